@@ -1,7 +1,6 @@
 """One optimizer on one scenario, from its limits to its result."""
 
 import functools
-import logging
 import math
 import platform
 import time
@@ -100,8 +99,7 @@ class Run:
             cause = (
                 "interrupted" if ledger.stopped == "interrupted" else "the time limit was reached"
             )
-            ledger.notes.append(f"{cause}; this is the best found so far")
-            logging.getLogger("cachopt").warning(ledger.notes[-1])
+            search.warn(f"{cause}; this is the best found so far")
         if not ledger.kept[1]:
             if ledger.stopped == "finished":
                 raise PluginError(f"optimizer {name!r} evaluated no placement")

@@ -63,9 +63,16 @@ class Search:
 
     def note(self, text: str) -> None:
         """Tell the user something, once. It is stored with the result."""
+        self._tell(text, logging.INFO)
+
+    def warn(self, text: str) -> None:
+        """The same, for what a user of the Python functions must see without asking."""
+        self._tell(text, logging.WARNING)
+
+    def _tell(self, text: str, level: int) -> None:
         if text not in self._ledger.notes:
             self._ledger.notes.append(text)
-            logging.getLogger("cachopt").info(text)
+            logging.getLogger("cachopt").log(level, text)
 
     def _evaluate_batch(
         self,

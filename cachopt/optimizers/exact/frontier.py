@@ -14,7 +14,7 @@ from cachopt.optimizers.exact.core import CoreProgram, choices_within
 from cachopt.optimizers.exact.pricing import Menu
 from cachopt.optimizers.exact.relaxation import even_prices
 from cachopt.optimizers.exact.sources import Source
-from cachopt.optimizers.exact.weighted import PROVEN, Effort, WeightedSum
+from cachopt.optimizers.exact.weighted import PROVEN, Effort, WeightedSum, reporting_solver_failure
 from cachopt.optimizers.search import Search
 
 # Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
@@ -158,7 +158,8 @@ class Frontier:
             max(_FILL_NODES, _FILL_NODE_COLUMNS // max(len(choices.items), 1)) if hurried else None
         )
         core = CoreProgram(quote, choices, capacity, cutoff, nodes=nodes, fronthaul_limit=limit)
-        core.solve(lambda: search._tick("filling the front"), search.seconds_left)
+        with reporting_solver_failure(search):
+            core.solve(lambda: search._tick("filling the front"), search.seconds_left)
         kept_limit = True
         if (found := core.placement()) is not None:
             kept_limit = search.evaluate(found).fronthaul <= limit + RESOLUTION / 2

@@ -8,7 +8,16 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt.errors import CachoptError
+
 _TICK_SECONDS = 0.05
+_STATUS = highspy.HighsModelStatus
+_FINISHED = (_STATUS.kOptimal, _STATUS.kInfeasible)
+_CUT_SHORT = (_STATUS.kInterrupt, _STATUS.kTimeLimit, _STATUS.kSolutionLimit)
+
+
+class SolverError(CachoptError):
+    """HiGHS refused a call, or ended in a state that proves nothing."""
 
 
 class Program:
@@ -19,15 +28,15 @@ class Program:
         self.set(output_flag=False, threads=1, **options)
         low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
         nothing = np.zeros(0, dtype=np.int32)
-        self._highs.addRows(
-            len(low), low, high, 0, np.zeros(len(low), dtype=np.int32), nothing, np.zeros(0)
-        )
+        starts = np.zeros(len(low), dtype=np.int32)
+        _check(self._highs.addRows(len(low), low, high, 0, starts, nothing, np.zeros(0)), "rows")
         self.columns = 0
+        self._cancelled = threading.Event()
 
     def set(self, **options: Any) -> None:
         """Set HiGHS options."""
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            _check(self._highs.setOptionValue(name, value), f"the option {name} = {value}")
 
     def add(
         self,
@@ -48,46 +57,62 @@ class Program:
             row[row == entries.shape[1] - 1] = own_rows
         starts = np.searchsorted(column, np.arange(count)).astype(np.int32)
         low, high = (np.broadcast_to(limit, count).astype(float) for limit in (lower, upper))
-        self._highs.addCols(count, costs, low, high, len(row), starts, row.astype(np.int32), values)
+        matrix = len(row), starts, row.astype(np.int32), values
+        _check(self._highs.addCols(count, costs, low, high, *matrix), "columns")
         self.columns += count
 
     def set_costs(self, columns: NDArray[np.intp], costs: NDArray[np.float64]) -> None:
         """Change some costs, keeping the basis."""
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+        _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs), "costs")
 
-    def solve_linear(self) -> bool:
-        """Solve from the last basis, or afresh if that fails. False if there is no optimum."""
-        for _ in range(2):
-            self._highs.run()
-            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                return True
+    def solve_linear(self) -> None:
+        """Solve from the last basis, or afresh if that fails. No optimum is a SolverError."""
+        self._run()
+        if self._highs.getModelStatus() != _STATUS.kOptimal:
             self._highs.clearSolver()
-        return False
+            self._run()
+        self._expect((_STATUS.kOptimal,), "a linear program")
 
     def solve_integer(self, tick: Callable[[], None], seconds: float) -> None:
         """Solve with whole columns. If `tick` or Ctrl-C raises, what was found can be read."""
+        every = np.arange(self.columns, dtype=np.int32)
         whole = np.full(self.columns, highspy.HighsVarType.kInteger, dtype=np.uint8)
-        self._highs.changeColsIntegrality(
-            self.columns, np.arange(self.columns, dtype=np.int32), whole
-        )
+        _check(self._highs.changeColsIntegrality(self.columns, every, whole), "whole columns")
         self.set(time_limit=max(seconds, 0.0))  # its heuristics do not listen for interrupts
-        cancelled, finished = threading.Event(), threading.Event()
+        cancelled = self._cancelled
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
+        self._run(tick)
+        tick()
+        self._expect((*_FINISHED, *_CUT_SHORT), "an integer program")
+
+    def _run(self, tick: Callable[[], None] = lambda: None) -> None:
+        """Run HiGHS in a thread of its own.
+
+        HiGHS fixes its number of threads per calling thread, and refuses a later run that asks for
+        another. Staying off the caller's thread lets the caller use HiGHS with any number.
+        """
+        finished = threading.Event()
 
         def run() -> None:
             try:
-                self._highs.run()
+                self._highs.run()  # the model's status tells the outcome
+                _release_scheduler()
             finally:
                 finished.set()
 
+        self._cancelled.clear()
         threading.Thread(target=run, daemon=True).start()
         try:
             while not finished.wait(_TICK_SECONDS):
                 tick()
         finally:
-            cancelled.set()
+            self._cancelled.set()
             finished.wait()
-        tick()
+
+    def _expect(self, statuses: tuple[Any, ...], program: str) -> None:
+        if (status := self._highs.getModelStatus()) not in statuses:
+            words = self._highs.modelStatusToString(status)
+            raise SolverError(f"HiGHS ended {program} with the status {words!r}")
 
     @property
     def values(self) -> NDArray[np.float64] | None:
@@ -109,16 +134,11 @@ class Program:
     @property
     def integer_bound(self) -> float:
         """No whole solution is below both this and the `objective_bound` option."""
-        status, statuses = self._highs.getModelStatus(), highspy.HighsModelStatus
-        if status == statuses.kInfeasible:
+        status = self._highs.getModelStatus()
+        if status == _STATUS.kInfeasible:
             return np.inf
-        ended_well = (
-            statuses.kOptimal,
-            statuses.kInterrupt,
-            statuses.kTimeLimit,
-            statuses.kSolutionLimit,
-        )
-        return self._highs.getInfo().mip_dual_bound if status in ended_well else -np.inf
+        is_valid = status in (_STATUS.kOptimal, *_CUT_SHORT)
+        return self._highs.getInfo().mip_dual_bound if is_valid else -np.inf
 
     @property
     def nodes(self) -> int:
@@ -128,5 +148,15 @@ class Program:
     @property
     def finished(self) -> bool:
         """Whether the search ran to its end."""
-        statuses = highspy.HighsModelStatus
-        return self._highs.getModelStatus() in (statuses.kOptimal, statuses.kInfeasible)
+        return self._highs.getModelStatus() in _FINISHED
+
+
+def _check(status: Any, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
+
+
+def _release_scheduler() -> None:
+    """Free this thread's scheduler, as highspy does: on Windows the thread's end could hang."""
+    release = getattr(highspy.Highs, "resetThreadScheduler", None)  # its name in later versions
+    (release or highspy.Highs.resetGlobalScheduler)(False)

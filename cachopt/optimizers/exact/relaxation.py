@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.holders import HolderSets, unpack
-from cachopt.optimizers.exact.highs import Program
+from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.pricing import Menu, Pool, Quote
 
 _BIN_RATIO = 1.25
@@ -54,8 +54,9 @@ class Relaxation:
             if self._sites.fill == "at-most":
                 floor = np.maximum(floor, 0)
             self._program.set_costs(np.arange(2 * sites), np.r_[ceiling, -floor] * self._scale)
-            if not self._program.solve_linear() or (values := self._program.values) is None:
-                return
+            self._program.solve_linear()
+            if (values := self._program.values) is None:
+                raise SolverError("HiGHS gave no feasible solution of a linear program")
             duals = -self._program.duals / self._scale
             quote = self.menu.quote(np.clip(duals[:sites], floor, ceiling))
             if quote.bound > self.best.bound:

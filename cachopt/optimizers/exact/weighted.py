@@ -1,5 +1,7 @@
 """One weighted sum: relax, round, and close the gap with integer programs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +13,7 @@ from cachopt.model.holders import all_sites, unpack
 from cachopt.model.mix import Mix, Mixer
 from cachopt.model.pareto import SAME_SCORE
 from cachopt.optimizers.exact.core import Choices, CoreProgram, choices_around, choices_within
+from cachopt.optimizers.exact.highs import SolverError
 from cachopt.optimizers.exact.pricing import Menu, Quote
 from cachopt.optimizers.exact.relaxation import Relaxation, even_prices
 from cachopt.optimizers.exact.sources import Source
@@ -36,6 +39,15 @@ def simple_bound(network: Network, eta: float) -> float:
     """Outage is least when all sites send, and fronthaul when no file is held twice."""
     least_outage = float(network.evaluator.outage.of_few(0))
     return eta * least_outage + (1 - eta) * float(network.catalog.tail_share[network.head_files])
+
+
+@contextmanager
+def reporting_solver_failure(search: Search) -> Iterator[None]:
+    """Tell the user of a failed program, and go on: no bound rests on it."""
+    try:
+        yield
+    except SolverError as error:
+        search.warn(f"{error}, so the gap may be larger than usual")
 
 
 class WeightedSum:
@@ -132,7 +144,8 @@ class WeightedSum:
         )
         try:
             while True:
-                relaxation.solve(tolerance, self._tick)
+                with reporting_solver_failure(self._search):
+                    relaxation.solve(tolerance, self._tick)
                 settled, value = relaxation, relaxation.best.bound
                 self.prices = settled.best.prices
                 stalled = values[-2] - value <= effort.gap * value or len(values) > _WIDENING_ROUNDS
@@ -178,7 +191,8 @@ class WeightedSum:
     def _run_core(self, quote: Quote, choices: Choices, effort: Effort) -> None:
         core = self._program(quote, choices, self._search.scenario.sites.capacity, effort)
         try:
-            core.solve(self._tick, self._search.seconds_left)
+            with reporting_solver_failure(self._search):
+                core.solve(self._tick, self._search.seconds_left)
         finally:
             if (found := core.placement()) is not None:
                 self._offer(self.mixer.rerank(found))
@@ -191,7 +205,8 @@ class WeightedSum:
         room = self.mixer.room(mix) + unpack(freed, len(quote.prices)).sum(axis=0)
         core = self._program(quote, choices, room, effort)
         try:
-            core.solve(self._tick, self._search.seconds_left)
+            with reporting_solver_failure(self._search):
+                core.solve(self._tick, self._search.seconds_left)
         finally:
             if (found := core.placement()) is not None:
                 sets = np.r_[mix.sets, freed, found.holders]
