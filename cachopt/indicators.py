@@ -32,7 +32,8 @@ class Scale:
 
     def __call__(self, scores: ArrayLike) -> NDArray[np.float64]:
         span = np.subtract(self.nadir, self.ideal)
-        return (np.asarray(scores, dtype=float) - self.ideal) / np.where(span > 1e-9, span, 1)
+        is_real = span > 1e-9 * np.abs(self.nadir)
+        return (np.asarray(scores, dtype=float) - self.ideal) / np.where(is_real, span, 1)
 
 
 def hypervolume(scores: ArrayLike, scale: Scale) -> float:

@@ -17,6 +17,7 @@ from cachopt.io.scenario_record import network_from_record, network_to_record
 from cachopt.model import Placement, Score, pareto
 from cachopt.model.evaluator import check_eta
 from cachopt.model.gaps import bound_at, relative_gap, worst_gap
+from cachopt.model.precision import is_below
 from cachopt.scenario import PathLike, Scenario, named
 
 PROVEN_GAP = 1e-9
@@ -122,7 +123,7 @@ class Result:
             if limit is None:
                 continue
             least = min(getattr(one, name) for one in allowed)
-            allowed = [one for one in allowed if getattr(one, name) <= limit + pareto.SAME_SCORE]
+            allowed = [one for one in allowed if not is_below(limit, getattr(one, name))]
             if not allowed:
                 raise InputError(
                     f"no point has {name} at most {limit:g}{condition}; "

@@ -8,7 +8,7 @@ Weideman and Schmelzer (2006) evaluates it with no special case for equal distan
 import numpy as np
 from numpy.typing import NDArray
 
-_SURE_MARGIN = 1e18  # a site this strong alone keeps outage below 1e-18
+_SURE_MARGIN = 1e100  # a site this strong counts as one that never fails
 
 
 class Contour:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import HolderSets, pack, unpack
-from cachopt.model.mix import Mix, Mixer
+from cachopt.model.mix import Mix, Mixer, least_gain
 
 Spend = Callable[[int], int]
 """Asked for a number of moves to score; returns how many are allowed."""
@@ -54,7 +54,7 @@ def descend(
         tried.update(_identity(move, mix.sets) for move in moves)
         objectives, sets, counts = _score(mixer, mix, moves)
         best = int(objectives.argmin())
-        if objectives[best] < mix.objective - 1e-14:
+        if objectives[best] < mix.objective - least_gain(mix.objective):
             mix, waiting, failures = mixer.mix(sets[best], counts[best]), [], 0
         else:
             failures += allowed

@@ -1,5 +1,6 @@
 """How far an objective can be from the optimum, given proven bounds by η."""
 
+from bisect import bisect
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,11 +8,12 @@ from numpy.typing import NDArray
 
 from cachopt.model import pareto
 from cachopt.model.evaluator import weighted_sum
+from cachopt.model.precision import is_below
 
 
 def relative_gap(objective: float, lower_bound: float) -> float | None:
     """(objective − bound) / bound; None where the bound is 0 and the objective is not."""
-    if objective - lower_bound <= pareto.SAME_SCORE:
+    if not is_below(lower_bound, objective):
         return 0.0
     return (objective - lower_bound) / lower_bound if lower_bound > 0 else None
 
@@ -21,8 +23,13 @@ def bound_at(bounds: Mapping[float, float], eta: float) -> float | None:
     etas = sorted(bounds)
     if not etas or not etas[0] <= eta <= etas[-1]:
         return None
+    if eta in bounds:
+        return bounds[eta]
     # The optimum is concave in η, so it lies above the line between two bounds.
-    return float(np.interp(eta, etas, [bounds[known] for known in etas]))
+    # Adding two positive terms keeps the digits of a bound that is far smaller than its neighbour.
+    above = bisect(etas, eta)
+    low, high = etas[above - 1], etas[above]
+    return (bounds[low] * (high - eta) + bounds[high] * (eta - low)) / (high - low)
 
 
 def worst_gap(front: NDArray[np.float64], bounds: Mapping[float, float]) -> float | None:

@@ -14,13 +14,21 @@ from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.network import Network
 from cachopt.model.outage import SetOutage
 from cachopt.model.placement import Placement
+from cachopt.model.precision import rounding
 
 _TIE_BREAK = 1e-13
 
 
 def ranking_keys(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
     """Costs to sort by. At η = 0 and 1 the other objective decides between equals."""
-    return set_costs(sets, outage, min(max(eta, _TIE_BREAK), 1 - _TIE_BREAK))
+    # Where the outage is tiny, a fixed charge for the fronthaul would outweigh it.
+    least_charge = np.maximum(rounding(outage) / 10, np.finfo(float).tiny)
+    return max(eta, _TIE_BREAK) * outage + np.maximum(1 - eta, least_charge) * (sets == 0)
+
+
+def least_gain(objective: float) -> float:
+    """The smallest fall in an objective that a search should follow."""
+    return float(rounding(objective)) / 100
 
 
 @dataclass(frozen=True)

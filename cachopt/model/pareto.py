@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.evaluator import weighted_sum
-
-SAME_SCORE = 1e-12  # scores this close differ only by rounding
+from cachopt.model.precision import is_below
 
 
 def non_dominated(scores: NDArray[np.float64]) -> NDArray[np.intp]:
@@ -15,14 +14,15 @@ def non_dominated(scores: NDArray[np.float64]) -> NDArray[np.intp]:
     order = np.lexsort((scores[:, 1], scores[:, 0]))
     fronthaul = scores[order, 1]
     least_before = np.minimum.accumulate(np.concatenate([[np.inf], fronthaul[:-1]]))
-    order = order[fronthaul < least_before - SAME_SCORE]
-    return order[np.diff(scores[order, 0], append=np.inf) > SAME_SCORE]
+    order = order[is_below(fronthaul, least_before)]
+    outage = scores[order, 0]
+    return order[is_below(outage, np.append(outage[1:], np.inf))]
 
 
 def best_for_eta(scores: NDArray[np.float64], eta: float) -> int:
     """The index of the least weighted sum. Ties go to a point that no other one dominates."""
     objective = weighted_sum(scores, eta)
-    tied = np.flatnonzero(objective <= objective.min() + SAME_SCORE)
+    tied = np.flatnonzero(~is_below(objective.min(), objective))
     return int(tied[non_dominated(scores[tied])[-1]])
 
 

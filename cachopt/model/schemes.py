@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from cachopt.model.holders import pack, site_bits
 from cachopt.model.network import Network
 from cachopt.model.placement import Placement
+from cachopt.model.precision import is_below, without_noise
 from cachopt.model.radio import MeasuredRadio
 
 
@@ -33,19 +34,21 @@ def lb_lcd(network: Network) -> Placement:
     """
     sites, cell = network.sites, network.cell
     if isinstance(network.radio, MeasuredRadio) or sites.positions is None:
-        remoteness = network.evaluator.outage.of_few(site_bits(len(sites)))
+        remoteness = without_noise(network.evaluator.outage.of_few(site_bits(len(sites))), 10)
     else:
-        remoteness = np.hypot(*(sites.positions - cell.center).T) / cell.radius
-    # Rounding lets the sites of one ring keep their given order.
-    return lcd(network, np.argsort(remoteness.round(10), kind="stable"))
+        # Rounding lets the sites of one ring keep their given order.
+        remoteness = (np.hypot(*(sites.positions - cell.center).T) / cell.radius).round(10)
+    return lcd(network, np.argsort(remoteness, kind="stable"))
 
 
 def crossover_eta(network: Network) -> float:
     """η0 of equation 17: up to it LB-LCD is at least as good as MPC. 1 if it always is."""
     popular, diverse = (network.evaluator.score(scheme(network)) for scheme in (mpc, lb_lcd))
+    if not is_below(popular.outage, diverse.outage):
+        return 1.0
     outage_added = diverse.outage - popular.outage
     fronthaul_saved = max(popular.fronthaul - diverse.fronthaul, 0.0)
-    return 1.0 if outage_added <= 1e-12 else fronthaul_saved / (fronthaul_saved + outage_added)
+    return fronthaul_saved / (fronthaul_saved + outage_added)
 
 
 def _consecutive_files(network: Network, first: NDArray[np.int64]) -> Placement:

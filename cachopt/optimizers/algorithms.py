@@ -11,6 +11,7 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
+from cachopt.model.precision import is_below
 from cachopt.operators.guards import Rows
 from cachopt.operators.mating import (
     ArrayMating,
@@ -184,7 +185,7 @@ class PaperGA(PlacementAlgorithm):
         self._best = min(self._best, objective.min())
         elites = self.pop[np.argsort(objective, kind="stable")[: self.elites]]
         self.pop = Population.merge(elites, infills)
-        improved = min(individual.F[0] for individual in infills) < self._best - 1e-12
+        improved = is_below(min(individual.F[0] for individual in infills), self._best)
         self._stalled = 0 if improved else self._stalled + 1
         if self._stalled >= self.stall_generations:
             self.termination.terminate()

@@ -8,6 +8,7 @@ import numpy as np
 from cachopt.model import Placement
 from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import site_bits
+from cachopt.model.precision import without_noise
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
 
@@ -33,7 +34,7 @@ class Greedy(Optimizer):
             """(change in cost per request, site) for each site that could join, the best first."""
             sets = np.append(site_bits(sites) | np.uint64(held), np.uint64(held))
             costs = set_costs(sets, scenario.evaluator.outage(sets), eta)
-            changes = (costs[:-1] - costs[-1]).round(14).tolist()
+            changes = without_noise(costs[:-1] - costs[-1], 14).tolist()
             return sorted((changes[site], site) for site in range(sites) if not held >> site & 1)
 
         def offer(rank: int) -> None:

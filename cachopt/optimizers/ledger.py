@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.pareto import SAME_SCORE, best_for_eta, non_dominated
+from cachopt.model.pareto import best_for_eta, non_dominated
+from cachopt.model.precision import is_below, rounding
 
 _ROWS_COMPARED = 256
 
@@ -60,7 +61,7 @@ def _improvements(
     objective = weighted_sum(pooled, eta)
     least_before = np.minimum.accumulate(np.concatenate([[np.inf], objective[:-1]]))
     # Of rows that tie, the one that no other dominates counts too.
-    improves = objective < least_before - SAME_SCORE
+    improves = is_below(objective, least_before)
     improves[best_for_eta(pooled, eta)] = True
     return np.flatnonzero(improves[len(best) :])
 
@@ -69,14 +70,13 @@ def _front_arrivals(front: NDArray[np.float64], scores: NDArray[np.float64]) -> 
     """The rows that nothing before them equalled or dominated."""
     waiting, arrived = np.arange(len(scores)), []
     while True:
-        no_worse = np.searchsorted(front[:, 0], scores[waiting, 0] + SAME_SCORE, side="right")
+        outage = scores[waiting, 0]
+        no_worse = np.searchsorted(front[:, 0], outage + rounding(outage), side="right")
         least_fronthaul = np.concatenate([[np.inf], front[:, 1]])[no_worse]
-        waiting = waiting[scores[waiting, 1] < least_fronthaul - SAME_SCORE]
+        waiting = waiting[is_below(scores[waiting, 1], least_fronthaul)]
         block, waiting = waiting[:_ROWS_COMPARED], waiting[_ROWS_COMPARED:]
         outage, fronthaul = scores[block].T
-        beaten = (outage <= outage[:, None] + SAME_SCORE) & (
-            fronthaul <= fronthaul[:, None] + SAME_SCORE
-        )
+        beaten = ~is_below(outage[:, None], outage) & ~is_below(fronthaul[:, None], fronthaul)
         arrived.append(block[~np.tril(beaten, -1).any(axis=1)])
         if not len(waiting):
             return np.concatenate(arrived)

@@ -12,7 +12,8 @@ from pymoo.core.survival import Survival
 
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import pack, unpack
-from cachopt.model.pareto import SAME_SCORE, non_dominated, turning_etas
+from cachopt.model.pareto import non_dominated, turning_etas
+from cachopt.model.precision import is_below, rounding
 from cachopt.operators import (
     GroupSampling,
     HolderSetCrossover,
@@ -46,7 +47,7 @@ class _DistinctSurvival(Survival):
     def _do(self, problem: Any, pop: Population, *, n_survive: int, **_: Any) -> Population:
         objective = np.array([individual.F[0] for individual in pop])
         order = np.argsort(objective, kind="stable")
-        repeats = np.diff(objective[order], prepend=-np.inf) <= SAME_SCORE
+        repeats = np.diff(objective[order], prepend=-np.inf) <= rounding(objective[order])
         return pop[order[np.argsort(repeats, kind="stable")][:n_survive]]
 
 
@@ -124,7 +125,7 @@ class MemeticGA(_Memetic):
         if self._stalled == _STALL_TO_RESTART:
             self.pop, best = self.pop[:0], np.inf
         super()._advance(infills, **context)
-        self._stalled = 0 if self.pop[0].F[0] < best - SAME_SCORE else self._stalled + 1
+        self._stalled = 0 if is_below(self.pop[0].F[0], best) else self._stalled + 1
 
     def _set_optimum(self) -> None:
         if self.opt is None or self.pop[0].F[0] < self.opt[0].F[0]:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from cachopt.model.precision import without_noise
+
 LEVEL = 0.05
 _DECIMALS = 10  # values that agree this far differ only by rounding
 _FRIEDMAN_SCENARIOS = 5  # with fewer, its chi-squared approximation misleads
@@ -60,13 +62,13 @@ def compare_scenarios(medians: Mapping[str, Sample]) -> list[Pair]:
 
 def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
     """Each optimizer's rank, 1 being best, averaged over the scenarios."""
-    ranks = stats.rankdata(np.round(list(medians.values()), _DECIMALS), axis=0).mean(axis=1)
+    ranks = stats.rankdata(without_noise(list(medians.values()), _DECIMALS), axis=0).mean(axis=1)
     return dict(zip(medians, ranks.tolist(), strict=True))
 
 
 def friedman(medians: Mapping[str, Sample]) -> tuple[float | None, str]:
     """The p-value of all optimizers being alike, if it can be had, and that in words."""
-    table = np.round(list(medians.values()), _DECIMALS)
+    table = without_noise(list(medians.values()), _DECIMALS)
     if (table == table[0]).all():
         return None, "All optimizers tie on every scenario, so there is nothing to test."
     if len(table) < 3:
@@ -81,7 +83,7 @@ def friedman(medians: Mapping[str, Sample]) -> tuple[float | None, str]:
 def _all_pairs(
     samples: Mapping[str, Sample], test: Callable[[str, str, Sample, Sample], Pair], unit: str
 ) -> list[Pair]:
-    rounded = {name: np.round(values, _DECIMALS) for name, values in samples.items()}
+    rounded = {name: without_noise(values, _DECIMALS) for name, values in samples.items()}
     pairs = [
         test(one, other, rounded[one], rounded[other]) for one, other in combinations(rounded, 2)
     ]
@@ -132,7 +134,7 @@ def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
 
 
 def _by_scenarios(first: str, second: str, one: Sample, other: Sample) -> Pair:
-    lead = np.round(other - one, _DECIMALS)
+    lead = without_noise(other - one, _DECIMALS)  # both are free of noise already
     pair = Pair(first, second, float((np.sign(lead).mean() + 1) / 2))
     if not lead.any():
         return replace(pair, statement="tied on every scenario")

@@ -17,7 +17,7 @@ from cachopt.optimizers.exact.pricing import Quote
 
 _SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute
 _SCALED_FRONTHAUL = 1e3
-_ROUNDING = 1e-14
+_LEAST_OBJECTIVE = 1e-290  # keeps the scale finite
 _FREED_HEAD = 60
 _WORK_PER_NODE = 4
 
@@ -43,18 +43,20 @@ def choices_within(quote: Quote, margin: float, max_columns: int) -> Choices | N
     if len(items) < len(quote.set_prices):
         left_out = np.delete(quote.least_regret, items).min()
         margin = min(margin, max(left_out, 0))
-    items = items[(quote.least_regret[items] <= margin + _ROUNDING) & (items != quote.menu.empty)]
+    items = items[
+        (quote.least_regret[items] <= margin + quote.rounding) & (items != quote.menu.empty)
+    ]
     suited = np.searchsorted(ties, quote.suited_ranks(items), side="right") - 1
 
     def spans(limit: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Each item's first group and number of groups: regret is convex in popularity."""
-        fits = quote.regret(ties[suited], items) <= limit + _ROUNDING
+        fits = quote.regret(ties[suited], items) <= limit + quote.rounding
         ends = []
         for beyond in (-1, len(ties) - 1):
             inside, outside = suited, np.where(fits, beyond, suited)
             while (open_ := np.abs(outside - inside) > 1).any():
                 middle = np.where(open_, (inside + outside) // 2, inside)
-                within = quote.regret(ties[middle], items) <= limit + _ROUNDING
+                within = quote.regret(ties[middle], items) <= limit + quote.rounding
                 inside, outside = (
                     np.where(within, middle, inside),
                     np.where(within, outside, middle),
@@ -76,7 +78,7 @@ def choices_within(quote: Quote, margin: float, max_columns: int) -> Choices | N
     group = np.arange(count.sum()) + np.repeat(first - (count.cumsum() - count), count)
     touched, group = np.unique(group, return_inverse=True)
     empty = np.flatnonzero(
-        quote.regret(ties[touched], np.array(quote.menu.empty)) <= margin + _ROUNDING
+        quote.regret(ties[touched], np.array(quote.menu.empty)) <= margin + quote.rounding
     )
     return Choices(
         ties[touched],
@@ -123,7 +125,7 @@ class CoreProgram:
     ) -> None:
         self._quote, self._choices, self._cutoff = quote, choices, cutoff
         menu, sites = quote.menu, len(capacity)
-        self._scale = _SCALED_OBJECTIVE / max(abs(quote.bound), cutoff, 1e-12)
+        self._scale = _SCALED_OBJECTIVE / max(abs(quote.bound), cutoff, _LEAST_OBJECTIVE)
         self._offset = quote.bound
         ranks = choices.first_ranks[choices.groups]
         costs = quote.regret(ranks, choices.items)

@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.evaluator import weighted_sum
+from cachopt.model.gaps import bound_at, relative_gap
+from cachopt.model.holders import site_bits
 from cachopt.model.mix import Mixer
 from cachopt.model.pareto import best_for_eta, lower_hull, turning_etas
+from cachopt.model.precision import is_below, rounding
 from cachopt.optimizers.exact.core import CoreProgram, choices_within
 from cachopt.optimizers.exact.pricing import Menu
 from cachopt.optimizers.exact.relaxation import even_prices
@@ -19,10 +22,16 @@ from cachopt.optimizers.search import Search
 
 # Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
 # whole number, or a point just over a limit passes as within it.
-RESOLUTION, _OUTAGE_RESOLUTION = 1e-7, 1e-9
+RESOLUTION = 1e-7
+_FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits are left for outage
 _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
+
+
+def _outage_resolution(outage: float) -> float:
+    """The least difference from `outage` that the integer programs are sure to notice."""
+    return min(1e-9, 1e-8 * outage)
 
 
 def solve_and_submit(
@@ -59,7 +68,11 @@ class Frontier:
         self._solve(1.0, effort)
         while True:
             solved = np.array(sorted(self._bounds))
-            etas = [eta for eta in turning_etas(self._scores) if np.abs(solved - eta).min() > 1e-12]
+            etas = [
+                eta
+                for eta in turning_etas(self._scores)
+                if np.abs(solved - eta).min() > rounding(min(eta, 1 - eta))
+            ]
             gaps = [self._gap(eta) for eta in etas]
             if not gaps or max(gaps) <= max(tolerance, PROVEN):
                 return
@@ -68,7 +81,7 @@ class Frontier:
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
         """ε-constraint: the least outage under a limit on fronthaul, the widest hole first.
 
-        True if no non-dominated point can be missing.
+        True if no non-dominated point can be missing, but for those within the resolution.
         """
         complete = self._gap(0.0) <= PROVEN and self._gap(1.0) <= PROVEN
         # A hole is a range of fronthaul, above `low` and up to `high`, that may hide a point.
@@ -95,6 +108,24 @@ class Frontier:
             add_hole(low, reached - RESOLUTION, True)
             add_hole(limit, high, reached > low)
         return complete and not holes
+
+    def resolves_every_step(self) -> bool:
+        """Whether the programs can notice one copy more, and one file in place of another.
+
+        If not, points lie closer than the resolution as a rule, and not just by rare chance.
+        """
+        network = self._search.scenario
+        levels = np.unique(np.append(network.catalog.popularity, 0))
+        if (np.diff(levels)[is_below(levels[:-1], levels[1:])] <= RESOLUTION).any():
+            return False
+        rarest, sets, outage = levels[1], self._source.pool.sets, self._source.pool.outage
+        least_gain = _outage_resolution(self._scores[-1, 0]) / rarest
+        table = self._source.outage_of.table()
+        for site in site_bits(len(network.sites))[network.sites.capacity > 0]:
+            grown = table[sets | site]
+            if (is_below(grown, outage) & (outage - grown <= least_gain)).any():
+                return False
+        return True
 
     def fill_by_blending(self, points: int) -> None:
         """Mixes of neighbouring optima. With many files they lie almost on the hull."""
@@ -132,23 +163,27 @@ class Frontier:
         return np.array([np.interp(eta, known, prices) for prices in by_site])
 
     def _gap(self, eta: float) -> float:
-        solved = sorted(self._bounds)
-        bound = np.interp(eta, solved, [self._bounds[one] for one in solved])
-        excess = weighted_sum(self._scores, eta).min() - bound
-        return 0.0 if excess <= 1e-13 else float(excess / max(bound, 1e-9))
+        best = float(weighted_sum(self._scores, eta).min())
+        gap = relative_gap(best, bound_at(self._bounds, eta) or 0.0)
+        return math.inf if gap is None else gap
 
     def _least_outage(self, fronthaul_limit: float) -> float:
-        return float(self._scores[self._scores[:, 1] <= fronthaul_limit + 1e-13, 0].min())
+        return float(self._scores[~is_below(fronthaul_limit, self._scores[:, 1]), 0].min())
 
     def _least_outage_under(self, limit: float, hurried: bool) -> tuple[bool, int]:
         """Find it and hand it in. Returns whether that is proven, and the work it took."""
         scores, search = self._scores, self._search
         corners = scores[lower_hull(*scores.T.tolist()), 1]
         eta = turning_etas(scores)[int(np.count_nonzero(corners[1:-1] > limit))]
-        prices, pool = self._prices_near(eta), self._source.pool
-        quote = Menu(pool, eta).quote(even_prices(pool, eta) if prices is None else prices)
-        cutoff = eta * (self._least_outage(limit) - _OUTAGE_RESOLUTION)
-        if (margin := cutoff + (1 - eta) * limit - quote.bound) < 0:
+        outage = self._least_outage(limit)
+        if (1 - eta) * limit > _FRONTHAUL_DOMINANCE * eta * outage:
+            eta = 1.0
+        cutoff = eta * (outage - _outage_resolution(outage))
+        objective, pool = cutoff + (1 - eta) * limit, self._source.pool
+        if (prices := self._prices_near(eta)) is None:
+            prices = even_prices(pool, eta, objective)
+        quote = Menu(pool, eta).quote(prices)
+        if (margin := objective - quote.bound) < 0 or outage == 0:
             return True, 0
         if (choices := choices_within(quote, margin, _FILL_COLUMNS)) is None:
             return False, _FILL_COLUMNS

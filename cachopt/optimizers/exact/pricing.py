@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, pack, subset_table
+from cachopt.model.holders import HolderSets, pack, subset_table, unpack
 from cachopt.model.pareto import lower_hull
 
 _SITES_PER_LOOKUP = 11
+_ROUNDING = 16 * np.finfo(float).eps
 
 
 class Demand:
@@ -61,15 +62,15 @@ class Pool:
 
 
 class Menu:
-    """A pool's sets and the empty one for one η, sorted by `extra_cost`: c(S) − c(∅)."""
+    """A pool's sets and the empty one for one η, sorted by their `cost`, c(S)."""
 
     def __init__(self, pool: Pool, eta: float) -> None:
         self.demand, self.eta = pool.demand, eta
-        self.empty_cost = eta * pool.empty_outage + 1 - eta
-        extra = eta * (pool.outage - pool.empty_outage) - (1 - eta)
-        self.empty = int(np.searchsorted(extra, 0, side="right"))
+        self.empty_cost = eta * pool.empty_outage + (1 - eta)
+        held_cost = eta * pool.outage
+        self.empty = int(np.searchsorted(held_cost, self.empty_cost, side="right"))
         self.sets = np.insert(pool.sets, self.empty, 0)
-        self.extra_cost = np.insert(extra, self.empty, 0)
+        self.cost = np.insert(held_cost, self.empty, self.empty_cost)
         sites = len(self.demand.network.sites)
         step = sites if len(self.sets) * 4 > 2**sites else _SITES_PER_LOOKUP
         self._lookups = [
@@ -87,21 +88,28 @@ class Menu:
         # Only a set cheaper in price than all that are cheaper in cost can be on the hull.
         cheapest = np.minimum.accumulate(set_prices)
         steps = np.concatenate([[0], np.flatnonzero(cheapest[1:] < cheapest[:-1]) + 1])
-        chosen = steps[lower_hull(self.extra_cost[steps].tolist(), set_prices[steps].tolist())]
-        cost, price = self.extra_cost[chosen], set_prices[chosen]
+        chosen = steps[lower_hull(self.cost[steps].tolist(), set_prices[steps].tolist())]
+        cost, price = self.cost[chosen], set_prices[chosen]
         with np.errstate(divide="ignore", over="ignore"):
             handovers = self.demand.files_above(-np.diff(price) / np.diff(cost))
         edges = np.maximum.accumulate(
             np.concatenate([[0], handovers, [len(self.demand.popularity)]])
         )
-        total = -np.diff(self.demand.tail_share[edges]) @ cost + np.diff(edges) @ price
-        bound = self.empty_cost + total - prices @ self.demand.network.sites.capacity
-        return Quote(self, prices, set_prices, chosen, edges, float(bound))
+        paid = -np.diff(self.demand.tail_share[edges]) @ cost
+        loads = np.diff(edges) @ unpack(self.sets[chosen], len(prices))
+        capacity = self.demand.network.sites.capacity
+        # Large prices beside a tiny objective leave few digits, and the bound must allow for that.
+        rounding = float(_ROUNDING * (paid + np.abs(prices) @ (loads + capacity)))
+        bound = float(paid + prices @ (loads - capacity)) - rounding
+        return Quote(self, prices, set_prices, chosen, edges, bound, rounding)
 
 
 @dataclass(frozen=True)
 class Quote:
-    """The files from `edges[i]` to `edges[i + 1]` choose the menu's set `chosen[i]`."""
+    """The files from `edges[i]` to `edges[i + 1]` choose the menu's set `chosen[i]`.
+
+    `rounding` is the most that floating point can be off by in a regret.
+    """
 
     menu: Menu
     prices: NDArray[np.float64]
@@ -109,11 +117,12 @@ class Quote:
     chosen: NDArray[np.intp]
     edges: NDArray[np.intp]
     bound: float
+    rounding: float
 
     def regret(self, ranks: NDArray[np.intp], items: NDArray[np.intp]) -> NDArray[np.float64]:
         """What it adds to the bound to give these menu items to the files at `ranks`."""
         best = self.chosen[np.searchsorted(self.edges, ranks, side="right") - 1]
-        cost = self.menu.extra_cost
+        cost = self.menu.cost
         extra = self.menu.demand.popularity[ranks] * (cost[items] - cost[best])
         return np.maximum(extra + self.set_prices[items] - self.set_prices[best], 0)
 
@@ -125,7 +134,7 @@ class Quote:
     @cached_property
     def least_regret(self) -> NDArray[np.float64]:
         """The regret of every menu item at the file that suits it best."""
-        cost, popularity = self.menu.extra_cost, self.menu.demand.popularity
+        cost, popularity = self.menu.cost, self.menu.demand.popularity
         regret = np.empty(len(cost))
         limits = [0, *self.chosen.tolist(), len(cost)]
         ranks = np.array(self._either_side(np.arange(len(self.edges))))

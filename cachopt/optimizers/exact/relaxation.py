@@ -14,12 +14,18 @@ _SHORTLIST = 150
 _MAX_ROUNDS = 2000
 
 
-def even_prices(pool: Pool, eta: float) -> NDArray[np.float64]:
+def _cost_ceiling(typical_objective: float) -> float:
+    """A cost for one file that no good placement comes near, and so a limit for useful prices."""
+    return 100 * max(typical_objective, 1e-290)
+
+
+def even_prices(pool: Pool, eta: float, typical_objective: float) -> NDArray[np.float64]:
     """Roughly the best prices among those that are the same at every site."""
-    network = pool.demand.network
+    network, ceiling = pool.demand.network, _cost_ceiling(typical_objective)
     menu = Menu(pool.smallest_outage_per_size(), eta)
-    marginal = pool.demand.popularity[max(network.head_files - 1, 0)]
-    levels = np.geomspace(max(marginal * 1e-4, 1e-15), pool.demand.popularity[0], 40)
+    marginal = min(pool.demand.popularity[max(network.head_files - 1, 0)], ceiling)
+    highest = min(pool.demand.popularity[0], ceiling)
+    levels = np.geomspace(max(marginal * 1e-4, highest * 1e-15), highest, 40)
     candidates = (np.full(len(network.sites), level) for level in [0, *levels])
     return max(candidates, key=lambda prices: menu.quote(prices).bound)
 
@@ -38,8 +44,9 @@ class Relaxation:
         demand = menu.demand
         self._sites = demand.network.sites
         # Solver tolerances are absolute, and would swallow the costs of unpopular files.
-        self._scale = min(1e5 / max(typical_objective, 1e-300), 1e7 / demand.popularity[0])
-        marginal = demand.popularity[max(demand.network.head_files - 1, 0)]
+        self._ceiling = _cost_ceiling(typical_objective)
+        self._scale = 1e7 / self._ceiling
+        marginal = min(demand.popularity[max(demand.network.head_files - 1, 0)], self._ceiling)
         self._box = max(0.02 * np.abs(prices).max(), 1e-3 * marginal, 1e-5 / self._scale)
         levels = demand.popularity[0] * _BIN_RATIO ** -np.arange(100.0)
         self._edges = np.union1d(demand.files_above(levels), self.best.edges)
@@ -69,7 +76,9 @@ class Relaxation:
             )
             used = values[2 * sites :] > 1e-7
             self.sets, self.amounts = self.menu.sets[self._items[used]], values[2 * sites :][used]
-            promised = self.menu.empty_cost + self._program.objective / self._scale
+            promised = (
+                self._empty_costs @ np.diff(self._edges) + self._program.objective / self._scale
+            )
             if promised - self.best.bound <= tolerance:
                 if not boxed_in:
                     return
@@ -89,6 +98,7 @@ class Relaxation:
     def _build(self, items: NDArray[np.intp]) -> None:
         capacity, sizes = self._sites.capacity, np.diff(self._edges)
         self._popularity = -np.diff(self.menu.demand.tail_share[self._edges]) / sizes
+        self._empty_costs = np.minimum(self._popularity * self.menu.empty_cost, self._ceiling)
         self._program = Program(
             np.r_[capacity, np.full(len(sizes), -np.inf)],
             np.r_[capacity, sizes],
@@ -109,7 +119,9 @@ class Relaxation:
     def _add_columns(self, quote: Quote, bin_prices: NDArray[np.float64], tolerance: float) -> bool:
         """Offer each bin its best set, and each promising set its best bin."""
         items = quote.shortlist(_SHORTLIST)
-        gain = self._popularity[:, None] * self.menu.extra_cost[items] + quote.set_prices[items]
+        gain = (
+            self._extra_costs(np.arange(len(bin_prices))[:, None], items) + quote.set_prices[items]
+        )
         gain = -(gain + bin_prices[:, None])
         if np.maximum(gain.max(axis=1), 0) @ np.diff(self._edges) <= tolerance / 2:
             return False
@@ -118,13 +130,22 @@ class Relaxation:
         helpful = gain[bins, picks] * self._scale > 1e-7
         return self._add(bins[helpful], items[picks[helpful]])
 
+    def _extra_costs(self, bins: NDArray[np.intp], items: NDArray[np.intp]) -> NDArray[np.float64]:
+        """What a file of each bin costs with each item, beyond its cost with the empty set.
+
+        Costs are capped, or the largest would hide those that matter from the solver. The bound
+        is worked out from the true ones.
+        """
+        costs = np.minimum(self._popularity[bins] * self.menu.cost[items], self._ceiling)
+        return costs - self._empty_costs[bins]
+
     def _add(self, bins: NDArray[np.intp], items: NDArray[np.intp]) -> bool:
         pairs = dict.fromkeys(zip(bins.tolist(), items.tolist(), strict=True))
         new = [pair for pair in pairs if pair not in self._present and pair[1] != self.menu.empty]
         if new:
             self._present.update(new)
             bins, items = np.array(new).T
-            costs = self._popularity[bins] * self.menu.extra_cost[items] * self._scale
+            costs = self._extra_costs(bins, items) * self._scale
             sites = len(self._sites)
             self._program.add(costs, unpack(self.menu.sets[items], sites), sites + bins)
             self._items = np.concatenate([self._items, items])

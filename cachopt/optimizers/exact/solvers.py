@@ -13,6 +13,7 @@ from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.exact.frontier import Frontier, solve_and_submit
 from cachopt.optimizers.exact.sources import AllSets, GrowingSets
 from cachopt.optimizers.exact.weighted import Effort, WeightedSum, simple_bound
+from cachopt.optimizers.exhaustive import Exhaustive, log10_placements
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search
 
@@ -20,6 +21,7 @@ MAX_TABLE_FLOPS = 1e14
 _SMALL_SITES, _SMALL_COPIES = 10, 100
 _SOLVE_GAP, _FRONT_GAP, _UNPROVEN_FRONT_GAP = 1e-4, 5e-4, 5e-3
 _FILL_WORK = 60_000
+_ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
 _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 
 
@@ -51,9 +53,9 @@ class Exact(Optimizer):
         else:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
         if self.fills is not None:
-            search._ledger.complete = frontier.fill_exactly(self.fills, math.inf)
+            search._ledger.complete = _fill(search, frontier, self.fills)
         elif _is_small(network):
-            search._ledger.complete = frontier.fill_exactly(None, _FILL_WORK)
+            search._ledger.complete = _fill(search, frontier, None)
         else:
             frontier.fill_by_blending(_blended_points(network))
 
@@ -93,6 +95,24 @@ def prove_bounds(search: Search) -> None:
         Exact(fills=0).front(aside)
     else:
         Exact().solve(aside)
+
+
+def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:
+    """Find the points between the weighted-sum optima. True if none can be missing."""
+    no_hole = frontier.fill_exactly(programs, _FILL_WORK if programs is None else math.inf)
+    if (not no_hole and programs is not None) or frontier.resolves_every_step():
+        return no_hole
+    cause = "points can lie closer together than the integer programs resolve"
+    network = search.scenario
+    if log10_placements(network) > math.log10(_ENUMERATED_LOOKUPS / len(network.catalog)):
+        search.note(f"{cause}, so the front is not claimed to be complete")
+        return False
+    search.note(f"{cause}, so every placement was checked")
+    aside = replace(search, _ledger=Ledger(None), _last_evaluation=math.inf)
+    Exhaustive().front(aside)
+    for placement in aside._ledger.kept[1]:
+        search.evaluate(placement)
+    return True
 
 
 def _prove_simple_bounds(search: Search) -> None:

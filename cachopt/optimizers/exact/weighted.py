@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.descent import descend
+from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import all_sites, unpack
-from cachopt.model.mix import Mix, Mixer
-from cachopt.model.pareto import SAME_SCORE
+from cachopt.model.mix import Mix, Mixer, least_gain
+from cachopt.model.precision import rounding
 from cachopt.optimizers.exact.core import Choices, CoreProgram, choices_around, choices_within
 from cachopt.optimizers.exact.highs import SolverError
 from cachopt.optimizers.exact.pricing import Menu, Quote
@@ -81,9 +82,7 @@ class WeightedSum:
     def solve(self, effort: Effort, prices: NDArray[np.float64] | None = None) -> None:
         """Improve the placement and the bound, starting from `prices` if given."""
         if self._ties_matter():
-            nudged = WeightedSum(
-                self._search, self._source, abs(self.eta - _NUDGE), [self.placement]
-            )
+            nudged = WeightedSum(self._search, self._source, self._nudged_eta(), [self.placement])
             nudged.solve(effort)
             self._offer(self.mixer.rerank(nudged.placement))
         if self._within(0):
@@ -113,8 +112,16 @@ class WeightedSum:
             return bool(capacity.sum() > np.count_nonzero(network.catalog.popularity))
         return self.eta == 1 and capacity.min() < capacity.max()
 
+    def _nudged_eta(self) -> float:
+        """An η so near this end that the other objective only decides between its optima."""
+        if self.eta == 1:
+            return 1 - float(np.clip(10 * _NUDGE * self.mix.objective, 1e-15, _NUDGE))
+        popularity = self._search.scenario.catalog.popularity
+        rarest = popularity[np.count_nonzero(popularity) - 1]
+        return float(np.clip(rarest / 2, 1e-100, _NUDGE))  # no outage is worth dropping a file
+
     def _within(self, gap: float) -> bool:
-        return self.mix.objective - self.bound <= max(max(gap, PROVEN) * self.bound, 1e-13)
+        return self.mix.objective - self.bound <= max(gap, PROVEN) * self.bound
 
     def _tick(self) -> None:
         gap = self.mix.objective / self.bound - 1 if self.bound > 0 else 1.0
@@ -126,18 +133,21 @@ class WeightedSum:
         self._search._tick(f"η = {self.eta:.3g}: {state}")
 
     def _offer(self, mix: Mix) -> None:
-        def both_objectives(one: Mix) -> float:
-            return float(self.mixer.objectives(one.outage + (one.sets == 0), one.counts))
+        def other_objective(one: Mix) -> float:
+            costs = set_costs(one.sets, one.outage, 1 - self.eta)
+            return float(self.mixer.objectives(costs, one.counts))
 
-        gain = self.mix.objective - mix.objective
-        if self.eta in (0, 1) and abs(gain) <= SAME_SCORE:  # the other objective decides
-            gain = both_objectives(self.mix) - both_objectives(mix)
-        if gain > 1e-14:
+        old, new = self.mix.objective, mix.objective
+        if self.eta in (0, 1) and abs(old - new) <= rounding(old):
+            old, new = other_objective(self.mix), other_objective(mix)
+        if old - new > least_gain(old):
             self.mix = mix
 
     def _relax_and_round(self, effort: Effort, prices: NDArray[np.float64] | None) -> Quote:
         source, values = self._source, [np.inf, np.inf]
-        self.prices = even_prices(source.pool, self.eta) if prices is None else prices
+        self.prices = (
+            even_prices(source.pool, self.eta, self.mix.objective) if prices is None else prices
+        )
         tolerance = max(effort.gap / (1000 if source.proves else 10), 1e-10) * self.mix.objective
         relaxation = settled = Relaxation(
             Menu(source.pool, self.eta), self.prices, self.mix.objective

@@ -1,0 +1,32 @@
+"""When two scores count as equal."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_ABSOLUTE, _RELATIVE = 1e-12, 1e-11
+
+
+def rounding(scores: ArrayLike) -> Any:
+    """How far rounding alone can move each score.
+
+    It shrinks with the score, since a very reliable network has outages of 1e-20 that still differ.
+    """
+    return np.minimum(_ABSOLUTE, _RELATIVE * np.abs(scores))
+
+
+def is_below(score: ArrayLike, other: ArrayLike) -> Any:
+    """Whether `score` is less than `other` by more than rounding."""
+    return score < other - rounding(other)
+
+
+def without_noise(values: ArrayLike, decimals: int) -> NDArray[np.float64]:
+    """`values` rounded, so that those that differ only by noise become equal.
+
+    A value below 0.001 gets as many more decimals as it has further leading zeros.
+    """
+    exact = np.asarray(values, dtype=float)
+    magnitude = np.ceil(np.log10(np.clip(np.abs(exact), 1e-280, 1)))
+    unit = 10 ** np.minimum(magnitude + 2, 0)
+    return np.round(exact / unit, decimals) * unit
