@@ -1,7 +1,7 @@
 """A result in a sentence or two, for terminals and pages alike."""
 
 from cachopt.result import Result
-from cachopt.text import counted, percent, share
+from cachopt.text import counted, percent, share, weight
 
 _NO_BOUND = "No bound was computed; --bound adds one."
 
@@ -10,7 +10,7 @@ def verdict(result: Result) -> str:
     """What was found, and how much of that is proven."""
     if result.eta is not None:
         solution = result.solutions[0]
-        found = f"At η = {result.eta:g} the objective is {share(solution.objective)}."
+        found = f"At η = {weight(result.eta)} the objective is {share(solution.objective)}."
         if result.status == "optimal":
             return f"{found} It is proven optimal."
         if solution.lower_bound is None:

@@ -1,5 +1,6 @@
 """Users' text and cachopt's numbers, made fit to show."""
 
+import math
 import unicodedata
 
 _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
@@ -37,27 +38,31 @@ def latex(text: str) -> str:
 
 
 def share(value: float | None) -> str:
-    """A probability to the six decimals that the cell average is good for."""
+    """A probability to six decimals, or to four digits where that would leave fewer."""
     if value is None:
         return "–"
-    return (
-        f"{value:.2e}"
-        if 1e-10 < abs(value) < 1e-5
-        else f"{abs(value) if value > -1e-10 else value:.6f}"
-    )
+    return f"{value:.3e}" if 0 < abs(value) < 1e-3 else f"{value:z.6f}"
+
+
+def weight(eta: float, decimals: int | None = None) -> str:
+    """An η with all its digits, or to `decimals` and as many more as set it apart from 0 and 1."""
+    if decimals is None:
+        short = f"{eta:.12g}"
+        return repr(float(eta)) if short == "1" and eta != 1 else short
+    if 0 < eta < 10**-decimals:
+        return f"{eta:.2e}"
+    if 0 < eta < 1:
+        decimals = max(decimals, 1 - math.floor(math.log10(1 - eta)))
+    return f"{eta:.{decimals}f}"
 
 
 def percent(value: float | None) -> str:
     """A gap, to three significant digits."""
     if value is None:
         return "–"
-    return (
-        "0%"
-        if abs(value) < 1e-9
-        else f"{100 * value:.0f}%"
-        if value >= 1
-        else f"{100 * value:#.3g}%"
-    )
+    if abs(value) < 1e-9:
+        return "0%"
+    return f"{100 * value:.0f}%" if value >= 1 else f"{100 * value:#.3g}%"
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,7 +9,7 @@ from cachopt.cli.terminal import print_table, say
 from cachopt.model import pareto
 from cachopt.result import Result, Solution
 from cachopt.summary import verdict
-from cachopt.text import counted, percent, printable, share
+from cachopt.text import counted, percent, printable, share, weight
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
@@ -111,7 +111,7 @@ def show_inspection(facts: dict[str, Any]) -> None:
         [name.upper(), *map(share, score.values())] for name, score in facts["baselines"].items()
     ]
     print_table([["baseline", "outage", "fronthaul"], *baselines], "lrr")
-    say(f"LB-LCD is at least as good as MPC up to η0 = {facts['eta0']:.6f}.")
+    say(f"LB-LCD is at least as good as MPC up to η0 = {weight(facts['eta0'], 6)}.")
     for warning in facts["warnings"]:
         say(f"warning: {warning}")
 

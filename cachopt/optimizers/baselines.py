@@ -10,6 +10,7 @@ from pydantic import Field
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
+from cachopt.text import weight
 
 
 class Mpc(Optimizer):
@@ -40,7 +41,8 @@ class ModeSelection(Optimizer):
         # The better of the two is kept, and η0 is where they change places.
         search.evaluate(lb_lcd(search.scenario))
         search.evaluate(mpc(search.scenario))
-        search.note(f"LB-LCD is chosen up to η0 = {crossover_eta(search.scenario):.6f}, then MPC")
+        eta0 = weight(crossover_eta(search.scenario), 6)
+        search.note(f"LB-LCD is chosen up to η0 = {eta0}, then MPC")
 
 
 @dataclass(kw_only=True)

@@ -17,6 +17,7 @@ from cachopt.model.evaluator import weighted_sum
 from cachopt.model.field import hit_shares
 from cachopt.report import plot_data, style
 from cachopt.result import Result, Solution
+from cachopt.text import weight
 
 # Even a sliver of a range must show, so the scale jumps from white to a clear blue.
 HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, plot_data.SHADES))])
@@ -28,7 +29,7 @@ def plot_front(ax: Axes, result: Result) -> Axes:
     label = (
         f"{result.optimizer} front"
         if result.eta is None
-        else f"{result.optimizer}, η = {result.eta:g}"
+        else f"{result.optimizer}, η = {weight(result.eta)}"
     )
     size = 7 if len(outage) == 1 else 4 if len(outage) < 100 else 2.5
     ax.plot(outage, fronthaul, "o", color=style.BLUE, markersize=size, label=label)
@@ -83,7 +84,7 @@ def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
     colours: dict[str, Any] = {
         "cmap": "cividis_r",
         "vmin": 0,
-        "vmax": max(np.nanmax(field.outage), 1e-6),
+        "vmax": np.nanmax(field.outage) or 1.0,
     }
     if field.outage.ndim == 2:
         edge = Circle(tuple(cell.center), cell.radius, fill=False, color=style.GREY)

@@ -17,6 +17,7 @@ from cachopt.scenario import PathLike
 from cachopt.study import statistics
 from cachopt.study.records import Record, StudyFolder
 from cachopt.study.statistics import Pair
+from cachopt.text import weight
 
 RUN_COLUMNS = (
     "scenario", "optimizer", "eta", "seed", "evaluations", "seconds", "objective", "gap",
@@ -48,7 +49,7 @@ class Case:
     @property
     def title(self) -> str:
         """How tables and pages name it."""
-        return self.scenario if self.eta is None else f"{self.scenario}, η = {self.eta:g}"
+        return self.scenario if self.eta is None else f"{self.scenario}, η = {weight(self.eta)}"
 
     @property
     def measure(self) -> str:
