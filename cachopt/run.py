@@ -4,25 +4,31 @@ import functools
 import math
 import platform
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from importlib import metadata
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachopt import registry
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.method import Method
-from cachopt.model import Network, Score, _checks, crossover_eta, lb_lcd, mpc, pareto
+from cachopt.model import Network, Placement, Score, _checks, lb_lcd, mpc, pareto
 from cachopt.model.evaluator import weighted_sum
+from cachopt.model.schemes import eta_of_tie
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search, Stop
-from cachopt.progress import Progress, silent
+from cachopt.progress import Progress, checkpoint, silent, watching
 from cachopt.randomness import seeded_globals
 from cachopt.result import Result, Solution
 from cachopt.scenario import PathLike, Scenario, as_scenario
+from cachopt.setting_up import expected_seconds, set_up
+
+_GRACE_SECONDS = 0.5
+_PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines
 
 
 @functools.cache
@@ -45,7 +51,7 @@ class Run:
     ) -> None:
         self.scenario: Scenario = as_scenario(scenario)
         self.eta, self.method, self.seed = eta, method, _checks.whole("seed", seed)
-        self.ledger = Ledger(eta)
+        self.ledger, self._progress = Ledger(eta), progress
         rng = np.random.default_rng(self.seed)
         self.search = Search(self.scenario, eta, rng, method.operators, self.ledger, progress)
 
@@ -68,15 +74,54 @@ class Run:
             if max_points is None
             else _checks.whole("max points", max_points, 2),
         }
-        self.check()
-        optimizer, started = self.method.optimizer, time.monotonic()
+        started, seconds_allowed = time.monotonic(), time_limit or math.inf
+        self._announce_long_set_up(seconds_allowed)
+        with watching(self._watcher(math.inf)):
+            self.check()
+            prepared = set_up(self.scenario)
+
+        optimizer, deadline = self.method.optimizer, started + seconds_allowed
         sweeps = self.eta is None and type(optimizer).front is Optimizer.front
         budget = evaluations or (None if sweeps else optimizer.budget) or math.inf
-        self._optimize(self.search._part(self.eta, budget, time_limit or math.inf))
+        left = deadline - time.monotonic()
+        # The search ends early enough for its last placement to be scored.
+        scoring = _PASSES_PER_PLACEMENT * prepared.pass_seconds - _GRACE_SECONDS
+        reserved = max(min(scoring, left / 2), 0)
+        with watching(self._watcher(deadline)):
+            self._optimize(self.search._part(self.eta, budget, left - reserved))
         seconds = time.monotonic() - started
         if bound and self.ledger.stopped != "interrupted":
-            self._add_bound(time_limit or math.inf)
-        return self._result(seconds, self.method.describe() | limits, max_points)
+            deadline = time.monotonic() + seconds_allowed
+            with watching(self._watcher(deadline)):
+                self._add_bound(seconds_allowed)
+        with watching(self._watcher(math.inf)):
+            return self._result(seconds, self.method.describe() | limits, max_points, deadline)
+
+    def _announce_long_set_up(self, seconds_allowed: float) -> None:
+        if seconds_allowed == math.inf:
+            return
+        if (seconds := expected_seconds(self.scenario)) > max(seconds_allowed / 2, _GRACE_SECONDS):
+            self.search.warn(
+                f"averaging over this many users and sites takes about {seconds:.0f} s before the "
+                f"search can start, which the time limit of {seconds_allowed:g} s cannot shorten"
+            )
+
+    def _watcher(self, deadline: float) -> Progress:
+        """Shows a long pass over the users, and abandons one that runs past the deadline."""
+        started, last_share = time.monotonic(), 1.0
+
+        def watch(activity: str, share_done: float | None) -> None:
+            nonlocal started, last_share
+            now = time.monotonic()
+            if now > deadline + _GRACE_SECONDS:
+                raise Stop("time-limit")
+            if share_done is None or share_done <= last_share:  # a new pass
+                started = now
+            last_share = share_done or 0.0
+            if now - started > _GRACE_SECONDS:
+                self._progress(activity, share_done)
+
+        return watch
 
     def _optimize(self, search: Search) -> None:
         ledger, optimizer, name = self.ledger, self.method.optimizer, self.method.part.name
@@ -104,11 +149,9 @@ class Run:
             if ledger.stopped == "finished":
                 raise PluginError(f"optimizer {name!r} evaluated no placement")
             search.note("the search had no placement yet, so the baselines stand in")
-            for scheme in (mpc, lb_lcd)[: int(min(2, max(search.evaluations_left, 1)))]:
-                placement = scheme(self.scenario)
-                ledger.record(
-                    np.array([self.scenario.evaluator.score(placement)]), [placement].__getitem__
-                )
+            scores = list(set_up(self.scenario).baselines.values())
+            count = int(min(2, max(search.evaluations_left, 1)))
+            ledger.record(np.array(scores[:count]), lambda at: (mpc, lb_lcd)[at](self.scenario))
 
     def _add_bound(self, seconds: float) -> None:
         from cachopt.optimizers.exact.solvers import prove_bounds
@@ -120,7 +163,20 @@ class Run:
         except (Stop, KeyboardInterrupt):
             self.search.note("the work on the bound was cut short, so it may be loose")
 
-    def _result(self, seconds: float, settings: dict[str, Any], max_points: int | None) -> Result:
+    def _scored_afresh(
+        self, placements: list[Placement], known: NDArray[np.float64], deadline: float
+    ) -> list[Score]:
+        """Once the time is up, the evaluator's `known` scores serve: they differ by rounding."""
+        scores = [Score(*row) for row in known.tolist()]
+        with suppress(Stop), watching(self._watcher(deadline)):
+            for index, placement in enumerate(placements):
+                checkpoint("scoring the result", index / len(placements))
+                scores[index] = self.scenario.evaluator.score(placement)
+        return scores
+
+    def _result(
+        self, seconds: float, settings: dict[str, Any], max_points: int | None, deadline: float
+    ) -> Result:
         scenario, ledger, eta = self.scenario, self.ledger, self.eta
         found_scores, found = ledger.kept
         if ledger.complete and not ledger.bounds:
@@ -134,7 +190,7 @@ class Run:
                 scenario.check(placement)
             except InputError as error:
                 raise PluginError(f"optimizer {self.method.part.name!r}: {error}") from None
-        scores = [scenario.evaluator.score(placement) for placement in placements]
+        scores = self._scored_afresh(placements, found_scores[shown], deadline)
         solutions = [
             Solution(**scores[index]._asdict(), ranked=placements[index], scenario=scenario).at(
                 eta, None if eta is None else ledger.bounds.get(eta)
@@ -143,10 +199,7 @@ class Run:
         ]
         if len(shown) < len(found):
             self.search.note(f"the front was thinned from {len(found):,} to {len(shown):,} points")
-        baselines: dict[str, Score] = {
-            name: scenario.evaluator.score(scheme(scenario))
-            for name, scheme in (("mpc", mpc), ("lb-lcd", lb_lcd))
-        }
+        baselines = dict(set_up(scenario).baselines)
         return Result(
             optimizer=self.method.part.name,
             seed=self.seed,
@@ -159,7 +212,7 @@ class Run:
             points_found=len(found),
             notes=ledger.notes,
             baselines=baselines,
-            eta0=crossover_eta(scenario),
+            eta0=eta_of_tie(baselines["mpc"], baselines["lb-lcd"]),
             bounds=ledger.bounds,
             settings=settings,
             versions=dict(versions()),

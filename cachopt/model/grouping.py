@@ -6,13 +6,22 @@ from numpy.typing import NDArray
 
 from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, pack
+from cachopt.progress import checkpoint
+
+_POSITIONS_PER_BLOCK = 1 << 15
 
 
 def overlap(coverage: Coverage) -> NDArray[np.float64]:
     """How often two sites could each serve the same request alone, (sites, sites)."""
-    with np.errstate(divide="ignore", over="ignore"):
-        success = np.exp(-1 / coverage.margin)
-    return np.einsum("pa,pb->ab", success * coverage.shares[:, None], success)
+    overlaps = np.zeros((coverage.margin.shape[1],) * 2)
+    for start in range(0, len(coverage.shares), _POSITIONS_PER_BLOCK):
+        if start:
+            checkpoint("comparing the sites", start / len(coverage.shares))
+        margin, shares = (part[start : start + _POSITIONS_PER_BLOCK] for part in coverage)
+        with np.errstate(divide="ignore", over="ignore"):
+            success = np.exp(-1 / margin)
+        overlaps += np.einsum("pa,pb->ab", success * shares[:, None], success)
+    return overlaps
 
 
 def spread_groups(overlaps: NDArray[np.float64], count: int, rng: Generator) -> HolderSets:

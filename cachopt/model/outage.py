@@ -9,7 +9,7 @@ from cachopt.model import _checks
 from cachopt.model.contour import Contour
 from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
-from cachopt.progress import Progress, silent
+from cachopt.progress import Progress, checkpoint
 
 MAX_TABLE_SITES = 22
 _LOOKUP_TABLE_SITES = 20
@@ -40,7 +40,7 @@ class SetOutage:
             self.sites <= _LOOKUP_TABLE_SITES and self.table_flops <= _LOOKUP_TABLE_FLOPS
         )
         self._keeps_factors = 16 * terms * self.sites <= _KEPT_FACTOR_BYTES
-        self._factor_blocks: list[_Block] | None = None
+        self._factor_blocks: list[_Block] = []
         self._table: NDArray[np.float64] | None = None
         self._known: dict[int, float] = {}
         self._joined: dict[int, NDArray[np.float64]] = {}
@@ -56,7 +56,7 @@ class SetOutage:
             return self(sets)
         return self._on_demand(np.asarray(sets, dtype=np.uint64))
 
-    def table(self, progress: Progress = silent) -> NDArray[np.float64]:
+    def table(self, progress: Progress = checkpoint) -> NDArray[np.float64]:
         """The outage of all 2^sites sets, indexed by set.
 
         A set's terms are products over its lower sites times products over its upper sites, so
@@ -117,11 +117,17 @@ class SetOutage:
         return np.array([self._known[word] for word in words])[position].reshape(sets.shape)
 
     def _kept_blocks(self) -> Iterator[_Block]:
-        if not self._keeps_factors:
-            return self._blocks(_TERMS_PER_BLOCK)
-        if self._factor_blocks is None:
-            self._factor_blocks = list(self._blocks(_TERMS_PER_BLOCK))
-        return iter(self._factor_blocks)
+        """One pass over the positions. A pass that ends keeps its factors, if they are few."""
+        terms, done = len(self.coverage.shares) * len(self._contour.nodes), 0
+        kept = []
+        for block in self._factor_blocks or self._blocks(_TERMS_PER_BLOCK):
+            if done:
+                checkpoint("averaging outage over the users", done / terms)
+            yield block
+            done += len(block[1])
+            if self._keeps_factors:
+                kept.append(block)
+        self._factor_blocks = kept
 
     def _blocks(self, terms: int) -> Iterator[_Block]:
         """Factors (sites, terms) and weights (terms,), a term being a position and a node."""

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.model.evaluator import Score
 from cachopt.model.holders import pack, site_bits
 from cachopt.model.network import Network
 from cachopt.model.placement import Placement
@@ -43,7 +44,11 @@ def lb_lcd(network: Network) -> Placement:
 
 def crossover_eta(network: Network) -> float:
     """η0 of equation 17: up to it LB-LCD is at least as good as MPC. 1 if it always is."""
-    popular, diverse = (network.evaluator.score(scheme(network)) for scheme in (mpc, lb_lcd))
+    return eta_of_tie(*(network.evaluator.score(scheme(network)) for scheme in (mpc, lb_lcd)))
+
+
+def eta_of_tie(popular: Score, diverse: Score) -> float:
+    """η0, from the scores of MPC and of LB-LCD."""
     if not is_below(popular.outage, diverse.outage):
         return 1.0
     outage_added = diverse.outage - popular.outage

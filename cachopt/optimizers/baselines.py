@@ -10,6 +10,7 @@ from pydantic import Field
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
+from cachopt.progress import checkpoint
 from cachopt.text import weight
 
 
@@ -65,6 +66,7 @@ class Probabilistic(Random):
     """Each site draws its files by popularity, without replacement."""
 
     def _draw(self, search: Search, slots: int) -> NDArray[np.int64]:
+        checkpoint("drawing files", None)
         # The files whose exponential clocks ring first are a draw without replacement.
         popularity = np.maximum(search.scenario.catalog.popularity, 1e-300)
         rings_at = search.rng.standard_exponential(len(popularity)) / popularity

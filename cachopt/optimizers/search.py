@@ -111,6 +111,8 @@ class Search:
 
     def _prepare_outage(self) -> None:
         """Build the outage table now, where it shows progress and heeds the time limit."""
+        if self.seconds_left <= 0:
+            raise Stop("time-limit")
         if self.scenario.evaluator.outage.tabulated:
             self.scenario.evaluator.outage.table(self._tick)
 
