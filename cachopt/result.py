@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,13 @@ from cachopt.model.precision import is_below
 from cachopt.scenario import PathLike, Scenario, named
 
 PROVEN_GAP = 1e-9
+
+# What result.json has of a Result beside its scenario and its solutions, in the file's order.
+_PLAIN_FIELDS = (
+    "optimizer", "seed", "evaluations", "seconds", "eta", "method", "stopped", "complete",
+    "points_found", "notes", "baselines", "eta0", "bounds", "settings", "versions", "trace",
+    "generations",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +95,7 @@ class Result:
     generations: list[tuple[int, float, float]]
     scenario: Scenario = field(compare=False)
     solutions: list[Solution]
+    loose_bound: bool = False
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -143,7 +151,8 @@ class Result:
     def json_pieces(self) -> Iterator[str]:
         """The JSON text a solution at a time, so that a large front is never held whole."""
         head = {"format": RESULT_FORMAT, "status": self.status}
-        head |= {one.name: getattr(self, one.name) for one in fields(self)[:-2]}
+        head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        head |= {"loose_bound": True} if self.loose_bound else {}
         head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}
         head["bounds"] = [
             {"eta": eta, "lower_bound": self.bounds[eta]} for eta in sorted(self.bounds)
@@ -185,7 +194,8 @@ class Result:
 
     @classmethod
     def _from_dict(cls, content: dict[str, Any]) -> "Result":
-        values = {one.name: content[one.name] for one in fields(cls)}
+        values = {name: content[name] for name in _PLAIN_FIELDS}
+        values["loose_bound"] = bool(content.get("loose_bound"))
         scenario = named(network_from_record(content["scenario"]), content["scenario"]["name"])
         solutions = [
             Solution(

@@ -163,6 +163,21 @@ class Run:
         except (Stop, KeyboardInterrupt):
             self.search.note("the work on the bound was cut short, so it may be loose")
 
+    def _withhold_claims_below_accuracy(self) -> None:
+        ledger, least = self.ledger, self.scenario.evaluator.outage.least_accurate
+        scores = ledger.kept[0]
+        if scores[:, 0].min() >= least:
+            return
+        self.search.note(
+            f"with this many sites an outage below {least:g} may have no correct digit, "
+            "so nothing that rests on one is claimed"
+        )
+        for eta in [one for one in ledger.bounds if one > 0]:
+            if weighted_sum(scores, eta).min() < least:
+                del ledger.bounds[eta]
+                ledger.loose_bound = True
+        ledger.complete = False
+
     def _scored_afresh(
         self, placements: list[Placement], known: NDArray[np.float64], deadline: float
     ) -> list[Score]:
@@ -182,6 +197,9 @@ class Run:
         if ledger.complete and not ledger.bounds:
             etas = [0.0, 1.0, *pareto.turning_etas(found_scores)] if eta is None else [eta]
             ledger.bounds = {one: float(weighted_sum(found_scores, one).min()) for one in etas}
+            ledger.loose_bound = False
+        had_bounds = bool(ledger.bounds)
+        self._withhold_claims_below_accuracy()
         shown = pareto.thin(found_scores, max_points or len(found))
         placements = [found[index] for index in shown]
         # Whatever an optimizer did on the way, these are checked and scored afresh.
@@ -214,6 +232,7 @@ class Run:
             baselines=baselines,
             eta0=eta_of_tie(baselines["mpc"], baselines["lb-lcd"]),
             bounds=ledger.bounds,
+            loose_bound=bool(ledger.loose_bound and had_bounds),
             settings=settings,
             versions=dict(versions()),
             trace=ledger.trace,

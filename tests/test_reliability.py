@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from cachopt import Scenario, front, snr_cdf, solve
 from cachopt.model import Catalog, NormalizedRadio, crossover_eta
+from cachopt.model.contour import Contour
 from cachopt.model.holders import unpack
 from cachopt.optimizers.exact import solvers
 from cachopt.study import statistics
@@ -101,3 +103,22 @@ def test_eta0_and_the_statistics_keep_small_differences():
     assert 0 < 1 - crossover_eta(paper_3_at(150)) < 1e-11
     samples = {"a": np.arange(1, 9) * 1e-14, "b": np.arange(11, 19) * 1e-14}
     assert statistics.compare_samples(samples)[0].winner == "a"
+
+
+def test_nothing_is_claimed_below_the_accuracy_of_the_contour():
+    scenario = replace(scattered(0, 12, 6, 1), radio=NormalizedRadio(60))
+    result = solve(scenario, 1)
+    assert (result.status, result.bounds) == ("feasible", {})
+    assert "no correct digit" in result.notes[-1]
+    assert solve(scenario, 0.4).status == "optimal"
+    tiny = replace(scenario, catalog=Catalog([2, 1]))
+    assert not front(tiny, "exhaustive").complete
+
+
+def test_the_contour_keeps_three_digits_wherever_that_is_relied_on():
+    margins = np.geomspace(1e-2, 1e9, 200)
+    for sites in range(1, 23):
+        contour, expected = Contour(sites), stats.gamma.cdf(1 / margins, sites)
+        found = (contour.factors(margins[:, None])[0] ** sites @ contour.weights).real
+        trusted = expected >= scattered(0, sites, 1, 1).evaluator.outage.least_accurate
+        assert found[trusted] == pytest.approx(expected[trusted], rel=1e-3, abs=0)

@@ -117,7 +117,7 @@ def pick(
     if as_json:
         terminal.print_json(chosen.to_dict())
     else:
-        views.show_solution(chosen)
+        views.show_solution(chosen, found)
 
 
 def _optimize(

@@ -8,8 +8,8 @@ import numpy as np
 from cachopt.cli.terminal import print_table, say
 from cachopt.model import pareto
 from cachopt.result import Result, Solution
-from cachopt.summary import verdict
-from cachopt.text import counted, percent, printable, share, weight
+from cachopt.summary import gap_in_words, verdict
+from cachopt.text import counted, printable, share, weight
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
@@ -45,8 +45,8 @@ def show_result(result: Result, out: str | None) -> None:
         say(f"Saved. Open {Path(out) / 'report.html'}")
 
 
-def show_solution(solution: Solution) -> None:
-    """One placement and its scores."""
+def show_solution(solution: Solution, result: Result | None = None) -> None:
+    """One placement and its scores. A gap is shown for a point of a `result`."""
     values = {
         name: getattr(solution, name)
         for name in ("outage", "fronthaul", "objective", "lower_bound")
@@ -56,7 +56,9 @@ def show_solution(solution: Solution) -> None:
         for name, value in values.items()
         if value is not None
     ]
-    print_table(rows + ([] if solution.gap is None else [["gap", percent(solution.gap)]]), "lr")
+    if result is not None and solution.gap is not None:
+        rows.append(["gap", gap_in_words(result, solution.gap)])
+    print_table(rows, "lr")
     say()
     _show_placement(solution)
 

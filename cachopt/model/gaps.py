@@ -10,6 +10,8 @@ from cachopt.model import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
 
+USEFUL_GAP = 0.5  # a loose bound that is further off is not worth showing
+
 
 def relative_gap(objective: float, lower_bound: float) -> float | None:
     """(objective − bound) / bound; None where the bound is 0 and the objective is not."""

@@ -12,6 +12,7 @@ from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table
 from cachopt.progress import Progress, checkpoint
 
 MAX_TABLE_SITES = 22
+_RELATIVELY_ACCURATE_SITES = 9  # with more, the contour's error can exceed a tiny outage
 _LOOKUP_TABLE_SITES = 20
 _LOOKUP_TABLE_FLOPS = 3e12  # about half a minute on two cores
 _QUICK_TABLE_FLOPS = 5e9
@@ -28,6 +29,8 @@ class SetOutage:
 
     Whether a value comes from the table or is computed alone depends only on the scenario, never
     on earlier calls: the two differ in the last bit, and a seed must always give the same run.
+
+    A value below `least_accurate` may have no correct digit.
     """
 
     def __init__(self, coverage: Coverage) -> None:
@@ -39,6 +42,7 @@ class SetOutage:
         self.tabulated = (
             self.sites <= _LOOKUP_TABLE_SITES and self.table_flops <= _LOOKUP_TABLE_FLOPS
         )
+        self.least_accurate = 0.0 if self.sites <= _RELATIVELY_ACCURATE_SITES else 1e-12
         self._keeps_factors = 16 * terms * self.sites <= _KEPT_FACTOR_BYTES
         self._factor_blocks: list[_Block] = []
         self._table: NDArray[np.float64] | None = None

@@ -28,6 +28,7 @@ class Ledger:
     trace: list[tuple[int, float, float]] = field(default_factory=list)
     generations: list[tuple[int, float, float]] = field(default_factory=list)
     bounds: dict[float, float] = field(default_factory=dict)
+    loose_bound: bool = True  # until the exact solver has run to its end
     complete: bool = False
     method: str | None = None
     stopped: str = "finished"

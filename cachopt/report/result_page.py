@@ -12,8 +12,8 @@ from cachopt.model.field import hit_shares
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
 from cachopt.result import Result, Solution
-from cachopt.summary import verdict
-from cachopt.text import percent, printable, share, weight
+from cachopt.summary import gap_in_words, verdict
+from cachopt.text import printable, share, weight
 
 _FIRST_ITEMS = 5
 
@@ -96,7 +96,9 @@ def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> d
 def _best_for(result: Result) -> dict[int, dict[str, str]]:
     """For each point that is the best for some η: that range, and the gap in its middle."""
     if result.eta is not None:
-        return {0: {"eta": weight(result.eta), "gap": percent(result.solutions[0].gap)}}
+        return {
+            0: {"eta": weight(result.eta), "gap": gap_in_words(result, result.solutions[0].gap)}
+        }
     turns = [1.0, *pareto.turning_etas(result.scores), 0.0]
     described = {}
     for corner, high, low in zip(
@@ -104,5 +106,8 @@ def _best_for(result: Result) -> dict[int, dict[str, str]]:
     ):
         eta = (low + high) / 2
         gap = result.solutions[corner].at(eta, result.lower_bound(eta)).gap
-        described[corner] = {"eta": f"{weight(low, 3)} to {weight(high, 3)}", "gap": percent(gap)}
+        described[corner] = {
+            "eta": f"{weight(low, 3)} to {weight(high, 3)}",
+            "gap": gap_in_words(result, gap),
+        }
     return described

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.gaps import bound_at, relative_gap
+from cachopt.model.gaps import USEFUL_GAP, bound_at, relative_gap
 from cachopt.model.holders import site_bits
 from cachopt.model.mix import Mixer
 from cachopt.model.pareto import best_for_eta, lower_hull, turning_etas
@@ -19,6 +19,7 @@ from cachopt.optimizers.exact.relaxation import even_prices
 from cachopt.optimizers.exact.sources import Source
 from cachopt.optimizers.exact.weighted import PROVEN, Effort, WeightedSum, reporting_solver_failure
 from cachopt.optimizers.search import Search
+from cachopt.text import counted, percent
 
 # Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
 # whole number, or a point just over a limit passes as within it.
@@ -57,6 +58,7 @@ class Frontier:
         self._search, self._source = search, source
         self._bounds: dict[float, float] = {}
         self._prices: dict[float, NDArray[np.float64]] = {}
+        self._state: tuple[str, float | None] = ("finding the ends of the front", None)
 
     @property
     def _scores(self) -> NDArray[np.float64]:
@@ -76,6 +78,7 @@ class Frontier:
             gaps = [self._gap(eta) for eta in etas]
             if not gaps or max(gaps) <= max(tolerance, PROVEN):
                 return
+            self._state = self._progress_at(max(gaps), max(tolerance, PROVEN))
             self._solve(etas[int(np.argmax(gaps))], effort)
 
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
@@ -146,10 +149,17 @@ class Frontier:
                 blend = mixer.filled(mixer.mix(sets, np.floor(amounts + 1e-9)))
                 self._search.evaluate(mixer.placement(blend))
 
+    def _progress_at(self, gap: float, target_gap: float) -> tuple[str, float | None]:
+        found = f"{counted(len(self._scores), 'point')} of the front found"
+        if self._source.proves and gap <= USEFUL_GAP:
+            found += f", within {percent(gap)} of the bound"
+        # The gap falls with the square of the number of points. A proof has no such end in sight.
+        return found, math.sqrt(target_gap / gap) if target_gap > PROVEN else None
+
     def _solve(self, eta: float, effort: Effort) -> None:
         scores, placements = self._search._ledger.kept
         starts = [placements[best_for_eta(scores, eta)]] if placements else []
-        solver = WeightedSum(self._search, self._source, eta, starts)
+        solver = WeightedSum(self._search, self._source, eta, starts, lambda: self._state)
         solve_and_submit(self._search, solver, self._source.proves, effort, self._prices_near(eta))
         self._bounds[eta] = solver.bound
         if solver.prices is not None:

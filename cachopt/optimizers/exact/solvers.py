@@ -43,6 +43,7 @@ class Exact(Optimizer):
         _prove_simple_bounds(search)
         solver = WeightedSum(search, AllSets(search), search.eta, [])
         solve_and_submit(search, solver, True, self._effort(search.scenario))
+        search._ledger.loose_bound = False
 
     def front(self, search: Search) -> None:
         _prove_simple_bounds(search)
@@ -52,6 +53,7 @@ class Exact(Optimizer):
             frontier.find_supported(_FRONT_GAP, Effort(_FRONT_GAP / 2, (1500,), 50, False))
         else:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
+        search._ledger.loose_bound = False
         if self.fills is not None:
             search._ledger.complete = _fill(search, frontier, self.fills)
         elif _is_small(network):
@@ -95,6 +97,7 @@ def prove_bounds(search: Search) -> None:
         Exact(fills=0).front(aside)
     else:
         Exact().solve(aside)
+    search._ledger.loose_bound = ledger.loose_bound
 
 
 def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:

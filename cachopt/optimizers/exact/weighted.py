@@ -1,6 +1,6 @@
 """One weighted sum: relax, round, and close the gap with integer programs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.descent import descend
 from cachopt.model.evaluator import set_costs
+from cachopt.model.gaps import USEFUL_GAP, relative_gap
 from cachopt.model.holders import all_sites, unpack
 from cachopt.model.mix import Mix, Mixer, least_gain
 from cachopt.model.precision import rounding
@@ -19,6 +20,7 @@ from cachopt.optimizers.exact.pricing import Menu, Quote
 from cachopt.optimizers.exact.relaxation import Relaxation, even_prices
 from cachopt.optimizers.exact.sources import Source
 from cachopt.optimizers.search import Search
+from cachopt.text import percent
 
 PROVEN = 5e-10
 _NUDGE = 1e-6
@@ -54,11 +56,20 @@ def reporting_solver_failure(search: Search) -> Iterator[None]:
 class WeightedSum:
     """Holds the best `mix` and `bound` so far, which stay usable if the search is stopped.
 
-    The bound is proven only if the source has all sets.
+    The bound is proven only if the source has all sets. `describe` gives the progress to show,
+    where this is one step of larger work.
     """
 
-    def __init__(self, search: Search, source: Source, eta: float, starts: list[Placement]) -> None:
+    def __init__(
+        self,
+        search: Search,
+        source: Source,
+        eta: float,
+        starts: list[Placement],
+        describe: Callable[[], tuple[str, float | None]] | None = None,
+    ) -> None:
         self._search, self._source, self.eta = search, source, eta
+        self._describe, self._has_priced = describe, False
         network = search.scenario
         self.mixer = Mixer.over_catalog(network, eta, source.outage_of)
         starts = [mpc(network), lcd(network), *starts]
@@ -82,12 +93,15 @@ class WeightedSum:
     def solve(self, effort: Effort, prices: NDArray[np.float64] | None = None) -> None:
         """Improve the placement and the bound, starting from `prices` if given."""
         if self._ties_matter():
-            nudged = WeightedSum(self._search, self._source, self._nudged_eta(), [self.placement])
+            nudged = WeightedSum(
+                self._search, self._source, self._nudged_eta(), [self.placement], self._describe
+            )
             nudged.solve(effort)
             self._offer(self.mixer.rerank(nudged.placement))
         if self._within(0):
             return
         quote = self._relax_and_round(effort, prices)
+        self._has_priced = True
         if not self._within(effort.gap):
             self._polish()
         for columns in effort.columns:
@@ -124,13 +138,15 @@ class WeightedSum:
         return self.mix.objective - self.bound <= max(gap, PROVEN) * self.bound
 
     def _tick(self) -> None:
-        gap = self.mix.objective / self.bound - 1 if self.bound > 0 else 1.0
-        state = (
-            f"gap {gap:.3%}"
-            if self._source.proves
-            else f"{len(self._source.pool.sets):,} holder sets"
-        )
-        self._search._tick(f"η = {self.eta:.3g}: {state}")
+        self._search._tick(*(self._describe() if self._describe else (self._state(), None)))
+
+    def _state(self) -> str:
+        if not self._source.proves:
+            return f"searching among {len(self._source.pool.sets):,} holder sets"
+        gap = relative_gap(self.mix.objective, self.bound)
+        if not self._has_priced or gap is None or gap > USEFUL_GAP:
+            return "computing a lower bound"
+        return f"improving the placement, now within {percent(gap)} of the bound"
 
     def _offer(self, mix: Mix) -> None:
         def other_objective(one: Mix) -> float:
