@@ -8,7 +8,7 @@ import re
 import sys
 import types
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import metadata
@@ -21,6 +21,7 @@ from cachopt.scenario import PathLike
 
 KINDS = ("optimizer", "sampling", "crossover", "mutation", "repair")
 BUILT_IN = "cachopt"
+MODULE_PREFIX = "cachopt_plugin_"
 
 T = TypeVar("T")
 
@@ -78,6 +79,8 @@ class Entry:
     origin: str
     _load: Callable[[], Any]
     version: str = ""
+    module: str = ""
+    """The module that a package's entry point names."""
 
     def load(self) -> Any:
         """The class, function or object."""
@@ -92,6 +95,9 @@ class Entry:
 
 _registered: list[Entry] = []
 _failed_files: dict[str, str] = {}
+_deferred_files: dict[str, bytes] = {}
+# All that `register` has named. It is never undone, as an imported module does not run again.
+_ever_registered: dict[tuple[str, str, str], Any] = {}
 file_sources: dict[str, bytes] = {}
 """The source of each plugin file that is loaded, by its origin."""
 _loading: ContextVar[tuple[str, str] | None] = ContextVar("loading", default=None)
@@ -110,16 +116,56 @@ def register(name: str) -> Callable[[T], T]:
             raise PluginError(f"{name!r} is not a pymoo operator or algorithm, nor an optimizer")
         place = f"{getattr(target, '__module__', '')}.{getattr(target, '__qualname__', name)}"
         origin, version = _loading.get() or (place, "")
-        for taken in entries(kind):
-            # Running a notebook cell again defines the same thing anew.
-            if taken.name == name and (taken.origin != origin or _loading.get()):
-                raise PluginError(f"the {kind} name {name!r} is already taken by {taken.origin}")
-            if taken.name == name:
-                _registered.remove(taken)
-        _registered.append(Entry(kind, name, origin, lambda: target, version))
+        _add(Entry(kind, name, origin, lambda: target, version))
+        _ever_registered[kind, name, place] = target
         return target
 
     return add
+
+
+def _add(new: Entry) -> None:
+    """Register an entry, unless something else has its name."""
+    namesakes = [one for one in _installed() if (one.kind, one.name) == (new.kind, new.name)]
+    rivals = [one for one in namesakes if not _may_offer(one, new.load())]
+    for earlier in [one for one in _registered if (one.kind, one.name) == (new.kind, new.name)]:
+        if earlier.origin == new.origin and not _loading.get():
+            # Running a notebook cell again, or reloading a module, defines the same thing anew.
+            _registered.remove(earlier)
+            rivals.clear()
+        elif not (namesakes and _is_same(earlier.load(), new.load())):
+            rivals.append(earlier)
+    if rivals:
+        raise PluginError(
+            f"the {new.kind} name {new.name!r} is already taken by {rivals[0].origin}"
+        )
+    _registered.append(new)
+
+
+def _may_offer(installed: Entry, target: Any) -> bool:
+    """Whether a package's entry point may be `target` itself.
+
+    While the package is half imported that cannot be told. `entries` settles it later.
+    """
+    if installed.origin == BUILT_IN:
+        return False
+    package = installed.module.partition(".")[0]
+    if package == getattr(target, "__module__", "").partition(".")[0]:
+        return True
+    try:
+        return _is_same(installed.load(), target)
+    except PluginError:
+        return True
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """One object, or one definition: a package's file may be loaded as a plugin file too."""
+
+    def definition(target: Any) -> tuple[Path, str] | None:
+        file = getattr(sys.modules.get(getattr(target, "__module__", "")), "__file__", None)
+        name = getattr(target, "__qualname__", "<an object>")
+        return (Path(file).resolve(), name) if file and "<" not in name else None
+
+    return one is other or (definition(one) is not None and definition(one) == definition(other))
 
 
 def load_plugin(path: PathLike) -> None:
@@ -142,9 +188,9 @@ def load_plugins(paths: Iterable[PathLike]) -> None:
 
 def load_source(origin: str, source: bytes) -> None:
     """Load a plugin file from its source, since the file may be on another machine."""
-    digest = hashlib.sha256(source).hexdigest()[:16]
+    module = types.ModuleType(module_name(source))
+    digest = module.__name__.removeprefix(MODULE_PREFIX)
     forget(origin)
-    module = types.ModuleType(f"cachopt_plugin_{digest}")
     module.__file__ = origin
     sys.modules[module.__name__] = module
     token = _loading.set((origin, digest))
@@ -162,6 +208,16 @@ def load_source(origin: str, source: bytes) -> None:
         _loading.reset(token)
 
 
+def module_name(source: bytes) -> str:
+    """The name of the module that a plugin file with this source becomes."""
+    return MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16]
+
+
+def defer_source(origin: str, source: bytes) -> None:
+    """Load a plugin file only if a name is asked for that is not known without it."""
+    _deferred_files[origin] = source
+
+
 class BrokenPluginError(PluginError):
     """A plugin file that raised while it was being imported."""
 
@@ -173,29 +229,55 @@ def forget(origin: str) -> None:
     file_sources.pop(origin, None)
 
 
+def snapshot() -> Callable[[], None]:
+    """A function that puts the registry back as it is now."""
+    registered = list(_registered)
+    tables: list[dict[str, Any]] = [_failed_files, _deferred_files, file_sources]
+    contents = [dict(table) for table in tables]
+
+    def put_back() -> None:
+        _registered[:] = registered
+        for table, content in zip(tables, contents, strict=True):
+            table.clear()
+            table.update(content)
+
+    return put_back
+
+
 @contextmanager
 def restored() -> Iterator[None]:
     """Undo, at the end of the block, whatever was loaded within it."""
-    registered, failed, sources = list(_registered), dict(_failed_files), dict(file_sources)
+    put_back = snapshot()
     try:
         yield
     finally:
-        _registered[:] = registered
-        for current, before in ((_failed_files, failed), (file_sources, sources)):
-            current.clear()
-            current.update(before)  # type: ignore[arg-type]
+        put_back()
 
 
 def entries(kind: str) -> list[Entry]:
-    """Everything of one kind. A name that two packages claim appears twice."""
-    return [entry for entry in (*_installed(), *_registered) if entry.kind == kind]
+    """Everything of one kind. A name that two different things claim appears twice."""
+    installed = [entry for entry in _installed() if entry.kind == kind]
+
+    def is_installed_too(entry: Entry) -> bool:
+        try:
+            namesakes = [one.load() for one in installed if one.name == entry.name]
+        except PluginError:
+            return False
+        return any(_is_same(one, entry.load()) for one in namesakes)
+
+    registered = [entry for entry in _registered if entry.kind == kind]
+    return installed + [entry for entry in registered if not is_installed_too(entry)]
 
 
 def find(kind: str, name: str) -> Entry:
     """The one entry with this name, or with the name that a class called so is given."""
+    _import_namesakes(kind, name)
     known = entries(kind)
     found = [entry for entry in known if entry.name == name]
     found = found or [entry for entry in known if entry.name in (_hyphenated(name), name.lower())]
+    if not found and _deferred_files:
+        load_source(*_deferred_files.popitem())
+        return find(kind, name)
     if len(found) > 1:
         claimants = " and ".join(entry.origin for entry in found)
         raise PluginError(f"the {kind} name {name!r} is taken twice, by {claimants}")
@@ -204,6 +286,14 @@ def find(kind: str, name: str) -> Entry:
         broken = [f" ({file} cannot be imported: {cause})" for file, cause in _failed_files.items()]
         raise InputError(f"unknown {kind} {name!r}; {hint}{''.join(broken)}")
     return found[0]
+
+
+def _import_namesakes(kind: str, name: str) -> None:
+    """A package may register something else under its entry point's name, once it is imported."""
+    for entry in _installed():
+        if (entry.kind, entry.name) == (kind, name) and entry.origin != BUILT_IN:
+            with suppress(PluginError):  # it is raised again when the entry is used
+                entry.load()
 
 
 def kind_of(target: Any) -> str | None:
@@ -221,13 +311,40 @@ def kind_of(target: Any) -> str | None:
 def _register_classes(module: types.ModuleType, origin: str) -> None:
     """Classes that `register` did not name get their own names, as in `swap-mutation`."""
     named = [entry.load() for entry in _registered if entry.origin == origin]
+    for name, target in _public_classes(module):
+        if target not in named:
+            named.append(register(name)(target))
+    if not named:
+        raise PluginError("defines no operator or optimizer class and registers no function")
+
+
+def _public_classes(module: types.ModuleType) -> Iterator[tuple[str, type]]:
+    """The operators and optimizers that a module defines, each with the name that it gets."""
     for name, target in list(vars(module).items()):
         is_own = inspect.isclass(target) and target.__module__ == module.__name__
         is_offered = is_own and not name.startswith("_") and not inspect.isabstract(target)
-        if is_offered and kind_of(target) and target not in named:
-            named.append(register(vars(target).get("name") or _hyphenated(name))(target))
-    if not named:
-        raise PluginError("defines no operator or optimizer class and registers no function")
+        if is_offered and kind_of(target):
+            yield vars(target).get("name") or _hyphenated(name), target
+
+
+def _load_entry_point(kind: str, point: metadata.EntryPoint) -> Any:
+    """What an entry point names or, if that is a module, what has its name there."""
+    token = _loading.set(None)  # what the package registers belongs to no plugin file
+    try:
+        loaded = point.load()
+    finally:
+        _loading.reset(token)
+    if not inspect.ismodule(loaded):
+        return loaded
+    for (its_kind, name, place), target in reversed(_ever_registered.items()):
+        is_there = any(target is member for member in vars(loaded).values())
+        is_below = place.startswith(f"{loaded.__name__}.")
+        if (its_kind, name) == (kind, point.name) and (is_there or is_below):
+            return target
+    for name, target in _public_classes(loaded):
+        if (kind_of(target), name) == (kind, point.name):
+            return target
+    raise PluginError(f"the module {loaded.__name__} has no {kind} of that name")
 
 
 def _hyphenated(class_name: str) -> str:
@@ -245,5 +362,6 @@ def _installed() -> list[Entry]:
             )
         for point in installed.select(group=group):
             package, version = (point.dist.name, point.dist.version) if point.dist else ("?", "")
-            found.append(Entry(kind, point.name, package, point.load, version))
+            load = functools.partial(_load_entry_point, kind, point)
+            found.append(Entry(kind, point.name, package, load, version, point.module))
     return found

@@ -1,0 +1,121 @@
+"""A plugin that names itself with `register` and is offered by an entry point too."""
+
+import importlib
+import sys
+
+import pytest
+
+from cachopt import PluginError, listing, load_plugin, register, registry
+from cachopt.operators import FlipMutation
+from cachopt.study import worker
+from cachopt.study.execution import _jobs
+from cachopt.study.plan import make_plan
+
+PLUGIN = """
+from cachopt import register
+from cachopt.model import mpc
+from cachopt.operators import ArrayMutation
+
+@register("roll")
+class Roll(ArrayMutation):
+    def mutate(self, placements, problem, rng):
+        return placements[:, ::-1]
+
+class KeepAll(Roll):
+    pass
+
+@register("popular")
+def popular(search):
+    return mpc(search.scenario)
+"""
+
+
+@pytest.fixture
+def install(tmp_path, write, monkeypatch):
+    def install_with(roll, popular="crate.mine:popular"):
+        for folder in ("crate", "crate-1.dist-info"):
+            (tmp_path / folder).mkdir()
+        write("crate/__init__.py", "from crate.mine import KeepAll, Roll, popular")
+        write("crate/mine.py", PLUGIN)
+        write("lid.py", "from crate import Roll, popular")
+        write("crate-1.dist-info/METADATA", "Name: crate\nVersion: 1\n")
+        write(
+            "crate-1.dist-info/entry_points.txt",
+            f"[cachopt.mutations]\nroll = {roll}\nkeep-all = crate.mine\n"
+            f"[cachopt.optimizers]\npopular = {popular}\n",
+        )
+        monkeypatch.syspath_prepend(tmp_path)
+        registry._installed.cache_clear()
+
+    yield install_with
+    registry._installed.cache_clear()
+    for name in ("crate", "crate.mine", "lid"):
+        sys.modules.pop(name, None)
+
+
+FIRST_STEPS = {
+    "by name": lambda folder: None,
+    "import": lambda folder: importlib.import_module("crate"),
+    "reload": lambda folder: importlib.reload(importlib.import_module("crate.mine")),
+    "list": lambda folder: listing.describe_all(),
+    "as a file": lambda folder: load_plugin(folder / "crate/mine.py"),
+    "in a study": lambda _: make_plan({"scenarios": ["paper-3"], "optimizers": ["popular"]}),
+}
+
+
+@pytest.mark.parametrize("first", FIRST_STEPS)
+@pytest.mark.parametrize(
+    "points",
+    [
+        ("crate.mine:Roll", "crate.mine:popular"),
+        ("crate:Roll", "crate:popular"),
+        ("lid:Roll", "lid:popular"),
+        ("crate.mine", "crate"),
+    ],
+    ids=lambda points: points[0],
+)
+def test_a_plugin_does_not_clash_with_itself(install, tmp_path, points, first):
+    install(*points)
+    FIRST_STEPS[first](tmp_path)
+    names = [("mutation", "roll"), ("mutation", "keep-all"), ("optimizer", "popular")]
+    found = [registry.find(*name).load().__name__ for name in names]
+    assert found == ["Roll", "KeepAll", "popular"]
+    assert listing.clashes() == []
+    listed = [one for one in listing.describe_all()["mutations"] if one["name"] == "roll"]
+    assert [(one["origin"], "error" in one) for one in listed] == [("crate", False)]
+
+
+def test_it_runs_in_a_worker(install):
+    install("crate.mine", "crate:popular")
+    optimizers = ["popular", {"name": "ga", "mutation": "roll"}]
+    plan = make_plan(
+        {"scenarios": ["paper-3"], "optimizers": optimizers, "seeds": 1, "evaluations": 60}
+    )
+    assert [worker.execute(job).get("error") for job in _jobs(plan, plan.tasks)] == [None] * 3
+
+
+def test_two_things_in_one_package_still_clash(install):
+    install("crate.mine:KeepAll")
+    importlib.import_module("crate")
+    with pytest.raises(PluginError, match=r"'roll' is taken twice, by crate and crate\.mine\.Roll"):
+        registry.find("mutation", "roll")
+
+
+def test_the_first_use_by_name_notices_a_clash(install):
+    install("crate.mine:KeepAll")
+    with pytest.raises(PluginError, match="'roll' is taken twice"):
+        registry.find("mutation", "roll")
+
+
+def test_a_name_of_a_package_is_not_free_for_others(install, write):
+    install("crate.mine:Roll")
+    with pytest.raises(PluginError, match="'roll' is already taken by crate"):
+        register("roll")(FlipMutation)
+    with pytest.raises(PluginError, match=r"copy\.py.*already taken by crate"):
+        load_plugin(write("copy.py", PLUGIN))
+
+
+def test_a_module_without_the_name_says_so(install):
+    install("json")
+    with pytest.raises(PluginError, match="the module json has no mutation of that name"):
+        registry.find("mutation", "roll").load()
