@@ -10,7 +10,7 @@ from cachopt.placements import PlacementLike, as_placement
 from cachopt.progress import Progress, silent
 from cachopt.result import Result, Solution
 from cachopt.run import Run
-from cachopt.scenario import PathLike, as_scenario
+from cachopt.scenario import PathLike, agreed_eta, as_scenario, scenario_to_score
 
 
 def solve(
@@ -42,7 +42,8 @@ def solve(
         "mutation": mutation,
         "repair": repair,
     }
-    run = Run(scenario, check_eta(eta), Method(optimizer, options, **operators), seed, progress)
+    eta, method = check_eta(eta), Method(optimizer, options, **operators)
+    run = Run(as_scenario(scenario, eta), eta, method, seed, progress)
     return run.execute(evaluations, time_limit, bound, None)
 
 
@@ -80,7 +81,7 @@ def evaluate(
     scenario: Network | PathLike, placement: PlacementLike, eta: float | None = None
 ) -> Solution:
     """Score a placement: a mapping of site ids to item ids, a solution, a matrix or a file."""
-    scenario = as_scenario(scenario)
+    scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
     ranked = as_placement(scenario, placement)
     outage, fronthaul = scenario.evaluator.score(ranked)
     return Solution(outage=outage, fronthaul=fronthaul, ranked=ranked, scenario=scenario).at(eta)

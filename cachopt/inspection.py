@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cachopt.io.scenario_record import radio_kind
-from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc
+from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
-from cachopt.scenario import PathLike, as_scenario
+from cachopt.scenario import PathLike, scenario_to_score
 
 _NEAR_ZERO, _NEAR_ONE = 0.005, 0.95
 _STEEPEST_ZIPF = 50.0
@@ -15,7 +15,7 @@ _STEEPEST_ZIPF = 50.0
 
 def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     """The files read, the sites, the catalogue, the baselines and any warnings, as plain data."""
-    scenario = as_scenario(scenario)
+    scenario = scenario_to_score(scenario)
     sites, catalog, cell, evaluator = (
         scenario.sites,
         scenario.catalog,
@@ -47,7 +47,7 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         ],
         "fill": sites.fill,
         "users": None if scenario.users is None else len(scenario.users),
-        "radio": radio_kind(scenario.radio),
+        "radio": radio_kind(scenario),
         "catalog": {
             "files": len(catalog),
             "fitted_zipf": fitted_zipf(catalog),
@@ -65,8 +65,8 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
 
 def fitted_zipf(catalog: Catalog) -> float | None:
     """The exponent under which the requests, by rank, are most likely; None for a lone file."""
-    if catalog.zipf_exponent is not None:
-        return catalog.zipf_exponent
+    if (exponent := subclasses.zipf_exponent(catalog)) is not None:
+        return exponent
     from scipy.optimize import brentq
 
     log_rank = np.log(np.arange(1, len(catalog) + 1))
@@ -92,4 +92,9 @@ def _warnings(network: Network, least: float, most: float) -> list[str]:
         distance = np.hypot(*(network.sites.positions - network.cell.center).T)
         if outside := np.count_nonzero(distance > network.cell.radius * (1 + 1e-9)):
             warnings.append(f"{outside} listed site(s) stand outside the cell, and are kept")
+    if subclasses.has_own_scoring(network):
+        warnings.append(
+            f"{subclasses.own_evaluator_name(network)} scores the baselines in its own way, which "
+            "the outage of each site and the range of outage do not follow"
+        )
     return warnings

@@ -13,14 +13,14 @@ from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.documents import check_format, read_json
 from cachopt.io.placement_file import RESULT_FILE, RESULT_FORMAT, write_placement
-from cachopt.io.scenario_record import network_from_record, network_to_record
 from cachopt.model import Placement, Score, pareto
 from cachopt.model.evaluator import check_eta
 from cachopt.model.gaps import bound_at, relative_gap, worst_gap
 from cachopt.model.precision import is_below
-from cachopt.scenario import PathLike, Scenario, named
+from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
 
 PROVEN_GAP = 1e-9
+_MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
 
 # What result.json has of a Result beside its scenario and its solutions, in the file's order.
 _PLAIN_FIELDS = (
@@ -157,7 +157,7 @@ class Result:
         head["bounds"] = [
             {"eta": eta, "lower_bound": self.bounds[eta]} for eta in sorted(self.bounds)
         ]
-        head["scenario"] = {"name": self.scenario.name, **network_to_record(self.scenario)}
+        head["scenario"] = scenario_to_record(self.scenario)
         bulky = {key: head.pop(key) for key in ("generations", "trace", "scenario")}
         yield "{\n" + "".join(f' "{key}": {_json(value)},\n' for key, value in head.items())
         for index, solution in enumerate(self.solutions):
@@ -175,8 +175,20 @@ class Result:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the result as JSON."""
         check_writable([Path(path)], overwrite)
+        if not is_plain(self.scenario):
+            self._check_it_would_open(path)
         with replacing(Path(path)) as stream:
             stream.writelines(piece.encode() for piece in self.json_pieces())
+
+    def _check_it_would_open(self, path: PathLike) -> None:
+        """A subclass may hold values that our own classes refuse."""
+        try:
+            self._from_dict(self.to_dict())
+        except _MALFORMED as error:
+            raise InputError(
+                f"{path}: is not written, since your own classes in this "
+                f"{type(self.scenario).__name__} hold what could not be read back: {error}"
+            ) from None
 
     @classmethod
     def load(cls, path: PathLike) -> "Result":
@@ -188,7 +200,7 @@ class Result:
             return cls._from_dict(content)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
+        except _MALFORMED as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{file}: is not a result of solve or front: {cause}") from None
 
@@ -196,7 +208,7 @@ class Result:
     def _from_dict(cls, content: dict[str, Any]) -> "Result":
         values = {name: content[name] for name in _PLAIN_FIELDS}
         values["loose_bound"] = bool(content.get("loose_bound"))
-        scenario = named(network_from_record(content["scenario"]), content["scenario"]["name"])
+        scenario = scenario_from_record(content["scenario"])
         solutions = [
             Solution(
                 outage=float(one["outage"]),

@@ -15,10 +15,10 @@ from cachopt.io.documents import validate
 from cachopt.io.reading import TableOptions
 from cachopt.model import Catalog, Network, Placement, Score, _checks
 from cachopt.model.holders import HolderSets
-from cachopt.model.montecarlo import Channel, chunks
+from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
 from cachopt.placements import PlacementLike, as_placement
 from cachopt.progress import Progress, silent
-from cachopt.scenario import PathLike, as_scenario
+from cachopt.scenario import PathLike, scenario_to_score
 
 MAX_TRIALS = 10**11
 _Z_95 = NormalDist().inv_cdf(0.975)
@@ -66,7 +66,8 @@ def simulate(
     scenario would set beside that file, such as `columns`.
     """
     trials, seed = _checks.whole("trials", trials, 1, MAX_TRIALS), _checks.whole("seed", seed)
-    network = as_scenario(scenario)
+    network = scenario_to_score(scenario)
+    check_can_be_drawn(network)
     ranked, rng = as_placement(network, placement), np.random.default_rng(seed)
     replay: dict[str, Any] = {}
     if requests is None:

@@ -2,11 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict
-from typing import Any
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cachopt.errors import InputError
 from cachopt.model import (
     Catalog,
     Cell,
@@ -17,73 +21,130 @@ from cachopt.model import (
     PhysicalRadio,
     Sites,
     Users,
+    subclasses,
 )
 from cachopt.model.radio import Radio
 
+_CUSTOM = "custom"
+_RADIO_KINDS: dict[type | None, str] = {
+    NormalizedRadio: "normalized",
+    PhysicalRadio: "physical",
+    MeasuredRadio: "measured",
+}
 
-def network_to_record(network: Network) -> dict[str, Any]:
-    """Everything that the evaluator needs, with no reference to any file."""
+
+@dataclass(frozen=True, eq=False)
+class AbsentRadio:
+    """Stands in for a radio of the user's own class, of which a record holds only the numbers."""
+
+    class_name: str
+    record: dict[str, Any]
+
+    def mean_snr(self, *_: Any) -> NoReturn:
+        """Raise InputError, as the formula is not known."""
+        refuse_scoring({"radio": self.class_name})
+
+
+def refuse_scoring(custom: dict[str, str]) -> NoReturn:
+    """Raise InputError for a stored scenario that lacks the code of these parts."""
+    listed = " and ".join(f"{part} {name}" for part, name in custom.items())
+    raise InputError(
+        f"this result was made with your own {listed}, whose code is not stored with it; "
+        "to score again, use the scenario that made it"
+    )
+
+
+def network_to_record(network: Network, custom: dict[str, str] | None = None) -> dict[str, Any]:
+    """Everything that the evaluator needs, with no reference to any file.
+
+    Where that takes code of the user's too, the key `custom` names the class of each such part.
+    """
     sites, catalog, cell, users = network.sites, network.catalog, network.cell, network.users
-    popularity: dict[str, Any] = {"zipf": catalog.zipf_exponent}
-    if catalog.zipf_exponent is None:
-        popularity = {
-            "ids": catalog.ids(np.arange(len(catalog))),
-            "weights": catalog.weights.tolist(),
-        }
+    custom = subclasses.custom_parts(network) if custom is None else custom
+    popularity: dict[str, Any] = {"zipf": subclasses.zipf_exponent(catalog)}
+    if popularity["zipf"] is None:
+        weights = catalog.popularity if "catalog" in custom else catalog.weights
+        popularity = {"ids": catalog.ids(np.arange(len(catalog))), "weights": _listed(weights)}
     return {
         "sites": {
             "ids": list(sites.ids),
             "positions": _listed(sites.positions),
-            "capacity": sites.capacity.tolist(),
+            "capacity": _listed(sites.capacity),
             "fill": sites.fill,
         },
         "catalog": {"files": len(catalog), **popularity},
-        "cell": {"radius": cell.radius, "center": cell.center.tolist(), "anchor": cell.anchor},
+        "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
         "users": None
         if users is None
-        else {"positions": _listed(users.positions), "weights": users.weights.tolist()},
-        "radio": _radio_to_record(network.radio),
-        "integration": asdict(network.integration),
-    }
+        else {"positions": _listed(users.positions), "weights": _listed(users.weights)},
+        "radio": _radio_to_record(network),
+        "integration": {"rule": network.integration.rule, "steps": network.integration.steps},
+    } | ({_CUSTOM: custom} if custom else {})
 
 
-def network_from_record(record: dict[str, Any]) -> Network:
-    """The reverse of `network_to_record`."""
+def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The reverse of `network_to_record`: a network's arguments, and its custom parts."""
     catalog, users, integration = record["catalog"], record["users"], record["integration"]
-    return Network(
-        Sites(**record["sites"]),
-        Catalog.zipf(catalog["files"], catalog["zipf"])
+    custom = dict(record.get(_CUSTOM, {}))
+    parts = {
+        "sites": Sites(**record["sites"]),
+        "catalog": Catalog.zipf(catalog["files"], catalog["zipf"])
         if "zipf" in catalog
         else Catalog(catalog["weights"], catalog["ids"]),
-        Cell(**record["cell"]),
-        None if users is None else Users(**users),
-        _radio_from_record(**record["radio"]),
-        Integration(integration["rule"], tuple(integration["steps"])),
-    )
+        "cell": Cell(**record["cell"]),
+        "users": None if users is None else Users(**users),
+        "radio": AbsentRadio(custom["radio"], record["radio"])
+        if "radio" in custom
+        else _radio_from_record(**record["radio"]),
+        "integration": Integration(integration["rule"], tuple(integration["steps"])),
+    }
+    return parts, custom
 
 
-def radio_kind(radio: Radio) -> str:
-    """One of normalized, physical and measured."""
-    return type(radio).__name__.removesuffix("Radio").lower()
+def radio_kind(network: Network) -> str:
+    """One of normalized, physical and measured, or custom for a formula of the user's."""
+    if subclasses.has_own_methods(network, "radio"):
+        return _CUSTOM
+    return _RADIO_KINDS[subclasses.base_class(network, "radio")]
 
 
 def fingerprint(network: Network) -> str:
-    """A digest that changes with anything that could change a result."""
+    """A digest of the network's data. A study adds the code of any subclass to it."""
+    if not isinstance(network, Network):
+        raise InputError(f"a Scenario is needed here, not {type(network).__name__}")
     return hashlib.sha256(json.dumps(network_to_record(network)).encode()).hexdigest()
 
 
-def _listed(values: np.ndarray | None) -> list[Any] | None:
-    return None if values is None else values.tolist()
+def _listed(values: ArrayLike | None) -> list[Any] | None:
+    return None if values is None else np.asarray(values).tolist()
 
 
-def _radio_to_record(radio: Radio) -> dict[str, Any]:
+def _radio_to_record(network: Network) -> dict[str, Any]:
+    radio, kind = network.radio, radio_kind(network)
+    if isinstance(radio, AbsentRadio):
+        return radio.record
+    if kind == _CUSTOM:
+        return {"kind": kind, "values": _finite_numbers(radio)}
     if isinstance(radio, MeasuredRadio):
         table = radio.mean_snr_db.astype(object)
         table[np.isneginf(radio.mean_snr_db)] = None
-        values = {"threshold_db": float(radio.threshold_db), "mean_snr_db": table.tolist()}
-        return {"kind": radio_kind(radio), **values}
-    return {"kind": radio_kind(radio)} | {
-        key: np.asarray(value, dtype=float).tolist() for key, value in asdict(radio).items()
+        return {
+            "kind": kind,
+            "threshold_db": float(radio.threshold_db),
+            "mean_snr_db": table.tolist(),
+        }
+    base = NormalizedRadio if isinstance(radio, NormalizedRadio) else PhysicalRadio
+    return {"kind": kind} | {
+        one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist() for one in fields(base)
+    }
+
+
+def _finite_numbers(radio: Any) -> dict[str, float]:
+    """The settings of a custom radio, for a reader of the record."""
+    return {
+        name: float(value)
+        for name, value in getattr(radio, "__dict__", {}).items()
+        if not name.startswith("_") and isinstance(value, Real) and math.isfinite(value)
     }
 
 

@@ -1,7 +1,7 @@
 """Outage and fronthaul by drawing users, requests and fading.
 
 This is a check on the evaluator, so it shares no code with it: even the link budget is worked
-out again here, in decibels.
+out again here, in decibels. Only a radio with a formula of the user's is asked for its SNR.
 """
 
 from collections.abc import Iterator
@@ -10,6 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from cachopt.errors import InputError
+from cachopt.model import subclasses
+from cachopt.model.catalog import Catalog
 from cachopt.model.network import Network
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio
 
@@ -22,6 +25,20 @@ def chunks(network: Network, trials: int) -> Iterator[tuple[int, int]]:
     return ((start, min(step, trials - start)) for start in range(0, trials, step))
 
 
+def check_can_be_drawn(network: Network) -> None:
+    """Refuse a subclass that changes the scores in a way that no random draw would show."""
+    catalog, users = network.catalog, network.users
+    if subclasses.has_own_evaluator(network):
+        cause = f"{subclasses.own_evaluator_name(network)}, which scores in its own way"
+    elif "tail_share" in subclasses.overrides(catalog, Catalog):
+        cause = f"{type(catalog).__name__}, which has a tail_share of its own"
+    elif users is not None and not np.isclose(users.shares.sum(), 1):
+        cause = f"{type(users).__name__}, whose shares do not sum to one"
+    else:
+        return
+    raise InputError(f"simulate draws users, requests and fading, and cannot follow {cause}")
+
+
 class Channel:
     """Serves requests to random users over random fading."""
 
@@ -30,6 +47,7 @@ class Channel:
         self._bits = np.uint64(1) << np.arange(len(network.sites), dtype=np.uint64)[:, None]
         users = network.users
         self._user_edges = None if users is None else users.shares.cumsum()[:-1]
+        self._asks_the_radio = subclasses.has_own_methods(network, "radio")
 
     def count_outages(self, holders: NDArray[np.uint64]) -> int:
         """How many requests fail, given the holder set of each one's file."""
@@ -60,6 +78,9 @@ class Channel:
         assert sites is not None
         assert not isinstance(radio, MeasuredRadio)
         squared = (x - sites[:, :1]) ** 2 + (y - sites[:, 1:]) ** 2
+        if self._asks_the_radio:
+            with np.errstate(divide="ignore", over="ignore"):
+                return 10 * np.log10(radio.mean_snr(np.sqrt(squared).T, cell.radius)).T
         if isinstance(radio, NormalizedRadio):
             level_db = np.array(radio.total_snr_db - 10 * np.log10(len(sites)) - radio.edge_loss_db)
             reference = cell.radius

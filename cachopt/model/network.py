@@ -54,7 +54,17 @@ class Network:
     @cached_property
     def evaluator(self) -> Evaluator:
         """The evaluator that every optimizer shares."""
-        return Evaluator(self.catalog, SetOutage(sample_coverage(self)))
+        built = Evaluator(self.catalog, SetOutage(sample_coverage(self)))
+        vars(self)["_built_evaluator"] = built
+        return built
+
+    @property
+    def was_given_an_evaluator(self) -> bool:
+        """Whether `evaluator` was set on this object, so that it cannot be built again."""
+        held, built = vars(self).get("evaluator"), vars(self).get("_built_evaluator")
+        maker = getattr(type(self), "evaluator", None)
+        subclass_builds_it = isinstance(maker, cached_property) and maker is not Network.evaluator
+        return held is not None and held is not built and not subclass_builds_it
 
     @property
     def head_files(self) -> int:
@@ -116,7 +126,8 @@ class Network:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "evaluator"}
+        left_out = {"_built_evaluator"} | (set() if self.was_given_an_evaluator else {"evaluator"})
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.sites)} sites, {len(self.catalog)} files>"

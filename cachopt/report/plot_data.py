@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement
+from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subclasses
 from cachopt.model.coverage import margin_at
-from cachopt.model.field import local_outage
+from cachopt.model.field import hit_shares, local_outage
 from cachopt.model.holders import unpack
 from cachopt.result import Solution
+from cachopt.scenario import StoredScenario
 
 SHADES = 9
 _RANGES = 120
@@ -40,12 +41,39 @@ def held_shades(placement: Placement, edges: NDArray[np.int64]) -> NDArray[np.in
     return np.ceil(SHADES * held / np.diff(edges)).astype(np.int64)
 
 
-def outage_field(solution: Solution) -> Field | None:
-    """None where a table of SNR has no coordinates."""
+def served_shares(solution: Solution) -> NDArray[np.float64]:
+    """The share of all requests that each site serves from its cache."""
+    scenario, placement = solution.scenario, solution.ranked
+    if not isinstance(scenario, StoredScenario):
+        return hit_shares(scenario, placement)
+    run_shares = -np.diff(scenario.catalog.tail_share[placement.edges])
+    return run_shares @ unpack(placement.holders, placement.sites)
+
+
+def why_no_scores(network: Network) -> str | None:
+    """What keeps a figure from scoring anything anew, if something does."""
+    if not isinstance(network, StoredScenario):
+        return None
+    return f"the code of {' and '.join(network.custom.values())} is not stored with the result"
+
+
+def why_no_map(network: Network) -> str | None:
+    """What keeps outage from being drawn by position, if something does."""
+    if reason := why_no_scores(network):
+        return reason
+    if subclasses.has_own_evaluator(network):
+        return f"{subclasses.own_evaluator_name(network)} scores in its own way, not by position"
+    if network.users is not None and network.users.positions is None:
+        return "the table of SNR has no coordinates"
+    return None
+
+
+def outage_field(solution: Solution) -> Field:
+    """Outage by position, for a scenario that has a map."""
     network, cell = solution.scenario, solution.scenario.cell
     if isinstance(network.radio, MeasuredRadio):
-        if network.users is None or network.users.positions is None:
-            return None
+        assert network.users is not None
+        assert network.users.positions is not None
         shown = slice(None, None, len(network.users) // _MAPPED_USERS + 1)
         outage = local_outage(
             network, solution.ranked, network.evaluator.outage.coverage.margin[shown]

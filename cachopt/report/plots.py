@@ -14,7 +14,6 @@ from cachopt.errors import InputError
 from cachopt.indicators import Scale, hypervolume_history
 from cachopt.model import pareto
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.field import hit_shares
 from cachopt.report import plot_data, style
 from cachopt.result import Result, Solution
 from cachopt.text import weight
@@ -78,8 +77,9 @@ def plot_placement(ax: Axes, solution: Solution) -> Axes:
 def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
     """Outage over the cell, with the sites numbered in the scenario's order."""
     scenario, cell = solution.scenario, solution.scenario.cell
-    if (field := plot_data.outage_field(solution)) is None:
-        raise InputError("a map needs the coordinates of the user positions")
+    if reason := plot_data.why_no_map(scenario):
+        raise InputError(f"there is no map, as {reason}")
+    field = plot_data.outage_field(solution)
     image: Collection
     colours: dict[str, Any] = {
         "cmap": "cividis_r",
@@ -116,7 +116,7 @@ def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
 def plot_site_load(ax: Axes, solution: Solution) -> Axes:
     """The share of all requests that each site serves from its cache."""
     sites = solution.scenario.sites
-    ax.barh(range(len(sites)), hit_shares(solution.scenario, solution.ranked), color=style.BLUE)
+    ax.barh(range(len(sites)), plot_data.served_shares(solution), color=style.BLUE)
     ax.set(xlabel="Requests served from the cache (share of all)", ylabel="Site", xlim=(0, None))
     style.name_rows(ax, list(sites.ids))
     return ax

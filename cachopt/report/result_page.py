@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
-from cachopt.model import MeasuredRadio, pareto
-from cachopt.model.field import hit_shares
+from cachopt.model import pareto
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
 from cachopt.result import Result, Solution
@@ -35,12 +34,12 @@ def write_result_page(result: Result, folder: Path) -> None:
         ]
     with style.drawing(5.4, rows_inches) as ax:
         figures["load"] = style.embedded(plots.plot_site_load(ax, chosen))
-    if not isinstance(scenario.radio, MeasuredRadio) or (
-        scenario.users and scenario.users.positions is not None
-    ):
+    if not (why_no_map := plot_data.why_no_map(scenario)):
         with style.drawing(5.4, 4.6) as ax:
             figures["map"] = style.embedded(plots.plot_outage_map(ax, chosen))
-    if result.evaluations > 2:
+    # A front's curve is drawn on a scale that comes from the evaluator.
+    why_no_curve = plot_data.why_no_scores(scenario) if result.eta is None else None
+    if result.evaluations > 2 and not why_no_curve:
         with style.drawing(6.4, 3.8) as ax:
             figures["convergence"] = style.embedded(plots.plot_convergence(ax, result))
 
@@ -66,6 +65,8 @@ def write_result_page(result: Result, folder: Path) -> None:
         chosen=chosen,
         verdict=verdict(result),
         figures=figures,
+        why_no_map=why_no_map,
+        why_no_curve=why_no_curve,
         data=data,
     )
 
@@ -88,7 +89,7 @@ def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> d
         "distinct": f"{placement.lengths[placement.holders != 0].sum():,}",
         "shades": shades.tobytes().decode(),
         "held": placement.loads().tolist(),
-        "hits": hit_shares(solution.scenario, placement).round(4).tolist(),
+        "hits": plot_data.served_shares(solution).round(4).tolist(),
         "first": [[item_ids.setdefault(item, len(item_ids)) for item in own] for own in first],
     }
 

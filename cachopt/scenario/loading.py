@@ -1,11 +1,12 @@
 """A network with a name, loaded from a preset, a file or plain data."""
 
 import copy
+import inspect
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from cachopt.errors import InputError, suggestion
 from cachopt.io.documents import blaming, read_toml
@@ -13,7 +14,7 @@ from cachopt.io.reading import FileReport
 from cachopt.io.scenario_file import build_network
 from cachopt.model import Network
 
-_PRESETS = Path(__file__).with_name("presets")
+_PRESETS = Path(__file__).parents[1] / "presets"
 
 PathLike = str | os.PathLike[str]
 
@@ -34,8 +35,10 @@ class Scenario(Network):
     files: tuple[FileReport, ...] = ()
 
     @classmethod
-    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> "Scenario":
+    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self:
         """Load a preset or a TOML file. `changes` replace values, as in {"sites.capacity": 3}."""
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a preset's name or a path is needed, not {type(source).__name__}")
         if str(source) in presets():
             path = _PRESETS / f"{source}.toml"
         elif not os.path.lexists(path := Path(source)):
@@ -48,27 +51,25 @@ class Scenario(Network):
             )
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> "Scenario":
+    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> Self:
         """Build from what a scenario file holds. Its paths are relative to `folder`."""
         network, reports = build_network(dict(content), Path(folder))
         for report in reports:
             report.log()
-        return replace(named(network, content.get("name") or cls.name), files=tuple(reports))
+        values = parts_of(network)
+        values.update(name=content.get("name") or cls.name, files=tuple(reports))
+        try:
+            inspect.signature(cls).bind(**values)
+        except TypeError as error:
+            raise InputError(
+                f"{cls.__name__} cannot be built from a file's keys: {error}"
+            ) from None
+        return cls(**values)
 
 
-def named(network: Network, name: str) -> Scenario:
-    """`network` as a scenario."""
-    parts = {field.name: getattr(network, field.name) for field in fields(Network)}
-    return Scenario(**parts, name=name)
-
-
-def as_scenario(scenario: Network | PathLike) -> Scenario:
-    """What the public functions accept, as a scenario."""
-    if isinstance(scenario, Scenario):
-        return scenario
-    return (
-        named(scenario, Scenario.name) if isinstance(scenario, Network) else Scenario.load(scenario)
-    )
+def parts_of(network: Network) -> dict[str, Any]:
+    """The arguments that would make this network again."""
+    return {one.name: getattr(network, one.name) for one in fields(Network)}
 
 
 def _changed(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

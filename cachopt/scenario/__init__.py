@@ -1,0 +1,23 @@
+"""A network with a name: loading one, storing one, and accepting what stands for one."""
+
+from cachopt.scenario.accepting import agreed_eta, as_scenario, scenario_to_score
+from cachopt.scenario.loading import PathLike, Scenario, presets
+from cachopt.scenario.stored import (
+    StoredScenario,
+    is_plain,
+    scenario_from_record,
+    scenario_to_record,
+)
+
+__all__ = [
+    "PathLike",
+    "Scenario",
+    "StoredScenario",
+    "agreed_eta",
+    "as_scenario",
+    "is_plain",
+    "presets",
+    "scenario_from_record",
+    "scenario_to_record",
+    "scenario_to_score",
+]

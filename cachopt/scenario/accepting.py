@@ -1,0 +1,111 @@
+"""Taking a scenario in whatever form a user has it."""
+
+import copy
+import functools
+import inspect
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cachopt.errors import InputError
+from cachopt.io.scenario_record import (
+    refuse_scoring,
+)
+from cachopt.model import Network, subclasses
+from cachopt.scenario.loading import Scenario, parts_of
+from cachopt.scenario.stored import StoredScenario
+
+
+def scenario_to_score(given: Any) -> Scenario:
+    """What the public functions accept, as a scenario. A subclass keeps its code and its data."""
+    if isinstance(given, StoredScenario):
+        if given.missing_code:
+            refuse_scoring(given.missing_code)
+        return Scenario(**parts_of(given), name=given.name)
+    if isinstance(given, Scenario):
+        return given
+    if isinstance(given, Network):
+        scenario: Any = copy.copy(given)
+        object.__setattr__(scenario, "__class__", _scenario_class(scenario.__class__))
+        return scenario
+    if isinstance(given, str | os.PathLike):
+        return Scenario.load(given)
+    if problem_class := _problem_class(given):
+        _refuse_changed_problem(given, problem_class)
+        return given.scenario
+    hint = "; Scenario.from_dict takes a mapping" if isinstance(given, Mapping) else ""
+    what = f"the class {given.__name__}" if inspect.isclass(given) else type(given).__name__
+    raise InputError(
+        "the scenario must be a preset's name, a path, a Scenario or a CachingProblem, "
+        f"not {what}{hint}"
+    )
+
+
+def as_scenario(given: Any, eta: float | None = None) -> Scenario:
+    """The scenario of a search for `eta`, or for a front. A CachingProblem must agree with it."""
+    scenario = scenario_to_score(given)
+    if problem_class := _problem_class(given):
+        if agreed_eta(given, eta) != eta:
+            raise InputError(
+                f"the CachingProblem has eta = {given.eta}, but a front is asked for; "
+                "pass problem.scenario, or ask for that eta"
+            )
+        if given.shape != problem_class(scenario).shape:
+            raise InputError(
+                "the CachingProblem has whole_catalog=True, but cachopt's searches choose their "
+                "own variables; pass problem.scenario, or run it with pymoo's minimize"
+            )
+    return scenario
+
+
+def agreed_eta(given: Any, eta: float | None) -> float | None:
+    """`eta`, or that of a CachingProblem given as the scenario. Two different ones are refused."""
+    if not _problem_class(given) or given.eta is None:
+        return eta
+    if eta is not None and eta != given.eta:
+        raise InputError(
+            f"the CachingProblem has eta = {given.eta}, but eta = {eta} is asked for; "
+            "make them equal, or pass problem.scenario"
+        )
+    return given.eta
+
+
+def _problem_class(given: Any) -> type | None:
+    """CachingProblem, if `given` is one. It is known by name, as it is built on this package."""
+    wanted = ("cachopt.problem", "CachingProblem")
+    parents = type(given).__mro__
+    return next((one for one in parents if (one.__module__, one.__name__) == wanted), None)
+
+
+def _refuse_changed_problem(problem: Any, problem_class: type) -> None:
+    is_whole = problem.shape[0] == len(problem.scenario.catalog)
+    plain = problem_class(problem.scenario, problem.eta, whole_catalog=is_whole)
+    changed = subclasses.overrides(problem, problem_class) + [
+        name
+        for name in ("n_obj", "n_ieq_constr", "n_eq_constr", "capacity", "fill", "popularity")
+        if not np.array_equal(getattr(problem, name), getattr(plain, name))
+    ]
+    if changed:
+        raise InputError(
+            f"this {type(problem).__name__} has its own {', '.join(changed)}, which cachopt would "
+            "not use; pass problem.scenario, or run it with pymoo's minimize"
+        )
+
+
+@functools.cache
+def _scenario_class(network_class: type) -> type:
+    """A class that is both the user's kind of Network and a Scenario."""
+    if network_class is Network:
+        return Scenario
+
+    def reduce(self: Network) -> tuple[Any, ...]:
+        # This class has no name to be found under, so a pickle makes it again.
+        return _blank_scenario, (network_class,), self.__getstate__()
+
+    return type(network_class.__name__, (network_class, Scenario), {"__reduce__": reduce})
+
+
+def _blank_scenario(network_class: type) -> Scenario:
+    return object.__new__(_scenario_class(network_class))

@@ -1,0 +1,63 @@
+"""The scenario within a saved result."""
+
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from cachopt.io.scenario_record import (
+    AbsentRadio,
+    network_to_record,
+    parts_from_record,
+    refuse_scoring,
+)
+from cachopt.model import subclasses
+from cachopt.scenario.loading import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredScenario(Scenario):
+    """The scenario of a saved result that was made with the user's classes. It cannot score."""
+
+    custom: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """The checks were for the user's classes to make."""
+
+    @property
+    def missing_code(self) -> dict[str, str]:
+        """The class of each part that is absent. A radio can be put back with `replace`."""
+        has_radio = not isinstance(self.radio, AbsentRadio)
+        return {
+            part: name for part, name in self.custom.items() if part != "radio" or not has_radio
+        }
+
+    @property
+    def evaluator(self) -> NoReturn:
+        """Raises InputError, naming the classes that are missing."""
+        refuse_scoring(self.custom)
+
+
+def scenario_to_record(scenario: Scenario) -> dict[str, Any]:
+    """What a result stores of its scenario."""
+    custom = scenario.custom if isinstance(scenario, StoredScenario) else None
+    return {"name": scenario.name, **network_to_record(scenario, custom)}
+
+
+def scenario_from_record(record: dict[str, Any]) -> Scenario:
+    """The reverse of `scenario_to_record`."""
+    parts, custom = parts_from_record(record)
+    if custom:
+        return StoredScenario(**parts, name=record["name"], custom=custom)
+    return Scenario(**parts, name=record["name"])
+
+
+def is_plain(scenario: Scenario) -> bool:
+    """Whether it is made of our classes alone, so that its record says all there is to it."""
+    has_our_classes = type(scenario) is Scenario and all(
+        type(getattr(scenario, part)) in classes
+        for part, classes in subclasses.PART_CLASSES.items()
+    )
+    return (
+        has_our_classes
+        and not scenario.was_given_an_evaluator
+        and not subclasses.custom_parts(scenario)
+    )
