@@ -267,7 +267,6 @@ def test_a_folder_with_someone_elses_files_is_left_alone(study, tmp_path, write)
 
 def test_a_worker_builds_each_table_once(study, monkeypatch):
     monkeypatch.setattr(worker, "_scenarios", {})
-    monkeypatch.setattr(worker, "_plugins", {})
     plan, tables = make_plan(study), []
     for job in _jobs(plan, plan.tasks):
         assert "points" in worker.execute(job)

@@ -2,18 +2,23 @@
 
 import logging
 import pickle
+import uuid
+from collections import Counter
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
-import cloudpickle
-
 from cachopt._version import __version__
 from cachopt.indicators import REFERENCE_POINT, Scale
 from cachopt.progress import Progress
+from cachopt.study.code.dependencies import Dependencies
+from cachopt.study.code.drift import drifted_names
+from cachopt.study.code.objects import pack
+from cachopt.study.code.workspace import UserCode
 from cachopt.study.executors import run_locally, run_on_dask
 from cachopt.study.plan import Plan, Task
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
+from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job
 from cachopt.text import counted
 
@@ -23,15 +28,17 @@ _BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
 def execute_plan(
     plan: Plan, folder: StudyFolder, jobs: int | None, scheduler: str | None, progress: Progress
 ) -> None:
-    """Do the runs that are missing or that failed, storing each as it ends."""
+    """Do the runs that are missing, failed or outdated, storing each as it ends."""
     log, manifest = logging.getLogger("cachopt"), _manifest(plan)
     if (folder.path / MANIFEST_FILE).exists():
         for change in _changes(folder.manifest(), manifest):
             log.warning(f"{change} has changed; runs made before that are kept but not used")
+    for warning in _code_warnings(plan):
+        log.warning(warning)
+    tasks = {task.key: task for task in plan.tasks}
+    due = _due(plan, tasks, folder)
     folder.write_manifest(manifest)
 
-    tasks = {task.key: task for task in plan.tasks}
-    due = [task for key, task in tasks.items() if "points" not in (folder.record(key) or {})]
     log.info(f"{counted(len(due), 'run')} to do, {len(tasks) - len(due):,} already stored")
     if not due:
         return
@@ -49,9 +56,54 @@ def execute_plan(
         raise
 
 
+def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
+    """The tasks without a stored run that still stands. One that does not is set aside."""
+    check, due, objections = ReuseCheck(set(plan.plugins)), [], Counter[tuple[str, str]]()
+    for key, task in tasks.items():
+        record = folder.record(key) or {}
+        if "points" not in record:
+            due.append(task)
+        elif objection := check.objection(record):
+            folder.set_aside(key)
+            due.append(task)
+            owner = f"optimizer {task.optimizer.label!r}" if task.optimizer else "the bound"
+            objections[owner, objection] += 1
+    for (owner, objection), count in objections.items():
+        logging.getLogger("cachopt").warning(
+            f"{counted(count, 'stored run')} of {owner} cannot be reused: {objection}"
+        )
+    return due
+
+
+def _code_warnings(plan: Plan) -> list[str]:
+    owners = {f"scenario {one.label!r}": one.code for one in plan.scenarios}
+    owners |= {f"optimizer {one.label!r}": one.code for one in plan.optimizers}
+    warnings = [
+        f"the runs of {owner} are never reused, as its code cannot be known: {code.unknown}"
+        for owner, code in owners.items()
+        if code.unknown
+    ]
+    modules = {name: module for code in owners.values() for name, module in code.modules.items()}
+    return warnings + [
+        f"the module {name} in this process differs from its file in {', '.join(names)}; "
+        "the runs use the file"
+        for name, module in sorted(modules.items())
+        if (names := drifted_names(name, module))
+    ]
+
+
 def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
-    scenarios = {one.fingerprint: pickle.dumps(one.scenario) for one in plan.scenarios}
-    optimizers = {one.fingerprint: cloudpickle.dumps(one.choice) for one in plan.optimizers}
+    scenarios = {one.fingerprint: pack(one.scenario) for one in plan.scenarios}
+    optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
+    scales = {one.fingerprint: Scale.of(one.scenario) for one in plan.scenarios if one.code.digest}
+    codes: dict[tuple[str, str], UserCode | None] = {}
+
+    def user_code(task: Task) -> UserCode | None:
+        needs = task.scenario.code, task.optimizer.code if task.optimizer else Dependencies()
+        if (digests := (needs[0].digest, needs[1].digest)) not in codes:
+            codes[digests] = _user_code(plan, *needs) if any(digests) else None
+        return codes[digests]
+
     return [
         Job(
             task.key,
@@ -61,7 +113,8 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
             optimizers[task.optimizer.fingerprint]
             if task.optimizer
             else pickle.dumps(_BOUND_OPTIMIZER),
-            plan.plugins,
+            user_code(task),
+            scales.get(task.scenario.fingerprint),
             task.eta,
             task.seed,
             task.evaluations,
@@ -69,6 +122,16 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
         )
         for task in tasks
     ]
+
+
+def _user_code(plan: Plan, scenario: Dependencies, optimizer: Dependencies) -> UserCode:
+    needed = scenario.plugin_files | optimizer.plugin_files
+    return UserCode(
+        uuid.uuid4().hex,  # a worker that outlives this study must start afresh for the next
+        scenario.modules | optimizer.modules,
+        {origin: source for origin, source in plan.plugins.items() if origin in needed},
+        {origin: source for origin, source in plan.plugins.items() if origin not in needed},
+    )
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
@@ -107,7 +170,7 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     changes = [
         f"{what} {label!r}"
         for key, what in (
-            ("scenarios", "the content or data of scenario"),
+            ("scenarios", "the content, data or code of scenario"),
             ("optimizers", "the code or settings of optimizer"),
         )
         for label, entry in new[key].items()

@@ -1,7 +1,6 @@
 """From a study file to the list of runs, with everything validated first."""
 
 import hashlib
-import inspect
 import itertools
 import json
 import os
@@ -11,20 +10,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import cloudpickle
 from pydantic import Field
 
 from cachopt import registry
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
+from cachopt.indicators import Scale
 from cachopt.io.documents import Section, blaming, check_format, read_toml, validate
 from cachopt.io.reading import beside
 from cachopt.io.scenario_record import fingerprint
-from cachopt.method import OPERATOR_KINDS, Method, Part
-from cachopt.model import _checks
+from cachopt.method import OPERATOR_KINDS, Method
+from cachopt.model import _checks, subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.run import Run
-from cachopt.scenario import PathLike, Scenario, as_scenario, presets
+from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
+from cachopt.study.code.dependencies import Dependencies, Survey
+from cachopt.study.code.objects import pack
 from cachopt.study.records import FORMAT
 
 MAX_RUNS = 200_000
@@ -56,6 +57,7 @@ class PlannedScenario:
     label: str
     scenario: Scenario
     fingerprint: str
+    code: Dependencies
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class PlannedOptimizer:
     choice: dict[str, Any]
     settings: dict[str, Any]
     fingerprint: str
+    code: Dependencies
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class Task:
 
     @property
     def key(self) -> str:
-        """Names the stored run. It covers all that decides the outcome, and no label."""
+        """Names the stored run. It covers all that is known to decide the outcome, and no label."""
         optimizer = self.optimizer and self.optimizer.fingerprint
         limits = [self.eta, self.seed, self.evaluations, self.time_limit]
         return _digest([__version__, self.scenario.fingerprint, optimizer, limits])[:32]
@@ -121,9 +124,10 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     _checks.whole("the number of runs", runs, 1, MAX_RUNS)
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
-    optimizers = [_optimizer(*variant) for variant in optimizer_variants]
+    survey = Survey()
+    optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
     _refuse_repeats("optimizers", [one.label for one in optimizers], "; give one a label")
-    scenarios = [_scenario(*variant, folder) for variant in scenario_variants]
+    scenarios = [_scenario(*variant, folder, etas, survey) for variant in scenario_variants]
     _refuse_repeats("scenarios", [one.label for one in scenarios], "; give one a label")
 
     tasks = []
@@ -136,7 +140,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
                     f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}"
                 ) from None
         for eta in etas:
-            if spec.bound and planned.scenario.evaluator.outage.tabulated:
+            if spec.bound and _has_bound(planned):
                 tasks.append(Task(planned, None, eta, 0, None, None))
             tasks += [
                 Task(planned, optimizer, eta, seed, spec.evaluations, spec.time_limit)
@@ -144,6 +148,12 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
                 for seed in seeds
             ]
     return Plan(spec.name or "study", scenarios, optimizers, dict(registry.file_sources), tasks)
+
+
+def _has_bound(planned: PlannedScenario) -> bool:
+    return planned.scenario.evaluator.outage.tabulated and not subclasses.has_own_scoring(
+        planned.scenario
+    )
 
 
 def _seeds(given: int | list[int]) -> list[int]:
@@ -198,22 +208,34 @@ def _scenario_variants(
 
 
 def _scenario(
-    entry: ScenarioEntry, suffix: str, changes: dict[str, Any], folder: Path
+    entry: ScenarioEntry,
+    suffix: str,
+    changes: dict[str, Any],
+    folder: Path,
+    etas: list[float | None],
+    survey: Survey,
 ) -> PlannedScenario:
     try:
         if isinstance(entry.name, str | os.PathLike):
             name = os.fspath(entry.name)
             path = beside(folder, name)
             scenario = Scenario.load(name if name in presets() else path, changes)
-        elif changes or not hasattr(entry.name, "evaluator"):
+        elif changes:
             raise InputError(
                 "each must be a preset, a file or, if nothing is set or swept, a Scenario"
             )
         else:
-            scenario = as_scenario(entry.name)
+            for eta in etas:  # a CachingProblem must agree with each
+                scenario = as_scenario(entry.name, eta)
     except InputError as error:
         raise InputError(f"scenarios{f' (with{suffix})' if suffix else ''}: {error}") from None
-    return PlannedScenario((entry.label or scenario.name) + suffix, scenario, fingerprint(scenario))
+    label = (entry.label or scenario.name) + suffix
+    if is_plain(scenario):
+        return PlannedScenario(label, scenario, fingerprint(scenario), Dependencies())
+    Scale.of(scenario)  # what the user's classes cache on first use must not look like a change
+    _check_it_can_travel(f"scenarios: {label!r}", scenario)
+    code = survey.dependencies(scenario)
+    return PlannedScenario(label, scenario, code.digest, code)
 
 
 def _optimizer_variants(entry: Any) -> Iterator[tuple[dict[str, Any], Any, str]]:
@@ -223,7 +245,7 @@ def _optimizer_variants(entry: Any) -> Iterator[tuple[dict[str, Any], Any, str]]
         yield choice | values, label, suffix
 
 
-def _optimizer(choice: dict[str, Any], label: Any, suffix: str) -> PlannedOptimizer:
+def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) -> PlannedOptimizer:
     try:
         if not isinstance(label, str | None):
             raise InputError(f"a label must be text, not {label!r}")
@@ -239,35 +261,37 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str) -> PlannedOptimi
                 portable[key] = {**portable[key], "name": part.target}
             elif key in portable:
                 portable[key] = part.target
+    label = (label or method.part.name) + suffix
+    _check_it_can_travel(f"optimizers: {label!r}", portable)
+    code = _dependencies(method, survey)
     identity = [
-        [part.name, part.describe()["options"], part.version, _code_digest(part)]
+        [part.name, part.describe()["options"], part.version, ""]
+        if part.origin == registry.BUILT_IN
+        else [part.name, part.version, code.digest]
         for part in method.parts
     ]
     settings = {
         kind: {key: value for key, value in one.items() if key != "origin"}
         for kind, one in method.describe().items()
     }
-    return PlannedOptimizer(
-        (label or method.part.name) + suffix, portable, settings, _digest(identity)
-    )
+    return PlannedOptimizer(label, portable, settings, _digest(identity), code)
 
 
-def _code_digest(part: Part) -> str:
-    """Changes when a plugin's code does, even if its version does not."""
-    if part.origin == registry.BUILT_IN or part.origin in registry.file_sources:
-        return ""  # the version of a plugin file is already a digest of it
-    package = inspect.getmodule(part.target)
-    if part.version and package is not None and package.__file__:
-        file = Path(package.__file__)
-        files = sorted(file.parent.glob("*.py")) if package.__package__ else [file]
-        return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
-    is_code = inspect.isclass(part.target) or inspect.isfunction(part.target)
+def _dependencies(method: Method, survey: Survey) -> Dependencies:
+    """What the parts that are not built in depend on, whatever their versions say."""
+    parts = [part for part in method.parts if part.origin != registry.BUILT_IN]
+    if not parts:
+        return Dependencies()
+    things = [(part.target, sorted(part.options.items())) for part in parts]
+    origins = frozenset(part.origin for part in parts)
+    return survey.dependencies(things, origins.intersection(registry.file_sources))
+
+
+def _check_it_can_travel(name: str, thing: Any) -> None:
     try:
-        source = inspect.getsource(part.target if is_code else type(part.target))
-    except (OSError, TypeError):
-        source = ""
-    # Pickles of code from a script differ between processes, which costs a rerun but mixes nothing.
-    return hashlib.sha256(source.encode() + cloudpickle.dumps(part.target)).hexdigest()
+        pack(thing)
+    except Exception as error:
+        raise InputError(f"{name} cannot be sent to a worker: {error}") from None
 
 
 def _digest(value: Any) -> str:

@@ -1,5 +1,6 @@
 """A study's folder: study.json lists the runs, and runs/ holds one file for each."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,7 +60,9 @@ class StudyFolder:
 
     def write_manifest(self, content: dict[str, Any]) -> None:
         """Replace the list of runs. The runs of earlier plans stay, unused."""
-        write_text(self.path / MANIFEST_FILE, json.dumps({"format": FORMAT, **content}, indent=1))
+        # The value of a plugin's option may be any object.
+        text = json.dumps({"format": FORMAT, **content}, indent=1, default=repr)
+        write_text(self.path / MANIFEST_FILE, text)
 
     def record(self, key: str) -> Record | None:
         """A stored run. One that is damaged counts as not done."""
@@ -68,6 +71,16 @@ class StudyFolder:
         except (OSError, ValueError):
             return None
         return content if isinstance(content, dict) and content.get("key") == key else None
+
+    def set_aside(self, key: str) -> None:
+        """Move a run that no longer stands to outdated/, where no analysis reads it."""
+        file = self.path / "runs" / f"{key}.json"
+        try:
+            digest = hashlib.sha256(file.read_bytes()).hexdigest()[:8]
+            (self.path / "outdated").mkdir(exist_ok=True)
+            file.replace(self.path / "outdated" / f"{key}-{digest}.json")
+        except OSError as error:
+            raise InputError(f"{file}: cannot be moved: {error.strerror}") from None
 
     def write_record(self, key: str, record: Record) -> None:
         """Store a run."""

@@ -1,19 +1,23 @@
 """What runs in a worker process. Only plain data goes back."""
 
+import functools
 import pickle
 import sys
 import threading
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cachopt import registry
 from cachopt._version import __version__
-from cachopt.errors import CachoptError, describe_failure
+from cachopt.errors import CachoptError, InputError, describe_failure
+from cachopt.indicators import Scale
 from cachopt.method import Method
 from cachopt.run import Run
 from cachopt.scenario import Scenario
+from cachopt.study.code.libraries import NUMERICAL, Libraries
+from cachopt.study.code.workspace import UserCode, Workspace
 from cachopt.study.records import Record
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
@@ -21,19 +25,24 @@ _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not ne
 # The registry, the BLAS limit and the global generators belong to the whole process.
 _one_at_a_time = threading.Lock()
 _scenarios: dict[str, Scenario] = {}
-_plugins: dict[str, bytes] = {}
+_workspaces: dict[str, tuple[Workspace, dict[str, Scenario]]] = {}
+"""The latest workspace, with the scenarios that are made of its classes."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that a run needs, so that a worker reads no file. The bytes are pickles."""
+    """All that a run needs, so that a worker reads no file. The bytes are pickles.
+
+    A scenario made of the user's classes has a `scale`, which the worker must find too.
+    """
 
     key: str
     version: str
     scenario_fingerprint: str
     scenario: bytes
     optimizer: bytes
-    plugins: dict[str, bytes]
+    code: UserCode | None
+    scale: Scale | None
     eta: float | None
     seed: int
     evaluations: int | None
@@ -44,31 +53,49 @@ def execute(job: Job) -> Record:
     """Do one run. A failure is returned as a record with its cause."""
     with _one_at_a_time, threadpool_limits(1), redirect_stdout(sys.stderr):
         try:
-            return _run(job)
+            return _run_with_its_code(job)
         except CachoptError as error:
             return {"error": str(error)}
         except Exception as error:
             return {"error": describe_failure(error)}
 
 
-def _run(job: Job) -> Record:
+def _run_with_its_code(job: Job) -> Record:
     if job.version != __version__:
         return {"error": f"the worker has cachopt {__version__}, not {job.version}"}
-    if job.plugins != _plugins:
-        for origin in _plugins:
-            registry.forget(origin)
-        _plugins.clear()
-        for origin, source in job.plugins.items():
-            registry.load_source(origin, source)
-            _plugins[origin] = source
-    if job.scenario_fingerprint not in _scenarios:
-        if len(_scenarios) == _KEPT_SCENARIOS:
-            del _scenarios[next(iter(_scenarios))]
-        _scenarios[job.scenario_fingerprint] = pickle.loads(job.scenario)
-    scenario = _scenarios[job.scenario_fingerprint]
-    if scenario.evaluator.outage.tabulated:  # so that no one run's seconds include it
-        scenario.evaluator.outage.table()
+    if job.code is None:
+        return _run(job, _scenario(job, _scenarios))
+    if job.code.identity not in _workspaces:
+        _workspaces.clear()
+        _workspaces[job.code.identity] = Workspace(job.code), {}
+    workspace, own_scenarios = _workspaces[job.code.identity]
+    with workspace.entered():
+        record = _run(job, _scenario(job, _scenarios if job.scale is None else own_scenarios))
+    return record | {"used": workspace.used()}
 
+
+def _scenario(job: Job, kept: dict[str, Scenario]) -> Scenario:
+    if job.scenario_fingerprint not in kept:
+        scenario = pickle.loads(job.scenario)
+        if job.scale and not np.allclose(astuple(Scale.of(scenario)), astuple(job.scale), 1e-6, 0):
+            raise InputError(
+                "the scenario scores differently in a worker, which imports your modules anew; "
+                "if one was edited or changed since its import, reload it or restart Python"
+            )
+        if scenario.evaluator.outage.tabulated:  # so that no one run's seconds include it
+            scenario.evaluator.outage.table()
+        if len(kept) == _KEPT_SCENARIOS:
+            del kept[next(iter(kept))]
+        kept[job.scenario_fingerprint] = scenario
+    return kept[job.scenario_fingerprint]
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    return Libraries().versions(NUMERICAL)
+
+
+def _run(job: Job, scenario: Scenario) -> Record:
     run = Run(scenario, job.eta, Method(pickle.loads(job.optimizer)), job.seed)
     result = run.execute(job.evaluations, job.time_limit, bound=False, max_points=None)
     if result.stopped == "interrupted":
@@ -78,7 +105,7 @@ def _run(job: Job) -> Record:
         "seconds": result.seconds,
         "stopped": result.stopped,
         "notes": result.notes,
-        "versions": result.versions,
+        "versions": result.versions | _library_versions(),
         "points": result.scores.tolist(),
         "placement": result.knee().placement,
         "bounds": sorted(result.bounds.items()),

@@ -1,0 +1,157 @@
+"""Telling installed libraries, which count by their versions, from the user's own files."""
+
+import functools
+import hashlib
+import importlib.util
+import os
+import re
+import sys
+import sysconfig
+from collections.abc import Iterable
+from email.parser import HeaderParser
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+NUMERICAL = ("numpy", "scipy", "pymoo", "highspy", "moocore")
+"""The libraries that decide the results of our own code."""
+
+_OUR_FOLDER = Path(__file__).resolve().parents[2]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_STANDARD_FOLDERS = [
+    _STANDARD_LIBRARY,
+    _STANDARD_LIBRARY.with_name("DLLs"),
+    _STANDARD_LIBRARY.with_name(f"python{sys.version_info.major}{sys.version_info.minor}.zip"),
+    Path(sysconfig.get_path("platstdlib", vars={"platbase": sys.base_exec_prefix})).resolve(),
+]
+_SITE_FOLDERS = {"site-packages", "dist-packages"}
+
+
+class Libraries:
+    """What is installed. It remembers what it has read, so make a new one for each study."""
+
+    def __init__(self) -> None:
+        self._owners: dict[Path, dict[str, list[metadata.Distribution]]] = {}
+        self._verdicts: dict[str, bool] = {}
+        self._versions: dict[str, str] = {}
+        self._with_required = functools.cache(self._find_required)
+        self._shared_folders = [_OUR_FOLDER, *filter(None, map(_package_folder, NUMERICAL))]
+
+    def is_users(self, path: str) -> bool:
+        """Whether a file or folder belongs neither to Python, nor to us, nor to a library."""
+        if path not in self._verdicts:
+            real = Path(path).resolve()
+            is_shared = any(map(real.is_relative_to, self._shared_folders))
+            self._verdicts[path] = not (is_shared or is_standard(path) or self._owning(path))
+        return self._verdicts[path]
+
+    def behind(self, path: str) -> set[str]:
+        """The library that a file belongs to, with those that it requires."""
+        return {name for one in self._owning(path) for name in self._with_required(one)}
+
+    def _find_required(self, library: metadata.Distribution) -> set[str]:
+        waiting, found = [_facts(library).name], set()
+        while waiting:
+            name = re.sub(r"[-_.]+", "-", waiting.pop()).lower()
+            if name in found or name == "cachopt" or not self.version(name):
+                continue
+            found.add(name)
+            waiting += _facts(metadata.distribution(name)).required
+        return found
+
+    def versions(self, names: Iterable[str]) -> dict[str, str]:
+        """The `version` of each."""
+        return {name: self.version(name) for name in sorted(names)}
+
+    def version(self, name: str) -> str:
+        """Empty if it is not installed. One that came from a folder also gets a digest."""
+        if name not in self._versions:
+            try:
+                self._versions[name] = _version(metadata.distribution(name))
+            except metadata.PackageNotFoundError:
+                self._versions[name] = ""
+        return self._versions[name]
+
+    def _owning(self, path: str) -> list[metadata.Distribution]:
+        file = Path(path).absolute()
+        for root in {Path(entry).absolute() for entry in sys.path}:
+            if file.is_relative_to(root) and file != root:
+                if root not in self._owners:
+                    self._owners[root] = _owners(root)
+                if owners := self._owners[root].get(file.relative_to(root).parts[0]):
+                    return owners
+        return []
+
+
+def is_standard(path: str) -> bool:
+    """Whether a file is part of Python itself."""
+    real = Path(path).resolve()
+    return any(map(real.is_relative_to, _STANDARD_FOLDERS)) and not _SITE_FOLDERS & {*real.parts}
+
+
+def _owners(root: Path) -> dict[str, list[metadata.Distribution]]:
+    if root.name in _SITE_FOLDERS and root.is_dir():
+        return _owners_in_site(root, root.stat().st_mtime_ns)
+    return _owners_in(root)
+
+
+@functools.lru_cache(8)
+def _owners_in_site(root: Path, modified_ns: int) -> dict[str, list[metadata.Distribution]]:
+    """These folders are slow to read, and every installation changes their time."""
+    return _owners_in(root)
+
+
+def _owners_in(root: Path) -> dict[str, list[metadata.Distribution]]:
+    """The libraries behind each name in a folder. A plugin package counts as the user's code."""
+    owners: dict[str, list[metadata.Distribution]] = {}
+    for one in metadata.distributions(path=[os.fspath(root)]):
+        if any(point.group.startswith("cachopt.") for point in one.entry_points):
+            continue
+        record = (one.read_text("RECORD") or "").splitlines()
+        names = {re.split("[/,]", line, maxsplit=1)[0] for line in record}
+        if not record and root.name in _SITE_FOLDERS:  # as a system's package manager installs
+            modules = (one.read_text("top_level.txt") or one.name.replace("-", "_")).split()
+            names = {*modules, *(f"{module}.py" for module in modules)}
+        for name in names - {"__pycache__"}:
+            owners.setdefault(name, []).append(one)
+    return owners
+
+
+class _Facts(NamedTuple):
+    name: str
+    version: str
+    required: list[str]
+
+
+def _facts(distribution: metadata.Distribution) -> _Facts:
+    text = distribution.read_text("METADATA") or distribution.read_text("PKG-INFO") or ""
+    return _parsed_facts(text)
+
+
+@functools.lru_cache(512)
+def _parsed_facts(text: str) -> _Facts:
+    """importlib would parse the text again, with its licences, for every single field."""
+    headers = HeaderParser().parsestr(text)
+    needs = [line for line in headers.get_all("Requires-Dist", ()) if "extra ==" not in line]
+    names = [re.split(r"[^\w.-]", line)[0] for line in needs]
+    return _Facts(headers.get("Name", "?"), headers.get("Version", ""), names)
+
+
+def _version(distribution: metadata.Distribution) -> str:
+    """Code that is installed from a folder or a repository can change under one version."""
+    name, version, _ = _facts(distribution)
+    source = distribution.read_text("direct_url.json")
+    if source is None:
+        return version
+    if '"editable"' in source and (folder := _package_folder(name)):
+        content = b"".join(file.read_bytes() for file in sorted(folder.rglob("*.py")))
+    else:
+        record = (distribution.read_text("RECORD") or "").splitlines()
+        own = [line for line in record if not re.search(r"^\.\./|\.pyc,|\.dist-info/", line)]
+        content = "".join(sorted(own)).encode()
+    return f"{version}+{hashlib.sha256(content).hexdigest()[:12]}"
+
+
+def _package_folder(name: str) -> Path | None:
+    spec = importlib.util.find_spec(name) if name.isidentifier() else None
+    return Path(spec.origin).resolve().parent if spec and spec.origin else None

@@ -1,0 +1,62 @@
+"""Whether a stored run still stands, by what it recorded beyond its key."""
+
+import functools
+import platform
+from typing import Any
+
+from cachopt.study.code.libraries import NUMERICAL, Libraries
+from cachopt.study.code.modules import locate
+from cachopt.study.code.reads import file_digest
+from cachopt.study.records import Record
+
+
+class ReuseCheck:
+    """Compares stored runs with the files and libraries as they are now."""
+
+    def __init__(self, plugin_files: set[str]) -> None:
+        self._plugin_files = plugin_files
+        self._libraries = Libraries()
+        self._file_digest = functools.cache(file_digest)
+        self._locate = functools.cache(locate)
+        self._versions = self._libraries.versions(NUMERICAL)
+
+    def objection(self, record: Record) -> str | None:
+        """Why a finished run must be done again, or None."""
+        used = record.get("used", {})
+        return used.get("unknown") or self._other_version(record) or self._other_file(used)
+
+    def _other_version(self, record: Record) -> str | None:
+        versions = record.get("versions", {})
+        # An older record lacks some of these, and the digest that follows some versions.
+        pairs = [
+            (name, versions[name], now if "+" in versions[name] else now.partition("+")[0])
+            for name, now in self._versions.items()
+            if name in versions
+        ]
+        python = platform.python_version()
+        pairs.append(("Python", _series(versions.get("python", python)), _series(python)))
+        pairs += [
+            (name, then, self._libraries.version(name))
+            for name, then in record.get("used", {}).get("libraries", {}).items()
+        ]
+        for name, then, now in pairs:
+            if then != now:
+                return f"it used {name} {then}, and here is {now or 'none'}"
+        return None
+
+    def _other_file(self, used: dict[str, Any]) -> str | None:
+        for path, digest in used.get("files", {}).items():
+            if (now := self._file_digest(path)) != digest:
+                return f"it read {path}, which {'has changed' if now else 'is not here to check'}"
+        for name, path in used.get("modules", {}).items():
+            if (place := self._locate(name)) and place.path != path:
+                return f"its module {name} was {path}, and is now {place.path}"
+        for path in used.get("plugins", ()):
+            if path not in self._plugin_files:
+                return f"it read files for the plugin {path}, which has moved"
+        return None
+
+
+def _series(version: str) -> str:
+    """3.11 of 3.11.7, since the machines of a cluster often differ in the last number."""
+    return ".".join(version.split(".")[:2])
