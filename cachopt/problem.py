@@ -1,5 +1,6 @@
 """The pymoo Problem over the evaluator."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,21 @@ class CachingProblem(Problem):
         """Charge for placements that an operator scores itself. Returns how many it may score."""
         self.extra_evaluations += evaluations
         return evaluations
+
+    def note(self, text: str) -> None:
+        """Tell the user something about the search."""
+        logging.getLogger("cachopt").warning(text)
+
+    def start_from(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Take notice of a given first population. Returns those that meet the capacities."""
+        room = self.capacity - site_loads(self.matrices(X))
+        fits = (room == 0 if self.fill == "exact" else room >= 0).all(axis=1)
+        if not fits.all():
+            self.note(
+                f"{(~fits).sum()} of the {len(X)} given individuals did not meet the capacities, "
+                "and went to the repair"
+            )
+        return X[fits]
 
     def set_outage(self, holders: HolderSets) -> NDArray[np.float64]:
         """out(S) for each of `holders` (population, files)."""

@@ -13,6 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 
@@ -34,6 +35,20 @@ class _ArrayOperator(ABC):  # noqa: B024 (each subclass has its abstract method)
             got = getattr(placements, "shape", type(placements).__name__)
             raise ValueError(f"must return (population, files, sites) = {expected}, not {got}")
         return placements.reshape(count, problem.n_var)
+
+
+class ChangesIndividuals:
+    """pymoo changes individuals in place, and would go on trusting their old scores."""
+
+    def do(
+        self, problem: CachingProblem, pop: Population, *args: Any, **context: Any
+    ) -> Population:
+        scored = {at: one.X for at, one in enumerate(pop) if one.evaluated}
+        changed = super().do(problem, pop, *args, **context)  # type: ignore[misc]
+        for at, before in scored.items():
+            if not np.array_equal(changed[at].X, before):
+                changed[at].evaluated = set()
+        return changed
 
 
 class ArraySampling(_ArrayOperator, Sampling):
@@ -69,7 +84,7 @@ class ArrayCrossover(_ArrayOperator, Crossover):
         ]
 
 
-class ArrayMutation(_ArrayOperator, Mutation):
+class ArrayMutation(_ArrayOperator, ChangesIndividuals, Mutation):
     """Changes each placement a little."""
 
     @abstractmethod
@@ -83,7 +98,7 @@ class ArrayMutation(_ArrayOperator, Mutation):
         return self._flat(mutated, len(X), problem)
 
 
-class ArrayRepair(_ArrayOperator, Repair):
+class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
     """Runs last, before every evaluation."""
 
     @abstractmethod

@@ -19,23 +19,42 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.variable import get
 
 from cachopt.errors import InputError, PluginError, describe_failure
+from cachopt.operators.base import ChangesIndividuals
+from cachopt.operators.given import GivenPopulation
 from cachopt.problem import CachingProblem, site_loads
 
 Rows = NDArray[np.bool_]
 """Individuals as pymoo has them: (population, variables)."""
 
+# pymoo reads these from a guard. All other attributes are those of its operator.
+_GUARDS_OWN = {"operator", "name", "prob", "vtype", "repair", "n_parents", "n_offsprings"}
+
 
 class _Guard:
     kind: ClassVar[str]
     pymoo_base: ClassVar[Any]
-    vtype = repair = prob_var = None
+    vtype = repair = None
     prob = 1.0
 
     def __init__(self, operator: Any, name: str | None = None) -> None:
         self.operator = operator
         self.name = name or type(operator).__name__
         # An operator may override pymoo's `do`, which works on populations, instead of `_do`.
-        self._takes_arrays = getattr(type(operator), "do", None) is self.pymoo_base.do
+        do = getattr(type(operator), "do", None)
+        self._takes_arrays = do in (self.pymoo_base.do, ChangesIndividuals.do)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in _GUARDS_OWN:
+            raise AttributeError(name)
+        return getattr(self.operator, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A callback that adapts `algorithm.mating.mutation.prob_var` reaches the operator."""
+        is_own = name.startswith("_") or name in _GUARDS_OWN or hasattr(type(self), name)
+        if is_own:
+            super().__setattr__(name, value)
+        else:
+            setattr(self.operator, name, value)
 
     @classmethod
     def around(cls, operator: Any) -> Any:
@@ -72,7 +91,8 @@ class _Guard:
         if (own_repair := getattr(self.operator, "repair", None)) is not None:
             rows = Population.new(X=output.reshape(-1, shape[-1]))
             output = own_repair.do(problem, rows, random_state=rng).get("X").reshape(shape)
-        is_binary = output.dtype.kind in "iu" and ((output == 0) | (output == 1)).all()
+        number_kinds = "iu" if own_repair is None else "iuf"  # rounding may leave 0.0 and 1.0
+        is_binary = output.dtype.kind in number_kinds and ((output == 0) | (output == 1)).all()
         if output.dtype != bool and not is_binary:
             raise self._fault(f"returned dtype {output.dtype}, not bool or integers 0 and 1")
         return np.array(output, dtype=bool, order="C")  # the operator may reuse its array
@@ -84,14 +104,18 @@ class GuardedSampling(_Guard, Sampling):
     def apply(
         self, problem: CachingProblem, count: int, *, random_state: Generator, **context: Any
     ) -> Rows:
-        """`count` individuals."""
+        """`count` individuals or, of a population that is handed over, as many as it has."""
+        context["random_state"] = random_state
+        if isinstance(self.operator, GivenPopulation):
+            return self.operator.first_population(problem, count, **context)
         with self._blamed():
             if self._takes_arrays:
-                rows = self.operator._do(problem, count, random_state=random_state, **context)
+                rows = self.operator._do(problem, count, **context)
             else:
-                rows = self.operator.do(problem, count, random_state=random_state, **context).get(
-                    "X"
-                )
+                made = self.operator.do(problem, count, **context)
+                if len(made) != count or any(one.evaluated for one in made):
+                    return GivenPopulation(made).first_population(problem, count, **context)
+                rows = made.get("X")
             return self._checked(_stacked(rows), (count, problem.n_var), problem, random_state)
 
     _do = apply
@@ -178,6 +202,18 @@ class GuardedRepair(_Guard, Repair):
         return rows
 
     _do = apply
+
+
+class RepairedSampling(Sampling):
+    """For an algorithm that has a sampling but no place for a repair."""
+
+    def __init__(self, sampling: GuardedSampling, repair: GuardedRepair) -> None:
+        super().__init__()
+        self._sampling, self._repair = sampling, repair
+
+    def _do(self, problem: CachingProblem, count: int, **context: Any) -> Rows:
+        rows = self._sampling.apply(problem, count, **context)
+        return self._repair.apply(problem, rows, **context)
 
 
 GUARDS: dict[str, Any] = {

@@ -67,6 +67,18 @@ class BitwiseDuplicates(DuplicateElimination):
         return is_duplicate
 
 
+class PaddedWithRepeats:
+    """A duplicate check for a first population that must have at least `least` individuals."""
+
+    def __init__(self, duplicates: DuplicateElimination, least: int) -> None:
+        self._duplicates, self._least = duplicates, least
+
+    def do(self, pop: Population) -> Population:
+        distinct = self._duplicates.do(pop)
+        repeated = np.arange(max(self._least - len(distinct), 0)) % len(distinct)
+        return Population.merge(distinct, population_of(rows_of(distinct)[repeated]))
+
+
 class ArrayMating(Mating):
     """Selection, crossover, mutation and repair, until there are enough new children.
 

@@ -7,12 +7,14 @@ import numpy as np
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
+from pymoo.core.sampling import Sampling
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
 from cachopt.model.precision import is_below
-from cachopt.operators.guards import Rows
+from cachopt.operators.given import GivenPopulation, is_population
+from cachopt.operators.guards import GuardedSampling, Rows
 from cachopt.operators.mating import (
     ArrayMating,
     BitwiseDuplicates,
@@ -48,6 +50,16 @@ class BatchEvaluator(Evaluator):
         return pop
 
 
+def _unscored(sampling: Any) -> Any:
+    """A sampling whose individuals are new, so that they are repaired and scored."""
+    if sampling is None:
+        return PlacementSampling()
+    if is_population(sampling):
+        return GivenPopulation(sampling)
+    makes_own_individuals = isinstance(sampling, Sampling) and type(sampling).do is not Sampling.do
+    return GuardedSampling(sampling) if makes_own_individuals else sampling
+
+
 class PlacementAlgorithm(GeneticAlgorithm):
     """A genetic algorithm on arrays, whose operators default to the paper's."""
 
@@ -75,7 +87,7 @@ class PlacementAlgorithm(GeneticAlgorithm):
         super().__init__(
             pop_size=pop_size,
             n_offsprings=n_offsprings,
-            sampling=PlacementSampling() if sampling is None else sampling,
+            sampling=_unscored(sampling),
             mating=ArrayMating(selection, crossover, mutation, repair, fractions, remember),
             repair=repair,
             survival=survival,
