@@ -1,5 +1,6 @@
 """The evolutionary optimizers: pymoo algorithms wired to the chosen operators."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -12,8 +13,8 @@ from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.paper import Window
 from cachopt.optimizers.algorithms import FastNSGA2, PaperGA
 from cachopt.optimizers.base import PAPER_OPERATORS, Optimizer
-from cachopt.optimizers.driver import MeteredProblem, run_algorithm
-from cachopt.optimizers.search import Search, check_population
+from cachopt.optimizers.driver import MeteredProblem, StartTally, check_suited, run_algorithm
+from cachopt.optimizers.search import Search
 from cachopt.options import Probability
 
 Population = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
@@ -23,16 +24,23 @@ class Evolutionary(Optimizer):
     """Runs the algorithm that `_algorithm` builds from the four operators."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
+    _may_hold_stale_scores = False
+
+    @functools.cached_property
+    def _start_tally(self) -> StartTally:
+        """Outlasts one η, as a share of the budget may be smaller than a given population."""
+        return StartTally()
 
     def _algorithm(self, **operators: Any) -> Algorithm:
         raise NotImplementedError
 
     def _run(self, search: Search) -> None:
-        run_algorithm(self._algorithm(**search._operators), search)
+        problem = MeteredProblem(search, self._start_tally, self._may_hold_stale_scores)
+        run_algorithm(self._algorithm(**search._operators), problem, search)
 
     def _refuse_unless_suited(self, search: Search) -> None:
-        individuals = getattr(self._algorithm(**search._operators), "pop_size", None) or 1
-        check_population(individuals, MeteredProblem(search).n_var)
+        problem = MeteredProblem(search, StartTally())
+        check_suited(self._algorithm(**search._operators), problem, search)
 
 
 class SingleObjective(Evolutionary):
