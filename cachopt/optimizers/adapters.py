@@ -4,34 +4,37 @@ import copy
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm
-from pymoo.core.duplicate import DefaultDuplicateElimination
+from pymoo.core.callback import Callback
+from pymoo.core.duplicate import DefaultDuplicateElimination, DuplicateElimination
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.initialization import Initialization
+from pymoo.core.mating import Mating
 from pymoo.core.operator import Operator
+from pymoo.core.repair import NoRepair
 
 from cachopt.errors import InputError
-from cachopt.operators.guards import GUARDS
-from cachopt.operators.mating import BitwiseDuplicates
+from cachopt.operators.given import FunctionSampling, GivenPopulation, is_population
+from cachopt.operators.guards import GUARDS, RepairedSampling
+from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
 from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.defaults import alike, has_own_termination, is_unchosen
 from cachopt.optimizers.evolutionary import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.search import Search
+from cachopt.optimizers.settings import comes_from, plain, settings_of
+from cachopt.optimizers.suitability import check_algorithm, is_stock
 
-# pymoo's defaults are for real numbers, so finding one means that the user chose nothing.
-_UNCHOSEN = {
-    "FloatRandomSampling",
-    "LHS",
-    "LatinHypercubeSampling",
-    "SBX",
-    "SimulatedBinaryCrossover",
-    "PM",
-    "PolynomialMutation",
-    "NoRepair",
-    "NoneType",
+# What pymoo fills in during a run, what only shows it, and what cachopt sets itself.
+_NOT_SETTINGS = {
+    *("problem", "pop", "off", "opt", "n_iter", "history", "is_initialized", "start_time"),
+    *("output", "display", "verbose", "save_history", "return_least_infeasible"),
+    *("seed", "random_state", "termination", "default_termination"),
+    *("callback", "evaluator", "initialization", "mating"),
 }
 
 
 def adapt(algorithm: Algorithm) -> "ReadyAlgorithm":
     """An optimizer that runs copies of `algorithm`, leaving it untouched."""
-    if getattr(algorithm, "problem", None) is not None:
-        raise InputError(f"this {type(algorithm).__name__} has already been run; pass a new one")
+    check_algorithm(algorithm)
     family = " ".join(parent.__module__ for parent in type(algorithm).__mro__)
     objectives = getattr(algorithm, "objectives", None)
     if objectives == 2 or "pymoo.algorithms.moo" in family:
@@ -41,23 +44,57 @@ def adapt(algorithm: Algorithm) -> "ReadyAlgorithm":
     return ReadyAlgorithm(algorithm)
 
 
+def algorithm_settings(algorithm: Algorithm) -> dict[str, Any]:
+    """How it is configured, except for its four operators, which are parts of their own."""
+
+    def parts_of(owner: Any) -> list[str]:
+        return [kind for kind in _kinds(algorithm) if _has_place(owner, kind)]
+
+    settings = settings_of(algorithm, without={*_NOT_SETTINGS, *parts_of(algorithm)})
+    if (mating := getattr(algorithm, "mating", None)) is not None:
+        settings["mating"] = {"class": type(mating).__name__}
+        settings["mating"] |= settings_of(mating, without=parts_of(mating))
+    if type(callback := algorithm.callback) is not Callback:  # its attributes are its records
+        settings["callback"] = getattr(callback, "__name__", type(callback).__name__)
+    if type(algorithm.evaluator) is not Evaluator or not algorithm.evaluator.skip_already_evaluated:
+        settings["evaluator"] = plain(algorithm.evaluator)
+    return settings
+
+
 class ReadyAlgorithm(Evolutionary):
-    """An algorithm of unknown kind, which gets one objective from `solve` and two from `front`."""
+    """An algorithm of unknown kind, which gets one objective from `solve` and two from `front`.
+
+    `kinds` are the kinds of operator that it has a place for, and `own_operators` those that are
+    to be kept, since somebody chose them.
+    """
 
     budget = 5000
+    _may_hold_stale_scores = True
 
     def __init__(self, algorithm: Algorithm) -> None:
         self._template = algorithm
+        self.kinds = _kinds(algorithm)
+        chosen = {kind: _chosen(algorithm, kind) for kind in self.kinds}
+        self.own_operators = {kind: one for kind, one in chosen.items() if one is not None}
+        self._notes: list[str] = []
+        if algorithm.seed is not None:
+            self._notes.append(f"the algorithm's seed {algorithm.seed} gave way to the run's seed")
+        if has_own_termination(algorithm):
+            self._notes.append("the algorithm's termination gave way to the run's limits")
 
-    def own_operators(self) -> dict[str, Operator]:
-        """The operators that the algorithm's author chose."""
-        chosen = {}
-        for kind in GUARDS:
-            for owner in _owners(self._template, kind):
-                operator = getattr(owner, kind)
-                if isinstance(operator, Operator) and type(operator).__name__ not in _UNCHOSEN:
-                    chosen[kind] = getattr(operator, "operator", operator)
-        return chosen
+    def give_up(self, kind: str) -> str | None:
+        """Make way for another operator. Returns the name of the one that was there, if any."""
+        if (own := self.own_operators.get(kind)) is None:
+            defaults = [one for one in _operators(self._template, kind) if one is not None]
+            names = [type(one).__name__ for one in defaults if type(one) is not NoRepair]
+            return names[0] if names else None
+        if isinstance(own, GivenPopulation):
+            raise InputError(
+                "it has a first population, and a sampling is given too; leave one out"
+            )
+        name = type(own).__name__
+        self._notes.append(f"the algorithm's {kind} {name} gave way to the one given beside it")
+        return name
 
     def solve(self, search: Search) -> None:
         self._run(search)
@@ -65,17 +102,30 @@ class ReadyAlgorithm(Evolutionary):
     def front(self, search: Search) -> None:
         self._run(search)
 
+    def _run(self, search: Search) -> None:
+        for text in self._notes:
+            search.note(text)
+        super()._run(search)
+
     def _algorithm(self, **operators: Any) -> Algorithm:
         callback = self._template.callback
         algorithm = copy.deepcopy(self._template, {id(callback): callback})
         for kind, guard in operators.items():
             for owner in _owners(algorithm, kind):
-                # A given first population stays.
-                if isinstance(getattr(owner, kind), Operator | None):
-                    setattr(owner, kind, guard)
+                setattr(owner, kind, guard)
+        if _only_samples(algorithm):
+            if isinstance(operators["sampling"].operator, GivenPopulation):
+                raise InputError(
+                    f"{type(algorithm).__name__} only draws samples, so it cannot start from a "
+                    "population; use GA or 'ga'"
+                )
+            algorithm.sampling = RepairedSampling(operators["sampling"], operators["repair"])
         for owner in _owners(algorithm, "eliminate_duplicates"):
-            if type(owner.eliminate_duplicates) is DefaultDuplicateElimination:
-                owner.eliminate_duplicates = BitwiseDuplicates()
+            if alike(owner.eliminate_duplicates, DefaultDuplicateElimination()):
+                owner.eliminate_duplicates = BitwiseDuplicates()  # the same check, but faster
+        if least := _least_population(algorithm):
+            first = algorithm.initialization
+            first.eliminate_duplicates = PaddedWithRepeats(first.eliminate_duplicates, least)
         survival = getattr(algorithm, "survival", None)
         if type(survival).__name__ == "SPEA2Survival":
             algorithm.survival.norm = None  # pymoo shares this object between all SPEA2s
@@ -92,6 +142,53 @@ class _ReadyMulti(ReadyAlgorithm):
     solve = Optimizer.solve
 
 
+def _least_population(algorithm: Algorithm) -> int:
+    """With fewer individuals, as a small scenario or a start may leave, these never return."""
+    if comes_from(algorithm, "pymoo.algorithms.moo.ctaea"):
+        return algorithm.pop_size
+    return 2 if comes_from(algorithm, "pymoo.algorithms.moo.omni") else 0
+
+
+def _only_samples(algorithm: Algorithm) -> bool:
+    return comes_from(algorithm, "pymoo.algorithms.soo.nonconvex.random_search")
+
+
+def _kinds(algorithm: Algorithm) -> list[str]:
+    """The kinds of operator that cachopt runs for it. A plain callable stays where it is."""
+    kinds = []
+    for kind in GUARDS:
+        operators = _operators(algorithm, kind)
+        has_place = bool(operators) or (kind == "repair" and _only_samples(algorithm))
+        if has_place and (kind == "sampling" or not any(map(_is_plain_callable, operators))):
+            kinds.append(kind)
+    return kinds
+
+
+def _is_plain_callable(operator: Any) -> bool:
+    return callable(operator) and not isinstance(operator, Operator | type)
+
+
+def _chosen(algorithm: Algorithm, kind: str) -> Any:
+    """The operator of this kind that the algorithm's user or author chose, or None."""
+    chosen = [one for one in _operators(algorithm, kind) if not is_unchosen(algorithm, kind, one)]
+    if not chosen:
+        return None
+    operator = chosen[-1]
+    if others := [one for one in chosen if one is not operator and not alike(one, operator)]:
+        raise InputError(
+            f"it has two different {kind}s, {type(others[0]).__name__} and "
+            f"{type(operator).__name__}; give the algorithm and its mating the same one"
+        )
+    if kind == "sampling" and is_population(operator):
+        return GivenPopulation(operator)
+    return FunctionSampling(operator) if _is_plain_callable(operator) else operator
+
+
+def _operators(algorithm: Algorithm, kind: str) -> list[Any]:
+    found = [getattr(owner, kind) for owner in _owners(algorithm, kind)]
+    return [one.operator if isinstance(one, GUARDS[kind]) else one for one in found]
+
+
 def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:
     """Every place where pymoo may keep an operator: a custom mating has a repair of its own."""
     parts = (
@@ -99,4 +196,15 @@ def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:
         getattr(algorithm, "initialization", None),
         getattr(algorithm, "mating", None),
     )
-    return [part for part in parts if hasattr(part, attribute)]
+    return [part for part in parts if _has_place(part, attribute)]
+
+
+def _has_place(owner: Any, attribute: str) -> bool:
+    """Outside pymoo's own classes, `mutation` may as well be a rate, and `crossover` a word."""
+    if not hasattr(owner, attribute):
+        return False
+    is_pymoos_place = type(owner) in (Initialization, Mating) or (
+        isinstance(owner, Algorithm) and is_stock(owner)
+    )
+    holds_operator = isinstance(getattr(owner, attribute), Operator | DuplicateElimination | None)
+    return is_pymoos_place or holds_operator
