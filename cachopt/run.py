@@ -15,7 +15,7 @@ from cachopt import registry
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.method import Method
-from cachopt.model import Network, Placement, Score, _checks, lb_lcd, mpc, pareto
+from cachopt.model import Network, Placement, Score, _checks, lb_lcd, mpc, pareto, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.schemes import eta_of_tie
 from cachopt.optimizers.base import Optimizer
@@ -178,6 +178,13 @@ class Run:
                 ledger.loose_bound = True
         ledger.complete = False
 
+    def _withhold_claims_for_own_scoring(self) -> None:
+        ledger = self.ledger
+        if (ledger.bounds or ledger.complete) and subclasses.has_own_scoring(self.scenario):
+            name = subclasses.own_evaluator_name(self.scenario)
+            self.search.warn(f"{name} scores in its own way, so no bound or proof holds for it")
+            ledger.bounds, ledger.complete, ledger.loose_bound = {}, False, True
+
     def _scored_afresh(
         self, placements: list[Placement], known: NDArray[np.float64], deadline: float
     ) -> list[Score]:
@@ -200,6 +207,7 @@ class Run:
             ledger.loose_bound = False
         had_bounds = bool(ledger.bounds)
         self._withhold_claims_below_accuracy()
+        self._withhold_claims_for_own_scoring()
         shown = pareto.thin(found_scores, max_points or len(found))
         placements = [found[index] for index in shown]
         # Whatever an optimizer did on the way, these are checked and scored afresh.

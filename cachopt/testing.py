@@ -20,6 +20,7 @@ from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.problem import CachingProblem, site_loads
 from cachopt.randomness import GLOBAL_RANDOMNESS, global_random_state
+from cachopt.scenario import scenario_to_score
 
 __all__ = ["ConformanceError", "check_operator", "check_optimizer"]
 
@@ -50,7 +51,7 @@ def check_operator(
     if kind not in GUARDS:
         raise InputError("check_operator needs a pymoo operator, or a name and its kind")
     part = resolve(kind, operator)
-    for scenario in scenarios or awkward_scenarios():
+    for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
         for eta in (None, 0.4):
             problem = CachingProblem(scenario, eta)
             guard = GUARDS[kind](part.build(), part.name)
@@ -76,7 +77,7 @@ def check_optimizer(
 ) -> None:
     """Run an optimizer under `solve` and `front`, with the checks of `check_operator`."""
     settings: dict[str, Any] = {"options": options, "evaluations": evaluations, "seed": 1}
-    for scenario in scenarios or awkward_scenarios():
+    for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
         before, state = fingerprint(scenario), global_random_state()
         with _classified():
             first, again = (

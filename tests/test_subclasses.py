@@ -361,3 +361,20 @@ def test_a_plain_scenario_keeps_its_fingerprint():
         plan.scenarios[0].fingerprint
         == "e4461461311d636aa73c7cd5075953d1cc1a5c502951cad61fbeba5747272a88"
     )
+
+
+def test_no_proof_is_claimed_for_an_evaluator_with_its_own_scoring():
+    class Charging(Evaluator):
+        def score(self, placement):
+            plain = super().score(placement)
+            return Score(plain.outage / (1 + len(placement.holders)), plain.fronthaul)
+
+    class Charged(Scenario):
+        @cached_property
+        def evaluator(self):
+            return Charging(self.catalog, super().evaluator.outage)
+
+    scenario = Charged.load("paper-3")
+    for result in (solve(scenario, 0.4), front(scenario), front(scenario, "exhaustive")):
+        assert (result.status, result.bounds) == ("feasible", {})
+        assert "Charging scores in its own way" in result.notes[-1]
