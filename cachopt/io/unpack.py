@@ -1,21 +1,20 @@
 """The bytes of a user's file, unpacked if need be, within stated limits."""
 
-import bz2
-import gzip
-import lzma
-import zlib
+import io
 from collections.abc import Generator
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any, BinaryIO
-
-import zstandard
+from typing import BinaryIO
 
 from cachopt.errors import InputError
+from cachopt.io.compression import Chunks, DamageError, compression_of, decompress, other_packing_of
 
 GIB = 1 << 30
 MAX_TEXT_BYTES = 4 * GIB
 BLOCK_BYTES = 4 << 20
-_DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error, zstandard.ZstdError)
+_MAGIC_BYTES = 512
+HOW_TO_PACK = "unpack it, and give the table plain or packed once with gzip, xz, zstd or bzip2"
 
 
 def read_blocks(path: Path, limit_bytes: int | None = None) -> Generator[bytes, None, None]:
@@ -27,78 +26,86 @@ def read_blocks(path: Path, limit_bytes: int | None = None) -> Generator[bytes, 
         packed_bytes = path.stat().st_size
         _check_size(path, packed_bytes, limit)
         with path.open("rb") as raw:
-            stream, unpacked, consumed = _unpacker(raw), 0, 0
-            size_is_known = stream is raw
-            while block := stream.read(BLOCK_BYTES):
-                ratio, consumed = len(block) / max(raw.tell() - consumed, 1), raw.tell()
-                forecast = unpacked + (packed_bytes - consumed) * ratio
-                if unpacked and not size_is_known and forecast > limit / 2:
-                    _measure(path, limit)
-                    size_is_known = True
-                unpacked += len(block)
-                _check_size(path, unpacked, limit)
-                yield block
-    except _DAMAGE as error:
+            given, unpacked, consumed = 0, 0, 0
+            with closing(_blocks(path, raw, limit)) as blocks:
+                for block in blocks:
+                    ratio, consumed = len(block) / max(raw.tell() - consumed, 1), raw.tell()
+                    forecast = unpacked + (packed_bytes - consumed) * ratio
+                    if given and consumed != unpacked + len(block) and forecast > limit / 2:
+                        break
+                    given, unpacked = given + 1, unpacked + len(block)
+                    yield block
+                else:
+                    return
+            # Unpacking without parsing finds an oversized file many times sooner. One pass ends
+            # before the next starts, as each may need a large window.
+            for _ in _blocks(path, raw, limit):
+                pass
+            yield from islice(_blocks(path, raw, limit), given, None)
+    except DamageError as error:
         raise InputError(f"{path}: the compressed data is damaged or cut short ({error})") from None
+    except MemoryError as error:
+        cause = f" ({error})" if error.args else ""
+        raise InputError(
+            f"{path}: there is too little memory to unpack it{cause}; unpack it first"
+        ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 def read_whole(path: Path, limit_bytes: int) -> bytes:
     """The whole content."""
-    return b"".join(read_blocks(path, limit_bytes))
+    content = io.BytesIO()  # unlike a join, it never holds the content twice
+    content.writelines(read_blocks(path, limit_bytes))
+    return content.getvalue()
+
+
+def size_in_words(size_bytes: int) -> str:
+    """A limit as messages give it."""
+    return f"{size_bytes >> 20:,} MiB" if size_bytes % GIB else f"{size_bytes >> 30} GiB"
 
 
 def _check_size(path: Path, size_bytes: int, limit_bytes: int) -> None:
     if size_bytes > limit_bytes:
-        limit = f"{limit_bytes >> 30} GiB" if limit_bytes >= GIB else f"{limit_bytes >> 20} MiB"
+        limit = size_in_words(limit_bytes)
         raise InputError(f"{path}: holds more than the limit of {limit} (unpacked)")
 
 
-def _measure(path: Path, limit_bytes: int) -> None:
-    """Unpack without parsing, which finds an oversized file many times sooner."""
-    with path.open("rb") as raw:
-        stream, unpacked = _unpacker(raw), 0
-        while block := stream.read(BLOCK_BYTES):
+def _blocks(path: Path, raw: BinaryIO, limit_bytes: int) -> Chunks:
+    """One pass over the content, from its start."""
+    raw.seek(0)
+    compression = compression_of(raw.read(_MAGIC_BYTES))
+    raw.seek(0)
+    blocks = _in_blocks(decompress(raw, compression)) if compression else _plain(raw)
+    with closing(blocks):
+        unpacked = 0
+        for block in blocks:
+            if not unpacked:
+                _refuse_packing(path, block[:_MAGIC_BYTES], compression)
             unpacked += len(block)
             _check_size(path, unpacked, limit_bytes)
+            yield block
 
 
-def _unpacker(raw: BinaryIO) -> "IO[bytes] | gzip.GzipFile | _Zstandard":
-    magic = raw.read(10)
-    raw.seek(0)
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=raw)
-    if magic.startswith(b"\xfd7zXZ\0"):
-        return lzma.LZMAFile(raw)
-    if magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
-        return bz2.BZ2File(raw)
-    if magic.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
-        return _Zstandard(raw)
-    return raw
+def _refuse_packing(path: Path, start: bytes, outer: str | None) -> None:
+    if inner := compression_of(start):
+        raise InputError(f"{path}: is packed twice, with {inner} and {outer}; {HOW_TO_PACK}")
+    if packing := other_packing_of(start):
+        raise InputError(f"{path}: is {packing}; {HOW_TO_PACK}")
 
 
-class _Zstandard:
-    """Reads every frame and, unlike the library's own reader, notices a file cut short."""
+def _plain(raw: BinaryIO) -> Chunks:
+    while block := raw.read(BLOCK_BYTES):
+        yield block
 
-    _FEED_BYTES = 1024  # can unpack to 32 MiB at most
 
-    def __init__(self, raw: BinaryIO) -> None:
-        self._raw = raw
-        self._frame: Any = None
-        self._ready = bytearray()
-
-    def read(self, size: int) -> bytes:
-        while len(self._ready) < size:
-            packed = self._raw.read(self._FEED_BYTES)
-            if not packed:
-                if self._frame is not None:
-                    raise EOFError("the last frame is incomplete")
-                break
-            while packed:
-                frame = self._frame or zstandard.ZstdDecompressor().decompressobj()
-                self._ready += frame.decompress(packed)
-                self._frame, packed = (None, frame.unused_data) if frame.eof else (frame, b"")
-        block = bytes(self._ready[:size])
-        del self._ready[:size]
-        return block
+def _in_blocks(chunks: Chunks) -> Chunks:
+    ready = bytearray()
+    with closing(chunks):
+        for chunk in chunks:
+            ready += chunk
+            while len(ready) >= BLOCK_BYTES:
+                yield bytes(ready[:BLOCK_BYTES])
+                del ready[:BLOCK_BYTES]
+    if ready:
+        yield bytes(ready)
