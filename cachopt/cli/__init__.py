@@ -3,11 +3,13 @@
 import sys
 
 from cachopt.cli.app import app
+from cachopt.cli.terminal import tolerate_legacy_encodings
 from cachopt.errors import CachoptError
 
 
 def main() -> None:
     """Run the command line. Bad input exits 2 with one message; Ctrl-C exits 130."""
+    tolerate_legacy_encodings()
     try:
         app(prog_name="cachopt")
     except (CachoptError, MemoryError, OSError) as error:

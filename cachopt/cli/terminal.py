@@ -1,5 +1,6 @@
 """Results go to standard output; progress and notes go to standard error."""
 
+import codecs
 import json
 import logging
 import sys
@@ -16,6 +17,25 @@ from cachopt.text import printable
 INTERRUPTED = 130
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
+_SPELT_OUT = {"η": "eta", "Σ": "sum", "−": "-", "–": "-", "×": "x", "·": "*", "≤": "<=", "≥": ">="}
+_SPELT_OUT |= {"…": "...", "±": "+/-", "→": "->"}
+
+
+def tolerate_legacy_encodings() -> None:
+    """Let both streams print any text, also where their code page has no η, as on Windows."""
+    codecs.register_error("cachopt-spell-out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="cachopt-spell-out")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    """A lone symbol of ours in plain letters. Anything else, such as a Greek id, is escaped."""
+    if isinstance(error, UnicodeEncodeError):
+        symbol = error.object[error.start : error.end]
+        if symbol in _SPELT_OUT:
+            return _SPELT_OUT[symbol], error.end
+    return codecs.backslashreplace_errors(error)
 
 
 class _Notes(logging.Handler):
@@ -26,9 +46,6 @@ class _Notes(logging.Handler):
 @contextmanager
 def working(notes: bool = True) -> Iterator[Progress]:
     """Show notes and progress meanwhile. What a plugin prints stays out of standard output."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy code page has no η
-            stream.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("cachopt"), _Notes(logging.INFO if notes else logging.ERROR)
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -43,7 +43,9 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
             raise InputError(f"{path}: is a folder, so no file can be written there")
         if path.exists() and not overwrite:
             raise InputError(f"{path}: already exists; choose another place or ask to --overwrite")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+        if folder is None:  # on Windows, even the root may be missing
+            raise InputError(f"{path}: cannot be written: its drive or share does not exist")
         if not folder.is_dir():
             raise InputError(f"{folder}: is a file, not a folder")
         if not os.access(folder, os.W_OK):

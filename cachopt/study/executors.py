@@ -10,6 +10,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
 
+import psutil
+
 from cachopt.errors import InputError
 from cachopt.study.records import Record
 from cachopt.study.worker import Job, execute
@@ -108,10 +110,14 @@ def _record(future: Any) -> Record:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even by kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
-        while os.getppid() == parent:
+
+def _exit_after(pid: int) -> None:
+    """Watch the process itself, since getppid() on Windows keeps naming one that has ended."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        # is_running also notices when another process has been given the same id.
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(_POLL_SECONDS)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    os._exit(1)
