@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from harness import CACHOPT, Finished, Row, hexagonal_file, timed
+from harness import CACHOPT, Finished, Row, gap_or_nan, hexagonal_file, percent, timed
 
 _COUNT_IN_PYTHON = (
     "import sys, csv, collections; collections.Counter(row[{}] for row in "
@@ -23,50 +23,44 @@ def exact(folder: Path) -> Iterator[Row]:
     runs = [_solve("paper-7", step / 10, "exact") for step in range(11)]
     slowest = max(runs, key=lambda run: run.seconds)
     proven = sum(run.result["status"] == "optimal" for run in runs)
-    peer = slowest.beside(_solve("paper-7", 0.4, "ga"), "`ga`")
     met = proven == 11 and slowest.seconds < 2
     yield Row(
         "`exact`, `paper-7`, each η",
         "proven, 2 s",
         f"{proven} of 11 proven; slowest {slowest.cost}",
         met,
-        peer,
     )
 
     million = hexagonal_file(folder, 1, 10**6, 10**4)
     large = _solve(million, 0.5, "exact")
-    gap = large.result["solutions"][0]["gap"]
-    met = gap <= 1e-4 and large.seconds < 5 and large.megabytes < 1000
+    met = large.gap <= 1e-4 and large.seconds < 5 and large.megabytes < 1000
     peer = large.beside(_solve(million, 0.5, "greedy"), "`greedy`")
     yield Row(
         "`exact`, 7 sites, L = 1e6, M = 1e4",
         "gap 0.01%, 5 s, 1 GB",
-        f"gap {gap:.4%}; {large.cost}",
+        f"gap {percent(large.gap, 4)}; {large.cost}",
         met,
         peer,
     )
     larger = _solve(hexagonal_file(folder, 1, 10**7, 10**5), 0.5, "exact")
-    met = larger.seconds <= 12 * large.seconds and larger.megabytes <= 12 * large.megabytes
+    in_step = larger.seconds <= 12 * large.seconds and larger.megabytes <= 12 * large.megabytes
     yield Row(
         "the same, L = 1e7, M = 1e5",
-        "12 times the cost",
-        larger.cost,
-        met,
+        "gap 0.01%, 12 times the cost",
+        f"gap {percent(larger.gap, 4)}; {larger.cost}",
+        larger.gap <= 1e-4 and in_step,
         larger.beside(large, "L = 1e6"),
     )
 
     two_rings = hexagonal_file(folder, 2, 1000, 20)
     for eta in (0.2, 0.4, 0.6):
         run = _solve(two_rings, eta, "exact")
-        gap, peer = (
-            run.result["solutions"][0]["gap"],
-            run.beside(_solve(two_rings, eta, "greedy"), "`greedy`"),
-        )
+        peer = run.beside(_solve(two_rings, eta, "greedy"), "`greedy`")
         yield Row(
             f"`exact`, 19 sites, L = 1,000, M = 20, η = {eta}",
             "gap 0.01%, 20 s",
-            f"gap {gap:.4%}; {run.cost}",
-            gap <= 1e-4 and run.seconds < 20,
+            f"gap {percent(run.gap, 4)}; {run.cost}",
+            run.gap <= 1e-4 and run.seconds < 20,
             peer,
         )
 
@@ -85,39 +79,13 @@ def exact(folder: Path) -> Iterator[Row]:
 
 
 def everyday(folder: Path) -> Iterator[Row]:
-    shown, bare = (
-        min((timed(*command) for _ in range(5)), key=lambda run: run.seconds)
-        for command in ([CACHOPT, "--help"], [sys.executable, "-c", "import typer"])
-    )
-    yield Row(
-        "`--help`",
-        "0.3 s",
-        f"{shown.seconds:.2f} s",
-        shown.seconds < 0.3,
-        shown.beside(bare, "importing Typer"),
-    )
+    seconds = min(timed(CACHOPT, "--help").seconds for _ in range(5))
+    yield Row("`--help`", "0.3 s", f"{seconds:.2f} s", seconds < 0.3)
     timed(CACHOPT, "solve", "paper-7", "--eta", 0.4, "--out", folder / "plan")
     run = timed(CACHOPT, "simulate", "paper-7", folder / "plan", "--trials", 10**7)
-    draws = timed(
-        sys.executable,
-        "-c",
-        "import numpy; numpy.random.default_rng(0).standard_exponential(7 * 10**7)",
-    )
-    yield Row(
-        "`simulate`, `paper-7`, 1e7 trials",
-        "10 s",
-        run.cost,
-        run.seconds < 10,
-        run.beside(draws, "drawing the fading alone"),
-    )
+    yield Row("`simulate`, `paper-7`, 1e7 trials", "10 s", run.cost, run.seconds < 10)
     run = timed(CACHOPT, "reproduce", "--out", folder / "paper")
-    yield Row(
-        "`reproduce`",
-        "120 s",
-        run.cost,
-        run.seconds < 120,
-        run.beside(timed(CACHOPT, "report", folder / "paper"), "drawing it again"),
-    )
+    yield Row("`reproduce`", "120 s", run.cost, run.seconds < 120)
 
 
 def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
@@ -127,13 +95,14 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
 
     run = timed(CACHOPT, "front", scenario, "--out", folder / "auto")
     search = timed(CACHOPT, "front", scenario, "--optimizer", "nsga2", "--out", folder / "nsga2")
-    gap = Result.load(folder / "auto").worst_gap() or 0.0
+    result = Result.load(folder / "auto")
+    bounds_every_eta = {0.0, 1.0} <= result.bounds.keys()
+    gap = gap_or_nan(result.worst_gap() if bounds_every_eta else None)
     yield Row(
         "`auto` front, Melbourne",
         "gap 0.1% at every η, 15 s",
-        f"gap {gap:.3%}; {run.cost}",
+        f"gap {percent(gap, 3)}; {run.cost}",
         gap <= 1e-3 and run.seconds < 15,
-        run.beside(search, "`nsga2`"),
     )
     yield Row(
         "`nsga2` front, Melbourne",

@@ -1,6 +1,7 @@
 """Timing commands and functions, and the rows that a benchmark prints."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -36,11 +37,24 @@ class Finished:
         return json.loads(self.output)
 
     @property
+    def gap(self) -> float:
+        return gap_or_nan(self.result["solutions"][0].get("gap"))
+
+    @property
     def cost(self) -> str:
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
 
     def beside(self, peer: "Finished", name: str) -> str:
         return f"{self.seconds / peer.seconds:.2g}× the time of {name}"
+
+
+def gap_or_nan(gap: float | None) -> float:
+    """A missing gap as NaN, which meets no target and spoils numpy's median and maximum."""
+    return math.nan if gap is None else gap
+
+
+def percent(gap: float, decimals: int) -> str:
+    return "unknown" if math.isnan(gap) else f"{gap:.{decimals}%}"
 
 
 def timed(*command: object) -> Finished:
@@ -54,13 +68,15 @@ def timed(*command: object) -> Finished:
         return Finished(seconds, int(usage.read()) / 1024, output.read())
 
 
-def fastest(work: Callable[[], object], repeats: int = 5) -> float:
+def fastest(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The least seconds of several calls, which is the least disturbed."""
     seconds = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         work()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(clock() - started)
     return min(seconds)
 
 

@@ -1,6 +1,7 @@
 """The evaluator and a generation of NSGA-II, each beside other implementations."""
 
 import random
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from harness import Row, fastest, hexagonal_file
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 from cachopt import CachingProblem, Scenario, front
@@ -19,30 +21,51 @@ from cachopt.operators.mating import Fractions
 _POPULATION, _GENERATIONS = 100, 100
 
 
+class _PlainProblem(Problem):
+    """The peer: the same positions and contour in numpy, each holder set computed once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.sites, self.popularity = len(scenario.sites), scenario.catalog.popularity
+        super().__init__(n_var=len(self.popularity) * self.sites, n_obj=2)
+        margin, self.shares = scenario.evaluator.outage.coverage
+        self.capacity = scenario.sites.capacity
+        self.contour = Contour(self.sites)
+        self.factors = 1 / (1 + margin.T[:, :, None] * self.contour.nodes)
+        self.bits = 1 << np.arange(self.sites)
+        self.outage = np.full(1 << self.sites, np.nan)
+
+    def _evaluate(self, X: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        placements = X.reshape(len(X), -1, self.sites)
+        if (placements.sum(axis=1) != self.capacity).any():
+            raise ValueError("a site holds the wrong number of files")
+        sets = placements @ self.bits
+        for new in np.unique(sets[np.isnan(self.outage[sets])]):
+            senders = (new & self.bits > 0) | (new == 0)
+            product = self.factors[senders].prod(axis=0)
+            self.outage[new] = self.shares @ (product @ self.contour.weights).real
+        out["F"] = (np.array([self.outage[sets], sets == 0]) @ self.popularity).T
+
+
 def evaluator(folder: Path) -> Iterator[Row]:
-    problem = CachingProblem("paper-7")
-    placements = PlacementSampling().sample(_POPULATION, problem, np.random.default_rng(0))
-    X, contour = placements.reshape(_POPULATION, -1), Contour(7)
-    margin, shares = problem.scenario.evaluator.outage.coverage
+    rng, problem = np.random.default_rng(0), CachingProblem("paper-7")
+    populations = [
+        PlacementSampling().sample(_POPULATION, problem, rng).reshape(_POPULATION, -1)
+        for _ in range(_GENERATIONS)
+    ]
 
-    def direct(matrix: np.ndarray) -> float:
-        """The same positions and the same contour, one file and one position at a time."""
-        outage = 0.0
-        for popularity, holders in zip(problem.popularity, matrix, strict=True):
-            for share, margins in zip(shares, margin[:, holders | ~holders.any()], strict=True):
-                product = (1 / (1 + margins[:, None] * contour.nodes)).prod(axis=0)
-                outage += popularity * share * (product @ contour.weights).real
-        return outage
+    def score_all(kind: type[Problem]) -> list[np.ndarray]:
+        fresh = kind(Scenario.load("paper-7"))  # so that positions and table are paid for
+        return [fresh.evaluate(X, return_values_of=["F"]) for X in populations]
 
-    agrees = abs(direct(placements[5]) - problem.evaluate(X)[5, 0]) < 1e-9
-    each = fastest(lambda: problem.evaluate(X), 50) / _POPULATION
-    ratio = fastest(lambda: direct(placements[5])) / each
+    agrees = np.allclose(score_all(CachingProblem), score_all(_PlainProblem), rtol=0, atol=1e-9)
+    ours = fastest(lambda: score_all(CachingProblem), 15, time.process_time)
+    plain = fastest(lambda: score_all(_PlainProblem), 15, time.process_time)
     yield Row(
-        "evaluator, `paper-7`",
-        "10,000 times a direct version",
-        f"{1 / each:,.0f} placements/s",
-        agrees and ratio >= 1e4,
-        f"{ratio:,.0f}× the direct version",
+        f"evaluator, `paper-7`, {_POPULATION * _GENERATIONS:,} placements with set-up",
+        "no slower than plain numpy",
+        f"{1000 * ours:.0f} ms" + ("" if agrees else "; the scores differ"),
+        agrees and ours <= plain,
+        f"{ours / plain:.2f}× the time of plain numpy",
     )
 
     outage = Scenario.load(hexagonal_file(folder, 2, 1000, 20)).evaluator.outage

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import Row
+from harness import Row, gap_or_nan, percent
 
 from cachopt import Result, Scenario, front, solve
 from cachopt.indicators import Scale, hypervolume
@@ -16,7 +16,7 @@ _SEEDS = range(15)
 def _gaps(scenario: Scenario, eta: float, optimizer: str, seeds: range) -> list[float]:
     bound = solve(scenario, eta, "exact").solutions[0].lower_bound
     runs = (solve(scenario, eta, optimizer, seed=seed, evaluations=5000) for seed in seeds)
-    return [run.solutions[0].at(eta, bound).gap or 0.0 for run in runs]
+    return [gap_or_nan(run.solutions[0].at(eta, bound).gap) for run in runs]
 
 
 def heuristics(folder: Path) -> Iterator[Row]:
@@ -29,17 +29,15 @@ def heuristics(folder: Path) -> Iterator[Row]:
     yield Row(
         "`ga`, `paper-7`, 5,000 evaluations, each η",
         "median gap 10%",
-        f"at most {median:.1%}",
+        f"at most {percent(median, 1)}",
         median <= 0.1,
     )
     median, worst = np.median(memetic, axis=1).max(), memetic.max()
-    peer = f"{memetic.mean() / plain.mean():.2g}× the mean gap of `ga`"
     yield Row(
         "`memetic-ga`, the same",
         "median gap 0.1%, worst 0.5%",
-        f"median {median:.2%}, worst {worst:.2%}",
+        f"median {percent(median, 2)}, worst {percent(worst, 2)}",
         median <= 1e-3 and worst <= 5e-3,
-        peer,
     )
 
     def score(result: Result) -> float:
@@ -82,7 +80,7 @@ def random_cases(folder: Path) -> Iterator[Row]:
     yield Row(
         "`memetic-ga`, 40 random cases of 7 sites, L = 50, M = 5",
         "median gap 0.1%, worst 0.5%",
-        f"median {median:.2%}, worst {worst:.2%}",
+        f"median {percent(median, 2)}, worst {percent(worst, 2)}",
         median <= 1e-3 and worst <= 5e-3,
     )
     for sites, files, slots in ((7, 10**6, 10**4), (13, 20_000, 200), (19, 1000, 20)):
@@ -90,9 +88,8 @@ def random_cases(folder: Path) -> Iterator[Row]:
             solve(_random_scenario(rng, sites, files, slots), rng.uniform(0.1, 0.8), "exact")
             for _ in range(20)
         ]
-        worst, slowest = (
-            max(run.solutions[0].gap or 0.0 for run in runs),
-            max(run.seconds for run in runs),
-        )
+        worst = np.max([gap_or_nan(run.solutions[0].gap) for run in runs])
+        slowest = max(run.seconds for run in runs)
         case = f"`exact`, 20 random cases of {sites} sites, L = {files:,}, M = {slots:,}"
-        yield Row(case, "gap 0.01%", f"worst {worst:.4%}; slowest {slowest:.1f} s", worst <= 1e-4)
+        measured = f"worst {percent(worst, 4)}; slowest {slowest:.1f} s"
+        yield Row(case, "gap 0.01%", measured, worst <= 1e-4)

@@ -30,6 +30,7 @@ def main() -> int:
     if unknown := set(arguments.groups) - set(groups):
         parser.error(f"unknown group {unknown.pop()!r}; choose from {', '.join(groups)}")
 
+    sys.stdout.reconfigure(encoding="utf-8")  # the rows are Markdown, with η and ×
     all_met = True
     print("| Case | Target | Measured | Beside a peer |\n|---|---|---|---|")
     for name in arguments.groups or groups:
