@@ -7,7 +7,6 @@ stream, and zstandard's reader at a file cut short, so the streams are walked he
 import bz2
 import gzip
 import lzma
-import mmap
 import os
 import re
 import zlib
@@ -15,6 +14,8 @@ from collections.abc import Callable, Generator
 from typing import BinaryIO
 
 import zstandard
+
+from cachopt.io.memory import has_room
 
 Chunks = Generator[bytes, None, None]
 
@@ -149,8 +150,8 @@ def _zstd_header(raw: BinaryIO) -> bytes:
         if 1 << window_log < window_bytes:
             window_bytes = 1 << window_log
             header = header[:5] + bytes([window_log - 10 << 3]) + header[6:]
-    if window_bytes > _ZSTD_USUAL_WINDOW_BYTES:
-        _check_room(window_bytes)
+    if window_bytes > _ZSTD_USUAL_WINDOW_BYTES and not has_room(window_bytes + _ROOM_TO_READ_BYTES):
+        raise MemoryError(f"zstd --long gave it a window of {window_bytes >> 20:,} MiB")
     return header
 
 
@@ -163,14 +164,6 @@ def _count_zstd_blocks(raw: BinaryIO) -> int:
         blocks += 1
     raw.seek(start)
     return blocks
-
-
-def _check_room(window_bytes: int) -> None:
-    """polars ends the process when memory runs out, so the window must leave it some."""
-    try:
-        mmap.mmap(-1, window_bytes + _ROOM_TO_READ_BYTES).close()
-    except (OSError, OverflowError):
-        raise MemoryError(f"zstd --long gave it a window of {window_bytes >> 20:,} MiB") from None
 
 
 def _take(raw: BinaryIO, size: int) -> bytes:

@@ -38,8 +38,11 @@ class TextFile:
         self._limit_bytes = limit_bytes
         self._foreign_sample = b""
 
-    def pieces(self) -> Iterator[str]:
-        """The text, each piece but the last ending with a line break."""
+    def pieces(self, whole_lines: bool = True) -> Iterator[str]:
+        """The text, each piece but the last ending with a line break.
+
+        Without `whole_lines`, a line may have any length, and a long one comes in several pieces.
+        """
         blocks = read_blocks(self.path, self._limit_bytes)
         first = next(blocks, b"")
         encoding = _marked_encoding(first) or self._encoding
@@ -51,6 +54,8 @@ class TextFile:
             except UnicodeError as error:
                 raise InputError(f"{self.path}: is not valid {encoding} ({error})") from None
             end = (text.rfind("\n") + 1 or text.rfind("\r", 0, -1) + 1) if block else len(text)
+            if not whole_lines and len(text) - end > _MAX_LINE_CHARACTERS:
+                end = len(text)
             piece, rest = text[:end], text[end:]
             if (block is first and "\0" in text[:1000]) or len(rest) > _MAX_LINE_CHARACTERS:
                 cause = "NUL bytes" if "\0" in text else "a line of over 64 MiB"

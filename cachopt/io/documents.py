@@ -28,7 +28,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 def read_text(path: Path, limit_bytes: int | None = None) -> str:
     """A document's text, with plain line ends."""
     source = TextFile(path, limit_bytes=limit_bytes)
-    text = "".join(source.pieces()).replace("\r\n", "\n").replace("\r", "\n")
+    text = "".join(source.pieces(whole_lines=False)).replace("\r\n", "\n").replace("\r", "\n")
     if source.has_unreadable:
         for number, line in enumerate(text.split("\n"), 1):
             if UNREADABLE in line and not line.lstrip().startswith("#"):

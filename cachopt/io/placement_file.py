@@ -9,10 +9,13 @@ from cachopt.errors import InputError
 from cachopt.io.decode import TextFile
 from cachopt.io.documents import check_format, read_json
 from cachopt.io.export import unguard, write_csv
-from cachopt.io.unpack import read_blocks
+from cachopt.io.unpack import GIB, read_blocks, size_in_words
 
 RESULT_FORMAT = 1
 RESULT_FILE = "result.json"
+MAX_TABLE_SITES = 1_000_000  # `diff` takes more sites than a scenario can have
+MAX_TABLE_BYTES = GIB
+BYTES_PER_COPY = 64  # counted towards that limit beside the id's text
 
 ItemsBySite = Mapping[str, Sequence[str]]
 
@@ -50,7 +53,7 @@ def _is_json(path: Path) -> bool:
     with closing(read_blocks(path)) as blocks:
         if next(blocks, b"").startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf")):
             return False
-    return next(TextFile(path).pieces(), "").lstrip().startswith(("{", "["))
+    return next(TextFile(path).pieces(whole_lines=False), "").lstrip().startswith(("{", "["))
 
 
 def _checked(placement: Any) -> ItemsBySite:
@@ -73,12 +76,20 @@ def _read_table(path: Path) -> ItemsBySite:
     if site is None or item is None:
         raise table.error("a placement needs a header with one column 'site' and one column 'item'")
     placement: dict[str, list[str]] = {}
-    rows = table.read({"site": site, "item": item})
-    for line, site_id, item_id in rows.iter_rows():
-        if item_id and not site_id:
-            raise table.error(f"item {item_id!r} has no site", line)
-        if item_id:
+    size_bytes = 0
+    for part in table.slices({"site": site, "item": item}):
+        rows = table.drop(part.rows, part.rows["item"] == "", "no item id")
+        size_bytes += BYTES_PER_COPY * len(rows) + int(rows["item"].str.len_bytes().sum())
+        if size_bytes > MAX_TABLE_BYTES:
+            raise table.error(
+                f"its copies take more than the limit of {size_in_words(MAX_TABLE_BYTES)} (their "
+                f"ids and {BYTES_PER_COPY} bytes each); give the {RESULT_FILE} that it came with"
+            )
+        for line, site_id, item_id in rows.iter_rows():
+            if not site_id:
+                raise table.error(f"item {item_id!r} has no site", line)
             placement.setdefault(unguard(site_id), []).append(unguard(item_id))
-    table.drop(rows, rows["item"] == "", "no item id")
+        if len(placement) > MAX_TABLE_SITES:
+            raise table.error(f"names more than the limit of {MAX_TABLE_SITES:,} sites")
     table.report.log()
     return placement

@@ -1,45 +1,43 @@
 """A catalogue from counts or from a request log."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from cachopt.io.columns import COUNT, ITEM, REQUESTED_ITEM, TALLY, TOTAL_LABEL
-from cachopt.io.numbers import Kind, read_numbers, refuse
+from cachopt.io.numbers import Kind, NumberColumn, refuse
 from cachopt.io.reading import FileReport, TableOptions
 from cachopt.io.records import ACCESS_LOG
 from cachopt.io.table import Table
+from cachopt.io.tally import Tally
 from cachopt.model import Catalog
-from cachopt.model.limits import MAX_FILES
 
-_REQUESTS_PER_TALLY = 2_100_000
-_IDS_PER_STEP = 1 << 18
+_TOTALS_CHECKED = 9
 
 
 def read_counts(path: Path, options: TableOptions) -> tuple[Catalog, FileReport]:
     """A catalogue from one row per item. An id given twice has its counts added."""
     table = Table(path, options, [ITEM, COUNT])
     columns = _count_columns(table)
-    rows = table.read(columns)
-    if "item" not in columns:
-        rows = rows.with_columns(item=(pl.int_range(pl.len()) + 1).cast(pl.String))
-    is_tally = not table.names or TALLY.candidates([table.names[columns["count"]]])
-    kind: Kind = "count" if is_tally else "any"
-    count = read_numbers(table, rows, "count", kind)
-    refuse(table, rows, "count", count < 0, "is negative")
-    rows = table.drop(rows.with_columns(count=count), count.is_null(), "no count")
-    rows = table.drop(_without_total(table, rows), pl.col("item") == "", "no item id")
-    if "project" in columns and rows["project"].n_unique() > 1:
-        rows = rows.with_columns(item=pl.col("project") + "/" + pl.col("item"))
+    projects: set[str] = set()
+    with Tally(table) as tally:
+        for rows in _without_total(table, _counted_rows(table, columns)):
+            rows = table.drop(rows, pl.col("item") == "", "no item id")
+            if "project" in columns:
+                projects.update(rows["project"].unique().head(2))
+                rows = rows.with_columns(item=pl.col("project") + "/" + pl.col("item"))
+            tally.add(rows)
+        if not table.report.rows_kept:
+            raise table.error("has no item with a count above 0")
+        catalog = tally.catalog(f"{projects.pop()}/" if len(projects) == 1 else "")
 
-    counts = _add_up([rows.select("item", "count")])
-    if repeats := len(rows) - len(counts):
+    if repeats := table.report.rows_kept - len(catalog):
         table.report.warnings.append(f"{repeats:,} row(s) repeat an id; their counts were added")
-    if zeros := (counts["count"] == 0).sum():
+    if zeros := (catalog.weights == 0).sum():
         table.report.warnings.append(f"{zeros:,} item(s) have a count of 0 and rank last")
-    return _catalog(table, counts), table.report
+    return catalog, table.report
 
 
 def read_requests(path: Path, options: TableOptions) -> tuple[Catalog, FileReport]:
@@ -50,25 +48,38 @@ def read_requests(path: Path, options: TableOptions) -> tuple[Catalog, FileRepor
     if is_access_log:
         columns |= {"method": 0, "status": 2}
 
-    tallies: list[pl.DataFrame] = []
-    for rows in table.batches(columns, skip_broken=True):
-        if is_access_log:
-            rows = table.drop(rows, pl.col("method") != "GET", "not a GET")
-            rows = table.drop(rows, pl.col("status") >= "400", "answered with an error")
-        rows = table.drop(rows, pl.col("item") == "", "no item id")
-        tallies.append(rows.select("item", count=pl.lit(1, pl.UInt32)))
-        # Adding up only once the rest outweighs the running tally keeps the work linear.
-        if sum(map(len, tallies[1:])) > max(len(tallies[0]), _REQUESTS_PER_TALLY):
-            tallies = [_within_limit(table, _add_up(tallies))]
-    if not table.report.rows_kept:
-        raise table.error("has no requests")
-    if table.report.rows_dropped["malformed"] > table.report.rows_kept:
-        line = table.report.first_dropped_line["malformed"]
-        raise table.error("most rows are malformed like this one; is the delimiter right?", line)
-    counts = _add_up(tallies)
-    if len(counts) == table.report.rows_kept > 1:
+    with Tally(table) as tally:
+        for rows in table.batches(columns, skip_broken=True):
+            if is_access_log:
+                rows = table.drop(rows, pl.col("method") != "GET", "not a GET")
+                rows = table.drop(rows, pl.col("status") >= "400", "answered with an error")
+            rows = table.drop(rows, pl.col("item") == "", "no item id")
+            tally.add(rows.with_columns(count=pl.lit(1, pl.UInt32)))
+        if not table.report.rows_kept:
+            raise table.error("has no requests")
+        if table.report.rows_dropped["malformed"] > table.report.rows_kept:
+            line = table.report.first_dropped_line["malformed"]
+            raise table.error(
+                "most rows are malformed like this one; is the delimiter right?", line
+            )
+        catalog = tally.catalog()
+    if len(catalog) == table.report.rows_kept > 1:
         table.report.warnings.append("no item is requested twice; is this the right column?")
-    return _catalog(table, counts), table.report
+    return catalog, table.report
+
+
+def _counted_rows(table: Table, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
+    """The rows that have a count, with it as a number."""
+    is_tally = not table.names or TALLY.candidates([table.names[columns["count"]]])
+    kind: Kind = "count" if is_tally else "any"
+    counts, rows_before = NumberColumn(table, columns, "count", kind), 0
+    for part in table.slices(columns):
+        rows, count = part.rows, counts.read(part)
+        if "item" not in columns:
+            rows = rows.with_columns(item=(pl.int_range(pl.len()) + rows_before + 1).cast(str))
+        rows_before += len(rows)
+        refuse(table, rows, "count", count < 0, "is negative")
+        yield table.drop(rows.with_columns(count=count), count.is_null(), "no count")
 
 
 def _count_columns(table: Table) -> dict[str, int]:
@@ -121,32 +132,29 @@ def _are_distinct(table: Table, index: int) -> bool:
     return len(set(table.sample(index))) == len(table.sample(index))
 
 
-def _without_total(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    """A spreadsheet's total would otherwise be the most popular item."""
-    named_total = rows["item"].str.contains(TOTAL_LABEL)
-    for line, count in rows.filter(named_total).select("line", "count").head(9).iter_rows():
-        if len(rows) > 2 and math.isclose(2 * count, rows["count"].sum(), rel_tol=1e-3):
-            return table.drop(rows, pl.col("line") == line, "the total of the others")
-        if count == rows["count"].max() and line == rows["line"][-1]:
+def _without_total(table: Table, parts: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """A spreadsheet's total would otherwise be the most popular item.
+
+    Rows that are named like one are held back until the sum is known.
+    """
+    held_back: list[pl.DataFrame] = []
+    row_count, last_line, total, largest = 0, 0, 0.0, 0.0
+    for rows in filter(len, parts):
+        counts = rows["count"].to_numpy()
+        row_count, last_line = row_count + len(rows), rows["line"][-1]
+        total, largest = total + counts.sum(), max(largest, counts.max())
+        is_named = rows["item"].str.contains(TOTAL_LABEL)
+        is_named &= is_named.cum_sum() <= _TOTALS_CHECKED - sum(map(len, held_back))
+        if is_named.any():
+            held_back.append(rows.filter(is_named))
+        yield rows.filter(~is_named)
+    if not held_back:
+        return
+    named = pl.concat(held_back)
+    for line, count in named.select("line", "count").iter_rows():
+        if row_count > 2 and math.isclose(2 * count, total, rel_tol=1e-3):
+            named = table.drop(named, pl.col("line") == line, "the total of the others")
+            break
+        if count == largest and line == last_line:
             table.report.warnings.append(f"line {line} looks like a total but is read as an item")
-    return rows
-
-
-def _add_up(tallies: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(tallies).group_by("item", maintain_order=True).agg(pl.col("count").sum())
-
-
-def _within_limit(table: Table, counts: pl.DataFrame) -> pl.DataFrame:
-    if len(counts) > MAX_FILES:
-        raise table.error(f"has more than the limit of {MAX_FILES:,} distinct items")
-    return counts
-
-
-def _catalog(table: Table, counts: pl.DataFrame) -> Catalog:
-    if not _within_limit(table, counts)["count"].sum():
-        raise table.error("has no item with a count above 0")
-    counts = counts.sort("count", descending=True, maintain_order=True)
-    ids = np.empty(len(counts), dtype=np.dtypes.StringDType())
-    for start in range(0, len(ids), _IDS_PER_STEP):
-        ids[start : start + _IDS_PER_STEP] = counts["item"].slice(start, _IDS_PER_STEP).to_list()
-    return Catalog(counts["count"].to_numpy(), ids)
+    yield named

@@ -1,12 +1,16 @@
 """Coordinates in a table, and which of them lie in the cell."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from cachopt.errors import InputError
 from cachopt.io.area import Area
 from cachopt.io.columns import COORDINATES, LATITUDE, LONGITUDE, TOTAL_LABEL, X, Y
-from cachopt.io.numbers import Kind, read_numbers
+from cachopt.io.numbers import Kind, NumberColumn
+from cachopt.io.slices import Slice
 from cachopt.io.table import Table
 from cachopt.model import Cell
 
@@ -39,58 +43,105 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
     return {}
 
 
-def place_rows(table: Table, rows: pl.DataFrame, area: Area, what: str) -> pl.DataFrame:
-    """The rows inside the cell, with `x` and `y` as numbers in the cell's plane."""
-    return _keep_inside(table, _in_plane(table, rows, area), area, what)
+def place_rows(
+    table: Table, columns: dict[str, int], parts: Iterable[Slice], area: Area, what: str
+) -> Iterator[Slice]:
+    """The rows inside the cell, with `x` and `y` as numbers in the cell's plane.
 
+    If there is none, an error says how far off they are.
+    """
+    any_inside, closest, first = False, [], None
+    for part in _with_coordinates(table, columns, parts):
+        rows = part.rows
+        first = rows.head(1) if first is None else first
+        if LATITUDE.key in columns:
+            if area.cell.anchor is None:
+                _anchor_or_refuse(table, area, *_median_degrees(table, columns, part, area))
+            x, y = _project(area.cell, *rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().T)
+            rows = rows.with_columns(x=x, y=y)
+        area.centred = True
+        offset = rows.select("x", "y").to_numpy() - area.cell.center
+        rows = rows.with_columns(distance=np.hypot(*offset.T))
 
-def _in_plane(table: Table, rows: pl.DataFrame, area: Area) -> pl.DataFrame:
-    """The rows that have coordinates, with `x`, `y` and their `distance` from the centre."""
-    geographic = LATITUDE.key in rows.columns
-    keys = [LATITUDE.key, LONGITUDE.key] if geographic else ["x", "y"]
-    if labels := [key for key in ("id", "user") if key in rows.columns]:
-        is_total = pl.col(labels[0]).str.contains(TOTAL_LABEL) & (
-            pl.col("line") == pl.col("line").max()
-        )
-        rows = table.drop(rows, is_total, "a total")
-    kind: Kind = "ungrouped" if geographic else "any"
-    rows = rows.with_columns(read_numbers(table, rows, key, kind).alias(key) for key in keys)
-    rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
-    if rows.is_empty():
+        inside = table.drop(rows, pl.col("x").is_nan(), "degrees out of range")
+        if area.bounded:
+            outside = pl.col("distance") > area.cell.radius * (1 + _EDGE_SLACK)
+            inside = table.drop(inside, outside, "outside the cell", cite=False)
+        if len(inside):
+            any_inside = True
+            yield part._replace(rows=inside)
+        elif not any_inside:
+            closest.append(_closest(rows, area))
+    if first is None:
         raise table.error("has no row with coordinates")
-
-    if geographic:
-        latitude, longitude = rows.select(keys).to_numpy().T
-        if area.cell.anchor is None:
-            _anchor_or_refuse(table, area, float(np.median(latitude)), float(np.median(longitude)))
-        x, y = _project(area.cell, latitude, longitude)
-        rows = rows.with_columns(x=x, y=y)
-        if np.isnan(x).all():
-            raise table.error(
-                f"no row has degrees in range; the first has latitude {latitude[0]:g} and "
-                f"longitude {longitude[0]:g}{_swap_hint(rows, area, 'row')}",
-                rows["line"][0],
-            )
-        rows = table.drop(rows, pl.col("x").is_nan(), "degrees out of range")
-    area.centred = True
-    offset = rows.select("x", "y").to_numpy() - area.cell.center
-    return rows.with_columns(distance=np.hypot(*offset.T))
+    if not any_inside:
+        raise _none_inside(table, first, pl.concat(closest), area, what)
 
 
-def _keep_inside(table: Table, rows: pl.DataFrame, area: Area, what: str) -> pl.DataFrame:
-    """The rows within the cell; an error that says how far off they are if there is none."""
-    if not area.bounded:
-        return rows
-    outside = rows["distance"] > area.cell.radius * (1 + _EDGE_SLACK)
-    if outside.all():
-        nearest = rows.sort("distance", maintain_order=True).row(0, named=True)
-        name = f"{nearest['id']!r} at " if nearest.get("id") else "at "
-        raise table.error(
-            f"no {what} lies in the cell of radius {area.cell.radius:g}{area.unit}; the nearest, "
-            f"{name}line {nearest['line']}, is {_length(nearest['distance'], area)} from its centre"
-            + _swap_hint(rows, area, what)
+def _with_coordinates(
+    table: Table, columns: dict[str, int], parts: Iterable[Slice]
+) -> Iterator[Slice]:
+    """The rows that have coordinates, with these as numbers."""
+    geographic = LATITUDE.key in columns
+    keys = [LATITUDE.key, LONGITUDE.key] if geographic else ["x", "y"]
+    kind: Kind = "ungrouped" if geographic else "any"
+    readers = {key: NumberColumn(table, columns, key, kind) for key in keys}
+    for part in parts:
+        labels = [key for key in ("id", "user") if key in part.rows.columns]
+        if labels and part.is_last:
+            is_last_row = pl.col("line") == pl.col("line").max()
+            is_total = pl.col(labels[0]).str.contains(TOTAL_LABEL) & is_last_row
+            part = part._replace(rows=table.drop(part.rows, is_total, "a total"))
+        rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
+        rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
+        if len(rows):
+            yield part._replace(rows=rows)
+
+
+def _median_degrees(
+    table: Table, columns: dict[str, int], part: Slice, area: Area
+) -> tuple[float, float]:
+    """Of all rows where it becomes the centre; of these where it is only a hint."""
+    parts: Iterable[Slice] = [part]
+    if not (part.is_last or area.bounded or area.centred):
+        again = table.reopened()
+        needed = {
+            key: columns[key] for key in (LATITUDE.key, LONGITUDE.key, "user") if key in columns
+        }
+        parts = _with_coordinates(again, needed, again.slices(needed))
+    degrees = [one.rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().copy() for one in parts]
+    latitude, longitude = (
+        float(
+            np.median(np.concatenate([pairs[:, axis] for pairs in degrees]), overwrite_input=True)
         )
-    return table.drop(rows, outside, "outside the cell", cite=False)
+        for axis in (0, 1)
+    )
+    return latitude, longitude
+
+
+def _closest(rows: pl.DataFrame, area: Area) -> pl.DataFrame:
+    """The row nearest to the centre, and the one that would be with its coordinates swapped."""
+    distance = np.nan_to_num(rows["distance"].to_numpy(), nan=np.inf)
+    return rows[[int(distance.argmin()), int(_swapped_distance(rows, area).argmin())]]
+
+
+def _none_inside(
+    table: Table, first: pl.DataFrame, closest: pl.DataFrame, area: Area, what: str
+) -> InputError:
+    in_range = closest.filter(pl.col("x").is_not_nan())
+    if in_range.is_empty():
+        return table.error(
+            f"no row has degrees in range; the first has latitude {first[LATITUDE.key][0]:g} and "
+            f"longitude {first[LONGITUDE.key][0]:g}{_swap_hint(closest, np.inf, area, 'row')}",
+            first["line"][0],
+        )
+    nearest = in_range.sort("distance", "line").row(0, named=True)
+    name = f"{nearest['id']!r} at " if nearest.get("id") else "at "
+    return table.error(
+        f"no {what} lies in the cell of radius {area.cell.radius:g}{area.unit}; the nearest, "
+        f"{name}line {nearest['line']}, is {_length(nearest['distance'], area)} from its centre"
+        + _swap_hint(closest, nearest["distance"], area, what)
+    )
 
 
 def _anchor_or_refuse(table: Table, area: Area, latitude: float, longitude: float) -> None:
@@ -118,19 +169,20 @@ def _project(
     return distance * np.sin(np.radians(bearing)), distance * np.cos(np.radians(bearing))
 
 
-def _swap_hint(rows: pl.DataFrame, area: Area, what: str) -> str:
+def _swapped_distance(rows: pl.DataFrame, area: Area) -> NDArray[np.float64]:
     if LATITUDE.key in rows.columns:
         x, y = _project(area.cell, rows[LONGITUDE.key].to_numpy(), rows[LATITUDE.key].to_numpy())
-        pair = "latitude and longitude"
     else:
-        (x, y), pair = (rows.select("y", "x").to_numpy() - area.cell.center).T, "x and y"
-    distance = np.nan_to_num(np.hypot(x, y), nan=np.inf)
-    nearest = rows.row(int(distance.argmin()), named=True)
-    if (
-        not distance.min()
-        < rows.get_column("distance", default=pl.Series([np.inf])).to_numpy().min() / 10
-    ):
+        x, y = (rows.select("y", "x").to_numpy() - area.cell.center).T
+    return np.nan_to_num(np.hypot(x, y), nan=np.inf)
+
+
+def _swap_hint(rows: pl.DataFrame, distance_as_given: float, area: Area, what: str) -> str:
+    distance = _swapped_distance(rows, area)
+    if not distance.min() < distance_as_given / 10:
         return ""
+    nearest = rows.row(int(distance.argmin()), named=True)
+    pair = "latitude and longitude" if LATITUDE.key in rows.columns else "x and y"
     name = repr(nearest["id"]) if nearest.get("id") else f"line {nearest['line']}"
     return (
         f"; {pair} look swapped, here or in cell.center: the other way round, "

@@ -1,5 +1,6 @@
 """Sites and users from their tables."""
 
+from collections.abc import Iterable, Iterator
 from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 
@@ -8,12 +9,16 @@ import polars as pl
 
 from cachopt.io.area import Area, SiteRows
 from cachopt.io.columns import CAPACITY, COORDINATES, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.numbers import read_numbers, refuse
+from cachopt.io.numbers import NumberColumn, read_numbers, refuse
 from cachopt.io.positions import coordinate_columns, place_rows
 from cachopt.io.reading import FileReport, TableOptions
+from cachopt.io.slices import Slice, held_bytes
 from cachopt.io.table import Table
+from cachopt.io.unpack import size_in_words
 from cachopt.model import Users
-from cachopt.model.limits import MAX_COPIES, MAX_SITES
+from cachopt.model.limits import MAX_COPIES, MAX_SITES, MAX_USERS
+
+MAX_SITE_ROW_BYTES = 384 << 20  # the rows in the cell are held, to be merged
 
 
 def read_sites(
@@ -41,14 +46,8 @@ def read_sites(
     if power_column:
         columns["power"] = table.locate(power_column)
 
-    rows = table.read(columns)
-    row_number = (pl.int_range(pl.len()) + 1).cast(pl.String)
-    if "id" in columns:
-        unnamed = pl.col("id") == ""
-        rows = rows.with_columns(id=pl.when(unnamed).then("row " + row_number).otherwise("id"))
-    else:
-        rows = rows.with_columns(id=row_number)
-    rows = _merge_or_warn(table, _with_values(table, place_rows(table, rows, area, "site")), merge)
+    inside = place_rows(table, columns, _with_ids(table.slices(columns)), area, "site")
+    rows = _merge_or_warn(table, _with_values(table, _held(table, inside)), merge)
     if len(rows) > MAX_SITES:
         raise table.error(_too_many(rows, area, merge))
     sites = SiteRows(
@@ -71,20 +70,59 @@ def read_users(path: Path, options: TableOptions, area: Area) -> tuple[Users, Fi
             f"all users weigh the same; to weigh them by column {table.label(similar[0])}, "
             "name it in columns = { weight = NAME }"
         )
-    rows = with_weights(table, place_rows(table, table.read(columns), area, "user"))
+    inside = place_rows(table, columns, table.slices(columns), area, "user")
+    kept: list[pl.DataFrame] = []
+    for part in with_weights(table, columns, inside):
+        kept.append(part.rows.select("x", "y", "weight"))
+        check_user_count(table, sum(map(len, kept)))
+    rows = pl.concat(kept)
     return Users(rows.select("x", "y").to_numpy(), rows["weight"].to_numpy()), table.report
 
 
-def with_weights(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+def with_weights(table: Table, columns: dict[str, int], parts: Iterable[Slice]) -> Iterator[Slice]:
     """The rows with `weight` as numbers: 1 where the table has no such column."""
-    if "weight" not in rows.columns:
-        return rows.with_columns(weight=1.0)
-    weight = read_numbers(table, rows, "weight")
-    refuse(table, rows, "weight", weight < 0, "is negative")
-    rows = table.drop(rows.with_columns(weight=weight), weight.is_null(), "no weight")
-    if not rows["weight"].sum():
+    if "weight" not in columns:
+        yield from (part._replace(rows=part.rows.with_columns(weight=1.0)) for part in parts)
+        return
+    weights, any_above_zero = NumberColumn(table, columns, "weight"), False
+    for part in parts:
+        weight = weights.read(part)
+        refuse(table, part.rows, "weight", weight < 0, "is negative")
+        any_above_zero |= bool(weight.sum())
+        rows = table.drop(part.rows.with_columns(weight=weight), weight.is_null(), "no weight")
+        yield part._replace(rows=rows)
+    if not any_above_zero:
         raise table.error("no user in the cell has a weight above 0")
-    return rows
+
+
+def check_user_count(table: Table, count: int) -> None:
+    """Stop as soon as a table has given too many positions."""
+    if count > MAX_USERS:
+        raise table.error(f"has more than the limit of {MAX_USERS:,} user positions in the cell")
+
+
+def _with_ids(parts: Iterable[Slice]) -> Iterator[Slice]:
+    rows_before = 0
+    for part in parts:
+        site_id = row_number = (pl.int_range(pl.len()) + rows_before + 1).cast(pl.String)
+        if "id" in part.rows.columns:
+            site_id = pl.when(pl.col("id") == "").then("row " + row_number).otherwise("id")
+        yield part._replace(rows=part.rows.with_columns(id=site_id))
+        rows_before += len(part.rows)
+
+
+def _held(table: Table, parts: Iterable[Slice]) -> pl.DataFrame:
+    kept, size_bytes = [], 0
+    for part in parts:
+        # Text that is only filtered would keep that of its whole slice in memory.
+        kept.append(part.rows.with_columns(pl.col(pl.String) + ""))
+        if (size_bytes := size_bytes + held_bytes(part.rows)) > MAX_SITE_ROW_BYTES:
+            raise table.error(
+                f"the rows in the cell, {sum(map(len, kept)):,} so far, take more than the limit "
+                f"of {size_in_words(MAX_SITE_ROW_BYTES)}, and only {MAX_SITES} sites can be used; "
+                "choose a smaller radius"
+            )
+    return pl.concat(kept)
 
 
 def _with_values(table: Table, rows: pl.DataFrame) -> pl.DataFrame:

@@ -8,16 +8,21 @@ from pathlib import Path
 import polars as pl
 
 from cachopt.errors import InputError, suggestion
-from cachopt.io import binary_tables
 from cachopt.io.columns import Role, plain_name
 from cachopt.io.decode import UNREADABLE, TextFile
 from cachopt.io.layout import PADDING, SAMPLE_ROWS, Layout, arrange, is_number, sniff
+from cachopt.io.memory import has_room
+from cachopt.io.parquet import ParquetFile
 from cachopt.io.reading import FileReport, TableOptions
 from cachopt.io.records import ACCESS_LOG, ONE_COLUMN, WHITESPACE, split_records
 from cachopt.io.shortcut import Shortcut
+from cachopt.io.slices import Slice, in_slices
 from cachopt.io.unpack import read_blocks
+from cachopt.io.workbook import Workbook, is_workbook
 
-MAX_ROWS = 50_000_000  # for tables that are held whole; a log is only counted
+MAX_ROWS = 50_000_000  # for every table but a log
+MAX_FIELDS = 8_000_000  # in one line
+_ROOM_PER_BATCH_BYTES = 384 << 20
 _DELIMITER_NAMES = {"tab": "\t", "whitespace": WHITESPACE, "none": ONE_COLUMN}
 
 
@@ -36,6 +41,7 @@ class Table:
         other_names: Sequence[str] = (),
     ) -> None:
         self.path, self.options, self.report = path, options, FileReport(path)
+        self._roles, self._other_names = roles, other_names
         keys = list(dict.fromkeys(role.key for role in roles))
         if unknown := [key for key in options.columns if key not in keys]:
             raise self.error(f"columns has no key {unknown[0]!r}; {suggestion(unknown[0], keys)}")
@@ -47,13 +53,13 @@ class Table:
             return len(by_role | {at for at, name in enumerate(names) if plain_name(name) in given})
 
         self._text: TextFile | None = None
-        self._parquet: binary_tables.ParquetFile | None = None
+        self._parquet: ParquetFile | None = None
         with closing(read_blocks(path)) as blocks:
             start = next(blocks, b"")[:5]
         if start == b"PAR1\x15":
-            self._parquet = binary_tables.ParquetFile(path)
+            self._parquet = ParquetFile(path)
             self.layout = Layout("", self._parquet.names, len(self._parquet.names), 1, [])
-        elif binary_tables.is_workbook(start):
+        elif is_workbook(start):
             self._open_workbook(known)
         else:
             self._open_text(known)
@@ -131,26 +137,33 @@ class Table:
             f"Say which with columns = {{ {example} }}{advice}"
         )
 
-    def read(self, columns: dict[str, int], keep_blank: bool = False) -> pl.DataFrame:
+    def slices(self, columns: dict[str, int], keep_blank: bool = False) -> Iterator[Slice]:
         """`line` and the chosen columns, under their keys. A malformed row is an error."""
-        batches, rows = [], 0
-        for batch in self.batches(columns, keep_blank=keep_blank):
-            batches.append(batch)
-            if (rows := rows + len(batch)) > MAX_ROWS:
-                raise self.error(f"has more than the limit of {MAX_ROWS:,} rows")
-        schema = {"line": pl.Int64} | dict.fromkeys(columns, pl.String)
-        return pl.concat(batches) if batches else pl.DataFrame(schema=schema)
+        too_long = self.error(f"has more than the limit of {MAX_ROWS:,} rows")
+        if self._parquet and self._parquet.rows > MAX_ROWS:
+            raise too_long
+        rows = 0
+        for part in in_slices(self.batches(columns, keep_blank=keep_blank)):
+            if (rows := rows + len(part.rows)) > MAX_ROWS:
+                raise too_long
+            yield part
+
+    def reopened(self) -> "Table":
+        """The same table for another pass, with a report of its own."""
+        return Table(self.path, self.options, self._roles, self._other_names)
 
     def batches(
         self, columns: dict[str, int], *, skip_broken: bool = False, keep_blank: bool = False
     ) -> Iterator[pl.DataFrame]:
-        """The same a batch at a time. With `skip_broken`, malformed rows are only counted."""
+        """The same in smaller batches. With `skip_broken`, malformed rows are only counted."""
         self.report.columns |= {key: self.label(index) for key, index in columns.items()}
         picks = {
             key: pl.col("fields").list.get(index, null_on_oob=True).fill_null("")
             for key, index in columns.items()
         }
         for batch in self._parquet.batches(columns) if self._parquet else self._records(columns):
+            if not has_room(_ROOM_PER_BATCH_BYTES):
+                raise self.error("there is too little memory to read on", batch["line"][0])
             if "fields" in batch.columns:
                 batch = self._data_rows(batch, skip_broken, keep_blank).select("line", **picks)
             if self.layout.delimiter != ACCESS_LOG:
@@ -187,30 +200,42 @@ class Table:
         if first.lstrip()[:2] in ('{"', "[{", "<!", "<?", "<h", "{\n", "[\n", "{\r", "[\r"):
             raise self.error("looks like JSON, XML or HTML; save it as a table, such as CSV")
         self.layout = sniff(first, delimiter, known, self.options.header)
-        self._first_piece, self._later_pieces = first, pieces
+        self._first_piece, self._later_pieces = self._not_too_wide(first), pieces
+
+    def _not_too_wide(self, piece: str) -> str:
+        """A field costs many times the one character that sets it off."""
+        if len(piece) > MAX_FIELDS:
+            marks = " \t" if self.layout.delimiter == WHITESPACE else [self.layout.delimiter]
+            for line in piece.split("\n" if "\n" in piece else "\r"):
+                if len(line) >= MAX_FIELDS and sum(map(line.count, marks)) >= MAX_FIELDS:
+                    raise self.error(f"has a line of more than the limit of {MAX_FIELDS:,} fields")
+        return piece
 
     def _records(self, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
         """Records or, for a regular stretch of text, the finished columns."""
         if self._text is None:
-            return iter([self._sheet])
+            return self._sheet
         layout = self.layout
         quoting = layout.delimiter != WHITESPACE or not layout.standard  # page titles hold quotes
-        ahead = Shortcut(layout, columns, quoting).read_ahead(self._later_pieces)
+        pieces = map(self._not_too_wide, self._later_pieces)
+        ahead = Shortcut(layout, columns, quoting).read_ahead(pieces)
         return split_records(chain([(self._first_piece, None)], ahead), layout.delimiter, quoting)
 
     def _open_workbook(self, known: Callable[[list[str]], int]) -> None:
-        sheets = binary_tables.read_sheets(self.path, self.options.sheet)
-        if not sheets:
-            raise self.error("is empty")
+        book = Workbook(self.path, self.options.sheet)
+        starts = {name: book.first_records(name, SAMPLE_ROWS) for name in book.names}
         layouts = {
-            name: arrange(records.head(SAMPLE_ROWS).rows(), "", known, self.options.header)
-            for name, records in sheets.items()
+            name: arrange(records, "", known, self.options.header)
+            for name, records in starts.items()
+            if records
         }
-        likely = [name for name in sheets if layouts[name].known_names] or list(sheets)
+        if not layouts:
+            raise self.error("is empty")
+        likely = [name for name in layouts if layouts[name].known_names] or list(layouts)
         if len(likely) > 1:
             listed = " and ".join(map(repr, likely))
             raise self.error(f'sheets {listed} could each be meant; set sheet = "{likely[0]}"')
-        self.layout, self._sheet = layouts[likely[0]], sheets[likely[0]]
+        self.layout, self._sheet = layouts[likely[0]], book.records(likely[0])
 
     def _data_rows(self, rows: pl.DataFrame, skip_broken: bool, keep_blank: bool) -> pl.DataFrame:
         layout, fields = self.layout, pl.col("fields")
