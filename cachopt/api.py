@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cachopt._support.progress import Progress, silent
 from cachopt.method import Choice, Method
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.placements import PlacementLike, as_placement
-from cachopt.progress import Progress, silent
 from cachopt.result import Result, Solution
 from cachopt.run import Run
 from cachopt.scenario import PathLike, agreed_eta, as_scenario, scenario_to_score

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cachopt._support import checks
+from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable
-from cachopt.model import _checks
-from cachopt.progress import Progress, silent
 from cachopt.report.pages import REPORT_FILE
 from cachopt.report.study_tables import TABLE_FILES, write_tables
 from cachopt.scenario import PathLike
@@ -35,7 +35,7 @@ def compare(
     """
     if jobs is not None and scheduler is not None:
         raise InputError("give either jobs or a scheduler, not both")
-    jobs = None if jobs is None else _checks.whole("jobs", jobs, 1, MAX_JOBS)
+    jobs = None if jobs is None else checks.whole("jobs", jobs, 1, MAX_JOBS)
     plan, folder = make_plan(study), StudyFolder(Path(out))
     outputs = [folder.path / name for name in (*TABLE_FILES, REPORT_FILE)]
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())

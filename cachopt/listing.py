@@ -4,9 +4,9 @@ import inspect
 from typing import Any
 
 from cachopt import registry
+from cachopt._support.options import REQUIRED
 from cachopt.errors import PluginError
 from cachopt.method import Part
-from cachopt.options import REQUIRED
 from cachopt.scenario import presets
 
 

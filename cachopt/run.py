@@ -12,17 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt import registry
+from cachopt._support import checks
+from cachopt._support.progress import Progress, checkpoint, silent, watching
+from cachopt._support.randomness import seeded_globals
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.method import Method
-from cachopt.model import Network, Placement, Score, _checks, lb_lcd, mpc, pareto, subclasses
+from cachopt.model import Network, Placement, Score, lb_lcd, mpc, pareto, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.schemes import eta_of_tie
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search, Stop
-from cachopt.progress import Progress, checkpoint, silent, watching
-from cachopt.randomness import seeded_globals
 from cachopt.result import Result, Solution
 from cachopt.scenario import PathLike, Scenario, as_scenario
 from cachopt.setting_up import expected_seconds, set_up
@@ -50,7 +51,7 @@ class Run:
         progress: Progress = silent,
     ) -> None:
         self.scenario: Scenario = as_scenario(scenario)
-        self.eta, self.method, self.seed = eta, method, _checks.whole("seed", seed)
+        self.eta, self.method, self.seed = eta, method, checks.whole("seed", seed)
         self.ledger, self._progress = Ledger(eta), progress
         rng = np.random.default_rng(self.seed)
         self.search = Search(self.scenario, eta, rng, method.operators, self.ledger, progress)
@@ -66,13 +67,9 @@ class Run:
         limits = {
             "evaluations": None
             if evaluations is None
-            else _checks.whole("evaluations", evaluations, 1),
-            "time_limit": None
-            if time_limit is None
-            else _checks.positive("time limit", time_limit),
-            "max_points": None
-            if max_points is None
-            else _checks.whole("max points", max_points, 2),
+            else checks.whole("evaluations", evaluations, 1),
+            "time_limit": None if time_limit is None else checks.positive("time limit", time_limit),
+            "max_points": None if max_points is None else checks.whole("max points", max_points, 2),
         }
         started, seconds_allowed = time.monotonic(), time_limit or math.inf
         self._announce_long_set_up(seconds_allowed)

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support import checks
+from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError
 from cachopt.io.documents import validate
 from cachopt.io.reading import TableOptions
-from cachopt.model import Catalog, Network, Placement, Score, _checks
+from cachopt.model import Catalog, Network, Placement, Score
 from cachopt.model.holders import HolderSets
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
 from cachopt.placements import PlacementLike, as_placement
-from cachopt.progress import Progress, silent
 from cachopt.scenario import PathLike, scenario_to_score
 
 MAX_TRIALS = 10**11
@@ -65,7 +66,7 @@ def simulate(
     Items that the scenario does not know cross the fronthaul. `reading` holds the keys that a
     scenario would set beside that file, such as `columns`.
     """
-    trials, seed = _checks.whole("trials", trials, 1, MAX_TRIALS), _checks.whole("seed", seed)
+    trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed)
     network = scenario_to_score(scenario)
     check_can_be_drawn(network)
     ranked, rng = as_placement(network, placement), np.random.default_rng(seed)

@@ -1,8 +1,8 @@
 """A result in a sentence or two, for terminals and pages alike."""
 
+from cachopt._support.text import counted, percent, share, weight
 from cachopt.model.gaps import USEFUL_GAP
 from cachopt.result import PROVEN_GAP, Result
-from cachopt.text import counted, percent, share, weight
 
 _NO_BOUND = "No bound was computed; --bound adds one."
 _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or far from it."

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cachopt import registry
+from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.api import front, solve
 from cachopt.errors import InputError, PluginError
 from cachopt.io.scenario_record import fingerprint
@@ -19,7 +20,6 @@ from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.problem import CachingProblem, site_loads
-from cachopt.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.scenario import scenario_to_score
 
 __all__ = ["ConformanceError", "check_operator", "check_optimizer"]

@@ -12,10 +12,10 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from cachopt import Placement, Scenario, compare, front, report, reproduce, solve
+from cachopt._support.text import latex, share
 from cachopt.model import Catalog, Sites
 from cachopt.paper import large_case
 from cachopt.report import plot_data, style
-from cachopt.text import latex, share
 from support import AWKWARD_IDS, ROOT, cachopt, hexagonal, in_disc
 
 AWKWARD = Scenario(

@@ -3,8 +3,8 @@ import re
 import pytest
 
 from cachopt import Result, front, solve
+from cachopt._support.text import share, weight
 from cachopt.summary import verdict
-from cachopt.text import share, weight
 from support import preset, scattered
 
 

@@ -13,7 +13,7 @@ def main() -> None:
     try:
         app(prog_name="cachopt")
     except (CachoptError, MemoryError, OSError) as error:
-        from cachopt.text import printable
+        from cachopt._support.text import printable
 
         print(f"error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         sys.exit(2)

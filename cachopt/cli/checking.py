@@ -16,11 +16,11 @@ def evaluate(
 ) -> None:
     """Score a placement, or every point of a front."""
     from cachopt import api
+    from cachopt._support.text import share
     from cachopt.cli import terminal, views
     from cachopt.io.placement_file import RESULT_FORMAT, read_placements
     from cachopt.placements import checked_ids
     from cachopt.scenario import Scenario
-    from cachopt.text import share
 
     with terminal.working():
         loaded = Scenario.load(scenario)
@@ -59,8 +59,8 @@ def simulate(
 ) -> None:
     """Check a placement by Monte Carlo, or replay a request log."""
     from cachopt import simulation
+    from cachopt._support.text import counted, share
     from cachopt.cli import terminal
-    from cachopt.text import counted, share
 
     with terminal.working() as progress:
         found = simulation.simulate(

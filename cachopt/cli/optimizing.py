@@ -97,8 +97,8 @@ def pick(
     as_json: Json = False,
 ) -> None:
     """Choose one point of a saved front."""
+    from cachopt._support import checks
     from cachopt.cli import terminal, views
-    from cachopt.model import _checks
     from cachopt.result import Result
 
     limited = max_outage is not None or max_fronthaul is not None
@@ -109,7 +109,7 @@ def pick(
         if limited:
             chosen = found.within(outage=max_outage, fronthaul=max_fronthaul)
         elif point is not None:
-            chosen = found.solutions[_checks.whole("--point", point, 1, len(found.solutions)) - 1]
+            chosen = found.solutions[checks.whole("--point", point, 1, len(found.solutions)) - 1]
         else:
             chosen = found.knee() if eta is None else found.best(eta)
         if out:

@@ -11,8 +11,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from cachopt.progress import Progress
-from cachopt.text import printable
+from cachopt._support.progress import Progress
+from cachopt._support.text import printable
 
 INTERRUPTED = 130
 _QUIET_SECONDS = 1.0

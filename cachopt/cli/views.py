@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.text import counted, printable, share, weight
 from cachopt.cli.terminal import print_table, say
 from cachopt.model import pareto
 from cachopt.result import Result, Solution
 from cachopt.summary import gap_in_words, verdict
-from cachopt.text import counted, printable, share, weight
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model import _checks
 from cachopt.model.limits import MAX_FILES
 
 _IDS_PER_SCAN = 1 << 18
@@ -22,8 +22,8 @@ class Catalog:
     """
 
     def __init__(self, weights: ArrayLike, ids: Sequence[str] | NDArray[Any] | None = None) -> None:
-        given = _checks.weights("catalog.weights", weights)
-        _checks.whole("the number of files", len(given), 1, MAX_FILES)
+        given = checks.weights("catalog.weights", weights)
+        checks.whole("the number of files", len(given), 1, MAX_FILES)
         self.zipf_exponent: float | None = None
         self._labels: NDArray[Any] | None = None
         if ids is not None:
@@ -38,14 +38,14 @@ class Catalog:
             order = np.argsort(-given, kind="stable")
             given = given[order]
             self._labels = order + 1 if self._labels is None else self._labels[order]
-        self.weights: NDArray[np.float64] = _checks.read_only(given)
-        self.popularity: NDArray[np.float64] = _checks.shares(given)
+        self.weights: NDArray[np.float64] = checks.read_only(given)
+        self.popularity: NDArray[np.float64] = checks.shares(given)
 
     @classmethod
     def zipf(cls, files: int, exponent: float) -> "Catalog":
         """Popularity proportional to rank^−exponent (equation 1)."""
-        files = _checks.whole("catalog.files", files, 1, MAX_FILES)
-        exponent = _checks.number("catalog.zipf", exponent, 0)
+        files = checks.whole("catalog.files", files, 1, MAX_FILES)
+        exponent = checks.number("catalog.zipf", exponent, 0)
         weights = np.arange(1.0, files + 1) ** -exponent
         # pow is not monotone to the last bit, which must not reorder the files.
         catalog = cls(np.minimum.accumulate(weights, out=weights))
@@ -64,7 +64,7 @@ class Catalog:
         tail = np.zeros(len(self) + 1)
         np.cumsum(self.popularity[::-1], out=tail[-2::-1])
         tail /= tail[0]
-        return _checks.read_only(tail)
+        return checks.read_only(tail)
 
     def ids(self, ranks: ArrayLike) -> list[str]:
         """The ids of the files at `ranks`."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import _checks
+from cachopt._support import checks
 from cachopt.model.catalog import Catalog
 from cachopt.model.holders import HolderSets
 from cachopt.model.outage import SetOutage
@@ -25,7 +25,7 @@ class Score(NamedTuple):
 
 def check_eta(eta: float) -> float:
     """η as a float, or an InputError."""
-    return _checks.number("eta", eta, 0, 1)
+    return checks.number("eta", eta, 0, 1)
 
 
 def weighted_sum(scores: NDArray[np.float64], eta: float) -> NDArray[np.float64]:

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError, suggestion
-from cachopt.model import _checks
 from cachopt.model.limits import MAX_COPIES, MAX_SITES, MAX_USERS
 
 Fill = Literal["exact", "at-most"]
@@ -27,8 +27,8 @@ class Cell:
         center: Sequence[float] = (0.0, 0.0),
         anchor: Sequence[float] | None = None,
     ) -> None:
-        self.radius = _checks.positive("cell.radius", radius)
-        self.center = _checks.points("cell.center", [center])[0]
+        self.radius = checks.positive("cell.radius", radius)
+        self.center = checks.points("cell.center", [center])[0]
         self.anchor = None if anchor is None else (float(anchor[0]), float(anchor[1]))
 
 
@@ -43,14 +43,14 @@ class Sites:
         ids: Sequence[str] | None = None,
         fill: Fill = "exact",
     ) -> None:
-        self.positions = None if positions is None else _checks.points("sites.positions", positions)
+        self.positions = None if positions is None else checks.points("sites.positions", positions)
         if self.positions is not None:
             count = len(self.positions)
         elif ids:
             count = len(ids)
         else:
             raise InputError("sites need positions or ids")
-        _checks.whole("the number of sites", count, 1, MAX_SITES)
+        checks.whole("the number of sites", count, 1, MAX_SITES)
 
         self.ids = tuple(map(str, range(1, count + 1) if ids is None else ids))
         if len(self.ids) != count:
@@ -61,9 +61,9 @@ class Sites:
         each = list(capacity) if isinstance(capacity, Sequence | np.ndarray) else [capacity] * count
         if len(each) != count:
             raise InputError(f"sites.capacity has {len(each)} values for {count} sites")
-        slots = [_checks.whole("sites.capacity", value) for value in each]
-        _checks.whole("the sum of sites.capacity", sum(slots), 0, MAX_COPIES)
-        self.capacity: NDArray[np.int64] = _checks.read_only(np.array(slots, dtype=np.int64))
+        slots = [checks.whole("sites.capacity", value) for value in each]
+        checks.whole("the sum of sites.capacity", sum(slots), 0, MAX_COPIES)
+        self.capacity: NDArray[np.int64] = checks.read_only(np.array(slots, dtype=np.int64))
 
         if fill not in ("exact", "at-most"):
             hint = suggestion(str(fill), ["exact", "at-most"])
@@ -81,18 +81,18 @@ class Users:
     """
 
     def __init__(self, positions: ArrayLike | None, weights: ArrayLike | None = None) -> None:
-        self.positions = None if positions is None else _checks.points("users.positions", positions)
+        self.positions = None if positions is None else checks.points("users.positions", positions)
         if weights is None:
             if self.positions is None:
                 raise InputError("users need positions or weights")
             weights = np.ones(len(self.positions))
-        self.weights = _checks.read_only(_checks.weights("users.weights", weights))
-        _checks.whole("the number of user positions", len(self.weights), 1, MAX_USERS)
+        self.weights = checks.read_only(checks.weights("users.weights", weights))
+        checks.whole("the number of user positions", len(self.weights), 1, MAX_USERS)
         if self.positions is not None and len(self.positions) != len(self.weights):
             raise InputError(
                 f"users: {len(self.weights)} weights for {len(self.positions)} positions"
             )
-        self.shares = _checks.shares(self.weights)
+        self.shares = checks.shares(self.weights)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -103,7 +103,7 @@ def hexagonal_positions(rings: int, cell: Cell) -> NDArray[np.float64]:
 
     Sites are listed from the centre out, each ring anticlockwise from the x axis.
     """
-    rings = _checks.whole("sites.hexagonal_rings", rings)
+    rings = checks.whole("sites.hexagonal_rings", rings)
     if (count := 1 + 3 * rings * (rings + 1)) > MAX_SITES:
         raise InputError(
             f"sites.hexagonal_rings = {rings} makes {count:,} sites, above the limit of {MAX_SITES}"

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from cachopt._support.progress import checkpoint
 from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, pack
-from cachopt.progress import checkpoint
 
 _POSITIONS_PER_BLOCK = 1 << 15
 

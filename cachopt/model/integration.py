@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError, suggestion
-from cachopt.model import _checks
 
 Rule = tuple[NDArray[np.complex128], NDArray[np.float64]]
 Probes = Callable[[NDArray[np.complex128]], NDArray[np.float64]]
@@ -35,7 +35,7 @@ class Integration:
         if self.rule not in ("converged", "simpson"):
             hint = suggestion(str(self.rule), ["converged", "simpson"])
             raise InputError(f"integration.rule cannot be {self.rule!r}; {hint}")
-        counts = [_checks.whole("integration.steps", n, 2, _MAX_SIMPSON_STEPS) for n in self.steps]
+        counts = [checks.whole("integration.steps", n, 2, _MAX_SIMPSON_STEPS) for n in self.steps]
         if len(counts) != 2 or any(count % 2 for count in counts):
             raise InputError(f"integration.steps must be two even numbers, not {counts}")
 

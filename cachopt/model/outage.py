@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachopt.model import _checks
+from cachopt._support import checks
+from cachopt._support.progress import Progress, checkpoint
 from cachopt.model.contour import Contour
 from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
-from cachopt.progress import Progress, checkpoint
 
 MAX_TABLE_SITES = 22
 _RELATIVELY_ACCURATE_SITES = 9  # with more, the contour's error can exceed a tiny outage
@@ -81,7 +81,7 @@ class SetOutage:
             flat = np.clip(table.ravel(), 0, 1)
             flat[0] = flat[-1]
             np.maximum(flat, flat[-1], out=flat)  # so that rounding lets no set beat all sites
-            self._table = _checks.read_only(flat)
+            self._table = checks.read_only(flat)
         return self._table
 
     def joined(self, sets: HolderSets) -> NDArray[np.float64]:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model import _checks
 from cachopt.model.holders import HolderSets, pack, site_bits, unpack
 
 
@@ -29,8 +29,8 @@ class Placement:
         ends, sets = counts.cumsum()[counts > 0], sets[counts > 0]
         last_of_run = np.ones(len(sets), dtype=bool)
         last_of_run[:-1] = sets[1:] != sets[:-1]
-        self.edges: NDArray[np.int64] = _checks.read_only(np.concatenate([[0], ends[last_of_run]]))
-        self.holders: HolderSets = _checks.read_only(sets[last_of_run])
+        self.edges: NDArray[np.int64] = checks.read_only(np.concatenate([[0], ends[last_of_run]]))
+        self.holders: HolderSets = checks.read_only(sets[last_of_run])
         self.sites = sites
 
     @classmethod

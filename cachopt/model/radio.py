@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model import _checks
 from cachopt.model.limits import MAX_DECIBELS
 
 
 def _decibels(name: str, value: float) -> float:
-    return _checks.number(f"radio.{name}", value, -MAX_DECIBELS, MAX_DECIBELS)
+    return checks.number(f"radio.{name}", value, -MAX_DECIBELS, MAX_DECIBELS)
 
 
 def _check_exponent(value: float) -> None:
-    _checks.positive("radio.path_loss_exponent", value)
-    _checks.number("radio.path_loss_exponent", value, 0, 10)
+    checks.positive("radio.path_loss_exponent", value)
+    checks.number("radio.path_loss_exponent", value, 0, 10)
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class PhysicalRadio:
         for name in ("noise_power_dbm", "reference_loss_db", "threshold_db"):
             _decibels(name, getattr(self, name))
         _check_exponent(self.path_loss_exponent)
-        _checks.positive("radio.reference_distance_m", self.reference_distance_m)
-        _checks.number("radio.min_distance_m", self.min_distance_m, 0)
+        checks.positive("radio.reference_distance_m", self.reference_distance_m)
+        checks.number("radio.min_distance_m", self.min_distance_m, 0)
 
     def mean_snr(self, distance: NDArray[np.float64], cell_radius: float) -> NDArray[np.float64]:
         """Linear mean SNR at `distance` (..., sites), in metres."""
@@ -83,7 +83,7 @@ class MeasuredRadio:
 
     def __post_init__(self) -> None:
         _decibels("threshold_db", self.threshold_db)
-        table = _checks.floats("the SNR table", self.mean_snr_db)
+        table = checks.floats("the SNR table", self.mean_snr_db)
         if table.ndim != 2 or not table.size:
             raise InputError("the SNR table needs a row per user position and a column per site")
         if (bad := np.argwhere(~(table <= MAX_DECIBELS))).size:
@@ -91,7 +91,7 @@ class MeasuredRadio:
             raise InputError(
                 f"the SNR table has {table[row, column]} dB in row {row + 1}, column {column + 1}"
             )
-        object.__setattr__(self, "mean_snr_db", _checks.read_only(table))
+        object.__setattr__(self, "mean_snr_db", checks.read_only(table))
 
 
 Radio = NormalizedRadio | PhysicalRadio | MeasuredRadio

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pymoo.core.population import Population
 from pymoo.core.selection import Selection
 
+from cachopt._support.options import Probability, checked
 from cachopt.model import lb_lcd, mpc
 from cachopt.operators.base import (
     ArrayCrossover,
@@ -16,7 +17,6 @@ from cachopt.operators.base import (
     ArraySampling,
     Placements,
 )
-from cachopt.options import Probability, checked
 from cachopt.problem import CachingProblem, site_loads
 
 Window = Annotated[

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from cachopt._support.options import checked
 from cachopt.model import lb_lcd, mpc
 from cachopt.model.descent import descend
 from cachopt.model.grouping import overlap, spread_groups
@@ -19,7 +20,6 @@ from cachopt.operators.base import (
     Placements,
 )
 from cachopt.operators.paper import repair_in_order
-from cachopt.options import checked
 from cachopt.problem import CachingProblem
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from cachopt._support.progress import checkpoint
+from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
-from cachopt.progress import checkpoint
-from cachopt.text import weight
 
 
 class Mpc(Optimizer):

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 from pymoo.core.algorithm import Algorithm
 
+from cachopt._support.options import Probability
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.paper import Window
 from cachopt.optimizers.algorithms import FastNSGA2, PaperGA
 from cachopt.optimizers.base import PAPER_OPERATORS, Optimizer
 from cachopt.optimizers.driver import MeteredProblem, StartTally, check_suited, run_algorithm
 from cachopt.optimizers.search import Search
-from cachopt.options import Probability
 
 Population = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support.progress import Progress
 from cachopt.errors import InputError
 from cachopt.model import Placement, Score
 from cachopt.optimizers.ledger import Ledger
-from cachopt.progress import Progress
 from cachopt.scenario import Scenario
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from cachopt._support import checks
+from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError, suggestion
 from cachopt.io.atomic import check_writable, write_text
 from cachopt.io.documents import check_format, read_json
-from cachopt.model import _checks
 from cachopt.paper import analysis_checks, large_case, small_case
 from cachopt.paper.drawing import SUFFIXES, table_cells, write_exhibit
 from cachopt.paper.exhibit import Claim, Exhibit, Series
-from cachopt.progress import Progress, silent
 from cachopt.report.pages import REPORT_FILE, write_page
 from cachopt.scenario import PathLike
 
@@ -50,7 +50,7 @@ def reproduce(
 
     After Ctrl-C the folder and its page hold those that were finished.
     """
-    folder, seed = Path(out), _checks.whole("seed", seed)
+    folder, seed = Path(out), checks.whole("seed", seed)
     asked = [only] if isinstance(only, str | int) else only
     names = list(dict.fromkeys(map(_exhibit_name, asked or EXHIBITS)))
     files = [REPORT_FILE, DATA_FILE, *(name + suffix for name in names for suffix in SUFFIXES)]

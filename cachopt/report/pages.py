@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cachopt import text
+from cachopt._support import text
 from cachopt._version import __version__
 from cachopt.io.atomic import write_text
 

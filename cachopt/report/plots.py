@@ -10,13 +10,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
+from cachopt._support.text import weight
 from cachopt.errors import InputError
 from cachopt.indicators import Scale, hypervolume_history
 from cachopt.model import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.report import plot_data, style
 from cachopt.result import Result, Solution
-from cachopt.text import weight
 
 # Even a sliver of a range must show, so the scale jumps from white to a clear blue.
 HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, plot_data.SHADES))])

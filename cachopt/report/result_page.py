@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
+from cachopt._support.text import printable, share, weight
 from cachopt.model import pareto
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
 from cachopt.result import Result, Solution
 from cachopt.summary import gap_in_words, verdict
-from cachopt.text import printable, share, weight
 
 _FIRST_ITEMS = 5
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from cachopt.progress import Progress
+from cachopt._support.progress import Progress
 from cachopt.report import study_plots, style
 from cachopt.report.pages import write_page
 from cachopt.report.study_tables import summary_cells

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cachopt._support.text import printable
 from cachopt.io.atomic import replacing
-from cachopt.text import printable
 
 # Okabe and Ito's colours, without the yellow. Markers and dashes carry the same meaning in grey.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cachopt._lazy import lazy_attributes
+from cachopt._support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from cachopt.study.analysis import Comparison

@@ -9,6 +9,7 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.text import weight
 from cachopt.indicators import Scale, hypervolume, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.gaps import relative_gap, worst_gap
@@ -17,7 +18,6 @@ from cachopt.scenario import PathLike
 from cachopt.study import statistics
 from cachopt.study.records import Record, StudyFolder
 from cachopt.study.statistics import Pair
-from cachopt.text import weight
 
 RUN_COLUMNS = (
     "scenario", "optimizer", "eta", "seed", "evaluations", "seconds", "objective", "gap",

@@ -8,9 +8,10 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
+from cachopt._support.progress import Progress
+from cachopt._support.text import counted
 from cachopt._version import __version__
 from cachopt.indicators import REFERENCE_POINT, Scale
-from cachopt.progress import Progress
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack
@@ -20,7 +21,6 @@ from cachopt.study.plan import Plan, Task
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job
-from cachopt.text import counted
 
 _BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
 

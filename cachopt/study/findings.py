@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.text import counted
 from cachopt.study.analysis import Case, Comparison, Row
 from cachopt.study.statistics import Pair, mean_ranks, median_interval
-from cachopt.text import counted
 
 _MEDIAN_COLUMNS = ("gap", "igd_plus", "epsilon", "evaluations", "seconds")
 

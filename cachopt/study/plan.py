@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from cachopt import registry
+from cachopt._support import checks
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
 from cachopt.indicators import Scale
@@ -20,7 +21,7 @@ from cachopt.io.documents import Section, blaming, check_format, read_toml, vali
 from cachopt.io.reading import beside
 from cachopt.io.scenario_record import fingerprint
 from cachopt.method import OPERATOR_KINDS, Method
-from cachopt.model import _checks, subclasses
+from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
@@ -121,7 +122,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     ]
     optimizer_variants = [one for entry in spec.optimizers for one in _optimizer_variants(entry)]
     runs = len(scenario_variants) * len(optimizer_variants) * len(etas) * len(seeds)
-    _checks.whole("the number of runs", runs, 1, MAX_RUNS)
+    checks.whole("the number of runs", runs, 1, MAX_RUNS)
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
     survey = Survey()
@@ -158,9 +159,9 @@ def _has_bound(planned: PlannedScenario) -> bool:
 
 def _seeds(given: int | list[int]) -> list[int]:
     if isinstance(given, int):
-        return list(range(_checks.whole("seeds", given, 1, MAX_RUNS)))
+        return list(range(checks.whole("seeds", given, 1, MAX_RUNS)))
     _refuse_repeats("seeds", given)
-    return [_checks.whole("seeds", seed) for seed in given]
+    return [checks.whole("seeds", seed) for seed in given]
 
 
 def _refuse_repeats(key: str, values: list[Any], advice: str = "") -> None:
@@ -188,7 +189,7 @@ def _combinations(sweep: Any) -> Iterator[tuple[str, dict[str, Any]]]:
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep: {key} needs a list of one or more values")
-        count = _checks.whole(
+        count = checks.whole(
             "the number of combinations in a sweep", count * len(values), 1, MAX_RUNS
         )
     for values in itertools.product(*axes.values()):

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.text import counted, percent
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.gaps import USEFUL_GAP, bound_at, relative_gap
 from cachopt.model.holders import site_bits
@@ -19,7 +20,6 @@ from cachopt.optimizers.exact.relaxation import even_prices
 from cachopt.optimizers.exact.sources import Source
 from cachopt.optimizers.exact.weighted import PROVEN, Effort, WeightedSum, reporting_solver_failure
 from cachopt.optimizers.search import Search
-from cachopt.text import counted, percent
 
 # Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
 # whole number, or a point just over a limit passes as within it.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.text import percent
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.descent import descend
 from cachopt.model.evaluator import set_costs
@@ -20,7 +21,6 @@ from cachopt.optimizers.exact.pricing import Menu, Quote
 from cachopt.optimizers.exact.relaxation import Relaxation, even_prices
 from cachopt.optimizers.exact.sources import Source
 from cachopt.optimizers.search import Search
-from cachopt.text import percent
 
 PROVEN = 5e-10
 _NUDGE = 1e-6
