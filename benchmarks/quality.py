@@ -7,7 +7,7 @@ import numpy as np
 from harness import Row, gap_or_nan, percent
 
 from cachopt import Result, Scenario, front, solve
-from cachopt.indicators import Scale, hypervolume
+from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.model import Catalog, Sites
 
 _SEEDS = range(15)

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
+from cachopt.fronts import pareto
+from cachopt.fronts.gaps import bound_at, relative_gap, worst_gap
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.documents import check_format, read_json
 from cachopt.io.placement_file import RESULT_FILE, RESULT_FORMAT, write_placement
-from cachopt.model import Placement, Score, pareto
+from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
-from cachopt.model.gaps import bound_at, relative_gap, worst_gap
 from cachopt.model.precision import is_below
 from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
 

@@ -17,8 +17,9 @@ from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, describe_failure
+from cachopt.fronts import pareto
 from cachopt.method import Method
-from cachopt.model import Network, Placement, Score, lb_lcd, mpc, pareto, subclasses
+from cachopt.model import Network, Placement, Score, lb_lcd, mpc, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.schemes import eta_of_tie
 from cachopt.optimizers.base import Optimizer

@@ -1,7 +1,7 @@
 """A result in a sentence or two, for terminals and pages alike."""
 
 from cachopt._support.text import counted, percent, share, weight
-from cachopt.model.gaps import USEFUL_GAP
+from cachopt.fronts.gaps import USEFUL_GAP
 from cachopt.result import PROVEN_GAP, Result
 
 _NO_BOUND = "No bound was computed; --bound adds one."

@@ -6,6 +6,7 @@ from hypothesis import given
 from scipy.integrate import quad
 
 from cachopt import CachingProblem, Placement, Scenario, evaluate, snr_cdf
+from cachopt.fronts import pareto
 from cachopt.model import (
     Catalog,
     Cell,
@@ -19,7 +20,6 @@ from cachopt.model import (
     lcd,
     mpc,
     outage,
-    pareto,
 )
 from cachopt.model.coverage import Coverage, margin_at
 from cachopt.model.field import local_outage

@@ -10,8 +10,9 @@ from pymoo.optimize import minimize
 
 from cachopt import CachingProblem, InputError, Placement, registry
 from cachopt import operators as ops
-from cachopt.model import descent, lb_lcd, mpc
-from cachopt.model.mix import Mixer
+from cachopt.local_search import descent
+from cachopt.local_search.reranking import Mixer
+from cachopt.model import lb_lcd, mpc
 from cachopt.operators.ranking import rank_and_crowding
 from cachopt.optimizers import FastNSGA2, MemeticGA, MemeticNSGA2, PaperGA
 from cachopt.problem import site_loads

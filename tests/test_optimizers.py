@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from cachopt import InputError, Scenario, front, registry, solve
-from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users, pareto
+from cachopt.fronts import pareto
+from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
 from cachopt.testing import check_optimizer
 from reference import REFERENCE
 from support import (
@@ -128,7 +129,7 @@ def test_the_trace_tells_what_any_smaller_budget_would_have_given(eta):
 
 
 def test_the_count_is_what_was_really_scored(monkeypatch):
-    from cachopt.model import descent
+    from cachopt.local_search import descent
 
     scenario, scored = Scenario.load("paper-7"), []
     score_many, score_moves = scenario.evaluator.score_many, descent._score

@@ -7,7 +7,7 @@ import numpy as np
 
 from cachopt._support.text import counted, printable, share, weight
 from cachopt.cli.terminal import print_table, say
-from cachopt.model import pareto
+from cachopt.fronts import pareto
 from cachopt.result import Result, Solution
 from cachopt.summary import gap_in_words, verdict
 

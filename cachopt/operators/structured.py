@@ -7,11 +7,11 @@ from numpy.random import Generator
 from pydantic import Field
 
 from cachopt._support.options import checked
+from cachopt.local_search.descent import descend
+from cachopt.local_search.grouping import overlap, spread_groups
+from cachopt.local_search.reranking import Mixer, ranking_keys
 from cachopt.model import lb_lcd, mpc
-from cachopt.model.descent import descend
-from cachopt.model.grouping import overlap, spread_groups
 from cachopt.model.holders import HolderSets, pack, unpack
-from cachopt.model.mix import Mixer, ranking_keys
 from cachopt.operators.base import (
     ArrayCrossover,
     ArrayMutation,

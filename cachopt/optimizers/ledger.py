@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.fronts.pareto import best_for_eta, non_dominated
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.pareto import best_for_eta, non_dominated
 from cachopt.model.precision import is_below, rounding
 
 _ROWS_COMPARED = 256

@@ -10,9 +10,9 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
+from cachopt.fronts.pareto import non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import pack, unpack
-from cachopt.model.pareto import non_dominated, turning_etas
 from cachopt.model.precision import is_below, rounding
 from cachopt.operators import (
     GroupSampling,

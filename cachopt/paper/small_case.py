@@ -5,8 +5,8 @@ from itertools import combinations, product
 import numpy as np
 
 from cachopt import CachingProblem, Result, Scenario, Solution, evaluate
+from cachopt.fronts.pareto import lower_hull
 from cachopt.model import crossover_eta
-from cachopt.model.pareto import lower_hull
 from cachopt.paper.exhibit import ETAS, Claim, Exhibit, claim, number_claim, points
 from cachopt.paper.runs import best, front_of, objective
 from cachopt.report.style import FRONTHAUL, OUTAGE

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from cachopt._support.text import weight
 from cachopt.errors import InputError
-from cachopt.indicators import Scale, hypervolume_history
-from cachopt.model import pareto
+from cachopt.fronts import pareto
+from cachopt.fronts.indicators import Scale, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
 from cachopt.report import plot_data, style
 from cachopt.result import Result, Solution

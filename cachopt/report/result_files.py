@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from cachopt.fronts import pareto
 from cachopt.io.atomic import check_writable
 from cachopt.io.export import write_csv
 from cachopt.io.placement_file import RESULT_FILE
-from cachopt.model import pareto
 from cachopt.result import Result
 from cachopt.scenario import PathLike
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from cachopt._support.text import printable, share, weight
-from cachopt.model import pareto
+from cachopt.fronts import pareto
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
 from cachopt.result import Result, Solution

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import weight
-from cachopt.indicators import Scale, hypervolume, hypervolume_history
+from cachopt.fronts.gaps import relative_gap, worst_gap
+from cachopt.fronts.indicators import Scale, hypervolume, hypervolume_history
+from cachopt.fronts.pareto import non_dominated
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.gaps import relative_gap, worst_gap
-from cachopt.model.pareto import non_dominated
 from cachopt.scenario import PathLike
 from cachopt.study import statistics
 from cachopt.study.records import Record, StudyFolder

@@ -11,7 +11,7 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
-from cachopt.indicators import REFERENCE_POINT, Scale
+from cachopt.fronts.indicators import REFERENCE_POINT, Scale
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack

@@ -16,7 +16,7 @@ from cachopt import registry
 from cachopt._support import checks
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
-from cachopt.indicators import Scale
+from cachopt.fronts.indicators import Scale
 from cachopt.io.documents import Section, blaming, check_format, read_toml, validate
 from cachopt.io.reading import beside
 from cachopt.io.scenario_record import fingerprint

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
-from cachopt.indicators import Scale
+from cachopt.fronts.indicators import Scale
 from cachopt.method import Method
 from cachopt.run import Run
 from cachopt.scenario import Scenario

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import counted, percent
+from cachopt.fronts.gaps import USEFUL_GAP, bound_at, relative_gap
+from cachopt.fronts.pareto import best_for_eta, lower_hull, turning_etas
+from cachopt.local_search.reranking import Mixer
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.gaps import USEFUL_GAP, bound_at, relative_gap
 from cachopt.model.holders import site_bits
-from cachopt.model.mix import Mixer
-from cachopt.model.pareto import best_for_eta, lower_hull, turning_etas
 from cachopt.model.precision import is_below, rounding
 from cachopt.optimizers.exact.core import CoreProgram, choices_within
 from cachopt.optimizers.exact.pricing import Menu

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.fronts.pareto import lower_hull
 from cachopt.model import Network
 from cachopt.model.holders import HolderSets, pack, subset_table, unpack
-from cachopt.model.pareto import lower_hull
 
 _SITES_PER_LOOKUP = 11
 _ROUNDING = 16 * np.finfo(float).eps

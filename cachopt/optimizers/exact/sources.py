@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.model.coverage import Coverage
-from cachopt.model.grouping import overlap, spread_groups
 from cachopt.model.holders import pack, site_bits, unpack
 from cachopt.model.outage import SetOutage
 from cachopt.optimizers.exact.pricing import Demand, Pool, Quote

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import percent
+from cachopt.fronts.gaps import USEFUL_GAP, relative_gap
+from cachopt.local_search.descent import descend
+from cachopt.local_search.reranking import Mix, Mixer, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
-from cachopt.model.descent import descend
 from cachopt.model.evaluator import set_costs
-from cachopt.model.gaps import USEFUL_GAP, relative_gap
 from cachopt.model.holders import all_sites, unpack
-from cachopt.model.mix import Mix, Mixer, least_gain
 from cachopt.model.precision import rounding
 from cachopt.optimizers.exact.core import Choices, CoreProgram, choices_around, choices_within
 from cachopt.optimizers.exact.highs import SolverError

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import pareto
+from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
 

@@ -1,0 +1,1 @@
+"""Analysis of scored points: dominance, thinning, gaps to a bound, and quality indicators."""
