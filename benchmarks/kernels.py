@@ -13,8 +13,8 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 from cachopt import CachingProblem, Scenario, front
-from cachopt.model.contour import Contour
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.contour import Contour
+from cachopt.model.outage.table import SetOutage
 from cachopt.operators import CapacityRepair, FlipMutation, PlacementSampling, TwoPointCrossover
 from cachopt.operators.mating import Fractions
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cachopt.model import Network, Score, lb_lcd, mpc
-from cachopt.model.contour import Contour
 from cachopt.model.holders import site_bits
+from cachopt.model.outage.contour import Contour
 
 _PROBED_POSITIONS_PER_SITE = 1000  # about what the search for a converged rule tries
 _TIMED_POSITIONS, _TIMED_SECONDS = 256, 0.05

@@ -19,11 +19,11 @@ from cachopt.model import (
     lb_lcd,
     lcd,
     mpc,
-    outage,
 )
-from cachopt.model.coverage import Coverage, margin_at
 from cachopt.model.field import local_outage
 from cachopt.model.holders import pack, unpack
+from cachopt.model.outage import table
+from cachopt.model.outage.coverage import Coverage, margin_at
 from reference import REFERENCE
 from support import (
     hexagonal,
@@ -76,8 +76,8 @@ def test_set_outage_with_and_without_a_table(sites):
 def test_the_cache_is_bounded_and_changes_no_value(monkeypatch):
     sets = np.arange(1, 200, dtype=np.uint64)
     expected = scattered(0, 24, 5, 1).evaluator.outage(sets)
-    monkeypatch.setattr(outage, "_KEPT_SETS", 30)
-    monkeypatch.setattr(outage, "_KEPT_FACTOR_BYTES", 0)
+    monkeypatch.setattr(table, "_KEPT_SETS", 30)
+    monkeypatch.setattr(table, "_KEPT_FACTOR_BYTES", 0)
     small = scattered(0, 24, 5, 1).evaluator.outage
     assert (np.concatenate([small(part) for part in np.array_split(sets, 20)]) == expected).all()
     assert len(small._known) <= 30
@@ -116,7 +116,7 @@ def test_every_sets_cell_average_matches_a_much_finer_rule(seed):
     nodes, weights = np.polynomial.legendre.leggauss(120)
     points = np.outer((nodes + 1) / 2, np.exp(2j * np.pi * np.arange(400) / 400)).ravel()
     margin = margin_at(scenario, np.column_stack([points.real, points.imag]))
-    fine = outage.SetOutage(Coverage(margin, np.repeat(weights * (nodes + 1) / 800, 400)))
+    fine = table.SetOutage(Coverage(margin, np.repeat(weights * (nodes + 1) / 800, 400)))
     assert scenario.evaluator.outage.table() == pytest.approx(fine.table(), abs=1e-6)
 
 

@@ -12,8 +12,8 @@ from scipy import stats
 
 from cachopt import Scenario, front, snr_cdf, solve
 from cachopt.model import Catalog, NormalizedRadio, crossover_eta
-from cachopt.model.contour import Contour
 from cachopt.model.holders import unpack
+from cachopt.model.outage.contour import Contour
 from cachopt.optimizers.exact import solvers
 from cachopt.study import statistics
 from support import scattered, tiny_scenarios

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from cachopt import InputError, snr_cdf, snr_pdf
-from cachopt.model.contour import Contour
+from cachopt.model.outage.contour import Contour
 
 
 def by_mpmath(level, means):

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from cachopt import front, run, solve
-from cachopt.model.contour import Contour
+from cachopt.model.outage.contour import Contour
 from support import assert_sound, scattered
 
 
@@ -15,7 +15,7 @@ def blocks(monkeypatch):
     done, factors = [], Contour.factors
     monkeypatch.setattr(Contour, "factors", lambda *given: done.append(1) or factors(*given))
     monkeypatch.setattr(time, "monotonic", lambda: float(len(done)))
-    monkeypatch.setattr("cachopt.model.outage._KEPT_FACTOR_BYTES", 0)
+    monkeypatch.setattr("cachopt.model.outage.table._KEPT_FACTOR_BYTES", 0)
     monkeypatch.setattr(run, "expected_seconds", lambda _: 10.0)
     return done
 

@@ -5,8 +5,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt._support.progress import checkpoint
-from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, pack
+from cachopt.model.outage.coverage import Coverage
 
 _POSITIONS_PER_BLOCK = 1 << 15
 

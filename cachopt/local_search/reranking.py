@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.network import Network
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 from cachopt.model.precision import rounding
 

@@ -3,12 +3,12 @@
 from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator, Score
 from cachopt.model.geometry import Cell, Sites, Users, hexagonal_positions
-from cachopt.model.integration import Integration
 from cachopt.model.network import Network
+from cachopt.model.outage.integration import Integration
+from cachopt.model.outage.snr import snr_cdf, snr_pdf
 from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 from cachopt.model.schemes import crossover_eta, lb_lcd, lcd, mpc
-from cachopt.model.snr import snr_cdf, snr_pdf
 
 __all__ = [
     "Catalog",

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cachopt._support import checks
 from cachopt.model.catalog import Catalog
 from cachopt.model.holders import HolderSets
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.contour import Contour
 from cachopt.model.holders import unpack
 from cachopt.model.network import Network
+from cachopt.model.outage.contour import Contour
 from cachopt.model.placement import Placement
 
 _POSITIONS_PER_BLOCK = 256

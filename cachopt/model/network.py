@@ -10,11 +10,11 @@ import numpy as np
 
 from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
-from cachopt.model.coverage import sample_coverage
 from cachopt.model.evaluator import Evaluator
 from cachopt.model.geometry import Cell, Sites, Users
-from cachopt.model.integration import Integration
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.coverage import sample_coverage
+from cachopt.model.outage.integration import Integration
+from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio
 

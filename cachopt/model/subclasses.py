@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cachopt.model.catalog import Catalog
-from cachopt.model.coverage import sample_coverage
 from cachopt.model.evaluator import Evaluator
 from cachopt.model.geometry import Cell, Sites, Users
-from cachopt.model.integration import Integration
 from cachopt.model.network import Network
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.coverage import sample_coverage
+from cachopt.model.outage.integration import Integration
+from cachopt.model.outage.table import SetOutage
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 
 PART_CLASSES: dict[str, tuple[type, ...]] = {

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subclasses
-from cachopt.model.coverage import margin_at
 from cachopt.model.field import hit_shares, local_outage
 from cachopt.model.holders import unpack
+from cachopt.model.outage.coverage import margin_at
 from cachopt.result import Solution
 from cachopt.scenario import StoredScenario
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from cachopt.errors import InputError
 from cachopt.model import Network
-from cachopt.model.outage import MAX_TABLE_SITES
+from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.exact.frontier import Frontier, solve_and_submit
 from cachopt.optimizers.exact.sources import AllSets, GrowingSets

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.coverage import Coverage
 from cachopt.model.holders import pack, site_bits, unpack
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.coverage import Coverage
+from cachopt.model.outage.table import SetOutage
 from cachopt.optimizers.exact.pricing import Demand, Pool, Quote
 from cachopt.optimizers.search import Search
 

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
-from cachopt.model.outage import SetOutage
+from cachopt.model.outage.table import SetOutage
 from cachopt.scenario import Scenario
 from cachopt.study.code.modules import SCRIPT_NAMES, imported_names, nested_code
 

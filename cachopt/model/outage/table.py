@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint
-from cachopt.model.contour import Contour
-from cachopt.model.coverage import Coverage
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
+from cachopt.model.outage.contour import Contour
+from cachopt.model.outage.coverage import Coverage
 
 MAX_TABLE_SITES = 22
 _RELATIVELY_ACCURATE_SITES = 9  # with more, the contour's error can exceed a tiny outage

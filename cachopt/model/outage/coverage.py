@@ -1,18 +1,31 @@
 """The user positions that a cell average runs over, and each site's strength at them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.contour import Contour
-from cachopt.model.integration import converged_rule, simpson_rule
-from cachopt.model.radio import MeasuredRadio
-
-if TYPE_CHECKING:
-    from cachopt.model.network import Network
+from cachopt.model.geometry import Cell, Sites, Users
+from cachopt.model.outage.contour import Contour
+from cachopt.model.outage.integration import Integration, converged_rule, simpson_rule
+from cachopt.model.radio import MeasuredRadio, Radio
 
 CONVERGED_TO = 1e-6
+
+
+class RadioLayout(Protocol):
+    """The parts of a network that decide its outage."""
+
+    @property
+    def sites(self) -> Sites: ...
+    @property
+    def cell(self) -> Cell: ...
+    @property
+    def users(self) -> Users | None: ...
+    @property
+    def radio(self) -> Radio: ...
+    @property
+    def integration(self) -> Integration: ...
 
 
 class Coverage(NamedTuple):
@@ -22,14 +35,14 @@ class Coverage(NamedTuple):
     shares: NDArray[np.float64]
 
 
-def margin_at(network: "Network", positions: NDArray[np.float64]) -> NDArray[np.float64]:
+def margin_at(network: RadioLayout, positions: NDArray[np.float64]) -> NDArray[np.float64]:
     """Mean SNR over the threshold, (positions, sites), by the network's path-loss formula."""
     assert network.sites.positions is not None
     offset = positions[:, None, :] - network.sites.positions
     return _margin_by_distance(network, np.hypot(offset[..., 0], offset[..., 1]))
 
 
-def sample_coverage(network: "Network", tolerance: float = CONVERGED_TO) -> Coverage:
+def sample_coverage(network: RadioLayout, tolerance: float = CONVERGED_TO) -> Coverage:
     """The network's users, or an integration rule over its cell where it has none."""
     radio, users, cell = network.radio, network.users, network.cell
     if users is not None:
@@ -71,7 +84,7 @@ def sample_coverage(network: "Network", tolerance: float = CONVERGED_TO) -> Cove
     return Coverage(margin(positions), shares)
 
 
-def _margin_by_distance(network: "Network", distance: NDArray[np.float64]) -> NDArray[np.float64]:
+def _margin_by_distance(network: RadioLayout, distance: NDArray[np.float64]) -> NDArray[np.float64]:
     radio = network.radio
     assert not isinstance(radio, MeasuredRadio)
     with np.errstate(over="ignore"):

@@ -1,0 +1,1 @@
+"""From mean SNR to out(S): the inversion, the average over the cell, and the table of all sets."""
