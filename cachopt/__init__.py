@@ -6,36 +6,38 @@ from cachopt._support.lazy import lazy_attributes
 from cachopt._version import __version__
 
 if TYPE_CHECKING:
-    from cachopt.api import evaluate, front, solve
-    from cachopt.comparing import compare
+    from cachopt.api.compare import compare
+    from cachopt.api.diff import SiteChange, diff
+    from cachopt.api.evaluate import evaluate
+    from cachopt.api.inspect import inspect_scenario
+    from cachopt.api.simulate import Simulation, simulate
+    from cachopt.api.solve import front, solve
     from cachopt.errors import CachoptError, InputError, PluginError
-    from cachopt.inspection import inspect_scenario
     from cachopt.model import Placement, snr_cdf, snr_pdf
     from cachopt.optimizers import Optimizer, Search
     from cachopt.paper.reproduction import reproduce
-    from cachopt.placements import diff
+    from cachopt.plugins.registry import load_plugin, register
     from cachopt.problem import CachingProblem
-    from cachopt.registry import load_plugin, register
-    from cachopt.result import Result, Solution
+    from cachopt.runs.result import Result, Solution
     from cachopt.scenario import Scenario
-    from cachopt.simulation import simulate
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
         {
-            "api": "evaluate front solve",
+            "api.diff": "SiteChange diff",
+            "api.evaluate": "evaluate",
+            "api.solve": "front solve",
             "errors": "CachoptError InputError PluginError",
-            "inspection": "inspect_scenario",
+            "api.inspect": "inspect_scenario",
             "model": "Placement snr_cdf snr_pdf",
             "optimizers": "Optimizer Search",
             "paper.reproduction": "reproduce",
-            "placements": "diff",
             "problem": "CachingProblem",
-            "registry": "load_plugin register",
-            "result": "Result Solution",
+            "plugins.registry": "load_plugin register",
+            "runs.result": "Result Solution",
             "scenario": "Scenario",
-            "simulation": "simulate",
-            "comparing": "compare",
+            "api.simulate": "Simulation simulate",
+            "api.compare": "compare",
         },
     )
 
@@ -49,6 +51,8 @@ __all__ = [
     "Result",
     "Scenario",
     "Search",
+    "Simulation",
+    "SiteChange",
     "Solution",
     "__version__",
     "compare",

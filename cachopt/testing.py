@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from cachopt import registry
 from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
-from cachopt.api import front, solve
+from cachopt.api.solve import front, solve
 from cachopt.errors import InputError, PluginError
 from cachopt.io.scenario_record import fingerprint
-from cachopt.method import Choice, resolve
 from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
+from cachopt.plugins import registry
+from cachopt.plugins.configuring import Choice, resolve
 from cachopt.problem import CachingProblem, site_loads
 from cachopt.scenario import scenario_to_score
 

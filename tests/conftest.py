@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cachopt import registry
+from cachopt.plugins import registry
 
 settings.register_profile(
     "quick",

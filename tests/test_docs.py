@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from cachopt import Scenario, registry
+from cachopt import Scenario
 from cachopt.io.scenario_schema import ScenarioFile
+from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT, cachopt
 

@@ -8,13 +8,14 @@ from pymoo.core.population import Population
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
 
-from cachopt import CachingProblem, InputError, Placement, registry
+from cachopt import CachingProblem, InputError, Placement
 from cachopt import operators as ops
 from cachopt.local_search import descent
 from cachopt.local_search.reranking import Mixer
 from cachopt.model import lb_lcd, mpc
 from cachopt.operators.ranking import rank_and_crowding
 from cachopt.optimizers import FastNSGA2, MemeticGA, MemeticNSGA2, PaperGA
+from cachopt.plugins import registry
 from cachopt.problem import site_loads
 from cachopt.testing import check_operator
 from support import preset, scattered, tiny_scenarios

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from cachopt import InputError, Scenario, front, registry, solve
+from cachopt import InputError, Scenario, front, solve
 from cachopt.fronts import pareto
 from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
+from cachopt.plugins import registry
 from cachopt.testing import check_optimizer
 from reference import REFERENCE
 from support import (

@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
-from cachopt import PluginError, listing, load_plugin, register, registry
+from cachopt import PluginError, load_plugin, register
 from cachopt.operators import FlipMutation
+from cachopt.plugins import listing, registry
 from cachopt.study import worker
 from cachopt.study.execution import _jobs
 from cachopt.study.plan import make_plan

@@ -32,10 +32,10 @@ from pymoo.operators.selection.tournament import TournamentSelection
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from cachopt import InputError, Scenario, front, solve
-from cachopt.method import Method
 from cachopt.operators import CapacityRepair, FlipMutation, RerankRepair
 from cachopt.optimizers import FastNSGA2, PaperGA
 from cachopt.optimizers.settings import plain
+from cachopt.plugins.configuring import Method
 from cachopt.study.plan import make_plan
 from cachopt.testing import awkward_scenarios
 from support import assert_sound, preset

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import binomtest
 
 from cachopt import InputError, Result, Scenario, diff, evaluate, front, simulate, solve
+from cachopt.api.simulate import wilson_interval
 from cachopt.io.scenario_record import fingerprint
 from cachopt.model import lb_lcd
-from cachopt.simulation import wilson_interval
 from support import ROOT, preset
 
 FRONT = front(preset("paper-3"), "exhaustive")

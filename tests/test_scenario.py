@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cachopt import InputError, Scenario, front, inspect_scenario
-from cachopt.inspection import fitted_zipf
+from cachopt.api.inspect import fitted_zipf
 from cachopt.io.scenario_record import fingerprint
 from cachopt.model import Catalog, lb_lcd, mpc
 from support import ROOT

@@ -10,8 +10,10 @@ import numpy as np
 import psutil
 import pytest
 
-from cachopt import InputError, compare, comparing, front, registry, solve
+from cachopt import InputError, compare, front, solve
+from cachopt.api.compare import redraw_study
 from cachopt.operators import FlipMutation
+from cachopt.plugins import registry
 from cachopt.study import Comparison, findings, records, worker
 from cachopt.study.execution import _jobs
 from cachopt.study.plan import make_plan
@@ -230,7 +232,7 @@ def test_a_stopped_study_resumes_and_keeps_others_out(study, tmp_path, write, bl
     )
     hold.unlink()
     done = stored(out)
-    assert "7 runs of 8 not yet done" in " ".join(findings.caveats(comparing.redraw_study(out)))
+    assert "7 runs of 8 not yet done" in " ".join(findings.caveats(redraw_study(out)))
     compare(study, out)
     compare(study, tmp_path / "clean")
     assert outcomes(out) == outcomes(tmp_path / "clean")

@@ -12,8 +12,9 @@ import threading
 import pytest
 from pymoo.algorithms.moo.sms import SMSEMOA
 
-from cachopt import InputError, Scenario, compare, evaluate, front, registry
+from cachopt import InputError, Scenario, compare, evaluate, front
 from cachopt.model import NormalizedRadio, mpc
+from cachopt.plugins import registry
 from cachopt.study import Comparison, worker
 from cachopt.study.code.dependencies import Survey
 from cachopt.study.plan import make_plan
@@ -40,7 +41,7 @@ def project(tmp_path, monkeypatch):
     folder = tmp_path / "project"
     folder.mkdir()
     monkeypatch.syspath_prepend(folder)
-    monkeypatch.setattr("cachopt.comparing._draw", lambda store, _: Comparison.load(store.path))
+    monkeypatch.setattr("cachopt.api.compare._draw", lambda store, _: Comparison.load(store.path))
     monkeypatch.setattr("cachopt.study.execution.run_locally", run_here)
 
     def write(name, text):
@@ -350,9 +351,9 @@ def test_a_script_resumes_in_a_fresh_process_under_another_hash_seed(tmp_path):
     (tmp_path / "script.py").write_text(
         SCRIPT
         + """
-import logging, cachopt.comparing
+import logging, cachopt.api.compare
 logging.basicConfig(level="INFO")
-cachopt.comparing._draw = lambda *_: None
+cachopt.api.compare._draw = lambda *_: None
 plan = {"scenarios": things[:1], "optimizers": things[1:], "seeds": 1, "evaluations": 30}
 cachopt.compare(plan, "out", jobs=1)
 """

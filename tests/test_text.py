@@ -4,7 +4,7 @@ import pytest
 
 from cachopt import Result, front, solve
 from cachopt._support.text import share, weight
-from cachopt.summary import verdict
+from cachopt.runs.verdict import verdict
 from support import preset, scattered
 
 

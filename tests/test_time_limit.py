@@ -4,8 +4,9 @@ import time
 
 import pytest
 
-from cachopt import front, run, solve
+from cachopt import front, solve
 from cachopt.model.outage.contour import Contour
+from cachopt.runs import run
 from support import assert_sound, scattered
 
 

@@ -15,17 +15,19 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a placement, or every point of a front."""
-    from cachopt import api
     from cachopt._support.text import share
+    from cachopt.api.evaluate import evaluate as score
+    from cachopt.api.placement_input import checked_ids
     from cachopt.cli import terminal, views
     from cachopt.io.placement_file import RESULT_FORMAT, read_placements
-    from cachopt.placements import checked_ids
     from cachopt.scenario import Scenario
 
     with terminal.working():
         loaded = Scenario.load(scenario)
-        placements = [checked_ids(loaded, items, placement) for items in read_placements(placement)]
-        solutions = [api.evaluate(loaded, one, eta) for one in placements]
+        placement_input = [
+            checked_ids(loaded, items, placement) for items in read_placements(placement)
+        ]
+        solutions = [score(loaded, one, eta) for one in placement_input]
     if as_json:
         listed = [solution.to_dict() for solution in solutions]
         scores = {key: value for key, value in listed[0].items() if key != "placement"}
@@ -58,12 +60,12 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Check a placement by Monte Carlo, or replay a request log."""
-    from cachopt import simulation
     from cachopt._support.text import counted, share
+    from cachopt.api.simulate import simulate as draw
     from cachopt.cli import terminal
 
     with terminal.working() as progress:
-        found = simulation.simulate(
+        found = draw(
             scenario,
             placement,
             trials=trials,
@@ -103,13 +105,13 @@ def diff(
     as_json: Json = False,
 ) -> None:
     """List what each site must fetch and evict."""
-    from cachopt import placements
+    from cachopt.api.diff import diff as changes_between
     from cachopt.cli import terminal
     from cachopt.io.atomic import check_writable
     from cachopt.io.export import write_csv
 
     with terminal.working():
-        changes = placements.diff(old, new)
+        changes = changes_between(old, new)
         if out:
             check_writable([out], overwrite)
             rows = (

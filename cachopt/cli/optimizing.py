@@ -99,7 +99,7 @@ def pick(
     """Choose one point of a saved front."""
     from cachopt._support import checks
     from cachopt.cli import terminal, views
-    from cachopt.result import Result
+    from cachopt.runs.result import Result
 
     limited = max_outage is not None or max_fronthaul is not None
     if knee + limited + (eta is not None) + (point is not None) > 1:
@@ -132,10 +132,11 @@ def _optimize(
     as_json: bool,
     **arguments: Any,
 ) -> None:
-    from cachopt import api, registry
+    import cachopt
     from cachopt.cli import terminal, views
     from cachopt.io.documents import blaming, read_toml
-    from cachopt.method import Method
+    from cachopt.plugins import registry
+    from cachopt.plugins.configuring import Method
     from cachopt.report.result_files import check_result_folder, write_result
 
     with terminal.working() as progress:
@@ -153,7 +154,7 @@ def _optimize(
                         for kind in ("sampling", "crossover", "mutation", "repair")
                     },
                 )
-        run = getattr(api, command)
+        run = getattr(cachopt, command)
         result = run(
             optimizer=choice, options=parse_settings(settings), progress=progress, **arguments
         )

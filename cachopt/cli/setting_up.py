@@ -25,8 +25,8 @@ def init(
 
 def inspect(scenario: ScenarioName, as_json: Json = False) -> None:
     """Show what was understood of a scenario."""
+    from cachopt.api.inspect import inspect_scenario
     from cachopt.cli import terminal, views
-    from cachopt.inspection import inspect_scenario
 
     with terminal.working(notes=as_json):
         facts = inspect_scenario(scenario)
@@ -38,8 +38,8 @@ def inspect(scenario: ScenarioName, as_json: Json = False) -> None:
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
     """Show optimizers, operators, their options, and presets."""
-    from cachopt import listing, registry
     from cachopt.cli import terminal
+    from cachopt.plugins import listing, registry
 
     with terminal.working():
         registry.load_plugins(plugins or [])

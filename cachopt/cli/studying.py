@@ -23,12 +23,12 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Run optimizers on scenarios, and compare them."""
-    from cachopt import comparing
+    from cachopt.api.compare import compare as run_study
     from cachopt.cli import terminal
     from cachopt.study.findings import as_plain_data
 
     with terminal.working() as progress:
-        comparison = comparing.compare(
+        comparison = run_study(
             study, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, progress=progress
         )
         for run in comparison.failures[:_FAILURES_SHOWN]:
@@ -81,12 +81,12 @@ def report(
     comparison = None
     with terminal.working() as progress:
         if (folder / "study.json").is_file():
-            from cachopt.comparing import redraw_study
+            from cachopt.api.compare import redraw_study
 
             comparison = redraw_study(folder, progress)
         elif (folder / "result.json").is_file():
             from cachopt.report.result_files import draw_result
-            from cachopt.result import Result
+            from cachopt.runs.result import Result
 
             draw_result(Result.load(folder), folder)
         elif (folder / "paper.json").is_file():

@@ -8,8 +8,8 @@ import numpy as np
 from cachopt._support.text import counted, printable, share, weight
 from cachopt.cli.terminal import print_table, say
 from cachopt.fronts import pareto
-from cachopt.result import Result, Solution
-from cachopt.summary import gap_in_words, verdict
+from cachopt.runs.result import Result, Solution
+from cachopt.runs.verdict import gap_in_words, verdict
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10

@@ -16,7 +16,7 @@ from cachopt.fronts import pareto
 from cachopt.fronts.indicators import Scale, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
 from cachopt.report import plot_data, style
-from cachopt.result import Result, Solution
+from cachopt.runs.result import Result, Solution
 
 # Even a sliver of a range must show, so the scale jumps from white to a clear blue.
 HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, plot_data.SHADES))])

@@ -6,7 +6,7 @@ from cachopt.fronts import pareto
 from cachopt.io.atomic import check_writable
 from cachopt.io.export import write_csv
 from cachopt.io.placement_file import RESULT_FILE
-from cachopt.result import Result
+from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
 
 _FRONT_FILES = ("front.csv", "front.png")

@@ -11,8 +11,8 @@ from cachopt._support.text import printable, share, weight
 from cachopt.fronts import pareto
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
-from cachopt.result import Result, Solution
-from cachopt.summary import gap_in_words, verdict
+from cachopt.runs.result import Result, Solution
+from cachopt.runs.verdict import gap_in_words, verdict
 
 _FIRST_ITEMS = 5
 

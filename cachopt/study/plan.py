@@ -12,7 +12,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from cachopt import registry
 from cachopt._support import checks
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
@@ -20,10 +19,11 @@ from cachopt.fronts.indicators import Scale
 from cachopt.io.documents import Section, blaming, check_format, read_toml, validate
 from cachopt.io.reading import beside
 from cachopt.io.scenario_record import fingerprint
-from cachopt.method import OPERATOR_KINDS, Method
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
-from cachopt.run import Run
+from cachopt.plugins import registry
+from cachopt.plugins.configuring import OPERATOR_KINDS, Method
+from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack

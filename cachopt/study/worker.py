@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
-from cachopt.method import Method
-from cachopt.run import Run
+from cachopt.plugins.configuring import Method
+from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
 from cachopt.study.code.libraries import NUMERICAL, Libraries
 from cachopt.study.code.workspace import UserCode, Workspace

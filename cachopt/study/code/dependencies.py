@@ -7,7 +7,7 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from cachopt import registry
+from cachopt.plugins import registry
 from cachopt.study.code.libraries import Libraries
 from cachopt.study.code.modules import Place, compiled, imported_names, locate
 from cachopt.study.code.objects import ObjectDigest

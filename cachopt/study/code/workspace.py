@@ -14,8 +14,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from cachopt import registry
 from cachopt.errors import PluginError
+from cachopt.plugins import registry
 from cachopt.study.code.dependencies import Module, content_digest
 from cachopt.study.code.libraries import Libraries
 from cachopt.study.code.modules import SCRIPT_NAMES, locate, place_in, place_of

@@ -12,13 +12,13 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
+from cachopt.api.placement_input import PlacementLike, as_placement
 from cachopt.errors import InputError
 from cachopt.io.documents import validate
 from cachopt.io.reading import TableOptions
 from cachopt.model import Catalog, Network, Placement, Score
 from cachopt.model.holders import HolderSets
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
-from cachopt.placements import PlacementLike, as_placement
 from cachopt.scenario import PathLike, scenario_to_score
 
 MAX_TRIALS = 10**11

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from cachopt import registry
 from cachopt._support.options import REQUIRED, Option, check_options, options_of
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.optimizers.base import FunctionOptimizer, Optimizer
 from cachopt.optimizers.settings import comes_from, plain, settings_of
+from cachopt.plugins import registry
 
 OPERATOR_KINDS = registry.KINDS[1:]
 _ALGORITHMS = "pymoo.core.algorithm"

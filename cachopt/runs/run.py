@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt import registry
 from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.fronts import pareto
-from cachopt.method import Method
 from cachopt.model import Network, Placement, Score, lb_lcd, mpc, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.schemes import eta_of_tie
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search, Stop
-from cachopt.result import Result, Solution
+from cachopt.plugins import registry
+from cachopt.plugins.configuring import Method
+from cachopt.runs.result import Result, Solution
+from cachopt.runs.setting_up import expected_seconds, set_up
 from cachopt.scenario import PathLike, Scenario, as_scenario
-from cachopt.setting_up import expected_seconds, set_up
 
 _GRACE_SECONDS = 0.5
 _PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines

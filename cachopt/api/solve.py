@@ -1,16 +1,15 @@
-"""`solve`, `front` and `evaluate`."""
+"""`solve` and `front`."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from cachopt._support.progress import Progress, silent
-from cachopt.method import Choice, Method
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
-from cachopt.placements import PlacementLike, as_placement
-from cachopt.result import Result, Solution
-from cachopt.run import Run
-from cachopt.scenario import PathLike, agreed_eta, as_scenario, scenario_to_score
+from cachopt.plugins.configuring import Choice, Method
+from cachopt.runs.result import Result
+from cachopt.runs.run import Run
+from cachopt.scenario import PathLike, as_scenario
 
 
 def solve(
@@ -75,13 +74,3 @@ def front(
     }
     run = Run(scenario, None, Method(optimizer, options, **operators), seed, progress)
     return run.execute(evaluations, time_limit, bound, max_points)
-
-
-def evaluate(
-    scenario: Network | PathLike, placement: PlacementLike, eta: float | None = None
-) -> Solution:
-    """Score a placement: a mapping of site ids to item ids, a solution, a matrix or a file."""
-    scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
-    ranked = as_placement(scenario, placement)
-    outage, fronthaul = scenario.evaluator.score(ranked)
-    return Solution(outage=outage, fronthaul=fronthaul, ranked=ranked, scenario=scenario).at(eta)

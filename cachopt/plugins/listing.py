@@ -3,10 +3,10 @@
 import inspect
 from typing import Any
 
-from cachopt import registry
 from cachopt._support.options import REQUIRED
 from cachopt.errors import PluginError
-from cachopt.method import Part
+from cachopt.plugins import registry
+from cachopt.plugins.configuring import Part
 from cachopt.scenario import presets
 
 

@@ -1,39 +1,18 @@
-"""Taking a placement in whatever form a user has it, and comparing two."""
+"""Taking a placement in whatever form a user has it."""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from cachopt.errors import InputError
 from cachopt.io.placement_file import ItemsBySite, read_placements
 from cachopt.model import Network, Placement
-from cachopt.result import Result, Solution
+from cachopt.runs.result import Result, Solution
 from cachopt.scenario import PathLike
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike
-
-
-class SiteChange(NamedTuple):
-    """The item ids that one site must fetch and evict, and how many it keeps."""
-
-    fetch: list[str]
-    evict: list[str]
-    kept: int
-
-
-def diff(old: PlacementLike, new: PlacementLike) -> dict[str, SiteChange]:
-    """What each site must do to get from `old` to `new`. Their catalogues may differ."""
-    before, after = _by_ids(old), _by_ids(new)
-    changes = {}
-    for site in dict.fromkeys([*before, *after]):
-        had, has = (dict.fromkeys(one.get(site, ())) for one in (before, after))
-        fetch = [item for item in has if item not in had]
-        evict = [item for item in had if item not in has]
-        changes[site] = SiteChange(fetch, evict, len(has) - len(fetch))
-    return changes
 
 
 def as_placement(network: Network, given: PlacementLike) -> Placement:
@@ -45,7 +24,7 @@ def as_placement(network: Network, given: PlacementLike) -> Placement:
         network.check(placement)
         return placement
     return checked_ids(
-        network, _by_ids(given), given if isinstance(given, str | os.PathLike) else None
+        network, as_ids(given), given if isinstance(given, str | os.PathLike) else None
     )
 
 
@@ -59,7 +38,8 @@ def checked_ids(network: Network, items: ItemsBySite, source: PathLike | None) -
     return placement
 
 
-def _by_ids(given: PlacementLike) -> ItemsBySite:
+def as_ids(given: PlacementLike) -> ItemsBySite:
+    """`given` as the item ids at each site id, which needs no scenario."""
     if isinstance(given, Mapping):
         for site, items in given.items():
             if isinstance(items, str):

@@ -2,7 +2,7 @@
 
 from cachopt._support.text import counted, percent, share, weight
 from cachopt.fronts.gaps import USEFUL_GAP
-from cachopt.result import PROVEN_GAP, Result
+from cachopt.runs.result import PROVEN_GAP, Result
 
 _NO_BOUND = "No bound was computed; --bound adds one."
 _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or far from it."

@@ -1,0 +1,1 @@
+"""One run: its limits, its result, and its verdict in words."""
