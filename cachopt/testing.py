@@ -13,7 +13,7 @@ import numpy as np
 from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.api.solve import front, solve
 from cachopt.errors import InputError, PluginError
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from cachopt import Scenario
-from cachopt.io.scenario_schema import ScenarioFile
+from cachopt.io.formats.scenario_schema import ScenarioFile
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT, cachopt

@@ -13,8 +13,10 @@ import polars as pl
 import pytest
 
 from cachopt import InputError, Scenario
-from cachopt.io import decode, parquet, placement_file, site_table, slices, table, tally, unpack
-from cachopt.io.scenario_record import network_to_record
+from cachopt.io.formats import placement_file
+from cachopt.io.formats.scenario_record import network_to_record
+from cachopt.io.readers import site_table
+from cachopt.io.tables import decode, parquet, slices, table, tally, unpack
 
 DEGREES = {"radius": 500, "center": {"latitude": -37.8, "longitude": 145.0}}
 SECTIONS = {

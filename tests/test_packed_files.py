@@ -13,7 +13,7 @@ import pytest
 import zstandard
 
 from cachopt import InputError
-from cachopt.io import unpack
+from cachopt.io.tables import unpack
 
 FIRST, SECOND = b"item\n" + b"a\n" * 300, b"b\nc\n" * 200
 PACKERS = {

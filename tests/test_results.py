@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 from cachopt import InputError, Result, Scenario, diff, evaluate, front, simulate, solve
 from cachopt.api.simulate import wilson_interval
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import lb_lcd
 from support import ROOT, preset
 

@@ -5,7 +5,7 @@ import pytest
 
 from cachopt import InputError, Scenario, front, inspect_scenario
 from cachopt.api.inspect import fitted_zipf
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Catalog, lb_lcd, mpc
 from support import ROOT
 

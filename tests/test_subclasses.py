@@ -19,7 +19,7 @@ from cachopt import (
     simulate,
     solve,
 )
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import (
     Catalog,
     Cell,

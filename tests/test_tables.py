@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachopt import InputError, Scenario
-from cachopt.io import shortcut, unpack
-from cachopt.io.export import write_csv
+from cachopt.io.formats.export import write_csv
+from cachopt.io.tables import shortcut, unpack
 
 CELL = {"radius": 500, "center": {"latitude": -37.8, "longitude": 145.0}}
 SITES = "id,lat,lon\nA,-37.801,145.0\nB,-37.8,145.002\n"
@@ -381,7 +381,7 @@ def test_an_snr_table_goes_by_site_id_not_by_column_order(write, tmp_path):
 def test_exported_ids_are_safe_and_read_back(tmp_path_factory, ids):
     import csv
 
-    from cachopt.io.placement_file import read_placements, write_placement
+    from cachopt.io.formats.placement_file import read_placements, write_placement
 
     path, placement = tmp_path_factory.mktemp("ids") / "placement.csv", dict.fromkeys(ids, ids)
     write_placement(path, placement)

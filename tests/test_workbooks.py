@@ -10,9 +10,9 @@ import xlsxwriter
 import xlwt
 
 from cachopt import InputError
-from cachopt.io import workbook
-from cachopt.io.popularity import read_counts
-from cachopt.io.reading import TableOptions
+from cachopt.io.readers.popularity import read_counts
+from cachopt.io.tables import workbook
+from cachopt.io.tables.reading import TableOptions
 
 ROWS = [["item", "views"], ["a", 5], ["b", 2]]
 

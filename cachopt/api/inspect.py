@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.io.scenario_record import radio_kind
+from cachopt.io.formats.scenario_record import radio_kind
 from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
 from cachopt.scenario import PathLike, scenario_to_score

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cachopt.errors import InputError
-from cachopt.io.placement_file import ItemsBySite, read_placements
+from cachopt.io.formats.placement_file import ItemsBySite, read_placements
 from cachopt.model import Network, Placement
 from cachopt.runs.result import Result, Solution
 from cachopt.scenario import PathLike

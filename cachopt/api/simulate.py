@@ -12,10 +12,10 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
+from cachopt._support.schema import validate
 from cachopt.api.placement_input import PlacementLike, as_placement
 from cachopt.errors import InputError
-from cachopt.io.documents import validate
-from cachopt.io.reading import TableOptions
+from cachopt.io.tables.reading import TableOptions
 from cachopt.model import Catalog, Network, Placement, Score
 from cachopt.model.holders import HolderSets
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
@@ -127,7 +127,7 @@ def wilson_interval(events: int, trials: int) -> tuple[float, float]:
 
 
 def _read_log(path: Path, reading: Mapping[str, Any]) -> Catalog:
-    from cachopt.io.popularity import read_requests
+    from cachopt.io.readers.popularity import read_requests
 
     log, report = read_requests(path, validate(TableOptions, dict(reading)))
     report.log()

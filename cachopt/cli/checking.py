@@ -19,7 +19,7 @@ def evaluate(
     from cachopt.api.evaluate import evaluate as score
     from cachopt.api.placement_input import checked_ids
     from cachopt.cli import terminal, views
-    from cachopt.io.placement_file import RESULT_FORMAT, read_placements
+    from cachopt.io.formats.placement_file import RESULT_FORMAT, read_placements
     from cachopt.scenario import Scenario
 
     with terminal.working():
@@ -108,7 +108,7 @@ def diff(
     from cachopt.api.diff import diff as changes_between
     from cachopt.cli import terminal
     from cachopt.io.atomic import check_writable
-    from cachopt.io.export import write_csv
+    from cachopt.io.formats.export import write_csv
 
     with terminal.working():
         changes = changes_between(old, new)

@@ -134,7 +134,7 @@ def _optimize(
 ) -> None:
     import cachopt
     from cachopt.cli import terminal, views
-    from cachopt.io.documents import blaming, read_toml
+    from cachopt.io.formats.documents import blaming, read_toml
     from cachopt.plugins import registry
     from cachopt.plugins.configuring import Method
     from cachopt.report.result_files import check_result_folder, write_result

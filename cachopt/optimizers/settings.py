@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Network
 
 _MOST_ITEMS = 64  # longer collections are summarised

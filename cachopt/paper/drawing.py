@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import Bbox
 
-from cachopt.io.export import write_csv
+from cachopt.io.formats.export import write_csv
 from cachopt.paper.exhibit import Exhibit, Series
 from cachopt.report import style
 

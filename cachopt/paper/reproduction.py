@@ -12,7 +12,7 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError, suggestion
 from cachopt.io.atomic import check_writable, write_text
-from cachopt.io.documents import check_format, read_json
+from cachopt.io.formats.documents import check_format, read_json
 from cachopt.paper import analysis_checks, large_case, small_case
 from cachopt.paper.drawing import SUFFIXES, table_cells, write_exhibit
 from cachopt.paper.exhibit import Claim, Exhibit, Series

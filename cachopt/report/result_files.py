@@ -4,8 +4,8 @@ from pathlib import Path
 
 from cachopt.fronts import pareto
 from cachopt.io.atomic import check_writable
-from cachopt.io.export import write_csv
-from cachopt.io.placement_file import RESULT_FILE
+from cachopt.io.formats.export import write_csv
+from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cachopt._support.text import latex, percent, share
 from cachopt.io.atomic import write_text
-from cachopt.io.export import write_csv
+from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
 from cachopt.study.analysis import RUN_COLUMNS, Case, Comparison, Row
 

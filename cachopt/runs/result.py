@@ -13,8 +13,8 @@ from cachopt.errors import InputError
 from cachopt.fronts import pareto
 from cachopt.fronts.gaps import bound_at, relative_gap, worst_gap
 from cachopt.io.atomic import check_writable, replacing
-from cachopt.io.documents import check_format, read_json
-from cachopt.io.placement_file import RESULT_FILE, RESULT_FORMAT, write_placement
+from cachopt.io.formats.documents import check_format, read_json
+from cachopt.io.formats.placement_file import RESULT_FILE, RESULT_FORMAT, write_placement
 from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below

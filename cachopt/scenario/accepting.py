@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cachopt.errors import InputError
-from cachopt.io.scenario_record import (
+from cachopt.io.formats.scenario_record import (
     refuse_scoring,
 )
 from cachopt.model import Network, subclasses

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from cachopt.errors import InputError, suggestion
-from cachopt.io.documents import blaming, read_toml
-from cachopt.io.reading import FileReport
-from cachopt.io.scenario_file import build_network
+from cachopt.io.formats.documents import blaming, read_toml
+from cachopt.io.formats.scenario_file import build_network
+from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
 
 _PRESETS = Path(__file__).parents[1] / "presets"

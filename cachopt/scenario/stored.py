@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from cachopt.io.scenario_record import (
+from cachopt.io.formats.scenario_record import (
     AbsentRadio,
     network_to_record,
     parts_from_record,

@@ -13,12 +13,13 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from cachopt._support import checks
+from cachopt._support.schema import Section, validate
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
 from cachopt.fronts.indicators import Scale
-from cachopt.io.documents import Section, blaming, check_format, read_toml, validate
-from cachopt.io.reading import beside
-from cachopt.io.scenario_record import fingerprint
+from cachopt.io.formats.documents import blaming, check_format, read_toml
+from cachopt.io.formats.scenario_record import fingerprint
+from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins import registry

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from cachopt.errors import InputError
 from cachopt.io.atomic import PARTIAL_SUFFIX, write_text
-from cachopt.io.documents import check_format, read_json
+from cachopt.io.formats.documents import check_format, read_json
 
 FORMAT = 1
 MANIFEST_FILE = "study.json"

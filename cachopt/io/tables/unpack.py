@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cachopt.errors import InputError
-from cachopt.io.compression import Chunks, DamageError, compression_of, decompress, other_packing_of
+from cachopt.io.tables.compression import (
+    Chunks,
+    DamageError,
+    compression_of,
+    decompress,
+    other_packing_of,
+)
 
 GIB = 1 << 30
 MAX_TEXT_BYTES = 4 * GIB

@@ -8,17 +8,17 @@ from pathlib import Path
 import polars as pl
 
 from cachopt.errors import InputError, suggestion
-from cachopt.io.columns import Role, plain_name
-from cachopt.io.decode import UNREADABLE, TextFile
-from cachopt.io.layout import PADDING, SAMPLE_ROWS, Layout, arrange, is_number, sniff
 from cachopt.io.memory import has_room
-from cachopt.io.parquet import ParquetFile
-from cachopt.io.reading import FileReport, TableOptions
-from cachopt.io.records import ACCESS_LOG, ONE_COLUMN, WHITESPACE, split_records
-from cachopt.io.shortcut import Shortcut
-from cachopt.io.slices import Slice, in_slices
-from cachopt.io.unpack import read_blocks
-from cachopt.io.workbook import Workbook, is_workbook
+from cachopt.io.tables.columns import Role, plain_name
+from cachopt.io.tables.decode import UNREADABLE, TextFile
+from cachopt.io.tables.layout import PADDING, SAMPLE_ROWS, Layout, arrange, is_number, sniff
+from cachopt.io.tables.parquet import ParquetFile
+from cachopt.io.tables.reading import FileReport, TableOptions
+from cachopt.io.tables.records import ACCESS_LOG, ONE_COLUMN, WHITESPACE, split_records
+from cachopt.io.tables.shortcut import Shortcut
+from cachopt.io.tables.slices import Slice, in_slices
+from cachopt.io.tables.unpack import read_blocks
+from cachopt.io.tables.workbook import Workbook, is_workbook
 
 MAX_ROWS = 50_000_000  # for every table but a log
 MAX_FIELDS = 8_000_000  # in one line

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from cachopt.errors import InputError
-from cachopt.io.decode import TextFile
-from cachopt.io.documents import check_format, read_json
-from cachopt.io.export import unguard, write_csv
-from cachopt.io.unpack import GIB, read_blocks, size_in_words
+from cachopt.io.formats.documents import check_format, read_json
+from cachopt.io.formats.export import unguard, write_csv
+from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.unpack import GIB, read_blocks, size_in_words
 
 RESULT_FORMAT = 1
 RESULT_FILE = "result.json"
@@ -64,9 +64,9 @@ def _checked(placement: Any) -> ItemsBySite:
 
 
 def _read_table(path: Path) -> ItemsBySite:
-    from cachopt.io.columns import ITEM, SITE
-    from cachopt.io.reading import TableOptions
-    from cachopt.io.table import Table
+    from cachopt.io.tables.columns import ITEM, SITE
+    from cachopt.io.tables.reading import TableOptions
+    from cachopt.io.tables.table import Table
 
     table = Table(path, TableOptions(), [SITE, ITEM])
     try:

@@ -7,11 +7,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
-from cachopt.io.area import Area
-from cachopt.io.columns import COORDINATES, LATITUDE, LONGITUDE, TOTAL_LABEL, X, Y
-from cachopt.io.numbers import Kind, NumberColumn
-from cachopt.io.slices import Slice
-from cachopt.io.table import Table
+from cachopt.io.readers.area import Area
+from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, TOTAL_LABEL, X, Y
+from cachopt.io.tables.numbers import Kind, NumberColumn
+from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.table import Table
 from cachopt.model import Cell
 
 _EDGE_SLACK = 1e-9  # a point on the edge is inside, whatever the rounding

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.schema import Section, validate
 from cachopt.errors import InputError
-from cachopt.io import scenario_schema as schema
-from cachopt.io.area import Area, SiteRows
-from cachopt.io.documents import Section, check_format, validate
-from cachopt.io.reading import FileReport, TableOptions, beside
+from cachopt.io.formats import scenario_schema as schema
+from cachopt.io.formats.documents import check_format
+from cachopt.io.readers.area import Area, SiteRows
+from cachopt.io.tables.reading import FileReport, TableOptions, beside
 from cachopt.model import (
     Catalog,
     Cell,
@@ -133,7 +134,7 @@ def _site_rows(
 ) -> SiteRows:
     sites, power = spec.sites, spec.radio.transmit_power_dbm
     if sites.file is not None:
-        from cachopt.io.site_table import read_sites
+        from cachopt.io.readers.site_table import read_sites
 
         rows, report = read_sites(
             beside(folder, sites.file),
@@ -180,7 +181,7 @@ def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
 def _measured_radio(
     spec: schema.RadioSection, folder: Path, area: Area, rows: SiteRows, reports: list[FileReport]
 ) -> tuple[MeasuredRadio, Users]:
-    from cachopt.io.snr_table import read_snr_table
+    from cachopt.io.readers.snr_table import read_snr_table
 
     assert spec.snr_table is not None
     if rows.ids is None and rows.positions is not None:
@@ -196,7 +197,7 @@ def _users(
     spec: schema.UsersSection, folder: Path, area: Area, reports: list[FileReport]
 ) -> Users | None:
     if spec.file is not None:
-        from cachopt.io.site_table import read_users
+        from cachopt.io.readers.site_table import read_users
 
         users, report = read_users(beside(folder, spec.file), spec, area)
         reports.append(report)
@@ -215,7 +216,7 @@ def _catalog(spec: schema.CatalogSection, folder: Path, reports: list[FileReport
             raise InputError(f"catalog.files is {spec.files}, but {len(spec.weights)} have weights")
         return Catalog(spec.weights, spec.ids)
 
-    from cachopt.io.popularity import read_counts, read_requests
+    from cachopt.io.readers.popularity import read_counts, read_requests
 
     read = read_requests if spec.counts is None else read_counts
     catalog, report = read(beside(folder, spec.counts or spec.requests or ""), spec)

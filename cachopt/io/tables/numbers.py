@@ -4,8 +4,8 @@ from typing import Literal
 
 import polars as pl
 
-from cachopt.io.slices import Slice
-from cachopt.io.table import Table
+from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.table import Table
 
 Kind = Literal["any", "count", "ungrouped"]
 """What else is known: a `count` is likely whole; `ungrouped` values stay below a thousand."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cachopt.io.records import (
+from cachopt.io.tables.records import (
     ACCESS_LOG,
     ACCESS_LOG_COLUMNS,
     ACCESS_LOG_LINE,

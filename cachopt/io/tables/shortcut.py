@@ -11,8 +11,8 @@ from itertools import islice
 
 import polars as pl
 
-from cachopt.io.layout import Layout
-from cachopt.io.records import ACCESS_LOG, Piece
+from cachopt.io.tables.layout import Layout
+from cachopt.io.tables.records import ACCESS_LOG, Piece
 
 _THREADS, _PIECES_AHEAD = 2, 6
 _MAX_WIDTH = 200  # beyond it the expression grows too large

@@ -8,16 +8,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cachopt.io.area import Area
-from cachopt.io.columns import COORDINATES, NOT_A_SITE, SITE, SNR, USER, WEIGHT
-from cachopt.io.layout import is_number
-from cachopt.io.numbers import MISSING, NumberColumn, refuse
-from cachopt.io.positions import coordinate_columns, place_rows
-from cachopt.io.reading import FileReport, TableOptions
-from cachopt.io.site_table import check_user_count, with_weights
-from cachopt.io.slices import Slice, held_bytes
-from cachopt.io.table import Table
-from cachopt.io.unpack import size_in_words
+from cachopt.io.readers.area import Area
+from cachopt.io.readers.positions import coordinate_columns, place_rows
+from cachopt.io.readers.site_table import check_user_count, with_weights
+from cachopt.io.tables.columns import COORDINATES, NOT_A_SITE, SITE, SNR, USER, WEIGHT
+from cachopt.io.tables.layout import is_number
+from cachopt.io.tables.numbers import MISSING, NumberColumn, refuse
+from cachopt.io.tables.reading import FileReport, TableOptions
+from cachopt.io.tables.slices import Slice, held_bytes
+from cachopt.io.tables.table import Table
+from cachopt.io.tables.unpack import size_in_words
 from cachopt.model import Users
 from cachopt.model.limits import MAX_DECIBELS, MAX_SITES
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cachopt.io.area import Area, SiteRows
-from cachopt.io.columns import CAPACITY, COORDINATES, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.numbers import NumberColumn, read_numbers, refuse
-from cachopt.io.positions import coordinate_columns, place_rows
-from cachopt.io.reading import FileReport, TableOptions
-from cachopt.io.slices import Slice, held_bytes
-from cachopt.io.table import Table
-from cachopt.io.unpack import size_in_words
+from cachopt.io.readers.area import Area, SiteRows
+from cachopt.io.readers.positions import coordinate_columns, place_rows
+from cachopt.io.tables.columns import CAPACITY, COORDINATES, SITE_ID, WEIGHT, WEIGHT_LIKE
+from cachopt.io.tables.numbers import NumberColumn, read_numbers, refuse
+from cachopt.io.tables.reading import FileReport, TableOptions
+from cachopt.io.tables.slices import Slice, held_bytes
+from cachopt.io.tables.table import Table
+from cachopt.io.tables.unpack import size_in_words
 from cachopt.model import Users
 from cachopt.model.limits import MAX_COPIES, MAX_SITES, MAX_USERS
 

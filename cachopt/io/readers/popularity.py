@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from cachopt.io.columns import COUNT, ITEM, REQUESTED_ITEM, TALLY, TOTAL_LABEL
-from cachopt.io.numbers import Kind, NumberColumn, refuse
-from cachopt.io.reading import FileReport, TableOptions
-from cachopt.io.records import ACCESS_LOG
-from cachopt.io.table import Table
-from cachopt.io.tally import Tally
+from cachopt.io.tables.columns import COUNT, ITEM, REQUESTED_ITEM, TALLY, TOTAL_LABEL
+from cachopt.io.tables.numbers import Kind, NumberColumn, refuse
+from cachopt.io.tables.reading import FileReport, TableOptions
+from cachopt.io.tables.records import ACCESS_LOG
+from cachopt.io.tables.table import Table
+from cachopt.io.tables.tally import Tally
 from cachopt.model import Catalog
 
 _TOTALS_CHECKED = 9

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO, NamedTuple
 import polars as pl
 
 from cachopt.errors import InputError
-from cachopt.io.slices import cut_to_size
-from cachopt.io.unpack import GIB, read_whole, size_in_words
+from cachopt.io.tables.slices import cut_to_size
+from cachopt.io.tables.unpack import GIB, read_whole, size_in_words
 
 MAX_PARQUET_ROWS = 500_000_000
 MAX_GROUP_BYTES = GIB

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from cachopt.errors import InputError
-from cachopt.io.unpack import read_blocks
+from cachopt.io.tables.unpack import read_blocks
 
 UNREADABLE = "\ufffd"
 _MAX_LINE_CHARACTERS = 64 << 20

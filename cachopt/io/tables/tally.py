@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cachopt.io.slices import held_bytes
-from cachopt.io.table import Table
-from cachopt.io.unpack import GIB, size_in_words
+from cachopt.io.tables.slices import held_bytes
+from cachopt.io.tables.table import Table
+from cachopt.io.tables.unpack import GIB, size_in_words
 from cachopt.model import Catalog
 from cachopt.model.limits import MAX_FILES
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cachopt.io.documents import Section
-from cachopt.io.reading import TableOptions
+from cachopt._support.schema import Section
+from cachopt.io.tables.reading import TableOptions
 
 FORMAT = 1
 

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from cachopt.io.documents import Section
+from cachopt._support.schema import Section
 
 
 class TableOptions(Section):

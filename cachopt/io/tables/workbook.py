@@ -16,9 +16,9 @@ import polars as pl
 
 from cachopt.errors import InputError, suggestion
 from cachopt.io.memory import has_room
-from cachopt.io.records import numbered
-from cachopt.io.sheet_extent import Extent, ods_extents, xls_extents, xlsx_extents
-from cachopt.io.unpack import GIB, HOW_TO_PACK, read_whole, size_in_words
+from cachopt.io.tables.records import numbered
+from cachopt.io.tables.sheet_extent import Extent, ods_extents, xls_extents, xlsx_extents
+from cachopt.io.tables.unpack import GIB, HOW_TO_PACK, read_whole, size_in_words
 
 MAX_CELLS = 20_000_000
 MAX_CELL_TEXT_BYTES = GIB // 2

@@ -1,0 +1,1 @@
+"""The files that cachopt defines: scenarios, placements and the records in results."""

@@ -1,0 +1,1 @@
+"""From a table to sites, users, popularity or mean SNR."""
