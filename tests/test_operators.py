@@ -13,7 +13,7 @@ from cachopt import operators as ops
 from cachopt.local_search import descent
 from cachopt.local_search.reranking import Mixer
 from cachopt.model import lb_lcd, mpc
-from cachopt.operators.ranking import rank_and_crowding
+from cachopt.operators.survival import rank_and_crowding
 from cachopt.optimizers import FastNSGA2, MemeticGA, MemeticNSGA2, PaperGA
 from cachopt.plugins import registry
 from cachopt.problem import site_loads

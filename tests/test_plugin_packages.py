@@ -9,8 +9,8 @@ from cachopt import PluginError, load_plugin, register
 from cachopt.operators import FlipMutation
 from cachopt.plugins import listing, registry
 from cachopt.study import worker
-from cachopt.study.execution import _jobs
 from cachopt.study.plan import make_plan
+from cachopt.study.updating import _jobs
 
 PLUGIN = """
 from cachopt import register

@@ -15,8 +15,8 @@ from cachopt.api.compare import redraw_study
 from cachopt.operators import FlipMutation
 from cachopt.plugins import registry
 from cachopt.study import Comparison, findings, records, worker
-from cachopt.study.execution import _jobs
 from cachopt.study.plan import make_plan
+from cachopt.study.updating import _jobs
 from support import COMMAND, ROOT, cachopt, paper_7_score, preset
 
 PLUGIN = """

@@ -42,7 +42,7 @@ def project(tmp_path, monkeypatch):
     folder.mkdir()
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setattr("cachopt.api.compare._draw", lambda store, _: Comparison.load(store.path))
-    monkeypatch.setattr("cachopt.study.execution.run_locally", run_here)
+    monkeypatch.setattr("cachopt.study.updating.run_locally", run_here)
 
     def write(name, text):
         path = folder / name

@@ -36,8 +36,8 @@ from cachopt.model import (
 )
 from cachopt.report import plot_convergence, plot_outage_map, write_result
 from cachopt.study import worker
-from cachopt.study.execution import _jobs
 from cachopt.study.plan import make_plan
+from cachopt.study.updating import _jobs
 from cachopt.testing import check_operator, check_optimizer
 from support import preset, scattered
 

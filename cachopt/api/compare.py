@@ -12,9 +12,9 @@ from cachopt.report.pages import REPORT_FILE
 from cachopt.report.study_tables import TABLE_FILES, write_tables
 from cachopt.scenario import PathLike
 from cachopt.study.analysis import Comparison
-from cachopt.study.execution import execute_plan
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
+from cachopt.study.updating import execute_plan
 
 MAX_JOBS = 1024
 

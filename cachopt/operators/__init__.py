@@ -1,20 +1,11 @@
 """pymoo operators for placements, and thin bases for writing more."""
 
 from cachopt.operators.base import ArrayCrossover, ArrayMutation, ArrayRepair, ArraySampling
-from cachopt.operators.paper import (
-    CapacityRepair,
-    FlipMutation,
-    PlacementSampling,
-    StochasticUniversalSampling,
-    TwoPointCrossover,
-)
-from cachopt.operators.structured import (
-    GroupSampling,
-    HolderSetCrossover,
-    LocalSearch,
-    MoveMutation,
-    RerankRepair,
-)
+from cachopt.operators.crossover import HolderSetCrossover, TwoPointCrossover
+from cachopt.operators.mutation import FlipMutation, LocalSearch, MoveMutation
+from cachopt.operators.repair import CapacityRepair, RerankRepair
+from cachopt.operators.sampling import GroupSampling, PlacementSampling
+from cachopt.operators.selection import StochasticUniversalSampling
 
 __all__ = [
     "ArrayCrossover",

@@ -11,7 +11,7 @@ from pymoo.core.population import Population
 from pymoo.core.sampling import Sampling
 
 from cachopt.errors import InputError
-from cachopt.operators.paper import PlacementSampling
+from cachopt.operators.sampling import PlacementSampling
 from cachopt.problem import CachingProblem
 
 # These tie each individual to a reference direction. The others grow or shrink to their size.

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 from cachopt._support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from cachopt.optimizers.algorithms import FastNSGA2, PaperGA
     from cachopt.optimizers.base import Optimizer
-    from cachopt.optimizers.memetic import MemeticGA, MemeticNSGA2
+    from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
+    from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
     from cachopt.optimizers.search import Search
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
         {
-            "algorithms": "FastNSGA2 PaperGA",
+            "evolutionary.algorithms": "FastNSGA2 PaperGA",
             "base": "Optimizer",
-            "memetic": "MemeticGA MemeticNSGA2",
+            "evolutionary.memetic": "MemeticGA MemeticNSGA2",
             "search": "Search",
         },
     )

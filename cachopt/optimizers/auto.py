@@ -35,12 +35,12 @@ class _AutoWithOperators(Optimizer):
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
 
     def solve(self, search: Search) -> None:
-        from cachopt.optimizers.evolutionary import Ga
+        from cachopt.optimizers.evolutionary.built_in import Ga
 
         Ga().solve(_announced(search, "ga", Ga.budget))
 
     def front(self, search: Search) -> None:
-        from cachopt.optimizers.evolutionary import Nsga2
+        from cachopt.optimizers.evolutionary.built_in import Nsga2
 
         Nsga2().front(_announced(search, "nsga2", Nsga2.budget))
 

@@ -58,7 +58,7 @@ class Part:
             defaults = {name: option.default for name, option in self.known_options.items()}
             return {name: plain(value) for name, value in (defaults | self.options).items()}
         if comes_from(self.target, _ALGORITHMS):
-            from cachopt.optimizers.adapters import algorithm_settings
+            from cachopt.optimizers.evolutionary.adapters import algorithm_settings
 
             return algorithm_settings(self.target)
         return settings_of(self.target)
@@ -86,7 +86,7 @@ class Part:
         return built
 
     def _check_algorithm(self) -> None:
-        from cachopt.optimizers.suitability import check_algorithm
+        from cachopt.optimizers.evolutionary.suitability import check_algorithm
 
         check_algorithm(self.target)
         known = self.known_options
@@ -119,7 +119,7 @@ class Method:
         part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in OPERATOR_KINDS}
         built, ready = part.build(), None
         if not isinstance(built, Optimizer):
-            from cachopt.optimizers.adapters import adapt
+            from cachopt.optimizers.evolutionary.adapters import adapt
 
             with _naming(part):
                 built = ready = adapt(built)

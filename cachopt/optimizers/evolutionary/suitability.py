@@ -9,7 +9,7 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from cachopt.errors import InputError, PluginError
-from cachopt.operators.paper import PlacementSampling
+from cachopt.operators.sampling import PlacementSampling
 from cachopt.problem import CachingProblem
 
 _INSTEAD = "use a genetic algorithm such as pymoo's GA or NSGA2, or 'memetic-ga' or 'memetic-nsga2'"

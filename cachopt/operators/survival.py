@@ -1,4 +1,4 @@
-"""NSGA-II's tournament and survival, vectorised for two objectives and no constraints."""
+"""Ways of choosing the next generation, vectorised, for a problem with no constraints."""
 
 from typing import Any
 
@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from pymoo.core.population import Population
-from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
+
+from cachopt.model.precision import rounding
 
 
 def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:
@@ -46,25 +47,11 @@ class CrowdingSurvival(Survival):
         return survivors
 
 
-class CrowdingTournament(Selection):
-    """Of two individuals, the one that dominates wins, or else the less crowded."""
+class DistinctSurvival(Survival):
+    """The best survive, but mirror images, which score the same, only if there is room."""
 
-    def _do(
-        self,
-        problem: Any,
-        pop: Population,
-        n_select: int,
-        n_parents: int,
-        *,
-        random_state: Generator,
-        **_: Any,
-    ) -> NDArray[np.intp]:
-        scores = np.array([individual.F for individual in pop])
-        crowding = np.array([individual.data["crowding"] for individual in pop])
-        entries = 2 * n_select * n_parents
-        rounds = np.tile(np.arange(len(pop)), (-(-entries // len(pop)), 1))
-        one, other = random_state.permuted(rounds, axis=1).ravel()[:entries].reshape(-1, 2).T
-        better = (scores[one] < scores[other]).any(axis=1)
-        worse = (scores[one] > scores[other]).any(axis=1)
-        wins = np.where(better != worse, better, crowding[one] >= crowding[other])
-        return np.reshape(np.where(wins, one, other), (n_select, n_parents))
+    def _do(self, problem: Any, pop: Population, *, n_survive: int, **_: Any) -> Population:
+        objective = np.array([individual.F[0] for individual in pop])
+        order = np.argsort(objective, kind="stable")
+        repeats = np.diff(objective[order], prepend=-np.inf) <= rounding(objective[order])
+        return pop[order[np.argsort(repeats, kind="stable")][:n_survive]]

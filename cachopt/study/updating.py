@@ -16,8 +16,8 @@ from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack
 from cachopt.study.code.workspace import UserCode
-from cachopt.study.executors import run_locally, run_on_dask
 from cachopt.study.plan import Plan, Task
+from cachopt.study.pools import run_locally, run_on_dask
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job

@@ -12,11 +12,11 @@ from pymoo.core.variable import get
 
 from cachopt.model.holders import HolderSets, pack
 from cachopt.operators.given import GivenPopulation
-from cachopt.operators.structured import RerankRepair
+from cachopt.operators.repair import RerankRepair
 from cachopt.optimizers.base import SWEPT_ETAS
+from cachopt.optimizers.evolutionary.stale import Receipts
+from cachopt.optimizers.evolutionary.suitability import check_stock_operator
 from cachopt.optimizers.search import Search, Stop, check_population
-from cachopt.optimizers.stale import Receipts
-from cachopt.optimizers.suitability import check_stock_operator
 from cachopt.problem import CachingProblem
 
 _WHOLE_CATALOG_VARIABLES = 1_000_000

@@ -1,19 +1,15 @@
 """Evolution with the structure-aware operators, and local search in every generation."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Any
 
 import numpy as np
-from pydantic import Field
-from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
 from cachopt.fronts.pareto import non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import pack, unpack
-from cachopt.model.precision import is_below, rounding
+from cachopt.model.precision import is_below
 from cachopt.operators import (
     GroupSampling,
     HolderSetCrossover,
@@ -24,31 +20,14 @@ from cachopt.operators import (
 )
 from cachopt.operators.guards import Rows
 from cachopt.operators.mating import Fractions, population_of
-from cachopt.operators.ranking import CrowdingSurvival, CrowdingTournament
-from cachopt.optimizers import evolutionary
-from cachopt.optimizers.algorithms import PlacementAlgorithm
+from cachopt.operators.selection import CrowdingTournament
+from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
+from cachopt.optimizers.evolutionary.algorithms import PlacementAlgorithm
 
-STRUCTURED_OPERATORS = {
-    "sampling": "groups",
-    "crossover": "holder-set",
-    "mutation": "move",
-    "repair": "rerank",
-}
-Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local search stops"]
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)
 # With unequal caches the least outage lies far from MPC, where no small step leads.
 _FIRST_ETAS = (1.0, 0.9, 0.8)
 _STALL_TO_RESTART = 25  # generations
-
-
-class _DistinctSurvival(Survival):
-    """The best survive, but mirror images, which score the same, only if there is room."""
-
-    def _do(self, problem: Any, pop: Population, *, n_survive: int, **_: Any) -> Population:
-        objective = np.array([individual.F[0] for individual in pop])
-        order = np.argsort(objective, kind="stable")
-        repeats = np.diff(objective[order], prepend=-np.inf) <= rounding(objective[order])
-        return pop[order[np.argsort(repeats, kind="stable")][:n_survive]]
 
 
 class _Memetic(PlacementAlgorithm):
@@ -112,7 +91,7 @@ class MemeticGA(_Memetic):
 
     def __init__(self, pop_size: int = 20, *, patience: int = 60, **operators: Any) -> None:
         selection = StochasticUniversalSampling()
-        super().__init__(pop_size, selection, _DistinctSurvival(), patience, **operators)
+        super().__init__(pop_size, selection, DistinctSurvival(), patience, **operators)
         self._stalled = 0
 
     def _infill(self) -> Population | None:
@@ -159,27 +138,3 @@ class MemeticNSGA2(_Memetic):
             etas = turning_etas(scores[front]) or [rng.random()]
             eta = min(float(rng.choice(etas) * rng.uniform(0.9, 1.1)), 1.0)
         return self.pop[weighted_sum(scores, eta).argmin()].X, eta
-
-
-@dataclass(kw_only=True)
-class MemeticGa(evolutionary.SingleObjective):
-    """A GA on holder sets, with re-ranking and local search."""
-
-    operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
-    population: evolutionary.Population = 20
-    patience: Patience = 60
-
-    def _algorithm(self, **operators: Any) -> Algorithm:
-        return MemeticGA(self.population, patience=self.patience, **operators)
-
-
-@dataclass(kw_only=True)
-class MemeticNsga2(evolutionary.MultiObjective):
-    """NSGA-II on holder sets, with re-ranking and local search."""
-
-    operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
-    population: evolutionary.Population = 100
-    patience: Patience = 30
-
-    def _algorithm(self, **operators: Any) -> Algorithm:
-        return MemeticNSGA2(self.population, patience=self.patience, **operators)

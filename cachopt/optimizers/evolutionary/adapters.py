@@ -17,11 +17,11 @@ from cachopt.operators.given import FunctionSampling, GivenPopulation, is_popula
 from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
 from cachopt.optimizers.base import Optimizer
-from cachopt.optimizers.defaults import alike, has_own_termination, is_unchosen
-from cachopt.optimizers.evolutionary import Evolutionary, MultiObjective, SingleObjective
+from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
+from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
+from cachopt.optimizers.evolutionary.suitability import check_algorithm, is_stock
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from, plain, settings_of
-from cachopt.optimizers.suitability import check_algorithm, is_stock
 
 # What pymoo fills in during a run, what only shows it, and what cachopt sets itself.
 _NOT_SETTINGS = {

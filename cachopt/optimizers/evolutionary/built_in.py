@@ -1,6 +1,5 @@
 """The evolutionary optimizers: pymoo algorithms wired to the chosen operators."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -11,61 +10,19 @@ from pymoo.core.algorithm import Algorithm
 
 from cachopt._support.options import Probability
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
-from cachopt.operators.paper import Window
-from cachopt.optimizers.algorithms import FastNSGA2, PaperGA
-from cachopt.optimizers.base import PAPER_OPERATORS, Optimizer
-from cachopt.optimizers.driver import MeteredProblem, StartTally, check_suited, run_algorithm
-from cachopt.optimizers.search import Search
+from cachopt.operators.window import Window
+from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
+from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
+from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
 
-Population = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
-
-
-class Evolutionary(Optimizer):
-    """Runs the algorithm that `_algorithm` builds from the four operators."""
-
-    operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
-    _may_hold_stale_scores = False
-
-    @functools.cached_property
-    def _start_tally(self) -> StartTally:
-        """Outlasts one η, as a share of the budget may be smaller than a given population."""
-        return StartTally()
-
-    def _algorithm(self, **operators: Any) -> Algorithm:
-        raise NotImplementedError
-
-    def _run(self, search: Search) -> None:
-        problem = MeteredProblem(search, self._start_tally, self._may_hold_stale_scores)
-        run_algorithm(self._algorithm(**search._operators), problem, search)
-
-    def _refuse_unless_suited(self, search: Search) -> None:
-        problem = MeteredProblem(search, StartTally())
-        check_suited(self._algorithm(**search._operators), problem, search)
-
-
-class SingleObjective(Evolutionary):
-    """Minimises one weighted sum at a time."""
-
-    budget = 5000
-
-    def solve(self, search: Search) -> None:
-        self._run(search)
-
-
-class MultiObjective(Evolutionary):
-    """Works on both objectives at once."""
-
-    budget = 20_000
-
-    def front(self, search: Search) -> None:
-        self._run(search)
+PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
 
 
 @dataclass(kw_only=True)
 class Ga(SingleObjective):
     """The paper's genetic algorithm."""
 
-    population: Population = 50
+    population: PopulationSize = 50
     elites: Annotated[int, Field(ge=0), "the best individuals, which pass on unchanged"] = 10
     crossover_fraction: Annotated[Probability, "the share of children made by crossover"] = 0.85
     stall: Annotated[int, Field(ge=1), "generations without improvement before it stops"] = 50
@@ -87,7 +44,7 @@ class Ga(SingleObjective):
 class Nsga2(MultiObjective):
     """NSGA-II with the paper's operators."""
 
-    population: Population = 100
+    population: PopulationSize = 100
     crossover_fraction: Annotated[Probability, "the share crossed"] = Fractions().crossover
     mutation_fraction: Annotated[Probability, "the share mutated"] = Fractions().mutation
     window: Window = "head"
@@ -151,7 +108,7 @@ class Moead(Nsga2):
     neighbors: Annotated[int, Field(ge=2), "subproblems that mate with and replace each other"] = 20
 
     def _algorithm(self, **operators: Any) -> Algorithm:
-        from cachopt.optimizers.moead import BatchMOEAD
+        from cachopt.optimizers.evolutionary.moead import BatchMOEAD
 
         return BatchMOEAD(
             _directions(self.population),
@@ -164,3 +121,36 @@ class Moead(Nsga2):
 def _directions(count: int) -> np.ndarray:
     share = np.linspace(0, 1, count)
     return np.column_stack([share, 1 - share])
+
+
+STRUCTURED_OPERATORS = {
+    "sampling": "groups",
+    "crossover": "holder-set",
+    "mutation": "move",
+    "repair": "rerank",
+}
+Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local search stops"]
+
+
+@dataclass(kw_only=True)
+class MemeticGa(SingleObjective):
+    """A GA on holder sets, with re-ranking and local search."""
+
+    operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
+    population: PopulationSize = 20
+    patience: Patience = 60
+
+    def _algorithm(self, **operators: Any) -> Algorithm:
+        return MemeticGA(self.population, patience=self.patience, **operators)
+
+
+@dataclass(kw_only=True)
+class MemeticNsga2(MultiObjective):
+    """NSGA-II on holder sets, with re-ranking and local search."""
+
+    operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
+    population: PopulationSize = 100
+    patience: Patience = 30
+
+    def _algorithm(self, **operators: Any) -> Algorithm:
+        return MemeticNSGA2(self.population, patience=self.patience, **operators)

@@ -1,4 +1,4 @@
-"""Operators that work on holder sets, which is where the objective's structure lies."""
+"""Ways of changing one placement."""
 
 from typing import Annotated
 
@@ -8,65 +8,29 @@ from pydantic import Field
 
 from cachopt._support.options import checked
 from cachopt.local_search.descent import descend
-from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.local_search.reranking import Mixer, ranking_keys
-from cachopt.model import lb_lcd, mpc
+from cachopt.local_search.reranking import Mixer
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.operators.base import (
-    ArrayCrossover,
     ArrayMutation,
-    ArrayRepair,
-    ArraySampling,
     Placements,
 )
-from cachopt.operators.paper import repair_in_order
+from cachopt.operators.repair import repair_in_order
+from cachopt.operators.window import Chance, Window, window_files
 from cachopt.problem import CachingProblem
 
 
-class GroupSampling(ArraySampling):
-    """Splits the sites into evenly spread groups that share files; MPC and LB-LCD come first.
+class FlipMutation(ArrayMutation):
+    """At each site, flips whether one random file of the window is held."""
 
-    The less popular the files, the more and the smaller the groups.
-    """
+    @checked
+    def __init__(self, *, window: Window = "head", prob: Chance = 1.0) -> None:
+        self.window, self.prob = window, prob
 
-    def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
-        files, sites = problem.shape
-        overlaps = overlap(problem.scenario.evaluator.outage.coverage)
-        slots = np.arange(problem.capacity.max())
-        has_slot = pack(problem.capacity > slots[:, None])
-        holders = np.zeros((count, files), dtype=np.uint64)
-        for individual, most in zip(holders, np.geomspace(sites, 1, count), strict=True):
-            groups = np.ceil(most * ((slots + 0.5) / max(len(slots), 1)) ** rng.random() ** 2)
-            layers = [
-                (has_slot[groups == size, None] & spread_groups(overlaps, int(size), rng)).ravel()
-                for size in np.unique(groups)
-            ]
-            sets = np.concatenate([np.zeros(0, dtype=np.uint64), *layers])
-            sets = sets[sets != 0][:files]
-            individual[: len(sets)] = sets
-        placements = np.roll(unpack(holders, sites), 1, axis=0)
-        for placement, scheme in zip(placements, (mpc, lb_lcd), strict=False):
-            placement[:] = problem.encode(scheme(problem.scenario)).reshape(problem.shape)
+    def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        count, _, sites = placements.shape
+        flipped = rng.integers(window_files(self.window, problem), size=(count, sites))
+        placements[np.arange(count)[:, None], flipped, np.arange(sites)] ^= True
         return placements
-
-
-class HolderSetCrossover(ArrayCrossover):
-    """Whole holder sets: one parent's down to a random rank, then the other's, as they fit."""
-
-    def cross(
-        self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
-    ) -> Placements:
-        copies = first.sum(axis=2).cumsum(axis=1)
-        cut = (copies < rng.random((len(first), 1)) * copies[:, -1:]).sum(axis=1) + 1
-        head = np.arange(problem.shape[0]) < cut[:, None]
-        children = first & head[..., None]
-        room = problem.capacity - children.sum(axis=1)
-        # Each site fills up with its least popular files of the second parent, which follow on.
-        rest = second & (second[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1] <= room[:, None])
-        for child, start, sets in zip(children, cut, rest, strict=True):
-            sets = sets[sets.any(axis=1)][: len(child) - start]
-            child[start : start + len(sets)] = sets
-        return children
 
 
 class MoveMutation(ArrayMutation):
@@ -95,24 +59,6 @@ class MoveMutation(ArrayMutation):
         placements[each[drops], source[drops], site[drops]] = False
         placements[each[adds], target[adds], site[adds]] = True
         return placements
-
-
-class RerankRepair(ArrayRepair):
-    """The paper's repair, then the cheapest holder sets go to the most popular files.
-
-    With two objectives the same files stay held, so that fronthaul is kept and outage falls.
-    """
-
-    def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        holders = pack(repair_in_order(placements, problem))
-        outage = problem.set_outage(holders)
-        if problem.eta is not None:
-            order = np.argsort(ranking_keys(holders, outage, problem.eta), axis=1, kind="stable")
-            return unpack(np.take_along_axis(holders, order, axis=1), problem.shape[1])
-        order = np.argsort(np.where(holders == 0, np.inf, outage), axis=1, kind="stable")
-        ranked = np.take_along_axis(holders, order, axis=1)
-        holders[holders != 0] = ranked[ranked != 0]
-        return unpack(holders, problem.shape[1])
 
 
 class LocalSearch(ArrayMutation):

@@ -13,6 +13,7 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
 from cachopt.model.precision import is_below
+from cachopt.operators.crossover import TwoPointCrossover
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling, Rows
 from cachopt.operators.mating import (
@@ -23,14 +24,11 @@ from cachopt.operators.mating import (
     rows_of,
     unseen,
 )
-from cachopt.operators.paper import (
-    CapacityRepair,
-    FlipMutation,
-    PlacementSampling,
-    StochasticUniversalSampling,
-    TwoPointCrossover,
-)
-from cachopt.operators.ranking import CrowdingSurvival, CrowdingTournament
+from cachopt.operators.mutation import FlipMutation
+from cachopt.operators.repair import CapacityRepair
+from cachopt.operators.sampling import PlacementSampling
+from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
+from cachopt.operators.survival import CrowdingSurvival
 from cachopt.problem import CachingProblem
 
 _FRACTIONS = Fractions()

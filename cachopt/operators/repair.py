@@ -1,0 +1,58 @@
+"""Ways of making a placement feasible."""
+
+import numpy as np
+from numpy.random import Generator
+
+from cachopt.local_search.reranking import ranking_keys
+from cachopt.model.holders import pack, unpack
+from cachopt.operators.base import (
+    ArrayRepair,
+    Placements,
+)
+from cachopt.problem import CachingProblem, site_loads
+
+
+class CapacityRepair(ArrayRepair):
+    """A full site drops its least popular files; one with room adds the most popular it lacks.
+
+    Under fill = "at-most", room is left as it is.
+    """
+
+    def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        return repair_in_order(placements, problem)
+
+
+def repair_in_order(placements: Placements, problem: CachingProblem) -> Placements:
+    """Steps 9 to 14 of Algorithm 1, in place."""
+    room = problem.capacity.astype(np.int32) - site_loads(placements)
+    if problem.fill == "at-most":
+        room = np.minimum(room, 0)
+    individual, site = np.nonzero(room < 0)
+    held = placements[individual, :, site]
+    held &= held.cumsum(axis=1, dtype=np.int32) <= problem.capacity[site, None].astype(np.int32)
+    placements[individual, :, site] = held
+
+    individual, site = np.nonzero(room > 0)
+    top = int(problem.capacity.max())  # a site with room lacks enough of these files
+    held = placements[individual, :top, site]
+    held |= (~held).cumsum(axis=1, dtype=np.int32) <= room[individual, site, None]
+    placements[individual, :top, site] = held
+    return placements
+
+
+class RerankRepair(ArrayRepair):
+    """The paper's repair, then the cheapest holder sets go to the most popular files.
+
+    With two objectives the same files stay held, so that fronthaul is kept and outage falls.
+    """
+
+    def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        holders = pack(repair_in_order(placements, problem))
+        outage = problem.set_outage(holders)
+        if problem.eta is not None:
+            order = np.argsort(ranking_keys(holders, outage, problem.eta), axis=1, kind="stable")
+            return unpack(np.take_along_axis(holders, order, axis=1), problem.shape[1])
+        order = np.argsort(np.where(holders == 0, np.inf, outage), axis=1, kind="stable")
+        ranked = np.take_along_axis(holders, order, axis=1)
+        holders[holders != 0] = ranked[ranked != 0]
+        return unpack(holders, problem.shape[1])

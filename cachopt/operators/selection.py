@@ -1,0 +1,56 @@
+"""Ways of choosing parents."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from pymoo.core.population import Population
+from pymoo.core.selection import Selection
+
+from cachopt.problem import CachingProblem
+
+
+class StochasticUniversalSampling(Selection):
+    """Evenly spaced pointers over the population, weighted by 1 / √rank as in MATLAB's GA."""
+
+    def _do(
+        self,
+        problem: CachingProblem,
+        pop: Population,
+        n_select: int,
+        n_parents: int,
+        *,
+        random_state: Generator,
+        **_: Any,
+    ) -> NDArray[np.intp]:
+        best_first = np.argsort([individual.F[0] for individual in pop], kind="stable")
+        wheel = np.cumsum(np.arange(1, len(pop) + 1) ** -0.5)
+        count = n_select * n_parents
+        pointers = (random_state.random() + np.arange(count)) * wheel[-1] / count
+        chosen = best_first[np.searchsorted(wheel[:-1], pointers, side="right")]
+        return random_state.permutation(chosen).reshape(n_select, n_parents)
+
+
+class CrowdingTournament(Selection):
+    """Of two individuals, the one that dominates wins, or else the less crowded."""
+
+    def _do(
+        self,
+        problem: Any,
+        pop: Population,
+        n_select: int,
+        n_parents: int,
+        *,
+        random_state: Generator,
+        **_: Any,
+    ) -> NDArray[np.intp]:
+        scores = np.array([individual.F for individual in pop])
+        crowding = np.array([individual.data["crowding"] for individual in pop])
+        entries = 2 * n_select * n_parents
+        rounds = np.tile(np.arange(len(pop)), (-(-entries // len(pop)), 1))
+        one, other = random_state.permuted(rounds, axis=1).ravel()[:entries].reshape(-1, 2).T
+        better = (scores[one] < scores[other]).any(axis=1)
+        worse = (scores[one] > scores[other]).any(axis=1)
+        wins = np.where(better != worse, better, crowding[one] >= crowding[other])
+        return np.reshape(np.where(wins, one, other), (n_select, n_parents))

@@ -1,0 +1,16 @@
+"""The options that the paper's operators share."""
+
+from typing import Annotated, Literal
+
+from cachopt._support.options import Probability
+from cachopt.problem import CachingProblem
+
+Window = Annotated[
+    Literal["head", "all"], "the files to work on: the paper's first L', or the whole catalogue"
+]
+Chance = Annotated[Probability, "the chance that it is applied to a child"]
+
+
+def window_files(window: str, problem: CachingProblem) -> int:
+    """How many of the problem's rows, from the top, a window covers."""
+    return problem.head_files if window == "head" else problem.shape[0]

@@ -1,0 +1,1 @@
+"""pymoo algorithms, and their wiring to a search."""
