@@ -35,7 +35,7 @@ from cachopt import InputError, Scenario, front, solve
 from cachopt.operators import CapacityRepair, FlipMutation, RerankRepair
 from cachopt.optimizers import FastNSGA2, PaperGA
 from cachopt.optimizers.settings import plain
-from cachopt.plugins.configuring import Method
+from cachopt.plugins.configuring import Configuration
 from cachopt.study.plan import make_plan
 from cachopt.testing import awkward_scenarios
 from support import assert_sound, preset
@@ -262,7 +262,7 @@ def configurations():
 
 def test_settings_tell_objects_apart_and_are_repeatable():
     first, again = (
-        [json.dumps(Method(one).describe(), allow_nan=False) for one in configurations()]
+        [json.dumps(Configuration(one).describe(), allow_nan=False) for one in configurations()]
         for _ in range(2)
     )
     assert first == again

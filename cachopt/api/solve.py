@@ -6,7 +6,7 @@ from typing import Any
 from cachopt._support.progress import Progress, silent
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
-from cachopt.plugins.configuring import Choice, Method
+from cachopt.plugins.configuring import Choice, Configuration
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, as_scenario
@@ -41,8 +41,8 @@ def solve(
         "mutation": mutation,
         "repair": repair,
     }
-    eta, method = check_eta(eta), Method(optimizer, options, **operators)
-    run = Run(as_scenario(scenario, eta), eta, method, seed, progress)
+    eta, configuration = check_eta(eta), Configuration(optimizer, options, **operators)
+    run = Run(as_scenario(scenario, eta), eta, configuration, seed, progress)
     return run.execute(evaluations, time_limit, bound, None)
 
 
@@ -72,5 +72,5 @@ def front(
         "mutation": mutation,
         "repair": repair,
     }
-    run = Run(scenario, None, Method(optimizer, options, **operators), seed, progress)
+    run = Run(scenario, None, Configuration(optimizer, options, **operators), seed, progress)
     return run.execute(evaluations, time_limit, bound, max_points)

@@ -136,7 +136,7 @@ def _optimize(
     from cachopt.cli import terminal, views
     from cachopt.io.formats.documents import blaming, read_toml
     from cachopt.plugins import registry
-    from cachopt.plugins.configuring import Method
+    from cachopt.plugins.configuring import Configuration
     from cachopt.report.result_files import check_result_folder, write_result
 
     with terminal.working() as progress:
@@ -147,7 +147,7 @@ def _optimize(
         choice["name"] = optimizer or choice.get("name", "auto")
         if settings_file:
             with blaming(Path(settings_file)):
-                Method(
+                Configuration(
                     choice,
                     **{
                         kind: arguments[kind]

@@ -35,14 +35,14 @@ class _AutoWithOperators(Optimizer):
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
 
     def solve(self, search: Search) -> None:
-        from cachopt.optimizers.evolutionary.built_in import Ga
+        from cachopt.optimizers.evolutionary.built_in import GaOptimizer
 
-        Ga().solve(_announced(search, "ga", Ga.budget))
+        GaOptimizer().solve(_announced(search, "ga", GaOptimizer.budget))
 
     def front(self, search: Search) -> None:
-        from cachopt.optimizers.evolutionary.built_in import Nsga2
+        from cachopt.optimizers.evolutionary.built_in import Nsga2Optimizer
 
-        Nsga2().front(_announced(search, "nsga2", Nsga2.budget))
+        Nsga2Optimizer().front(_announced(search, "nsga2", Nsga2Optimizer.budget))
 
 
 def _announced(search: Search, method: str, budget: int | None) -> Search:

@@ -100,7 +100,7 @@ class Part:
             )
 
 
-class Method:
+class Configuration:
     """The optimizer and its operators, ready for one run.
 
     `options` are the optimizer's; a key such as "mutation.prob" goes to that operator.

@@ -24,7 +24,7 @@ from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search, Stop
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import Method
+from cachopt.plugins.configuring import Configuration
 from cachopt.runs.result import Result, Solution
 from cachopt.runs.setting_up import expected_seconds, set_up
 from cachopt.scenario import PathLike, Scenario, as_scenario
@@ -47,19 +47,21 @@ class Run:
         self,
         scenario: Network | PathLike,
         eta: float | None,
-        method: Method,
+        configuration: Configuration,
         seed: int,
         progress: Progress = silent,
     ) -> None:
         self.scenario: Scenario = as_scenario(scenario)
-        self.eta, self.method, self.seed = eta, method, checks.whole("seed", seed)
+        self.eta, self.configuration, self.seed = eta, configuration, checks.whole("seed", seed)
         self.ledger, self._progress = Ledger(eta), progress
         rng = np.random.default_rng(self.seed)
-        self.search = Search(self.scenario, eta, rng, method.operators, self.ledger, progress)
+        self.search = Search(
+            self.scenario, eta, rng, configuration.operators, self.ledger, progress
+        )
 
     def check(self) -> None:
         """Raise InputError if the optimizer cannot take this scenario."""
-        self.method.optimizer._refuse_unless_suited(self.search)
+        self.configuration.optimizer._refuse_unless_suited(self.search)
 
     def execute(
         self, evaluations: int | None, time_limit: float | None, bound: bool, max_points: int | None
@@ -78,7 +80,7 @@ class Run:
             self.check()
             prepared = set_up(self.scenario)
 
-        optimizer, deadline = self.method.optimizer, started + seconds_allowed
+        optimizer, deadline = self.configuration.optimizer, started + seconds_allowed
         sweeps = self.eta is None and type(optimizer).front is Optimizer.front
         budget = evaluations or (None if sweeps else optimizer.budget) or math.inf
         left = deadline - time.monotonic()
@@ -93,7 +95,9 @@ class Run:
             with watching(self._watcher(deadline)):
                 self._add_bound(seconds_allowed)
         with watching(self._watcher(math.inf)):
-            return self._result(seconds, self.method.describe() | limits, max_points, deadline)
+            return self._result(
+                seconds, self.configuration.describe() | limits, max_points, deadline
+            )
 
     def _announce_long_set_up(self, seconds_allowed: float) -> None:
         if seconds_allowed == math.inf:
@@ -122,8 +126,12 @@ class Run:
         return watch
 
     def _optimize(self, search: Search) -> None:
-        ledger, optimizer, name = self.ledger, self.method.optimizer, self.method.part.name
-        has_plugin = any(part.origin != registry.BUILT_IN for part in self.method.parts)
+        ledger, optimizer, name = (
+            self.ledger,
+            self.configuration.optimizer,
+            self.configuration.part.name,
+        )
+        has_plugin = any(part.origin != registry.BUILT_IN for part in self.configuration.parts)
         try:
             with seeded_globals(search.note, self.seed) if has_plugin else nullcontext():
                 optimizer.front(search) if self.eta is None else optimizer.solve(search)
@@ -134,7 +142,7 @@ class Run:
         except PluginError:
             raise
         except (Exception, SystemExit) as error:
-            if self.method.part.origin == registry.BUILT_IN:
+            if self.configuration.part.origin == registry.BUILT_IN:
                 raise
             raise PluginError(f"optimizer {name!r} failed: {describe_failure(error)}") from error
 
@@ -213,7 +221,7 @@ class Run:
             try:
                 scenario.check(placement)
             except InputError as error:
-                raise PluginError(f"optimizer {self.method.part.name!r}: {error}") from None
+                raise PluginError(f"optimizer {self.configuration.part.name!r}: {error}") from None
         scores = self._scored_afresh(placements, found_scores[shown], deadline)
         solutions = [
             Solution(**scores[index]._asdict(), ranked=placements[index], scenario=scenario).at(
@@ -225,12 +233,12 @@ class Run:
             self.search.note(f"the front was thinned from {len(found):,} to {len(shown):,} points")
         baselines = dict(set_up(scenario).baselines)
         return Result(
-            optimizer=self.method.part.name,
+            optimizer=self.configuration.part.name,
             seed=self.seed,
             evaluations=ledger.evaluations,
             seconds=seconds,
             eta=eta,
-            method=ledger.method or self.method.part.name,
+            method=ledger.method or self.configuration.part.name,
             stopped=ledger.stopped,
             complete=eta is None and ledger.complete and len(shown) == len(found),
             points_found=len(found),

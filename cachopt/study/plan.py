@@ -23,7 +23,7 @@ from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import OPERATOR_KINDS, Method
+from cachopt.plugins.configuring import OPERATOR_KINDS, Configuration
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
 from cachopt.study.code.dependencies import Dependencies, Survey
@@ -136,7 +136,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     for planned in scenarios:
         for optimizer in optimizers:
             try:
-                Run(planned.scenario, etas[0], Method(optimizer.choice), 0).check()
+                Run(planned.scenario, etas[0], Configuration(optimizer.choice), 0).check()
             except InputError as error:
                 raise InputError(
                     f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}"
@@ -251,11 +251,11 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
     try:
         if not isinstance(label, str | None):
             raise InputError(f"a label must be text, not {label!r}")
-        method = Method(choice)
+        configuration = Configuration(choice)
     except CachoptError as error:
         raise InputError(f"optimizers: {error}") from None
     portable = dict(choice)
-    for part in method.parts:
+    for part in configuration.parts:
         # A worker knows packages and plugin files, but not the names registered in this process.
         if part.origin != registry.BUILT_IN and not part.version:
             key = part.kind if part.kind in OPERATOR_KINDS else "name"
@@ -263,25 +263,25 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
                 portable[key] = {**portable[key], "name": part.target}
             elif key in portable:
                 portable[key] = part.target
-    label = (label or method.part.name) + suffix
+    label = (label or configuration.part.name) + suffix
     _check_it_can_travel(f"optimizers: {label!r}", portable)
-    code = _dependencies(method, survey)
+    code = _dependencies(configuration, survey)
     identity = [
         [part.name, part.describe()["options"], part.version, ""]
         if part.origin == registry.BUILT_IN
         else [part.name, part.version, code.digest]
-        for part in method.parts
+        for part in configuration.parts
     ]
     settings = {
         kind: {key: value for key, value in one.items() if key != "origin"}
-        for kind, one in method.describe().items()
+        for kind, one in configuration.describe().items()
     }
     return PlannedOptimizer(label, portable, settings, _digest(identity), code)
 
 
-def _dependencies(method: Method, survey: Survey) -> Dependencies:
+def _dependencies(configuration: Configuration, survey: Survey) -> Dependencies:
     """What the parts that are not built in depend on, whatever their versions say."""
-    parts = [part for part in method.parts if part.origin != registry.BUILT_IN]
+    parts = [part for part in configuration.parts if part.origin != registry.BUILT_IN]
     if not parts:
         return Dependencies()
     things = [(part.target, sorted(part.options.items())) for part in parts]

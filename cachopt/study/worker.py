@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
-from cachopt.plugins.configuring import Method
+from cachopt.plugins.configuring import Configuration
 from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
 from cachopt.study.code.libraries import NUMERICAL, Libraries
@@ -96,7 +96,7 @@ def _library_versions() -> dict[str, str]:
 
 
 def _run(job: Job, scenario: Scenario) -> Record:
-    run = Run(scenario, job.eta, Method(pickle.loads(job.optimizer)), job.seed)
+    run = Run(scenario, job.eta, Configuration(pickle.loads(job.optimizer)), job.seed)
     result = run.execute(job.evaluations, job.time_limit, bound=False, max_points=None)
     if result.stopped == "interrupted":
         return {"error": "the worker was interrupted"}

@@ -19,7 +19,7 @@ PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals
 
 
 @dataclass(kw_only=True)
-class Ga(SingleObjective):
+class GaOptimizer(SingleObjective):
     """The paper's genetic algorithm."""
 
     population: PopulationSize = 50
@@ -41,7 +41,7 @@ class Ga(SingleObjective):
 
 
 @dataclass(kw_only=True)
-class Nsga2(MultiObjective):
+class Nsga2Optimizer(MultiObjective):
     """NSGA-II with the paper's operators."""
 
     population: PopulationSize = 100
@@ -73,7 +73,7 @@ class Nsga2(MultiObjective):
 # pymoo's own algorithms are imported when used: each takes half a second to load.
 
 
-class Nsga3(Nsga2):
+class Nsga3Optimizer(Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
     def _algorithm(self, **operators: Any) -> Algorithm:
@@ -82,7 +82,7 @@ class Nsga3(Nsga2):
         return self._on_arrays(NSGA3, ref_dirs=_directions(self.population), **operators)
 
 
-class SmsEmoa(Nsga2):
+class SmsEmoaOptimizer(Nsga2Optimizer):
     """pymoo's SMS-EMOA, which keeps the points that add most hypervolume."""
 
     def _algorithm(self, **operators: Any) -> Algorithm:
@@ -91,7 +91,7 @@ class SmsEmoa(Nsga2):
         return self._on_arrays(SMSEMOA, pop_size=self.population, **operators)
 
 
-class Spea2(Nsga2):
+class Spea2Optimizer(Nsga2Optimizer):
     """pymoo's SPEA2, which ranks by dominance strength and density."""
 
     def _algorithm(self, **operators: Any) -> Algorithm:
@@ -102,7 +102,7 @@ class Spea2(Nsga2):
 
 
 @dataclass(kw_only=True)
-class Moead(Nsga2):
+class MoeadOptimizer(Nsga2Optimizer):
     """pymoo's MOEA/D, with one Tchebycheff subproblem per individual."""
 
     neighbors: Annotated[int, Field(ge=2), "subproblems that mate with and replace each other"] = 20
@@ -133,7 +133,7 @@ Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local
 
 
 @dataclass(kw_only=True)
-class MemeticGa(SingleObjective):
+class MemeticGaOptimizer(SingleObjective):
     """A GA on holder sets, with re-ranking and local search."""
 
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
@@ -145,7 +145,7 @@ class MemeticGa(SingleObjective):
 
 
 @dataclass(kw_only=True)
-class MemeticNsga2(MultiObjective):
+class MemeticNsga2Optimizer(MultiObjective):
     """NSGA-II on holder sets, with re-ranking and local search."""
 
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS

@@ -61,7 +61,7 @@ class Program:
         _check(self._highs.addCols(count, costs, low, high, *matrix), "columns")
         self.columns += count
 
-    def set_costs(self, columns: NDArray[np.intp], costs: NDArray[np.float64]) -> None:
+    def change_costs(self, columns: NDArray[np.intp], costs: NDArray[np.float64]) -> None:
         """Change some costs, keeping the basis."""
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs), "costs")
 

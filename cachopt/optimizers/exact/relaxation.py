@@ -60,7 +60,7 @@ class Relaxation:
             ceiling, floor = self.best.prices + self._box, self.best.prices - self._box
             if self._sites.fill == "at-most":
                 floor = np.maximum(floor, 0)
-            self._program.set_costs(np.arange(2 * sites), np.r_[ceiling, -floor] * self._scale)
+            self._program.change_costs(np.arange(2 * sites), np.r_[ceiling, -floor] * self._scale)
             self._program.solve_linear()
             if (values := self._program.values) is None:
                 raise SolverError("HiGHS gave no feasible solution of a linear program")
