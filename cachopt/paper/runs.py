@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from cachopt import Result, Scenario, Solution, front, solve
+from cachopt.api.solve import front, solve
+from cachopt.runs.result import Result, Solution
+from cachopt.scenario import Scenario
 
 
 def solved(scenario: Scenario, eta: float, optimizer: str, **settings: Any) -> Result:

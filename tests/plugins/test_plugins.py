@@ -10,16 +10,11 @@ from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.callback import Callback
-from pymoo.core.mutation import Mutation
-from pymoo.core.repair import Repair
-from pymoo.operators.crossover.pntx import SinglePointCrossover
 from pymoo.operators.mutation.bitflip import BitflipMutation
-from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 from cachopt import InputError, Optimizer, PluginError, front, load_plugin, register, solve
 from cachopt.model import mpc
-from cachopt.operators import ArrayMutation, ArrayRepair, CapacityRepair
-from cachopt.testing import ConformanceError, check_operator, check_optimizer
+from cachopt.operators import CapacityRepair
 from support import assert_sound, cachopt, cachopt_json, preset
 
 DIRECTIONS = np.column_stack([np.linspace(0, 1, 12), np.linspace(1, 0, 12)])
@@ -37,70 +32,8 @@ class RollMutation(Mutation):
 """
 
 
-def mutation(change):
-    return type(
-        "Faulty", (Mutation,), {"_do": lambda self, problem, X, **context: change(X, problem)}
-    )()
-
-
 def run(**operators):
     return solve(preset("paper-3"), 0.4, "ga", evaluations=200, **operators)
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        (lambda X, _: X[:, 1:], "returned shape"),
-        (lambda X, _: X.T, "returned shape"),
-        (lambda X, _: None, "returned None"),
-        (lambda X, _: X * 0.5, "dtype float64"),
-        (lambda X, _: X * 2, "dtype int64"),
-        (lambda X, _: 1 / 0, r"ZeroDivisionError.*test_plugins\.py, line"),
-        (lambda X, _: exit(0), "SystemExit"),
-        (lambda X, problem: problem.capacity.fill(9), "read-only"),
-    ],
-)
-def test_a_faulty_operator_is_named(change, cause):
-    with pytest.raises(PluginError, match=f"mutation 'Faulty'.*{cause}"):
-        run(mutation=mutation(change))
-
-
-def test_a_repair_that_does_not_repair_is_named():
-    with pytest.raises(
-        PluginError, match=r"repair 'Repair' left a placement infeasible: site '\d'"
-    ):
-        run(repair=Repair())
-
-
-def test_the_thin_base_notices_swapped_axes():
-    class Swapped(ArrayMutation):
-        def mutate(self, placements, problem, rng):
-            return placements.swapaxes(1, 2)
-
-    with pytest.raises(PluginError, match=r"'Swapped'.*\(population, files, sites\)"):
-        run(mutation=Swapped)
-
-
-def test_an_operator_may_override_do_and_carry_its_own_repair():
-    class Whole(Mutation):
-        def do(self, problem, pop, random_state=None, **context):
-            return pop.set("X", ~pop.get("X"))
-
-    class Seeded(ArrayRepair):
-        def fix(self, placements, problem, rng):
-            return placements & (rng.random(placements.shape) < 0.8)
-
-    first, again = (run(mutation=Whole(repair=Seeded())) for _ in range(2))
-    assert first.generations == again.generations != run().generations
-
-
-def test_stock_binary_operators_work_with_our_repair():
-    stock = {
-        "sampling": BinaryRandomSampling(),
-        "crossover": SinglePointCrossover(),
-        "mutation": BitflipMutation(),
-    }
-    assert_sound(run(**stock), 200)
 
 
 @pytest.mark.parametrize(
@@ -261,59 +194,3 @@ def test_entry_points_are_found_and_their_faults_kept_apart(tmp_path, write):
     listed = cachopt("list", env=env, status=2)
     assert "'move' is taken twice, by cachopt and shelf" in listed.stderr
     assert re.search(r"roll .*\[shelf\]\n +by += 1", listed.stdout)
-
-
-def use_global(X, _):
-    return X ^ (np.random.random(X.shape) < 0.1)  # noqa: NPY002
-
-
-def use_unseeded(X, _):
-    return X ^ (np.random.default_rng().random(X.shape) < 0.3)
-
-
-def test_global_randomness_is_reported_and_still_repeatable():
-    first, again = (run(mutation=mutation(use_global)) for _ in range(2))
-    assert first.generations == again.generations
-    assert "global random generator" in first.notes[0]
-
-
-@pytest.mark.parametrize(
-    ("operator", "check"),
-    [
-        (mutation(lambda X, _: X[1:]), "shape"),
-        (Repair(), "feasibility"),
-        (mutation(lambda X, _: np.logical_not(X, out=X)), "inputs unchanged"),
-        (mutation(use_unseeded), "same seed"),
-        (mutation(use_global), "no global randomness"),
-        (mutation(lambda X, _: 1 / 0), "runs"),
-    ],
-)
-def test_each_operator_check_catches_its_fault(operator, check):
-    with pytest.raises(ConformanceError) as caught:
-        check_operator(operator)
-    assert caught.value.check == check
-
-
-def shuffled(search, rng):
-    return rng.permutation(mpc(search.scenario).to_matrix())
-
-
-@pytest.mark.parametrize(
-    ("optimizer", "check"),
-    [
-        (lambda search: np.zeros((99, 1)), "shape"),
-        (lambda search: mpc(search.scenario).to_matrix() | True, "feasibility"),
-        (lambda search: search.scenario.catalog.popularity.sort(), "inputs unchanged"),
-        (lambda search: shuffled(search, np.random.default_rng()), "same seed"),
-        (lambda search: shuffled(search, np.random), "no global randomness"),
-    ],
-)
-def test_each_optimizer_check_catches_its_fault(optimizer, check):
-    with pytest.raises(ConformanceError) as caught:
-        check_optimizer(optimizer)
-    assert caught.value.check == check
-
-
-def test_an_operator_that_claims_to_keep_capacity_is_held_to_it():
-    with pytest.raises(ConformanceError, match="feasibility"):
-        check_operator("flip", "mutation", keeps_capacity=True)

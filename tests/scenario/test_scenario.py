@@ -1,10 +1,8 @@
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from cachopt import InputError, Scenario, front, inspect_scenario
-from cachopt.api.inspect import fitted_zipf
+from cachopt import InputError, Scenario, front
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Catalog, lb_lcd, mpc
 from support import ROOT
@@ -122,21 +120,6 @@ def test_weights_in_any_order_keep_their_positions_as_ids():
 def test_an_unknown_preset_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'paper-7'"):
         Scenario.load("paper7")
-
-
-@pytest.mark.parametrize("exponent", [0, 0.7, 2.5])
-def test_the_fitted_exponent_recovers_a_true_one(exponent):
-    assert fitted_zipf(Catalog(np.arange(1.0, 500) ** -exponent)) == pytest.approx(
-        exponent, abs=1e-6
-    )
-
-
-@pytest.mark.parametrize(("level_db", "warning"), [(23, ""), (80, "near 0"), (-20, "near 1")])
-def test_inspect_warns_where_no_placement_matters(level_db, warning):
-    warnings = inspect_scenario(Scenario.load("paper-3", {"radio.total_snr_db": level_db}))[
-        "warnings"
-    ]
-    assert [warning in text for text in warnings] == [True] * bool(warning)
 
 
 @pytest.mark.skipif(

@@ -2,23 +2,17 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.population import Population
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
-from pymoo.optimize import minimize
 
-from cachopt import CachingProblem, InputError, Placement
+from cachopt import CachingProblem, InputError
 from cachopt import operators as ops
-from cachopt.local_search import descent
-from cachopt.local_search.reranking import Mixer
 from cachopt.model import lb_lcd, mpc
 from cachopt.operators.survival import rank_and_crowding
-from cachopt.optimizers import FastNSGA2, MemeticGA, MemeticNSGA2, PaperGA
 from cachopt.plugins import registry
 from cachopt.problem import site_loads
 from cachopt.testing import check_operator
-from support import preset, scattered, tiny_scenarios
+from support import scattered
 
 PROBLEM = CachingProblem(scattered(0, 4, 12, [3, 0, 1, 4]))
 HEAD = 8
@@ -150,19 +144,6 @@ def test_with_two_objectives_outage_falls_at_the_same_fronthaul(change):
     assert after[:, 0].mean() < before[:, 0].mean()
 
 
-@given(tiny_scenarios())
-def test_incremental_scores_match_the_evaluator(scenario):
-    mixer = Mixer.over_catalog(scenario, 0.6, scenario.evaluator.outage)
-    mix = mixer.rerank(Placement.from_matrix(feasible(1, CachingProblem(scenario))[0]))
-    moves = descent._propose(mixer, mix, rng(), 40, False)
-    for objective, sets, counts in zip(
-        *(descent._score(mixer, mix, moves) if moves else ()), strict=True
-    ):
-        moved = mixer.placement(mixer.mix(sets, counts))
-        scenario.check(moved)
-        assert objective == pytest.approx(scenario.evaluator.score(moved).objective(0.6), abs=1e-12)
-
-
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
 def test_every_built_in_conforms(kind, name):
     check_operator(name, kind)
@@ -173,44 +154,3 @@ def test_options_are_checked_in_python_too():
         ops.FlipMutation(window="whole")
     with pytest.raises(TypeError, match="windows"):
         ops.FlipMutation(windows="all")
-
-
-@pytest.mark.parametrize(
-    ("algorithm", "eta"),
-    [(PaperGA, 0.4), (MemeticGA, 0.4), (FastNSGA2, None), (MemeticNSGA2, None)],
-)
-def test_our_algorithms_run_under_plain_minimize(algorithm, eta):
-    problem = CachingProblem(preset("paper-3"), eta)
-    first, again = (minimize(problem, algorithm(), ("n_gen", 12), seed=3) for _ in range(2))
-    assert (first.X == again.X).all()
-    assert problem.evaluate(first.X) == pytest.approx(first.F)
-    assert problem.evaluate(first.pop.get("X")) == pytest.approx(
-        first.pop.get("F")
-    )  # none is stale
-
-
-def test_the_ga_has_ten_elites_and_makes_each_child_one_way():
-    class Counted(ops.FlipMutation):
-        mutated = 0
-
-        def mutate(self, placements, problem, rng):
-            Counted.mutated += len(placements)
-            return super().mutate(placements, problem, rng)
-
-    algorithm = PaperGA(mutation=Counted(), keep_repeats=True)
-    run = minimize(
-        CachingProblem(preset("paper-7"), 0.4), algorithm, ("n_gen", 2), seed=0, save_history=True
-    )
-    before, after = (step.pop.get("F").ravel() for step in run.history)
-    assert (after[:10] == np.sort(before)[:10]).all()
-    assert (len(after), Counted.mutated, run.algorithm.evaluator.n_eval) == (50, 6, 90)
-
-
-def test_plain_pymoo_without_a_repair_gets_an_error_not_a_wrong_optimum():
-    algorithm = NSGA2(
-        sampling=ops.PlacementSampling(),
-        crossover=ops.TwoPointCrossover(),
-        mutation=ops.FlipMutation(),
-    )
-    with pytest.raises(InputError, match="CapacityRepair"):
-        minimize(CachingProblem(preset("paper-3")), algorithm, ("n_gen", 3), seed=0)

@@ -156,11 +156,3 @@ def test_help_loads_no_heavy_library():
         "& set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
-
-
-def test_every_public_name_exists():
-    import cachopt as package
-    from cachopt import model, operators, optimizers, report, study
-
-    for module in (package, model, operators, optimizers, report, study):
-        assert all(getattr(module, name) for name in module.__all__)

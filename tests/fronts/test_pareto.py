@@ -1,0 +1,18 @@
+import numpy as np
+
+from cachopt.fronts import pareto
+
+
+def test_fronts_are_filtered_and_thinned_as_by_definition():
+    points = np.random.default_rng(0).integers(0, 40, (300, 2)) / 40
+    points = points[points.sum(axis=1) > 0.9]
+    front = points[pareto.non_dominated(points)]
+    expected = {tuple(p) for p in points if not ((points <= p).all(1) & (points < p).any(1)).any()}
+    assert list(map(tuple, front)) == sorted(expected)
+
+    x = np.sort(np.random.default_rng(1).random(60))
+    front, kept = np.column_stack([x, (1 - x) ** 2]), list(range(60))
+    while len(kept) > 7:
+        volumes = np.diff(front[kept, 0])[1:] * -np.diff(front[kept, 1])[:-1]
+        del kept[1 + volumes.argmin()]
+    assert pareto.thin(front, 7).tolist() == kept
