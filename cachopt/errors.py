@@ -13,11 +13,62 @@ class CachoptError(Exception):
 
 
 class InputError(CachoptError, ValueError):
-    """A scenario, file, option or placement that cannot be used."""
+    """A scenario, file, option or placement that cannot be used.
+
+    Parameters
+    ----------
+    message : str
+        The whole message, for people. Programs should read the other fields.
+    key : str, optional
+        The argument or the dotted key at fault, such as ``"sites.capacity"``.
+    path : Path, optional
+        The file at fault.
+    line : int, optional
+        The line or row of that file, from 1.
+    """
+
+    def __init__(
+        self,
+        message: object = "",
+        *more: object,
+        key: str | None = None,
+        path: Path | None = None,
+        line: int | None = None,
+    ) -> None:
+        super().__init__(message, *more)
+        self.key, self.path, self.line = key, path, line
+
+
+class ShapeError(InputError):
+    """An array or a placement whose shape is not the scenario's."""
+
+
+class InfeasibleError(InputError):
+    """A placement that breaks a rule, such as a capacity."""
 
 
 class PluginError(CachoptError):
-    """An optimizer or operator that failed or broke its contract."""
+    """An optimizer or operator that failed or broke its contract.
+
+    Parameters
+    ----------
+    message : str
+        The whole message, for people.
+    check : str
+        The conformance check that it would fail: ``"shape"``, ``"feasibility"``, or ``"runs"``
+        for any other fault.
+    """
+
+    def __init__(self, message: object = "", *more: object, check: str = "runs") -> None:
+        super().__init__(message, *more)
+        self.check = check
+
+
+def plugin_failure(plugin: str, error: BaseException) -> PluginError:
+    """The error to raise for one that came out of `plugin`, as in "mutation 'flip'"."""
+    checks: dict[type, str] = {ShapeError: "shape", InfeasibleError: "feasibility"}
+    check = checks.get(type(error), "runs")
+    return PluginError(f"{plugin} failed: {describe_failure(error)}", check=check)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

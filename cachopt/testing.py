@@ -4,8 +4,10 @@ def test_my_mutation():
     check_operator(MyMutation())
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,9 @@ from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import Choice, resolve
+from cachopt.plugins.configuring import Choice, Part, resolve
 from cachopt.problem import CachingProblem, site_loads
+from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 
 __all__ = ["ConformanceError", "check_operator", "check_optimizer"]
@@ -53,19 +56,33 @@ def check_operator(
     part = resolve(kind, operator)
     for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
         for eta in (None, 0.4):
-            problem = CachingProblem(scenario, eta)
-            guard = GUARDS[kind](part.build(), part.name)
-            before = global_random_state()
-            first = _apply(guard, problem)
-            if global_random_state() != before:
-                raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
-            if not np.array_equal(first, _apply(GUARDS[kind](part.build(), part.name), problem)):
-                raise ConformanceError("same seed", "two calls with one seed gave different output")
-            try:
-                if keeps_capacity:
-                    scenario.check_loads(site_loads(problem.matrices(first)))
-            except InputError as error:
-                raise ConformanceError("feasibility", str(error)) from None
+            _check_operator_on(scenario, eta, part, keeps_capacity)
+
+
+def _check_operator_on(
+    scenario: Network, eta: float | None, part: Part, keeps_capacity: bool
+) -> None:
+    def apply(problem: CachingProblem) -> Rows:
+        return _apply(GUARDS[part.kind](part.build(), part.name), problem)
+
+    def apply_unlocked(unlocked: Network) -> Rows:
+        problem = CachingProblem(unlocked, eta)
+        problem.popularity, problem.ranks = problem.popularity.copy(), problem.ranks.copy()
+        return apply(problem)
+
+    part.build()  # one that cannot be created is an error of its own, and no failed check
+    problem, before = CachingProblem(scenario, eta), global_random_state()
+    with _classified(apply_unlocked, scenario):
+        first, again = apply(problem), apply(problem)
+    if global_random_state() != before:
+        raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
+    if not np.array_equal(first, again):
+        raise ConformanceError("same seed", "two calls with one seed gave different output")
+    if keeps_capacity:
+        try:
+            scenario.check_loads(site_loads(problem.matrices(first)))
+        except InputError as error:
+            raise ConformanceError("feasibility", str(error)) from None
 
 
 def check_optimizer(
@@ -77,16 +94,14 @@ def check_optimizer(
 ) -> None:
     """Run an optimizer under `solve` and `front`, with the checks of `check_operator`."""
     settings: dict[str, Any] = {"options": options, "evaluations": evaluations, "seed": 1}
+
+    def both_commands(scenario: Network) -> list[Result]:
+        return [solve(scenario, 0.4, optimizer, **settings), front(scenario, optimizer, **settings)]
+
     for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
         before, state = fingerprint(scenario), global_random_state()
-        with _classified():
-            first, again = (
-                [
-                    solve(scenario, 0.4, optimizer, **settings),
-                    front(scenario, optimizer, **settings),
-                ]
-                for _ in range(2)
-            )
+        with _classified(both_commands, scenario):
+            first, again = both_commands(scenario), both_commands(scenario)
         if global_random_state() != state or any(GLOBAL_RANDOMNESS in one.notes for one in first):
             raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
         if fingerprint(scenario) != before:
@@ -111,8 +126,7 @@ def awkward_scenarios() -> list[Network]:
 def _apply(guard: Any, problem: CachingProblem) -> Rows:
     rng = np.random.default_rng(1)
     if guard.kind == "sampling":
-        with _classified():
-            return guard.apply(problem, _INDIVIDUALS, random_state=rng)
+        return guard.apply(problem, _INDIVIDUALS, random_state=rng)
     parents = getattr(guard, "n_parents", 1)
     X = PlacementSampling(window="all").sample(parents * _INDIVIDUALS, problem, rng)
     X = X.reshape(parents, _INDIVIDUALS, problem.n_var)
@@ -121,8 +135,7 @@ def _apply(guard: Any, problem: CachingProblem) -> Rows:
     X = X if guard.kind == "crossover" else X[0]
     handed = guard.as_input(X)
     guard.as_input = lambda _: handed
-    with _classified():
-        output = guard.apply(problem, X, random_state=rng)
+    output = guard.apply(problem, X, random_state=rng)
     if not np.array_equal(handed, X):
         raise ConformanceError(
             "inputs unchanged", "it wrote to the array it was given; copy it first"
@@ -131,11 +144,24 @@ def _apply(guard: Any, problem: CachingProblem) -> Rows:
 
 
 @contextmanager
-def _classified() -> Iterator[None]:
+def _classified(trial: Callable[[Network], object], scenario: Network) -> Iterator[None]:
+    """Turn a PluginError from `trial` into the check that it stands for."""
     try:
         yield
     except PluginError as error:
-        signs = {"feasibility": "its capacity", "shape": "return", "inputs unchanged": "read-only"}
-        text = str(error).replace("the placement is for", "returned a placement for")
-        check = next((name for name, sign in signs.items() if sign in text), "runs")
-        raise ConformanceError(check, str(error)) from error
+        wrote = error.check == "runs" and _works_if_unlocked(trial, scenario)
+        raise ConformanceError("inputs unchanged" if wrote else error.check, str(error)) from error
+
+
+def _works_if_unlocked(trial: Callable[[Network], object], scenario: Network) -> bool:
+    """A scenario's arrays are read-only, and those of its copy are not."""
+    parts = {name: copy.deepcopy(getattr(scenario, name)) for name in ("sites", "catalog", "users")}
+    unlocked = replace(scenario, **parts)
+    with suppress(PluginError):
+        trial(unlocked)
+        return True
+    return not all(map(np.array_equal, _arrays(unlocked), _arrays(scenario)))
+
+
+def _arrays(scenario: Network) -> list[np.ndarray]:
+    return [scenario.sites.capacity, scenario.catalog.weights, scenario.catalog.popularity]

@@ -13,28 +13,28 @@ from cachopt.errors import InputError
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float within [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+        raise InputError(f"{name} must be a finite number, not {value!r}", key=name)
     if not low <= float(value) <= high:
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise InputError(f"{name} must be {allowed}, not {value}")
+        raise InputError(f"{name} must be {allowed}, not {value}", key=name)
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
     """`value` as a finite float above zero."""
     if number(name, value) <= 0:
-        raise InputError(f"{name} must be above 0, not {value}")
+        raise InputError(f"{name} must be above 0, not {value}", key=name)
     return float(value)
 
 
 def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """`value` as an int within [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}")
+        raise InputError(f"{name} must be a whole number, not {value!r}", key=name)
     if int(value) < low:
-        raise InputError(f"{name} must be at least {low}, not {value}")
+        raise InputError(f"{name} must be at least {low}, not {value}", key=name)
     if high is not None and int(value) > high:
-        raise InputError(f"{name} is {value:,}, above the limit of {high:,}")
+        raise InputError(f"{name} is {value:,}, above the limit of {high:,}", key=name)
     return int(value)
 
 
@@ -49,16 +49,18 @@ def floats(name: str, values: ArrayLike) -> NDArray[np.float64]:
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers, in rows of equal length") from None
+        raise InputError(f"{name} must hold numbers, in rows of equal length", key=name) from None
 
 
 def points(name: str, values: ArrayLike) -> NDArray[np.float64]:
     """`values` as a locked (count, 2) array of finite coordinates."""
     array = floats(name, values)
     if array.ndim != 2 or array.shape[1] != 2 or not len(array):
-        raise InputError(f"{name} must be one or more [x, y] pairs")
+        raise InputError(f"{name} must be one or more [x, y] pairs", key=name)
     if (bad := np.flatnonzero(~np.isfinite(array).all(axis=1))).size:
-        raise InputError(f"{name}: entry {bad[0] + 1} is {array[bad[0]].tolist()}, not finite")
+        raise InputError(
+            f"{name}: entry {bad[0] + 1} is {array[bad[0]].tolist()}, not finite", key=name
+        )
     return read_only(array)
 
 
@@ -66,13 +68,14 @@ def weights(name: str, values: ArrayLike) -> NDArray[np.float64]:
     """`values` as a vector of finite weights, none negative and not all zero."""
     array = floats(name, values)
     if array.ndim != 1 or not len(array):
-        raise InputError(f"{name} must be a list of one or more numbers")
+        raise InputError(f"{name} must be a list of one or more numbers", key=name)
     if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
         raise InputError(
-            f"{name}: entry {bad[0] + 1} is {array[bad[0]]}; each must be finite and at least 0"
+            f"{name}: entry {bad[0] + 1} is {array[bad[0]]}; each must be finite and at least 0",
+            key=name,
         )
     if not array.any():
-        raise InputError(f"{name} are all zero")
+        raise InputError(f"{name} are all zero", key=name)
     return array
 
 

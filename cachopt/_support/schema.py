@@ -1,12 +1,28 @@
 """Checking a mapping against a schema, with errors that name the key."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from cachopt.errors import InputError, suggestion
+
+_EXPECTED = {
+    "bool_type": "true or false",
+    "dict_type": "a table",
+    "finite_number": "a finite number",
+    "float_type": "a number",
+    "greater_than": "above {gt}",
+    "greater_than_equal": "at least {ge}",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "literal_error": "{expected}",
+    "model_type": "a table",
+    "string_type": "text",
+    "too_long": "a list of at most {max_length}",
+    "too_short": "a list of at least {min_length}",
+}
 
 
 class Section(BaseModel):
@@ -19,45 +35,54 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def validate(schema: type[SectionT], content: Mapping[str, Any]) -> SectionT:
-    """`content` as `schema`, or an error whose message starts with the key at fault."""
+    """`content` as `schema`, or an InputError with the key at fault."""
     try:
         return schema.model_validate(content)
     except ValidationError as error:
-        raise InputError(_explain(schema, error)) from None
+        raise _explained(schema, error.errors()) from None
 
 
-def _explain(schema: type[Section], error: ValidationError) -> str:
-    problems = error.errors()
+def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputError:
     # A misspelt key also shows up as a missing one, and a union fails once per alternative.
     first = max(problems, key=lambda one: (one["type"] == "extra_forbidden", len(one["loc"])))
+    keys, siblings = _keys_to(schema, first)
+    if first["type"] == "extra_forbidden":
+        cause = f"is an unknown key; {_home_of(schema, keys[-1], siblings)}"
+    elif first["type"] == "missing":
+        cause = "is missing"
+    else:
+        wanted = dict.fromkeys(
+            _expected(one)
+            for one in problems
+            if one["input"] is first["input"] and one["loc"][:2] == first["loc"][:2]
+        )
+        cause = f"must be {' or '.join(wanted)}, not {repr(first['input'])[:60]}"
+    key = ".".join(name.partition(" (entry")[0] for name in keys)
+    return InputError(f"{'.'.join(keys)} {cause}", key=key)
+
+
+def _keys_to(schema: type[Section], problem: ErrorDetails) -> tuple[list[str], list[str]]:
+    """The keys that lead to a problem, without the names of unions, and the last one's siblings."""
     keys: list[str] = []
-    known: list[str] = []
+    siblings: list[str] = []
     section: type[Section] | None = schema
-    for part in first["loc"]:
+    for part in problem["loc"]:
         if isinstance(part, int):
             keys[-1] += f" (entry {part + 1})"
         elif section is not None and part != section.__name__ and "[" not in part:
-            known = list(section.model_fields)
-            if part in known or first["type"] == "extra_forbidden":
+            siblings = list(section.model_fields)
+            if part in siblings or problem["type"] == "extra_forbidden":
                 keys.append(part)
-            if part in known:
+            if part in siblings:
                 section = _section_in(section.model_fields[part].annotation)
-    key = ".".join(keys)
-    if first["type"] == "extra_forbidden":
-        return f"{key} is an unknown key; {_home_of(schema, keys[-1], known)}"
-    if first["type"] == "missing":
-        return f"{key} is missing"
-    same_place = [one for one in problems if one["input"] is first["input"]]
-    wanted = dict.fromkeys(
-        "a table" if one["type"] in ("model_type", "dict_type") else one["msg"]
-        for one in same_place
-        if one["loc"][:2] == first["loc"][:2]
-    )
-    expected = " or ".join(re.sub(r"^Input should be |valid ", "", text) for text in wanted)
-    expected = expected.replace("a integer", "a whole number")
-    if not first["msg"].startswith("Input should be"):
-        return f"{key} is {str(first['input'])[:60]}: {expected}"
-    return f"{key} must be {expected}, not {repr(first['input'])[:60]}"
+    return keys, siblings
+
+
+def _expected(problem: ErrorDetails) -> str:
+    """What would have been valid, from the type and the fields of pydantic's error."""
+    if words := _EXPECTED.get(problem["type"]):
+        return words.format(**problem.get("ctx", {}))
+    return f"valid ({problem['msg']})"
 
 
 def _section_in(annotation: Any) -> type[Section] | None:

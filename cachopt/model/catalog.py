@@ -29,11 +29,11 @@ class Catalog:
         if ids is not None:
             self._labels = np.array(ids, dtype=np.dtypes.StringDType())
             if self._labels.shape != given.shape:
-                raise InputError(f"catalog: {len(ids)} ids for {len(given)} weights")
+                raise InputError(f"catalog: {len(ids)} ids for {len(given)} weights", key="catalog")
             # An array comes from a reader that has already added up its repeats.
             if not isinstance(ids, np.ndarray) and len(set(map(str, ids))) < len(ids):
                 repeated = Counter(map(str, ids)).most_common(1)[0][0]
-                raise InputError(f"catalog.ids has {repeated!r} more than once")
+                raise InputError(f"catalog.ids has {repeated!r} more than once", key="catalog.ids")
         if (given[1:] > given[:-1]).any():
             order = np.argsort(-given, kind="stable")
             given = given[order]

@@ -49,25 +49,27 @@ class Sites:
         elif ids:
             count = len(ids)
         else:
-            raise InputError("sites need positions or ids")
+            raise InputError("sites need positions or ids", key="sites")
         checks.whole("the number of sites", count, 1, MAX_SITES)
 
         self.ids = tuple(map(str, range(1, count + 1) if ids is None else ids))
         if len(self.ids) != count:
-            raise InputError(f"sites: {len(self.ids)} ids for {count} sites")
+            raise InputError(f"sites: {len(self.ids)} ids for {count} sites", key="sites")
         if repeated := [name for name, times in Counter(self.ids).items() if times > 1]:
-            raise InputError(f"sites: the id {repeated[0]!r} is given more than once")
+            raise InputError(f"sites: the id {repeated[0]!r} is given more than once", key="sites")
 
         each = list(capacity) if isinstance(capacity, Sequence | np.ndarray) else [capacity] * count
         if len(each) != count:
-            raise InputError(f"sites.capacity has {len(each)} values for {count} sites")
+            raise InputError(
+                f"sites.capacity has {len(each)} values for {count} sites", key="sites.capacity"
+            )
         slots = [checks.whole("sites.capacity", value) for value in each]
         checks.whole("the sum of sites.capacity", sum(slots), 0, MAX_COPIES)
         self.capacity: NDArray[np.int64] = checks.read_only(np.array(slots, dtype=np.int64))
 
         if fill not in ("exact", "at-most"):
             hint = suggestion(str(fill), ["exact", "at-most"])
-            raise InputError(f"sites.fill cannot be {fill!r}; {hint}")
+            raise InputError(f"sites.fill cannot be {fill!r}; {hint}", key="sites.fill")
         self.fill: Fill = fill
 
     def __len__(self) -> int:
@@ -84,13 +86,14 @@ class Users:
         self.positions = None if positions is None else checks.points("users.positions", positions)
         if weights is None:
             if self.positions is None:
-                raise InputError("users need positions or weights")
+                raise InputError("users need positions or weights", key="users")
             weights = np.ones(len(self.positions))
         self.weights = checks.read_only(checks.weights("users.weights", weights))
         checks.whole("the number of user positions", len(self.weights), 1, MAX_USERS)
         if self.positions is not None and len(self.positions) != len(self.weights):
             raise InputError(
-                f"users: {len(self.weights)} weights for {len(self.positions)} positions"
+                f"users: {len(self.weights)} weights for {len(self.positions)} positions",
+                key="users",
             )
         self.shares = checks.shares(self.weights)
 
@@ -106,7 +109,9 @@ def hexagonal_positions(rings: int, cell: Cell) -> NDArray[np.float64]:
     rings = checks.whole("sites.hexagonal_rings", rings)
     if (count := 1 + 3 * rings * (rings + 1)) > MAX_SITES:
         raise InputError(
-            f"sites.hexagonal_rings = {rings} makes {count:,} sites, above the limit of {MAX_SITES}"
+            f"sites.hexagonal_rings = {rings} makes {count:,} sites, "
+            f"above the limit of {MAX_SITES}",
+            key="sites.hexagonal_rings",
         )
     corners = np.exp(1j * np.pi / 3 * np.arange(7))
     lattice = [0j] + [

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cachopt.errors import InputError
+from cachopt.errors import InfeasibleError, InputError, ShapeError
 from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator
 from cachopt.model.geometry import Cell, Sites, Users
@@ -35,10 +35,14 @@ class Network:
         if (largest := int(sites.capacity.max())) > len(self.catalog):
             raise InputError(
                 f"sites.capacity is {largest:,} at site {sites.ids[sites.capacity.argmax()]!r}, "
-                f"more than the {len(self.catalog):,} files in the catalogue"
+                f"more than the {len(self.catalog):,} files in the catalogue",
+                key="sites.capacity",
             )
         if users is not None and self.integration.rule != "converged":
-            raise InputError("integration.rule is for uniform users; given users are averaged")
+            raise InputError(
+                "integration.rule is for uniform users; given users are averaged",
+                key="integration.rule",
+            )
         if isinstance(radio, MeasuredRadio):
             if users is None or radio.mean_snr_db.shape != (len(users), len(sites)):
                 raise InputError("the SNR table needs a row per user and a column per site")
@@ -48,7 +52,8 @@ class Network:
             power = np.asarray(radio.transmit_power_dbm)
             if power.ndim and power.shape != (len(sites),):
                 raise InputError(
-                    f"radio.transmit_power_dbm has {power.size} values for {len(sites)} sites"
+                    f"radio.transmit_power_dbm has {power.size} values for {len(sites)} sites",
+                    key="radio.transmit_power_dbm",
                 )
 
     @cached_property
@@ -74,7 +79,7 @@ class Network:
     def check(self, placement: Placement) -> None:
         """Raise InputError unless `placement` fits this network's capacities."""
         if (placement.files, placement.sites) != (len(self.catalog), len(self.sites)):
-            raise InputError(
+            raise ShapeError(
                 f"the placement is for {placement.files} files and {placement.sites} sites, "
                 f"not {len(self.catalog)} and {len(self.sites)}"
             )
@@ -92,7 +97,7 @@ class Network:
         ):
             if broken.any():
                 at = tuple(np.argwhere(broken)[0])
-                raise InputError(
+                raise InfeasibleError(
                     f"site {self.sites.ids[at[-1]]!r} holds {loads[at]} files, "
                     + rule.format(capacity[at[-1]])
                 )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
-from cachopt.errors import InputError
+from cachopt.errors import InputError, ShapeError
 from cachopt.model.holders import HolderSets, pack, site_bits, unpack
 
 
@@ -50,7 +50,7 @@ class Placement:
         """From the paper's matrix A: (files, sites) of 0 and 1, the most popular file first."""
         entries = np.asarray(matrix)
         if entries.ndim != 2 or not ((entries == 0) | (entries == 1)).all():
-            raise InputError("a placement matrix has a row per file and holds only 0 and 1")
+            raise ShapeError("a placement matrix has a row per file and holds only 0 and 1")
         return cls(np.ones(len(entries)), pack(entries.astype(bool)), entries.shape[1])
 
     @classmethod

@@ -17,6 +17,7 @@ from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 
+from cachopt.errors import ShapeError
 from cachopt.problem import CachingProblem
 
 Placements = NDArray[np.bool_]
@@ -33,7 +34,7 @@ class _ArrayOperator(ABC):  # noqa: B024 (each subclass has its abstract method)
         expected = (count, *problem.shape)
         if not isinstance(placements, np.ndarray) or placements.shape != expected:
             got = getattr(placements, "shape", type(placements).__name__)
-            raise ValueError(f"must return (population, files, sites) = {expected}, not {got}")
+            raise ShapeError(f"must return (population, files, sites) = {expected}, not {got}")
         return placements.reshape(count, problem.n_var)
 
 

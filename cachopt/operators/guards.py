@@ -18,7 +18,7 @@ from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 from pymoo.core.variable import get
 
-from cachopt.errors import InputError, PluginError, describe_failure
+from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.operators.base import ChangesIndividuals
 from cachopt.operators.given import GivenPopulation
 from cachopt.problem import CachingProblem, site_loads
@@ -61,8 +61,8 @@ class _Guard:
         """`operator`, guarded once."""
         return operator if isinstance(operator, cls) else cls(operator)
 
-    def _fault(self, what: str) -> PluginError:
-        return PluginError(f"{self.kind} {self.name!r} {what}")
+    def _fault(self, what: str, check: str = "shape") -> PluginError:
+        return PluginError(f"{self.kind} {self.name!r} {what}", check=check)
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -71,7 +71,7 @@ class _Guard:
         except PluginError:
             raise
         except (Exception, SystemExit) as error:
-            raise self._fault(f"failed: {describe_failure(error)}") from error
+            raise plugin_failure(f"{self.kind} {self.name!r}", error) from error
 
     def as_input(self, X: Rows) -> NDArray[Any]:
         """A copy for the operator, which may then do with it what it likes."""
@@ -198,7 +198,7 @@ class GuardedRepair(_Guard, Repair):
         try:
             problem.scenario.check_loads(site_loads(problem.matrices(rows)))
         except InputError as error:
-            raise self._fault(f"left a placement infeasible: {error}") from None
+            raise self._fault(f"left a placement infeasible: {error}", "feasibility") from None
         return rows
 
     _do = apply

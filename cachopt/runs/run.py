@@ -15,7 +15,7 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._version import __version__
-from cachopt.errors import InputError, PluginError, describe_failure
+from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
 from cachopt.model import Network, Placement, Score, lb_lcd, mpc, subclasses
 from cachopt.model.evaluator import weighted_sum
@@ -144,7 +144,7 @@ class Run:
         except (Exception, SystemExit) as error:
             if self.configuration.part.origin == registry.BUILT_IN:
                 raise
-            raise PluginError(f"optimizer {name!r} failed: {describe_failure(error)}") from error
+            raise plugin_failure(f"optimizer {name!r}", error) from error
 
         if ledger.stopped in ("interrupted", "time-limit"):
             cause = (

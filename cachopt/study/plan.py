@@ -139,7 +139,8 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
                 Run(planned.scenario, etas[0], Configuration(optimizer.choice), 0).check()
             except InputError as error:
                 raise InputError(
-                    f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}"
+                    f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}",
+                    key="optimizers",
                 ) from None
         for eta in etas:
             if spec.bound and _has_bound(planned):
@@ -167,7 +168,7 @@ def _seeds(given: int | list[int]) -> list[int]:
 
 def _refuse_repeats(key: str, values: list[Any], advice: str = "") -> None:
     if repeated := [value for value, times in Counter(values).items() if times > 1]:
-        raise InputError(f"{key} has {repeated[0]!r} more than once{advice}")
+        raise InputError(f"{key} has {repeated[0]!r} more than once{advice}", key=key)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -185,11 +186,11 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def _combinations(sweep: Any) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each combination of a sweep's values, with what it adds to a label."""
     if not isinstance(sweep, Mapping):
-        raise InputError("sweep must be a table of lists")
+        raise InputError("sweep must be a table of lists", key="sweep")
     axes, count = _dotted(sweep), 1
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f"sweep: {key} needs a list of one or more values")
+            raise InputError(f"sweep: {key} needs a list of one or more values", key="sweep")
         count = checks.whole(
             "the number of combinations in a sweep", count * len(values), 1, MAX_RUNS
         )
@@ -204,7 +205,7 @@ def _scenario_variants(
     try:
         spec = validate(ScenarioEntry, entry if isinstance(entry, Mapping) else {"name": entry})
     except InputError as error:
-        raise InputError(f"scenarios: {error}") from None
+        raise InputError(f"scenarios: {error}", key="scenarios") from None
     for suffix, values in _combinations(_dotted(common) | _dotted(spec.sweep)):
         yield spec, suffix, _dotted(spec.set) | values
 
@@ -230,7 +231,9 @@ def _scenario(
             for eta in etas:  # a CachingProblem must agree with each
                 scenario = as_scenario(entry.name, eta)
     except InputError as error:
-        raise InputError(f"scenarios{f' (with{suffix})' if suffix else ''}: {error}") from None
+        raise InputError(
+            f"scenarios{f' (with{suffix})' if suffix else ''}: {error}", key="scenarios"
+        ) from None
     label = (entry.label or scenario.name) + suffix
     if is_plain(scenario):
         return PlannedScenario(label, scenario, fingerprint(scenario), Dependencies())
@@ -253,7 +256,7 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
             raise InputError(f"a label must be text, not {label!r}")
         configuration = Configuration(choice)
     except CachoptError as error:
-        raise InputError(f"optimizers: {error}") from None
+        raise InputError(f"optimizers: {error}", key="optimizers") from None
     portable = dict(choice)
     for part in configuration.parts:
         # A worker knows packages and plugin files, but not the names registered in this process.

@@ -29,7 +29,7 @@ def run(**operators):
         (lambda X, _: None, "returned None"),
         (lambda X, _: X * 0.5, "dtype float64"),
         (lambda X, _: X * 2, "dtype int64"),
-        (lambda X, _: 1 / 0, r"ZeroDivisionError.*test_plugins\.py, line"),
+        (lambda X, _: 1 / 0, r"ZeroDivisionError.*test_guards\.py, line"),
         (lambda X, _: exit(0), "SystemExit"),
         (lambda X, problem: problem.capacity.fill(9), "read-only"),
     ],

@@ -2,11 +2,12 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import tomli  # unlike tomllib before Python 3.14, its errors carry their line
 
 from cachopt.errors import InputError
 from cachopt.io.tables.decode import UNREADABLE, TextFile
@@ -29,9 +30,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file."""
     text = read_text(path, _MAX_TOML_BYTES)
     try:
-        return tomllib.loads(text)
+        return tomli.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}{_toml_hint(text, error)}") from None
+        line = getattr(error, "lineno", None)
+        hint = _toml_hint(text.split("\n")[line - 1]) if line else ""
+        raise InputError(
+            f"{path}: is not valid TOML: {error}{hint}", path=path, line=line
+        ) from None
 
 
 def read_json(path: Path) -> Any:
@@ -54,16 +59,19 @@ def check_format(content: Mapping[str, Any], newest: int) -> None:
 
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
-    """Put the file, and the line of the key that a message starts with, before any InputError."""
+    """Put the file, and the line of the error's key, before any InputError."""
     try:
         yield
     except InputError as error:
-        line = _line_of(read_text(path), str(error))
-        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+        line = _line_of(read_text(path), error.key) if error.key else None
+        message = f"{path}{f', line {line}' if line else ''}: {error}"
+        # The fields keep naming a data file, if the fault is in one.
+        place = (error.path, error.line) if error.path else (path, line)
+        raise InputError(message, key=error.key, path=place[0], line=place[1]) from None
 
 
-def _line_of(text: str, message: str) -> int | None:
-    *tables, key = re.split(r"[ :]", message, maxsplit=1)[0].split(".")[:2]
+def _line_of(text: str, dotted_key: str) -> int | None:
+    *tables, key = dotted_key.split(".")[:2]
     table = ""
     for number, line in enumerate(text.split("\n"), 1):
         if heading := re.match(r"\s*\[+\s*([\w.-]+)\s*\]+\s*(#|$)", line):
@@ -75,9 +83,7 @@ def _line_of(text: str, message: str) -> int | None:
     return None
 
 
-def _toml_hint(text: str, error: Exception) -> str:
-    place = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
+def _toml_hint(line: str) -> str:
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
     if "\xa0" in line:

@@ -58,7 +58,10 @@ def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, li
 
     capacity = spec.sites.capacity if rows.capacity is None else rows.capacity
     if capacity is None or isinstance(capacity, str):
-        raise InputError("sites.capacity must be a whole number, or a list with one per site")
+        raise InputError(
+            "sites.capacity must be a whole number, or a list with one per site",
+            key="sites.capacity",
+        )
     sites = Sites(rows.positions, capacity, ids=rows.ids, fill=spec.sites.fill)
     cell = area.cell if area.bounded else _enclosing_cell(area, sites, users)
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
@@ -83,20 +86,26 @@ def _check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("users", spec.users, _TABLE_KEYS, ["file"])
     _only_with("radio", spec.radio, _TABLE_KEYS, ["snr_table"])
     if spec.integration.steps is not None and spec.integration.rule != "simpson":
-        raise InputError('integration.steps needs rule = "simpson"')
+        raise InputError('integration.steps needs rule = "simpson"', key="integration.steps")
 
     normalized, physical = _set(spec.radio, _NORMALIZED_KEYS), _set(spec.radio, _PHYSICAL_KEYS)
     if normalized and physical:
         raise InputError(
             f"radio.{physical[0]} belongs to a link budget and radio.{normalized[0]} to the "
-            "paper's normalised radio; the two cannot be mixed"
+            "paper's normalised radio; the two cannot be mixed",
+            key=f"radio.{physical[0]}",
         )
     if measured and (formula := normalized + physical + _set(spec.radio, ["path_loss_exponent"])):
-        raise InputError(f"radio.{formula[0]} cannot be mixed with snr_table, which replaces it")
+        raise InputError(
+            f"radio.{formula[0]} cannot be mixed with snr_table, which replaces it",
+            key=f"radio.{formula[0]}",
+        )
     if measured and spec.users.model_fields_set:
-        raise InputError("users cannot be mixed with radio.snr_table, whose rows are the users")
+        raise InputError(
+            "users cannot be mixed with radio.snr_table, whose rows are the users", key="users"
+        )
     if spec.cell.radius is None and (physical or isinstance(spec.cell.center, schema.Degrees)):
-        raise InputError("cell.radius is missing; give it in metres")
+        raise InputError("cell.radius is missing; give it in metres", key="cell.radius")
 
 
 def _set(section: Section, keys: list[str]) -> list[str]:
@@ -106,14 +115,19 @@ def _set(section: Section, keys: list[str]) -> list[str]:
 def _one_of(name: str, section: Section, keys: list[str], optional: bool = False) -> None:
     given = _set(section, keys)
     if len(given) > 1:
-        raise InputError(f"{name}.{given[1]} cannot be given together with {name}.{given[0]}")
+        raise InputError(
+            f"{name}.{given[1]} cannot be given together with {name}.{given[0]}",
+            key=f"{name}.{given[1]}",
+        )
     if not given and not optional:
-        raise InputError(f"{name} needs one of {', '.join(keys)}")
+        raise InputError(f"{name} needs one of {', '.join(keys)}", key=name)
 
 
 def _only_with(name: str, section: Section, keys: list[str], needed: list[str]) -> None:
     if (given := _set(section, keys)) and not _set(section, needed):
-        raise InputError(f"{name}.{given[0]} needs {' or '.join(needed)} beside it")
+        raise InputError(
+            f"{name}.{given[0]} needs {' or '.join(needed)} beside it", key=f"{name}.{given[0]}"
+        )
 
 
 def _area(spec: schema.ScenarioFile) -> Area:
@@ -122,7 +136,8 @@ def _area(spec: schema.ScenarioFile) -> Area:
         if abs(center.latitude) > 90 or abs(center.longitude) > 360:
             raise InputError(
                 f"cell.center has latitude {center.latitude} and longitude {center.longitude}, "
-                "which is out of range; are they swapped?"
+                "which is out of range; are they swapped?",
+                key="cell.center",
             )
         return Area(Cell(radius, anchor=(center.latitude, center.longitude)))
     bounded = spec.radio.snr_table is None or spec.cell.radius is not None
@@ -160,7 +175,8 @@ def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
         if (np.abs(offset) < 0.5).all() and np.abs(area.cell.anchor).max() > 1:
             raise InputError(
                 f"{name}.positions look like degrees, but are metres east and north of the "
-                "centre; put degrees in a file"
+                "centre; put degrees in a file",
+                key=f"{name}.positions",
             )
 
 
@@ -170,9 +186,14 @@ def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
         return NormalizedRadio(**values)
     for field in fields(PhysicalRadio):
         if field.default is MISSING and field.name not in values:
-            raise InputError(f"radio.{field.name} is missing from the link budget")
+            raise InputError(
+                f"radio.{field.name} is missing from the link budget", key=f"radio.{field.name}"
+            )
     if isinstance(spec.transmit_power_dbm, str) and rows.power_dbm is None:
-        raise InputError("radio.transmit_power_dbm names a column, but there is no sites.file")
+        raise InputError(
+            "radio.transmit_power_dbm names a column, but there is no sites.file",
+            key="radio.transmit_power_dbm",
+        )
     if isinstance(spec.transmit_power_dbm, str | list):
         values["transmit_power_dbm"] = rows.power_dbm or tuple(spec.transmit_power_dbm)
     return PhysicalRadio(**values)
@@ -213,7 +234,10 @@ def _catalog(spec: schema.CatalogSection, folder: Path, reports: list[FileReport
         return Catalog.zipf(spec.files, spec.zipf)
     if spec.weights is not None:
         if spec.files not in (None, len(spec.weights)):
-            raise InputError(f"catalog.files is {spec.files}, but {len(spec.weights)} have weights")
+            raise InputError(
+                f"catalog.files is {spec.files}, but {len(spec.weights)} have weights",
+                key="catalog.files",
+            )
         return Catalog(spec.weights, spec.ids)
 
     from cachopt.io.readers.popularity import read_counts, read_requests

@@ -81,7 +81,7 @@ class Table:
     def error(self, cause: str, line: int | None = None) -> InputError:
         """An error that names this file and the place."""
         place = "" if line is None else f", {'line' if self._text else 'row'} {line}"
-        return InputError(f"{self.path}{place}: {cause}")
+        return InputError(f"{self.path}{place}: {cause}", path=self.path, line=line)
 
     def label(self, index: int) -> str:
         """How messages name a column."""

@@ -34,10 +34,14 @@ class Integration:
     def __post_init__(self) -> None:
         if self.rule not in ("converged", "simpson"):
             hint = suggestion(str(self.rule), ["converged", "simpson"])
-            raise InputError(f"integration.rule cannot be {self.rule!r}; {hint}")
+            raise InputError(
+                f"integration.rule cannot be {self.rule!r}; {hint}", key="integration.rule"
+            )
         counts = [checks.whole("integration.steps", n, 2, _MAX_SIMPSON_STEPS) for n in self.steps]
         if len(counts) != 2 or any(count % 2 for count in counts):
-            raise InputError(f"integration.steps must be two even numbers, not {counts}")
+            raise InputError(
+                f"integration.steps must be two even numbers, not {counts}", key="integration.steps"
+            )
 
 
 def simpson_rule(radial_steps: int, angular_steps: int) -> Rule:
