@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,6 @@ from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
 from cachopt.scenario import PathLike, scenario_to_score
 
 MAX_TRIALS = 10**11
-_Z_95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
@@ -119,11 +117,10 @@ def simulate(
 
 def wilson_interval(events: int, trials: int) -> tuple[float, float]:
     """The 95% interval of a share, which stays sensible with no events at all."""
-    middle = (events + _Z_95**2 / 2) / (trials + _Z_95**2)
-    half = (
-        _Z_95 * math.sqrt(events * (trials - events) / trials + _Z_95**2 / 4) / (trials + _Z_95**2)
-    )
-    return middle - half if events else 0.0, middle + half if events < trials else 1.0
+    from scipy.stats import binomtest
+
+    low, high = binomtest(events, trials).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def _read_log(path: Path, reading: Mapping[str, Any]) -> Catalog:

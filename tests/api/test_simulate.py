@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.stats import binomtest
 
 from cachopt import Scenario, front, simulate, solve
 from cachopt.api.simulate import wilson_interval
@@ -30,10 +29,9 @@ def test_the_intervals_cover_as_often_as_they_claim():
     ]
     assert np.mean(covered) == pytest.approx(0.95, abs=0.035)
     assert simulate(preset("paper-3"), FRONT.knee(), trials=300, seed=399) == runs[-1]
-    for events in (0, 3, 50):
-        assert wilson_interval(events, 50) == pytest.approx(
-            tuple(binomtest(events, 50).proportion_ci(method="wilson"))
-        )
+    # With no event, the interval ends at z² / (n + z²).
+    assert wilson_interval(0, 50) == pytest.approx((0, 1.959964**2 / (50 + 1.959964**2)))
+    assert wilson_interval(3 * 10**10, 10**11) == pytest.approx((0.29999716, 0.30000284), abs=1e-8)
 
 
 def test_a_replay_sends_unseen_items_over_the_fronthaul(write):
