@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import polars as pl
 
 from cachopt.errors import InputError
+from cachopt.io.tables.signatures import PARQUET_MARK
 from cachopt.io.tables.slices import cut_to_size
 from cachopt.io.tables.unpack import GIB, read_whole, size_in_words
 
@@ -29,7 +30,7 @@ class ParquetFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         with path.open("rb") as raw:
-            plain = raw.read(4) == b"PAR1"
+            plain = raw.read(4) == PARQUET_MARK
             source = path if plain else read_whole(path, _MAX_IN_MEMORY_BYTES)
             try:
                 self._groups = _row_groups(io.BytesIO(source) if isinstance(source, bytes) else raw)
@@ -98,7 +99,7 @@ def _row_groups(raw: BinaryIO) -> list[_RowGroup]:
     """The sizes that the footer states, which polars does not pass on."""
     raw.seek(-8, os.SEEK_END)
     footer_bytes, magic = int.from_bytes(raw.read(4), "little"), raw.read(4)
-    if magic != b"PAR1":
+    if magic != PARQUET_MARK:
         raise ValueError("no footer")
     raw.seek(-8 - footer_bytes, os.SEEK_END)
     groups = []

@@ -16,9 +16,10 @@ from cachopt.io.tables.parquet import ParquetFile
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.records import ACCESS_LOG, ONE_COLUMN, WHITESPACE, split_records
 from cachopt.io.tables.shortcut import Shortcut
+from cachopt.io.tables.signatures import binary_kind
 from cachopt.io.tables.slices import Slice, in_slices
 from cachopt.io.tables.unpack import read_blocks
-from cachopt.io.tables.workbook import Workbook, is_workbook
+from cachopt.io.tables.workbook import Workbook
 
 MAX_ROWS = 50_000_000  # for every table but a log
 MAX_FIELDS = 8_000_000  # in one line
@@ -55,11 +56,11 @@ class Table:
         self._text: TextFile | None = None
         self._parquet: ParquetFile | None = None
         with closing(read_blocks(path)) as blocks:
-            start = next(blocks, b"")[:5]
-        if start == b"PAR1\x15":
+            kind = binary_kind(next(blocks, b""))
+        if kind == "parquet":
             self._parquet = ParquetFile(path)
             self.layout = Layout("", self._parquet.names, len(self._parquet.names), 1, [])
-        elif is_workbook(start):
+        elif kind == "workbook":
             self._open_workbook(known)
         else:
             self._open_text(known)

@@ -31,11 +31,6 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def is_workbook(start: bytes) -> bool:
-    """Whether a file that starts so is xlsx, xlsb, ods or xls, or else a zip archive."""
-    return start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0"))
-
-
 class Workbook:
     """A workbook whose sheets are known to fit in memory. `names` are all, or `only` one."""
 
