@@ -19,7 +19,8 @@ def evaluate(
     from cachopt.api.evaluate import evaluate as score
     from cachopt.api.placement_input import checked_ids
     from cachopt.cli import terminal, views
-    from cachopt.io.formats.placement_file import RESULT_FORMAT, read_placements
+    from cachopt.io.formats import versions
+    from cachopt.io.formats.placement_file import read_placements
     from cachopt.scenario import Scenario
 
     with terminal.working():
@@ -32,7 +33,11 @@ def evaluate(
         listed = [solution.to_dict() for solution in solutions]
         scores = {key: value for key, value in listed[0].items() if key != "placement"}
         terminal.print_json(
-            {"format": RESULT_FORMAT, **(scores if len(listed) == 1 else {}), "solutions": listed}
+            {
+                "format": versions.RESULT.version,
+                **(scores if len(listed) == 1 else {}),
+                "solutions": listed,
+            }
         )
     elif len(solutions) == 1:
         views.show_solution(solutions[0])

@@ -12,14 +12,14 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError, suggestion
 from cachopt.io.atomic import check_writable, write_text
-from cachopt.io.formats.documents import check_format, read_json
+from cachopt.io.formats import versions
+from cachopt.io.formats.documents import read_json
 from cachopt.paper import analysis_checks, large_case, small_case
 from cachopt.paper.drawing import SUFFIXES, table_cells, write_exhibit
 from cachopt.paper.exhibit import Claim, Exhibit, Series
 from cachopt.report.pages import REPORT_FILE, write_page
 from cachopt.scenario import PathLike
 
-FORMAT = 1
 DATA_FILE = "paper.json"
 EXHIBITS: dict[str, Callable[[int], Exhibit]] = {
     "figure-2": analysis_checks.figure_2,
@@ -67,7 +67,7 @@ def reproduce(
             exhibits = [asdict(exhibit) for exhibit, _ in drawn]
             write_text(
                 folder / DATA_FILE,
-                json.dumps({"format": FORMAT, "seed": seed, "exhibits": exhibits}),
+                json.dumps({"format": versions.PAPER.version, "seed": seed, "exhibits": exhibits}),
             )
             _write_page(folder, drawn, seed)
     return [exhibit for exhibit, _ in drawn]
@@ -77,7 +77,7 @@ def redraw_paper(folder: Path) -> None:
     """Draw everything again from the stored data."""
     content = read_json(folder / DATA_FILE)
     try:
-        check_format(content, FORMAT)
+        content = versions.PAPER.upgrade(content)
         exhibits = [Exhibit(**one) for one in content["exhibits"]]
         for exhibit, one in zip(exhibits, content["exhibits"], strict=True):
             exhibit.name = _exhibit_name(exhibit.name)

@@ -13,8 +13,9 @@ from cachopt.errors import InputError
 from cachopt.fronts import pareto
 from cachopt.fronts.gaps import bound_at, relative_gap, worst_gap
 from cachopt.io.atomic import check_writable, replacing
-from cachopt.io.formats.documents import check_format, read_json
-from cachopt.io.formats.placement_file import RESULT_FILE, RESULT_FORMAT, write_placement
+from cachopt.io.formats.documents import read_json
+from cachopt.io.formats.placement_file import RESULT_FILE, write_placement
+from cachopt.io.formats.versions import RESULT
 from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
@@ -151,7 +152,7 @@ class Result:
 
     def json_pieces(self) -> Iterator[str]:
         """The JSON text a solution at a time, so that a large front is never held whole."""
-        head = {"format": RESULT_FORMAT, "status": self.status}
+        head = {"format": RESULT.version, "status": self.status}
         head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
         head |= {"loose_bound": True} if self.loose_bound else {}
         head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}
@@ -197,8 +198,7 @@ class Result:
         file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
         content = read_json(file)
         try:
-            check_format(content, RESULT_FORMAT)
-            return cls._from_dict(content)
+            return cls._from_dict(RESULT.upgrade(content))
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         except _MALFORMED as error:

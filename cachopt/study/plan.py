@@ -17,7 +17,8 @@ from cachopt._support.schema import Section, validate
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
 from cachopt.fronts.indicators import Scale
-from cachopt.io.formats.documents import blaming, check_format, read_toml
+from cachopt.io.formats import versions
+from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
@@ -28,13 +29,12 @@ from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack
-from cachopt.study.records import FORMAT
 
 MAX_RUNS = 200_000
 
 
 class StudyFile(Section):
-    format: int = FORMAT
+    format: int
     name: str | None = None
     scenarios: Annotated[list[Any], Field(min_length=1)]
     optimizers: Annotated[list[Any], Field(min_length=1)]
@@ -111,8 +111,7 @@ def make_plan(study: Mapping[str, Any] | PathLike) -> Plan:
 
 @registry.restored()
 def _plan(content: dict[str, Any], folder: Path) -> Plan:
-    check_format(content, FORMAT)
-    spec = validate(StudyFile, content)
+    spec = validate(StudyFile, versions.STUDY_FILE.upgrade(content))
     seeds = _seeds(spec.seeds)
     etas: list[float | None] = [None]
     if spec.eta is not None:

@@ -11,9 +11,9 @@ from filelock import FileLock, Timeout
 
 from cachopt.errors import InputError
 from cachopt.io.atomic import PARTIAL_SUFFIX, write_text
-from cachopt.io.formats.documents import check_format, read_json
+from cachopt.io.formats import versions
+from cachopt.io.formats.documents import read_json
 
-FORMAT = 1
 MANIFEST_FILE = "study.json"
 
 Record = dict[str, Any]
@@ -53,15 +53,16 @@ class StudyFolder:
         try:
             if not isinstance(content, dict) or not content.keys() >= _MANIFEST_KEYS:
                 raise InputError("is not a study's record")
-            check_format(content, FORMAT)
+            return versions.STUDY_MANIFEST.upgrade(content)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        return content
 
     def write_manifest(self, content: dict[str, Any]) -> None:
         """Replace the list of runs. The runs of earlier plans stay, unused."""
         # The value of a plugin's option may be any object.
-        text = json.dumps({"format": FORMAT, **content}, indent=1, default=repr)
+        text = json.dumps(
+            {"format": versions.STUDY_MANIFEST.version, **content}, indent=1, default=repr
+        )
         write_text(self.path / MANIFEST_FILE, text)
 
     def record(self, key: str) -> Record | None:
@@ -70,7 +71,8 @@ class StudyFolder:
             content = json.loads((self.path / "runs" / f"{key}.json").read_bytes())
         except (OSError, ValueError):
             return None
-        return content if isinstance(content, dict) and content.get("key") == key else None
+        is_whole = isinstance(content, dict) and content.get("key") == key
+        return versions.STUDY_RUN.upgrade(content) if is_whole else None
 
     def set_aside(self, key: str) -> None:
         """Move a run that no longer stands to outdated/, where no analysis reads it."""
@@ -84,5 +86,5 @@ class StudyFolder:
 
     def write_record(self, key: str, record: Record) -> None:
         """Store a run."""
-        content = {"format": FORMAT, "key": key, **record}
+        content = {"format": versions.STUDY_RUN.version, "key": key, **record}
         write_text(self.path / "runs" / f"{key}.json", json.dumps(content, allow_nan=False))

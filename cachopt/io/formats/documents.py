@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -48,13 +48,6 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid JSON: {error}") from None
-
-
-def check_format(content: Mapping[str, Any], newest: int) -> None:
-    """Refuse a format that this version does not know."""
-    given = content.get("format", newest)
-    if type(given) is not int or not 1 <= given <= newest:
-        raise InputError(f"format is {given!r}, but this version of cachopt reads format {newest}")
 
 
 @contextmanager

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from cachopt.errors import InputError
-from cachopt.io.formats.documents import check_format, read_json
+from cachopt.io.formats import versions
+from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.export import unguard, write_csv
 from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.signatures import binary_kind
 from cachopt.io.tables.unpack import GIB, read_blocks, size_in_words
 
-RESULT_FORMAT = 1
 RESULT_FILE = "result.json"
 MAX_TABLE_SITES = 1_000_000  # `diff` takes more sites than a scenario can have
 MAX_TABLE_BYTES = GIB
@@ -35,7 +36,7 @@ def read_placements(path: Path) -> list[ItemsBySite]:
     content = read_json(path)
     try:
         if isinstance(content.get("solutions"), list):
-            check_format(content, RESULT_FORMAT)
+            content = versions.RESULT.upgrade(content)
             placements = [solution["placement"] for solution in content["solutions"]]
         else:
             placements = [content.get("placement", content)]
@@ -51,7 +52,7 @@ def read_placements(path: Path) -> list[ItemsBySite]:
 
 def _is_json(path: Path) -> bool:
     with closing(read_blocks(path)) as blocks:
-        if next(blocks, b"").startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf")):
+        if binary_kind(next(blocks, b"")):
             return False
     return next(TextFile(path).pieces(whole_lines=False), "").lstrip().startswith(("{", "["))
 

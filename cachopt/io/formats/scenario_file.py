@@ -13,7 +13,7 @@ import numpy as np
 from cachopt._support.schema import Section, validate
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
-from cachopt.io.formats.documents import check_format
+from cachopt.io.formats import versions
 from cachopt.io.readers.area import Area, SiteRows
 from cachopt.io.tables.reading import FileReport, TableOptions, beside
 from cachopt.model import (
@@ -43,8 +43,7 @@ _PHYSICAL_KEYS = [
 
 def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, list[FileReport]]:
     """The network, with a report on each file that was read. Paths are relative to `folder`."""
-    check_format(content, schema.FORMAT)
-    spec = validate(schema.ScenarioFile, content)
+    spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(content))
     _check_combinations(spec)
     reports: list[FileReport] = []
     area = _area(spec)

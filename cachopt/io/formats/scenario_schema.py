@@ -7,8 +7,6 @@ from pydantic import Field
 from cachopt._support.schema import Section
 from cachopt.io.tables.reading import TableOptions
 
-FORMAT = 1
-
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -66,7 +64,7 @@ class IntegrationSection(Section):
 
 
 class ScenarioFile(Section):
-    format: int = FORMAT
+    format: int
     name: str | None = None
     sites: SitesSection
     catalog: CatalogSection

@@ -1,0 +1,47 @@
+"""The version of each stored format, and the way from an older one to today's.
+
+A new key with a default needs no new version: old files simply lack it. Only a change that gives
+old content a new meaning or place does, and then it needs a migration here.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cachopt.errors import InputError
+
+Content = dict[str, Any]
+Migration = Callable[[Content], Content]
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of stored file. `migrations[0]` turns format 1 into format 2, and so on."""
+
+    migrations: tuple[Migration, ...] = ()
+
+    @property
+    def version(self) -> int:
+        """The format that is written."""
+        return 1 + len(self.migrations)
+
+    def upgrade(self, content: Mapping[str, Any]) -> Content:
+        """`content` in today's format. Without a `format` key it is of format 1."""
+        given = content.get("format", 1)
+        if type(given) is not int or not 1 <= given <= self.version:
+            known = "format 1" if self.version == 1 else f"formats 1 to {self.version}"
+            raise InputError(
+                f"format is {given!r}, but this version of cachopt reads {known}", key="format"
+            )
+        upgraded = dict(content)
+        for migrate in self.migrations[given - 1 :]:
+            upgraded = migrate(upgraded)
+        return upgraded | {"format": self.version}
+
+
+SCENARIO = Format()
+RESULT = Format()
+STUDY_FILE = Format()
+STUDY_MANIFEST = Format()
+STUDY_RUN = Format()
+PAPER = Format()
