@@ -15,7 +15,6 @@ from cachopt.scenario import PathLike, as_scenario
 
 MAX_VARIABLES = 10_000_000
 _ALWAYS_WHOLE_VARIABLES = 4096
-_FOLDS = 128  # so many ones still fit in a byte
 
 
 class CachingProblem(Problem):
@@ -90,8 +89,7 @@ class CachingProblem(Problem):
 
     def start_from(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Take notice of a given first population. Returns those that meet the capacities."""
-        room = self.capacity - site_loads(self.matrices(X))
-        fits = (room == 0 if self.fill == "exact" else room >= 0).all(axis=1)
+        fits = self.scenario.feasibility.fits(self.matrices(X))
         if not fits.all():
             self.note(
                 f"{(~fits).sum()} of the {len(X)} given individuals did not meet the capacities, "
@@ -106,7 +104,7 @@ class CachingProblem(Problem):
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         placements = self.matrices(X)
         try:
-            self.scenario.check_loads(site_loads(placements))
+            self.scenario.feasibility.check_many(placements)
         except InputError as error:
             raise InputError(f"{error} (an algorithm needs repair=CapacityRepair())") from None
         scores = self._score(pack(placements))
@@ -119,15 +117,3 @@ class CachingProblem(Problem):
         held = np.flatnonzero(holders)
         files = len(self.scenario.catalog)
         return Placement.from_files(self.ranks[held], holders[held], files, self.shape[1])
-
-
-def site_loads(placements: NDArray[np.bool_]) -> NDArray[np.int32]:
-    """How many files each site holds, (population, sites)."""
-    held = placements.view(np.uint8)
-    count, files, sites = held.shape
-    if folded := files // _FOLDS:
-        # Adding long stretches of bytes first is many times faster than rows of a few sites.
-        stretches = held[:, : folded * _FOLDS].reshape(count, _FOLDS, folded * sites)
-        sums = stretches.sum(axis=1, dtype=np.uint8).reshape(count, folded, sites)
-        held = np.concatenate([sums, held[:, folded * _FOLDS :]], axis=1)
-    return np.einsum("pfs->ps", held, dtype=np.int32)

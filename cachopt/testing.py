@@ -21,7 +21,7 @@ from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins import registry
 from cachopt.plugins.configuring import Choice, Part, resolve
-from cachopt.problem import CachingProblem, site_loads
+from cachopt.problem import CachingProblem
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 
@@ -80,7 +80,7 @@ def _check_operator_on(
         raise ConformanceError("same seed", "two calls with one seed gave different output")
     if keeps_capacity:
         try:
-            scenario.check_loads(site_loads(problem.matrices(first)))
+            scenario.feasibility.check_many(problem.matrices(first))
         except InputError as error:
             raise ConformanceError("feasibility", str(error)) from None
 

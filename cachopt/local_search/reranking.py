@@ -86,8 +86,7 @@ class Mixer:
 
     def room(self, mix: Mix) -> NDArray[np.int64]:
         """The free slots at each site."""
-        sites = self.network.sites
-        return sites.capacity - mix.counts @ unpack(mix.sets, len(sites))
+        return self.network.feasibility.room(mix.counts @ unpack(mix.sets, len(self.network.sites)))
 
     def filled(self, mix: Mix) -> Mix:
         """`mix` with its free slots given, greedily, to the files that gain most from them."""

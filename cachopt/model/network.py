@@ -8,9 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from cachopt.errors import InfeasibleError, InputError, ShapeError
+from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator
+from cachopt.model.feasibility import Feasibility
 from cachopt.model.geometry import Cell, Sites, Users
 from cachopt.model.outage.coverage import sample_coverage
 from cachopt.model.outage.integration import Integration
@@ -63,6 +64,11 @@ class Network:
         vars(self)["_built_evaluator"] = built
         return built
 
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        """The one judge of whether a placement fits."""
+        return Feasibility(self.sites, self.catalog)
+
     @property
     def was_given_an_evaluator(self) -> bool:
         """Whether `evaluator` was set on this object, so that it cannot be built again."""
@@ -78,29 +84,12 @@ class Network:
 
     def check(self, placement: Placement) -> None:
         """Raise InputError unless `placement` fits this network's capacities."""
-        if (placement.files, placement.sites) != (len(self.catalog), len(self.sites)):
-            raise ShapeError(
-                f"the placement is for {placement.files} files and {placement.sites} sites, "
-                f"not {len(self.catalog)} and {len(self.sites)}"
-            )
+        self.feasibility.check_shape(placement.files, placement.sites)
         self.check_loads(placement.loads())
 
     def check_loads(self, loads: np.ndarray) -> None:
         """Raise InputError unless the numbers of files held, (..., sites), fit the capacities."""
-        capacity = self.sites.capacity
-        for broken, rule in (
-            (loads > capacity, "over its capacity of {}"),
-            (
-                (loads < capacity) & (self.sites.fill == "exact"),
-                'under its capacity of {}; fill = "at-most" would allow that',
-            ),
-        ):
-            if broken.any():
-                at = tuple(np.argwhere(broken)[0])
-                raise InfeasibleError(
-                    f"site {self.sites.ids[at[-1]]!r} holds {loads[at]} files, "
-                    + rule.format(capacity[at[-1]])
-                )
+        self.feasibility.check_loads(loads)
 
     def placement_to_ids(self, placement: Placement) -> dict[str, list[str]]:
         """Each site's id with the ids of its files, the most popular first."""
@@ -131,7 +120,9 @@ class Network:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        left_out = {"_built_evaluator"} | (set() if self.was_given_an_evaluator else {"evaluator"})
+        left_out = {"_built_evaluator", "feasibility"}
+        if not self.was_given_an_evaluator:
+            left_out.add("evaluator")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __repr__(self) -> str:

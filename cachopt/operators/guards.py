@@ -21,7 +21,7 @@ from pymoo.core.variable import get
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.operators.base import ChangesIndividuals
 from cachopt.operators.given import GivenPopulation
-from cachopt.problem import CachingProblem, site_loads
+from cachopt.problem import CachingProblem
 
 Rows = NDArray[np.bool_]
 """Individuals as pymoo has them: (population, variables)."""
@@ -196,7 +196,7 @@ class GuardedRepair(_Guard, Repair):
                 rows = fixed.get("X")
             rows = self._checked(_stacked(rows), X.shape, problem, rng)
         try:
-            problem.scenario.check_loads(site_loads(problem.matrices(rows)))
+            problem.scenario.feasibility.check_many(problem.matrices(rows))
         except InputError as error:
             raise self._fault(f"left a placement infeasible: {error}", "feasibility") from None
         return rows

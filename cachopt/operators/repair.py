@@ -9,7 +9,7 @@ from cachopt.operators.base import (
     ArrayRepair,
     Placements,
 )
-from cachopt.problem import CachingProblem, site_loads
+from cachopt.problem import CachingProblem
 
 
 class CapacityRepair(ArrayRepair):
@@ -24,18 +24,18 @@ class CapacityRepair(ArrayRepair):
 
 def repair_in_order(placements: Placements, problem: CachingProblem) -> Placements:
     """Steps 9 to 14 of Algorithm 1, in place."""
-    room = problem.capacity.astype(np.int32) - site_loads(placements)
-    if problem.fill == "at-most":
-        room = np.minimum(room, 0)
-    individual, site = np.nonzero(room < 0)
+    rules = problem.scenario.feasibility
+    misfit = rules.misfit(rules.loads(placements))
+
+    individual, site = np.nonzero(misfit < 0)
     held = placements[individual, :, site]
-    held &= held.cumsum(axis=1, dtype=np.int32) <= problem.capacity[site, None].astype(np.int32)
+    held &= held.cumsum(axis=1, dtype=np.int32) <= rules.capacity[site, None].astype(np.int32)
     placements[individual, :, site] = held
 
-    individual, site = np.nonzero(room > 0)
-    top = int(problem.capacity.max())  # a site with room lacks enough of these files
+    individual, site = np.nonzero(misfit > 0)
+    top = int(rules.capacity.max())  # a site with room lacks enough of these files
     held = placements[individual, :top, site]
-    held |= (~held).cumsum(axis=1, dtype=np.int32) <= room[individual, site, None]
+    held |= (~held).cumsum(axis=1, dtype=np.int32) <= misfit[individual, site, None]
     placements[individual, :top, site] = held
     return placements
 

@@ -23,7 +23,7 @@ class Greedy(Optimizer):
         assert eta is not None
         search._prepare_outage()
         popularity, sites = scenario.catalog.popularity, len(scenario.sites)
-        room: list[int] = scenario.sites.capacity.tolist()
+        room: list[int] = scenario.feasibility.capacity.tolist()
         holders: dict[int, int] = {}
         # Of the files nobody holds, only the most and the least popular can be the best choice.
         first, last = 0, len(popularity) - 1
@@ -52,7 +52,7 @@ class Greedy(Optimizer):
             if held != holders.get(rank, 0):
                 continue
             if room[site]:
-                if change >= 0 and scenario.sites.fill == "at-most":
+                if change >= 0 and not scenario.feasibility.must_fill:
                     break
                 holders[rank] = held | 1 << site
                 room[site] -= 1

@@ -10,7 +10,6 @@ from cachopt import operators as ops
 from cachopt.model import lb_lcd, mpc
 from cachopt.operators.survival import rank_and_crowding
 from cachopt.plugins import registry
-from cachopt.problem import site_loads
 from cachopt.testing import check_operator
 from support import scattered
 
@@ -42,7 +41,7 @@ def literal_repair(matrix, capacity):
 @pytest.mark.parametrize("files", [1, 127, 128, 1000])
 def test_site_loads_count_every_file(files):
     placements = rng().random((3, files, 5)) <= np.linspace(0, 1, 5)
-    assert (site_loads(placements) == placements.sum(axis=1)).all()
+    assert (PROBLEM.scenario.feasibility.loads(placements) == placements.sum(axis=1)).all()
 
 
 def test_repair_is_the_papers():
