@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt.model import Network, lb_lcd, mpc
+from cachopt.objectives.request_cost import ideal_score
 
 REFERENCE_POINT = (1.1, 1.1)
 
@@ -26,9 +27,12 @@ class Scale:
         figures from different studies of one scenario can be compared.
         """
         evaluator, tail_share = network.evaluator, network.catalog.tail_share
-        ideal = float(evaluator.outage.of_few(0)), float(tail_share[network.head_files])
+        ideal = ideal_score(network)
         outage = max(evaluator.score(scheme(network)).outage for scheme in (mpc, lb_lcd))
-        return cls(ideal, (outage, float(tail_share[network.sites.capacity.min()])))
+        return cls(
+            (ideal.outage, ideal.fronthaul),
+            (outage, float(tail_share[network.sites.capacity.min()])),
+        )
 
     def __call__(self, scores: ArrayLike) -> NDArray[np.float64]:
         span = np.subtract(self.nadir, self.ideal)

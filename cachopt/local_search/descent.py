@@ -11,8 +11,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt.local_search.reranking import Mix, Mixer, least_gain
-from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.objectives.request_cost import set_costs
 
 Spend = Callable[[int], int]
 """Asked for a number of moves to score; returns how many are allowed."""

@@ -9,21 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.network import Network
 from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 from cachopt.model.precision import rounding
-
-_TIE_BREAK = 1e-13
-
-
-def ranking_keys(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
-    """Costs to sort by. At η = 0 and 1 the other objective decides between equals."""
-    # Where the outage is tiny, a fixed charge for the fronthaul would outweigh it.
-    least_charge = np.maximum(rounding(outage) / 10, np.finfo(float).tiny)
-    return max(eta, _TIE_BREAK) * outage + np.maximum(1 - eta, least_charge) * (sets == 0)
+from cachopt.objectives.request_cost import ranking_keys, set_costs
 
 
 def least_gain(objective: float) -> float:

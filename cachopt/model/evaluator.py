@@ -33,11 +33,6 @@ def weighted_sum(scores: NDArray[np.float64], eta: float) -> NDArray[np.float64]
     return eta * scores[..., 0] + (1 - eta) * scores[..., 1]
 
 
-def set_costs(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
-    """c(S): what a request for a file with holder set S adds to the objective."""
-    return eta * outage + (1 - eta) * (sets == 0)
-
-
 class Evaluator:
     """outage = Σ P_l · out(S_l) and fronthaul = Σ P_l · [S_l is empty]."""
 

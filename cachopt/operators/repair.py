@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachopt.local_search.reranking import ranking_keys
 from cachopt.model.holders import pack, unpack
+from cachopt.objectives.request_cost import ranking_keys
 from cachopt.operators.base import (
     ArrayRepair,
     Placements,

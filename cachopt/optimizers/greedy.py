@@ -6,9 +6,9 @@ import heapq
 import numpy as np
 
 from cachopt.model import Placement
-from cachopt.model.evaluator import set_costs
 from cachopt.model.holders import site_bits
 from cachopt.model.precision import without_noise
+from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cachopt.api.solve import front, solve
+from cachopt.model import Score
 from cachopt.runs.result import Result, Solution
 from cachopt.scenario import Scenario
 
@@ -24,7 +25,7 @@ def front_of(scenario: Scenario, optimizer: str, **settings: Any) -> Result:
 
 def objective(solution: Solution, eta: float) -> float:
     """The weighted sum."""
-    return eta * solution.outage + (1 - eta) * solution.fronthaul
+    return Score(solution.outage, solution.fronthaul).objective(eta)
 
 
 def _whole(result: Result) -> Result:

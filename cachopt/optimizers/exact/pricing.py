@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cachopt.fronts.pareto import lower_hull
 from cachopt.model import Network
 from cachopt.model.holders import HolderSets, pack, subset_table, unpack
+from cachopt.objectives.request_cost import set_costs
 
 _SITES_PER_LOOKUP = 11
 _ROUNDING = 16 * np.finfo(float).eps
@@ -66,8 +67,10 @@ class Menu:
 
     def __init__(self, pool: Pool, eta: float) -> None:
         self.demand, self.eta = pool.demand, eta
-        self.empty_cost = eta * pool.empty_outage + (1 - eta)
-        held_cost = eta * pool.outage
+        self.empty_cost = float(
+            set_costs(np.zeros(1, np.uint64), np.array([pool.empty_outage]), eta)[0]
+        )
+        held_cost = set_costs(pool.sets, pool.outage, eta)
         self.empty = int(np.searchsorted(held_cost, self.empty_cost, side="right"))
         self.sets = np.insert(pool.sets, self.empty, 0)
         self.cost = np.insert(held_cost, self.empty, self.empty_cost)

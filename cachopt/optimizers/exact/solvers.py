@@ -9,10 +9,11 @@ from pydantic import Field
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.outage.table import MAX_TABLE_SITES
+from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.exact.frontier import Frontier, solve_and_submit
 from cachopt.optimizers.exact.sources import AllSets, GrowingSets
-from cachopt.optimizers.exact.weighted import Effort, WeightedSum, simple_bound
+from cachopt.optimizers.exact.weighted import Effort, WeightedSum
 from cachopt.optimizers.exhaustive import Exhaustive, log10_placements
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search
@@ -121,7 +122,7 @@ def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:
 def _prove_simple_bounds(search: Search) -> None:
     """These take no table, so even a run that is stopped at once has a bound."""
     for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
-        search._prove(eta, simple_bound(search.scenario, eta))
+        search._prove(eta, ideal_score(search.scenario).objective(eta))
 
 
 def _obstacle(network: Network) -> str | None:

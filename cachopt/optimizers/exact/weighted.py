@@ -11,10 +11,10 @@ from cachopt._support.text import percent
 from cachopt.fronts.gaps import USEFUL_GAP, relative_gap
 from cachopt.local_search.descent import descend
 from cachopt.local_search.reranking import Mix, Mixer, least_gain
-from cachopt.model import Network, Placement, lcd, mpc
-from cachopt.model.evaluator import set_costs
+from cachopt.model import Placement, lcd, mpc
 from cachopt.model.holders import all_sites, unpack
 from cachopt.model.precision import rounding
+from cachopt.objectives.request_cost import ideal_score, set_costs
 from cachopt.optimizers.exact.core import Choices, CoreProgram, choices_around, choices_within
 from cachopt.optimizers.exact.highs import SolverError
 from cachopt.optimizers.exact.pricing import Menu, Quote
@@ -36,12 +36,6 @@ class Effort:
     columns: tuple[int, ...] = (2000, 6000, 18_000)
     nodes: int | None = 300
     tries_cheap_proof: bool = True
-
-
-def simple_bound(network: Network, eta: float) -> float:
-    """Outage is least when all sites send, and fronthaul when no file is held twice."""
-    least_outage = float(network.evaluator.outage.of_few(0))
-    return eta * least_outage + (1 - eta) * float(network.catalog.tail_share[network.head_files])
 
 
 @contextmanager
@@ -82,7 +76,7 @@ class WeightedSum:
         self.mix = self.mixer.rerank(starts[0])
         for start in starts[1:]:
             self._offer(self.mixer.rerank(start))
-        self.bound = simple_bound(network, eta)
+        self.bound = ideal_score(network).objective(eta)
         self.prices: NDArray[np.float64] | None = None
 
     @property
