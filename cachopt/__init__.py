@@ -6,6 +6,12 @@ from cachopt._support.lazy import lazy_attributes
 from cachopt._version import __version__
 
 if TYPE_CHECKING:
+    from cachopt import model as model
+    from cachopt import operators as operators
+    from cachopt import optimizers as optimizers
+    from cachopt import report as report
+    from cachopt import study as study
+    from cachopt import testing as testing
     from cachopt.api.compare import compare
     from cachopt.api.diff import SiteChange, diff
     from cachopt.api.evaluate import evaluate
@@ -39,6 +45,7 @@ else:
             "api.simulate": "Simulation simulate",
             "api.compare": "compare",
         },
+        subpackages="model operators optimizers report study testing",
     )
 
 __all__ = [

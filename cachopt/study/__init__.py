@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from cachopt._support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from cachopt.study.analysis import Comparison
+    from cachopt.study.analysis import Case, Comparison
 else:
-    __getattr__, __dir__ = lazy_attributes(__name__, {"analysis": "Comparison"})
+    __getattr__, __dir__ = lazy_attributes(__name__, {"analysis": "Case Comparison"})
 
-__all__ = ["Comparison"]
+__all__ = ["Case", "Comparison"]
