@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pymoo.core.problem import Problem
 
-from cachopt.errors import InputError
+from cachopt.errors import InfeasibleError, InputError
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import HolderSets, pack, unpack
@@ -49,10 +49,8 @@ class CachingProblem(Problem):
             )
         self.extra_evaluations = 0
         self.ranks = np.arange(files) if whole else np.r_[:head, files - head : files]
-        self.popularity = catalog.popularity[self.ranks]
+        self.popularity, self._unlisted_share = catalog.shares_of(self.ranks)
         self.ranks.flags.writeable = self.popularity.flags.writeable = False
-        between = catalog.tail_share[head] - catalog.tail_share[files - head]
-        self._unlisted_share = 0.0 if whole else float(between)
         super().__init__(n_var=variables, n_obj=2 if eta is None else 1, xl=0, xu=1, vtype=bool)
 
     def decode(self, x: ArrayLike) -> Placement:
@@ -60,7 +58,9 @@ class CachingProblem(Problem):
         individuals = self.matrices(x)
         if len(individuals) != 1:
             raise InputError(f"decode takes one individual, not {len(individuals)}")
-        return self._placement(pack(individuals[0]))
+        return Placement.from_files(
+            self.ranks, pack(individuals[0]), len(self.scenario.catalog), self.shape[1]
+        )
 
     def encode(self, placement: Placement) -> NDArray[np.bool_]:
         """The individual for a placement."""
@@ -101,19 +101,15 @@ class CachingProblem(Problem):
         """out(S) for each of `holders` (population, files)."""
         return self.scenario.evaluator.outage(holders)
 
+    def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """The outage and fronthaul (population, 2) of placements (population, files, sites)."""
+        self.scenario.feasibility.check_many(placements)
+        evaluator = self.scenario.evaluator
+        return evaluator.score_many(pack(placements), self.popularity, self._unlisted_share)
+
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        placements = self.matrices(X)
         try:
-            self.scenario.feasibility.check_many(placements)
-        except InputError as error:
-            raise InputError(f"{error} (an algorithm needs repair=CapacityRepair())") from None
-        scores = self._score(pack(placements))
+            scores = self.score_placements(self.matrices(X))
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{error} (an algorithm needs repair=CapacityRepair())") from None
         out["F"] = scores if self.eta is None else weighted_sum(scores, self.eta)
-
-    def _score(self, holders: HolderSets) -> NDArray[np.float64]:
-        return self.scenario.evaluator.score_many(holders, self.popularity, self._unlisted_share)
-
-    def _placement(self, holders: HolderSets) -> Placement:
-        held = np.flatnonzero(holders)
-        files = len(self.scenario.catalog)
-        return Placement.from_files(self.ranks[held], holders[held], files, self.shape[1])

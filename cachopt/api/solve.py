@@ -7,6 +7,7 @@ from cachopt._support.progress import Progress, silent
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, as_scenario
@@ -43,7 +44,7 @@ def solve(
     }
     eta, configuration = check_eta(eta), Configuration(optimizer, options, **operators)
     run = Run(as_scenario(scenario, eta), eta, configuration, seed, progress)
-    return run.execute(evaluations, time_limit, bound, None)
+    return run.execute(Limits(evaluations, time_limit), bound)
 
 
 def front(
@@ -73,4 +74,4 @@ def front(
         "repair": repair,
     }
     run = Run(scenario, None, Configuration(optimizer, options, **operators), seed, progress)
-    return run.execute(evaluations, time_limit, bound, max_points)
+    return run.execute(Limits(evaluations, time_limit, max_points), bound)

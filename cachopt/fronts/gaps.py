@@ -10,6 +10,7 @@ from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
 
+PROVEN_GAP = 1e-9  # a placement this close to a bound counts as optimal
 USEFUL_GAP = 0.5  # a loose bound that is further off is not worth showing
 
 
@@ -18,6 +19,12 @@ def relative_gap(objective: float, lower_bound: float) -> float | None:
     if not is_below(lower_bound, objective):
         return 0.0
     return (objective - lower_bound) / lower_bound if lower_bound > 0 else None
+
+
+def is_within(objective: float, lower_bound: float, gap: float = 0.0) -> bool:
+    """Whether a solver may stop. For a proof it goes further, as scoring again moves last bits."""
+    reached = relative_gap(objective, lower_bound)
+    return reached is not None and reached <= max(gap, PROVEN_GAP / 2)
 
 
 def bound_at(bounds: Mapping[float, float], eta: float) -> float | None:

@@ -6,7 +6,8 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachopt.model import Network, lb_lcd, mpc
+from cachopt.model import Network
+from cachopt.model.schemes import BASELINES
 from cachopt.objectives.request_cost import ideal_score
 
 REFERENCE_POINT = (1.1, 1.1)
@@ -28,7 +29,7 @@ class Scale:
         """
         evaluator, tail_share = network.evaluator, network.catalog.tail_share
         ideal = ideal_score(network)
-        outage = max(evaluator.score(scheme(network)).outage for scheme in (mpc, lb_lcd))
+        outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())
         return cls(
             (ideal.outage, ideal.fronthaul),
             (outage, float(tail_share[network.sites.capacity.min()])),

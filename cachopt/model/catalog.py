@@ -66,6 +66,13 @@ class Catalog:
         tail /= tail[0]
         return checks.read_only(tail)
 
+    def shares_of(self, ranks: NDArray[np.int64]) -> tuple[NDArray[np.float64], float]:
+        """The popularity of the files at the increasing `ranks`, and of all others together."""
+        edges = np.concatenate([[-1], ranks, [len(self)]])
+        skips = np.flatnonzero(np.diff(edges) > 1)
+        skipped = self.tail_share[edges[skips] + 1] - self.tail_share[edges[skips + 1]]
+        return self.popularity[ranks], float(skipped.sum())
+
     def ids(self, ranks: ArrayLike) -> list[str]:
         """The ids of the files at `ranks`."""
         index = np.asarray(ranks, dtype=np.int64)

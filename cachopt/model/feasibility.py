@@ -41,7 +41,7 @@ class Feasibility:
 
     def fits(self, placements: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which of the placements (count, files, sites) keep every rule."""
-        return ~self.misfit(self.loads(placements)).any(axis=1)
+        return np.count_nonzero(self.misfit(self.loads(placements)), axis=1) == 0
 
     def check_many(self, placements: NDArray[np.bool_]) -> None:
         """Raise InfeasibleError unless all placements (count, files, sites) keep every rule."""

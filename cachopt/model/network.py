@@ -78,6 +78,15 @@ class Network:
         return held is not None and held is not built and not subclass_builds_it
 
     @property
+    def features(self) -> frozenset[str]:
+        """What this network has beyond the paper's model, by name.
+
+        Re-ranking, the head-and-tail variables and the proofs by rank need equal sizes, one
+        popularity and no rules. So an optimizer must declare each feature that it supports.
+        """
+        return frozenset()
+
+    @property
     def head_files(self) -> int:
         """The paper's L': the most files that the sites can hold between them (equation 16)."""
         return min(int(self.sites.capacity.sum()), len(self.catalog))

@@ -38,11 +38,13 @@ class Placement:
         cls, ranks: ArrayLike, holders: ArrayLike, files: int, sites: int
     ) -> "Placement":
         """The files at the increasing `ranks` get `holders`; nobody holds the others."""
-        at = np.asarray(ranks, dtype=np.int64)
+        listed = np.asarray(holders, dtype=np.uint64)
+        held = np.flatnonzero(np.broadcast_to(listed, np.shape(ranks)))
+        at = np.asarray(ranks, dtype=np.int64)[held]
         lengths = np.ones(2 * len(at) + 1, dtype=np.int64)
         lengths[::2] = np.diff(np.concatenate([[-1], at, [files]])) - 1
         sets = np.zeros(len(lengths), dtype=np.uint64)
-        sets[1::2] = holders
+        sets[1::2] = listed[held] if listed.ndim else listed
         return cls(lengths, sets, sites)
 
     @classmethod

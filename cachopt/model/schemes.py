@@ -42,9 +42,13 @@ def lb_lcd(network: Network) -> Placement:
     return lcd(network, np.argsort(remoteness, kind="stable"))
 
 
+BASELINES = {"mpc": mpc, "lb-lcd": lb_lcd}
+"""What every result is shown beside, and every first population starts with."""
+
+
 def crossover_eta(network: Network) -> float:
     """η0 of equation 17: up to it LB-LCD is at least as good as MPC. 1 if it always is."""
-    return eta_of_tie(*(network.evaluator.score(scheme(network)) for scheme in (mpc, lb_lcd)))
+    return eta_of_tie(*(network.evaluator.score(scheme(network)) for scheme in BASELINES.values()))
 
 
 def eta_of_tie(popular: Score, diverse: Score) -> float:

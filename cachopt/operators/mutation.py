@@ -18,6 +18,8 @@ from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Chance, Window, window_files
 from cachopt.problem import CachingProblem
 
+PATIENCE = 60
+
 
 class FlipMutation(ArrayMutation):
     """At each site, flips whether one random file of the window is held."""
@@ -67,11 +69,15 @@ class LocalSearch(ArrayMutation):
     With two objectives it keeps the same files held and lowers outage.
     """
 
+    supported_features = ()  # it scores its trades by re-ranking
+
     @checked
     def __init__(
         self,
         *,
-        patience: Annotated[int, Field(ge=1), "fruitless trades in a row before it stops"] = 60,
+        patience: Annotated[
+            int, Field(ge=1), "fruitless trades in a row before it stops"
+        ] = PATIENCE,
     ) -> None:
         self.patience = patience
 

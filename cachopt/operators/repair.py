@@ -46,6 +46,8 @@ class RerankRepair(ArrayRepair):
     With two objectives the same files stay held, so that fronthaul is kept and outage falls.
     """
 
+    supported_features = ()  # re-ranking holds only in the paper's model
+
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         holders = pack(repair_in_order(placements, problem))
         outage = problem.set_outage(holders)

@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from cachopt._support.options import checked
 from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model import lb_lcd, mpc
 from cachopt.model.holders import pack, unpack
+from cachopt.model.schemes import BASELINES
 from cachopt.operators.base import (
     ArraySampling,
     Placements,
@@ -35,8 +35,7 @@ class PlacementSampling(ArraySampling):
         placements[:, :files] = np.arange(files)[:, None] < problem.capacity
         rng.permuted(placements[:, :files], axis=1, out=placements[:, :files])
         if self.baselines:
-            for placement, scheme in zip(placements, (mpc, lb_lcd), strict=False):
-                placement[:] = problem.encode(scheme(problem.scenario)).reshape(problem.shape)
+            _start_with_baselines(placements, problem)
         return placements
 
 
@@ -62,6 +61,10 @@ class GroupSampling(ArraySampling):
             sets = sets[sets != 0][:files]
             individual[: len(sets)] = sets
         placements = np.roll(unpack(holders, sites), 1, axis=0)
-        for placement, scheme in zip(placements, (mpc, lb_lcd), strict=False):
-            placement[:] = problem.encode(scheme(problem.scenario)).reshape(problem.shape)
+        _start_with_baselines(placements, problem)
         return placements
+
+
+def _start_with_baselines(placements: Placements, problem: CachingProblem) -> None:
+    for placement, scheme in zip(placements, BASELINES.values(), strict=False):
+        placement[:] = problem.encode(scheme(problem.scenario)).reshape(problem.shape)

@@ -1,54 +1,108 @@
 """The contract that every optimizer keeps."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
-from cachopt.optimizers.search import Search, Stop
+from cachopt.optimizers.search import Search
 
-PAPER_OPERATORS = {
-    "sampling": "placement",
-    "crossover": "two-point",
-    "mutation": "flip",
-    "repair": "capacity",
-}
 SWEPT_ETAS = [step / 10 for step in range(11)]
 
 
 class Optimizer:
-    """Define `solve`, `front` or both; the one left out is derived from the other.
+    """The base of optimizers. Define `solve`, `front` or both; the one left out is derived.
 
-    Options are the keyword arguments of `__init__`. `budget` is the number of evaluations, per η,
-    when the user sets none. `operators` maps the kinds of operator used to their default names.
+    The keyword arguments of `__init__` are the optimizer's options. For each run cachopt makes a
+    new object, calls `with_operators` if the user chose any, then `refuse_unsuitable`, and then
+    `solve` or `front`.
+
+    Attributes
+    ----------
+    budget : int or None
+        The number of evaluations, per η, when the user sets none.
+    operators : mapping of str to str
+        The kinds of operator that it uses, each with the name of its default. It finds the
+        chosen ones in `Search.operators`.
+    supported_features : collection of str, or None
+        Which `Scenario.features` it can handle beyond the paper's model; None stands for all. A
+        scenario with any other is refused before the run.
+
+    Examples
+    --------
+    >>> from cachopt import Optimizer, front
+    >>> from cachopt.model import lb_lcd, mpc
+    >>> class BothEnds(Optimizer):
+    ...     def front(self, search):
+    ...         search.evaluate(mpc(search.scenario))
+    ...         search.evaluate(lb_lcd(search.scenario))
+    >>> len(front("paper-3", BothEnds).solutions)
+    2
     """
 
     budget: ClassVar[int | None] = None
     operators: ClassVar[Mapping[str, str]] = {}
+    supported_features: ClassVar[Collection[str] | None] = ()
 
     def solve(self, search: Search) -> None:
-        """Minimise the weighted sum for `search.eta`. By default, the best point of a front."""
-        self.front(search._part(None, math.inf))
+        """Minimise the weighted sum for `search.eta`. By default, take the best point of a front.
+
+        Parameters
+        ----------
+        search : Search
+            Takes the candidates, and keeps the best.
+        """
+        with search.sub_search(None) as whole_front:
+            self.front(whole_front)
 
     def front(self, search: Search) -> None:
-        """Find a front. By default, solve for η = 0, 0.1, … 1 on equal shares of the limits."""
+        """Find a front. By default, solve for η = 0, 0.1, … 1 on equal shares of the limits.
+
+        Parameters
+        ----------
+        search : Search
+            Takes the candidates, and keeps those that none dominates.
+        """
         if search.seconds_left < math.inf:  # one share of the time may be too short for the table
-            search._prepare_outage()
+            search.scenario.evaluator.outage.prepare(search.progress)
         unlimited = search.evaluations_left == math.inf
         for done, eta in enumerate(SWEPT_ETAS):
             parts = len(SWEPT_ETAS) - done
             share = (self.budget or math.inf) if unlimited else -(-search.evaluations_left // parts)
-            try:
-                self.solve(search._part(eta, share, search.seconds_left / parts))
-            except Stop as stop:
-                if search._ledger.stopped != "time-limit":
-                    search._ledger.stopped = str(stop)
+            with search.sub_search(eta, share, search.seconds_left / parts) as one_weight:
+                self.solve(one_weight)
 
-    def _given_operators(self) -> "Optimizer":
-        """What runs in this one's place when the user has chosen operators."""
+    def with_operators(self) -> "Optimizer":
+        """Name what runs in this one's place when the user has chosen operators.
+
+        Returns
+        -------
+        Optimizer
+            By default this one.
+        """
         return self
 
-    def _refuse_unless_suited(self, search: Search) -> None:
-        """Raise InputError at once for a scenario that is too large for this optimizer."""
+    def refuse_unsuitable(self, search: Search) -> None:
+        """Refuse a scenario before any run starts, also when a study is planned.
+
+        Parameters
+        ----------
+        search : Search
+            Its `scenario`, `eta` and `operators` are those of the run. Evaluate nothing here.
+
+        Raises
+        ------
+        InputError
+            With the cause, if the scenario is too large or otherwise unsuitable.
+        """
+
+
+def unsupported_features(part: object, features: Collection[str]) -> list[str]:
+    """Those of a scenario's `features` that an optimizer or operator cannot handle.
+
+    An operator that declares nothing runs anywhere, since the repair comes after it.
+    """
+    supported = getattr(part, "supported_features", None)
+    return [] if supported is None else sorted(set(features) - set(supported))
 
 
 class FunctionOptimizer(Optimizer):

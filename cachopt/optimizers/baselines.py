@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from cachopt._support.progress import checkpoint
 from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.optimizers.base import Optimizer
@@ -66,7 +65,7 @@ class Probabilistic(Random):
     """Each site draws its files by popularity, without replacement."""
 
     def _draw(self, search: Search, slots: int) -> NDArray[np.int64]:
-        checkpoint("drawing files", None)
+        search.progress()
         # The files whose exponential clocks ring first are a draw without replacement.
         popularity = np.maximum(search.scenario.catalog.popularity, 1e-300)
         rings_at = search.rng.standard_exponential(len(popularity)) / popularity

@@ -1,13 +1,14 @@
 """Scoring every placement of the whole catalogue."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.progress import Progress
 from cachopt.errors import InputError
-from cachopt.model import Network, Placement
-from cachopt.model.holders import HolderSets, site_bits
+from cachopt.model import Network
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
 
@@ -23,7 +24,7 @@ def log10_placements(network: Network) -> float:
         taken = np.arange(1, slots + 1)
         by_size = np.concatenate([[0], np.log((files + 1 - taken) / taken).cumsum()])
         total += sites * (
-            by_size[-1] if network.sites.fill == "exact" else np.logaddexp.reduce(by_size)
+            by_size[-1] if network.feasibility.must_fill else np.logaddexp.reduce(by_size)
         )
     return max(total / math.log(10), 0.0)
 
@@ -40,25 +41,12 @@ class Exhaustive(Optimizer):
     """Scores every placement. Only for tiny cases."""
 
     def front(self, search: Search) -> None:
-        self._refuse_unless_suited(search)
-        search._prepare_outage()
-        scenario = search.scenario
-        files, sites = len(scenario.catalog), len(scenario.sites)
-        choices = [_Choices(files, slots, scenario.sites.fill) for slots in scenario.sites.capacity]
-        total = math.prod(choice.count for choice in choices)
-        chunk = max(_LOOKUPS_PER_CHUNK // files, min(256, total))
-        for start in range(0, total, chunk):
-            numbers = np.arange(start, min(start + chunk, total))
-            holders = np.zeros((len(numbers), files), dtype=np.uint64)
-            for choice, bit in zip(choices, site_bits(sites), strict=True):
-                numbers, digits = np.divmod(numbers, choice.count)
-                distinct, position = np.unique(digits, return_inverse=True)
-                holders |= (choice.held(distinct) * bit)[position]
-            _score_all(search, holders)
-            search._tick("scoring every placement", start / total)
-        search._ledger.complete = True
+        search.scenario.evaluator.outage.prepare(search.progress)
+        for placements in every_placement(search.scenario, search.progress):
+            search.evaluate_many(placements)
+        search.report_complete()
 
-    def _refuse_unless_suited(self, search: Search) -> None:
+    def refuse_unsuitable(self, search: Search) -> None:
         count, files = log10_placements(search.scenario), len(search.scenario.catalog)
         limit = min(MAX_PLACEMENTS, MAX_LOOKUPS // files)
         if count > math.log10(limit):
@@ -69,26 +57,34 @@ class Exhaustive(Optimizer):
             )
 
 
-def _score_all(search: Search, holders: HolderSets) -> None:
-    scenario = search.scenario
-    search._evaluate_batch(
-        len(holders),
-        lambda count: scenario.evaluator.score_many(holders[:count], scenario.catalog.popularity),
-        lambda at: Placement(np.ones(holders.shape[1]), holders[at], len(scenario.sites)),
-    )
+def every_placement(network: Network, progress: Progress) -> Iterator[NDArray[np.bool_]]:
+    """All feasible placements, in batches (count, files, sites)."""
+    files, rules = len(network.catalog), network.feasibility
+    choices = [_Choices(files, slots, rules.must_fill) for slots in rules.capacity]
+    total = math.prod(choice.count for choice in choices)
+    chunk = max(_LOOKUPS_PER_CHUNK // files, min(256, total))
+    for start in range(0, total, chunk):
+        progress("scoring every placement", start / total)
+        numbers = np.arange(start, min(start + chunk, total))
+        placements = np.empty((len(numbers), files, len(choices)), dtype=bool)
+        for site, choice in enumerate(choices):
+            numbers, digits = np.divmod(numbers, choice.count)
+            distinct, position = np.unique(digits, return_inverse=True)
+            placements[..., site] = choice.held(distinct)[position]
+        yield placements
 
 
 class _Choices:
     """The sets of files that one site may hold, numbered so that any can be made on demand."""
 
-    def __init__(self, files: int, slots: int, fill: str) -> None:
+    def __init__(self, files: int, slots: int, must_fill: bool) -> None:
         self._files = files
-        self._inverted = fill == "exact" and 2 * slots > files  # choose the files left out
+        self._inverted = must_fill and 2 * slots > files  # choose the files left out
         self._slots = files - slots if self._inverted else slots
         # ways[f, s + 1]: the choices among f files with s slots; column 0 stands for no slot left.
         self._ways = np.zeros((files + 1, self._slots + 2), dtype=np.int64)
         self._ways[:, 1] = 1
-        self._ways[0, 2:] = fill == "at-most"
+        self._ways[0, 2:] = not must_fill
         for column in range(2, self._slots + 2):
             self._ways[1:, column] = self._ways[0, column] + self._ways[:-1, column - 1].cumsum()
         self.count = int(self._ways[-1, -1])

@@ -21,7 +21,7 @@ class Greedy(Optimizer):
     def solve(self, search: Search) -> None:
         scenario, eta = search.scenario, search.eta
         assert eta is not None
-        search._prepare_outage()
+        scenario.evaluator.outage.prepare(search.progress)
         popularity, sites = scenario.catalog.popularity, len(scenario.sites)
         room: list[int] = scenario.feasibility.capacity.tolist()
         holders: dict[int, int] = {}
@@ -60,7 +60,7 @@ class Greedy(Optimizer):
                     first, last = (first + 1, last) if rank == first else (first, last - 1)
                     offer(first if rank < first else last)
                 if sum(room) % _COPIES_PER_TICK == 0:
-                    search._tick("adding copies", 1 - sum(room) / copies)
+                    search.progress("adding copies", 1 - sum(room) / copies)
             offer(rank)
         ranks = sorted(holders)
         sets = np.array([holders[rank] for rank in ranks], dtype=np.uint64)

@@ -1,5 +1,6 @@
 """What a run has found and spent so far."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -28,11 +29,21 @@ class Ledger:
     trace: list[tuple[int, float, float]] = field(default_factory=list)
     generations: list[tuple[int, float, float]] = field(default_factory=list)
     bounds: dict[float, float] = field(default_factory=dict)
-    loose_bound: bool = True  # until the exact solver has run to its end
     complete: bool = False
     method: str | None = None
     stopped: str = "finished"
     notes: list[str] = field(default_factory=list)
+
+    def tell(self, text: str, level: int) -> None:
+        """Keep a note and log it, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+            logging.getLogger("cachopt").log(level, text)
+
+    def stop(self, reason: str) -> None:
+        """Say why a search ended. Time outranks the budget, as it makes a run unrepeatable."""
+        if (self.stopped, reason) != ("time-limit", "evaluations"):
+            self.stopped = reason
 
     def record(self, scores: NDArray[np.float64], placement_at: Callable[[int], Placement]) -> None:
         """Count a batch of evaluations. Only the placements worth keeping are built."""

@@ -1,9 +1,10 @@
-"""One run as an optimizer sees it: the scenario, the budget and the way to the evaluator."""
+"""One run as an optimizer sees it. Built-in optimizers use nothing that a plugin may not."""
 
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +12,16 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support import checks
 from cachopt._support.progress import Progress
-from cachopt.errors import InputError
+from cachopt.errors import InputError, ShapeError
 from cachopt.model import Placement, Score
+from cachopt.model.evaluator import check_eta
+from cachopt.model.holders import HolderSets, pack
 from cachopt.optimizers.ledger import Ledger
 from cachopt.scenario import Scenario
+
+_SLOW_LOOKUPS_PER_STEP = 2048
 
 
 class Stop(BaseException):
@@ -24,116 +30,305 @@ class Stop(BaseException):
 
 @dataclass
 class Search:
-    """What an optimizer works with.
+    """What an optimizer works with: the scenario, the limits and the way to the evaluator.
 
-    It reads `scenario` and `eta` (None when a front is wanted), draws from `rng`, and passes
-    candidates to `evaluate`. The best of those is the result. When the budget or the time is
-    used up, `evaluate` does not return.
+    The result of a run is the best of what went through `evaluate` and `evaluate_many`. When the
+    budget or the time is used up, these and `progress` do not return: they end the optimizer. So
+    an optimizer may loop for ever. cachopt makes the search; an optimizer only receives it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The problem to solve.
+    eta : float or None
+        The weight of outage, or None when a front is wanted.
+    rng : numpy.random.Generator
+        The only allowed source of randomness.
+    operators : mapping
+        The pymoo operator chosen for each kind that the optimizer lists in `Optimizer.operators`.
+        Each also has ``apply(problem, X, random_state=rng)``, which works on plain arrays.
+    parent : Search or None
+        The search that this one is a `sub_search` of.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cachopt import solve
+    >>> from cachopt.model import mpc
+    >>> def shuffling(search):
+    ...     start = mpc(search.scenario).to_matrix()
+    ...     while True:
+    ...         batch = search.rng.permuted(np.tile(start, (50, 1, 1)), axis=1)
+    ...         search.evaluate_many(batch)
+    >>> solve("paper-3", 0.4, shuffling, evaluations=120).evaluations
+    120
     """
 
     scenario: Scenario
     eta: float | None
     rng: Generator
-    _operators: dict[str, Any]
+    operators: Mapping[str, Any]
     _ledger: Ledger
     _progress: Progress
     _last_evaluation: float = math.inf
     _deadline: float = math.inf
+    parent: "Search | None" = None
+
+    @property
+    def evaluations(self) -> int:
+        """How many placements the whole run has scored."""
+        return self._ledger.evaluations
 
     @property
     def evaluations_left(self) -> float:
         """How many more placements may be scored; `inf` without a budget."""
-        return self._last_evaluation - self._ledger.evaluations
+        return self._last_evaluation - self.evaluations
 
     @property
     def seconds_left(self) -> float:
         """The time until the limit; `inf` without one."""
         return self._deadline - time.monotonic()
 
+    @property
+    def found(self) -> tuple[NDArray[np.float64], list[Placement]]:
+        """The scores (points, 2) and placements that the whole run keeps so far, by outage."""
+        scores, placements = self._ledger.kept
+        return scores.copy(), list(placements)
+
     def evaluate(self, placement: Placement | ArrayLike) -> Score:
-        """Score a Placement or a (files, sites) matrix, at the cost of one evaluation."""
+        """Score one placement, at the cost of one evaluation.
+
+        Parameters
+        ----------
+        placement : Placement or array of bool, (files, sites)
+            A matrix has the most popular file first.
+
+        Returns
+        -------
+        Score
+            Its outage and fronthaul.
+
+        Raises
+        ------
+        InputError
+            If it has the wrong shape or does not fit the sites.
+        """
         if not isinstance(placement, Placement):
             placement = Placement.from_matrix(placement)
         self.scenario.check(placement)
         self._allowance(1)
         score = self.scenario.evaluator.score(placement)
         self._ledger.record(np.array([score]), lambda _: placement)
-        self._tick()
+        self.progress()
         return score
 
-    def note(self, text: str) -> None:
-        """Tell the user something, once. It is stored with the result."""
-        self._tell(text, logging.INFO)
-
-    def warn(self, text: str) -> None:
-        """The same, for what a user of the Python functions must see without asking."""
-        self._tell(text, logging.WARNING)
-
-    def _tell(self, text: str, level: int) -> None:
-        if text not in self._ledger.notes:
-            self._ledger.notes.append(text)
-            logging.getLogger("cachopt").log(level, text)
-
-    def _evaluate_batch(
-        self,
-        count: int,
-        score_first: Callable[[int], NDArray[np.float64]],
-        placement_at: Callable[[int], Placement],
+    def evaluate_many(
+        self, placements: ArrayLike, ranks: ArrayLike | None = None
     ) -> NDArray[np.float64]:
-        """Score as much of a batch as the budget allows, and stop if that is not all of it."""
-        allowed = self._allowance(count)
-        scores = score_first(allowed)
-        self._ledger.record(scores, placement_at)
-        if allowed < count:
-            raise Stop("evaluations")
-        self._tick()
-        return scores
+        """Score many placements at once, at the cost of one evaluation each.
 
-    def _spend(self, count: int) -> int:
-        """Charge for scoring done elsewhere, keeping one evaluation back for its outcome."""
-        self._tick()
+        If the budget does not cover them all, the first ones count and the search ends.
+
+        Parameters
+        ----------
+        placements : array of bool, (count, files, sites)
+            The most popular file comes first.
+        ranks : array of int, (files,), optional
+            The increasing popularity ranks, from 0, that the rows stand for. Nobody holds the
+            other files. By default the rows are the whole catalogue.
+
+        Returns
+        -------
+        ndarray, (count, 2)
+            The outage and the fronthaul of each.
+
+        Raises
+        ------
+        InputError
+            If the array has the wrong shape, or a placement does not fit the sites.
+        """
+        matrices, rows = self._checked(placements, ranks)
+        self.scenario.feasibility.check_many(matrices)
+        holders, step = pack(matrices), max(len(matrices), 1)
+        if not self.scenario.evaluator.outage.tabulated:  # a batch could overrun a time limit
+            step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(rows), 1))
+        scores = [self._score(holders[at : at + step], rows) for at in range(0, len(holders), step)]
+        return np.concatenate([np.empty((0, 2)), *scores])
+
+    def charge(self, count: int) -> int:
+        """Pay for candidates that the optimizer scores by itself, such as moves of a local search.
+
+        Parameters
+        ----------
+        count : int
+            How many it would like to score.
+
+        Returns
+        -------
+        int
+            How many it may. One evaluation is kept back, to hand in the outcome with.
+        """
+        self.progress()
         granted = int(max(min(count, self.evaluations_left - 1), 0))
         self._ledger.evaluations += granted
         return granted
+
+    def progress(self, activity: str = "searching", share_done: float | None = None) -> None:
+        """Show progress, and end the search if the time is up. Call it often during long work.
+
+        Parameters
+        ----------
+        activity : str
+            What is going on.
+        share_done : float, optional
+            From 0 to 1. While "searching", it is by default the share of the budget spent.
+        """
+        if self.seconds_left <= 0:
+            raise Stop("time-limit")
+        if share_done is None and activity == "searching" and self._last_evaluation < math.inf:
+            share_done = self.evaluations / self._last_evaluation
+        self._progress(activity, share_done)
+
+    @contextmanager
+    def sub_search(
+        self, eta: float | None, evaluations: float = math.inf, seconds: float = math.inf
+    ) -> Iterator["Search"]:
+        """Give a `with` block a search of its own, whose findings count for this one.
+
+        Reaching the block's limits ends only the block. Reaching this search's ends it too.
+
+        Parameters
+        ----------
+        eta : float or None
+            Its weight of outage, or None for a front.
+        evaluations : int, optional
+            Its budget, within what is left.
+        seconds : float, optional
+            Its time limit, within what is left.
+
+        Yields
+        ------
+        Search
+            The search to use inside the block.
+        """
+        try:
+            yield replace(
+                self,
+                eta=None if eta is None else check_eta(eta),
+                parent=self,
+                _last_evaluation=min(self._last_evaluation, self.evaluations + evaluations),
+                _deadline=min(self._deadline, time.monotonic() + seconds),
+            )
+        except Stop as stop:
+            self._ledger.stop(str(stop))
+            if self.evaluations_left < 1 or self.seconds_left <= 0:
+                raise
+
+    def note(self, text: str) -> None:
+        """Tell the user something, once, and store it with the result.
+
+        Parameters
+        ----------
+        text : str
+            A sentence, without its full stop.
+        """
+        self._ledger.tell(text, logging.INFO)
+
+    def warn(self, text: str) -> None:
+        """Do as `note`, for what a user of the Python functions must see without asking.
+
+        Parameters
+        ----------
+        text : str
+            A sentence, without its full stop.
+        """
+        self._ledger.tell(text, logging.WARNING)
+
+    def report_method(self, name: str) -> None:
+        """Say which method really runs, for an optimizer that chooses among several.
+
+        Parameters
+        ----------
+        name : str
+            It becomes `Result.method`.
+        """
+        self._ledger.method = name
+
+    def report_generation(self, objectives: ArrayLike) -> None:
+        """Add a generation to `Result.generations`. A run for a front keeps none.
+
+        Parameters
+        ----------
+        objectives : array of float, (population,)
+            The weighted sum of each individual.
+        """
+        if self._ledger.eta is not None:
+            values = np.asarray(objectives)
+            row = self.evaluations, float(values.min()), float(values.mean())
+            self._ledger.generations.append(row)
+
+    def report_bound(self, lower_bound: float, eta: float | None = None) -> None:
+        """State that no placement has a weighted sum below `lower_bound`.
+
+        cachopt cannot check a plugin's bound. It goes to `Result.claimed_bounds`, and never makes
+        a result "optimal".
+
+        Parameters
+        ----------
+        lower_bound : float
+            The bound.
+        eta : float, optional
+            The weight that it holds for; by default this search's.
+
+        Raises
+        ------
+        InputError
+            If the bound is not a finite number, or there is no weight.
+        """
+        if (eta := self.eta if eta is None else eta) is None:
+            raise InputError("in a search for a front, a bound needs its eta")
+        bounds, eta = self._ledger.bounds, check_eta(eta)
+        bounds[eta] = max(bounds.get(eta, 0.0), checks.number("a lower bound", lower_bound))
+
+    def report_complete(self) -> None:
+        """State that every non-dominated point has been evaluated.
+
+        From a plugin this is a claim too, and goes to `Result.claimed_complete`.
+        """
+        self._ledger.complete = True
+
+    def _checked(
+        self, placements: ArrayLike, ranks: ArrayLike | None
+    ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        values, files = np.asarray(placements), len(self.scenario.catalog)
+        rows = np.arange(files) if ranks is None else np.asarray(ranks)
+        are_ranks = rows.ndim == 1 and rows.dtype.kind in "iu"
+        if not are_ranks or (np.diff(rows.astype(np.int64), prepend=-1, append=files) < 1).any():
+            raise ShapeError(f"ranks must be whole numbers that increase from 0 to {files - 1}")
+        shape = len(rows), len(self.scenario.sites)
+        if values.shape[1:] != shape:
+            raise ShapeError(
+                f"placements must have shape (count, files, sites) = (count, {shape[0]}, "
+                f"{shape[1]}), not {values.shape}"
+            )
+        if values.dtype != bool and not ((values == 0) | (values == 1)).all():
+            raise ShapeError("placements may hold only 0 and 1")
+        return np.ascontiguousarray(values, dtype=bool), rows.astype(np.int64, copy=False)
+
+    def _score(self, holders: HolderSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Score as many as the budget allows, and stop if that is not all of them."""
+        allowed, scenario = self._allowance(len(holders)), self.scenario
+        size = len(scenario.catalog), len(scenario.sites)
+        scores = scenario.evaluator.score_many(
+            holders[:allowed], *scenario.catalog.shares_of(ranks)
+        )
+        self._ledger.record(scores, lambda at: Placement.from_files(ranks, holders[at], *size))
+        if allowed < len(holders):
+            raise Stop("evaluations")
+        self.progress()
+        return scores
 
     def _allowance(self, count: int) -> int:
         if self.evaluations_left < 1:
             raise Stop("evaluations")
         return int(min(count, self.evaluations_left))
-
-    def _tick(self, activity: str = "searching", share_done: float | None = None) -> None:
-        """Show progress, and stop if the time is up."""
-        if self.seconds_left <= 0:
-            raise Stop("time-limit")
-        if share_done is None and activity == "searching" and self._last_evaluation < math.inf:
-            share_done = self._ledger.evaluations / self._last_evaluation
-        self._progress(activity, share_done)
-
-    def _prepare_outage(self) -> None:
-        """Build the outage table now, where it shows progress and heeds the time limit."""
-        if self.seconds_left <= 0:
-            raise Stop("time-limit")
-        if self.scenario.evaluator.outage.tabulated:
-            self.scenario.evaluator.outage.table(self._tick)
-
-    def _prove(self, eta: float, lower_bound: float) -> None:
-        bounds = self._ledger.bounds
-        bounds[eta] = max(bounds.get(eta, 0.0), lower_bound)
-
-    def _part(self, eta: float | None, evaluations: float, seconds: float = math.inf) -> "Search":
-        """A search within this one's limits, whose findings count for this one."""
-        return replace(
-            self,
-            eta=eta,
-            _last_evaluation=min(self._last_evaluation, self._ledger.evaluations + evaluations),
-            _deadline=min(self._deadline, time.monotonic() + seconds),
-        )
-
-
-def check_population(individuals: int, variables: int) -> None:
-    """Refuse a population that would not fit in a few gigabytes."""
-    if individuals * variables > (limit := 250_000_000):
-        raise InputError(
-            f"{individuals:,} individuals of {variables:,} variables are above the limit of "
-            f"{limit:,} in all; use a smaller population, or the optimizer 'auto'"
-        )

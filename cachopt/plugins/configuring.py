@@ -3,14 +3,14 @@
 import copy
 import inspect
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from cachopt._support.options import REQUIRED, Option, check_options, options_of
 from cachopt.errors import InputError, PluginError, describe_failure
-from cachopt.optimizers.base import FunctionOptimizer, Optimizer
+from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
 
@@ -126,7 +126,7 @@ class Configuration:
         if type(built).solve is Optimizer.solve and type(built).front is Optimizer.front:
             raise PluginError(f"optimizer {part.name!r} defines neither solve nor front")
         if len(part.options) < len(settings) or any(one is not None for one in operators.values()):
-            built = built._given_operators()
+            built = built.with_operators()
         self.optimizer: Optimizer = built
 
         kinds = list(built.operators) if ready is None else ready.kinds
@@ -155,6 +155,16 @@ class Configuration:
     def parts(self) -> list[Part]:
         """The optimizer, then its operators."""
         return [self.part, *self.operator_parts.values()]
+
+    def refuse_unsupported(self, features: Collection[str]) -> None:
+        """Raise InputError if a part cannot handle one of a scenario's `features`."""
+        built = [self.optimizer, *(guard.operator for guard in self.operators.values())]
+        for part, one in zip(self.parts, built, strict=True):
+            if lacking := unsupported_features(one, features):
+                raise InputError(
+                    f"{part.kind} {part.name!r} does not support {', '.join(lacking)}, "
+                    "which this scenario has; `cachopt list` shows what each one supports"
+                )
 
     def describe(self) -> dict[str, Any]:
         """Every part with every option, as plain data."""

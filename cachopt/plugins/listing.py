@@ -42,6 +42,8 @@ def _describe(entry: registry.Entry) -> dict[str, Any]:
     if not text and entry.origin == registry.BUILT_IN:
         text = f"pymoo's {part.target.__name__}."
     facts["summary"] = text.partition("\n")[0]
+    declared = getattr(part.target, "supported_features", () if part.kind == "optimizer" else None)
+    facts["supported_features"] = "all" if declared is None else sorted(declared)
     facts["options"] = {
         name: {
             "required": option.default is REQUIRED,

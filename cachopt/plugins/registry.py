@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
+from cachopt.operators.names import BUILT_IN_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.scenario import PathLike
 
@@ -48,25 +49,7 @@ _BUILT_INS = {
         "greedy": "cachopt.optimizers.greedy:Greedy",
         "exhaustive": "cachopt.optimizers.exhaustive:Exhaustive",
     },
-    "sampling": {
-        "placement": "cachopt.operators:PlacementSampling",
-        "groups": "cachopt.operators:GroupSampling",
-    },
-    "crossover": {
-        "two-point": "cachopt.operators:TwoPointCrossover",
-        "holder-set": "cachopt.operators:HolderSetCrossover",
-        "uniform": "pymoo.operators.crossover.ux:UniformCrossover",
-    },
-    "mutation": {
-        "flip": "cachopt.operators:FlipMutation",
-        "move": "cachopt.operators:MoveMutation",
-        "local-search": "cachopt.operators:LocalSearch",
-        "bitflip": "pymoo.operators.mutation.bitflip:BitflipMutation",
-    },
-    "repair": {
-        "capacity": "cachopt.operators:CapacityRepair",
-        "rerank": "cachopt.operators:RerankRepair",
-    },
+    **BUILT_IN_OPERATORS,
 }
 
 

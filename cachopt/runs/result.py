@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cachopt.errors import InputError
 from cachopt.fronts import pareto
-from cachopt.fronts.gaps import bound_at, relative_gap, worst_gap
+from cachopt.fronts.gaps import PROVEN_GAP, bound_at, relative_gap, worst_gap
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.placement_file import RESULT_FILE, write_placement
@@ -21,7 +21,6 @@ from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
 from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
 
-PROVEN_GAP = 1e-9
 _MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
 
 # What result.json has of a Result beside its scenario and its solutions, in the file's order.
@@ -30,6 +29,9 @@ _PLAIN_FIELDS = (
     "points_found", "notes", "baselines", "eta0", "bounds", "settings", "versions", "trace",
     "generations",
 )  # fmt: skip
+# These are written only where they differ from their defaults, which is how older files read.
+_OPTIONAL_FIELDS = ("loose_bound", "claimed_bounds", "claimed_complete")
+_BOUND_FIELDS = {"bounds", "claimed_bounds"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +100,8 @@ class Result:
     scenario: Scenario = field(compare=False)
     solutions: list[Solution]
     loose_bound: bool = False
+    claimed_bounds: dict[float, float] = field(default_factory=dict)
+    claimed_complete: bool = False
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -152,13 +156,14 @@ class Result:
 
     def json_pieces(self) -> Iterator[str]:
         """The JSON text a solution at a time, so that a large front is never held whole."""
-        head = {"format": RESULT.version, "status": self.status}
+        head: dict[str, Any] = {"format": RESULT.version, "status": self.status}
         head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
-        head |= {"loose_bound": True} if self.loose_bound else {}
+        head |= {name: value for name in _OPTIONAL_FIELDS if (value := getattr(self, name))}
         head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}
-        head["bounds"] = [
-            {"eta": eta, "lower_bound": self.bounds[eta]} for eta in sorted(self.bounds)
-        ]
+        for name in _BOUND_FIELDS & head.keys():
+            head[name] = [
+                {"eta": eta, "lower_bound": head[name][eta]} for eta in sorted(head[name])
+            ]
         head["scenario"] = scenario_to_record(self.scenario)
         bulky = {key: head.pop(key) for key in ("generations", "trace", "scenario")}
         yield "{\n" + "".join(f' "{key}": {_json(value)},\n' for key, value in head.items())
@@ -208,7 +213,9 @@ class Result:
     @classmethod
     def _from_dict(cls, content: dict[str, Any]) -> "Result":
         values = {name: content[name] for name in _PLAIN_FIELDS}
-        values["loose_bound"] = bool(content.get("loose_bound"))
+        values |= {name: content[name] for name in _OPTIONAL_FIELDS if name in content}
+        for name in _BOUND_FIELDS & values.keys():
+            values[name] = {one["eta"]: one["lower_bound"] for one in values[name]}
         scenario = scenario_from_record(content["scenario"])
         solutions = [
             Solution(
@@ -227,7 +234,6 @@ class Result:
             "scenario": scenario,
             "solutions": solutions,
             "baselines": {name: Score(**score) for name, score in content["baselines"].items()},
-            "bounds": {one["eta"]: one["lower_bound"] for one in content["bounds"]},
             "trace": list(map(tuple, content["trace"])),
             "generations": list(map(tuple, content["generations"])),
         }

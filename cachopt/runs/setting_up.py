@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachopt.model import Network, Score, lb_lcd, mpc
+from cachopt.model import Network, Score, mpc
 from cachopt.model.holders import site_bits
 from cachopt.model.outage.contour import Contour
+from cachopt.model.schemes import BASELINES
 
 _PROBED_POSITIONS_PER_SITE = 1000  # about what the search for a converged rule tries
 _TIMED_POSITIONS, _TIMED_SECONDS = 256, 0.05
@@ -35,7 +36,7 @@ def set_up(network: Network) -> SetUp:
         # Asking for these together takes one pass over the users, where each would take its own.
         evaluator.outage.of_few(np.r_[popular.holders, site_bits(len(network.sites)), np.uint64(0)])
         seconds = time.monotonic() - started
-        baselines = {"mpc": evaluator.score(popular), "lb-lcd": evaluator.score(lb_lcd(network))}
+        baselines = {name: evaluator.score(scheme(network)) for name, scheme in BASELINES.items()}
         _done[id(network)] = SetUp(baselines, seconds)
         weakref.finalize(network, _done.pop, id(network), None)
     return _done[id(network)]

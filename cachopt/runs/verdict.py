@@ -1,8 +1,8 @@
 """A result in a sentence or two, for terminals and pages alike."""
 
 from cachopt._support.text import counted, percent, share, weight
-from cachopt.fronts.gaps import USEFUL_GAP
-from cachopt.runs.result import PROVEN_GAP, Result
+from cachopt.fronts.gaps import PROVEN_GAP, USEFUL_GAP, bound_at
+from cachopt.runs.result import Result
 
 _NO_BOUND = "No bound was computed; --bound adds one."
 _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or far from it."
@@ -10,10 +10,26 @@ _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or f
 
 def verdict(result: Result) -> str:
     """What was found, and how much of that is proven."""
-    if result.eta is None:
-        return _front_verdict(result)
+    proven = _front_verdict(result) if result.eta is None else _solve_verdict(result, result.eta)
+    if claim := _claim(result):
+        return f"{proven} {result.optimizer} claims {claim}; cachopt has not checked that."
+    return proven
+
+
+def _claim(result: Result) -> str | None:
+    if result.claimed_complete:
+        return "that the front is complete"
+    if (
+        result.eta is not None
+        and (bound := bound_at(result.claimed_bounds, result.eta)) is not None
+    ):
+        return f"that no placement is below {share(bound)}"
+    return counted(len(result.claimed_bounds), "lower bound") if result.claimed_bounds else None
+
+
+def _solve_verdict(result: Result, eta: float) -> str:
     solution = result.solutions[0]
-    found = f"At η = {weight(result.eta)} the objective is {share(solution.objective)}."
+    found = f"At η = {weight(eta)} the objective is {share(solution.objective)}."
     if result.status == "optimal":
         return f"{found} It is proven optimal."
     if _says_nothing(result, solution.gap):

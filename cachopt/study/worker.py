@@ -14,6 +14,7 @@ from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
 from cachopt.plugins.configuring import Configuration
+from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
 from cachopt.study.code.libraries import NUMERICAL, Libraries
@@ -97,7 +98,7 @@ def _library_versions() -> dict[str, str]:
 
 def _run(job: Job, scenario: Scenario) -> Record:
     run = Run(scenario, job.eta, Configuration(pickle.loads(job.optimizer)), job.seed)
-    result = run.execute(job.evaluations, job.time_limit, bound=False, max_points=None)
+    result = run.execute(Limits(job.evaluations, job.time_limit))
     if result.stopped == "interrupted":
         return {"error": "the worker was interrupted"}
     return {

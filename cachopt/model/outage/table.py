@@ -60,6 +60,11 @@ class SetOutage:
             return self(sets)
         return self._on_demand(np.asarray(sets, dtype=np.uint64))
 
+    def prepare(self, progress: Progress) -> None:
+        """Build the table now, if look-ups will use it, so that the wait shows progress."""
+        if self.tabulated:
+            self.table(progress)
+
     def table(self, progress: Progress = checkpoint) -> NDArray[np.float64]:
         """The outage of all 2^sites sets, indexed by set.
 

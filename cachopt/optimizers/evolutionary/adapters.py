@@ -69,7 +69,7 @@ class ReadyAlgorithm(Evolutionary):
     """
 
     budget = 5000
-    _may_hold_stale_scores = True
+    may_hold_stale_scores = True
 
     def __init__(self, algorithm: Algorithm) -> None:
         self._template = algorithm
@@ -97,17 +97,17 @@ class ReadyAlgorithm(Evolutionary):
         return name
 
     def solve(self, search: Search) -> None:
-        self._run(search)
+        self.evolve(search)
 
     def front(self, search: Search) -> None:
-        self._run(search)
+        self.evolve(search)
 
-    def _run(self, search: Search) -> None:
+    def evolve(self, search: Search) -> None:
         for text in self._notes:
             search.note(text)
-        super()._run(search)
+        super().evolve(search)
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         callback = self._template.callback
         algorithm = copy.deepcopy(self._template, {id(callback): callback})
         for kind, guard in operators.items():

@@ -1,7 +1,7 @@
 """The paper's GA and a fast NSGA-II, as pymoo algorithms that plain `minimize` can run."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
@@ -13,7 +13,6 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
 from cachopt.model.precision import is_below
-from cachopt.operators.crossover import TwoPointCrossover
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling, Rows
 from cachopt.operators.mating import (
@@ -24,13 +23,13 @@ from cachopt.operators.mating import (
     rows_of,
     unseen,
 )
-from cachopt.operators.mutation import FlipMutation
-from cachopt.operators.repair import CapacityRepair
-from cachopt.operators.sampling import PlacementSampling
+from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
 from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
 from cachopt.operators.survival import CrowdingSurvival
 from cachopt.problem import CachingProblem
 
+GA_POPULATION, GA_ELITES, GA_CROSSOVER_FRACTION, GA_STALL = 50, 10, 0.85, 50
+NSGA2_POPULATION = 100
 _FRACTIONS = Fractions()
 _SPARES_PER_REPEAT = (3, 12)
 _SPARE_VARIABLES = 4_000_000
@@ -50,8 +49,6 @@ class BatchEvaluator(Evaluator):
 
 def _unscored(sampling: Any) -> Any:
     """A sampling whose individuals are new, so that they are repaired and scored."""
-    if sampling is None:
-        return PlacementSampling()
     if is_population(sampling):
         return GivenPopulation(sampling)
     makes_own_individuals = isinstance(sampling, Sampling) and type(sampling).do is not Sampling.do
@@ -62,6 +59,7 @@ class PlacementAlgorithm(GeneticAlgorithm):
     """A genetic algorithm on arrays, whose operators default to the paper's."""
 
     objectives: int
+    default_operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
     pop: Population
     opt: Population | None
 
@@ -80,8 +78,16 @@ class PlacementAlgorithm(GeneticAlgorithm):
         fractions: Fractions = _FRACTIONS,
         remember: bool = False,
     ) -> None:
-        repair = repair or CapacityRepair()
-        crossover, mutation = crossover or TwoPointCrossover(), mutation or FlipMutation()
+        given = {
+            "sampling": sampling,
+            "crossover": crossover,
+            "mutation": mutation,
+            "repair": repair,
+        }
+        sampling, crossover, mutation, repair = (
+            built_in_operator(kind, self.default_operators[kind]) if one is None else one
+            for kind, one in given.items()
+        )
         super().__init__(
             pop_size=pop_size,
             n_offsprings=n_offsprings,
@@ -119,11 +125,11 @@ class PaperGA(PlacementAlgorithm):
 
     def __init__(
         self,
-        pop_size: int = 50,
+        pop_size: int = GA_POPULATION,
         *,
-        elites: int = 10,
-        crossover_fraction: float = 0.85,
-        stall_generations: int = 50,
+        elites: int = GA_ELITES,
+        crossover_fraction: float = GA_CROSSOVER_FRACTION,
+        stall_generations: int = GA_STALL,
         keep_repeats: bool = False,
         sampling: Any = None,
         crossover: Any = None,
@@ -208,7 +214,7 @@ class FastNSGA2(PlacementAlgorithm):
 
     def __init__(
         self,
-        pop_size: int = 100,
+        pop_size: int = NSGA2_POPULATION,
         *,
         crossover_fraction: float = _FRACTIONS.crossover,
         mutation_fraction: float = _FRACTIONS.mutation,

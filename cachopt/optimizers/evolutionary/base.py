@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 
 from pymoo.core.algorithm import Algorithm
 
-from cachopt.optimizers.base import PAPER_OPERATORS, Optimizer
+from cachopt.operators.names import PAPER_OPERATORS
+from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.driver import (
     MeteredProblem,
     StartTally,
@@ -17,26 +18,34 @@ from cachopt.optimizers.search import Search
 
 
 class Evolutionary(Optimizer):
-    """Runs the algorithm that `_algorithm` builds from the four operators."""
+    """Runs the pymoo algorithm that `algorithm` builds from the four operators."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
-    _may_hold_stale_scores = False
+    may_hold_stale_scores = False
+
+    def algorithm(self, **operators: Any) -> Algorithm:
+        """A new algorithm."""
+        raise NotImplementedError
+
+    def refuse_unsuitable(self, search: Search) -> None:
+        self._unused.append(self.algorithm(**search.operators))
+        check_suited(self._unused[-1], search)
+
+    def evolve(self, search: Search) -> None:
+        """Run a new algorithm until it ends or a limit is reached."""
+        algorithm = self._unused.pop() if self._unused else self.algorithm(**search.operators)
+        problem = MeteredProblem(search, self._start_tally, self.may_hold_stale_scores)
+        run_algorithm(algorithm, problem, search)
+
+    @functools.cached_property
+    def _unused(self) -> list[Algorithm]:
+        """The algorithm that was built to be checked, which the first run then takes."""
+        return []
 
     @functools.cached_property
     def _start_tally(self) -> StartTally:
         """Outlasts one η, as a share of the budget may be smaller than a given population."""
         return StartTally()
-
-    def _algorithm(self, **operators: Any) -> Algorithm:
-        raise NotImplementedError
-
-    def _run(self, search: Search) -> None:
-        problem = MeteredProblem(search, self._start_tally, self._may_hold_stale_scores)
-        run_algorithm(self._algorithm(**search._operators), problem, search)
-
-    def _refuse_unless_suited(self, search: Search) -> None:
-        problem = MeteredProblem(search, StartTally())
-        check_suited(self._algorithm(**search._operators), problem, search)
 
 
 class SingleObjective(Evolutionary):
@@ -45,7 +54,7 @@ class SingleObjective(Evolutionary):
     budget = 5000
 
     def solve(self, search: Search) -> None:
-        self._run(search)
+        self.evolve(search)
 
 
 class MultiObjective(Evolutionary):
@@ -54,4 +63,4 @@ class MultiObjective(Evolutionary):
     budget = 20_000
 
     def front(self, search: Search) -> None:
-        self._run(search)
+        self.evolve(search)

@@ -10,7 +10,10 @@ from pymoo.core.algorithm import Algorithm
 
 from cachopt._support.options import Probability
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
+from cachopt.operators.mutation import PATIENCE
+from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.window import Window
+from cachopt.optimizers.evolutionary import algorithms, memetic
 from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
@@ -22,14 +25,20 @@ PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals
 class GaOptimizer(SingleObjective):
     """The paper's genetic algorithm."""
 
-    population: PopulationSize = 50
-    elites: Annotated[int, Field(ge=0), "the best individuals, which pass on unchanged"] = 10
-    crossover_fraction: Annotated[Probability, "the share of children made by crossover"] = 0.85
-    stall: Annotated[int, Field(ge=1), "generations without improvement before it stops"] = 50
+    population: PopulationSize = algorithms.GA_POPULATION
+    elites: Annotated[int, Field(ge=0), "the best individuals, which pass on unchanged"] = (
+        algorithms.GA_ELITES
+    )
+    crossover_fraction: Annotated[Probability, "the share of children made by crossover"] = (
+        algorithms.GA_CROSSOVER_FRACTION
+    )
+    stall: Annotated[int, Field(ge=1), "generations without improvement before it stops"] = (
+        algorithms.GA_STALL
+    )
     keep_repeats: Annotated[bool, "keep children that repeat an individual"] = False
     window: Window = "head"
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         return PaperGA(
             self.population,
             elites=self.elites,
@@ -44,12 +53,12 @@ class GaOptimizer(SingleObjective):
 class Nsga2Optimizer(MultiObjective):
     """NSGA-II with the paper's operators."""
 
-    population: PopulationSize = 100
+    population: PopulationSize = algorithms.NSGA2_POPULATION
     crossover_fraction: Annotated[Probability, "the share crossed"] = Fractions().crossover
     mutation_fraction: Annotated[Probability, "the share mutated"] = Fractions().mutation
     window: Window = "head"
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         return FastNSGA2(
             self.population,
             crossover_fraction=self.crossover_fraction,
@@ -76,7 +85,7 @@ class Nsga2Optimizer(MultiObjective):
 class Nsga3Optimizer(Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.nsga3 import NSGA3
 
         return self._on_arrays(NSGA3, ref_dirs=_directions(self.population), **operators)
@@ -85,7 +94,7 @@ class Nsga3Optimizer(Nsga2Optimizer):
 class SmsEmoaOptimizer(Nsga2Optimizer):
     """pymoo's SMS-EMOA, which keeps the points that add most hypervolume."""
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.sms import SMSEMOA
 
         return self._on_arrays(SMSEMOA, pop_size=self.population, **operators)
@@ -94,7 +103,7 @@ class SmsEmoaOptimizer(Nsga2Optimizer):
 class Spea2Optimizer(Nsga2Optimizer):
     """pymoo's SPEA2, which ranks by dominance strength and density."""
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
 
         survival = SPEA2Survival(normalize=True)  # the default one keeps state between runs
@@ -107,7 +116,7 @@ class MoeadOptimizer(Nsga2Optimizer):
 
     neighbors: Annotated[int, Field(ge=2), "subproblems that mate with and replace each other"] = 20
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         from cachopt.optimizers.evolutionary.moead import BatchMOEAD
 
         return BatchMOEAD(
@@ -123,12 +132,6 @@ def _directions(count: int) -> np.ndarray:
     return np.column_stack([share, 1 - share])
 
 
-STRUCTURED_OPERATORS = {
-    "sampling": "groups",
-    "crossover": "holder-set",
-    "mutation": "move",
-    "repair": "rerank",
-}
 Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local search stops"]
 
 
@@ -137,10 +140,10 @@ class MemeticGaOptimizer(SingleObjective):
     """A GA on holder sets, with re-ranking and local search."""
 
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
-    population: PopulationSize = 20
-    patience: Patience = 60
+    population: PopulationSize = memetic.MEMETIC_GA_POPULATION
+    patience: Patience = PATIENCE
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         return MemeticGA(self.population, patience=self.patience, **operators)
 
 
@@ -149,8 +152,8 @@ class MemeticNsga2Optimizer(MultiObjective):
     """NSGA-II on holder sets, with re-ranking and local search."""
 
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
-    population: PopulationSize = 100
-    patience: Patience = 30
+    population: PopulationSize = algorithms.NSGA2_POPULATION
+    patience: Patience = memetic.MEMETIC_NSGA2_PATIENCE
 
-    def _algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, **operators: Any) -> Algorithm:
         return MemeticNSGA2(self.population, patience=self.patience, **operators)

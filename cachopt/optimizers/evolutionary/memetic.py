@@ -1,6 +1,7 @@
 """Evolution with the structure-aware operators, and local search in every generation."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from pymoo.core.population import Population
@@ -11,19 +12,18 @@ from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import pack, unpack
 from cachopt.model.precision import is_below
 from cachopt.operators import (
-    GroupSampling,
-    HolderSetCrossover,
     LocalSearch,
-    MoveMutation,
-    RerankRepair,
     StochasticUniversalSampling,
 )
 from cachopt.operators.guards import Rows
 from cachopt.operators.mating import Fractions, population_of
+from cachopt.operators.mutation import PATIENCE
+from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
 from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
-from cachopt.optimizers.evolutionary.algorithms import PlacementAlgorithm
+from cachopt.optimizers.evolutionary.algorithms import NSGA2_POPULATION, PlacementAlgorithm
 
+MEMETIC_GA_POPULATION, MEMETIC_NSGA2_PATIENCE = 20, 30
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)
 # With unequal caches the least outage lies far from MPC, where no small step leads.
 _FIRST_ETAS = (1.0, 0.9, 0.8)
@@ -31,25 +31,15 @@ _STALL_TO_RESTART = 25  # generations
 
 
 class _Memetic(PlacementAlgorithm):
+    default_operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
+
     def __init__(
-        self,
-        pop_size: int,
-        selection: Any,
-        survival: Survival,
-        patience: int,
-        *,
-        sampling: Any = None,
-        crossover: Any = None,
-        mutation: Any = None,
-        repair: Any = None,
+        self, pop_size: int, selection: Any, survival: Survival, patience: int, **operators: Any
     ) -> None:
         super().__init__(
             pop_size,
             selection,
-            sampling=GroupSampling() if sampling is None else sampling,
-            crossover=crossover or HolderSetCrossover(),
-            mutation=mutation or MoveMutation(),
-            repair=repair or RerankRepair(),
+            **operators,
             survival=survival,
             n_offsprings=pop_size // 2,
             fractions=_FRACTIONS,
@@ -89,7 +79,9 @@ class MemeticGA(_Memetic):
 
     objectives = 1
 
-    def __init__(self, pop_size: int = 20, *, patience: int = 60, **operators: Any) -> None:
+    def __init__(
+        self, pop_size: int = MEMETIC_GA_POPULATION, *, patience: int = PATIENCE, **operators: Any
+    ) -> None:
         selection = StochasticUniversalSampling()
         super().__init__(pop_size, selection, DistinctSurvival(), patience, **operators)
         self._stalled = 0
@@ -123,7 +115,13 @@ class MemeticNSGA2(_Memetic):
 
     objectives = 2
 
-    def __init__(self, pop_size: int = 100, *, patience: int = 30, **operators: Any) -> None:
+    def __init__(
+        self,
+        pop_size: int = NSGA2_POPULATION,
+        *,
+        patience: int = MEMETIC_NSGA2_PATIENCE,
+        **operators: Any,
+    ) -> None:
         super().__init__(pop_size, CrowdingTournament(), CrowdingSurvival(), patience, **operators)
 
     def _start(self, children: Population) -> tuple[Rows, float | None]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import counted, percent
-from cachopt.fronts.gaps import USEFUL_GAP, bound_at, relative_gap
+from cachopt.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
 from cachopt.fronts.pareto import best_for_eta, lower_hull, turning_etas
 from cachopt.local_search.reranking import Mixer
 from cachopt.model.evaluator import weighted_sum
@@ -18,7 +18,7 @@ from cachopt.optimizers.exact.core import CoreProgram, choices_within
 from cachopt.optimizers.exact.pricing import Menu
 from cachopt.optimizers.exact.relaxation import even_prices
 from cachopt.optimizers.exact.sources import Source
-from cachopt.optimizers.exact.weighted import PROVEN, Effort, WeightedSum, reporting_solver_failure
+from cachopt.optimizers.exact.weighted import Effort, WeightedSum, reporting_solver_failure
 from cachopt.optimizers.search import Search
 
 # Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
@@ -47,7 +47,7 @@ def solve_and_submit(
         solver.solve(effort, prices)
     finally:
         if proves:
-            search._prove(solver.eta, min(solver.bound, solver.mix.objective))
+            search.report_bound(min(solver.bound, solver.mix.objective), solver.eta)
         search.evaluate(solver.placement)
 
 
@@ -62,7 +62,7 @@ class Frontier:
 
     @property
     def _scores(self) -> NDArray[np.float64]:
-        return self._search._ledger.kept[0]
+        return self._search.found[0]
 
     def find_supported(self, tolerance: float, effort: Effort) -> None:
         """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
@@ -76,9 +76,9 @@ class Frontier:
                 if np.abs(solved - eta).min() > rounding(min(eta, 1 - eta))
             ]
             gaps = [self._gap(eta) for eta in etas]
-            if not gaps or max(gaps) <= max(tolerance, PROVEN):
+            if all(self._is_within(eta, tolerance) for eta in etas):
                 return
-            self._state = self._progress_at(max(gaps), max(tolerance, PROVEN))
+            self._state = self._progress_at(max(gaps), tolerance)
             self._solve(etas[int(np.argmax(gaps))], effort)
 
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
@@ -86,7 +86,7 @@ class Frontier:
 
         True if no non-dominated point can be missing, but for those within the resolution.
         """
-        complete = self._gap(0.0) <= PROVEN and self._gap(1.0) <= PROVEN
+        complete = self._is_within(0.0) and self._is_within(1.0)
         # A hole is a range of fronthaul, above `low` and up to `high`, that may hide a point.
         holes: list[tuple[float, float, float, bool]] = []
 
@@ -101,7 +101,7 @@ class Frontier:
         while holes and programs != max_programs and work < max_work:
             _, low, high, halve = heapq.heappop(holes)
             limit = (low + high) / 2 if halve else high
-            self._search._tick(
+            self._search.progress(
                 "filling the front", programs / max_programs if max_programs else work / max_work
             )
             proven, effort = self._least_outage_under(limit, max_work < math.inf)
@@ -132,7 +132,7 @@ class Frontier:
 
     def fill_by_blending(self, points: int) -> None:
         """Mixes of neighbouring optima. With many files they lie almost on the hull."""
-        scores, placements = self._search._ledger.kept
+        scores, placements = self._search.found
         corners = lower_hull(*scores.T.tolist())
         if len(corners) < 2:
             return
@@ -154,10 +154,10 @@ class Frontier:
         if self._source.proves and gap <= USEFUL_GAP:
             found += f", within {percent(gap)} of the bound"
         # The gap falls with the square of the number of points. A proof has no such end in sight.
-        return found, math.sqrt(target_gap / gap) if target_gap > PROVEN else None
+        return found, math.sqrt(target_gap / gap) if target_gap else None
 
     def _solve(self, eta: float, effort: Effort) -> None:
-        scores, placements = self._search._ledger.kept
+        scores, placements = self._search.found
         starts = [placements[best_for_eta(scores, eta)]] if placements else []
         solver = WeightedSum(self._search, self._source, eta, starts, lambda: self._state)
         solve_and_submit(self._search, solver, self._source.proves, effort, self._prices_near(eta))
@@ -173,9 +173,14 @@ class Frontier:
         return np.array([np.interp(eta, known, prices) for prices in by_site])
 
     def _gap(self, eta: float) -> float:
-        best = float(weighted_sum(self._scores, eta).min())
-        gap = relative_gap(best, bound_at(self._bounds, eta) or 0.0)
+        gap = relative_gap(*self._best_and_bound(eta))
         return math.inf if gap is None else gap
+
+    def _is_within(self, eta: float, gap: float = 0.0) -> bool:
+        return is_within(*self._best_and_bound(eta), gap)
+
+    def _best_and_bound(self, eta: float) -> tuple[float, float]:
+        return float(weighted_sum(self._scores, eta).min()), bound_at(self._bounds, eta) or 0.0
 
     def _least_outage(self, fronthaul_limit: float) -> float:
         return float(self._scores[~is_below(fronthaul_limit, self._scores[:, 1]), 0].min())
@@ -204,7 +209,7 @@ class Frontier:
         )
         core = CoreProgram(quote, choices, capacity, cutoff, nodes=nodes, fronthaul_limit=limit)
         with reporting_solver_failure(search):
-            core.solve(lambda: search._tick("filling the front"), search.seconds_left)
+            core.solve(lambda: search.progress("filling the front"), search.seconds_left)
         kept_limit = True
         if (found := core.placement()) is not None:
             kept_limit = search.evaluate(found).fronthaul <= limit + RESOLUTION / 2

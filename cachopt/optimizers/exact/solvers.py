@@ -1,21 +1,25 @@
 """The optimizers built on column generation, and bounds for the results of any other."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from cachopt._support.progress import Progress
 from cachopt.errors import InputError
-from cachopt.model import Network
+from cachopt.fronts.pareto import non_dominated
+from cachopt.model import Network, Placement
+from cachopt.model.holders import pack
 from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.exact.frontier import Frontier, solve_and_submit
 from cachopt.optimizers.exact.sources import AllSets, GrowingSets
 from cachopt.optimizers.exact.weighted import Effort, WeightedSum
-from cachopt.optimizers.exhaustive import Exhaustive, log10_placements
-from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.exhaustive import every_placement, log10_placements
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
@@ -44,7 +48,6 @@ class Exact(Optimizer):
         _prove_simple_bounds(search)
         solver = WeightedSum(search, AllSets(search), search.eta, [])
         solve_and_submit(search, solver, True, self._effort(search.scenario))
-        search._ledger.loose_bound = False
 
     def front(self, search: Search) -> None:
         _prove_simple_bounds(search)
@@ -54,21 +57,23 @@ class Exact(Optimizer):
             frontier.find_supported(_FRONT_GAP, Effort(_FRONT_GAP / 2, (1500,), 50, False))
         else:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
-        search._ledger.loose_bound = False
         if self.fills is not None:
-            search._ledger.complete = _fill(search, frontier, self.fills)
+            is_complete = _fill(search, frontier, self.fills)
         elif _is_small(network):
-            search._ledger.complete = _fill(search, frontier, None)
+            is_complete = _fill(search, frontier, None)
         else:
             frontier.fill_by_blending(_blended_points(network))
+            is_complete = False
+        if is_complete:
+            search.report_complete()
 
     def _effort(self, network: Network) -> Effort:
         if self.gap is not None:
             return Effort(self.gap, tuple(2000 * 3**step for step in range(7)), None, False)
         return Effort(0.0, nodes=5000) if _is_small(network) else Effort(_SOLVE_GAP)
 
-    def _refuse_unless_suited(self, search: Search) -> None:
-        if obstacle := _obstacle(search.scenario):
+    def refuse_unsuitable(self, search: Search) -> None:
+        if obstacle := exact_obstacle(search.scenario):
             raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto' or 'column-search'")
 
 
@@ -86,19 +91,21 @@ class ColumnSearch(Optimizer):
         frontier.fill_by_blending(_blended_points(search.scenario))
 
 
-def prove_bounds(search: Search) -> None:
-    """Add lower bounds to another optimizer's run, leaving its placements and its count alone."""
-    if obstacle := _obstacle(search.scenario):
-        search.note(f"the bound is only a loose one, as a tight one {obstacle}")
-        _prove_simple_bounds(search)
-        return
-    ledger = Ledger(search.eta, bounds=search._ledger.bounds)
-    aside = replace(search, _ledger=ledger, _last_evaluation=math.inf)
-    if search.eta is None:
-        Exact(fills=0).front(aside)
-    else:
-        Exact().solve(aside)
-    search._ledger.loose_bound = ledger.loose_bound
+class BoundOnly(Optimizer):
+    """Gives the bounds that `--bound` adds to another optimizer's run."""
+
+    def solve(self, search: Search) -> None:
+        self._run(search, Exact().solve)
+
+    def front(self, search: Search) -> None:
+        self._run(search, Exact(fills=0).front)
+
+    def _run(self, search: Search, prove: Callable[[Search], None]) -> None:
+        if obstacle := exact_obstacle(search.scenario):
+            search.note(f"the bound is only a loose one, as a tight one {obstacle}")
+            _prove_simple_bounds(search)
+        else:
+            prove(search)
 
 
 def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:
@@ -112,20 +119,28 @@ def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:
         search.note(f"{cause}, so the front is not claimed to be complete")
         return False
     search.note(f"{cause}, so every placement was checked")
-    aside = replace(search, _ledger=Ledger(None), _last_evaluation=math.inf)
-    Exhaustive().front(aside)
-    for placement in aside._ledger.kept[1]:
+    for placement in _front_by_enumeration(network, search.progress):
         search.evaluate(placement)
     return True
+
+
+def _front_by_enumeration(network: Network, progress: Progress) -> list[Placement]:
+    """Like the programs, this builds its placements without spending evaluations."""
+    best = np.empty((0, len(network.catalog), len(network.sites)), dtype=bool)
+    for batch in every_placement(network, progress):
+        best = np.concatenate([best, batch])
+        scores = network.evaluator.score_many(pack(best), network.catalog.popularity)
+        best = best[non_dominated(scores)]
+    return list(map(Placement.from_matrix, best))
 
 
 def _prove_simple_bounds(search: Search) -> None:
     """These take no table, so even a run that is stopped at once has a bound."""
     for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
-        search._prove(eta, ideal_score(search.scenario).objective(eta))
+        search.report_bound(ideal_score(search.scenario).objective(eta), eta)
 
 
-def _obstacle(network: Network) -> str | None:
+def exact_obstacle(network: Network) -> str | None:
     if len(network.sites) > MAX_TABLE_SITES:
         return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:

@@ -23,7 +23,7 @@ class AllSets:
 
     def __init__(self, search: Search) -> None:
         self.outage_of = search.scenario.evaluator.outage
-        self.pool = Pool.of_table(search.scenario, self.outage_of.table(search._tick))
+        self.pool = Pool.of_table(search.scenario, self.outage_of.table(search.progress))
 
     def widen(self, quote: Quote, tick: Callable[[], None]) -> bool:
         """There is nothing to add."""

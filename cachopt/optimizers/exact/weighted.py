@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import percent
-from cachopt.fronts.gaps import USEFUL_GAP, relative_gap
+from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.local_search.descent import descend
 from cachopt.local_search.reranking import Mix, Mixer, least_gain
 from cachopt.model import Placement, lcd, mpc
@@ -22,7 +22,6 @@ from cachopt.optimizers.exact.relaxation import Relaxation, even_prices
 from cachopt.optimizers.exact.sources import Source
 from cachopt.optimizers.search import Search
 
-PROVEN = 5e-10
 _NUDGE = 1e-6
 _WIDENING_ROUNDS = 40
 _PROOF_COLUMNS = 4000
@@ -129,10 +128,10 @@ class WeightedSum:
         return float(np.clip(rarest / 2, 1e-100, _NUDGE))  # no outage is worth dropping a file
 
     def _within(self, gap: float) -> bool:
-        return self.mix.objective - self.bound <= max(gap, PROVEN) * self.bound
+        return is_within(self.mix.objective, self.bound, gap)
 
     def _tick(self) -> None:
-        self._search._tick(*(self._describe() if self._describe else (self._state(), None)))
+        self._search.progress(*(self._describe() if self._describe else (self._state(), None)))
 
     def _state(self) -> str:
         if not self._source.proves:

@@ -1,0 +1,57 @@
+"""The limits that a user sets on a run, and holding the numerics to the time limit."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from cachopt._support import checks
+from cachopt._support.progress import Progress
+from cachopt.optimizers.search import Stop
+
+GRACE_SECONDS = 0.5
+_PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines
+
+
+@dataclass
+class Limits:
+    """None stands for no limit. `time_limit` is in seconds."""
+
+    evaluations: int | None = None
+    time_limit: float | None = None
+    max_points: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.evaluations is not None:
+            self.evaluations = checks.whole("evaluations", self.evaluations, 1)
+        if self.time_limit is not None:
+            self.time_limit = checks.positive("time limit", self.time_limit)
+        if self.max_points is not None:
+            self.max_points = checks.whole("max points", self.max_points, 2)
+
+    def deadline(self) -> float:
+        """When work that starts now must end, on the monotonic clock."""
+        return time.monotonic() + (self.time_limit or math.inf)
+
+
+def search_deadline(deadline: float, pass_seconds: float) -> float:
+    """When a search must end for its last placement to be scored by `deadline`."""
+    scoring = _PASSES_PER_PLACEMENT * pass_seconds - GRACE_SECONDS
+    return deadline - max(min(scoring, (deadline - time.monotonic()) / 2), 0)
+
+
+def pass_watcher(progress: Progress, deadline: float = math.inf) -> Progress:
+    """Shows a long pass over the users, and abandons one that runs past the deadline."""
+    started, last_share = time.monotonic(), 1.0
+
+    def watch(activity: str, share_done: float | None) -> None:
+        nonlocal started, last_share
+        now = time.monotonic()
+        if now > deadline + GRACE_SECONDS:
+            raise Stop("time-limit")
+        if share_done is None or share_done <= last_share:  # a new pass
+            started = now
+        last_share = share_done or 0.0
+        if now - started > GRACE_SECONDS:
+            progress(activity, share_done)
+
+    return watch

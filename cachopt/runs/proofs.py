@@ -1,0 +1,65 @@
+"""What a run may present as proven, and what is only its optimizer's claim."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.fronts import pareto
+from cachopt.fronts.gaps import PROVEN_GAP
+from cachopt.model import Network, subclasses
+from cachopt.model.evaluator import weighted_sum
+
+
+@dataclass
+class Assertions:
+    """Lower bounds by η, and whether no non-dominated point is missing.
+
+    `loose` marks bounds that are not the exact solver's finished ones.
+    """
+
+    bounds: dict[float, float] = field(default_factory=dict)
+    complete: bool = False
+    loose: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.bounds) or self.complete
+
+
+def bounds_of_whole_front(scores: NDArray[np.float64], eta: float | None) -> dict[float, float]:
+    """Where no point is missing, the best one for each η is its own bound."""
+    etas = [0.0, 1.0, *pareto.turning_etas(scores)] if eta is None else [eta]
+    return {one: float(weighted_sum(scores, one).min()) for one in etas}
+
+
+def upheld(
+    proven: Assertions, network: Network, scores: NDArray[np.float64], warn: Callable[[str], None]
+) -> Assertions:
+    """`proven`, less whatever rests on numbers that the evaluator cannot vouch for."""
+    if proven and subclasses.has_own_scoring(network):
+        name = subclasses.own_evaluator_name(network)
+        warn(f"{name} scores in its own way, so no bound or proof holds for it")
+        return Assertions(loose=True)
+    least = network.evaluator.outage.least_accurate
+    if scores[:, 0].min() >= least:
+        return proven
+    warn(
+        f"with this many sites an outage below {least:g} may have no correct digit, "
+        "so nothing that rests on one is claimed"
+    )
+    bounds = {
+        eta: bound
+        for eta, bound in proven.bounds.items()
+        if eta == 0 or weighted_sum(scores, eta).min() >= least
+    }
+    return Assertions(bounds, loose=proven.loose or bounds != proven.bounds)
+
+
+def refuted_etas(claimed: Assertions, scores: NDArray[np.float64]) -> list[float]:
+    """The η at which a placement that was found beats the claimed bound."""
+    return [
+        eta
+        for eta, bound in claimed.bounds.items()
+        if weighted_sum(scores, eta).min() * (1 + PROVEN_GAP) < bound
+    ]
