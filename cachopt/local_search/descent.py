@@ -1,4 +1,4 @@
-"""Local search on a mix, scoring each move incrementally.
+"""Local search on counts of files per holder set, scoring each move incrementally.
 
 A move lets two holder sets trade some of the sites in which they differ, for one file each or for
 many. That keeps every capacity. Scoring it takes two new out(S) and no pass over the files.
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from cachopt.local_search.reranking import Mix, Mixer, least_gain
+from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.objectives.request_cost import set_costs
 
@@ -23,15 +23,15 @@ _PROPOSALS = 128
 
 
 def descend(
-    mixer: Mixer,
-    mix: Mix,
+    reranker: Reranker,
+    ranked: SetCounts,
     rng: Generator,
     spend: Spend,
     *,
     patience: int,
     batch: int = 6,
     keep_held: bool = False,
-) -> Mix:
+) -> SetCounts:
     """Take the best of each `batch` of random moves if it helps, until `patience` moves have not.
 
     With `keep_held`, no set may become empty.
@@ -43,7 +43,7 @@ def descend(
     while failures < patience and dry_spells < 3:
         if not waiting:
             waiting = _untried(
-                _propose(mixer, mix, rng, max(_PROPOSALS, batch), keep_held), mix, tried
+                _propose(reranker, ranked, rng, max(_PROPOSALS, batch), keep_held), ranked, tried
             )
             dry_spells = 0 if waiting else dry_spells + 1
             continue
@@ -51,28 +51,30 @@ def descend(
         if not allowed:
             break
         moves, waiting = waiting[:allowed], waiting[allowed:]
-        tried.update(_identity(move, mix.sets) for move in moves)
-        objectives, sets, counts = _score(mixer, mix, moves)
+        tried.update(_identity(move, ranked.sets) for move in moves)
+        objectives, sets, counts = _score(reranker, ranked, moves)
         best = int(objectives.argmin())
-        if objectives[best] < mix.objective - least_gain(mix.objective):
-            mix, waiting, failures = mixer.mix(sets[best], counts[best]), [], 0
+        if objectives[best] < ranked.objective - least_gain(ranked.objective):
+            ranked, waiting, failures = reranker.ranked(sets[best], counts[best]), [], 0
         else:
             failures += allowed
-    return mix
+    return ranked
 
 
-def _propose(mixer: Mixer, mix: Mix, rng: Generator, count: int, keep_held: bool) -> list[_Move]:
-    sites, runs = len(mixer.network.sites), len(mix.sets)
+def _propose(
+    reranker: Reranker, ranked: SetCounts, rng: Generator, count: int, keep_held: bool
+) -> list[_Move]:
+    sites, runs = len(reranker.network.sites), len(ranked.sets)
     first, second = rng.integers(runs, size=(2, count))
     # Sets of like cost have most to gain from a trade.
     near = rng.random(count) < 0.3
     second = np.where(near, np.clip(first + rng.choice([-2, -1, 1, 2], count), 0, runs - 1), second)
-    one, other = mix.sets[first], mix.sets[second]
-    files = np.minimum(mix.counts[first], mix.counts[second])
-    if mixer.network.sites.fill == "at-most":
+    one, other = ranked.sets[first], ranked.sets[second]
+    files = np.minimum(ranked.counts[first], ranked.counts[second])
+    if reranker.network.sites.fill == "at-most":
         with_free = rng.random(count) < 0.2
         second = np.where(with_free, _FREE_SLOTS, second)
-        other = np.where(with_free, pack(mixer.room(mix) > 0) & ~one, other)
+        other = np.where(with_free, pack(reranker.room(ranked) > 0) & ~one, other)
         files = np.where(with_free, 1, files)
 
     gives, takes = one & ~other, other & ~one
@@ -105,25 +107,25 @@ def _identity(move: _Move, sets: HolderSets) -> tuple[int, ...]:
     return min(one, other), max(one, other), min(one ^ traded, other ^ traded), files
 
 
-def _untried(moves: list[_Move], mix: Mix, tried: set[tuple[int, ...]]) -> list[_Move]:
-    distinct = {_identity(move, mix.sets): move for move in moves}
+def _untried(moves: list[_Move], ranked: SetCounts, tried: set[tuple[int, ...]]) -> list[_Move]:
+    distinct = {_identity(move, ranked.sets): move for move in moves}
     return [move for identity, move in distinct.items() if identity not in tried]
 
 
 def _score(
-    mixer: Mixer, mix: Mix, moves: list[_Move]
+    reranker: Reranker, ranked: SetCounts, moves: list[_Move]
 ) -> tuple[NDArray[np.float64], HolderSets, NDArray[np.int64]]:
     """The objective after each move and re-ranking, with the sets and counts that it leaves."""
     first, second, traded, files = zip(*moves, strict=True)
     pairs, rows = np.array([first, second]).T, np.arange(len(moves))[:, None]
     moved = np.array(files)[:, None] * (pairs != _FREE_SLOTS)
-    new_sets = mix.sets[pairs] ^ np.array(traded, dtype=np.uint64)[:, None]
+    new_sets = ranked.sets[pairs] ^ np.array(traded, dtype=np.uint64)[:, None]
 
     def beside(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         return np.concatenate([np.broadcast_to(old, (len(moves), len(old))), new], axis=1)
 
-    sets, counts = beside(mix.sets, new_sets), beside(mix.counts, moved)
+    sets, counts = beside(ranked.sets, new_sets), beside(ranked.counts, moved)
     np.subtract.at(counts, (rows, np.maximum(pairs, 0)), moved)
-    costs = set_costs(sets, beside(mix.outage, mixer.outage_of(new_sets)), mixer.eta)
+    costs = set_costs(sets, beside(ranked.outage, reranker.outage_of(new_sets)), reranker.eta)
     order = costs.argsort(axis=1)
-    return mixer.objectives(costs[rows, order], counts[rows, order]), sets, counts
+    return reranker.objectives(costs[rows, order], counts[rows, order]), sets, counts

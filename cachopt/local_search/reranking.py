@@ -23,7 +23,7 @@ def least_gain(objective: float) -> float:
 
 
 @dataclass(frozen=True)
-class Mix:
+class SetCounts:
     """Distinct holder sets, the cheapest first, with their numbers of files and their outage."""
 
     sets: HolderSets
@@ -33,8 +33,8 @@ class Mix:
 
 
 @dataclass(frozen=True)
-class Mixer:
-    """Makes mixes for one η. `tail_share` is the share of requests from each position on."""
+class Reranker:
+    """Ranks holder sets for one η. `tail_share` is the share of requests from each position on."""
 
     network: Network
     eta: float
@@ -42,11 +42,11 @@ class Mixer:
     tail_share: NDArray[np.float64]
 
     @classmethod
-    def over_catalog(cls, network: Network, eta: float, outage_of: SetOutage) -> "Mixer":
-        """A mixer over all files."""
+    def over_catalog(cls, network: Network, eta: float, outage_of: SetOutage) -> "Reranker":
+        """A reranker over all files."""
         return cls(network, eta, outage_of, network.catalog.tail_share)
 
-    def mix(self, sets: ArrayLike, counts: ArrayLike) -> Mix:
+    def ranked(self, sets: ArrayLike, counts: ArrayLike) -> SetCounts:
         """Sets in any order, repeats allowed. Files that are not counted get the empty set."""
         amounts = np.asarray(counts, dtype=np.int64)
         amounts = np.append(amounts, len(self.tail_share) - 1 - amounts.sum())
@@ -58,48 +58,66 @@ class Mixer:
         order = np.argsort(ranking_keys(distinct, outage, self.eta), kind="stable")
         distinct, totals, outage = distinct[order], totals[order], outage[order]
         objective = self.objectives(set_costs(distinct, outage, self.eta), totals)
-        return Mix(distinct, totals, outage, float(objective))
+        return SetCounts(distinct, totals, outage, float(objective))
 
-    def rerank(self, placement: Placement) -> Mix:
-        """The mix of a placement."""
-        return self.mix(placement.holders, placement.lengths)
+    def rerank(self, placement: Placement) -> SetCounts:
+        """The holder sets of a placement, ranked."""
+        return self.ranked(placement.holders, placement.lengths)
 
-    def placement(self, mix: Mix) -> Placement:
-        """The best placement with this mix."""
-        return Placement(mix.counts, mix.sets, len(self.network.sites))
+    def placement(self, ranked: SetCounts) -> Placement:
+        """The best placement with these counts."""
+        return Placement(ranked.counts, ranked.sets, len(self.network.sites))
 
     def objectives(
         self, costs: NDArray[np.float64], counts: NDArray[np.int64]
     ) -> NDArray[np.float64]:
-        """The weighted sum of mixes (..., sets) whose costs are in increasing order."""
+        """The weighted sum for counts (..., sets) whose costs are in increasing order."""
         ends = counts.cumsum(axis=-1)
         return ((self.tail_share[ends - counts] - self.tail_share[ends]) * costs).sum(axis=-1)
 
-    def room(self, mix: Mix) -> NDArray[np.int64]:
+    def room(self, ranked: SetCounts) -> NDArray[np.int64]:
         """The free slots at each site."""
-        return self.network.feasibility.room(mix.counts @ unpack(mix.sets, len(self.network.sites)))
+        return self.network.feasibility.room(
+            ranked.counts @ unpack(ranked.sets, len(self.network.sites))
+        )
 
-    def filled(self, mix: Mix) -> Mix:
-        """`mix` with its free slots given, greedily, to the files that gain most from them."""
-        bits = site_bits(len(self.network.sites))
-        while (room := self.room(mix)).any():
-            # A file gains a site with room or, if nobody holds it yet, all of them at once.
-            extras = np.append(bits[room > 0], np.bitwise_or.reduce(bits[room > 0]))
-            grown = mix.sets[:, None] | extras
-            added = np.bitwise_count(grown ^ mix.sets[:, None])
-            added[mix.sets != 0, -1] = 0
-            together = np.full(len(grown), self.outage_of(extras[-1]))
-            outage = np.column_stack([self.outage_of.joined(mix.sets)[:, room > 0], together])
-            change = set_costs(grown, outage, self.eta)
-            change -= set_costs(mix.sets, mix.outage, self.eta)[:, None]
-            ends, popularity = mix.counts.cumsum(), self.network.catalog.popularity
-            first, last = popularity[ends - mix.counts, None], popularity[ends - 1, None]
-            per_copy = change * np.where(change < 0, first, last) / np.maximum(added, 1)
-            run, extra = divmod(int(np.where(added, per_copy, np.inf).argmin()), len(extras))
-            if per_copy[run, extra] >= 0 and self.network.sites.fill == "at-most":
+    def filled(self, counts: SetCounts) -> SetCounts:
+        """`counts` with the free slots given, greedily, to the files that gain most from them."""
+        while (room := self.room(counts)).any():
+            run, grown, change = self._best_addition(counts, room > 0)
+            if change >= 0 and not self.network.feasibility.must_fill:
                 break
-            joining = unpack(grown[run, extra] ^ mix.sets[run], len(bits))
-            files = min(mix.counts[run], -(-room[joining].min() // 4))
-            sets = np.append(mix.sets, [mix.sets[run], grown[run, extra]])
-            mix = self.mix(sets, np.append(mix.counts, [-files, files]))
-        return mix
+            # A quarter of the room at a time keeps the choice fresh, in few steps.
+            joining = unpack(grown ^ counts.sets[run], len(room))
+            files = min(counts.counts[run], -(-room[joining].min() // 4))
+            sets = np.append(counts.sets, [counts.sets[run], grown])
+            counts = self.ranked(sets, np.append(counts.counts, [-files, files]))
+        return counts
+
+    def _best_addition(
+        self, counts: SetCounts, has_room: NDArray[np.bool_]
+    ) -> tuple[int, np.uint64, float]:
+        """The run to grow, the set that it grows to, and the change in objective per copy."""
+        grown, outage = self._grown_sets(counts.sets, has_room)
+        change = set_costs(grown, outage, self.eta)
+        change -= set_costs(counts.sets, counts.outage, self.eta)[:, None]
+
+        # A gain goes to the run's most popular file, and a loss to its least popular.
+        ends, popularity = counts.counts.cumsum(), self.network.catalog.popularity
+        first, last = popularity[ends - counts.counts, None], popularity[ends - 1, None]
+        copies = np.bitwise_count(grown ^ counts.sets[:, None])
+        copies[counts.sets != 0, -1] = 0  # only a file that nobody holds takes all sites at once
+        per_copy = change * np.where(change < 0, first, last) / np.maximum(copies, 1)
+        run, way = divmod(int(np.where(copies, per_copy, np.inf).argmin()), grown.shape[1])
+        return run, grown[run, way], float(per_copy[run, way])
+
+    def _grown_sets(
+        self, sets: HolderSets, has_room: NDArray[np.bool_]
+    ) -> tuple[HolderSets, NDArray[np.float64]]:
+        """Each set with each site that has room and, last, with all of them; and their outage."""
+        singly = site_bits(len(has_room))[has_room]
+        together = np.bitwise_or.reduce(singly)
+        outage_singly = self.outage_of.joined(sets)[:, has_room]
+        outage_together = np.full(len(sets), self.outage_of(together))
+        grown = sets[:, None] | np.append(singly, together)
+        return grown, np.column_stack([outage_singly, outage_together])

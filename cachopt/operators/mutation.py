@@ -8,7 +8,7 @@ from pydantic import Field
 
 from cachopt._support.options import checked
 from cachopt.local_search.descent import descend
-from cachopt.local_search.reranking import Mixer
+from cachopt.local_search.reranking import Reranker
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.operators.base import (
     ArrayMutation,
@@ -94,16 +94,16 @@ class LocalSearch(ArrayMutation):
         held = np.flatnonzero(holders)
         if eta is None:
             tail_share = np.append(problem.popularity[held][::-1].cumsum()[::-1], 0)
-            mixer = Mixer(scenario, 1.0, outage, tail_share)
+            reranker = Reranker(scenario, 1.0, outage, tail_share)
         else:
-            mixer = Mixer.over_catalog(scenario, eta, outage)
-        mix = mixer.mix(holders[held], np.ones(len(held)))
-        if len(mix.sets):
-            mix = descend(
-                mixer, mix, rng, problem.spend, patience=self.patience, keep_held=eta is None
+            reranker = Reranker.over_catalog(scenario, eta, outage)
+        ranked = reranker.ranked(holders[held], np.ones(len(held)))
+        if len(ranked.sets):
+            ranked = descend(
+                reranker, ranked, rng, problem.spend, patience=self.patience, keep_held=eta is None
             )
         if eta is not None:
-            return mixer.placement(mix).holders_at(problem.ranks)
+            return reranker.placement(ranked).holders_at(problem.ranks)
         improved = holders.copy()
-        improved[held] = np.repeat(mix.sets, mix.counts)
+        improved[held] = np.repeat(ranked.sets, ranked.counts)
         return improved

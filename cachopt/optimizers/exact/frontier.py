@@ -10,54 +10,26 @@ from numpy.typing import NDArray
 from cachopt._support.text import counted, percent
 from cachopt.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
 from cachopt.fronts.pareto import best_for_eta, lower_hull, turning_etas
-from cachopt.local_search.reranking import Mixer
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.holders import site_bits
 from cachopt.model.precision import is_below, rounding
-from cachopt.optimizers.exact.core import CoreProgram, choices_within
-from cachopt.optimizers.exact.pricing import Menu
-from cachopt.optimizers.exact.relaxation import even_prices
-from cachopt.optimizers.exact.sources import Source
-from cachopt.optimizers.exact.weighted import Effort, WeightedSum, reporting_solver_failure
+from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION as RESOLUTION
+from cachopt.optimizers.exact.resolution import outage_resolution
+from cachopt.optimizers.exact.weighted import Effort, Formulation, LimitedOutage
 from cachopt.optimizers.search import Search
 
-# Points this close count as one. In fronthaul it must be well above the solver's tolerance for a
-# whole number, or a point just over a limit passes as within it.
-RESOLUTION = 1e-7
 _FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits are left for outage
 _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
 
 
-def _outage_resolution(outage: float) -> float:
-    """The least difference from `outage` that the integer programs are sure to notice."""
-    return min(1e-9, 1e-8 * outage)
-
-
-def solve_and_submit(
-    search: Search,
-    solver: WeightedSum,
-    proves: bool,
-    effort: Effort,
-    prices: NDArray[np.float64] | None = None,
-) -> None:
-    """Solve, and hand in the placement and the bound even if a limit or Ctrl-C cuts that short."""
-    try:
-        solver.solve(effort, prices)
-    finally:
-        if proves:
-            search.report_bound(min(solver.bound, solver.mix.objective), solver.eta)
-        search.evaluate(solver.placement)
-
-
 class Frontier:
-    """Builds up the front that the search's ledger holds."""
+    """Builds up the front that the search keeps."""
 
-    def __init__(self, search: Search, source: Source) -> None:
-        self._search, self._source = search, source
+    def __init__(self, search: Search, formulation: Formulation) -> None:
+        self._search, self._formulation = search, formulation
         self._bounds: dict[float, float] = {}
-        self._prices: dict[float, NDArray[np.float64]] = {}
+        self._duals: dict[float, NDArray[np.float64]] = {}
         self._state: tuple[str, float | None] = ("finding the ends of the front", None)
 
     @property
@@ -117,21 +89,10 @@ class Frontier:
 
         If not, points lie closer than the resolution as a rule, and not just by rare chance.
         """
-        network = self._search.scenario
-        levels = np.unique(np.append(network.catalog.popularity, 0))
-        if (np.diff(levels)[is_below(levels[:-1], levels[1:])] <= RESOLUTION).any():
-            return False
-        rarest, sets, outage = levels[1], self._source.pool.sets, self._source.pool.outage
-        least_gain = _outage_resolution(self._scores[-1, 0]) / rarest
-        table = self._source.outage_of.table()
-        for site in site_bits(len(network.sites))[network.sites.capacity > 0]:
-            grown = table[sets | site]
-            if (is_below(grown, outage) & (outage - grown <= least_gain)).any():
-                return False
-        return True
+        return self._formulation.resolves(outage_resolution(self._scores[-1, 0]), RESOLUTION)
 
     def fill_by_blending(self, points: int) -> None:
-        """Mixes of neighbouring optima. With many files they lie almost on the hull."""
+        """Blends of neighbouring optima. With many files they lie almost on the hull."""
         scores, placements = self._search.found
         corners = lower_hull(*scores.T.tolist())
         if len(corners) < 2:
@@ -139,19 +100,14 @@ class Frontier:
         lengths = np.hypot(*(np.diff(scores[corners], axis=0) / np.ptp(scores, axis=0)).T)
         steps = (lengths / lengths.sum() * max(points - len(scores), 0)).round().astype(int)
         for pair, eta, count in zip(pairwise(corners), turning_etas(scores), steps, strict=True):
-            mixer = Mixer.over_catalog(self._search.scenario, eta, self._source.outage_of)
             one, other = (placements[corner] for corner in pair)
-            sets, position = np.unique(np.r_[one.holders, other.holders], return_inverse=True)
-            for share in np.linspace(0, 1, count + 2)[1:-1]:
-                amounts = np.bincount(
-                    position, np.r_[one.lengths * share, other.lengths * (1 - share)]
-                )
-                blend = mixer.filled(mixer.mix(sets, np.floor(amounts + 1e-9)))
-                self._search.evaluate(mixer.placement(blend))
+            shares = np.linspace(0, 1, count + 2)[1:-1]
+            for blend in self._formulation.blends(one, other, eta, shares):
+                self._search.evaluate(blend)
 
     def _progress_at(self, gap: float, target_gap: float) -> tuple[str, float | None]:
         found = f"{counted(len(self._scores), 'point')} of the front found"
-        if self._source.proves and gap <= USEFUL_GAP:
+        if self._formulation.proves and gap <= USEFUL_GAP:
             found += f", within {percent(gap)} of the bound"
         # The gap falls with the square of the number of points. A proof has no such end in sight.
         return found, math.sqrt(target_gap / gap) if target_gap else None
@@ -159,18 +115,18 @@ class Frontier:
     def _solve(self, eta: float, effort: Effort) -> None:
         scores, placements = self._search.found
         starts = [placements[best_for_eta(scores, eta)]] if placements else []
-        solver = WeightedSum(self._search, self._source, eta, starts, lambda: self._state)
-        solve_and_submit(self._search, solver, self._source.proves, effort, self._prices_near(eta))
+        solver = self._formulation.weighted_sum(eta, starts, lambda: self._state)
+        solver.solve_and_submit(effort, self._formulation.proves, self._duals_near(eta))
         self._bounds[eta] = solver.bound
-        if solver.prices is not None:
-            self._prices[eta] = solver.prices
+        if solver.duals is not None:
+            self._duals[eta] = solver.duals
 
-    def _prices_near(self, eta: float) -> NDArray[np.float64] | None:
-        known = sorted(self._prices)
+    def _duals_near(self, eta: float) -> NDArray[np.float64] | None:
+        known = sorted(self._duals)
         if not known or not known[0] <= eta <= known[-1]:
             return None
-        by_site = np.array([self._prices[one] for one in known]).T
-        return np.array([np.interp(eta, known, prices) for prices in by_site])
+        by_site = np.array([self._duals[one] for one in known]).T
+        return np.array([np.interp(eta, known, duals) for duals in by_site])
 
     def _gap(self, eta: float) -> float:
         gap = relative_gap(*self._best_and_bound(eta))
@@ -190,27 +146,18 @@ class Frontier:
         scores, search = self._scores, self._search
         corners = scores[lower_hull(*scores.T.tolist()), 1]
         eta = turning_etas(scores)[int(np.count_nonzero(corners[1:-1] > limit))]
-        outage = self._least_outage(limit)
+        if (outage := self._least_outage(limit)) == 0:
+            return True, 0
         if (1 - eta) * limit > _FRONTHAUL_DOMINANCE * eta * outage:
             eta = 1.0
-        cutoff = eta * (outage - _outage_resolution(outage))
-        objective, pool = cutoff + (1 - eta) * limit, self._source.pool
-        if (prices := self._prices_near(eta)) is None:
-            prices = even_prices(pool, eta, objective)
-        quote = Menu(pool, eta).quote(prices)
-        if (margin := objective - quote.bound) < 0 or outage == 0:
-            return True, 0
-        if (choices := choices_within(quote, margin, _FILL_COLUMNS)) is None:
-            return False, _FILL_COLUMNS
-        capacity = search.scenario.sites.capacity
-        # A few of these programs are hard knapsacks, which would use up all the work allowed.
-        nodes = (
-            max(_FILL_NODES, _FILL_NODE_COLUMNS // max(len(choices.items), 1)) if hurried else None
-        )
-        core = CoreProgram(quote, choices, capacity, cutoff, nodes=nodes, fronthaul_limit=limit)
-        with reporting_solver_failure(search):
-            core.solve(lambda: search.progress("filling the front"), search.seconds_left)
-        kept_limit = True
-        if (found := core.placement()) is not None:
-            kept_limit = search.evaluate(found).fronthaul <= limit + RESOLUTION / 2
-        return core.finished and choices.margin >= margin and kept_limit, core.work
+        cutoff = eta * (outage - outage_resolution(outage))
+
+        def nodes_for(columns: int) -> int | None:
+            # A few of these programs are hard knapsacks, which would use up all the work allowed.
+            return max(_FILL_NODES, _FILL_NODE_COLUMNS // max(columns, 1)) if hurried else None
+
+        problem = LimitedOutage(limit, eta, cutoff, self._duals_near(eta))
+        found, is_proven, work = self._formulation.solve_limited(problem, _FILL_COLUMNS, nodes_for)
+        if found is not None:
+            is_proven &= search.evaluate(found).fronthaul <= limit + RESOLUTION / 2
+        return is_proven, work

@@ -16,9 +16,10 @@ from cachopt.model.holders import pack
 from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
-from cachopt.optimizers.exact.frontier import Frontier, solve_and_submit
-from cachopt.optimizers.exact.sources import AllSets, GrowingSets
-from cachopt.optimizers.exact.weighted import Effort, WeightedSum
+from cachopt.optimizers.exact.frontier import Frontier
+from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
+from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
+from cachopt.optimizers.exact.weighted import Effort, Formulation
 from cachopt.optimizers.exhaustive import every_placement, log10_placements
 from cachopt.optimizers.search import Search
 
@@ -46,12 +47,12 @@ class Exact(Optimizer):
     def solve(self, search: Search) -> None:
         assert search.eta is not None
         _prove_simple_bounds(search)
-        solver = WeightedSum(search, AllSets(search), search.eta, [])
-        solve_and_submit(search, solver, True, self._effort(search.scenario))
+        solver = _proving_formulation(search).weighted_sum(search.eta, [])
+        solver.solve_and_submit(self._effort(search.scenario), proves=True)
 
     def front(self, search: Search) -> None:
         _prove_simple_bounds(search)
-        network, frontier = search.scenario, Frontier(search, AllSets(search))
+        network, frontier = search.scenario, Frontier(search, _proving_formulation(search))
         effort = self._effort(network)
         if self.gap is None and effort.gap:
             frontier.find_supported(_FRONT_GAP, Effort(_FRONT_GAP / 2, (1500,), 50, False))
@@ -82,11 +83,11 @@ class ColumnSearch(Optimizer):
 
     def solve(self, search: Search) -> None:
         assert search.eta is not None
-        solver = WeightedSum(search, GrowingSets(search), search.eta, [])
-        solve_and_submit(search, solver, False, Effort(_SOLVE_GAP, (2000,), 50))
+        solver = RankedFormulation(search, GeneratedColumns(search)).weighted_sum(search.eta, [])
+        solver.solve_and_submit(Effort(_SOLVE_GAP, (2000,), 50), proves=False)
 
     def front(self, search: Search) -> None:
-        frontier = Frontier(search, GrowingSets(search))
+        frontier = Frontier(search, RankedFormulation(search, GeneratedColumns(search)))
         frontier.find_supported(_UNPROVEN_FRONT_GAP, Effort(_UNPROVEN_FRONT_GAP / 2, ()))
         frontier.fill_by_blending(_blended_points(search.scenario))
 
@@ -106,6 +107,10 @@ class BoundOnly(Optimizer):
             _prove_simple_bounds(search)
         else:
             prove(search)
+
+
+def _proving_formulation(search: Search) -> Formulation:
+    return RankedFormulation(search, AllColumns(search))
 
 
 def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:

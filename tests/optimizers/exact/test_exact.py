@@ -7,9 +7,9 @@ from scipy.sparse import eye, kron
 
 from cachopt import InputError, Scenario, front, simulate, solve
 from cachopt.model.holders import unpack
-from cachopt.optimizers.exact import weighted
-from cachopt.optimizers.exact.core import choices_within
-from cachopt.optimizers.exact.pricing import Menu, Pool
+from cachopt.optimizers.exact.ranked import weighted
+from cachopt.optimizers.exact.ranked.core import columns_within
+from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem
 from reference import PAPER_7_SUPPORTED, REFERENCE
 from support import ETAS, assert_sound, hexagonal, preset, scattered, tiny_scenarios
 
@@ -94,23 +94,23 @@ def test_a_bound_holds_when_the_search_stops_at_a_gap(seed):
 @given(tiny_scenarios(), st.integers(0, 99))
 def test_any_prices_give_the_bound_and_regrets_of_their_definition(scenario, seed):
     rng, eta, table = np.random.default_rng(seed), 0.6, scenario.evaluator.outage.table()
-    prices = rng.uniform(-0.03 * (scenario.sites.fill == "exact"), 0.08, len(scenario.sites))
-    menu = Menu(Pool.of_table(scenario, table), eta)
-    quote, cost = menu.quote(prices), eta * table[menu.sets] + (1 - eta) * (menu.sets == 0)
-    priced = np.outer(scenario.catalog.popularity, cost) + unpack(menu.sets, len(prices)) @ prices
-    regret = priced - priced.min(axis=1, keepdims=True)
-    assert quote.bound == pytest.approx(
-        priced.min(axis=1).sum() - prices @ scenario.sites.capacity, abs=1e-12
+    duals = rng.uniform(-0.03 * (scenario.sites.fill == "exact"), 0.08, len(scenario.sites))
+    pricing = PricingProblem(ColumnPool.of_table(scenario, table), eta)
+    dual, cost = pricing.solve(duals), eta * table[pricing.sets] + (1 - eta) * (pricing.sets == 0)
+    priced = np.outer(scenario.catalog.popularity, cost) + unpack(pricing.sets, len(duals)) @ duals
+    reduced_cost = priced - priced.min(axis=1, keepdims=True)
+    assert dual.bound == pytest.approx(
+        priced.min(axis=1).sum() - duals @ scenario.sites.capacity, abs=1e-12
     )
-    assert quote.bound <= solve(scenario, eta, "exhaustive").solutions[0].objective + 1e-12
-    assert quote.least_regret == pytest.approx(regret.min(axis=0), abs=1e-12)
+    assert dual.bound <= solve(scenario, eta, "exhaustive").solutions[0].objective + 1e-12
+    assert dual.least_reduced_cost == pytest.approx(reduced_cost.min(axis=0), abs=1e-12)
 
-    if (choices := choices_within(quote, 0.05, 12)) is not None:
-        offered = np.zeros(regret.shape, dtype=bool)
-        offered[:, menu.empty] = True
-        for group, item in zip(choices.groups, choices.items, strict=True):
-            offered[choices.first_ranks[group] :][: choices.sizes[group], item] = True
-        assert offered[regret < choices.margin].all()
+    if (core := columns_within(dual, 0.05, 12)) is not None:
+        offered = np.zeros(reduced_cost.shape, dtype=bool)
+        offered[:, pricing.empty] = True
+        for group, option in zip(core.groups, core.options, strict=True):
+            offered[core.first_ranks[group] :][: core.sizes[group], option] = True
+        assert offered[reduced_cost < core.margin].all()
 
 
 def test_the_front_of_paper_3_is_complete():
@@ -148,8 +148,8 @@ def test_large_cases_are_within_the_gap(size, eta, expected):
 
 
 def test_a_core_that_does_not_fit_is_searched_in_part_and_proves_nothing(monkeypatch):
-    monkeypatch.setattr(weighted, "choices_within", lambda *_: None)
-    monkeypatch.setattr(weighted.WeightedSum, "_polish", lambda _: None)
+    monkeypatch.setattr(weighted, "columns_within", lambda *_: None)
+    monkeypatch.setattr(weighted.RankedWeightedSum, "_polish", lambda _: None)
     result = solve(preset("paper-7"), 0.6, "exact")
     assert result.solutions[0].objective == pytest.approx(0.10547167, abs=1e-6)
     assert result.status == "feasible"

@@ -1,7 +1,8 @@
-"""The lower bound that any site prices give, and the holder sets that they favour.
+"""The pricing problem: the lower bound that any duals give, and the columns that they favour.
 
-With a price λ_n per slot, each file may pick its own best set; docs/exact.md shows why
-Σ_l min_S (P_l·c(S) + λ(S)) − Σ_n λ_n·M_n is a lower bound.
+A column gives one holder set to one file. With a dual λ_n per slot of site n, each file may pick
+its own best set, and Σ_l min_S (P_l·c(S) + λ(S)) − Σ_n λ_n·M_n is a lower bound (see docs/exact.md).
+An option is a holder set, by its index in the pricing problem.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ _SITES_PER_LOOKUP = 11
 _ROUNDING = 16 * np.finfo(float).eps
 
 
-class Demand:
+class RankedDemand:
     """The catalogue, arranged for finding ranks by popularity."""
 
     def __init__(self, network: Network) -> None:
@@ -39,11 +40,15 @@ class Demand:
         return np.flatnonzero(np.concatenate([[True], np.diff(self._rising) > 0, [True]]))
 
 
-class Pool:
+class ColumnPool:
     """Non-empty holder sets that the sites have room for, in increasing order of outage."""
 
     def __init__(
-        self, demand: Demand, sets: HolderSets, outage: NDArray[np.float64], empty_outage: float
+        self,
+        demand: RankedDemand,
+        sets: HolderSets,
+        outage: NDArray[np.float64],
+        empty_outage: float,
     ):
         self.demand, self.empty_outage = demand, empty_outage
         no_room = pack(demand.network.sites.capacity == 0)
@@ -52,20 +57,22 @@ class Pool:
         self.sets, self.outage = sets[order], outage[order]
 
     @classmethod
-    def of_table(cls, network: Network, table: NDArray[np.float64]) -> "Pool":
+    def of_table(cls, network: Network, table: NDArray[np.float64]) -> "ColumnPool":
         """Every set; only this pool proves a bound."""
-        return cls(Demand(network), np.arange(len(table), dtype=np.uint64), table, float(table[0]))
+        return cls(
+            RankedDemand(network), np.arange(len(table), dtype=np.uint64), table, float(table[0])
+        )
 
-    def smallest_outage_per_size(self) -> "Pool":
-        """A tiny pool that behaves like this one while all prices are equal."""
+    def smallest_outage_per_size(self) -> "ColumnPool":
+        """A tiny pool that behaves like this one while all duals are equal."""
         _, first = np.unique(np.bitwise_count(self.sets), return_index=True)
-        return Pool(self.demand, self.sets[first], self.outage[first], self.empty_outage)
+        return ColumnPool(self.demand, self.sets[first], self.outage[first], self.empty_outage)
 
 
-class Menu:
+class PricingProblem:
     """A pool's sets and the empty one for one η, sorted by their `cost`, c(S)."""
 
-    def __init__(self, pool: Pool, eta: float) -> None:
+    def __init__(self, pool: ColumnPool, eta: float) -> None:
         self.demand, self.eta = pool.demand, eta
         self.empty_cost = float(
             set_costs(np.zeros(1, np.uint64), np.array([pool.empty_outage]), eta)[0]
@@ -84,75 +91,79 @@ class Menu:
             for low in range(0, sites, step)
         ]
 
-    def quote(self, prices: NDArray[np.float64]) -> "Quote":
-        """What every file would choose at these prices."""
-        set_prices = sum(subset_table(prices[part], np.add)[index] for part, index in self._lookups)
-        assert isinstance(set_prices, np.ndarray)
-        # Only a set cheaper in price than all that are cheaper in cost can be on the hull.
-        cheapest = np.minimum.accumulate(set_prices)
+    def solve(self, duals: NDArray[np.float64]) -> "DualSolution":
+        """What every file would choose at these duals."""
+        set_duals = sum(subset_table(duals[part], np.add)[index] for part, index in self._lookups)
+        assert isinstance(set_duals, np.ndarray)
+        # Only a set whose duals sum to less than those of all cheaper sets can be on the hull.
+        cheapest = np.minimum.accumulate(set_duals)
         steps = np.concatenate([[0], np.flatnonzero(cheapest[1:] < cheapest[:-1]) + 1])
-        chosen = steps[lower_hull(self.cost[steps].tolist(), set_prices[steps].tolist())]
-        cost, price = self.cost[chosen], set_prices[chosen]
+        chosen = steps[lower_hull(self.cost[steps].tolist(), set_duals[steps].tolist())]
+        cost, price = self.cost[chosen], set_duals[chosen]
         with np.errstate(divide="ignore", over="ignore"):
             handovers = self.demand.files_above(-np.diff(price) / np.diff(cost))
         edges = np.maximum.accumulate(
             np.concatenate([[0], handovers, [len(self.demand.popularity)]])
         )
         paid = -np.diff(self.demand.tail_share[edges]) @ cost
-        loads = np.diff(edges) @ unpack(self.sets[chosen], len(prices))
+        loads = np.diff(edges) @ unpack(self.sets[chosen], len(duals))
         capacity = self.demand.network.sites.capacity
-        # Large prices beside a tiny objective leave few digits, and the bound must allow for that.
-        rounding = float(_ROUNDING * (paid + np.abs(prices) @ (loads + capacity)))
-        bound = float(paid + prices @ (loads - capacity)) - rounding
-        return Quote(self, prices, set_prices, chosen, edges, bound, rounding)
+        # Large duals beside a tiny objective leave few digits, and the bound must allow for that.
+        rounding = float(_ROUNDING * (paid + np.abs(duals) @ (loads + capacity)))
+        bound = float(paid + duals @ (loads - capacity)) - rounding
+        return DualSolution(self, duals, set_duals, chosen, edges, bound, rounding)
 
 
 @dataclass(frozen=True)
-class Quote:
-    """The files from `edges[i]` to `edges[i + 1]` choose the menu's set `chosen[i]`.
+class DualSolution:
+    """The files from `edges[i]` to `edges[i + 1]` choose the option `chosen[i]`.
 
-    `rounding` is the most that floating point can be off by in a regret.
+    `rounding` is the most that floating point can be off by in a reduced cost.
     """
 
-    menu: Menu
-    prices: NDArray[np.float64]
-    set_prices: NDArray[np.float64]
+    pricing: PricingProblem
+    duals: NDArray[np.float64]
+    set_duals: NDArray[np.float64]
     chosen: NDArray[np.intp]
     edges: NDArray[np.intp]
     bound: float
     rounding: float
 
-    def regret(self, ranks: NDArray[np.intp], items: NDArray[np.intp]) -> NDArray[np.float64]:
-        """What it adds to the bound to give these menu items to the files at `ranks`."""
+    def reduced_cost(
+        self, ranks: NDArray[np.intp], options: NDArray[np.intp]
+    ) -> NDArray[np.float64]:
+        """What it adds to the bound to give these options to the files at `ranks`."""
         best = self.chosen[np.searchsorted(self.edges, ranks, side="right") - 1]
-        cost = self.menu.cost
-        extra = self.menu.demand.popularity[ranks] * (cost[items] - cost[best])
-        return np.maximum(extra + self.set_prices[items] - self.set_prices[best], 0)
+        cost = self.pricing.cost
+        extra = self.pricing.demand.popularity[ranks] * (cost[options] - cost[best])
+        return np.maximum(extra + self.set_duals[options] - self.set_duals[best], 0)
 
-    def suited_ranks(self, items: NDArray[np.intp]) -> NDArray[np.intp]:
-        """The rank of the file for which each item has least regret."""
-        before, after = self._either_side(np.searchsorted(self.chosen, items, side="right"))
-        return np.where(self.regret(before, items) <= self.regret(after, items), before, after)
+    def suited_ranks(self, options: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The rank of the file for which each option has its least reduced cost."""
+        before, after = self._either_side(np.searchsorted(self.chosen, options, side="right"))
+        return np.where(
+            self.reduced_cost(before, options) <= self.reduced_cost(after, options), before, after
+        )
 
     @cached_property
-    def least_regret(self) -> NDArray[np.float64]:
-        """The regret of every menu item at the file that suits it best."""
-        cost, popularity = self.menu.cost, self.menu.demand.popularity
-        regret = np.empty(len(cost))
+    def least_reduced_cost(self) -> NDArray[np.float64]:
+        """The reduced cost of every option at the file that suits it best."""
+        cost, popularity = self.pricing.cost, self.pricing.demand.popularity
+        reduced_cost = np.empty(len(cost))
         limits = [0, *self.chosen.tolist(), len(cost)]
         ranks = np.array(self._either_side(np.arange(len(self.edges))))
         best = self.chosen[np.searchsorted(self.edges, ranks, side="right") - 1]
-        floor = popularity[ranks] * cost[best] + self.set_prices[best]
+        floor = popularity[ranks] * cost[best] + self.set_duals[best]
         for edge, (low, high) in enumerate(pairwise(limits)):
             before, after = popularity[ranks[:, edge], None] * cost[low:high] - floor[:, edge, None]
-            np.minimum(before, after, out=regret[low:high])
-        return np.add(regret, self.set_prices, out=regret)
+            np.minimum(before, after, out=reduced_cost[low:high])
+        return np.add(reduced_cost, self.set_duals, out=reduced_cost)
 
     def shortlist(self, count: int) -> NDArray[np.intp]:
-        """The menu items with least regret, those that files choose included."""
-        if count >= len(self.set_prices):
-            return np.arange(len(self.set_prices))
-        return np.union1d(np.argpartition(self.least_regret, count)[:count], self.chosen)
+        """The options of least reduced cost, those that files choose included."""
+        if count >= len(self.set_duals):
+            return np.arange(len(self.set_duals))
+        return np.union1d(np.argpartition(self.least_reduced_cost, count)[:count], self.chosen)
 
     def _either_side(self, edge: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         last = self.edges[-1] - 1

@@ -1,4 +1,4 @@
-"""Where the solver's holder sets come from: all of them, or a pool that it grows."""
+"""Where the columns come from: every holder set, or a pool that grows."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.model.holders import pack, site_bits, unpack
 from cachopt.model.outage.coverage import Coverage
 from cachopt.model.outage.table import SetOutage
-from cachopt.optimizers.exact.pricing import Demand, Pool, Quote
+from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
 from cachopt.optimizers.search import Search
 
 _SETS_EXPANDED = 48
@@ -16,21 +16,21 @@ _POOL_SETS = 150_000
 _SAMPLED_POSITIONS = 3000
 
 
-class AllSets:
-    """The whole table. Prices then give a proven bound."""
+class AllColumns:
+    """The whole table. Any duals then give a proven bound."""
 
     proves = True
 
     def __init__(self, search: Search) -> None:
         self.outage_of = search.scenario.evaluator.outage
-        self.pool = Pool.of_table(search.scenario, self.outage_of.table(search.progress))
+        self.pool = ColumnPool.of_table(search.scenario, self.outage_of.table(search.progress))
 
-    def widen(self, quote: Quote, tick: Callable[[], None]) -> bool:
+    def widen(self, dual: DualSolution, tick: Callable[[], None]) -> bool:
         """There is nothing to add."""
         return False
 
 
-class GrowingSets:
+class GeneratedColumns:
     """Starts from evenly spread groups of sites, and adds neighbours of promising sets."""
 
     proves = False
@@ -51,18 +51,20 @@ class GrowingSets:
         groups = [spread_groups(alike, count, rng) for count in range(1, len(alike) + 1)]
         sets = np.unique(np.concatenate(groups) & pack(self._usable))
         empty_outage = float(self.outage_of.of_few(0))
-        self.pool = Pool(Demand(network), sets, self.outage_of.of_few(sets), empty_outage)
+        self.pool = ColumnPool(
+            RankedDemand(network), sets, self.outage_of.of_few(sets), empty_outage
+        )
 
-    def widen(self, quote: Quote, tick: Callable[[], None]) -> bool:
+    def widen(self, dual: DualSolution, tick: Callable[[], None]) -> bool:
         """Add every set one site away from the most promising ones. False if none is left."""
-        by_regret = np.argsort(quote.least_regret, kind="stable")
-        promising = quote.menu.sets[by_regret[: 8 * _SETS_EXPANDED]].tolist()
+        by_reduced_cost = np.argsort(dual.least_reduced_cost, kind="stable")
+        promising = dual.pricing.sets[by_reduced_cost[: 8 * _SETS_EXPANDED]].tolist()
         fresh = [word for word in promising if word and word not in self._expanded][:_SETS_EXPANDED]
         if not fresh:
             return False
         self._expanded.update(fresh)
         bits, pool = site_bits(len(self._usable)), self.pool
-        kept = np.isin(pool.sets, quote.menu.sets[by_regret[:_POOL_SETS]])
+        kept = np.isin(pool.sets, dual.pricing.sets[by_reduced_cost[:_POOL_SETS]])
         kept |= np.bitwise_count(pool.sets) == 1
         sets, outage = [pool.sets[kept]], [pool.outage[kept]]
         for word in fresh:
@@ -74,8 +76,10 @@ class GrowingSets:
             sets += [bases, (bases[:, None] | bits)[joining]]
             outage += [own, grown[joining]]
         distinct, first = np.unique(np.concatenate(sets), return_index=True)
-        self.pool = Pool(pool.demand, distinct, np.concatenate(outage)[first], pool.empty_outage)
+        self.pool = ColumnPool(
+            pool.demand, distinct, np.concatenate(outage)[first], pool.empty_outage
+        )
         return True
 
 
-Source = AllSets | GrowingSets
+ColumnSource = AllColumns | GeneratedColumns

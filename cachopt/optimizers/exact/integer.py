@@ -1,0 +1,77 @@
+"""An integer program that looks for a value below a cutoff, and proves how low one can be."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.optimizers.exact.highs import Program, SolverError
+from cachopt.optimizers.search import Search
+
+SCALED_FRONTHAUL = 1e3
+_SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute
+_LEAST_OBJECTIVE = 1e-290  # keeps the scale finite
+_WORK_PER_NODE = 4
+
+
+class CutoffProgram:
+    """Its value is `offset` plus the costs of its columns, which are multiplied by `scale`.
+
+    It may stop within `tolerance` of its optimum, or after so many `nodes`.
+    """
+
+    def __init__(
+        self,
+        row_limits: tuple[NDArray[np.float64], NDArray[np.float64]],
+        *,
+        offset: float,
+        cutoff: float,
+        magnitude: float,
+        tolerance: float,
+        nodes: int | None,
+    ) -> None:
+        self._offset, self._cutoff = offset, cutoff
+        self.scale = _SCALED_OBJECTIVE / max(magnitude, cutoff, _LEAST_OBJECTIVE)
+        self.program = Program(
+            *row_limits,
+            mip_rel_gap=0.0,
+            mip_abs_gap=max(tolerance * self.scale, _SCALED_OBJECTIVE * 1e-10),
+            objective_bound=(cutoff - offset) * self.scale,
+            mip_heuristic_run_feasibility_jump=False,  # costs more than most of these programs
+        )
+        if nodes is not None:
+            self.program.set(mip_max_nodes=nodes)
+
+    def tune_for_fronts(self) -> None:
+        """Programs with a limit on fronthaul are small and many, and faster with less machinery."""
+        self.program.set(mip_feasibility_tolerance=1e-8, presolve="off", mip_pscost_minreliable=0)
+
+    def solve(self, search: Search, tick: Callable[[], None]) -> None:
+        """Search. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
+        with reporting_failure(search):
+            self.program.solve_integer(tick, search.seconds_left)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the search ran to its end."""
+        return self.program.finished
+
+    @property
+    def work(self) -> int:
+        """Columns and nodes: a repeatable measure of the time it took."""
+        return self.program.columns + _WORK_PER_NODE * self.program.nodes
+
+    @property
+    def least_value(self) -> float:
+        """No solution of this program has a lower value."""
+        return min(self._offset + self.program.integer_bound / self.scale, self._cutoff)
+
+
+@contextmanager
+def reporting_failure(search: Search) -> Iterator[None]:
+    """Tell the user of a failed program, and go on: no bound rests on it."""
+    try:
+        yield
+    except SolverError as error:
+        search.warn(f"{error}, so the gap may be larger than usual")

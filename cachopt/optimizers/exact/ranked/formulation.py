@@ -1,0 +1,70 @@
+"""The rank-based solver, as the front and the optimizers use it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.local_search.reranking import Reranker
+from cachopt.model import Placement
+from cachopt.optimizers.exact.ranked.columns import ColumnSource
+from cachopt.optimizers.exact.ranked.core import columns_within
+from cachopt.optimizers.exact.ranked.integer import CoreProgram
+from cachopt.optimizers.exact.ranked.master import even_duals
+from cachopt.optimizers.exact.ranked.pricing import PricingProblem
+from cachopt.optimizers.exact.ranked.weighted import RankedWeightedSum
+from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference
+from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
+from cachopt.optimizers.search import Search
+
+
+class RankedFormulation:
+    """A `Formulation` for equal sizes, one popularity and no rules."""
+
+    def __init__(self, search: Search, source: ColumnSource) -> None:
+        self._search, self._source, self.proves = search, source, source.proves
+
+    def weighted_sum(
+        self, eta: float, starts: list[Placement], describe: Describe | None = None
+    ) -> WeightedSum:
+        return RankedWeightedSum(self._search, self._source, eta, starts, describe)
+
+    def solve_limited(
+        self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
+    ) -> LimitedOutcome:
+        search, pool, duals = self._search, self._source.pool, problem.duals
+        if duals is None:
+            duals = even_duals(pool, problem.eta, problem.objective)
+        dual = PricingProblem(pool, problem.eta).solve(duals)
+        if (margin := problem.objective - dual.bound) < 0:
+            return LimitedOutcome(None, True, 0)
+        if (core := columns_within(dual, margin, max_columns)) is None:
+            return LimitedOutcome(None, False, max_columns)
+        program = CoreProgram(
+            dual,
+            core,
+            search.scenario.feasibility.capacity,
+            problem.cutoff,
+            nodes=nodes_for(len(core.options)),
+            fronthaul_limit=problem.limit,
+        )
+        program.solve(search, lambda: search.progress("filling the front"))
+        is_proven = program.finished and core.margin >= margin
+        return LimitedOutcome(program.placement(), is_proven, program.work)
+
+    def resolves(self, outage_step: float, fronthaul_step: float) -> bool:
+        network = self._search.scenario
+        popularity = network.catalog.popularity
+        if least_difference(popularity) <= fronthaul_step:
+            return False
+        gain = least_copy_gain(self._source.outage_of.table(), network.feasibility.capacity > 0)
+        return gain * popularity[popularity > 0].min() > outage_step
+
+    def blends(
+        self, one: Placement, other: Placement, eta: float, shares: NDArray[np.float64]
+    ) -> Iterator[Placement]:
+        reranker = Reranker.over_catalog(self._search.scenario, eta, self._source.outage_of)
+        sets, position = np.unique(np.r_[one.holders, other.holders], return_inverse=True)
+        for share in shares:
+            files = np.bincount(position, np.r_[one.lengths * share, other.lengths * (1 - share)])
+            yield reranker.placement(reranker.filled(reranker.ranked(sets, np.floor(files + 1e-9))))

@@ -1,0 +1,208 @@
+"""One weighted sum: relax, round, and close the gap with integer programs."""
+
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.local_search.descent import descend
+from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
+from cachopt.model import Network, Placement, lcd, mpc
+from cachopt.model.holders import all_sites, unpack
+from cachopt.model.precision import rounding
+from cachopt.objectives.request_cost import set_costs
+from cachopt.optimizers.exact.integer import reporting_failure
+from cachopt.optimizers.exact.ranked.columns import ColumnSource
+from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_around, columns_within
+from cachopt.optimizers.exact.ranked.integer import CoreProgram
+from cachopt.optimizers.exact.ranked.master import RestrictedMaster, even_duals
+from cachopt.optimizers.exact.ranked.pricing import DualSolution, PricingProblem
+from cachopt.optimizers.exact.weighted import Describe, Duals, Effort, WeightedSum
+from cachopt.optimizers.search import Search
+
+_WIDENING_ROUNDS = 40
+_PROOF_COLUMNS = 4000
+
+
+class _CoreOutcome(Enum):
+    WHOLE = auto()  # it held every column that matters, so a larger one is of no use
+    HELPED = auto()
+    TOO_SMALL = auto()
+
+
+class RankedWeightedSum(WeightedSum):
+    """The bound is proven only if the source has all columns."""
+
+    def __init__(
+        self,
+        search: Search,
+        source: ColumnSource,
+        eta: float,
+        starts: list[Placement],
+        describe: Describe | None = None,
+    ) -> None:
+        super().__init__(search, eta, describe)
+        self._source = source
+        self._reranker = Reranker.over_catalog(search.scenario, eta, source.outage_of)
+        first, *others = map(self._reranker.rerank, _own_starts(search.scenario, starts))
+        self._best = first
+        for other in others:
+            self._offer(other)
+
+    @property
+    def placement(self) -> Placement:
+        return self._reranker.placement(self._best)
+
+    @property
+    def objective(self) -> float:
+        return self._best.objective
+
+    def solve(self, effort: Effort, duals: Duals | None = None) -> None:
+        if self._ties_matter():
+            self._break_ties(effort)
+        if self.is_within():
+            return
+        dual = self._relax_and_round(effort, duals)
+        self.has_priced = True
+        if not self.is_within(effort.gap):
+            self._polish()
+        for max_columns in effort.columns:
+            if self.is_within(effort.gap):
+                break
+            outcome = self._search_core(dual, max_columns, effort)
+            if outcome is _CoreOutcome.WHOLE:
+                break
+            if outcome is _CoreOutcome.TOO_SMALL:
+                self._search_around(dual, max_columns, effort)
+        if effort.tries_cheap_proof and effort.gap and self._source.proves and not self.is_within():
+            self._try_cheap_proof(dual)
+
+    def state(self) -> str:
+        if self._source.proves:
+            return super().state()
+        return f"searching among {len(self._source.pool.sets):,} holder sets"
+
+    def _ties_matter(self) -> bool:
+        """Whether an end of the front has optima that the starts do not tell apart."""
+        network = self.search.scenario
+        capacity = network.feasibility.capacity
+        if self.eta == 0:
+            return bool(capacity.sum() > np.count_nonzero(network.catalog.popularity))
+        return self.eta == 1 and capacity.min() < capacity.max()
+
+    def _break_ties(self, effort: Effort) -> None:
+        popularity = self.search.scenario.catalog.popularity
+        eta = self.nudged_eta(popularity[np.count_nonzero(popularity) - 1])
+        nudged = RankedWeightedSum(self.search, self._source, eta, [self.placement], self.describe)
+        nudged.solve(effort)
+        self._offer(self._reranker.rerank(nudged.placement))
+
+    def _offer(self, candidate: SetCounts) -> None:
+        def other_objective(one: SetCounts) -> float:
+            costs = set_costs(one.sets, one.outage, 1 - self.eta)
+            return float(self._reranker.objectives(costs, one.counts))
+
+        old, new = self.objective, candidate.objective
+        if self.eta in (0, 1) and abs(old - new) <= rounding(old):
+            old, new = other_objective(self._best), other_objective(candidate)
+        if old - new > least_gain(old):
+            self._best = candidate
+
+    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> DualSolution:
+        """Solve the master, again after each widening of the pool, until that stops helping."""
+        source, values = self._source, [np.inf, np.inf]
+        self.duals = even_duals(source.pool, self.eta, self.objective) if duals is None else duals
+        tolerance = max(effort.gap / (1000 if source.proves else 10), 1e-10) * self.objective
+        master = solved = self._master(self.duals)
+        try:
+            while True:
+                with reporting_failure(self.search):
+                    master.solve(tolerance, self.tick)
+                solved, value, self.duals = master, master.best.bound, master.best.duals
+                stalled = values[-2] - value <= effort.gap * value or len(values) > _WIDENING_ROUNDS
+                if stalled or not source.widen(solved.best, self.tick):
+                    return solved.best
+                values.append(value)
+                master = self._master(self.duals)
+        finally:
+            self.bound = max(self.bound, solved.best.bound)
+            self._offer(self._rounded(solved))
+
+    def _master(self, duals: Duals) -> RestrictedMaster:
+        return RestrictedMaster(PricingProblem(self._source.pool, self.eta), duals, self.objective)
+
+    def _rounded(self, master: RestrictedMaster) -> SetCounts:
+        sets, position = np.unique(master.sets, return_inverse=True)
+        whole_files = np.floor(np.bincount(position, master.amounts) + 1e-6)
+        rounded = self._reranker.ranked(sets, whole_files)
+        # A master that was cut short may still lean on its slack.
+        fits = self._reranker.room(rounded).min() >= 0
+        return self._reranker.filled(rounded) if fits else self._best
+
+    def _polish(self) -> None:
+        def spend(moves: int) -> int:
+            self.tick()
+            return moves
+
+        rng = np.random.default_rng(0)  # a proof should not depend on the seed
+        self._offer(descend(self._reranker, self._best, rng, spend, patience=2000, batch=256))
+
+    def _search_core(self, dual: DualSolution, max_columns: int, effort: Effort) -> _CoreOutcome:
+        before, needed_margin = self.objective, self.objective - dual.bound
+        if (core := columns_within(dual, needed_margin, max_columns)) is None:
+            return _CoreOutcome.TOO_SMALL
+        self._solve_core(dual, core, effort)
+        if core.margin >= needed_margin:
+            return _CoreOutcome.WHOLE
+        helped = self.objective < before or self.is_within(effort.gap)
+        return _CoreOutcome.HELPED if helped else _CoreOutcome.TOO_SMALL
+
+    def _try_cheap_proof(self, dual: DualSolution) -> None:
+        needed_margin = self.objective - dual.bound
+        core = columns_within(dual, needed_margin, _PROOF_COLUMNS)
+        if core is not None and core.margin >= needed_margin:
+            self._solve_core(dual, core, Effort(0, nodes=100))
+
+    def _solve_core(self, dual: DualSolution, core: CoreColumns, effort: Effort) -> None:
+        program = self._program(dual, core, self.search.scenario.feasibility.capacity, effort)
+        try:
+            program.solve(self.search, self.tick)
+        finally:
+            if (found := program.placement()) is not None:
+                self._offer(self._reranker.rerank(found))
+            self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+
+    def _search_around(self, dual: DualSolution, max_columns: int, effort: Effort) -> None:
+        """Where the core is too large, re-optimise a few files and leave the rest as they are."""
+        core, best = columns_around(dual, self.placement, max_columns), self._best
+        freed = self.placement.holders_at(core.first_ranks)
+        room = self._reranker.room(best) + unpack(freed, len(dual.duals)).sum(axis=0)
+        program = self._program(dual, core, room, effort)
+        try:
+            program.solve(self.search, self.tick)
+        finally:
+            if (found := program.placement()) is not None:
+                sets = np.r_[best.sets, freed, found.holders]
+                counts = np.r_[best.counts, np.full(len(freed), -1), found.lengths]
+                self._offer(self._reranker.ranked(sets[sets != 0], counts[sets != 0]))
+
+    def _program(
+        self, dual: DualSolution, core: CoreColumns, room: NDArray[np.int64], effort: Effort
+    ) -> CoreProgram:
+        tolerance = effort.gap * max(dual.bound, 0) / 2
+        return CoreProgram(
+            dual, core, room, self.objective, tolerance=tolerance, nodes=effort.nodes
+        )
+
+
+def _own_starts(network: Network, given: list[Placement]) -> list[Placement]:
+    starts, rules, sites = (
+        [mpc(network), lcd(network), *given],
+        network.feasibility,
+        len(network.sites),
+    )
+    if not rules.must_fill:  # only what every site can hold, which gives the least outage
+        shared = int(rules.capacity.min())
+        sets = np.array([all_sites(sites), 0], dtype=np.uint64)
+        starts.append(Placement([shared, len(network.catalog) - shared], sets, sites))
+    return starts
