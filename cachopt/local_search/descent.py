@@ -5,6 +5,7 @@ many. That keeps every capacity. Scoring it takes two new out(S) and no pass ove
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -17,9 +18,19 @@ from cachopt.objectives.request_cost import set_costs
 Spend = Callable[[int], int]
 """Asked for a number of moves to score; returns how many are allowed."""
 
-_Move = tuple[int, int, int, int]  # two sets by index, the sites they trade, and for how many files
 _FREE_SLOTS = -1  # stands for the second set where the first trades with unused capacity
 _PROPOSALS = 128
+_NEIGHBOUR_CHANCE, _FREE_SLOT_CHANCE = 0.3, 0.2
+_DRY_SPELLS = 3  # rounds of proposals with nothing new, after which there is taken to be none
+
+
+class _Move(NamedTuple):
+    """Two sets, by index, trade the sites in `traded` for so many `files` each."""
+
+    first: int
+    second: int
+    traded: int
+    files: int
 
 
 def descend(
@@ -40,7 +51,7 @@ def descend(
     tried: set[tuple[int, ...]] = set()
     waiting: list[_Move] = []
     failures = dry_spells = 0
-    while failures < patience and dry_spells < 3:
+    while failures < patience and dry_spells < _DRY_SPELLS:
         if not waiting:
             waiting = _untried(
                 _propose(reranker, ranked, rng, max(_PROPOSALS, batch), keep_held), ranked, tried
@@ -64,32 +75,44 @@ def descend(
 def _propose(
     reranker: Reranker, ranked: SetCounts, rng: Generator, count: int, keep_held: bool
 ) -> list[_Move]:
-    sites, runs = len(reranker.network.sites), len(ranked.sets)
-    first, second = rng.integers(runs, size=(2, count))
-    # Sets of like cost have most to gain from a trade.
-    near = rng.random(count) < 0.3
-    second = np.where(near, np.clip(first + rng.choice([-2, -1, 1, 2], count), 0, runs - 1), second)
+    """About `count` random moves that change something."""
+    first, second = _random_pairs(len(ranked.sets), count, rng)
     one, other = ranked.sets[first], ranked.sets[second]
-    files = np.minimum(ranked.counts[first], ranked.counts[second])
-    if reranker.network.sites.fill == "at-most":
-        with_free = rng.random(count) < 0.2
+    most_files = np.minimum(ranked.counts[first], ranked.counts[second])
+    with_free = np.zeros(count, dtype=bool)
+    if not reranker.network.feasibility.must_fill:
+        with_free = rng.random(count) < _FREE_SLOT_CHANCE
         second = np.where(with_free, _FREE_SLOTS, second)
         other = np.where(with_free, pack(reranker.room(ranked) > 0) & ~one, other)
-        files = np.where(with_free, 1, files)
+        most_files = np.where(with_free, 1, most_files)
 
-    gives, takes = one & ~other, other & ~one
-    given, taken = _one_site_of(np.stack([gives, takes]), sites, rng)
-    some = pack(rng.random((count, sites)) < 0.5) & (gives | takes)
-    kinds = np.stack([given, given | taken, gives, some, taken])
-    traded = kinds[rng.choice(len(kinds), count, p=[0.2, 0.3, 0.1, 0.2, 0.2]), np.arange(count)]
-    files = np.exp(rng.random(count) * np.log(files + 0.999)).astype(np.int64)
+    traded = _random_trades(one, other, len(reranker.network.sites), rng)
+    files = np.exp(rng.random(count) * np.log(most_files + 0.999)).astype(np.int64)  # often few
 
-    useful = (traded != 0) & ((traded != one ^ other) | (second == _FREE_SLOTS))
+    only_swaps_the_sets = (traded == one ^ other) & ~with_free
+    useful = (traded != 0) & ~only_swaps_the_sets
     if keep_held:
-        useful &= (traded != one) & ((traded != other) | (second == _FREE_SLOTS))
-    return list(
-        zip(*(part[useful].tolist() for part in (first, second, traded, files)), strict=True)
-    )
+        useful &= (traded != one) & ((traded != other) | with_free)
+    parts = (part[useful].tolist() for part in (first, second, traded, files))
+    return list(map(_Move, *parts))
+
+
+def _random_pairs(sets: int, count: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Indices of two sets each. Sets of like cost have most to gain, so many are neighbours."""
+    first, anywhere = rng.integers(sets, size=(2, count))
+    is_near = rng.random(count) < _NEIGHBOUR_CHANCE
+    neighbour = np.clip(first + rng.choice([-2, -1, 1, 2], count), 0, sets - 1)
+    return first, np.where(is_near, neighbour, anywhere)
+
+
+def _random_trades(one: HolderSets, other: HolderSets, sites: int, rng: Generator) -> HolderSets:
+    """The sites that change sides between each pair of sets."""
+    gives, takes = one & ~other, other & ~one
+    give_one, take_one = _one_site_of(np.stack([gives, takes]), sites, rng)
+    any_of_them = pack(rng.random((len(one), sites)) < 0.5) & (gives | takes)
+    ways = np.stack([give_one, give_one | take_one, gives, any_of_them, take_one])
+    chances = [0.2, 0.3, 0.1, 0.2, 0.2]
+    return ways[rng.choice(len(ways), len(one), p=chances), np.arange(len(one))]
 
 
 def _one_site_of(sets: HolderSets, sites: int, rng: Generator) -> HolderSets:
@@ -124,6 +147,7 @@ def _score(
     def beside(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         return np.concatenate([np.broadcast_to(old, (len(moves), len(old))), new], axis=1)
 
+    # Each move's row has the old sets, less the files that it moves, and then its two new sets.
     sets, counts = beside(ranked.sets, new_sets), beside(ranked.counts, moved)
     np.subtract.at(counts, (rows, np.maximum(pairs, 0)), moved)
     costs = set_costs(sets, beside(ranked.outage, reranker.outage_of(new_sets)), reranker.eta)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from cachopt._support.options import checked
 from cachopt.operators.base import (
@@ -42,14 +43,23 @@ class HolderSetCrossover(ArrayCrossover):
     def cross(
         self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
     ) -> Placements:
-        copies = first.sum(axis=2).cumsum(axis=1)
-        cut = (copies < rng.random((len(first), 1)) * copies[:, -1:]).sum(axis=1) + 1
-        head = np.arange(problem.shape[0]) < cut[:, None]
-        children = first & head[..., None]
-        room = problem.capacity - children.sum(axis=1)
-        # Each site fills up with its least popular files of the second parent, which follow on.
-        rest = second & (second[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1] <= room[:, None])
-        for child, start, sets in zip(children, cut, rest, strict=True):
-            sets = sets[sets.any(axis=1)][: len(child) - start]
-            child[start : start + len(sets)] = sets
+        cuts = _rank_after_random_copy(first, rng)
+        children = first & (np.arange(problem.shape[0]) < cuts[:, None])[..., None]
+        rules = problem.scenario.feasibility
+        rest = _least_popular(second, rules.room(rules.loads(children)))
+        for child, cut, rows in zip(children, cuts, rest, strict=True):
+            sets = rows[rows.any(axis=1)][: len(child) - cut]  # they follow on without gaps
+            child[cut : cut + len(sets)] = sets
         return children
+
+
+def _rank_after_random_copy(placements: Placements, rng: Generator) -> NDArray[np.intp]:
+    """A rank for each placement, which falls where its copies are."""
+    copies = placements.sum(axis=2).cumsum(axis=1)
+    return (copies < rng.random((len(placements), 1)) * copies[:, -1:]).sum(axis=1) + 1
+
+
+def _least_popular(placements: Placements, counts: NDArray[np.int64]) -> Placements:
+    """Only each site's least popular files, as many as `counts` (population, sites) says."""
+    from_the_end = placements[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
+    return placements & (from_the_end <= counts[:, None])

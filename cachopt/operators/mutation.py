@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from pydantic import Field
 
 from cachopt._support.options import checked
@@ -19,6 +20,11 @@ from cachopt.operators.window import Chance, Window, window_files
 from cachopt.problem import CachingProblem
 
 PATIENCE = 60
+
+# The file that a moved copy goes to, by whether any site holds it.
+_ANY_HELD, _FIRST_UNHELD, _LAST_UNHELD, _ANY_UNHELD = range(4)
+_TARGET_CHANCES = (0.5, 0.25, 0.05, 0.2)
+_FREE_SLOT_CHANCE = 0.15
 
 
 class FlipMutation(ArrayMutation):
@@ -40,27 +46,33 @@ class MoveMutation(ArrayMutation):
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         count, files, _ = placements.shape
-        movable = np.flatnonzero((problem.capacity > 0) & (problem.capacity < files))
-        if problem.fill == "at-most":
-            movable = np.flatnonzero(problem.capacity)
-        if not len(movable):
+        rules = problem.scenario.feasibility
+        holds_everything = rules.must_fill & (rules.capacity >= files)
+        if not len(movable := np.flatnonzero((rules.capacity > 0) & ~holds_everything)):
             return placements
         each, site = np.arange(count), rng.choice(movable, count)
-        own, held = placements[each, :, site], placements.any(axis=2)
-        # The copy joins a held file, or takes the first, the last or any file that nobody holds.
-        way = rng.choice(4, (count, 1), p=[0.5, 0.25, 0.05, 0.2])
-        rank = np.arange(files) / files
-        chance = rng.random((count, files))
-        appeal = np.select([way == 1, way == 2], [1 - rank, rank], chance) + 2 * (
-            held == (way == 0)
-        )
-        source, target = (own * (1 + chance)).argmax(axis=1), (~own * (1 + appeal)).argmax(axis=1)
+        held_anywhere = np.asarray(placements.any(axis=2))
+        source, target = _source_and_target(placements[each, :, site], held_anywhere, rng)
+
         # Where sites need not be full, a copy may also go to, or come from, a free slot.
-        lot = rng.uniform(size=(count,)) if problem.fill == "at-most" else np.full(count, 0.5)
-        drops, adds = np.greater(lot, 0.15), np.less(lot, 0.85)
+        lot = np.full(count, 0.5) if rules.must_fill else rng.uniform(size=(count,))
+        drops, adds = np.greater(lot, _FREE_SLOT_CHANCE), np.less(lot, 1 - _FREE_SLOT_CHANCE)
         placements[each[drops], source[drops], site[drops]] = False
         placements[each[adds], target[adds], site[adds]] = True
         return placements
+
+
+def _source_and_target(
+    at_site: NDArray[np.bool_], held_anywhere: NDArray[np.bool_], rng: Generator
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """A random file that the site holds, and one that it lacks, from arrays (population, files)."""
+    count, files = at_site.shape
+    way = rng.choice(len(_TARGET_CHANCES), (count, 1), p=_TARGET_CHANCES)
+    luck, rank = rng.random((count, files)), np.arange(files) / files
+    is_of_the_kind = held_anywhere == (way == _ANY_HELD)
+    order = np.select([way == _FIRST_UNHELD, way == _LAST_UNHELD], [1 - rank, rank], luck)
+    appeal = order + 2 * is_of_the_kind  # another kind is taken only if there is none of this one
+    return (at_site * (1 + luck)).argmax(axis=1), (~at_site * (1 + appeal)).argmax(axis=1)
 
 
 class LocalSearch(ArrayMutation):
@@ -90,13 +102,8 @@ class LocalSearch(ArrayMutation):
         self, holders: HolderSets, problem: CachingProblem, eta: float | None, rng: Generator
     ) -> HolderSets:
         """One individual's holder sets, improved for `eta` or, without it, in outage alone."""
-        scenario, outage = problem.scenario, problem.scenario.evaluator.outage
         held = np.flatnonzero(holders)
-        if eta is None:
-            tail_share = np.append(problem.popularity[held][::-1].cumsum()[::-1], 0)
-            reranker = Reranker(scenario, 1.0, outage, tail_share)
-        else:
-            reranker = Reranker.over_catalog(scenario, eta, outage)
+        reranker = _reranker(problem, eta, held)
         ranked = reranker.ranked(holders[held], np.ones(len(held)))
         if len(ranked.sets):
             ranked = descend(
@@ -107,3 +114,12 @@ class LocalSearch(ArrayMutation):
         improved = holders.copy()
         improved[held] = np.repeat(ranked.sets, ranked.counts)
         return improved
+
+
+def _reranker(problem: CachingProblem, eta: float | None, held: NDArray[np.intp]) -> Reranker:
+    """Over the whole catalogue for `eta`. Without one, over the `held` files for outage alone."""
+    scenario, outage = problem.scenario, problem.scenario.evaluator.outage
+    if eta is not None:
+        return Reranker.over_catalog(scenario, eta, outage)
+    tail_share = np.append(problem.popularity[held][::-1].cumsum()[::-1], 0)
+    return Reranker(scenario, 1.0, outage, tail_share)

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from cachopt._support.options import checked
 from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.holders import pack, unpack
+from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.model.schemes import BASELINES
 from cachopt.operators.base import (
     ArraySampling,
@@ -48,21 +49,30 @@ class GroupSampling(ArraySampling):
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
         files, sites = problem.shape
         overlaps = overlap(problem.scenario.evaluator.outage.coverage)
-        slots = np.arange(problem.capacity.max())
-        has_slot = pack(problem.capacity > slots[:, None])
         holders = np.zeros((count, files), dtype=np.uint64)
-        for individual, most in zip(holders, np.geomspace(sites, 1, count), strict=True):
-            groups = np.ceil(most * ((slots + 0.5) / max(len(slots), 1)) ** rng.random() ** 2)
-            layers = [
-                (has_slot[groups == size, None] & spread_groups(overlaps, int(size), rng)).ravel()
-                for size in np.unique(groups)
-            ]
-            sets = np.concatenate([np.zeros(0, dtype=np.uint64), *layers])
-            sets = sets[sets != 0][:files]
+        for individual, most_groups in zip(holders, np.geomspace(sites, 1, count), strict=True):
+            sets = _layers_of_groups(problem.capacity, overlaps, most_groups, rng)[:files]
             individual[: len(sets)] = sets
+        # The last has one group and is MPC, so it takes the place that MPC is about to get.
         placements = np.roll(unpack(holders, sites), 1, axis=0)
         _start_with_baselines(placements, problem)
         return placements
+
+
+def _layers_of_groups(
+    capacity: NDArray[np.int64], overlaps: NDArray[np.float64], most_groups: float, rng: Generator
+) -> HolderSets:
+    """Holder sets that fill the sites. Layer k is the k-th slot of every site, split in groups."""
+    layers = np.arange(capacity.max())
+    sites_in_layer = pack(capacity > layers[:, None])
+    depth = (layers + 0.5) / max(len(layers), 1)
+    groups_in_layer = np.ceil(most_groups * depth ** rng.random() ** 2)
+    sets = [np.zeros(0, dtype=np.uint64)]
+    for count in np.unique(groups_in_layer):
+        groups = spread_groups(overlaps, int(count), rng)
+        sets.append((sites_in_layer[groups_in_layer == count, None] & groups).ravel())
+    every = np.concatenate(sets)
+    return every[every != 0]
 
 
 def _start_with_baselines(placements: Placements, problem: CachingProblem) -> None:

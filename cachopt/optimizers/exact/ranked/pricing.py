@@ -1,8 +1,8 @@
 """The pricing problem: the lower bound that any duals give, and the columns that they favour.
 
 A column gives one holder set to one file. With a dual λ_n per slot of site n, each file may pick
-its own best set, and Σ_l min_S (P_l·c(S) + λ(S)) − Σ_n λ_n·M_n is a lower bound (see docs/exact.md).
-An option is a holder set, by its index in the pricing problem.
+its own best set, and Σ_l min_S (P_l·c(S) + λ(S)) − Σ_n λ_n·M_n is a lower bound, as
+docs/exact.md shows. An option is a holder set, by its index in the pricing problem.
 """
 
 from dataclasses import dataclass
