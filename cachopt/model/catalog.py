@@ -16,9 +16,37 @@ _IDS_PER_SCAN = 1 << 18
 
 
 class Catalog:
-    """Files by rank: rank 0 is the most popular, and ties keep the order given.
+    """The files, ordered by popularity.
 
-    Without `ids`, a file's id is its 1-based position in `weights`. Ids must be distinct.
+    A file is known by its rank. Rank 0 is the most popular, and ties keep the order given.
+
+    Parameters
+    ----------
+    weights : array of float, (files,)
+        How often each file is requested, in any unit and any order.
+    ids : sequence of str, optional
+        A distinct name for each weight. By default a file's id is its position, from 1.
+
+    Attributes
+    ----------
+    weights : ndarray, (files,)
+        The weights, by rank.
+    popularity : ndarray, (files,)
+        Each file's share of the requests, by rank. The shares sum to 1.
+    zipf_exponent : float or None
+        The exponent, if `zipf` made this catalogue.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative or not finite, all are 0, or the ids do not match the weights.
+
+    Examples
+    --------
+    >>> from cachopt.model import Catalog
+    >>> catalog = Catalog([10, 30, 10], ids=["news", "film", "song"])
+    >>> catalog.ids([0, 1, 2]), catalog.popularity.round(2).tolist()
+    (['film', 'news', 'song'], [0.6, 0.2, 0.2])
     """
 
     def __init__(self, weights: ArrayLike, ids: Sequence[str] | NDArray[Any] | None = None) -> None:
@@ -43,7 +71,29 @@ class Catalog:
 
     @classmethod
     def zipf(cls, files: int, exponent: float) -> "Catalog":
-        """Popularity proportional to rank^−exponent (equation 1)."""
+        """Make a catalogue that follows Zipf's law.
+
+        Of L files, the l-th most popular has this share of the requests:
+
+            P_l = l^−exponent / (1^−exponent + 2^−exponent + … + L^−exponent)
+
+        Parameters
+        ----------
+        files : int
+            The number of files, L.
+        exponent : float
+            At 0 all files are equally popular. The larger it is, the more the first ones dominate.
+
+        Returns
+        -------
+        Catalog
+            Its ids are "1", "2" and so on.
+
+        Raises
+        ------
+        InputError
+            If `files` is not from 1 to 20,000,000, or `exponent` is negative.
+        """
         files = checks.whole("catalog.files", files, 1, MAX_FILES)
         exponent = checks.number("catalog.zipf", exponent, 0)
         weights = np.arange(1.0, files + 1) ** -exponent
@@ -57,9 +107,9 @@ class Catalog:
 
     @cached_property
     def tail_share(self) -> NDArray[np.float64]:
-        """Share of requests for the files from each rank on; one entry longer than the catalogue.
+        """The share of requests for the files from each rank on, with shape (files + 1,).
 
-        Summed from the least popular file up, so that small differences stay accurate.
+        It is summed from the least popular file up, so that small differences stay accurate.
         """
         tail = np.zeros(len(self) + 1)
         np.cumsum(self.popularity[::-1], out=tail[-2::-1])
@@ -67,20 +117,55 @@ class Catalog:
         return checks.read_only(tail)
 
     def shares_of(self, ranks: NDArray[np.int64]) -> tuple[NDArray[np.float64], float]:
-        """The popularity of the files at the increasing `ranks`, and of all others together."""
+        """Split the requests between some files and all the others.
+
+        Parameters
+        ----------
+        ranks : ndarray of int, (count,)
+            Increasing ranks, from 0.
+
+        Returns
+        -------
+        listed : ndarray, (count,)
+            Each of those files' share of the requests.
+        others : float
+            The share of all other files together.
+        """
         edges = np.concatenate([[-1], ranks, [len(self)]])
         skips = np.flatnonzero(np.diff(edges) > 1)
         skipped = self.tail_share[edges[skips] + 1] - self.tail_share[edges[skips + 1]]
         return self.popularity[ranks], float(skipped.sum())
 
     def ids(self, ranks: ArrayLike) -> list[str]:
-        """The ids of the files at `ranks`."""
+        """Look up the ids of files.
+
+        Parameters
+        ----------
+        ranks : array of int, (count,)
+            Popularity ranks, from 0.
+
+        Returns
+        -------
+        list of str
+            The id at each rank.
+        """
         index = np.asarray(ranks, dtype=np.int64)
         labels = index + 1 if self._labels is None else self._labels[index]
         return list(map(str, labels.tolist()))
 
     def ranks(self, ids: Sequence[str]) -> NDArray[np.int64]:
-        """The rank of each id, or −1 where the catalogue has no such file."""
+        """Look up the popularity ranks of files.
+
+        Parameters
+        ----------
+        ids : sequence of str
+            The ids to find.
+
+        Returns
+        -------
+        ndarray of int, (count,)
+            The rank of each id, from 0, or −1 where the catalogue has no such file.
+        """
         found = dict.fromkeys(ids, -1)
         if self._labels is None:
             for text in found:

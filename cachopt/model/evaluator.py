@@ -13,13 +13,43 @@ from cachopt.model.placement import Placement
 
 
 class Score(NamedTuple):
-    """The two objectives of a placement, each a share of all requests."""
+    """The two objectives of a placement. Less is better in both.
+
+    Attributes
+    ----------
+    outage : float
+        The share of requests that fail because the signal is too weak.
+    fronthaul : float
+        The share of requests for files that no site holds.
+    """
 
     outage: float
     fronthaul: float
 
     def objective(self, eta: float) -> float:
-        """η · outage + (1 − η) · fronthaul (equation 6)."""
+        """Weigh the two objectives into one: η · outage + (1 − η) · fronthaul.
+
+        Parameters
+        ----------
+        eta : float
+            η, the weight of outage, from 0 to 1.
+
+        Returns
+        -------
+        float
+            The weighted sum.
+
+        Raises
+        ------
+        InputError
+            If `eta` is not from 0 to 1.
+
+        Examples
+        --------
+        >>> from cachopt.model import Score
+        >>> Score(outage=0.5, fronthaul=0.25).objective(0.5)
+        0.375
+        """
         return float(weighted_sum(np.array(self), check_eta(eta)))
 
 
@@ -34,14 +64,43 @@ def weighted_sum(scores: NDArray[np.float64], eta: float) -> NDArray[np.float64]
 
 
 class Evaluator:
-    """outage = Σ P_l · out(S_l) and fronthaul = Σ P_l · [S_l is empty]."""
+    """Scores the placements of one network. Get it as `Network.evaluator`.
+
+    File l has the share P_l of the requests, and S_l is the set of sites that hold it:
+
+        outage    = Σ P_l · out(S_l)
+        fronthaul = Σ P_l over the files whose S_l is empty
+
+    out(S) is the chance, averaged over the users, that the signal from the sites of S is too weak.
+    Every site sends a file that nobody holds, so out(no site) = out(all sites).
+
+    It does not check the capacities; `cachopt.evaluate` does.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The files and their popularity.
+    outage : SetOutage
+        Gives out(S) for an array of holder sets.
+    """
 
     def __init__(self, catalog: Catalog, outage: SetOutage) -> None:
         self.catalog = catalog
         self.outage = outage
 
     def score(self, placement: Placement) -> Score:
-        """The objectives of one placement."""
+        """Score one placement.
+
+        Parameters
+        ----------
+        placement : Placement
+            It must be for this network's files and sites.
+
+        Returns
+        -------
+        Score
+            Its outage and fronthaul.
+        """
         outage = self.outage.of_few(np.append(placement.holders, np.uint64(0)))
         scores = _combine(placement.holders, outage[:-1], outage[-1], self.run_shares(placement), 0)
         return Score(*scores.tolist())
@@ -49,15 +108,37 @@ class Evaluator:
     def score_many(
         self, holders: HolderSets, shares: NDArray[np.float64], unlisted_share: float = 0.0
     ) -> NDArray[np.float64]:
-        """The objectives (..., 2) of placements given as holder sets (..., files).
+        """Score many placements at once.
 
-        `shares` are those files' shares of the requests; `unlisted_share` is for all other
-        files, which nobody holds.
+        Parameters
+        ----------
+        holders : ndarray of uint64, (..., files)
+            The holder set of each listed file. Bit n is set if site n holds the file.
+        shares : ndarray, (files,)
+            Those files' shares of the requests.
+        unlisted_share : float, optional
+            The share of all other files, which nobody holds.
+
+        Returns
+        -------
+        ndarray, (..., 2)
+            The outage and the fronthaul of each placement.
         """
         return _combine(holders, self.outage(holders), self.outage(0), shares, unlisted_share)
 
     def run_shares(self, placement: Placement) -> NDArray[np.float64]:
-        """The share of requests that falls on each run of `placement`."""
+        """Add up the popularity within each run of files that share a holder set.
+
+        Parameters
+        ----------
+        placement : Placement
+            It must be for this network's files.
+
+        Returns
+        -------
+        ndarray, (runs,)
+            Each run's share of the requests, in the order of `Placement.holders`.
+        """
         tail = self.catalog.tail_share[placement.edges]
         return tail[:-1] - tail[1:]
 

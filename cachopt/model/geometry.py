@@ -17,8 +17,20 @@ Fill = Literal["exact", "at-most"]
 class Cell:
     """The disc that is served.
 
-    `anchor` is the (latitude, longitude) of the point (0, 0) where the input was geographic;
-    x then points east and y north, in metres.
+    Parameters
+    ----------
+    radius : float, optional
+        In the unit of the positions, which is metres with a `PhysicalRadio` or an `anchor`.
+    center : pair of float, optional
+        Its (x, y).
+    anchor : pair of float, optional
+        The (latitude, longitude) of the point (0, 0), in degrees, if the input was geographic.
+        Then x points east and y north.
+
+    Raises
+    ------
+    InputError
+        If the radius is not positive, or the centre is not a finite point.
     """
 
     def __init__(
@@ -33,7 +45,24 @@ class Cell:
 
 
 class Sites:
-    """The radio sites. `positions` may be None where the radio is a table of measurements."""
+    """The radio sites and the sizes of their caches.
+
+    Parameters
+    ----------
+    positions : array of float, (sites, 2), or None
+        The (x, y) of each site, in the cell's unit. With a `MeasuredRadio` it may be None.
+    capacity : int or sequence of int
+        How many files a site can hold: one number for all, or one per site. It may be 0.
+    ids : sequence of str, optional
+        A distinct name for each site; by default "1", "2" and so on. Needed without positions.
+    fill : {"exact", "at-most"}, optional
+        Whether every cache must be full, or may have empty slots.
+
+    Raises
+    ------
+    InputError
+        If there are not 1 to 64 sites, an id is repeated, or the lengths do not agree.
+    """
 
     def __init__(
         self,
@@ -79,7 +108,22 @@ class Sites:
 class Users:
     """Given user positions, each with its share of the requests.
 
-    `positions` may be None where the radio is a table of measurements.
+    Parameters
+    ----------
+    positions : array of float, (users, 2), or None
+        The (x, y) of each, in the cell's unit. With a `MeasuredRadio` it may be None.
+    weights : array of float, (users,), optional
+        How many requests come from each position, in any unit. By default they are equal.
+
+    Attributes
+    ----------
+    shares : ndarray, (users,)
+        The weights, scaled to sum to 1.
+
+    Raises
+    ------
+    InputError
+        If neither argument is given, their lengths differ, or a weight is negative.
     """
 
     def __init__(self, positions: ArrayLike | None, weights: ArrayLike | None = None) -> None:
@@ -102,9 +146,26 @@ class Users:
 
 
 def hexagonal_positions(rings: int, cell: Cell) -> NDArray[np.float64]:
-    """A site at the centre and `rings` rings around it, radius / (rings + ½) apart.
+    """Lay out a site at the centre of a cell and hexagonal rings of sites around it.
 
-    Sites are listed from the centre out, each ring anticlockwise from the x axis.
+    Neighbours are radius / (rings + ½) apart.
+
+    Parameters
+    ----------
+    rings : int
+        From 0 to 4, which gives 1, 7, 19, 37 or 61 sites.
+    cell : Cell
+        The disc to fill.
+
+    Returns
+    -------
+    ndarray, (sites, 2)
+        The (x, y) of each site from the centre out, each ring anticlockwise from the x axis.
+
+    Raises
+    ------
+    InputError
+        If `rings` is negative or makes more than 64 sites.
     """
     rings = checks.whole("sites.hexagonal_rings", rings)
     if (count := 1 + 3 * rings * (rings + 1)) > MAX_SITES:

@@ -22,7 +22,36 @@ from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, R
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Sites, catalogue, cell, users and radio. Without `users`, they cover the cell uniformly."""
+    """Everything that defines one caching problem. `Scenario` adds a name and ways to load one.
+
+    Parameters
+    ----------
+    sites : Sites
+        The radio sites and their capacities.
+    catalog : Catalog
+        The files and their popularity.
+    cell : Cell, optional
+        The disc that is served; by default of radius 1 around the origin.
+    users : Users, optional
+        Where the requests come from. By default they are spread evenly over the cell.
+    radio : NormalizedRadio, PhysicalRadio or MeasuredRadio, optional
+        How strong each site is at each position; by default the paper's `NormalizedRadio`.
+    integration : Integration, optional
+        How outage is averaged over evenly spread users.
+
+    Raises
+    ------
+    InputError
+        If the parts do not agree, as when a site has more slots than there are files.
+
+    Examples
+    --------
+    >>> from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions, mpc
+    >>> sites = Sites(hexagonal_positions(1, Cell()), capacity=5)
+    >>> network = Network(sites, Catalog.zipf(50, 1.5))
+    >>> round(network.evaluator.score(mpc(network)).outage, 5)
+    0.01915
+    """
 
     sites: Sites
     catalog: Catalog
@@ -59,14 +88,14 @@ class Network:
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        """The evaluator that every optimizer shares."""
+        """The evaluator that every optimizer shares. It is built when first used."""
         built = Evaluator(self.catalog, SetOutage(sample_coverage(self)))
         vars(self)["_built_evaluator"] = built
         return built
 
     @cached_property
     def feasibility(self) -> Feasibility:
-        """The one judge of whether a placement fits."""
+        """The one object that decides whether a placement fits."""
         return Feasibility(self.sites, self.catalog)
 
     @property
@@ -79,36 +108,90 @@ class Network:
 
     @property
     def features(self) -> frozenset[str]:
-        """What this network has beyond the paper's model, by name.
+        """The names of what this network has beyond the paper's model.
 
-        Re-ranking, the head-and-tail variables and the proofs by rank need equal sizes, one
-        popularity and no rules. So an optimizer must declare each feature that it supports.
+        Re-ranking, the head-and-tail variables and the proofs by rank hold only for files of equal
+        size, one popularity for all users, and no rule but the capacities. So an optimizer must
+        list each feature that it can handle in `Optimizer.supported_features`.
         """
         return frozenset()
 
     @property
     def head_files(self) -> int:
-        """The paper's L': the most files that the sites can hold between them (equation 16)."""
+        """The most distinct files that the sites can hold between them.
+
+        It is the sum of the capacities, or the size of the catalogue if that is less. The paper
+        calls it L'.
+        """
         return min(int(self.sites.capacity.sum()), len(self.catalog))
 
     def check(self, placement: Placement) -> None:
-        """Raise InputError unless `placement` fits this network's capacities."""
+        """Refuse a placement that does not fit this network.
+
+        Parameters
+        ----------
+        placement : Placement
+            The placement to check.
+
+        Raises
+        ------
+        InputError
+            If it has another number of files or sites, or breaks a capacity.
+        """
         self.feasibility.check_shape(placement.files, placement.sites)
         self.check_loads(placement.loads())
 
     def check_loads(self, loads: np.ndarray) -> None:
-        """Raise InputError unless the numbers of files held, (..., sites), fit the capacities."""
+        """Refuse numbers of files that do not fit the sites.
+
+        Parameters
+        ----------
+        loads : ndarray of int, (..., sites)
+            How many files each site holds.
+
+        Raises
+        ------
+        InputError
+            If a site is over its capacity, or under it with ``fill="exact"``.
+        """
         self.feasibility.check_loads(loads)
 
     def placement_to_ids(self, placement: Placement) -> dict[str, list[str]]:
-        """Each site's id with the ids of its files, the most popular first."""
+        """Name the files that each site holds.
+
+        Parameters
+        ----------
+        placement : Placement
+            A placement by popularity rank.
+
+        Returns
+        -------
+        dict of str to list of str
+            Each site's id with the ids of its files, the most popular first.
+        """
         return {
             site: self.catalog.ids(placement.ranks_at(index))
             for index, site in enumerate(self.sites.ids)
         }
 
     def placement_from_ids(self, items_by_site: Mapping[str, Sequence[str]]) -> Placement:
-        """The reverse of `placement_to_ids`. A site that is not listed holds nothing."""
+        """Turn ids into a placement by popularity rank. The capacities are not checked.
+
+        Parameters
+        ----------
+        items_by_site : mapping of str to sequence of str
+            Each site's id with the ids of its files. A site that is not listed holds nothing.
+
+        Returns
+        -------
+        Placement
+            The same placement, by rank.
+
+        Raises
+        ------
+        InputError
+            If a site or a file is unknown, or a site lists a file twice.
+        """
         listed = {str(site): list(map(str, items)) for site, items in items_by_site.items()}
         if unknown := [site for site in listed if site not in self.sites.ids]:
             known = ", ".join(map(repr, self.sites.ids))

@@ -11,10 +11,39 @@ from cachopt.model.holders import HolderSets, pack, site_bits, unpack
 
 
 class Placement:
-    """A placement as runs of files, by popularity rank, that share a holder set.
+    """Which sites hold which files, by popularity rank.
 
-    Run i gives the next `lengths[i]` files to the sites whose bits are set in `holders[i]`.
-    Good placements have few runs, however large the catalogue.
+    The sites that hold a file are its holder set. A placement is stored as runs of consecutive
+    files with the same holder set. Good placements have few runs, however large the catalogue.
+    `from_matrix` and `from_sites` are the easy ways to make one.
+
+    Parameters
+    ----------
+    lengths : array of int, (runs,)
+        The number of files in each run, starting at the most popular file.
+    holders : array of int, (runs,)
+        The holder set of each run. Bit n is set if site n holds its files.
+    sites : int
+        The number of sites.
+
+    Attributes
+    ----------
+    edges : ndarray of int, (runs + 1,)
+        The first rank of each run, and then the number of files.
+    holders : ndarray of uint64, (runs,)
+        The holder sets, after dropping empty runs and merging equal neighbours.
+
+    Raises
+    ------
+    InputError
+        If the arrays differ in length, a length is negative, or a set names a site too many.
+
+    Examples
+    --------
+    >>> from cachopt import Placement
+    >>> placement = Placement.from_sites([[0, 1], [0, 2]], files=4)
+    >>> placement.to_matrix().astype(int).tolist()
+    [[1, 1], [1, 0], [0, 1], [0, 0]]
     """
 
     __slots__ = ("edges", "holders", "sites")
@@ -37,7 +66,24 @@ class Placement:
     def from_files(
         cls, ranks: ArrayLike, holders: ArrayLike, files: int, sites: int
     ) -> "Placement":
-        """The files at the increasing `ranks` get `holders`; nobody holds the others."""
+        """Make a placement from the holder sets of some files. Nobody holds the others.
+
+        Parameters
+        ----------
+        ranks : array of int, (count,)
+            Increasing popularity ranks, from 0.
+        holders : int or array of int, (count,)
+            One holder set for them all, or one each. Bit n stands for site n.
+        files : int
+            The size of the catalogue.
+        sites : int
+            The number of sites.
+
+        Returns
+        -------
+        Placement
+            The placement of the whole catalogue.
+        """
         listed = np.asarray(holders, dtype=np.uint64)
         held = np.flatnonzero(np.broadcast_to(listed, np.shape(ranks)))
         at = np.asarray(ranks, dtype=np.int64)[held]
@@ -49,7 +95,23 @@ class Placement:
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> "Placement":
-        """From the paper's matrix A: (files, sites) of 0 and 1, the most popular file first."""
+        """Make a placement from a matrix.
+
+        Parameters
+        ----------
+        matrix : array of 0 and 1, (files, sites)
+            1 where a site holds a file. The most popular file comes first.
+
+        Returns
+        -------
+        Placement
+            The same placement, as runs.
+
+        Raises
+        ------
+        InputError
+            If it is not a matrix, or holds other values.
+        """
         entries = np.asarray(matrix)
         if entries.ndim != 2 or not ((entries == 0) | (entries == 1)).all():
             raise ShapeError("a placement matrix has a row per file and holds only 0 and 1")
@@ -57,7 +119,25 @@ class Placement:
 
     @classmethod
     def from_sites(cls, ranks_by_site: Sequence[ArrayLike], files: int) -> "Placement":
-        """From the ranks of the files that each site holds."""
+        """Make a placement from the files that each site holds.
+
+        Parameters
+        ----------
+        ranks_by_site : sequence of arrays of int
+            For each site, the popularity ranks of its files, from 0.
+        files : int
+            The size of the catalogue.
+
+        Returns
+        -------
+        Placement
+            The same placement, as runs.
+
+        Raises
+        ------
+        InputError
+            If a rank is outside the catalogue.
+        """
         held = [np.asarray(ranks, dtype=np.int64) for ranks in ranks_by_site]
         ranks, position = np.unique(np.concatenate(held), return_inverse=True)
         if len(ranks) and (ranks[0] < 0 or ranks[-1] >= files):
@@ -78,22 +158,56 @@ class Placement:
         return self.edges[1:] - self.edges[:-1]
 
     def loads(self) -> NDArray[np.int64]:
-        """How many files each site holds."""
+        """Count the files at each site.
+
+        Returns
+        -------
+        ndarray of int, (sites,)
+            How many files each site holds.
+        """
         return self.lengths @ unpack(self.holders, self.sites)
 
     def holders_at(self, ranks: ArrayLike) -> HolderSets:
-        """The holder sets of the files at `ranks`."""
+        """Look up which sites hold some files.
+
+        Parameters
+        ----------
+        ranks : array of int
+            Popularity ranks, from 0.
+
+        Returns
+        -------
+        ndarray of uint64
+            The holder set at each rank. Bit n is set if site n holds the file.
+        """
         return self.holders[np.searchsorted(self.edges, ranks, side="right") - 1]
 
     def ranks_at(self, site: int) -> NDArray[np.int64]:
-        """The ranks of the files that `site` holds, in increasing order."""
+        """Look up which files a site holds.
+
+        Parameters
+        ----------
+        site : int
+            The site's index, from 0.
+
+        Returns
+        -------
+        ndarray of int
+            The popularity ranks of its files, in increasing order.
+        """
         own = (self.holders >> np.uint64(site)) & np.uint64(1) == 1
         lengths = self.lengths[own]
         skipped = self.edges[:-1][own] - (lengths.cumsum() - lengths)
         return np.arange(lengths.sum()) + np.repeat(skipped, lengths)
 
     def to_matrix(self) -> NDArray[np.bool_]:
-        """The paper's matrix A: (files, sites), the most popular file first."""
+        """Write the placement out in full, with a row for every file of the catalogue.
+
+        Returns
+        -------
+        ndarray of bool, (files, sites)
+            True where a site holds a file. The most popular file comes first.
+        """
         return np.repeat(unpack(self.holders, self.sites), self.lengths, axis=0)
 
     def _key(self) -> tuple[int, bytes, bytes]:

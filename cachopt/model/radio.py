@@ -21,7 +21,30 @@ def _check_exponent(value: float) -> None:
 
 @dataclass(frozen=True)
 class NormalizedRadio:
-    """The paper's radio: the sites share one power, and loss is fixed at the cell's edge."""
+    """The paper's radio: the sites share one power, and the loss at the cell's edge is given.
+
+    With N sites in a cell of radius R, the mean SNR from a site at distance d is, in dB:
+
+        total_snr_db − 10 · log10(N) − edge_loss_db − 10 · path_loss_exponent · log10(d / R)
+
+    Adding a site thus weakens the others. For sites with their own power, use `PhysicalRadio`.
+
+    Parameters
+    ----------
+    total_snr_db : float, optional
+        The power of all sites together over the noise, in dB.
+    edge_loss_db : float, optional
+        The path loss over a distance of one cell radius, in dB.
+    path_loss_exponent : float, optional
+        Above 0 and at most 10.
+    threshold_db : float, optional
+        The SNR below which a request fails, in dB.
+
+    Raises
+    ------
+    InputError
+        If the exponent is out of range, or a level is beyond ±500 dB.
+    """
 
     total_snr_db: float = 23.0
     edge_loss_db: float = 20.0
@@ -34,7 +57,20 @@ class NormalizedRadio:
         _check_exponent(self.path_loss_exponent)
 
     def mean_snr(self, distance: NDArray[np.float64], cell_radius: float) -> NDArray[np.float64]:
-        """Linear mean SNR at `distance` (..., sites), where the last axis spans every site."""
+        """Compute the mean SNR from each site.
+
+        Parameters
+        ----------
+        distance : ndarray, (..., sites)
+            The distance to every site. The power is shared among all those on the last axis.
+        cell_radius : float
+            In the same unit.
+
+        Returns
+        -------
+        ndarray, (..., sites)
+            Linear, not in dB. It is `inf` at distance 0.
+        """
         at_edge = 10 ** ((self.total_snr_db - self.edge_loss_db) / 10) / distance.shape[-1]
         with np.errstate(divide="ignore", over="ignore"):
             return at_edge * (distance / cell_radius) ** -float(self.path_loss_exponent)
@@ -42,10 +78,34 @@ class NormalizedRadio:
 
 @dataclass(frozen=True)
 class PhysicalRadio:
-    """A link budget with log-distance path loss; positions are in metres.
+    """A link budget with log-distance path loss. Positions are in metres.
 
-    loss_db = reference_loss_db + 10 · path_loss_exponent · log10(d / reference_distance_m),
-    where d is never below `min_distance_m`.
+    At a distance d, which is never taken as less than `min_distance_m`:
+
+        loss_db     = reference_loss_db + 10 · path_loss_exponent · log10(d / reference_distance_m)
+        mean_snr_db = transmit_power_dbm − noise_power_dbm − loss_db
+
+    Parameters
+    ----------
+    transmit_power_dbm : float or tuple of float
+        One power for every site, or one per site, in dBm.
+    noise_power_dbm : float
+        The noise at the receiver, in dBm.
+    reference_loss_db : float
+        The loss at the reference distance, in dB. Put antenna gains and other losses here.
+    path_loss_exponent : float, optional
+        Above 0 and at most 10.
+    reference_distance_m : float, optional
+        The distance at which the loss is `reference_loss_db`, in metres.
+    min_distance_m : float, optional
+        A nearer user counts as this far, in metres.
+    threshold_db : float, optional
+        The SNR below which a request fails, in dB.
+
+    Raises
+    ------
+    InputError
+        If the exponent or a distance is out of range, or a level is beyond ±500 dB.
     """
 
     transmit_power_dbm: float | tuple[float, ...]
@@ -66,7 +126,20 @@ class PhysicalRadio:
         checks.number("radio.min_distance_m", self.min_distance_m, 0)
 
     def mean_snr(self, distance: NDArray[np.float64], cell_radius: float) -> NDArray[np.float64]:
-        """Linear mean SNR at `distance` (..., sites), in metres."""
+        """Compute the mean SNR from each site.
+
+        Parameters
+        ----------
+        distance : ndarray, (..., sites)
+            The distance to every site, in metres.
+        cell_radius : float
+            Not used by this radio.
+
+        Returns
+        -------
+        ndarray, (..., sites)
+            Linear, not in dB.
+        """
         budget_db = np.asarray(self.transmit_power_dbm) - self.noise_power_dbm
         at_reference = 10 ** ((budget_db - self.reference_loss_db) / 10)
         ratio = np.maximum(distance, self.min_distance_m) / self.reference_distance_m
@@ -76,7 +149,22 @@ class PhysicalRadio:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredRadio:
-    """Mean SNR in dB per (user position, site); −inf means no signal."""
+    """A table of mean SNR, from a ray tracer or a drive test.
+
+    The network needs `Users` with one weight for each row.
+
+    Parameters
+    ----------
+    mean_snr_db : array of float, (users, sites)
+        The mean SNR from each site at each user position, in dB. −inf means no signal.
+    threshold_db : float, optional
+        The SNR below which a request fails, in dB.
+
+    Raises
+    ------
+    InputError
+        If the table is not a matrix, or holds NaN or more than 500 dB.
+    """
 
     mean_snr_db: NDArray[np.float64]
     threshold_db: float = 3.0

@@ -12,14 +12,50 @@ from cachopt.model.radio import MeasuredRadio
 
 
 def mpc(network: Network) -> Placement:
-    """Most popular content: every site holds the most popular files."""
+    """Place the most popular content (MPC): every site holds the most popular files.
+
+    With equal caches, every request is then sent by all sites. That gives the least possible
+    outage, at the price of much fronthaul traffic.
+
+    Parameters
+    ----------
+    network : Network
+        Its capacities say how many files each site takes.
+
+    Returns
+    -------
+    Placement
+        Every cache is full.
+
+    Examples
+    --------
+    >>> from cachopt import Scenario
+    >>> from cachopt.model import mpc
+    >>> scenario = Scenario.load("paper-3")
+    >>> scenario.placement_to_ids(mpc(scenario))
+    {'1': ['1', '2'], '2': ['1', '2'], '3': ['1', '2']}
+    """
     return _consecutive_files(network, np.zeros(len(network.sites), dtype=np.int64))
 
 
 def lcd(network: Network, site_order: NDArray[np.intp] | None = None) -> Placement:
-    """Largest content diversity: the sites take the next most popular files in turn.
+    """Place for the largest content diversity (LCD): as many different files as there are slots.
 
-    When the catalogue runs out, the turn goes on from its first file.
+    The first site fills its cache with the most popular files, the second with the next ones, and
+    so on. If the catalogue runs out, they go on from its first file. This gives the least possible
+    fronthaul traffic.
+
+    Parameters
+    ----------
+    network : Network
+        Its capacities say how many files each site takes.
+    site_order : ndarray of int, (sites,), optional
+        The indices of the sites in the order in which they are filled; by default as listed.
+
+    Returns
+    -------
+    Placement
+        Every cache is full.
     """
     order = np.arange(len(network.sites)) if site_order is None else site_order
     capacity = network.sites.capacity[order]
@@ -29,9 +65,27 @@ def lcd(network: Network, site_order: NDArray[np.intp] | None = None) -> Placeme
 
 
 def lb_lcd(network: Network) -> Placement:
-    """Location-based LCD (Algorithm 2): the sites take turns from the cell's centre out.
+    """Place as `lcd` does, but fill the sites from the cell's centre out (location-based LCD).
 
-    A table of measured SNR has no use for distance, so there the site with least outage is first.
+    With a `MeasuredRadio`, distance says nothing, so the sites go by their own outage, least first.
+
+    Parameters
+    ----------
+    network : Network
+        Its capacities say how many files each site takes.
+
+    Returns
+    -------
+    Placement
+        Every cache is full.
+
+    Examples
+    --------
+    >>> from cachopt import Scenario
+    >>> from cachopt.model import lb_lcd
+    >>> scenario = Scenario.load("paper-3")
+    >>> scenario.placement_to_ids(lb_lcd(scenario))
+    {'1': ['1', '2'], '2': ['3', '4'], '3': ['5', '6']}
     """
     sites, cell = network.sites, network.cell
     if isinstance(network.radio, MeasuredRadio) or sites.positions is None:
@@ -47,7 +101,29 @@ BASELINES = {"mpc": mpc, "lb-lcd": lb_lcd}
 
 
 def crossover_eta(network: Network) -> float:
-    """η0 of equation 17: up to it LB-LCD is at least as good as MPC. 1 if it always is."""
+    """Find η0, the weight of outage up to which `lb_lcd` is at least as good as `mpc`.
+
+    Going from MPC to LB-LCD saves fronthaul traffic and adds outage:
+
+        η0 = fronthaul saved / (fronthaul saved + outage added)
+
+    Parameters
+    ----------
+    network : Network
+        The network on which both are scored.
+
+    Returns
+    -------
+    float
+        From 0 to 1. It is 1 if LB-LCD adds no outage.
+
+    Examples
+    --------
+    >>> from cachopt import Scenario
+    >>> from cachopt.model import crossover_eta
+    >>> round(crossover_eta(Scenario.load("paper-7")), 4)
+    0.2334
+    """
     return eta_of_tie(*(network.evaluator.score(scheme(network)) for scheme in BASELINES.values()))
 
 

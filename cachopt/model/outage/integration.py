@@ -26,7 +26,21 @@ _PANELS_PER_BLOCK = 8
 
 @dataclass(frozen=True)
 class Integration:
-    """`converged` (to 1e-6), or `simpson` with even `steps` in radius and angle (equation 15)."""
+    """How outage is averaged over users who are spread evenly over the cell.
+
+    Parameters
+    ----------
+    rule : {"converged", "simpson"}, optional
+        "converged" is accurate to 1e-6. "simpson" is the paper's composite Simpson rule in polar
+        coordinates. That is coarse, so use it only to reproduce the paper's numbers.
+    steps : pair of int, optional
+        For "simpson", the even numbers of steps in radius and in angle, each from 2 to 1,000.
+
+    Raises
+    ------
+    InputError
+        If the rule is unknown, or the steps are not two such numbers.
+    """
 
     rule: Literal["converged", "simpson"] = "converged"
     steps: tuple[int, int] = (6, 6)

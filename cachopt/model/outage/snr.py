@@ -17,10 +17,40 @@ _EXTRA_TAYLOR_TERMS = 18  # 1 / 18! is below the rounding error
 
 
 def snr_cdf(snr: ArrayLike, mean_snr: ArrayLike) -> NDArray[np.float64]:
-    """Pr(Σ mean_snr[n] · E_n ≤ snr) for independent unit exponentials E_n (equations 9, 13).
+    """Compute the chance that the received SNR is at most `snr`.
 
-    Both arguments are linear, not dB. `mean_snr` has the sites on its last axis, and its other
-    axes broadcast with `snr`. A mean of `inf` is a user standing on a site; 0 is no signal.
+    Under Rayleigh fading each sending site n adds its mean SNR times an independent exponential
+    variable E_n of mean 1:
+
+        F(snr) = Pr(Σ mean_snr[n] · E_n ≤ snr)
+
+    At the threshold, this is the outage probability of one user. Equal means need no special care.
+
+    Parameters
+    ----------
+    snr : float or array of float
+        Linear, not in dB.
+    mean_snr : array of float, (..., sites)
+        Linear too. Its other axes broadcast with `snr`. A mean of 0 is no signal, and `inf` is a
+        user who stands on a site.
+
+    Returns
+    -------
+    float or ndarray
+        The probability, in the broadcast shape.
+
+    Raises
+    ------
+    InputError
+        If a value is NaN, a mean is negative, or there is no site.
+
+    Examples
+    --------
+    One site gives 1 − exp(−snr / mean), and a second one lowers that:
+
+    >>> from cachopt import snr_cdf
+    >>> print(f"{snr_cdf(2, [10]):.4f} {snr_cdf(2, [10, 10]):.4f}")
+    0.1813 0.0175
     """
     level, rates = _broadcast(snr, mean_snr)
     passed = _last_two_states(level, rates)[..., 1]
@@ -28,7 +58,27 @@ def snr_cdf(snr: ArrayLike, mean_snr: ArrayLike) -> NDArray[np.float64]:
 
 
 def snr_pdf(snr: ArrayLike, mean_snr: ArrayLike) -> NDArray[np.float64]:
-    """The density of the same sum (equations 8, 12), with the arguments of `snr_cdf`."""
+    """Compute the probability density of the received SNR, the derivative of `snr_cdf`.
+
+    For one site it is exp(−snr / mean) / mean, and for several the convolution of those densities.
+
+    Parameters
+    ----------
+    snr : float or array of float
+        Linear, not in dB.
+    mean_snr : array of float, (..., sites)
+        The linear mean SNR from each sending site. Its other axes broadcast with `snr`.
+
+    Returns
+    -------
+    float or ndarray
+        The density per unit of linear SNR, in the broadcast shape.
+
+    Raises
+    ------
+    InputError
+        If a value is NaN, a mean is negative, or there is no site.
+    """
     level, rates = _broadcast(snr, mean_snr)
     slowest = rates[..., -1]
     in_last_state = _last_two_states(level, rates)[..., 0]
