@@ -39,11 +39,12 @@ class _ArrayOperator(ABC):  # noqa: B024 (each subclass has its abstract method)
 
 
 class ChangesIndividuals:
-    """pymoo changes individuals in place, and would go on trusting their old scores."""
+    """Forgets the scores of individuals that an operator changes, which pymoo would keep."""
 
     def do(
         self, problem: CachingProblem, pop: Population, *args: Any, **context: Any
     ) -> Population:
+        """Apply the operator to a pymoo population, as pymoo's own `do` does."""
         scored = {at: one.X for at, one in enumerate(pop) if one.evaluated}
         changed = super().do(problem, pop, *args, **context)  # type: ignore[misc]
         for at, before in scored.items():
@@ -53,11 +54,29 @@ class ChangesIndividuals:
 
 
 class ArraySampling(_ArrayOperator, Sampling):
-    """Makes the first population."""
+    """The base of samplings, which make the first population. Define `sample`.
+
+    The keyword arguments of a subclass's `__init__` are its options.
+    """
 
     @abstractmethod
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
-        """`count` placements. They are repaired afterwards."""
+        """Make the first population. It is repaired afterwards, so it may break the capacities.
+
+        Parameters
+        ----------
+        count : int
+            How many placements to make.
+        problem : CachingProblem
+            Has the capacities, the popularity and the scenario.
+        rng : numpy.random.Generator
+            The only allowed source of randomness.
+
+        Returns
+        -------
+        ndarray of bool, (count, files, sites)
+            Each has the shape `problem.shape`, with the most popular file first.
+        """
 
     def _do(
         self, problem: CachingProblem, count: int, *, random_state: Generator, **_: Any
@@ -66,7 +85,10 @@ class ArraySampling(_ArrayOperator, Sampling):
 
 
 class ArrayCrossover(_ArrayOperator, Crossover):
-    """Makes one child from two parents."""
+    """The base of crossovers, which make one child from two parents. Define `cross`.
+
+    The keyword arguments of a subclass's `__init__` are its options.
+    """
 
     n_parents, n_offsprings = 2, 1
 
@@ -74,7 +96,22 @@ class ArrayCrossover(_ArrayOperator, Crossover):
     def cross(
         self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
     ) -> Placements:
-        """The child of each pair. Children are repaired afterwards."""
+        """Make a child of each pair of parents. The children are repaired afterwards.
+
+        Parameters
+        ----------
+        first, second : ndarray of bool, (pairs, files, sites)
+            The parents, with the most popular file first. They are copies, and yours to change.
+        problem : CachingProblem
+            Has the capacities, the popularity and the scenario.
+        rng : numpy.random.Generator
+            The only allowed source of randomness.
+
+        Returns
+        -------
+        ndarray of bool, (pairs, files, sites)
+            The children.
+        """
 
     def _do(
         self, problem: CachingProblem, X: Placements, *, random_state: Generator, **_: Any
@@ -86,11 +123,40 @@ class ArrayCrossover(_ArrayOperator, Crossover):
 
 
 class ArrayMutation(_ArrayOperator, ChangesIndividuals, Mutation):
-    """Changes each placement a little."""
+    """The base of mutations, which change each placement a little. Define `mutate`.
+
+    The keyword arguments of a subclass's `__init__` are its options.
+
+    Examples
+    --------
+    >>> from cachopt import solve
+    >>> from cachopt.operators import ArrayMutation
+    >>> class ShuffleSites(ArrayMutation):
+    ...     def mutate(self, placements, problem, rng):
+    ...         return placements[:, :, rng.permutation(placements.shape[2])]
+    >>> solve("paper-3", 0.4, "ga", mutation=ShuffleSites(), evaluations=200).evaluations
+    200
+    """
 
     @abstractmethod
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """The changed placements. They may arrive over capacity, and are repaired afterwards."""
+        """Change each placement a little. The outcome is repaired afterwards.
+
+        Parameters
+        ----------
+        placements : ndarray of bool, (population, files, sites)
+            The most popular file comes first. They are copies, and yours to change. After a
+            crossover they may break the capacities.
+        problem : CachingProblem
+            Has the capacities, the popularity and the scenario.
+        rng : numpy.random.Generator
+            The only allowed source of randomness.
+
+        Returns
+        -------
+        ndarray of bool, (population, files, sites)
+            The changed placements.
+        """
 
     def _do(
         self, problem: CachingProblem, X: Placements, *, random_state: Generator, **_: Any
@@ -100,11 +166,29 @@ class ArrayMutation(_ArrayOperator, ChangesIndividuals, Mutation):
 
 
 class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
-    """Runs last, before every evaluation."""
+    """The base of repairs, which run last, before every evaluation. Define `fix`.
+
+    The keyword arguments of a subclass's `__init__` are its options.
+    """
 
     @abstractmethod
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """Placements that meet `problem.capacity` under `problem.fill`."""
+        """Make every placement fit the sites.
+
+        Parameters
+        ----------
+        placements : ndarray of bool, (population, files, sites)
+            The most popular file comes first. They are copies, and yours to change.
+        problem : CachingProblem
+            Has the capacities, the popularity and the scenario.
+        rng : numpy.random.Generator
+            The only allowed source of randomness.
+
+        Returns
+        -------
+        ndarray of bool, (population, files, sites)
+            No site holds more than its `problem.capacity`, nor less if `problem.fill` is "exact".
+        """
 
     def _do(
         self,

@@ -14,7 +14,18 @@ from cachopt.problem import CachingProblem
 
 
 class TwoPointCrossover(ArrayCrossover):
-    """Algorithm 1: at each site, one parent's files with a stretch from the other."""
+    """The paper's: at each site, one parent's files with a stretch of ranks from the other.
+
+    Each site draws its own two cut points. The child may break the capacities.
+
+    Parameters
+    ----------
+    window : {"head", "all"}, optional
+        Where the cuts fall: among the `CachingProblem.head_files` most popular files, as in the
+        paper, or among all of the problem's files.
+    prob : float, optional
+        The chance that it is applied to a child, from 0 to 1.
+    """
 
     @checked
     def __init__(self, *, window: Window = "head", prob: Chance = 1.0) -> None:
@@ -23,6 +34,7 @@ class TwoPointCrossover(ArrayCrossover):
     def cross(
         self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
     ) -> Placements:
+        """Cut each site's column twice. The arguments are those of `ArrayCrossover.cross`."""
         files = window_files(self.window, problem)
         if files < 2:
             return first
@@ -38,11 +50,16 @@ class TwoPointCrossover(ArrayCrossover):
 
 
 class HolderSetCrossover(ArrayCrossover):
-    """Whole holder sets: one parent's down to a random rank, then the other's, as they fit."""
+    """Whole holder sets: one parent's down to a random rank, then the other's, as they fit.
+
+    A file's holder set is the sites that hold it. This crossover keeps groups of sites that serve
+    well together, which a cut at each site would break up.
+    """
 
     def cross(
         self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
     ) -> Placements:
+        """Cut each pair at one rank. The arguments are those of `ArrayCrossover.cross`."""
         cuts = _rank_after_random_copy(first, rng)
         children = first & (np.arange(problem.shape[0]) < cuts[:, None])[..., None]
         rules = problem.scenario.feasibility

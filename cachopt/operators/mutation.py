@@ -28,13 +28,25 @@ _FREE_SLOT_CHANCE = 0.15
 
 
 class FlipMutation(ArrayMutation):
-    """At each site, flips whether one random file of the window is held."""
+    """The paper's: at each site, flips whether one random file of the window is held.
+
+    The repair that follows restores the capacities.
+
+    Parameters
+    ----------
+    window : {"head", "all"}, optional
+        The files to choose from: the `CachingProblem.head_files` most popular, as in the paper, or
+        all of the problem's files.
+    prob : float, optional
+        The chance that it is applied to a child, from 0 to 1.
+    """
 
     @checked
     def __init__(self, *, window: Window = "head", prob: Chance = 1.0) -> None:
         self.window, self.prob = window, prob
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        """Flip one entry per site. The arguments are those of `ArrayMutation.mutate`."""
         count, _, sites = placements.shape
         flipped = rng.integers(window_files(self.window, problem), size=(count, sites))
         placements[np.arange(count)[:, None], flipped, np.arange(sites)] ^= True
@@ -42,9 +54,14 @@ class FlipMutation(ArrayMutation):
 
 
 class MoveMutation(ArrayMutation):
-    """Moves one copy to another file at the same site."""
+    """Moves one copy to another file at the same site.
+
+    Half of the moves aim at a file that another site holds, and the others at one that nobody
+    holds. With ``fill="at-most"``, a move may also just drop a copy or just add one.
+    """
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        """Move one copy per placement. The arguments are those of `ArrayMutation.mutate`."""
         count, files, _ = placements.shape
         rules = problem.scenario.feasibility
         holds_everything = rules.must_fill & (rules.capacity >= files)
@@ -79,6 +96,11 @@ class LocalSearch(ArrayMutation):
     """Lets holder sets trade sites while that helps. Each trade scored costs one evaluation.
 
     With two objectives it keeps the same files held and lowers outage.
+
+    Parameters
+    ----------
+    patience : int, optional
+        How many fruitless trades in a row end the search from one placement.
     """
 
     supported_features = ()  # it scores its trades by re-ranking
@@ -94,6 +116,7 @@ class LocalSearch(ArrayMutation):
         self.patience = patience
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        """Search from each placement. The arguments are those of `ArrayMutation.mutate`."""
         holders = pack(repair_in_order(placements, problem))
         improved = [self.improve(one, problem, problem.eta, rng) for one in holders]
         return unpack(np.array(improved), problem.shape[1])
@@ -101,7 +124,24 @@ class LocalSearch(ArrayMutation):
     def improve(
         self, holders: HolderSets, problem: CachingProblem, eta: float | None, rng: Generator
     ) -> HolderSets:
-        """One individual's holder sets, improved for `eta` or, without it, in outage alone."""
+        """Search from one individual.
+
+        Parameters
+        ----------
+        holders : ndarray of uint64, (files,)
+            The holder set of each row of a feasible individual. Bit n stands for site n.
+        problem : CachingProblem
+            It is charged for the trades that are scored.
+        eta : float or None
+            The weight of outage. With None, the same files stay held and only outage is lowered.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of uint64, (files,)
+            The holder sets at which the search ended.
+        """
         held = np.flatnonzero(holders)
         reranker = _reranker(problem, eta, held)
         ranked = reranker.ranked(holders[held], np.ones(len(held)))

@@ -13,12 +13,13 @@ from cachopt.problem import CachingProblem
 
 
 class CapacityRepair(ArrayRepair):
-    """A full site drops its least popular files; one with room adds the most popular it lacks.
+    """An overfull site drops its least popular files; one with room adds the most popular it lacks.
 
-    Under fill = "at-most", room is left as it is.
+    This is the paper's repair. With ``fill="at-most"``, room is left as it is.
     """
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        """Drop and add files by popularity. The arguments are those of `ArrayRepair.fix`."""
         return repair_in_order(placements, problem)
 
 
@@ -43,12 +44,17 @@ def repair_in_order(placements: Placements, problem: CachingProblem) -> Placemen
 class RerankRepair(ArrayRepair):
     """The paper's repair, then the cheapest holder sets go to the most popular files.
 
+    A request for a file that the sites S hold costs η · out(S), where out(S) is their outage, plus
+    1 − η if S is empty. Handing the same sets to other files keeps every capacity, so sorting them
+    by that cost can only help.
+
     With two objectives the same files stay held, so that fronthaul is kept and outage falls.
     """
 
     supported_features = ()  # re-ranking holds only in the paper's model
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        """Repair, then sort the holder sets. The arguments are those of `ArrayRepair.fix`."""
         holders = pack(repair_in_order(placements, problem))
         outage = problem.set_outage(holders)
         if problem.eta is not None:

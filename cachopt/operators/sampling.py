@@ -19,7 +19,16 @@ from cachopt.problem import CachingProblem
 
 
 class PlacementSampling(ArraySampling):
-    """Each site takes random files from the window; MPC and LB-LCD come first."""
+    """The paper's: each site takes random files from the window; MPC and LB-LCD come first.
+
+    Parameters
+    ----------
+    window : {"head", "all"}, optional
+        The files to choose from: the `CachingProblem.head_files` most popular, as in the paper, or
+        all of the problem's files.
+    baselines : bool, optional
+        Whether the first two placements are `mpc` and `lb_lcd`.
+    """
 
     @checked
     def __init__(
@@ -31,6 +40,7 @@ class PlacementSampling(ArraySampling):
         self.window, self.baselines = window, baselines
 
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
+        """Fill every cache at random. The arguments are those of `ArraySampling.sample`."""
         files = window_files(self.window, problem)
         placements = np.zeros((count, *problem.shape), dtype=bool)
         placements[:, :files] = np.arange(files)[:, None] < problem.capacity
@@ -47,6 +57,7 @@ class GroupSampling(ArraySampling):
     """
 
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
+        """Vary the number of groups. The arguments are those of `ArraySampling.sample`."""
         files, sites = problem.shape
         overlaps = overlap(problem.scenario.evaluator.outage.coverage)
         holders = np.zeros((count, files), dtype=np.uint64)

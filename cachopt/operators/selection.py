@@ -12,7 +12,11 @@ from cachopt.problem import CachingProblem
 
 
 class StochasticUniversalSampling(Selection):
-    """Evenly spaced pointers over the population, weighted by 1 / √rank as in MATLAB's GA."""
+    """Chooses parents for one objective, favouring the better individuals.
+
+    The k-th best individual gets a slice of a wheel in proportion to 1 / √k, as in MATLAB's GA.
+    The wheel is spun once, and evenly spaced pointers pick all the parents.
+    """
 
     def _do(
         self,
