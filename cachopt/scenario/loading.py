@@ -29,14 +29,68 @@ def presets() -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario(Network):
-    """A caching problem. `files` reports on each data file that went into it."""
+    """A caching problem with a name. Make one with `load` or `from_dict`, or from its parts.
+
+    It has every method and property of `cachopt.model.Network`, and never changes once it is made.
+
+    Parameters
+    ----------
+    sites : Sites
+        The radio sites and their capacities.
+    catalog : Catalog
+        The files and their popularity.
+    cell : Cell, optional
+        The disc that is served; by default of radius 1 around the origin.
+    users : Users, optional
+        Where the requests come from. By default they are spread evenly over the cell.
+    radio : NormalizedRadio, PhysicalRadio or MeasuredRadio, optional
+        How strong each site is at each position; by default the paper's `NormalizedRadio`.
+    integration : Integration, optional
+        How outage is averaged over evenly spread users.
+    name : str, optional
+        What results and reports call it.
+    files : tuple, optional
+        A report on each data file that went into it: the columns taken and the rows left out.
+
+    Raises
+    ------
+    InputError
+        If the parts do not agree, as when a site has more slots than there are files.
+
+    Examples
+    --------
+    >>> from cachopt import Scenario
+    >>> Scenario.load("paper-7", {"catalog.files": 200})
+    <Scenario: 7 sites, 200 files>
+    >>> sites = {"positions": [[-0.5, 0], [0.5, 0]], "capacity": 2}
+    >>> Scenario.from_dict({"sites": sites, "catalog": {"weights": [5, 3, 1]}})
+    <Scenario: 2 sites, 3 files>
+    """
 
     name: str = "scenario"
     files: tuple[FileReport, ...] = ()
 
     @classmethod
     def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self:
-        """Load a preset or a TOML file. `changes` replace values, as in {"sites.capacity": 3}."""
+        """Load a preset or a scenario file, with the data files that it names.
+
+        Parameters
+        ----------
+        source : str or path
+            "paper-3", "paper-7" or the path of a TOML file.
+        changes : mapping, optional
+            Values that replace the file's, by dotted key, as in ``{"sites.capacity": 3}``.
+
+        Returns
+        -------
+        Scenario
+            An object of the class that this was called on.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be read, a key is unknown, or a value is not allowed.
+        """
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"a preset's name or a path is needed, not {type(source).__name__}")
         if str(source) in presets():
@@ -52,7 +106,25 @@ class Scenario(Network):
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> Self:
-        """Build from what a scenario file holds. Its paths are relative to `folder`."""
+        """Build a scenario from the same keys that a scenario file has.
+
+        Parameters
+        ----------
+        content : mapping
+            The tables "sites" and "catalog", and any of the others.
+        folder : str or path, optional
+            The folder that paths in `content` are relative to.
+
+        Returns
+        -------
+        Scenario
+            An object of the class that this was called on.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be read, a key is unknown, or a value is not allowed.
+        """
         network, reports = build_network(dict(content), Path(folder))
         for report in reports:
             report.log()
