@@ -28,10 +28,35 @@ def compare(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Comparison:
-    """Run a study, from a file or a mapping with its keys, and write its tables and report.
+    """Run every scenario of a study with every optimizer and seed, and write tables and a report.
 
-    Runs already stored in `out` are not repeated. They go to `jobs` local processes (by default
-    one per core) or to the Dask `scheduler` at an address. Failed runs are in `failures`.
+    Runs that are already stored in `out` are not repeated, so the same call resumes a study.
+
+    Parameters
+    ----------
+    study : mapping, str or path
+        A study file, or a mapping with its keys. A mapping may hold objects in place of names.
+    out : str or path
+        The folder for the runs, the tables and report.html.
+    jobs : int, optional
+        The number of local processes; by default one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite : bool, optional
+        Whether to replace tables or a report in a folder that does not hold a study.
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    Comparison
+        The indicators and tests. A run that fails raises nothing, and is listed in `failures`.
+
+    Raises
+    ------
+    InputError
+        If the study is not valid, the folder is in use, or both `jobs` and `scheduler` are given.
     """
     if jobs is not None and scheduler is not None:
         raise InputError("give either jobs or a scheduler, not both")

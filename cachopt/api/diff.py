@@ -6,7 +6,17 @@ from cachopt.api.placement_input import PlacementLike, as_ids
 
 
 class SiteChange(NamedTuple):
-    """The item ids that one site must fetch and evict, and how many it keeps."""
+    """What one site must do to get from one placement to another.
+
+    Attributes
+    ----------
+    fetch : list of str
+        The ids of the files that it must get.
+    evict : list of str
+        The ids of the files that it must drop.
+    kept : int
+        How many files stay.
+    """
 
     fetch: list[str]
     evict: list[str]
@@ -14,7 +24,32 @@ class SiteChange(NamedTuple):
 
 
 def diff(old: PlacementLike, new: PlacementLike) -> dict[str, SiteChange]:
-    """What each site must do to get from `old` to `new`. Their catalogues may differ."""
+    """List what each site must fetch and evict to get from one placement to another.
+
+    Only ids are compared, so the two may come from different catalogues.
+
+    Parameters
+    ----------
+    old, new : mapping, Solution, Result or path
+        Each site's id with the ids of its files; a solution, or a result with only one; or a saved
+        placement or result.
+
+    Returns
+    -------
+    dict of str to SiteChange
+        The change at every site that either placement names.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a placement has no ids or is a whole front.
+
+    Examples
+    --------
+    >>> from cachopt import diff
+    >>> diff({"north": ["a", "b"]}, {"north": ["a", "c"]})
+    {'north': SiteChange(fetch=['c'], evict=['b'], kept=1)}
+    """
     before, after = as_ids(old), as_ids(new)
     changes = {}
     for site in dict.fromkeys([*before, *after]):

@@ -9,7 +9,35 @@ from cachopt.scenario import PathLike, agreed_eta, scenario_to_score
 def evaluate(
     scenario: Network | PathLike, placement: PlacementLike, eta: float | None = None
 ) -> Solution:
-    """Score a placement: a mapping of site ids to item ids, a solution, a matrix or a file."""
+    """Score a given placement.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, the name of a preset, or the path of a scenario file.
+    placement : mapping, Solution, Result, Placement, ndarray or path
+        Each site's id with the ids of its files; a solution, or a result with only one; a matrix
+        (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
+    eta : float, optional
+        The weight of outage. With it, the solution has an `objective`.
+
+    Returns
+    -------
+    Solution
+        The placement with its outage and fronthaul.
+
+    Raises
+    ------
+    InputError
+        If the placement breaks a capacity, names an unknown site or file, or is a whole front.
+
+    Examples
+    --------
+    >>> from cachopt import evaluate
+    >>> scored = evaluate("paper-3", {"1": ["1", "2"], "2": ["1", "3"], "3": ["1", "4"]})
+    >>> round(scored.outage, 4), round(scored.fronthaul, 4)
+    (0.2948, 0.1491)
+    """
     scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
     ranked = as_placement(scenario, placement)
     outage, fronthaul = scenario.evaluator.score(ranked)

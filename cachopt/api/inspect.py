@@ -14,7 +14,33 @@ _STEEPEST_ZIPF = 50.0
 
 
 def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
-    """The files read, the sites, the catalogue, the baselines and any warnings, as plain data."""
+    """Describe what was understood of a scenario, without any search.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, the name of a preset, or the path of a scenario file.
+
+    Returns
+    -------
+    dict
+        What ``cachopt inspect --json`` prints. "files" has the columns and rows taken from each
+        data file. "name", "cell", "sites", "fill", "users", "radio" and "catalog" describe the
+        network. "baselines", "eta0" and "outage_range" give first scores, and "warnings" lists
+        what looks like a mistake.
+
+    Raises
+    ------
+    InputError
+        If the scenario cannot be loaded.
+
+    Examples
+    --------
+    >>> from cachopt import inspect_scenario
+    >>> facts = inspect_scenario("paper-7")
+    >>> len(facts["sites"]), facts["catalog"]["files"], facts["warnings"]
+    (7, 50, [])
+    """
     scenario = scenario_to_score(scenario)
     sites, catalog, cell, evaluator = (
         scenario.sites,

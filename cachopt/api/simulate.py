@@ -25,9 +25,32 @@ MAX_TRIALS = 10**11
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated figures with 95% intervals, beside the evaluator's `analytic` ones.
+    """What `simulate` counted, beside what the evaluator predicts.
 
-    In a replay, `fronthaul` is counted exactly, and `analytic` is what the scenario predicted.
+    Attributes
+    ----------
+    outage : float
+        The share of the trials that failed.
+    fronthaul : float
+        The share of the requests for files that no site holds. In a replay it is counted exactly.
+    outage_interval : pair of float
+        The 95% Wilson interval of `outage`.
+    fronthaul_interval : pair of float
+        The same for `fronthaul`. In a replay it has no width.
+    analytic : Score
+        The evaluator's figures, for the scenario's own popularity.
+    trials : int
+        How many requests were served.
+    seed : int
+        The seed of the draws.
+    interrupted : bool
+        Whether Ctrl-C ended it early.
+    requests : int or None
+        In a replay, the number of requests in the log.
+    unseen_requests : int or None
+        In a replay, how many of those are for items that the scenario does not know.
+    unseen_items : int or None
+        In a replay, the number of such items.
     """
 
     outage: float
@@ -43,7 +66,13 @@ class Simulation:
     unseen_items: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain data."""
+        """Convert to plain data, for JSON.
+
+        Returns
+        -------
+        dict
+            Every attribute that is not None.
+        """
         known = {name: value for name, value in asdict(self).items() if value is not None}
         return known | {"analytic": self.analytic._asdict()}
 
@@ -58,11 +87,50 @@ def simulate(
     reading: Mapping[str, Any] | None = None,
     progress: Progress = silent,
 ) -> Simulation:
-    """Draw positions, requests and fading, and count what fails and what crosses the fronthaul.
+    """Check a placement by Monte Carlo simulation, or replay a request log against it.
 
-    With `requests`, a log is replayed instead, whole, as often as it takes to reach `trials`.
-    Items that the scenario does not know cross the fronthaul. `reading` holds the keys that a
-    scenario would set beside that file, such as `columns`.
+    Each trial draws a user's position, a file and the fading of every link. It then counts whether
+    the request fails and whether it crosses the fronthaul. No outage code of the evaluator is used.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, the name of a preset, or the path of a scenario file.
+    placement : mapping, Solution, Result, Placement, ndarray or path
+        Each site's id with the ids of its files; a solution, or a result with only one; a matrix
+        (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
+    trials : int, optional
+        How many requests to serve.
+    seed : int, optional
+        The same seed gives the same figures.
+    requests : str or path, optional
+        A log to take the requests from. It is replayed whole, as often as it takes to reach
+        `trials`. Items that the scenario does not know cross the fronthaul.
+    reading : mapping, optional
+        How to read the log: the keys that a scenario would set beside it, such as "columns".
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    Simulation
+        The figures with their intervals. After Ctrl-C they are those of the trials so far.
+
+    Raises
+    ------
+    InputError
+        If the placement does not fit, the log cannot be read, or the scenario has an evaluator of
+        your own, which no simulation can follow.
+
+    Examples
+    --------
+    >>> from cachopt import simulate
+    >>> placement = {"1": ["1", "2"], "2": ["1", "3"], "3": ["1", "4"]}
+    >>> check = simulate("paper-3", placement, trials=100_000)
+    >>> low, high = check.outage_interval
+    >>> low < check.analytic.outage < high
+    True
     """
     trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed)
     network = scenario_to_score(scenario)

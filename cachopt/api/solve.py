@@ -29,12 +29,58 @@ def solve(
     bound: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """The best placement found for η · outage + (1 − η) · fronthaul.
+    """Find the best placement for one weighting of outage against fronthaul traffic.
 
-    `optimizer` and each operator may be a name, a mapping of `name` and options, or an object.
-    `options` are the optimizer's; a key such as "mutation.prob" sets an operator's.
-    `evaluations` is a hard cap and `time_limit` is in seconds. On Ctrl-C the best so far is
-    returned, with `stopped` = "interrupted". `bound` adds a proven lower bound to any result.
+    It minimises η · outage + (1 − η) · fronthaul. To see the whole trade-off first, use `front`.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, the name of a preset, or the path of a scenario file.
+    eta : float
+        η, the weight of outage, from 0 to 1.
+    optimizer : str, mapping or object, optional
+        A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
+        of a `Search` or a pymoo algorithm. "auto" chooses by the size of the scenario.
+    seed : int, optional
+        The same seed gives the same result, unless a time limit ends the run.
+    evaluations : int, optional
+        A hard cap on the placements scored. By default the optimizer's own budget applies.
+    time_limit : float, optional
+        The seconds after which the best so far is returned.
+    options : mapping, optional
+        The optimizer's options. A dotted key, such as "mutation.prob", sets an operator's.
+    sampling, crossover, mutation, repair : str, mapping or object, optional
+        Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
+        `sampling` may also be the first population, as an array or a pymoo Population.
+    bound : bool, optional
+        Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
+        costs no evaluations, and may take the time limit again.
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    Result
+        Its one solution is ``solutions[0]``. After Ctrl-C that is the best so far, and `stopped`
+        is "interrupted".
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the optimizer refuses the scenario.
+    PluginError
+        If an optimizer or operator fails or breaks its contract.
+
+    Examples
+    --------
+    >>> from cachopt import solve
+    >>> result = solve("paper-3", eta=0.4)
+    >>> result.status, round(result.solutions[0].objective, 4)
+    ('optimal', 0.2074)
+    >>> result.solutions[0].placement
+    {'1': ['1', '2'], '2': ['1', '3'], '3': ['1', '4']}
     """
     operators = {
         "sampling": sampling,
@@ -63,9 +109,60 @@ def front(
     max_points: int | None = 1000,
     progress: Progress = silent,
 ) -> Result:
-    """Every non-dominated placement seen, sorted by outage. The arguments are those of `solve`.
+    """Find the Pareto front: the placements that no other beats in both outage and fronthaul.
 
-    Past `max_points` the front is thinned, keeping its ends and as much hypervolume as it can.
+    The front holds every non-dominated placement that the optimizer scored, not only those of its
+    last population.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, the name of a preset, or the path of a scenario file.
+    optimizer : str, mapping or object, optional
+        A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
+        of a `Search` or a pymoo algorithm. "auto" chooses by the size of the scenario.
+    seed : int, optional
+        The same seed gives the same result, unless a time limit ends the run.
+    evaluations : int, optional
+        A hard cap on the placements scored. By default the optimizer's own budget applies.
+    time_limit : float, optional
+        The seconds after which the best so far is returned.
+    options : mapping, optional
+        The optimizer's options. A dotted key, such as "mutation.prob", sets an operator's.
+    sampling, crossover, mutation, repair : str, mapping or object, optional
+        Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
+        `sampling` may also be the first population, as an array or a pymoo Population.
+    bound : bool, optional
+        Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
+        costs no evaluations, and may take the time limit again.
+    max_points : int or None, optional
+        A larger front is thinned to this size, keeping its ends and as much hypervolume as it can.
+        None keeps every point.
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    Result
+        Its `solutions` are sorted by outage. After Ctrl-C they are the front so far, and `stopped`
+        is "interrupted".
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the optimizer refuses the scenario.
+    PluginError
+        If an optimizer or operator fails or breaks its contract.
+
+    Examples
+    --------
+    >>> from cachopt import front
+    >>> result = front("paper-3", "exhaustive")
+    >>> len(result.solutions), result.status
+    (34, 'complete')
+    >>> round(result.within(outage=0.3).fronthaul, 4)
+    0.1491
     """
     operators = {
         "sampling": sampling,
