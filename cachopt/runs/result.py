@@ -36,7 +36,23 @@ _BOUND_FIELDS = {"bounds", "claimed_bounds"}
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A placement with its scores. `ranked` is the placement by popularity rank."""
+    """A placement with its scores.
+
+    Attributes
+    ----------
+    outage : float
+        The share of requests that fail because the signal is too weak.
+    fronthaul : float
+        The share of requests for files that no site holds.
+    objective : float or None
+        η · outage + (1 − η) · fronthaul, if there is a weight η.
+    lower_bound : float or None
+        A value that no placement's objective is below, if one was proven.
+    ranked : Placement
+        The placement by popularity rank. `placement` has it by id.
+    scenario : Scenario
+        The scenario that it was scored in.
+    """
 
     outage: float
     fronthaul: float
@@ -52,13 +68,29 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
-        """How far the objective can be above the optimum, as a share of the bound."""
+        """How far above the optimum it can be: (objective − lower_bound) / lower_bound.
+
+        It is None without a bound, or if only the bound is 0.
+        """
         if self.objective is None or self.lower_bound is None:
             return None
         return relative_gap(self.objective, self.lower_bound)
 
     def at(self, eta: float | None, lower_bound: float | None = None) -> "Solution":
-        """This solution with its objective for `eta`."""
+        """Give this solution its objective for a weight.
+
+        Parameters
+        ----------
+        eta : float or None
+            The weight of outage, from 0 to 1. None changes nothing.
+        lower_bound : float, optional
+            A proven bound for that weight.
+
+        Returns
+        -------
+        Solution
+            A copy with that `objective` and `lower_bound`.
+        """
         if eta is None:
             return self
         objective = Score(self.outage, self.fronthaul).objective(eta)
@@ -66,19 +98,99 @@ class Solution:
         return replace(self, objective=objective, lower_bound=bound)
 
     def to_dict(self) -> dict[str, Any]:
-        """As it stands in result.json."""
+        """Convert to plain data, as it stands in result.json.
+
+        Returns
+        -------
+        dict
+            The scores that it has, and "placement" by id.
+        """
         names = ("outage", "fronthaul", "objective", "lower_bound", "gap", "placement")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the placement as CSV, one row per copy."""
+        """Write the placement as CSV, with a row for each copy of a file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, optional
+            Whether an existing file may be replaced.
+
+        Raises
+        ------
+        InputError
+            If the file exists and `overwrite` is not set, or it cannot be written.
+        """
         check_writable([Path(path)], overwrite)
         write_placement(Path(path), self.placement)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """One solution for an `eta`, or a front sorted by outage. docs/results.md has every field."""
+    """What `solve` or `front` found, with all that is needed to judge and repeat it.
+
+    Attributes
+    ----------
+    solutions : list of Solution
+        One solution for an `eta`, or a front sorted by outage.
+    scenario : Scenario
+        The problem that was solved.
+    eta : float or None
+        The weight of outage, or None for a front.
+    optimizer : str
+        The optimizer that was asked for.
+    method : str
+        The one that ran, which differs where "auto" chose it.
+    seed : int
+        The seed of the run.
+    evaluations : int
+        How many placements were scored.
+    seconds : float
+        How long the run took.
+    stopped : str
+        Why it ended: "finished", "evaluations", "time-limit" or "interrupted".
+    complete : bool
+        Whether the front is proven to lack no non-dominated point.
+    points_found : int
+        The size of the front before it was thinned.
+    bounds : dict of float to float
+        Proven lower bounds on the objective, by η.
+    loose_bound : bool
+        True if those are not the exact solver's finished bounds, so that a wide gap says little.
+    claimed_bounds : dict of float to float
+        The lower bounds that a plugin reported, by η. cachopt has not checked them.
+    claimed_complete : bool
+        Whether a plugin reported its front as complete. cachopt has not checked that.
+    baselines : dict of str to Score
+        The scores of "mpc" and "lb-lcd".
+    eta0 : float
+        The η up to which LB-LCD is at least as good as MPC.
+    notes : list of str
+        What the run told its user.
+    settings : dict
+        The limits, and every option of the optimizer and its operators.
+    versions : dict of str to str
+        The versions of cachopt and its libraries.
+    trace : list of tuple
+        The (evaluation, outage, fronthaul) of each point that was the best, or non-dominated, when
+        it was found.
+    generations : list of tuple
+        The (evaluations, best, mean) after each generation of a single-objective run.
+
+    Examples
+    --------
+    >>> from cachopt import Result, front
+    >>> result = front("paper-3", "exhaustive")
+    >>> result.scores.shape
+    (34, 2)
+    >>> round(result.best(eta=0.4).objective, 4)
+    0.2074
+    >>> result.save("result.json")
+    >>> Result.load("result.json").knee() == result.knee()
+    True
+    """
 
     optimizer: str
     seed: int
@@ -105,30 +217,68 @@ class Result:
 
     @property
     def scores(self) -> NDArray[np.float64]:
-        """(outage, fronthaul) of each solution."""
+        """The outage and the fronthaul of each solution, with shape (solutions, 2)."""
         return np.array([(one.outage, one.fronthaul) for one in self.solutions])
 
     @property
     def status(self) -> str:
-        """A proven optimum is "optimal", a proven whole front "complete", all else "feasible"."""
+        """What is proven: "optimal" (a gap of at most 1e-9), "complete" (a front) or "feasible"."""
         if self.eta is None:
             return "complete" if self.complete else "feasible"
         gap = self.solutions[0].gap
         return "optimal" if gap is not None and gap <= PROVEN_GAP else "feasible"
 
     def knee(self) -> Solution:
-        """The point farthest from the line between the ends, with both axes scaled alike."""
+        """Choose the point where the front bends most, as a compromise that needs no weight.
+
+        Returns
+        -------
+        Solution
+            The point farthest from the line between the ends, with both axes scaled to [0, 1].
+        """
         return self.solutions[pareto.knee(self.scores)]
 
     def best(self, eta: float) -> Solution:
-        """The point with the least weighted sum for `eta`."""
+        """Choose the point with the least η · outage + (1 − η) · fronthaul.
+
+        Parameters
+        ----------
+        eta : float
+            η, the weight of outage, from 0 to 1.
+
+        Returns
+        -------
+        Solution
+            That point with its `objective`, and a `lower_bound` if the run has one for `eta`.
+
+        Raises
+        ------
+        InputError
+            If `eta` is not from 0 to 1.
+        """
         chosen = self.solutions[pareto.best_for_eta(self.scores, check_eta(eta))]
         return chosen.at(eta, self.lower_bound(eta))
 
     def within(self, *, outage: float | None = None, fronthaul: float | None = None) -> Solution:
-        """The least fronthaul with at most this `outage`, or the least outage for a `fronthaul`.
+        """Choose the best point that keeps a limit.
 
-        Given both, the least fronthaul within both.
+        Parameters
+        ----------
+        outage : float, optional
+            The most outage allowed.
+        fronthaul : float, optional
+            The most fronthaul allowed.
+
+        Returns
+        -------
+        Solution
+            Of the points within the limits, the one with the least fronthaul if `outage` is given,
+            and otherwise the one with the least outage.
+
+        Raises
+        ------
+        InputError
+            If no limit is given, or no point keeps them. The message has the nearest value.
         """
         if outage is None and fronthaul is None:
             raise InputError("give a limit on outage or on fronthaul")
@@ -147,15 +297,40 @@ class Result:
         return allowed[0] if outage is None else allowed[-1]
 
     def lower_bound(self, eta: float) -> float | None:
-        """A proven bound on the weighted sum for `eta`, if the run has one."""
+        """Give a value that no placement's weighted sum is below.
+
+        The optimum is concave in η, so the straight line between two of `bounds` is a bound too.
+
+        Parameters
+        ----------
+        eta : float
+            The weight of outage.
+
+        Returns
+        -------
+        float or None
+            None if the run proved no bound at `eta` or on both sides of it.
+        """
         return bound_at(self.bounds, eta)
 
     def worst_gap(self) -> float | None:
-        """The largest gap of the best point to the bound, over every η that has a bound."""
+        """Give the largest gap of the best point to the bound, over every η with a bound.
+
+        Returns
+        -------
+        float or None
+            A share of the bound. None if there is no bound, or one is 0 under a larger objective.
+        """
         return worst_gap(self.scores, self.bounds)
 
     def json_pieces(self) -> Iterator[str]:
-        """The JSON text a solution at a time, so that a large front is never held whole."""
+        """Write result.json in pieces, so that the text of a large front is never held whole.
+
+        Yields
+        ------
+        str
+            The next piece of the text.
+        """
         head: dict[str, Any] = {"format": RESULT.version, "status": self.status}
         head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
         head |= {name: value for name in _OPTIONAL_FIELDS if (value := getattr(self, name))}
@@ -176,11 +351,31 @@ class Result:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json."""
+        """Convert to plain data.
+
+        Returns
+        -------
+        dict
+            The content of result.json.
+        """
         return json.loads("".join(self.json_pieces()))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the result as JSON."""
+        """Write the result as JSON. `cachopt.report.write_result` adds the tables and the report.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, optional
+            Whether an existing file may be replaced.
+
+        Raises
+        ------
+        InputError
+            If the file exists and `overwrite` is not set, if it cannot be written, or if classes of
+            your own hold values that could not be read back.
+        """
         check_writable([Path(path)], overwrite)
         if not is_plain(self.scenario):
             self._check_it_would_open(path)
@@ -199,7 +394,23 @@ class Result:
 
     @classmethod
     def load(cls, path: PathLike) -> "Result":
-        """Read a result file, or the one in a folder."""
+        """Read a saved result. The scenario is stored in it, so no data file is needed.
+
+        Parameters
+        ----------
+        path : str or path
+            A result file, or a folder that holds result.json.
+
+        Returns
+        -------
+        Result
+            The result as it was saved.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, is no result, or has a newer format.
+        """
         file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
         content = read_json(file)
         try:
