@@ -114,5 +114,6 @@ class FunctionOptimizer(Optimizer):
         self._function, self._options = function, options
 
     def solve(self, search: Search) -> None:
+        """Call the function, and evaluate what it returns."""
         if (placement := self._function(search, **self._options)) is not None:
             search.evaluate(placement)

@@ -28,14 +28,14 @@ class Lcd(Optimizer):
 
 
 class LbLcd(Optimizer):
-    """The sites hold different files, the most popular nearest the centre (Algorithm 2)."""
+    """The sites hold different files, the most popular nearest the centre."""
 
     def front(self, search: Search) -> None:
         search.evaluate(lb_lcd(search.scenario))
 
 
 class ModeSelection(Optimizer):
-    """LB-LCD up to η0 and MPC above it (equation 17)."""
+    """Whichever of LB-LCD and MPC is better: LB-LCD up to the weight η0, and MPC above it."""
 
     def front(self, search: Search) -> None:
         # The better of the two is kept, and η0 is where they change places.

@@ -39,6 +39,7 @@ class BatchEvaluator(Evaluator):
     """pymoo's evaluator without its per-individual bookkeeping of constraints."""
 
     def eval(self, problem: CachingProblem, pop: Population, **_: Any) -> Population:
+        """Score the individuals that have no score yet."""
         if new := [individual for individual in pop if not individual.evaluated]:
             for individual, scores in zip(new, problem.evaluate(rows_of(new)), strict=True):
                 individual.F = scores
@@ -114,11 +115,39 @@ class PlacementAlgorithm(GeneticAlgorithm):
 
 
 class PaperGA(PlacementAlgorithm):
-    """The GA of section V-A: elites pass on, and each child comes by crossover or by mutation.
+    """The paper's genetic algorithm, for a `CachingProblem` with an `eta`.
 
-    The paper is silent on children that repeat an individual. They are bred again, since they soon
-    fill the population, unless `keep_repeats` is set. It ends early once the best has not improved
-    for `stall_generations`.
+    The elites pass on unchanged, and every other child comes either by crossover or by mutation.
+
+    Parameters
+    ----------
+    pop_size : int, optional
+        The number of individuals.
+    elites : int, optional
+        How many of the best pass on. They are not scored again.
+    crossover_fraction : float, optional
+        The share of the other children that come by crossover.
+    stall_generations : int, optional
+        It ends once the best has not improved for this many generations.
+    keep_repeats : bool, optional
+        Whether to keep a child that repeats an individual. By default it is bred again, since
+        repeats soon fill the population. The paper is silent on this.
+    sampling, crossover, mutation, repair : pymoo operator, optional
+        By default the paper's. `sampling` may also be the first population.
+
+    Raises
+    ------
+    InputError
+        If there are not fewer elites than individuals.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from cachopt import CachingProblem
+    >>> from cachopt.optimizers import PaperGA
+    >>> found = minimize(CachingProblem("paper-3", eta=0.4), PaperGA(), ("n_gen", 10), seed=1)
+    >>> found.F.round(4).tolist()
+    [0.2074]
     """
 
     objectives = 1
@@ -208,7 +237,21 @@ class PaperGA(PlacementAlgorithm):
 
 
 class FastNSGA2(PlacementAlgorithm):
-    """NSGA-II as pymoo has it, with its per-individual loops replaced by array operations."""
+    """NSGA-II on whole arrays, for a `CachingProblem` without an `eta`.
+
+    It is pymoo's algorithm, with the loops over individuals replaced by array operations.
+
+    Parameters
+    ----------
+    pop_size : int, optional
+        The number of individuals.
+    crossover_fraction : float, optional
+        The share of the children that come by crossover.
+    mutation_fraction : float, optional
+        The share of the children that are mutated, whether crossed or not.
+    sampling, crossover, mutation, repair : pymoo operator, optional
+        By default the paper's. `sampling` may also be the first population.
+    """
 
     objectives = 2
 

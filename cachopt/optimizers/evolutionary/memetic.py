@@ -72,9 +72,21 @@ class _Memetic(PlacementAlgorithm):
 
 
 class MemeticGA(_Memetic):
-    """A GA whose every generation searches locally: from the best while that helps, else others.
+    """A genetic algorithm with local search, for a `CachingProblem` with an `eta`.
 
-    After a long stall it starts afresh, as its population is then variants of one placement.
+    Every generation runs one local search: from the best individual while that helps, and then
+    from others. After 25 generations without improvement it starts afresh, since its population
+    then holds only variants of one placement.
+
+    Parameters
+    ----------
+    pop_size : int, optional
+        The number of individuals. Each generation breeds half as many.
+    patience : int, optional
+        How many fruitless trades in a row end one local search.
+    **operators
+        Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
+        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
     """
 
     objectives = 1
@@ -111,7 +123,20 @@ class MemeticGA(_Memetic):
 
 
 class MemeticNSGA2(_Memetic):
-    """NSGA-II whose every generation searches locally from one point of its front."""
+    """NSGA-II with local search, for a `CachingProblem` without an `eta`.
+
+    Every generation runs one local search, from a point of its front.
+
+    Parameters
+    ----------
+    pop_size : int, optional
+        The number of individuals. Each generation breeds half as many.
+    patience : int, optional
+        How many fruitless trades in a row end one local search.
+    **operators
+        Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
+        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
+    """
 
     objectives = 2
 
