@@ -23,7 +23,29 @@ HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, 
 
 
 def plot_front(ax: Axes, result: Result) -> Axes:
-    """The front with its knee, or the one solution, beside MPC and LB-LCD."""
+    """Draw the front with its knee, or the one solution, beside MPC and LB-LCD.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    result : Result
+        From `front` or `solve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from cachopt import front
+    >>> from cachopt.report import plot_front
+    >>> ax = plot_front(Figure().subplots(), front("paper-3", "exhaustive"))
+    >>> ax.get_legend_handles_labels()[1]
+    ['exhaustive front', 'MPC', 'LB-LCD', 'knee']
+    """
     outage, fronthaul = result.scores.T
     label = (
         f"{result.optimizer} front"
@@ -47,7 +69,22 @@ def plot_front(ax: Axes, result: Result) -> Axes:
 
 
 def plot_placement(ax: Axes, solution: Solution) -> Axes:
-    """Which ranks each site holds. A large catalogue is drawn in ranges, on a logarithmic axis."""
+    """Draw which files each site holds, by popularity rank.
+
+    A large catalogue is drawn in ranges of ranks, on a logarithmic axis.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    solution : Solution
+        The placement to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     files, sites = solution.ranked.files, solution.ranked.sites
     edges = plot_data.rank_edges(files)
     mesh = ax.pcolormesh(
@@ -75,7 +112,25 @@ def plot_placement(ax: Axes, solution: Solution) -> Axes:
 
 
 def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
-    """Outage over the cell, with the sites numbered in the scenario's order."""
+    """Draw the outage over the cell, with the sites numbered in the scenario's order.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    solution : Solution
+        The placement to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Raises
+    ------
+    InputError
+        If the users have no positions, or the scenario scores in its own way or cannot score.
+    """
     scenario, cell = solution.scenario, solution.scenario.cell
     if reason := plot_data.why_no_map(scenario):
         raise InputError(f"there is no map, as {reason}")
@@ -114,7 +169,22 @@ def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
 
 
 def plot_site_load(ax: Axes, solution: Solution) -> Axes:
-    """The share of all requests that each site serves from its cache."""
+    """Draw the share of all requests that each site serves from its cache.
+
+    A request counts at every site that holds its file, so the shares may sum to more than 1.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    solution : Solution
+        The placement to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     sites = solution.scenario.sites
     ax.barh(range(len(sites)), plot_data.served_shares(solution), color=style.BLUE)
     ax.set(xlabel="Requests served from the cache (share of all)", ylabel="Site", xlim=(0, None))
@@ -123,7 +193,20 @@ def plot_site_load(ax: Axes, solution: Solution) -> Axes:
 
 
 def plot_convergence(ax: Axes, result: Result) -> Axes:
-    """The best objective, or the front's hypervolume, against evaluations."""
+    """Draw the best objective so far, or the front's hypervolume, against the evaluations spent.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    result : Result
+        From `solve` or `front`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     trace = np.array(result.trace)
     spent = np.unique(
         np.r_[trace[:, 0][:: len(trace) // 200 + 1], trace[-1, 0], result.evaluations]

@@ -19,9 +19,24 @@ def check_result_folder(folder: Path, overwrite: bool) -> None:
 
 
 def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write result.json, placement.csv and report.html; for a front, front.csv and front.png too.
+    """Write the folder that the ``--out`` flag of `solve` and `front` writes.
 
-    A front's placement.csv is its knee.
+    It gets result.json, placement.csv and report.html. A front also gets front.csv and front.png,
+    and its placement.csv is its knee.
+
+    Parameters
+    ----------
+    result : Result
+        From `solve` or `front`.
+    folder : str or path
+        It is made if it does not exist.
+    overwrite : bool, optional
+        Whether existing files may be replaced.
+
+    Raises
+    ------
+    InputError
+        If one of the files exists and `overwrite` is not set, or it cannot be written.
     """
     folder = Path(folder)
     check_result_folder(folder, overwrite)

@@ -14,7 +14,20 @@ _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
 
 
 def plot_fronts(ax: Axes, case: Case) -> Axes:
-    """Each optimizer's median run over the best known front; with an η, every run's point."""
+    """Draw each optimizer's median run over the best known front; with an η, every run's point.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    case : Case
+        One of `Comparison.cases`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     if len(case.reference_front):
         ax.plot(
             *case.reference_front.T,
@@ -44,7 +57,20 @@ def plot_fronts(ax: Axes, case: Case) -> Axes:
 
 
 def plot_attainment(ax: Axes, case: Case) -> Axes:
-    """What at least half of each optimizer's runs reached."""
+    """Draw, for each optimizer, the points that at least half of its runs reached or beat.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    case : Case
+        One of `Comparison.cases`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     for index, (name, fronts) in enumerate(case.fronts.items()):
         runs = np.repeat(np.arange(1, len(fronts) + 1), list(map(len, fronts)))
         surface = moocore.eaf(np.concatenate(fronts), sets=runs, percentiles=[50])[:, :2]
@@ -56,7 +82,20 @@ def plot_attainment(ax: Axes, case: Case) -> Axes:
 
 
 def plot_convergence_bands(ax: Axes, case: Case) -> Axes:
-    """Median quality against evaluations, in a band from the lower to the upper quartile."""
+    """Draw the median quality against evaluations, in a band from the lower to the upper quartile.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    case : Case
+        One of `Comparison.cases`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     for index, (name, histories) in enumerate(case.histories.items()):
         low, median, high = np.percentile(histories, [25, 50, 75], axis=0)
         ax.plot(case.checkpoints, median, label=name, **_line(index, case, len(median)))
@@ -71,7 +110,20 @@ def plot_convergence_bands(ax: Axes, case: Case) -> Axes:
 
 
 def plot_boxes(ax: Axes, case: Case) -> Axes:
-    """The final quality of every run."""
+    """Draw a box plot of each optimizer's final hypervolume or objective, over its runs.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    case : Case
+        One of `Comparison.cases`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
     names = list(case.rows)
     boxes = ax.boxplot(
         [case.values(name) for name in names],

@@ -31,7 +31,34 @@ Row = dict[str, Any]
 
 @dataclass
 class Case:
-    """One scenario, at one η if the study has any. The mappings go by optimizer, then seed."""
+    """The runs of a study on one scenario, at one η if the study has any.
+
+    `rows`, `fronts` and `histories` map an optimizer's label to a list, with an entry for each of
+    its finished runs.
+
+    Attributes
+    ----------
+    scenario : str
+        The scenario's label.
+    eta : float or None
+        The weight of outage, or None where fronts are compared.
+    scale : Scale
+        Called with scores (points, 2), it puts them on the scale of the indicators.
+    checkpoints : ndarray of int, (checkpoints,)
+        The numbers of evaluations at which `histories` are taken.
+    lower_bound : float or None
+        The proven bound on the objective, if there is one.
+    reference_front : ndarray, (points, 2)
+        The best known front, from all runs and the exact solver. With an η it is empty.
+    rows : dict of str to list of dict
+        The rows of runs.csv.
+    fronts : dict of str to list of ndarray
+        The outage and fronthaul (points, 2) that each run ended with.
+    histories : dict of str to list of ndarray
+        The `measure` of each run at the checkpoints.
+    pairs : list of Pair
+        The test of each pair of optimizers.
+    """
 
     scenario: str
     eta: float | None
@@ -53,22 +80,63 @@ class Case:
 
     @property
     def measure(self) -> str:
-        """The column that optimizers are judged by."""
+        """The column that optimizers are judged by: "hypervolume", or "objective" with an η."""
         return "hypervolume" if self.eta is None else "objective"
 
     def values(self, optimizer: str, column: str | None = None) -> NDArray[np.float64]:
-        """One column of an optimizer's finished runs, by default the `measure`."""
+        """Collect one column of an optimizer's finished runs.
+
+        Parameters
+        ----------
+        optimizer : str
+            Its label in the study.
+        column : str, optional
+            A numeric column of runs.csv; by default the `measure`.
+
+        Returns
+        -------
+        ndarray, (runs,)
+            The values. Runs that have none are left out.
+        """
         values = (row[column or self.measure] for row in self.rows[optimizer])
         return np.array([value for value in values if value is not None], dtype=float)
 
     def losses(self) -> dict[str, NDArray[np.float64]]:
-        """The measure for each optimizer, turned so that lower is better."""
+        """Collect the `measure` of every run, with hypervolume negated so that less is better.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each optimizer's label with a value per finished run.
+        """
         return {name: self.values(name) * (-1 if self.eta is None else 1) for name in self.rows}
 
 
 @dataclass
 class Comparison:
-    """A study's outcome. `runs` are the rows of runs.csv, failed and missing runs included."""
+    """The outcome of a study, from `cachopt.compare` or `load`.
+
+    Attributes
+    ----------
+    manifest : dict
+        The plan, as in study.json.
+    runs : list of dict
+        The rows of runs.csv, failed and missing runs included.
+    cases : list of Case
+        The runs and tests of each scenario and η.
+    mean_ranks : dict of str to float
+        Each optimizer's mean rank over the scenarios, the best first. Rank 1 is the best.
+    ranked_scenarios : int
+        The number of scenarios in those ranks: the ones on which every optimizer has results.
+    friedman_p : float or None
+        The p-value of Friedman's test over them, or None if it could not be made.
+    friedman : str
+        The outcome of that test, in words.
+    pairs : list of Pair
+        The test of each pair of optimizers across the scenarios.
+    bound_failures : list of str
+        A message for each run of the exact solver that failed, and so gave no gaps.
+    """
 
     manifest: dict[str, Any] = field(repr=False)
     runs: list[Row] = field(repr=False)
@@ -87,7 +155,23 @@ class Comparison:
 
     @classmethod
     def load(cls, folder: PathLike) -> "Comparison":
-        """Analyse the runs stored in a study's folder."""
+        """Analyse the runs that are stored in a study's folder. Nothing is run or written.
+
+        Parameters
+        ----------
+        folder : str or path
+            The `out` of `cachopt.compare`.
+
+        Returns
+        -------
+        Comparison
+            The outcome so far, also of a study that is not finished.
+
+        Raises
+        ------
+        InputError
+            If the folder holds no study, or one of a newer format.
+        """
         store = StudyFolder(Path(folder))
         manifest = store.manifest()
         bounds = {
