@@ -19,6 +19,8 @@ class InputError(CachoptError, ValueError):
     ----------
     message : str
         The whole message, for people. Programs should read the other fields.
+    *more
+        Further arguments, as any exception takes.
     key : str, optional
         The argument or the dotted key at fault, such as ``"sites.capacity"``.
     path : Path, optional
@@ -54,6 +56,8 @@ class PluginError(CachoptError):
     ----------
     message : str
         The whole message, for people.
+    *more
+        Further arguments, as any exception takes.
     check : str
         The conformance check that it would fail: ``"shape"``, ``"feasibility"``, or ``"runs"``
         for any other fault.

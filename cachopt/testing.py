@@ -1,8 +1,4 @@
-"""Conformance checks for plugin authors, to be called from pytest.
-
-def test_my_mutation():
-    check_operator(MyMutation())
-"""
+"""Conformance checks for plugin authors, to be called from pytest."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,7 +27,16 @@ _INDIVIDUALS = 12
 
 
 class ConformanceError(AssertionError):
-    """A failed check. `check` names it."""
+    """A check that a plugin failed.
+
+    Parameters
+    ----------
+    check : str
+        Which one: "runs", "shape", "feasibility", "inputs unchanged", "same seed" or "no global
+        randomness". It is kept as the attribute `check`.
+    cause : str
+        What happened, for people.
+    """
 
     def __init__(self, check: str, cause: str) -> None:
         super().__init__(f"{check}: {cause}")
@@ -45,10 +50,35 @@ def check_operator(
     keeps_capacity: bool = False,
     scenarios: Sequence[Network] | None = None,
 ) -> None:
-    """Check a sampling, crossover, mutation or repair; `kind` is needed only with a name.
+    """Check that a sampling, crossover, mutation or repair keeps its contract.
 
-    The checks are "runs", "shape", "feasibility", "inputs unchanged", "same seed" and "no global
-    randomness". Feasibility is asked of every repair, and of others if they claim `keeps_capacity`.
+    It must run, return the right shape, leave its inputs unchanged, give the same output for the
+    same seed, and use no global randomness. A repair must also return feasible placements.
+
+    Parameters
+    ----------
+    operator : object, class, str or mapping
+        The operator, its name, or a mapping of "name" and options.
+    kind : {"sampling", "crossover", "mutation", "repair"}, optional
+        Needed only if the operator is given by name.
+    keeps_capacity : bool, optional
+        Whether to ask for feasible placements from an operator that is no repair.
+    scenarios : sequence of Scenario, optional
+        Where to try it. The default ones are small and awkward, with an empty cache, a cache that
+        holds every file, ties in popularity and a single file.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+    InputError
+        If the kind of operator cannot be told.
+
+    Examples
+    --------
+    >>> from cachopt.operators import MoveMutation
+    >>> from cachopt.testing import check_operator
+    >>> check_operator(MoveMutation())
     """
     kind = kind or registry.kind_of(operator)
     if kind not in GUARDS:
@@ -92,7 +122,32 @@ def check_optimizer(
     evaluations: int = 300,
     scenarios: Sequence[Network] | None = None,
 ) -> None:
-    """Run an optimizer under `solve` and `front`, with the checks of `check_operator`."""
+    """Check that an optimizer keeps its contract, under both `solve` and `front`.
+
+    It must run, hand in only feasible placements of the right shape, leave the scenario unchanged,
+    give the same result for the same seed, and use no global randomness.
+
+    Parameters
+    ----------
+    optimizer : object, class, function, str or mapping
+        Anything that `solve` takes as an optimizer.
+    options : mapping, optional
+        Its options.
+    evaluations : int, optional
+        The budget of each run.
+    scenarios : sequence of Scenario, optional
+        Where to try it; by default the small and awkward ones of `check_operator`.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+
+    Examples
+    --------
+    >>> from cachopt.testing import check_optimizer
+    >>> check_optimizer("mode-selection")
+    """
     settings: dict[str, Any] = {"options": options, "evaluations": evaluations, "seed": 1}
 
     def both_commands(scenario: Network) -> list[Result]:

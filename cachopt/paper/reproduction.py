@@ -46,9 +46,33 @@ def reproduce(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> list[Exhibit]:
-    """Write the paper's figures and tables, or `only` some, as in "figure-8" or "table-5".
+    """Compute the paper's figures and tables, and a page that sets its numbers beside ours.
 
-    After Ctrl-C the folder and its page hold those that were finished.
+    All of them take minutes. After Ctrl-C the folder and its page hold those that were finished.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder for report.html, and for each exhibit as PNG, PDF and CSV.
+    only : str, int or a sequence of them, optional
+        Which to compute, as in "figure-8" or "table-5"; by default all.
+    seed : int, optional
+        The seed of the simulations and the searches.
+    overwrite : bool, optional
+        Whether existing files may be replaced.
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    list of Exhibit
+        The data of each figure or table, with its `name`, `series` and `claims`.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or a file exists and `overwrite` is not set.
     """
     folder, seed = Path(out), checks.whole("seed", seed)
     asked = [only] if isinstance(only, str | int) else only

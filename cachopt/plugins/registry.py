@@ -87,7 +87,35 @@ _loading: ContextVar[tuple[str, str] | None] = ContextVar("loading", default=Non
 
 
 def register(name: str) -> Callable[[T], T]:
-    """A decorator that gives an optimizer or operator a name. Its kind follows from its class."""
+    """Give an optimizer or operator a name, by which commands and studies can choose it.
+
+    Its kind follows from its class. A plain function of a `Search` is an optimizer.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and any of ``_ . + -``, with no spaces.
+
+    Returns
+    -------
+    callable
+        A decorator, which returns the class, function or object unchanged.
+
+    Raises
+    ------
+    PluginError
+        If the name is not allowed or is taken, or the target is no optimizer or operator.
+
+    Examples
+    --------
+    >>> from cachopt import register, solve
+    >>> from cachopt.model import mpc
+    >>> @register("most-popular")
+    ... def most_popular(search):
+    ...     search.evaluate(mpc(search.scenario))
+    >>> solve("paper-3", 0.4, "most-popular").evaluations
+    1
+    """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
         raise PluginError(
             f'register needs a name without spaces, as in @register("mine"): {name!r}'
@@ -152,7 +180,23 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def load_plugin(path: PathLike) -> None:
-    """Run a Python file and register what it defines. Loading it again replaces that."""
+    """Run a Python file, and register the optimizers and operators that it defines.
+
+    A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
+    `register`. Loading a file again replaces what it registered before.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. It is code, and runs with your rights.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+    PluginError
+        If it fails to import, defines nothing, or uses a name that is taken.
+    """
     try:
         source = Path(path).read_bytes()
     except OSError as error:
