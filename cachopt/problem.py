@@ -24,6 +24,7 @@ class CachingProblem(Problem):
     In a small catalogue it has a row for every file. In a large one it has rows only for the
     `head_files` most popular and the `head_files` least popular files. Every weighted sum has an
     optimum among those, but the points of a front between such optima may need other files.
+    That holds only in the paper's model, so with sizes, groups or rules every file has a row.
 
     The capacities are not declared as constraints. Give the algorithm ``repair=CapacityRepair()``,
     since evaluating an individual that breaks a capacity is an error.
@@ -50,7 +51,8 @@ class CachingProblem(Problem):
     popularity : ndarray, (files,)
         Each row's share of the requests.
     capacity : ndarray of int, (sites,)
-        How many files each site can hold.
+        How many files each site can hold; with capacities in bytes, at most. Sizes, bytes, pins
+        and bans are in `scenario.feasibility`.
     fill : {"exact", "at-most"}
         Whether every cache must be full.
     head_files : int
@@ -78,11 +80,12 @@ class CachingProblem(Problem):
     ) -> None:
         self.scenario = as_scenario(scenario)
         self.eta = None if eta is None else check_eta(eta)
-        self.capacity, self.fill = self.scenario.sites.capacity, self.scenario.sites.fill
+        self.capacity, self.fill = self.scenario.feasibility.most_files, self.scenario.sites.fill
         self.head_files = head = max(self.scenario.head_files, 1)
         catalog, sites = self.scenario.catalog, len(self.capacity)
         files = len(catalog)
-        whole = whole_catalog or 2 * head >= files or files * sites <= _ALWAYS_WHOLE_VARIABLES
+        whole = whole_catalog or bool(self.scenario.features) or 2 * head >= files
+        whole = whole or files * sites <= _ALWAYS_WHOLE_VARIABLES
         self.shape = (files if whole else 2 * head, sites)
         if (variables := self.shape[0] * sites) > MAX_VARIABLES:
             raise InputError(
@@ -91,7 +94,7 @@ class CachingProblem(Problem):
             )
         self.extra_evaluations = 0
         self.ranks = np.arange(files) if whole else np.r_[:head, files - head : files]
-        self.popularity, self._unlisted_share = catalog.shares_of(self.ranks)
+        self.popularity = catalog.popularity[self.ranks]
         self.ranks.flags.writeable = self.popularity.flags.writeable = False
         super().__init__(n_var=variables, n_obj=2 if eta is None else 1, xl=0, xu=1, vtype=bool)
 
@@ -249,8 +252,7 @@ class CachingProblem(Problem):
             If a placement breaks a capacity.
         """
         self.scenario.feasibility.check_many(placements)
-        evaluator = self.scenario.evaluator
-        return evaluator.score_many(pack(placements), self.popularity, self._unlisted_share)
+        return self.scenario.evaluator.score_rows(pack(placements), self.ranks)
 
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         try:

@@ -27,13 +27,12 @@ class Scale:
         With equal capacities these are the values of MPC and LB-LCD. No run moves the scale, so
         figures from different studies of one scenario can be compared.
         """
-        evaluator, tail_share = network.evaluator, network.catalog.tail_share
         ideal = ideal_score(network)
-        outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())
-        return cls(
-            (ideal.outage, ideal.fronthaul),
-            (outage, float(tail_share[network.sites.capacity.min()])),
-        )
+        baselines = [network.evaluator.score(scheme(network)) for scheme in BASELINES.values()]
+        outage, fronthaul = np.max(baselines, axis=0).tolist()
+        if not network.features:
+            fronthaul = float(network.catalog.tail_share[network.sites.capacity.min()])
+        return cls((ideal.outage, ideal.fronthaul), (outage, fronthaul))
 
     def __call__(self, scores: ArrayLike) -> NDArray[np.float64]:
         span = np.subtract(self.nadir, self.ideal)

@@ -8,6 +8,7 @@ from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.snr import snr_cdf, snr_pdf
 from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
+from cachopt.model.rules import Rules
 from cachopt.model.schemes import crossover_eta, lb_lcd, lcd, mpc
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "NormalizedRadio",
     "PhysicalRadio",
     "Placement",
+    "Rules",
     "Score",
     "Sites",
     "Users",

@@ -1,16 +1,19 @@
 """The files and how often each is requested."""
 
+import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model.limits import MAX_FILES
+from cachopt.model.limits import MAX_BYTES, MAX_FILES, MAX_GROUP_WEIGHTS, MAX_GROUPS
+
+Fronthaul = Literal["requests", "bytes"]
 
 _IDS_PER_SCAN = 1 << 18
 
@@ -22,10 +25,15 @@ class Catalog:
 
     Parameters
     ----------
-    weights : array of float, (files,)
-        How often each file is requested, in any unit and any order.
+    weights : array of float, (files,), or a mapping of those
+        How often each file is requested, in any unit and any order. A mapping gives them for each
+        group of users, by its name, all in one unit.
     ids : sequence of str, optional
         A distinct name for each weight. By default a file's id is its position, from 1.
+    sizes : array of int, (files,), optional
+        The bytes of each file, in the order of the weights.
+    fronthaul : {"requests", "bytes"}, optional
+        Whether fronthaul usage is a share of the requests, or of the bytes that they ask for.
 
     Attributes
     ----------
@@ -33,6 +41,12 @@ class Catalog:
         The weights, by rank.
     popularity : ndarray, (files,)
         Each file's share of the requests, by rank. The shares sum to 1.
+    sizes : ndarray of int, (files,), or None
+        The sizes in bytes, by rank.
+    groups : tuple of str
+        The names of the groups; empty without any.
+    group_weights : ndarray, (files, groups), or None
+        The weights of each group, by rank.
     zipf_exponent : float or None
         The exponent, if `zipf` made this catalogue.
 
@@ -49,9 +63,27 @@ class Catalog:
     (['film', 'news', 'song'], [0.6, 0.2, 0.2])
     """
 
-    def __init__(self, weights: ArrayLike, ids: Sequence[str] | NDArray[Any] | None = None) -> None:
+    sizes: NDArray[np.int64] | None = None
+    fronthaul: Fronthaul = "requests"
+    groups: tuple[str, ...] = ()
+    group_weights: NDArray[np.float64] | None = None
+
+    def __init__(
+        self,
+        weights: ArrayLike | Mapping[str, ArrayLike],
+        ids: Sequence[str] | NDArray[Any] | None = None,
+        *,
+        sizes: ArrayLike | None = None,
+        fronthaul: Fronthaul = "requests",
+    ) -> None:
+        if isinstance(weights, Mapping):
+            self.groups, self.group_weights = tuple(map(str, weights)), _by_group(weights)
+            # A sum in a fixed order gives the same ranks, however the groups are listed.
+            weights = np.sort(self.group_weights, axis=1).sum(axis=1)
         given = checks.weights("catalog.weights", weights)
         checks.whole("the number of files", len(given), 1, MAX_FILES)
+        self.sizes = None if sizes is None else _sizes(sizes, len(given))
+        self.fronthaul = _fronthaul(fronthaul, has_sizes=sizes is not None)
         self.zipf_exponent: float | None = None
         self._labels: NDArray[Any] | None = None
         if ids is not None:
@@ -66,11 +98,22 @@ class Catalog:
             order = np.argsort(-given, kind="stable")
             given = given[order]
             self._labels = order + 1 if self._labels is None else self._labels[order]
+            if self.sizes is not None:
+                self.sizes = checks.read_only(self.sizes[order])
+            if self.group_weights is not None:
+                self.group_weights = checks.read_only(self.group_weights[order])
         self.weights: NDArray[np.float64] = checks.read_only(given)
         self.popularity: NDArray[np.float64] = checks.shares(given)
 
     @classmethod
-    def zipf(cls, files: int, exponent: float) -> "Catalog":
+    def zipf(
+        cls,
+        files: int,
+        exponent: float,
+        *,
+        sizes: ArrayLike | None = None,
+        fronthaul: Fronthaul = "requests",
+    ) -> "Catalog":
         """Make a catalogue that follows Zipf's law.
 
         Of L files, the l-th most popular has this share of the requests:
@@ -83,6 +126,10 @@ class Catalog:
             The number of files, L.
         exponent : float
             At 0 all files are equally popular. The larger it is, the more the first ones dominate.
+        sizes : array of int, (files,), optional
+            The bytes of each file, the most popular first.
+        fronthaul : {"requests", "bytes"}, optional
+            What fronthaul usage is a share of.
 
         Returns
         -------
@@ -99,6 +146,8 @@ class Catalog:
         weights = np.arange(1.0, files + 1) ** -exponent
         # pow is not monotone to the last bit, which must not reorder the files.
         catalog = cls(np.minimum.accumulate(weights, out=weights))
+        catalog.sizes = None if sizes is None else _sizes(sizes, files)
+        catalog.fronthaul = _fronthaul(fronthaul, has_sizes=sizes is not None)
         catalog.zipf_exponent = exponent
         return catalog
 
@@ -115,6 +164,74 @@ class Catalog:
         np.cumsum(self.popularity[::-1], out=tail[-2::-1])
         tail /= tail[0]
         return checks.read_only(tail)
+
+    @cached_property
+    def fronthaul_shares(self) -> NDArray[np.float64]:
+        """What each file adds to fronthaul usage if nobody holds it. The shares sum to 1."""
+        if self.sizes is None or self.fronthaul == "requests":
+            return self.popularity
+        return checks.shares(self.popularity * self.sizes)
+
+    @cached_property
+    def request_shares(self) -> NDArray[np.float64]:
+        """The share of all requests by (file, group). Without groups, it has one column."""
+        by_group = self.group_weights
+        return self.popularity[:, None] if by_group is None else checks.shares(by_group)
+
+    def extended(self, ids: Sequence[str]) -> Self:
+        """Add files that nobody asks for.
+
+        Parameters
+        ----------
+        ids : sequence of str
+            Ids that are not in the catalogue.
+
+        Returns
+        -------
+        Catalog
+            A copy with those files last. Where there are sizes, they count as one byte.
+        """
+        copied, text = self._copy(), np.dtypes.StringDType()
+        own = np.arange(1, len(self) + 1) if self._labels is None else self._labels
+        copied._labels = np.concatenate([own.astype(text), np.array(ids, dtype=text)])
+        copied.zipf_exponent = None
+        copied.weights = checks.read_only(np.pad(self.weights, (0, len(ids))))
+        copied.popularity = checks.shares(copied.weights)
+        if self.sizes is not None:
+            copied.sizes = checks.read_only(np.pad(self.sizes, (0, len(ids)), constant_values=1))
+        if self.group_weights is not None:
+            copied.group_weights = checks.read_only(
+                np.pad(self.group_weights, [(0, len(ids)), (0, 0)])
+            )
+        return copied
+
+    def with_group_order(self, groups: Sequence[str]) -> Self:
+        """List the groups in another order.
+
+        Parameters
+        ----------
+        groups : sequence of str
+            The names to keep, in the order wanted.
+
+        Returns
+        -------
+        Catalog
+            A copy, or this catalogue if it has that order.
+        """
+        if self.group_weights is None or tuple(groups) == self.groups:
+            return self
+        copied, columns = self._copy(), [self.groups.index(name) for name in groups]
+        copied.groups = tuple(groups)
+        copied.group_weights = checks.read_only(
+            np.ascontiguousarray(self.group_weights[:, columns])
+        )
+        return copied
+
+    def _copy(self) -> Self:
+        copied = copy.copy(self)
+        for cached in ("tail_share", "fronthaul_shares", "request_shares"):
+            vars(copied).pop(cached, None)
+        return copied
 
     def shares_of(self, ranks: NDArray[np.int64]) -> tuple[NDArray[np.float64], float]:
         """Split the requests between some files and all the others.
@@ -180,3 +297,44 @@ class Catalog:
                     if text in found:
                         found[text] = rank
         return np.array([found[text] for text in ids], dtype=np.int64)
+
+
+def _by_group(weights: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
+    key = "catalog.weights"
+    checks.whole("the number of groups", len(weights), 1, MAX_GROUPS)
+    table = checks.floats(key, list(weights.values()))  # type: ignore[arg-type]
+    if table.ndim != 2:
+        raise InputError(f"{key} needs a list of numbers for each group", key=key)
+    checks.whole("files times groups", table.size, 1, MAX_GROUP_WEIGHTS)
+    for group, file in np.argwhere(~np.isfinite(table) | (table < 0))[:1]:
+        raise InputError(
+            f"{key}: entry {file + 1} of group {list(weights)[group]!r} is {table[group, file]}; "
+            "each must be finite and at least 0",
+            key=key,
+        )
+    return checks.read_only(np.ascontiguousarray(table.T))
+
+
+def _sizes(given: ArrayLike, files: int) -> NDArray[np.int64]:
+    key = "catalog.sizes"
+    sizes = checks.floats(key, given)
+    if sizes.shape != (files,):
+        raise InputError(f"{key} has {sizes.size:,} values for {files:,} files", key=key)
+    for entry in np.flatnonzero(~((sizes >= 1) & (sizes == np.floor(sizes))))[:1]:
+        size = "missing" if np.isnan(sizes[entry]) else f"{sizes[entry]:g}"
+        raise InputError(
+            f"{key}: entry {entry + 1} is {size}; each must be a whole number of bytes above 0",
+            key=key,
+        )
+    if sizes.sum() > MAX_BYTES:
+        raise InputError(f"{key} sum to more than the limit of {MAX_BYTES:.0e} bytes", key=key)
+    return checks.read_only(sizes.astype(np.int64))
+
+
+def _fronthaul(given: Fronthaul, has_sizes: bool) -> Fronthaul:
+    key = "catalog.fronthaul"
+    if given not in ("requests", "bytes"):
+        raise InputError(f'{key} must be "requests" or "bytes", not {given!r}', key=key)
+    if given == "bytes" and not has_sizes:
+        raise InputError(f'{key} = "bytes" needs the sizes of the files', key=key)
+    return given

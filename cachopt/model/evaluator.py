@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support import checks
+from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
 from cachopt.model.holders import HolderSets
+from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 
@@ -74,6 +76,9 @@ class Evaluator:
     out(S) is the chance, averaged over the users, that the signal from the sites of S is too weak.
     Every site sends a file that nobody holds, so out(no site) = out(all sites).
 
+    With groups of users, P_lg is the share of requests for file l from group g, and the outage is
+    Σ P_lg · out_g(S_l). With fronthaul in bytes, each P_l there is weighted by the file's size.
+
     It does not check the capacities; `cachopt.evaluate` does.
 
     Parameters
@@ -81,12 +86,28 @@ class Evaluator:
     catalog : Catalog
         The files and their popularity.
     outage : SetOutage
-        Gives out(S) for an array of holder sets.
+        Gives out(S) for an array of holder sets, over all users.
+    groups : GroupOutage, optional
+        Gives out_g(S), for a catalogue with groups.
     """
 
-    def __init__(self, catalog: Catalog, outage: SetOutage) -> None:
-        self.catalog = catalog
-        self.outage = outage
+    _groups: GroupOutage | None = None
+
+    def __init__(
+        self, catalog: Catalog, outage: SetOutage, groups: GroupOutage | None = None
+    ) -> None:
+        self.catalog, self.outage, self._groups = catalog, outage, groups
+        if catalog.groups and groups is None:
+            raise InputError("an Evaluator of a catalogue with groups needs their outage too")
+
+    @property
+    def by_group(self) -> GroupOutage:
+        """Gives out_g(S). Without groups, all users make one."""
+        return self._groups or GroupOutage([self.outage])
+
+    @property
+    def _has_one_share_per_file(self) -> bool:
+        return not self.catalog.groups and self.catalog.fronthaul == "requests"
 
     def score(self, placement: Placement) -> Score:
         """Score one placement.
@@ -101,6 +122,11 @@ class Evaluator:
         Score
             Its outage and fronthaul.
         """
+        if not self._has_one_share_per_file:
+            missed = self.catalog.fronthaul_shares[placement.by_file() == 0].sum()
+            return Score(
+                min(float(self._outage_terms(placement).sum()), 1.0), min(float(missed), 1.0)
+            )
         outage = self.outage.of_few(np.append(placement.holders, np.uint64(0)))
         scores = _combine(placement.holders, outage[:-1], outage[-1], self.run_shares(placement), 0)
         return Score(*scores.tolist())
@@ -124,7 +150,62 @@ class Evaluator:
         ndarray, (..., 2)
             The outage and the fronthaul of each placement.
         """
+        if not self._has_one_share_per_file:
+            raise InputError(
+                "with groups or fronthaul in bytes, a file has no one share; use score_rows"
+            )
         return _combine(holders, self.outage(holders), self.outage(0), shares, unlisted_share)
+
+    def score_rows(self, holders: HolderSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Score many placements at once, in any scenario.
+
+        Parameters
+        ----------
+        holders : ndarray of uint64, (..., files)
+            The holder set of each listed file. Bit n is set if site n holds the file.
+        ranks : ndarray of int, (files,)
+            The increasing popularity ranks of those files. Nobody holds the others.
+
+        Returns
+        -------
+        ndarray, (..., 2)
+            The outage and the fronthaul of each placement.
+        """
+        catalog = self.catalog
+        if self._has_one_share_per_file:
+            return self.score_many(holders, *catalog.shares_of(ranks))
+        scores = np.zeros((*holders.shape[:-1], 2))
+        for part, shares in zip(self.by_group.parts, catalog.request_shares.T, strict=True):
+            least = part(0)
+            excess = np.einsum("...l,l->...", part(holders) - least, shares[ranks])
+            scores[..., 0] += least * shares.sum() + excess
+        missed = np.einsum("...l,l->...", holders == 0, catalog.fronthaul_shares[ranks])
+        scores[..., 1] = np.delete(catalog.fronthaul_shares, ranks).sum() + missed
+        return np.clip(scores, 0, 1, out=scores)
+
+    def group_outage(self, placement: Placement) -> NDArray[np.float64]:
+        """Find the outage that each group of users sees.
+
+        Parameters
+        ----------
+        placement : Placement
+            It must be for this network's files and sites.
+
+        Returns
+        -------
+        ndarray, (groups,)
+            The share of each group's own requests that fail, in the order of `Network.groups`.
+        """
+        return self._outage_terms(placement) / self.catalog.request_shares.sum(axis=0)
+
+    def _outage_terms(self, placement: Placement) -> NDArray[np.float64]:
+        """What each group adds to the outage."""
+        shares = np.add.reduceat(self.catalog.request_shares, placement.edges[:-1]).T
+        outage = self.by_group.of_few(np.append(placement.holders, np.uint64(0)))
+        least, excess = outage[:, -1], outage[:, :-1] - outage[:, -1:]
+        return least * self.catalog.request_shares.sum(axis=0) + np.einsum(
+            "gr,gr->g", excess, shares
+        )
 
     def run_shares(self, placement: Placement) -> NDArray[np.float64]:
         """Add up the popularity within each run of files that share a holder set.

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
+from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError, suggestion
-from cachopt.model.limits import MAX_COPIES, MAX_SITES, MAX_USERS
+from cachopt.model.limits import MAX_BYTES, MAX_COPIES, MAX_SITES, MAX_USERS
 
 Fill = Literal["exact", "at-most"]
 
@@ -51,12 +52,23 @@ class Sites:
     ----------
     positions : array of float, (sites, 2), or None
         The (x, y) of each site, in the cell's unit. With a `MeasuredRadio` it may be None.
-    capacity : int or sequence of int
+    capacity : int or sequence of int, optional
         How many files a site can hold: one number for all, or one per site. It may be 0.
+    capacity_bytes : int, str or a sequence of those, optional
+        In place of `capacity`: how many bytes a site can hold, as a number or as text such as
+        "4 MB" or "1.5 GiB". The catalogue then needs sizes.
     ids : sequence of str, optional
         A distinct name for each site; by default "1", "2" and so on. Needed without positions.
     fill : {"exact", "at-most"}, optional
-        Whether every cache must be full, or may have empty slots.
+        Whether every cache must be full, or may have empty slots. The default is "exact" for
+        `capacity`. Capacities in bytes are always "at-most".
+
+    Attributes
+    ----------
+    capacity : ndarray of int, (sites,)
+        Each site's capacity, in files or, if `in_bytes`, in bytes.
+    in_bytes : bool
+        Whether the capacities are in bytes.
 
     Raises
     ------
@@ -64,13 +76,16 @@ class Sites:
         If there are not 1 to 64 sites, an id is repeated, or the lengths do not agree.
     """
 
+    in_bytes = False
+
     def __init__(
         self,
         positions: ArrayLike | None,
-        capacity: int | Sequence[int] | NDArray[np.integer],
+        capacity: int | Sequence[int] | NDArray[np.integer] | None = None,
         *,
+        capacity_bytes: float | str | Sequence[float | str] | NDArray[np.number] | None = None,
         ids: Sequence[str] | None = None,
-        fill: Fill = "exact",
+        fill: Fill | None = None,
     ) -> None:
         self.positions = None if positions is None else checks.points("sites.positions", positions)
         if self.positions is not None:
@@ -87,15 +102,20 @@ class Sites:
         if repeated := [name for name, times in Counter(self.ids).items() if times > 1]:
             raise InputError(f"sites: the id {repeated[0]!r} is given more than once", key="sites")
 
-        each = list(capacity) if isinstance(capacity, Sequence | np.ndarray) else [capacity] * count
-        if len(each) != count:
-            raise InputError(
-                f"sites.capacity has {len(each)} values for {count} sites", key="sites.capacity"
-            )
-        slots = [checks.whole("sites.capacity", value) for value in each]
-        checks.whole("the sum of sites.capacity", sum(slots), 0, MAX_COPIES)
-        self.capacity: NDArray[np.int64] = checks.read_only(np.array(slots, dtype=np.int64))
+        self.in_bytes = capacity_bytes is not None
+        if self.in_bytes == (capacity is not None):
+            raise InputError("sites need either capacity or capacity_bytes", key="sites.capacity")
+        each = _bytes_by_site(capacity_bytes, count) if self.in_bytes else _slots(capacity, count)
+        self.capacity: NDArray[np.int64] = checks.read_only(np.array(each, dtype=np.int64))
 
+        if fill is None:
+            fill = "at-most" if self.in_bytes else "exact"
+        if fill == "exact" and self.in_bytes:
+            raise InputError(
+                'sites.fill cannot be "exact" with capacity_bytes, as files seldom fill a cache '
+                "to the byte",
+                key="sites.fill",
+            )
         if fill not in ("exact", "at-most"):
             hint = suggestion(str(fill), ["exact", "at-most"])
             raise InputError(f"sites.fill cannot be {fill!r}; {hint}", key="sites.fill")
@@ -103,6 +123,26 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+def _one_per_site(key: str, given: Any, sites: int) -> list[Any]:
+    is_list = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+    if len(each := list(given) if is_list else [given] * sites) != sites:
+        raise InputError(f"{key} has {len(each)} values for {sites} sites", key=key)
+    return each
+
+
+def _slots(given: Any, sites: int) -> list[int]:
+    key = "sites.capacity"
+    slots = [checks.whole(key, value) for value in _one_per_site(key, given, sites)]
+    checks.whole(f"the sum of {key}", sum(slots), 0, MAX_COPIES)
+    return slots
+
+
+def _bytes_by_site(given: Any, sites: int) -> list[int]:
+    key = "sites.capacity_bytes"
+    amounts = (parse_bytes(key, value) for value in _one_per_site(key, given, sites))
+    return [checks.whole(key, amount, 0, MAX_BYTES) for amount in amounts]
 
 
 class Users:
@@ -114,6 +154,9 @@ class Users:
         The (x, y) of each, in the cell's unit. With a `MeasuredRadio` it may be None.
     weights : array of float, (users,), optional
         How many requests come from each position, in any unit. By default they are equal.
+        With groups, they count only within a group.
+    groups : sequence of str, optional
+        The group of each position. The catalogue then needs weights for each group.
 
     Attributes
     ----------
@@ -126,7 +169,14 @@ class Users:
         If neither argument is given, their lengths differ, or a weight is negative.
     """
 
-    def __init__(self, positions: ArrayLike | None, weights: ArrayLike | None = None) -> None:
+    groups: tuple[str, ...] | None = None
+
+    def __init__(
+        self,
+        positions: ArrayLike | None,
+        weights: ArrayLike | None = None,
+        groups: Sequence[str] | None = None,
+    ) -> None:
         self.positions = None if positions is None else checks.points("users.positions", positions)
         if weights is None:
             if self.positions is None:
@@ -140,6 +190,13 @@ class Users:
                 key="users",
             )
         self.shares = checks.shares(self.weights)
+        if groups is not None:
+            self.groups = tuple(map(str, groups))
+            if isinstance(groups, str) or len(self.groups) != len(self.weights):
+                raise InputError(
+                    f"users.groups needs one name for each of the {len(self.weights)} positions",
+                    key="users.groups",
+                )
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -39,3 +39,9 @@ def subset_table(values: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:
     for site, value in enumerate(values):
         combine(table[: 1 << site], value, out=table[1 << site : 2 << site])
     return table
+
+
+def weighted_counts(sets: HolderSets, weights: NDArray[np.int64], sites: int) -> NDArray[np.int64]:
+    """For each site, the sum of the `weights` of the sets (count,) that include it."""
+    held = np.flatnonzero(sets)
+    return np.einsum("fs,f->s", unpack(sets[held], sites), weights[held])

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, compress
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +14,16 @@ from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.geometry import Cell, Sites, Users
+from cachopt.model.groups import group_of_each_user, matched_catalog, traffic_by_user
 from cachopt.model.outage.coverage import sample_coverage
+from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio
+from cachopt.model.rules import Rules
+
+FEATURES = ("capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +44,9 @@ class Network:
         How strong each site is at each position; by default the paper's `NormalizedRadio`.
     integration : Integration, optional
         How outage is averaged over evenly spread users.
+    rules : Rules, optional
+        What the caches hold now, a limit on fetches, and pinned or forbidden copies. It is given
+        by keyword.
 
     Raises
     ------
@@ -59,10 +68,16 @@ class Network:
     users: Users | None = None
     radio: Radio = field(default_factory=NormalizedRadio)
     integration: Integration = field(default_factory=Integration)
+    rules: Rules = field(default_factory=Rules, kw_only=True)
 
     def __post_init__(self) -> None:
         sites, users, radio = self.sites, self.users, self.radio
-        if (largest := int(sites.capacity.max())) > len(self.catalog):
+        object.__setattr__(self, "catalog", self._completed_catalog())
+        if sites.in_bytes and self.catalog.sizes is None:
+            raise InputError(
+                "sites.capacity_bytes needs the sizes of the files", key="sites.capacity_bytes"
+            )
+        if not sites.in_bytes and (largest := int(sites.capacity.max())) > len(self.catalog):
             raise InputError(
                 f"sites.capacity is {largest:,} at site {sites.ids[sites.capacity.argmax()]!r}, "
                 f"more than the {len(self.catalog):,} files in the catalogue",
@@ -85,18 +100,37 @@ class Network:
                     f"radio.transmit_power_dbm has {power.size} values for {len(sites)} sites",
                     key="radio.transmit_power_dbm",
                 )
+        self.feasibility.check_satisfiable()
+
+    def _completed_catalog(self) -> Catalog:
+        """With the users' order of groups, and the current files that nobody asks for any more.
+
+        Where capacities are in bytes those files have no size, so no plan can keep them.
+        """
+        catalog = matched_catalog(self.catalog, self.users)
+        if self.rules.current is None or self.sites.in_bytes:
+            return catalog
+        held = list(dict.fromkeys(chain.from_iterable(self.rules.current.values())))
+        unknown = list(compress(held, catalog.ranks(held) < 0))
+        return catalog.extended(unknown) if unknown else catalog
 
     @cached_property
     def evaluator(self) -> Evaluator:
         """The evaluator that every optimizer shares. It is built when first used."""
-        built = Evaluator(self.catalog, SetOutage(sample_coverage(self)))
+        coverage = sample_coverage(self)
+        if self.users is None or not self.groups:
+            built = Evaluator(self.catalog, SetOutage(coverage))
+        else:
+            whole = SetOutage(coverage._replace(shares=traffic_by_user(self.catalog, self.users)))
+            groups = GroupOutage.split(whole, group_of_each_user(self.catalog, self.users))
+            built = Evaluator(self.catalog, whole, groups)
         vars(self)["_built_evaluator"] = built
         return built
 
     @cached_property
     def feasibility(self) -> Feasibility:
         """The one object that decides whether a placement fits."""
-        return Feasibility(self.sites, self.catalog)
+        return Feasibility(self.sites, self.catalog, self.rules)
 
     @property
     def was_given_an_evaluator(self) -> bool:
@@ -112,18 +146,34 @@ class Network:
 
         Re-ranking, the head-and-tail variables and the proofs by rank hold only for files of equal
         size, one popularity for all users, and no rule but the capacities. So an optimizer must
-        list each feature that it can handle in `Optimizer.supported_features`.
+        list each feature that it can handle in `Optimizer.supported_features`. They are
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned" and "forbidden".
         """
-        return frozenset()
+        present = {
+            "capacity-bytes": self.sites.in_bytes,
+            "fronthaul-bytes": self.catalog.fronthaul == "bytes",
+            "groups": bool(self.groups),
+            "max-fetch": self.rules.max_fetch is not None,
+            "pinned": bool(self.rules.pinned),
+            "forbidden": bool(self.rules.forbidden),
+        }
+        return frozenset(name for name in FEATURES if present[name])
+
+    @property
+    def groups(self) -> list[str]:
+        """The names of the groups of users, in the order in which the users first give them."""
+        return list(self.catalog.groups)
 
     @property
     def head_files(self) -> int:
         """The most distinct files that the sites can hold between them.
 
         It is the sum of the capacities, or the size of the catalogue if that is less. The paper
-        calls it L'.
+        calls it L'. With capacities in bytes even a rare file may be worth holding if it is small,
+        so this is then the whole catalogue.
         """
-        return min(int(self.sites.capacity.sum()), len(self.catalog))
+        files = len(self.catalog)
+        return files if self.sites.in_bytes else min(int(self.sites.capacity.sum()), files)
 
     def check(self, placement: Placement) -> None:
         """Refuse a placement that does not fit this network.
@@ -136,18 +186,19 @@ class Network:
         Raises
         ------
         InputError
-            If it has another number of files or sites, or breaks a capacity.
+            If it has another number of files or sites, or breaks a capacity or a rule.
         """
         self.feasibility.check_shape(placement.files, placement.sites)
-        self.check_loads(placement.loads())
+        self.check_loads(self.feasibility.loads_of_runs(placement))
+        self.feasibility.check_rules(placement)
 
     def check_loads(self, loads: np.ndarray) -> None:
-        """Refuse numbers of files that do not fit the sites.
+        """Refuse loads that do not fit the sites.
 
         Parameters
         ----------
         loads : ndarray of int, (..., sites)
-            How many files each site holds.
+            How many files each site holds, or how many bytes if the capacities are in bytes.
 
         Raises
         ------
@@ -196,7 +247,7 @@ class Network:
         if unknown := [site for site in listed if site not in self.sites.ids]:
             known = ", ".join(map(repr, self.sites.ids))
             raise InputError(f"unknown site {unknown[0]!r}; the scenario has {known}")
-        items = [listed.get(site, []) for site in self.sites.ids]
+        items = [self._without_departed(site, listed.get(site, [])) for site in self.sites.ids]
         ranks = self.catalog.ranks([item for own in items for item in own])
         by_site = np.split(ranks, np.cumsum([len(own) for own in items])[:-1])
         for site, own, own_ranks in zip(self.sites.ids, items, by_site, strict=True):
@@ -206,6 +257,13 @@ class Network:
             if len(set(own)) < len(own):
                 raise InputError(f"site {site!r} lists {Counter(own).most_common(1)[0][0]!r} twice")
         return Placement.from_sites(by_site, len(self.catalog))
+
+    def _without_departed(self, site: str, items: list[str]) -> list[str]:
+        """A current file that has left the catalogue has no size, and counts for nothing."""
+        if not self.sites.in_bytes or not (current := (self.rules.current or {}).get(site)):
+            return items
+        departed = set(compress(current, self.catalog.ranks(current) < 0))
+        return [item for item in items if item not in departed]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # pymoo copies whole algorithms; a network never changes and its table is costly.

@@ -118,6 +118,24 @@ class Placement:
         return cls(np.ones(len(entries)), pack(entries.astype(bool)), entries.shape[1])
 
     @classmethod
+    def from_holders(cls, holders: HolderSets, sites: int) -> "Placement":
+        """Make a placement from the holder set of every file.
+
+        Parameters
+        ----------
+        holders : ndarray of uint64, (files,)
+            By popularity rank. Bit n is set if site n holds the file.
+        sites : int
+            The number of sites.
+
+        Returns
+        -------
+        Placement
+            The same placement, as runs.
+        """
+        return cls.from_files(np.arange(len(holders)), holders, len(holders), sites)
+
+    @classmethod
     def from_sites(cls, ranks_by_site: Sequence[ArrayLike], files: int) -> "Placement":
         """Make a placement from the files that each site holds.
 
@@ -199,6 +217,16 @@ class Placement:
         lengths = self.lengths[own]
         skipped = self.edges[:-1][own] - (lengths.cumsum() - lengths)
         return np.arange(lengths.sum()) + np.repeat(skipped, lengths)
+
+    def by_file(self) -> HolderSets:
+        """List the holder set of every file.
+
+        Returns
+        -------
+        ndarray of uint64, (files,)
+            By popularity rank. Bit n is set if site n holds the file.
+        """
+        return np.repeat(self.holders, self.lengths)
 
     def to_matrix(self) -> NDArray[np.bool_]:
         """Write the placement out in full, with a row for every file of the catalogue.

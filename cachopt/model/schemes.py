@@ -1,14 +1,21 @@
 """The fixed placements of the paper's section V-B."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.evaluator import Score
+from cachopt.model.feasibility import Feasibility
+from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
 from cachopt.model.holders import pack, site_bits
 from cachopt.model.network import Network
 from cachopt.model.placement import Placement
 from cachopt.model.precision import is_below, without_noise
 from cachopt.model.radio import MeasuredRadio
+
+# A run asks for each baseline several times, and with a million sizes one takes a second.
+_chosen: WeakKeyDictionary[Feasibility, dict[object, Placement]] = WeakKeyDictionary()
 
 
 def mpc(network: Network) -> Placement:
@@ -16,6 +23,9 @@ def mpc(network: Network) -> Placement:
 
     With equal caches, every request is then sent by all sites. That gives the least possible
     outage, at the price of much fronthaul traffic.
+
+    With capacities in bytes, this and the other baselines rank files by requests per byte, and
+    pass over one that does not fit. They keep every pin, ban and limit on fetches.
 
     Parameters
     ----------
@@ -25,7 +35,7 @@ def mpc(network: Network) -> Placement:
     Returns
     -------
     Placement
-        Every cache is full.
+        Every cache is as full as the rules allow.
 
     Examples
     --------
@@ -35,6 +45,8 @@ def mpc(network: Network) -> Placement:
     >>> scenario.placement_to_ids(mpc(scenario))
     {'1': ['1', '2'], '2': ['1', '2'], '3': ['1', '2']}
     """
+    if not network.feasibility.is_plain:
+        return _by_priority(network, np.arange(len(network.sites)), avoid_repeats=False)
     return _consecutive_files(network, np.zeros(len(network.sites), dtype=np.int64))
 
 
@@ -55,9 +67,11 @@ def lcd(network: Network, site_order: NDArray[np.intp] | None = None) -> Placeme
     Returns
     -------
     Placement
-        Every cache is full.
+        Every cache is as full as the rules allow.
     """
     order = np.arange(len(network.sites)) if site_order is None else site_order
+    if not network.feasibility.is_plain:
+        return _by_priority(network, order, avoid_repeats=True)
     capacity = network.sites.capacity[order]
     first = np.empty_like(capacity)
     first[order] = capacity.cumsum() - capacity
@@ -77,7 +91,7 @@ def lb_lcd(network: Network) -> Placement:
     Returns
     -------
     Placement
-        Every cache is full.
+        Every cache is as full as the rules allow.
 
     Examples
     --------
@@ -141,3 +155,32 @@ def _consecutive_files(network: Network, first: NDArray[np.int64]) -> Placement:
     edges = np.unique(np.concatenate([[0, files], first % files, (first + capacity) % files]))
     holds = (edges[:-1, None] - first) % files < capacity
     return Placement(np.diff(edges), pack(holds), len(capacity))
+
+
+def _by_priority(network: Network, site_order: NDArray[np.intp], avoid_repeats: bool) -> Placement:
+    known, key = _chosen.setdefault(network.feasibility, {}), (tuple(site_order), avoid_repeats)
+    if key not in known:
+        known[key] = _choose_in_turn(network, site_order, avoid_repeats)
+    return known[key]
+
+
+def _choose_in_turn(
+    network: Network, site_order: NDArray[np.intp], avoid_repeats: bool
+) -> Placement:
+    """The sites choose in turn, by requests per unit of capacity."""
+    rules, files = network.feasibility, np.arange(len(network.catalog))
+    best_first = np.argsort(-priority(network, files), kind="stable")
+    wished = rules.pinned.copy()
+    for site in site_order:
+        order = best_first
+        if avoid_repeats:  # files that are held already come last
+            order = best_first[np.argsort(wished[best_first] != 0, kind="stable")]
+        wished[takes_in_turn(rules, site, order)] |= site_bits(len(site_order))[site]
+    if rules.max_fetch is None:
+        return Placement.from_holders(wished, len(site_order))
+
+    # Where the limit on fetches leaves room, what the sites hold now stays.
+    wishes = Wishes.of(np.array([wished, rules.current & ~wished]), len(site_order))
+    wishes = wishes.only(np.lexsort((-priority(network, wishes.rank), wishes.owner)))
+    holders = granted(network, wishes._replace(owner=np.zeros_like(wishes.owner)))[0]
+    return Placement.from_holders(holders, len(site_order))

@@ -64,6 +64,7 @@ def has_own_evaluator(network: Network) -> bool:
         not has_own_scoring(network)
         and evaluator.catalog is network.catalog
         and type(evaluator.outage) is SetOutage
+        and not network.groups
         and all(map(np.array_equal, evaluator.outage.coverage, sample_coverage(network)))
     )
     return not is_standard

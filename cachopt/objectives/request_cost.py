@@ -28,5 +28,9 @@ def ranking_keys(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> N
 
 def ideal_score(network: Network) -> Score:
     """Outage is least when all sites send, and fronthaul when no file is held twice."""
+    if network.features:
+        traffic = network.catalog.request_shares.sum(axis=0)
+        least_outage = float(traffic @ network.evaluator.by_group.of_few(0))
+        return Score(least_outage, network.feasibility.least_fronthaul)
     least_outage = float(network.evaluator.outage.of_few(0))
     return Score(least_outage, float(network.catalog.tail_share[network.head_files]))

@@ -63,7 +63,7 @@ class Optimizer:
             Takes the candidates, and keeps those that none dominates.
         """
         if search.seconds_left < math.inf:  # one share of the time may be too short for the table
-            search.scenario.evaluator.outage.prepare(search.progress)
+            search.scenario.evaluator.by_group.prepare(search.progress)
         unlimited = search.evaluations_left == math.inf
         for done, eta in enumerate(SWEPT_ETAS):
             parts = len(SWEPT_ETAS) - done

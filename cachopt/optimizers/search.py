@@ -148,9 +148,9 @@ class Search:
             If the array has the wrong shape, or a placement does not fit the sites.
         """
         matrices, rows = self._checked(placements, ranks)
-        self.scenario.feasibility.check_many(matrices)
+        self.scenario.feasibility.check_many(matrices, rows)
         holders, step = pack(matrices), max(len(matrices), 1)
-        if not self.scenario.evaluator.outage.tabulated:  # a batch could overrun a time limit
+        if not self.scenario.evaluator.by_group.tabulated:  # a batch could overrun a time limit
             step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(rows), 1))
         scores = [self._score(holders[at : at + step], rows) for at in range(0, len(holders), step)]
         return np.concatenate([np.empty((0, 2)), *scores])
@@ -319,9 +319,7 @@ class Search:
         """Score as many as the budget allows, and stop if that is not all of them."""
         allowed, scenario = self._allowance(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)
-        scores = scenario.evaluator.score_many(
-            holders[:allowed], *scenario.catalog.shares_of(ranks)
-        )
+        scores = scenario.evaluator.score_rows(holders[:allowed], ranks)
         self._ledger.record(scores, lambda at: Placement.from_files(ranks, holders[at], *size))
         if allowed < len(holders):
             raise Stop("evaluations")

@@ -34,7 +34,9 @@ def set_up(network: Network) -> SetUp:
         evaluator, popular = network.evaluator, mpc(network)
         started = time.monotonic()
         # Asking for these together takes one pass over the users, where each would take its own.
-        evaluator.outage.of_few(np.r_[popular.holders, site_bits(len(network.sites)), np.uint64(0)])
+        evaluator.by_group.of_few(
+            np.r_[popular.holders, site_bits(len(network.sites)), np.uint64(0)]
+        )
         seconds = time.monotonic() - started
         baselines = {name: evaluator.score(scheme(network)) for name, scheme in BASELINES.items()}
         _done[id(network)] = SetUp(baselines, seconds)

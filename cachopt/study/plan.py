@@ -23,6 +23,7 @@ from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
+from cachopt.optimizers.exact.solvers import is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.configuring import OPERATOR_KINDS, Configuration
 from cachopt.runs.run import Run
@@ -153,9 +154,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
 
 
 def _has_bound(planned: PlannedScenario) -> bool:
-    return planned.scenario.evaluator.outage.tabulated and not subclasses.has_own_scoring(
-        planned.scenario
-    )
+    return is_quick_to_prove(planned.scenario) and not subclasses.has_own_scoring(planned.scenario)
 
 
 def _seeds(given: int | list[int]) -> list[int]:

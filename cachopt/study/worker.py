@@ -10,6 +10,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cachopt._support.progress import silent
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
@@ -83,8 +84,7 @@ def _scenario(job: Job, kept: dict[str, Scenario]) -> Scenario:
                 "the scenario scores differently in a worker, which imports your modules anew; "
                 "if one was edited or changed since its import, reload it or restart Python"
             )
-        if scenario.evaluator.outage.tabulated:  # so that no one run's seconds include it
-            scenario.evaluator.outage.table()
+        scenario.evaluator.by_group.prepare(silent)  # so that no one run's seconds include it
         if len(kept) == _KEPT_SCENARIOS:
             del kept[next(iter(kept))]
         kept[job.scenario_fingerprint] = scenario

@@ -33,13 +33,13 @@ class SetOutage:
     A value below `least_accurate` may have no correct digit.
     """
 
-    def __init__(self, coverage: Coverage) -> None:
+    def __init__(self, coverage: Coverage, may_tabulate: bool = True) -> None:
         self.coverage = coverage
         self.sites = coverage.margin.shape[1]
         self._contour = Contour(self.sites)
         terms = len(coverage.shares) * len(self._contour.nodes)
         self.table_flops = 4.0 * terms * 2**self.sites
-        self.tabulated = (
+        self.tabulated = may_tabulate and (
             self.sites <= _LOOKUP_TABLE_SITES and self.table_flops <= _LOOKUP_TABLE_FLOPS
         )
         self.least_accurate = 0.0 if self.sites <= _RELATIVELY_ACCURATE_SITES else 1e-12

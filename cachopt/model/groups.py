@@ -1,0 +1,49 @@
+"""Matching the groups of the users with those of the catalogue."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.errors import InputError
+from cachopt.model.catalog import Catalog
+from cachopt.model.geometry import Users
+
+
+def matched_catalog(catalog: Catalog, users: Users | None) -> Catalog:
+    """`catalog` with its groups in the order in which the users first give them."""
+    if users is None or users.groups is None:
+        if catalog.groups:
+            raise InputError("the catalogue is by group, so each user needs a group", key="users")
+        return catalog
+    if catalog.group_weights is None:
+        raise InputError(
+            "users.groups needs a catalogue with requests by group", key="users.groups"
+        )
+    totals = zip(catalog.groups, catalog.group_weights.sum(axis=0), strict=True)
+    requesting = [name for name, total in totals if total > 0]
+    names = list(dict.fromkeys(users.groups))
+    present = {name for name, weight in zip(users.groups, users.weights, strict=True) if weight}
+    for name in [name for name in names if name not in requesting][:1]:
+        known = ", ".join(map(repr, requesting[:10]))
+        raise InputError(
+            f"group {name!r} has users but no requests; the requests are from {known}",
+            key="users.groups",
+        )
+    for name in [name for name in requesting if name not in present][:1]:
+        raise InputError(
+            f"group {name!r} has requests but no user in the cell with a weight above 0",
+            key="users.groups",
+        )
+    return catalog.with_group_order(names)
+
+
+def group_of_each_user(catalog: Catalog, users: Users) -> NDArray[np.intp]:
+    """As an index into the catalogue's groups."""
+    index = {name: at for at, name in enumerate(catalog.groups)}
+    return np.array([index[name] for name in users.groups or ()], dtype=np.intp)
+
+
+def traffic_by_user(catalog: Catalog, users: Users) -> NDArray[np.float64]:
+    """Each position's share of all requests: its group's share, split by the users' weights."""
+    group = group_of_each_user(catalog, users)
+    within_group = users.shares / np.bincount(group, users.shares)[group]
+    return catalog.request_shares.sum(axis=0)[group] * within_group
