@@ -19,6 +19,7 @@ from cachopt.model import (
     Network,
     NormalizedRadio,
     PhysicalRadio,
+    Rules,
     Sites,
     Users,
     subclasses,
@@ -65,38 +66,49 @@ def network_to_record(network: Network, custom: dict[str, str] | None = None) ->
     if popularity["zipf"] is None:
         weights = catalog.popularity if "catalog" in custom else catalog.weights
         popularity = {"ids": catalog.ids(np.arange(len(catalog))), "weights": _listed(weights)}
-    return {
-        "sites": {
-            "ids": list(sites.ids),
-            "positions": _listed(sites.positions),
-            "capacity": _listed(sites.capacity),
-            "fill": sites.fill,
-        },
-        "catalog": {"files": len(catalog), **popularity},
-        "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
-        "users": None
-        if users is None
-        else {"positions": _listed(users.positions), "weights": _listed(users.weights)},
-        "radio": _radio_to_record(network),
-        "integration": {"rule": network.integration.rule, "steps": network.integration.steps},
-    } | ({_CUSTOM: custom} if custom else {})
+    # A key that is new since format 1 stands only where it is used, so old fingerprints hold.
+    if catalog.group_weights is not None:
+        popularity["weights"] = dict(
+            zip(catalog.groups, catalog.group_weights.T.tolist(), strict=True)
+        )
+    if catalog.sizes is not None:
+        popularity |= {"sizes": _listed(catalog.sizes), "fronthaul": catalog.fronthaul}
+    return (
+        {
+            "sites": {
+                "ids": list(sites.ids),
+                "positions": _listed(sites.positions),
+                "capacity_bytes" if sites.in_bytes else "capacity": _listed(sites.capacity),
+                "fill": sites.fill,
+            },
+            "catalog": {"files": len(catalog), **popularity},
+            "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
+            "users": None if users is None else _users_to_record(users),
+            "radio": _radio_to_record(network),
+            "integration": {"rule": network.integration.rule, "steps": network.integration.steps},
+        }
+        | _rules_to_record(network.rules)
+        | ({_CUSTOM: custom} if custom else {})
+    )
 
 
 def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """The reverse of `network_to_record`: a network's arguments, and its custom parts."""
     catalog, users, integration = record["catalog"], record["users"], record["integration"]
     custom = dict(record.get(_CUSTOM, {}))
+    sized = {key: catalog[key] for key in ("sizes", "fronthaul") if key in catalog}
     parts = {
         "sites": Sites(**record["sites"]),
-        "catalog": Catalog.zipf(catalog["files"], catalog["zipf"])
+        "catalog": Catalog.zipf(catalog["files"], catalog["zipf"], **sized)
         if "zipf" in catalog
-        else Catalog(catalog["weights"], catalog["ids"]),
+        else Catalog(catalog["weights"], catalog["ids"], **sized),
         "cell": Cell(**record["cell"]),
         "users": None if users is None else Users(**users),
         "radio": AbsentRadio(custom["radio"], record["radio"])
         if "radio" in custom
         else _radio_from_record(**record["radio"]),
         "integration": Integration(integration["rule"], tuple(integration["steps"])),
+        "rules": Rules(**record.get("rules", {})),
     }
     return parts, custom
 
@@ -117,6 +129,21 @@ def fingerprint(network: Network) -> str:
 
 def _listed(values: ArrayLike | None) -> list[Any] | None:
     return None if values is None else np.asarray(values).tolist()
+
+
+def _users_to_record(users: Users) -> dict[str, Any]:
+    record = {"positions": _listed(users.positions), "weights": _listed(users.weights)}
+    return record | ({} if users.groups is None else {"groups": list(users.groups)})
+
+
+def _rules_to_record(rules: Rules) -> dict[str, Any]:
+    record = {
+        "current": rules.current,
+        "max_fetch": rules.max_fetch,
+        "pinned": [copies._asdict() for copies in rules.pinned],
+        "forbidden": [copies._asdict() for copies in rules.forbidden],
+    }
+    return {"rules": record} if rules else {}
 
 
 def _radio_to_record(network: Network) -> dict[str, Any]:
