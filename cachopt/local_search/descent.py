@@ -108,14 +108,15 @@ def _random_pairs(sets: int, count: int, rng: Generator) -> tuple[np.ndarray, np
 def _random_trades(one: HolderSets, other: HolderSets, sites: int, rng: Generator) -> HolderSets:
     """The sites that change sides between each pair of sets."""
     gives, takes = one & ~other, other & ~one
-    give_one, take_one = _one_site_of(np.stack([gives, takes]), sites, rng)
+    give_one, take_one = one_site_of(np.stack([gives, takes]), sites, rng)
     any_of_them = pack(rng.random((len(one), sites)) < 0.5) & (gives | takes)
     ways = np.stack([give_one, give_one | take_one, gives, any_of_them, take_one])
     chances = [0.2, 0.3, 0.1, 0.2, 0.2]
     return ways[rng.choice(len(ways), len(one), p=chances), np.arange(len(one))]
 
 
-def _one_site_of(sets: HolderSets, sites: int, rng: Generator) -> HolderSets:
+def one_site_of(sets: HolderSets, sites: int, rng: Generator) -> HolderSets:
+    """A random member of each set, as a set; the empty set stays empty."""
     chosen = (unpack(sets, sites) * rng.random((*sets.shape, sites))).argmax(axis=-1)
     return sets & (np.uint64(1) << chosen.astype(np.uint64))
 

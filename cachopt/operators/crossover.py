@@ -61,7 +61,10 @@ class HolderSetCrossover(ArrayCrossover):
     ) -> Placements:
         """Cut each pair at one rank. The arguments are those of `ArrayCrossover.cross`."""
         cuts = _rank_after_random_copy(first, rng)
-        children = first & (np.arange(problem.shape[0]) < cuts[:, None])[..., None]
+        is_head = (np.arange(problem.shape[0]) < cuts[:, None])[..., None]
+        if problem.scenario.features:  # a set that suits one file need not suit another
+            return np.where(is_head, first, second)
+        children = first & is_head
         rules = problem.scenario.feasibility
         rest = _least_popular(second, rules.room(rules.loads(children)))
         for child, cut, rows in zip(children, cuts, rest, strict=True):

@@ -9,8 +9,11 @@ from pydantic import Field
 
 from cachopt._support.options import checked
 from cachopt.local_search.descent import descend
+from cachopt.local_search.exchange import exchange
 from cachopt.local_search.reranking import Reranker
 from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.model.network import FEATURES
+from cachopt.objectives.file_costs import FileCosts
 from cachopt.operators.base import (
     ArrayMutation,
     Placements,
@@ -95,7 +98,8 @@ def _source_and_target(
 class LocalSearch(ArrayMutation):
     """Lets holder sets trade sites while that helps. Each trade scored costs one evaluation.
 
-    With two objectives it keeps the same files held and lowers outage.
+    With two objectives it keeps the same files held and lowers outage. With sizes, groups or
+    rules, the trades are between single files.
 
     Parameters
     ----------
@@ -103,7 +107,7 @@ class LocalSearch(ArrayMutation):
         How many fruitless trades in a row end the search from one placement.
     """
 
-    supported_features = ()  # it scores its trades by re-ranking
+    supported_features = FEATURES  # it scores its own trades, so it must know the model
 
     @checked
     def __init__(
@@ -142,6 +146,11 @@ class LocalSearch(ArrayMutation):
         ndarray of uint64, (files,)
             The holder sets at which the search ended.
         """
+        if problem.scenario.features:
+            costs = FileCosts(problem.scenario, 1.0 if eta is None else eta)
+            return exchange(
+                costs, holders, rng, problem.spend, patience=self.patience, keep_held=eta is None
+            )
         held = np.flatnonzero(holders)
         reranker = _reranker(problem, eta, held)
         ranked = reranker.ranked(holders[held], np.ones(len(held)))

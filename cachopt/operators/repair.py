@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
+from cachopt.local_search.marginal import trimmed
+from cachopt.model.fitting import fitted
 from cachopt.model.holders import pack, unpack
+from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.request_cost import ranking_keys
 from cachopt.operators.base import (
     ArrayRepair,
@@ -11,11 +14,15 @@ from cachopt.operators.base import (
 )
 from cachopt.problem import CachingProblem
 
+_FRONTHAUL_FIRST = 0.01  # an η at which a file's last copy goes after all others
+
 
 class CapacityRepair(ArrayRepair):
     """An overfull site drops its least popular files; one with room adds the most popular it lacks.
 
     This is the paper's repair. With ``fill="at-most"``, room is left as it is.
+    With capacities in bytes, the files with fewest requests per byte go first. Pins are put back,
+    forbidden copies are dropped, and so are the least popular new copies beyond `max_fetch`.
     """
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
@@ -24,8 +31,10 @@ class CapacityRepair(ArrayRepair):
 
 
 def repair_in_order(placements: Placements, problem: CachingProblem) -> Placements:
-    """Steps 9 to 14 of Algorithm 1, in place."""
+    """Steps 9 to 14 of Algorithm 1. It may change `placements`."""
     rules = problem.scenario.feasibility
+    if not rules.is_plain:
+        return unpack(fitted(problem.scenario, pack(placements)), problem.shape[1])
     misfit = rules.misfit(rules.loads(placements))
 
     individual, site = np.nonzero(misfit < 0)
@@ -49,12 +58,18 @@ class RerankRepair(ArrayRepair):
     by that cost can only help.
 
     With two objectives the same files stay held, so that fronthaul is kept and outage falls.
-    """
 
-    supported_features = ()  # re-ranking holds only in the paper's model
+    With sizes, groups or rules, sets cannot be handed on like that. An overfull site then drops
+    the copies whose loss adds least to the objective for the space that they free.
+    """
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         """Repair, then sort the holder sets. The arguments are those of `ArrayRepair.fix`."""
+        if problem.scenario.features:
+            costs = FileCosts(
+                problem.scenario, _FRONTHAUL_FIRST if problem.eta is None else problem.eta
+            )
+            return unpack(trimmed(costs, pack(placements)), problem.shape[1])
         holders = pack(repair_in_order(placements, problem))
         outage = problem.set_outage(holders)
         if problem.eta is not None:

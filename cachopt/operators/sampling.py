@@ -7,13 +7,17 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt._support.options import checked
+from cachopt._support.progress import checkpoint
 from cachopt.local_search.grouping import overlap, spread_groups
+from cachopt.local_search.pricing import priced_placement
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.model.schemes import BASELINES
+from cachopt.objectives.file_costs import FileCosts
 from cachopt.operators.base import (
     ArraySampling,
     Placements,
 )
+from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
@@ -45,6 +49,7 @@ class PlacementSampling(ArraySampling):
         placements = np.zeros((count, *problem.shape), dtype=bool)
         placements[:, :files] = np.arange(files)[:, None] < problem.capacity
         rng.permuted(placements[:, :files], axis=1, out=placements[:, :files])
+        placements = repair_in_order(placements, problem)  # sizes and rules may still be broken
         if self.baselines:
             _start_with_baselines(placements, problem)
         return placements
@@ -53,13 +58,17 @@ class PlacementSampling(ArraySampling):
 class GroupSampling(ArraySampling):
     """Splits the sites into evenly spread groups that share files; MPC and LB-LCD come first.
 
-    The less popular the files, the more and the smaller the groups.
+    The less popular the files, the more and the smaller the groups. With sizes, groups of users or
+    rules, each file picks among such groups at a price per site, which is adjusted until the sites
+    are about full.
     """
 
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
         """Vary the number of groups. The arguments are those of `ArraySampling.sample`."""
         files, sites = problem.shape
         overlaps = overlap(problem.scenario.evaluator.outage.coverage)
+        if problem.scenario.features:
+            return _priced_placements(count, problem, overlaps, rng)
         holders = np.zeros((count, files), dtype=np.uint64)
         for individual, most_groups in zip(holders, np.geomspace(sites, 1, count), strict=True):
             sets = _layers_of_groups(problem.capacity, overlaps, most_groups, rng)[:files]
@@ -68,6 +77,20 @@ class GroupSampling(ArraySampling):
         placements = np.roll(unpack(holders, sites), 1, axis=0)
         _start_with_baselines(placements, problem)
         return placements
+
+
+def _priced_placements(
+    count: int, problem: CachingProblem, overlaps: NDArray[np.float64], rng: Generator
+) -> Placements:
+    """For the problem's η or, with two objectives, for weights from one end to the other."""
+    placements = np.zeros((count, *problem.shape), dtype=bool)
+    _start_with_baselines(placements, problem)
+    others = placements[len(BASELINES) :]
+    for placement, spread_eta in zip(others, np.linspace(0.01, 0.99, len(others)), strict=True):
+        checkpoint("building the first population", None)
+        costs = FileCosts(problem.scenario, spread_eta if problem.eta is None else problem.eta)
+        placement[:] = unpack(priced_placement(costs, overlaps, rng), problem.shape[1])
+    return placements
 
 
 def _layers_of_groups(

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from pymoo.core.algorithm import Algorithm
 
+from cachopt.model.network import FEATURES
 from cachopt.operators.names import PAPER_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.driver import (
@@ -21,6 +22,7 @@ class Evolutionary(Optimizer):
     """Runs the pymoo algorithm that `algorithm` builds from the four operators."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
+    supported_features = FEATURES  # the repair keeps the rules, and the evaluator scores the rest
     may_hold_stale_scores = False
 
     def algorithm(self, **operators: Any) -> Algorithm:

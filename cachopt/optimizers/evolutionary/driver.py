@@ -58,7 +58,8 @@ class MeteredProblem(CachingProblem):
         """Re-ranking for the run's own aim loses nothing, so scoring its output alone will do."""
         repair = getattr(self._search.operators.get("repair"), "operator", None)
         placements = self.matrices(X)
-        if type(repair) is RerankRepair and not _is_swept(self._search):
+        is_for_own_aim = not (self.scenario.features or _is_swept(self._search))
+        if type(repair) is RerankRepair and is_for_own_aim:
             return repair.fix(placements.copy(), self, self._search.rng)
         return placements
 
@@ -78,7 +79,7 @@ class MeteredProblem(CachingProblem):
         return super().spend(self._search.charge(evaluations))
 
     def set_outage(self, holders: HolderSets) -> NDArray[np.float64]:
-        if self.scenario.evaluator.outage.tabulated:
+        if self.scenario.evaluator.by_group.tabulated:
             return super().set_outage(holders)
         outage = []
         for individual in holders:  # a generation could overrun a time limit
@@ -159,7 +160,7 @@ def _more_etas_follow(search: Search) -> bool:
 
 def _step_through(algorithm: Algorithm, problem: MeteredProblem, search: Search) -> None:
     search.progress()
-    search.scenario.evaluator.outage.prepare(search.progress)
+    search.scenario.evaluator.by_group.prepare(search.progress)
     if search.evaluations_left < 1:
         raise Stop("evaluations")
     # NSGA-III switches all warnings off for good, and flat objectives make others divide by zero.

@@ -1,0 +1,78 @@
+"""Dropping and adding single copies by what each is worth per unit of capacity.
+
+Unlike re-ranking, this holds with sizes, groups and rules.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.model.fitting import Wishes, first_fit, granted
+from cachopt.model.holders import HolderSets, pack, site_bits
+from cachopt.objectives.file_costs import FileCosts
+
+_CANDIDATES = 4000  # of the files that nobody holds, in one round
+_ROUNDS_PER_SITE = 3
+
+
+def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderSets:
+    """Placements (count, files) made feasible by dropping the copies that are worth least."""
+    network, copies = costs.network, Wishes.of(holders, len(costs.network.sites))
+    sets = holders[copies.owner, copies.rank]
+    loss = costs(copies.rank, sets ^ copies.bits) - costs(copies.rank, sets)
+    worth = loss / network.feasibility.weights[copies.rank]
+    return granted(network, copies.by_falling(worth), len(holders), fill)
+
+
+def completed(costs: FileCosts, holders: HolderSets) -> HolderSets:
+    """One placement (files,) made feasible, with its free space given to what gains most."""
+    holders = trimmed(costs, holders[None], fill=False)[0]
+    for _ in range(_ROUNDS_PER_SITE * len(costs.network.sites)):
+        if not _add_copies(costs, holders):
+            break
+    return trimmed(costs, holders[None])[0] if costs.network.feasibility.must_fill else holders
+
+
+def _add_copies(costs: FileCosts, holders: HolderSets) -> bool:
+    """Give each file at most one more copy, the greatest gains first. False if none fits."""
+    rules = costs.network.feasibility
+    room, spare = rules.room(rules.loads_of(holders)), _spare_fetches(costs, holders)
+    ranks = _candidates(costs, holders, room, spare)
+    bits, weights, sets = site_bits(len(room)), rules.weights[ranks], holders[ranks]
+
+    open_sites = rules.allowed[ranks] & ~sets & pack(weights[:, None] <= room)
+    open_sites &= np.where(weights <= spare, open_sites, rules.current[ranks])
+    gain = costs(ranks, sets)[:, None] - costs(ranks[:, None], sets[:, None] | bits)
+    gain = np.where(open_sites[:, None] & bits != 0, gain / weights[:, None], -np.inf)
+    site, best_gain = gain.argmax(axis=1), gain.max(axis=1)
+    is_worth_it = best_gain > (-np.inf if rules.must_fill else 0)
+    wishes = Wishes(np.zeros_like(ranks), ranks, site).only(is_worth_it)
+    wishes = wishes.by_falling(best_gain[is_worth_it])
+
+    wishes = wishes.only(first_fit(wishes.site, rules.weights[wishes.rank], room))
+    fetched = rules.weights[wishes.rank] * (wishes.bits & rules.current[wishes.rank] == 0)
+    wishes = wishes.only(first_fit(wishes.owner, fetched, np.array([spare])))
+    holders[wishes.rank] |= wishes.bits
+    return len(wishes.rank) > 0
+
+
+def _spare_fetches(costs: FileCosts, holders: HolderSets) -> int:
+    rules = costs.network.feasibility
+    if rules.max_fetch is None:
+        return np.iinfo(np.int64).max
+    return rules.max_fetch - int(rules.fetched(holders))
+
+
+def _candidates(
+    costs: FileCosts, holders: HolderSets, room: NDArray[np.int64], spare: int
+) -> NDArray[np.intp]:
+    """The files that could gain a copy: those held now or before, and the best of the others."""
+    rules = costs.network.feasibility
+    fitting = np.flatnonzero(rules.weights <= room.max())
+    is_known = (holders[fitting] | rules.current[fitting]) != 0
+    others = fitting[~is_known & (rules.weights[fitting] <= spare)]
+    if len(others) > 2 * _CANDIDATES:
+        saving = costs.network.catalog.fronthaul_shares[others] / rules.weights[others]
+        # A slot that must be filled may best go to a file that is hardly ever asked for.
+        rarest = others[-_CANDIDATES:] if rules.must_fill else others[:0]
+        others = np.union1d(others[np.argpartition(-saving, _CANDIDATES)[:_CANDIDATES]], rarest)
+    return np.concatenate([fitting[is_known], others])
