@@ -9,32 +9,38 @@ from pydantic import Field
 
 from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
+from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
+from cachopt.model.network import FEATURES
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
 
 
-class Mpc(Optimizer):
+class _Baseline(Optimizer):
+    supported_features = FEATURES
+
+
+class Mpc(_Baseline):
     """Every site holds the most popular files."""
 
     def front(self, search: Search) -> None:
         search.evaluate(mpc(search.scenario))
 
 
-class Lcd(Optimizer):
+class Lcd(_Baseline):
     """The sites hold different files, filled in the order they are listed."""
 
     def front(self, search: Search) -> None:
         search.evaluate(lcd(search.scenario))
 
 
-class LbLcd(Optimizer):
+class LbLcd(_Baseline):
     """The sites hold different files, the most popular nearest the centre."""
 
     def front(self, search: Search) -> None:
         search.evaluate(lb_lcd(search.scenario))
 
 
-class ModeSelection(Optimizer):
+class ModeSelection(_Baseline):
     """Whichever of LB-LCD and MPC is better: LB-LCD up to the weight η0, and MPC above it."""
 
     def front(self, search: Search) -> None:
@@ -46,7 +52,7 @@ class ModeSelection(Optimizer):
 
 
 @dataclass(kw_only=True)
-class Random(Optimizer):
+class Random(_Baseline):
     """Each site draws its files uniformly from the whole catalogue."""
 
     draws: Annotated[int, Field(ge=1), "placements drawn per η; the best is kept"] = 1
@@ -54,8 +60,27 @@ class Random(Optimizer):
     def solve(self, search: Search) -> None:
         scenario = search.scenario
         for _ in range(self.draws):
-            by_site = [self._draw(search, slots) for slots in scenario.sites.capacity]
-            search.evaluate(Placement.from_sites(by_site, len(scenario.catalog)))
+            if scenario.feasibility.is_plain:
+                by_site = [self._draw(search, slots) for slots in scenario.sites.capacity]
+                search.evaluate(Placement.from_sites(by_site, len(scenario.catalog)))
+            else:
+                search.evaluate(self._draw_within_rules(search))
+
+    def _draw_within_rules(self, search: Search) -> Placement:
+        """Each site takes the files that fit, in the order in which it draws them."""
+        scenario, drawn = search.scenario, []
+        for site in range(len(scenario.sites)):
+            turns = self._turns(search)
+            ranks = takes_in_turn(scenario.feasibility, site, np.argsort(turns))
+            drawn.append((ranks, np.full(len(ranks), site), turns[ranks]))
+        ranks, sites, turns = map(np.concatenate, zip(*drawn, strict=True))
+        wishes = Wishes(np.zeros_like(ranks), ranks, sites).by_falling(-turns)
+        return Placement.from_holders(granted(scenario, wishes)[0], len(scenario.sites))
+
+    def _turns(self, search: Search) -> NDArray[np.float64]:
+        """When each file is drawn."""
+        search.progress()
+        return search.rng.random(len(search.scenario.catalog))
 
     def _draw(self, search: Search, slots: int) -> NDArray[np.int64]:
         return search.rng.choice(len(search.scenario.catalog), slots, replace=False)
@@ -65,8 +90,11 @@ class Probabilistic(Random):
     """Each site draws its files by popularity, without replacement."""
 
     def _draw(self, search: Search, slots: int) -> NDArray[np.int64]:
-        search.progress()
+        return np.argpartition(self._turns(search), slots - 1)[:slots]
+
+    def _turns(self, search: Search) -> NDArray[np.float64]:
         # The files whose exponential clocks ring first are a draw without replacement.
-        popularity = np.maximum(search.scenario.catalog.popularity, 1e-300)
-        rings_at = search.rng.standard_exponential(len(popularity)) / popularity
-        return np.argpartition(rings_at, slots - 1)[:slots]
+        search.progress()
+        files = np.arange(len(search.scenario.catalog))
+        rates = np.maximum(priority(search.scenario, files), 1e-300)
+        return search.rng.standard_exponential(len(files)) / rates

@@ -7,9 +7,11 @@ import numpy as np
 
 from cachopt.model import Placement
 from cachopt.model.holders import site_bits
+from cachopt.model.network import FEATURES
 from cachopt.model.precision import without_noise
 from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.greedy_by_file import GreedyByFile
 from cachopt.optimizers.search import Search
 
 _COPIES_PER_TICK = 64
@@ -18,10 +20,15 @@ _COPIES_PER_TICK = 64
 class Greedy(Optimizer):
     """From empty caches, adds the copy that lowers the objective most, until all are full."""
 
+    supported_features = FEATURES
+
     def solve(self, search: Search) -> None:
         scenario, eta = search.scenario, search.eta
         assert eta is not None
-        scenario.evaluator.outage.prepare(search.progress)
+        scenario.evaluator.by_group.prepare(search.progress)
+        if scenario.features:
+            search.evaluate(GreedyByFile(scenario, eta).placement(search.progress))
+            return
         popularity, sites = scenario.catalog.popularity, len(scenario.sites)
         room: list[int] = scenario.feasibility.capacity.tolist()
         holders: dict[int, int] = {}
