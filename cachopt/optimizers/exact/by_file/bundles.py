@@ -1,0 +1,58 @@
+"""A large catalogue as a few thousand bundles of files, whose duals are nearly the true ones.
+
+Files under the same rules, with about the same costs per unit of capacity, want the same sets.
+Bundles only lead to duals and placements. The bound always comes from pricing the real files.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.model import Network
+from cachopt.objectives.file_costs import FileCosts
+from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
+
+_LEAST_FILES, _LEAST_FILES_PER_BUNDLE = 10_000, 4
+_LOG_WIDTH = 0.01  # what a bundle loses is about the square of this
+
+
+class Bundles(NamedTuple):
+    """The bundle of each file, and the rules with one entry for each bundle."""
+
+    of_file: NDArray[np.intp]
+    rules: FileRules
+
+    def pricing(self, costs: FileCosts, tick: Callable[[], None]) -> PricingProblem:
+        """The problem in which each bundle is one file."""
+        return PricingProblem(costs.summed_by(self.of_file), tick, self.rules)
+
+
+def bundles_of(network: Network) -> Bundles | None:
+    """None where bundling would save little."""
+    catalog, rules = network.catalog, FileRules.of(network.feasibility)
+    if len(catalog) < _LEAST_FILES:
+        return None
+    keys: list[np.ndarray] = [
+        sets for sets in (rules.current, rules.pinned, rules.allowed) if np.ptp(sets)
+    ]
+    for shares in (*catalog.request_shares.T, catalog.fronthaul_shares):
+        per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
+        keys.append(np.floor(np.log(per_unit) / _LOG_WIDTH).astype(np.int32))
+    order = np.lexsort(keys)
+    is_first = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
+    starts = np.flatnonzero(is_first)
+    if len(starts) * _LEAST_FILES_PER_BUNDLE > len(catalog):
+        return None
+    of_file, first = np.empty_like(order), order[starts]
+    of_file[order] = is_first.cumsum() - 1
+    bundled = replace(
+        rules,
+        weights=np.add.reduceat(rules.weights[order], starts),
+        current=rules.current[first],
+        pinned=rules.pinned[first],
+        allowed=rules.allowed[first],
+    )
+    return Bundles(of_file, bundled)
