@@ -1,18 +1,25 @@
 """The default optimizer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 from cachopt.errors import InputError
-from cachopt.operators.names import PAPER_OPERATORS
+from cachopt.model.network import FEATURES
+from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
 from cachopt.optimizers.base import Optimizer, unsupported_features
-from cachopt.optimizers.exact.solvers import ColumnSearch, Exact
+from cachopt.optimizers.exact.solvers import (
+    ColumnSearch,
+    Exact,
+    is_quick_to_prove,
+    prove_simple_bounds,
+)
 from cachopt.optimizers.search import Search
 
 
 class Auto(Optimizer):
-    """Picks by size: exact to 20 sites, where the outage table is quick, else column-search."""
+    """Picks exact to 20 sites; beyond, column-search or, for sizes, groups or rules, memetic."""
 
     supported_features = None  # it asks its candidates
 
@@ -28,17 +35,19 @@ class Auto(Optimizer):
     def refuse_unsuitable(self, search: Search) -> None:
         self._choice(search)[1].refuse_unsuitable(search)
 
-    def _candidates(self, search: Search) -> dict[str, Optimizer]:
+    def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         """By name, the preferred one first."""
-        exact = {"exact": Exact()} if search.scenario.evaluator.outage.tabulated else {}
-        return {**exact, "column-search": ColumnSearch()}
+        if is_quick_to_prove(search.scenario):
+            yield "exact", Exact()
+        yield "column-search", ColumnSearch()
+        yield "memetic-nsga2" if search.eta is None else "memetic-ga", _Memetic(search.eta)
 
     def _reason(self, search: Search) -> str:
         scenario = search.scenario
         return f" for {len(scenario.sites)} sites and {len(scenario.catalog):,} files"
 
     def _choice(self, search: Search) -> tuple[str, Optimizer]:
-        for name, candidate in self._candidates(search).items():
+        for name, candidate in self._candidates(search):
             if not (lacking := unsupported_features(candidate, search.scenario.features)):
                 return name, candidate
         raise InputError(f"optimizer 'auto' has no method that supports {', '.join(lacking)}")
@@ -52,15 +61,44 @@ class Auto(Optimizer):
             chosen.front(part) if search.eta is None else chosen.solve(part)
 
 
+class _Memetic(Optimizer):
+    """A memetic optimizer with its own operators, beside the bound that needs no table."""
+
+    supported_features = FEATURES
+
+    def __init__(self, eta: float | None) -> None:
+        from cachopt.operators.guards import GUARDS
+        from cachopt.optimizers.evolutionary import built_in
+
+        self._inner = (
+            built_in.MemeticNsga2Optimizer() if eta is None else built_in.MemeticGaOptimizer()
+        )
+        self._operators = {
+            kind: GUARDS[kind](built_in_operator(kind, name), name)
+            for kind, name in self._inner.operators.items()
+        }
+
+    def refuse_unsuitable(self, search: Search) -> None:
+        self._inner.refuse_unsuitable(replace(search, operators=self._operators))
+
+    def solve(self, search: Search) -> None:
+        prove_simple_bounds(search)
+        budget = self._inner.budget if search.evaluations_left == math.inf else None
+        with search.sub_search(search.eta, budget or math.inf) as part:
+            self._inner.evolve(replace(part, operators=self._operators))
+
+    front = solve
+
+
 class _AutoWithOperators(Auto):
     """Column generation has no use for operators, so the paper's algorithms run them."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
 
-    def _candidates(self, search: Search) -> dict[str, Optimizer]:
+    def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         from cachopt.optimizers.evolutionary.built_in import GaOptimizer, Nsga2Optimizer
 
-        return {"nsga2": Nsga2Optimizer()} if search.eta is None else {"ga": GaOptimizer()}
+        yield ("nsga2", Nsga2Optimizer()) if search.eta is None else ("ga", GaOptimizer())
 
     def _reason(self, search: Search) -> str:
         return ", since operators were given"

@@ -73,11 +73,13 @@ class Program:
             self._run()
         self._expect((_STATUS.kOptimal,), "a linear program")
 
-    def solve_integer(self, tick: Callable[[], None], seconds: float) -> None:
+    def solve_integer(
+        self, tick: Callable[[], None], seconds: float, is_whole: NDArray[np.bool_] | None = None
+    ) -> None:
         """Solve with whole columns. If `tick` or Ctrl-C raises, what was found can be read."""
-        every = np.arange(self.columns, dtype=np.int32)
-        whole = np.full(self.columns, highspy.HighsVarType.kInteger, dtype=np.uint8)
-        _check(self._highs.changeColsIntegrality(self.columns, every, whole), "whole columns")
+        chosen = np.arange(self.columns, dtype=np.int32)[... if is_whole is None else is_whole]
+        whole = np.full(len(chosen), highspy.HighsVarType.kInteger, dtype=np.uint8)
+        _check(self._highs.changeColsIntegrality(len(chosen), chosen, whole), "whole columns")
         self.set(time_limit=max(seconds, 0.0))  # its heuristics do not listen for interrupts
         cancelled = self._cancelled
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))

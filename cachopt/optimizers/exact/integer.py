@@ -47,10 +47,12 @@ class CutoffProgram:
         """Programs with a limit on fronthaul are small and many, and faster with less machinery."""
         self.program.set(mip_feasibility_tolerance=1e-8, presolve="off", mip_pscost_minreliable=0)
 
-    def solve(self, search: Search, tick: Callable[[], None]) -> None:
+    def solve(
+        self, search: Search, tick: Callable[[], None], is_whole: NDArray[np.bool_] | None = None
+    ) -> None:
         """Search. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
         with reporting_failure(search):
-            self.program.solve_integer(tick, search.seconds_left)
+            self.program.solve_integer(tick, search.seconds_left, is_whole)
 
     @property
     def finished(self) -> bool:

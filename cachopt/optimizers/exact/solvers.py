@@ -1,9 +1,9 @@
 """The optimizers built on column generation, and bounds for the results of any other."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,19 +13,22 @@ from cachopt.errors import InputError
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Network, Placement
 from cachopt.model.holders import pack
+from cachopt.model.network import FEATURES
 from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.enumeration import every_placement, log10_placements
+from cachopt.optimizers.exact.by_file.formulation import FileFormulation, pricing_obstacle
 from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
 from cachopt.optimizers.exact.weighted import Effort, Formulation
-from cachopt.optimizers.exhaustive import every_placement, log10_placements
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
 _SMALL_SITES, _SMALL_COPIES = 10, 100
 _SOLVE_GAP, _FRONT_GAP, _UNPROVEN_FRONT_GAP = 1e-4, 5e-4, 5e-3
+_PACKED_FRONT_GAP = 1.5e-3  # packing bytes takes an integer program for each last hundredth
 _FILL_WORK = 60_000
 _ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
 _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
@@ -34,6 +37,8 @@ _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 @dataclass(kw_only=True)
 class Exact(Optimizer):
     """Finds the optimum and proves it, or says how far off it can be."""
+
+    supported_features: ClassVar[Collection[str]] = FEATURES
 
     gap: Annotated[
         float | None,
@@ -46,16 +51,17 @@ class Exact(Optimizer):
 
     def solve(self, search: Search) -> None:
         assert search.eta is not None
-        _prove_simple_bounds(search)
+        prove_simple_bounds(search)
         solver = _proving_formulation(search).weighted_sum(search.eta, [])
         solver.solve_and_submit(self._effort(search.scenario), proves=True)
 
     def front(self, search: Search) -> None:
-        _prove_simple_bounds(search)
+        prove_simple_bounds(search)
         network, frontier = search.scenario, Frontier(search, _proving_formulation(search))
         effort = self._effort(network)
         if self.gap is None and effort.gap:
-            frontier.find_supported(_FRONT_GAP, Effort(_FRONT_GAP / 2, (1500,), 50, False))
+            gap = _PACKED_FRONT_GAP if network.sites.in_bytes else _FRONT_GAP
+            frontier.find_supported(gap, Effort(gap / 2, (1500,), 50, False))
         else:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
         if self.fills is not None:
@@ -75,7 +81,7 @@ class Exact(Optimizer):
 
     def refuse_unsuitable(self, search: Search) -> None:
         if obstacle := exact_obstacle(search.scenario):
-            raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto' or 'column-search'")
+            raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto'")
 
 
 class ColumnSearch(Optimizer):
@@ -95,6 +101,8 @@ class ColumnSearch(Optimizer):
 class BoundOnly(Optimizer):
     """Gives the bounds that `--bound` adds to another optimizer's run."""
 
+    supported_features = FEATURES
+
     def solve(self, search: Search) -> None:
         self._run(search, Exact().solve)
 
@@ -104,12 +112,14 @@ class BoundOnly(Optimizer):
     def _run(self, search: Search, prove: Callable[[Search], None]) -> None:
         if obstacle := exact_obstacle(search.scenario):
             search.note(f"the bound is only a loose one, as a tight one {obstacle}")
-            _prove_simple_bounds(search)
+            prove_simple_bounds(search)
         else:
             prove(search)
 
 
 def _proving_formulation(search: Search) -> Formulation:
+    if search.scenario.features:
+        return FileFormulation(search)
     return RankedFormulation(search, AllColumns(search))
 
 
@@ -134,12 +144,12 @@ def _front_by_enumeration(network: Network, progress: Progress) -> list[Placemen
     best = np.empty((0, len(network.catalog), len(network.sites)), dtype=bool)
     for batch in every_placement(network, progress):
         best = np.concatenate([best, batch])
-        scores = network.evaluator.score_many(pack(best), network.catalog.popularity)
+        scores = network.evaluator.score_rows(pack(best), np.arange(best.shape[1]))
         best = best[non_dominated(scores)]
     return list(map(Placement.from_matrix, best))
 
 
-def _prove_simple_bounds(search: Search) -> None:
+def prove_simple_bounds(search: Search) -> None:
     """These take no table, so even a run that is stopped at once has a bound."""
     for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
         search.report_bound(ideal_score(search.scenario).objective(eta), eta)
@@ -150,12 +160,21 @@ def exact_obstacle(network: Network) -> str | None:
         return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:
         return "would need hours for the outage table of so many sites and user positions"
-    return None
+    return pricing_obstacle(network) if network.features else None
+
+
+def is_quick_to_prove(network: Network) -> bool:
+    """Whether the exact solver can start within about half a minute."""
+    return network.evaluator.by_group.tabulated and not exact_obstacle(network)
 
 
 def _is_small(network: Network) -> bool:
-    return len(network.sites) <= _SMALL_SITES and network.sites.capacity.sum() <= _SMALL_COPIES
+    return len(network.sites) <= _SMALL_SITES and _most_copies(network) <= _SMALL_COPIES
 
 
 def _blended_points(network: Network) -> int:
-    return min(_BLENDED_POINTS, _BLENDED_COPIES // max(int(network.sites.capacity.sum()), 1))
+    return min(_BLENDED_POINTS, _BLENDED_COPIES // max(_most_copies(network), 1))
+
+
+def _most_copies(network: Network) -> int:
+    return int(network.feasibility.most_files.sum())

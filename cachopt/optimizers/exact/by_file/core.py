@@ -1,0 +1,158 @@
+"""The core: the few columns that can still matter, and the integer program over them.
+
+A placement's objective is at least the dual bound plus the reduced costs of its columns. So one
+that is within some margin of the bound uses no column with a larger reduced cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.model.holders import HolderSets, site_bits
+from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
+from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
+
+_ENUMERATED_ENTRIES = 1_000_000_000  # files times sets: a few seconds
+_SCALED_BYTES = 1e4
+_TIE_SHARE = 1e-4  # of the margin; lets the larger file win among those that tie
+
+
+class Core(NamedTuple):
+    """Files without a column keep their set in `base`.
+
+    It holds every placement within `margin` of the bound, or one that is as good.
+    """
+
+    columns: Columns
+    base: HolderSets
+    margin: float
+
+
+def core_within(
+    pricing: PricingProblem,
+    dual: DualSolution,
+    margin: float,
+    max_columns: int,
+    incumbent: HolderSets | None = None,
+    *,
+    per_unit: bool = False,
+) -> Core:
+    """The columns of least reduced cost, up to `margin`, and those of an `incumbent` placement.
+
+    Chosen `per_unit` of capacity, they favour the large files, and promise no margin.
+    """
+    others, margin = _runners_up(pricing, dual, margin, max_columns, per_unit)
+    base, free = dual.best, np.union1d(others.ranks, 0)
+    if incumbent is not None:
+        base, differing = incumbent, np.flatnonzero(incumbent != dual.best)
+        if len(differing) > max_columns // 2:  # free only those that are furthest from their best
+            priced = pricing.priced(dual.duals, Columns(differing, incumbent[differing]))
+            furthest = np.argsort(dual.least[differing] - priced, kind="stable")
+            differing, margin = differing[furthest[: max_columns // 4]], 0.0
+        free = np.union1d(free, differing)
+    columns = Columns.joined(others, Columns(free, dual.best[free]), Columns(free, base[free]))
+    return Core(columns, base, margin)
+
+
+def _runners_up(
+    pricing: PricingProblem, dual: DualSolution, margin: float, max_columns: int, per_unit: bool
+) -> tuple[Columns, float]:
+    """The columns beside each file's best, and the reduced cost below which none is left out."""
+    ranks = pricing.within_reach(dual, margin)
+    is_whole = len(ranks) * len(pricing.all_sets) <= _ENUMERATED_ENTRIES
+    kept, costs = Columns(ranks[:0], dual.best[:0]), np.zeros(0)
+    for block in pricing.blocks(dual.duals, ranks, shortened=not is_whole):
+        least = dual.least[block.ranks]
+        is_within = block.priced <= (least + margin + dual.rounding)[:, None]
+        file, option = np.divmod(np.flatnonzero(is_within), len(block.sets))
+        found = Columns(block.ranks[file], block.sets[option])
+        is_useful = (found.sets != dual.best[found.ranks]) & ~_has_equal_subset(pricing, found)
+        found = found.only(is_useful)
+        kept = Columns(np.append(kept.ranks, found.ranks), np.append(kept.sets, found.sets))
+        reduced = (block.priced[file, option] - least[file])[is_useful]
+        if per_unit:
+            reduced = (reduced + _TIE_SHARE * margin) / pricing.rules.weights[found.ranks]
+        costs = np.append(costs, reduced)
+        if len(costs) > max_columns:
+            order = np.argpartition(costs, max_columns)
+            if not per_unit:
+                margin = max(min(margin, costs[order[max_columns]] - 2 * dual.rounding), 0.0)
+            kept, costs = kept.only(order[:max_columns]), costs[order[:max_columns]]
+    return kept, margin if is_whole and not per_unit else 0.0
+
+
+def _has_equal_subset(pricing: PricingProblem, columns: Columns) -> NDArray[np.bool_]:
+    """Where room may be left, a set is needless if a part of it does as well in both objectives."""
+    needless = np.zeros(len(columns.ranks), dtype=bool)
+    if not pricing.rules.must_fill:
+        cost, droppable = (
+            pricing.costs(*columns),
+            columns.sets & ~pricing.rules.pinned[columns.ranks],
+        )
+        for bit in site_bits(pricing.sites):
+            may_drop = np.flatnonzero((droppable & bit != 0) & (columns.sets != bit) & ~needless)
+            smaller = pricing.costs(columns.ranks[may_drop], columns.sets[may_drop] ^ bit)
+            needless[may_drop] = smaller <= cost[may_drop]
+    return needless
+
+
+class CoreProgram(CutoffProgram):
+    """Gives each file of the core one of its columns, for a value below `cutoff`.
+
+    The value is the weighted sum or, with a `fronthaul_limit`, only its term η · outage. There is
+    a row for each limit, and one for each file.
+    """
+
+    def __init__(
+        self,
+        pricing: PricingProblem,
+        core: Core,
+        cutoff: float,
+        *,
+        tolerance: float = 0.0,
+        nodes: int | None = None,
+        fronthaul_limit: float | None = None,
+    ) -> None:
+        self._core, self._rules, columns = core, pricing.rules, core.columns
+        free, file = np.unique(columns.ranks, return_inverse=True)
+        is_fixed = np.ones(len(core.base), dtype=bool)
+        is_fixed[free] = False
+        fixed = Columns(np.flatnonzero(is_fixed), core.base[is_fixed])
+
+        upper = (pricing.limits - pricing.total_usage(fixed)).astype(float)
+        lower = np.append(upper[:-1] if self._rules.must_fill else upper[:-1] - np.inf, -np.inf)
+        row_scale = np.minimum(_SCALED_BYTES / np.maximum(pricing.limits, 1), 1)
+        entries, upper = pricing.usage(columns) * row_scale, upper * row_scale
+        lower = lower * row_scale
+        cost_of = pricing.costs if fronthaul_limit is None else pricing.costs.of_outage
+        if fronthaul_limit is not None:  # the fronthaul leaves the costs, and becomes a row
+            shares = pricing.costs.network.catalog.fronthaul_shares
+            missed = shares[columns.ranks] * (columns.sets == 0)
+            left = fronthaul_limit - shares[fixed.ranks[fixed.sets == 0]].sum()
+            entries = np.column_stack([entries, missed * SCALED_FRONTHAUL])
+            lower, upper = np.append(lower, -np.inf), np.append(upper, left * SCALED_FRONTHAUL)
+
+        costs = cost_of(*columns)
+        cheapest = np.minimum.reduceat(costs, np.flatnonzero(np.diff(file, prepend=-1)))
+        super().__init__(
+            (np.r_[lower, np.ones(len(free))], np.r_[upper, np.ones(len(free))]),
+            offset=float(cost_of(*fixed).sum() + cheapest.sum()),
+            cutoff=cutoff,
+            magnitude=cutoff,
+            tolerance=tolerance,
+            nodes=nodes,
+        )
+        if fronthaul_limit is not None:
+            self.tune_for_fronts()
+        # A column that alone costs more than the cutoff is of no use, whatever its true cost.
+        extra = np.minimum(costs - cheapest[file], 2 * abs(cutoff))
+        self.program.add(extra * self.scale, entries, len(lower) + file, upper=1)
+
+    def holders(self) -> HolderSets | None:
+        """The best placement found. The solver's tolerance may let it just overrun a limit."""
+        if (values := self.program.values) is None:
+            return None
+        holders, chosen = self._core.base.copy(), self._core.columns.only(values > 0.5)
+        holders[chosen.ranks] = chosen.sets
+        return holders

@@ -1,0 +1,37 @@
+"""Settling the large files first, where rounding them would leave much space unused.
+
+Small files have small reduced costs, so they crowd the large ones out of an ordinary core. Here
+only the large files must be whole, and the small ones flow around them. This proves nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.model.holders import HolderSets, pack, weighted_counts
+from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
+
+_LARGE_SHARE = 0.03  # of the mean capacity
+
+
+def large_files(rules: FileRules) -> NDArray[np.bool_]:
+    """Which files take a good part of a cache."""
+    return (rules.weights > max(_LARGE_SHARE * rules.capacity.mean(), 1)) & (rules.allowed != 0)
+
+
+def with_large_files_settled(
+    pricing: PricingProblem, holders: HolderSets, tick: Callable[[], None]
+) -> PricingProblem | None:
+    """The problem in which they keep their sets in `holders`; None if those do not fit."""
+    rules, is_large = pricing.rules, large_files(pricing.rules)
+    pinned = np.where(is_large, holders, rules.pinned)
+    room = rules.capacity - weighted_counts(pinned, rules.weights, pricing.sites)
+    fetched = np.bitwise_count(pinned & ~rules.current) @ rules.weights
+    if (room < 0).any() or (rules.max_fetch is not None and fetched > rules.max_fetch):
+        return None
+    allowed = np.where(
+        is_large, pinned, pinned | rules.allowed & pack(rules.weights[:, None] <= room)
+    )
+    return PricingProblem(pricing.costs, tick, replace(rules, pinned=pinned, allowed=allowed))

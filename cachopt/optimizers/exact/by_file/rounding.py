@@ -1,0 +1,54 @@
+"""From a blend of placements to one placement."""
+
+import numpy as np
+
+from cachopt.local_search.marginal import completed
+from cachopt.model.holders import HolderSets
+from cachopt.optimizers.exact.by_file.master import Blend
+from cachopt.optimizers.exact.by_file.pricing import Columns, PricingProblem
+
+_BALANCED_FILES = 10_000
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
+    """A feasible placement that gives each file its set in one of the blend's placements.
+
+    The largest files choose first, each so that loads and fronthaul stay nearest the blend's.
+    """
+    holders, shares = blend[0][0].copy(), np.array([share for _, share in blend])
+    differs = np.any([other != holders for other, _ in blend], axis=0)
+    ranks = np.flatnonzero(differs)
+    ranks = ranks[np.argsort(-pricing.rules.weights[ranks], kind="stable")]
+    options = np.array([other[ranks] for other, _ in blend])
+    shares /= shares.sum()
+
+    # Among very many, most take turns by their shares, and the rest even out what that leaves.
+    turns = np.arange(len(ranks)) * _GOLDEN_RATIO % 1
+    choice = np.searchsorted(shares.cumsum()[:-1], turns, side="right")
+    balanced = np.unique(np.geomspace(1, max(len(ranks), 1), _BALANCED_FILES).astype(int)) - 1
+    if len(ranks) <= _BALANCED_FILES:
+        balanced = np.arange(len(ranks))
+    by_turn = np.delete(np.arange(len(ranks)), balanced)
+    drift = np.zeros(len(pricing.limits) + 1)
+    for at, (sets, share) in enumerate(zip(options[:, by_turn], shares, strict=True)):
+        drift += ((choice[by_turn] == at) - share) @ _effects(
+            pricing, Columns(ranks[by_turn], sets)
+        )
+
+    effects = np.stack(
+        [_effects(pricing, Columns(ranks[balanced], sets)) for sets in options[:, balanced]], axis=1
+    )
+    effects -= np.einsum("fkr,k->fr", effects, shares)[:, None]
+    for file, effect in zip(balanced, effects, strict=True):
+        trials = drift + effect
+        choice[file] = np.einsum("kr,kr->k", trials, trials).argmin()
+        drift = trials[choice[file]]
+    holders[ranks] = options[choice, np.arange(len(ranks))]
+    return completed(pricing.costs, holders)
+
+
+def _effects(pricing: PricingProblem, columns: Columns) -> np.ndarray:
+    """What each column takes of each limit, and adds to the fronthaul, as shares."""
+    missed = pricing.costs.network.catalog.fronthaul_shares[columns.ranks] * (columns.sets == 0)
+    return np.column_stack([pricing.usage(columns) / np.maximum(pricing.limits, 1), missed])

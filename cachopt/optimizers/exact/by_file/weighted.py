@@ -1,0 +1,185 @@
+"""One weighted sum: relax, round, and close the gap with integer programs."""
+
+from dataclasses import replace
+
+from cachopt.local_search.marginal import completed
+from cachopt.model import Placement, lcd, mpc
+from cachopt.model.fitting import fitted
+from cachopt.model.holders import HolderSets
+from cachopt.model.precision import is_below
+from cachopt.objectives.file_costs import FileCosts
+from cachopt.optimizers.exact.by_file.bundles import Bundles
+from cachopt.optimizers.exact.by_file.core import Core, CoreProgram, core_within
+from cachopt.optimizers.exact.by_file.large_files import large_files, with_large_files_settled
+from cachopt.optimizers.exact.by_file.master import RestrictedMaster, even_duals
+from cachopt.optimizers.exact.by_file.pricing import DualSolution, PricingProblem
+from cachopt.optimizers.exact.by_file.rounding import rounded
+from cachopt.optimizers.exact.integer import reporting_failure
+from cachopt.optimizers.exact.weighted import Describe, Duals, Effort, WeightedSum
+from cachopt.optimizers.search import Search
+
+_FIRST_NUDGE = 1e-3
+_PROOF_COLUMNS = 2000
+_SETTLING_GAP, _SETTLING_COLUMNS = 5e-4, 4000
+_LEAST_MASTER_GAP = 1e-7
+
+
+class FileWeightedSum(WeightedSum):
+    """The weighted sum of a scenario with sizes, groups or rules."""
+
+    def __init__(
+        self,
+        search: Search,
+        eta: float,
+        starts: list[Placement],
+        describe: Describe | None,
+        bundles: Bundles | None,
+    ) -> None:
+        super().__init__(search, eta, describe)
+        network, self._bundles = search.scenario, bundles
+        self._costs = FileCosts(network, eta)
+        self._pricing = PricingProblem(self._costs, self.tick)
+        # The pins alone, with what else a full site needs, often give the least outage.
+        self._holders = fitted(network, network.feasibility.pinned[None])[0]
+        self._objective = self._costs.objective(self._holders)
+        for start in starts or [mpc(network), lcd(network)]:
+            self._offer(start.by_file())
+
+    @property
+    def placement(self) -> Placement:
+        return Placement.from_holders(self._holders, self._pricing.sites)
+
+    @property
+    def objective(self) -> float:
+        return self._objective
+
+    def solve(self, effort: Effort, duals: Duals | None = None) -> None:
+        if not self.is_within():
+            self._close_gap(self._relax_and_round(effort, duals), effort)
+        if self.eta in (0, 1):
+            self._break_ties(effort)
+
+    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> DualSolution:
+        if self._bundles is not None:
+            dual = self._relax(effort, duals, self._bundles)
+            if self.is_within(effort.gap):
+                return dual
+            duals = dual.duals
+        return self._relax(effort, duals)
+
+    def _relax(
+        self, effort: Effort, duals: Duals | None, bundles: Bundles | None = None
+    ) -> DualSolution:
+        pricing = self._pricing if bundles is None else bundles.pricing(self._costs, self.tick)
+        start = even_duals(pricing) if duals is None else duals
+        master = RestrictedMaster(pricing, start, self.objective)
+        try:
+            with reporting_failure(self.search):
+                master.solve(max(effort.gap / 50, _LEAST_MASTER_GAP) * self.objective, self.tick)
+        finally:
+            if bundles is None:
+                self._raise_bound(master.best)
+            files = slice(None) if bundles is None else bundles.of_file
+            self._offer(
+                rounded(self._pricing, [(sets[files], share) for sets, share in master.blend])
+            )
+        dual = master.best if bundles is None else self._pricing.solve(master.best.duals)
+        self._raise_bound(dual)
+        return dual
+
+    def _raise_bound(self, dual: DualSolution) -> None:
+        self.bound, self.duals, self.has_priced = max(self.bound, dual.bound), dual.duals, True
+
+    def _settle_large_files(self, dual: DualSolution, effort: Effort) -> None:
+        pricing, is_large = self._pricing, large_files(self._pricing.rules)
+        if not is_large.any():
+            return
+        margin, columns = self.objective - dual.bound, min(_SETTLING_COLUMNS, effort.columns[-1])
+        core = core_within(pricing, dual, margin, columns, self._holders, per_unit=True)
+        is_whole = is_large[core.columns.ranks]
+        if is_whole.all() or not is_whole.any():
+            return
+        mixed = CoreProgram(
+            pricing, core, self.objective, tolerance=margin / 20, nodes=effort.nodes
+        )
+        mixed.solve(self.search, self.tick, is_whole)
+        found = mixed.holders()
+        if found is None or not (rest := with_large_files_settled(pricing, found, self.tick)):
+            return
+        master = RestrictedMaster(rest, dual.duals, self.objective)
+        with reporting_failure(self.search):
+            master.solve(margin / 1000, self.tick)
+        self._offer(holders := rounded(rest, master.blend))
+        if (left := self.objective - master.best.bound) > 0:
+            core = core_within(rest, master.best, left, effort.columns[0], holders)
+            self._search_core(
+                CoreProgram(
+                    pricing, core, self.objective, tolerance=margin / 50, nodes=effort.nodes
+                )
+            )
+
+    def _close_gap(self, dual: DualSolution, effort: Effort) -> None:
+        if (
+            len(effort.columns) > 1
+            and effort.gap
+            and not self.is_within(max(effort.gap, _SETTLING_GAP))
+        ):
+            self._settle_large_files(dual, effort)
+        for max_columns in effort.columns:
+            if self.is_within(effort.gap):
+                break
+            needed_margin = self.objective - dual.bound
+            core = core_within(self._pricing, dual, needed_margin, max_columns, self._holders)
+            if self._solve_core(dual, core, effort) and core.margin >= needed_margin:
+                break  # it held every column that matters, so a larger one is of no use
+        may_be_cheap = effort.tries_cheap_proof and self._bundles is None
+        if may_be_cheap and effort.gap and not self.is_within():
+            needed_margin = self.objective - dual.bound
+            core = core_within(self._pricing, dual, needed_margin, _PROOF_COLUMNS, self._holders)
+            if core.margin >= needed_margin:
+                self._solve_core(dual, core, Effort(0, nodes=100))
+
+    def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
+        """True if the program was solved to its end."""
+        tolerance = effort.gap * max(dual.bound, 0) / 2
+        program = CoreProgram(
+            self._pricing, core, self.objective, tolerance=tolerance, nodes=effort.nodes
+        )
+        try:
+            self._search_core(program)
+        finally:
+            self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+        return program.finished
+
+    def _search_core(self, program: CoreProgram) -> None:
+        try:
+            program.solve(self.search, self.tick)
+        finally:
+            if (found := program.holders()) is not None:
+                self._offer(fitted(self.search.scenario, found[None])[0])
+                self._offer(completed(self._costs, found))
+
+    def _break_ties(self, effort: Effort) -> None:
+        """At an end of the front, let the other objective decide between the optima."""
+        shares = self.search.scenario.catalog.fronthaul_shares
+        etas = [abs(self.eta - _FIRST_NUDGE * self.objective**self.eta)]
+        if not effort.gap:
+            etas.append(self.nudged_eta(shares[shares > 0].min()))
+        for eta in etas:
+            if 0 < eta < 1:
+                nudged = FileWeightedSum(
+                    self.search, eta, [self.placement], self.describe, self._bundles
+                )
+                nudged.solve(replace(effort, tries_cheap_proof=False))
+                holders = nudged.placement.by_file()
+                self._offer(holders)
+                if not is_below(self.objective, self._costs.objective(holders)):
+                    return
+
+    def _offer(self, holders: HolderSets) -> None:
+        old, new = self.objective, (objective := self._costs.objective(holders))
+        if self.eta in (0, 1) and not is_below(old, new) and not is_below(new, old):
+            other = FileCosts(self.search.scenario, 1 - self.eta)
+            old, new = other.objective(self._holders), other.objective(holders)
+        if is_below(new, old):
+            self._holders, self._objective = holders, objective
