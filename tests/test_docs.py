@@ -1,62 +1,74 @@
 """What the docs and examples show must run."""
 
-import os
 import re
-import subprocess
-import sys
+import shlex
 import tomllib
-from pathlib import Path
 
 import pytest
 
-from cachopt import Scenario
+import cachopt
+from cachopt import Optimizer, Scenario, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
-from support import ROOT, cachopt
+from support import ROOT
+from walkthrough import blocks, follow, run, shows
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("*/README.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("*/README.md")]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
-
-
-def run(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+def code(page, language):
+    return [text for its_language, text in blocks(page) if its_language == language]
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_examples(example, tmp_path):
-    assert run([sys.executable, example], tmp_path)
+def test_examples(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(shlex.join(["python", str(example)]))
+
+
+def test_the_tutorial_shows_what_its_commands_print(tmp_path):
+    tutorial = ROOT / "docs/tutorial.md"
+    printed = follow(tutorial, tmp_path)
+    assert len(printed) == tutorial.read_text(encoding="utf-8").count("\n$ ") > 0
+    assert re.search(",ga,ga-copy,.*,ga-copy is better", (tmp_path / "study/tests.csv").read_text())
+
+
+def test_shown_output_may_differ_only_in_times_and_skipped_lines():
+    output = "1 evaluation in 0.06 s\nga  0.126208  4.02%  0.18  worse\nSaved.\n"
+    assert shows("1 evaluation in 12.5 s\nga 0.126208 4.02% 1.50 worse\n...\n", output)
+    assert not shows("...\nga 0.126209 4.02% 0.18 worse\n...\n", output)
+    assert not shows("...\nga 0.126208 4.03% 0.18 worse\n...\n", output)
+    assert not shows("...\nga 0.126208 4.02% 0.18 worse\n", output)
+
+
+def test_the_planning_guide_shows_the_town_as_it_ships():
+    (shown,) = code(ROOT / "docs/planning.md", "toml")
+    assert tomllib.loads(shown) == tomllib.loads((ROOT / "problems/town.toml").read_text())
 
 
 def test_the_plugin_guide_from_an_empty_folder(tmp_path):
     guide = ROOT / "docs/plugins.md"
-    for code in blocks(guide, "python"):
-        name = re.match(r"# (\S+\.py)\n", code)[1]
-        (tmp_path / name).write_text(code)
-    output = "".join(run(["sh", "-ec", commands], tmp_path) for commands in blocks(guide, "sh"))
+    output = "".join(follow(guide, tmp_path, commands_in="sh"))
+    assert len(list(tmp_path.glob("*.py"))) == len(code(guide, "python"))
     assert "passed" in output
     assert "hill-climb" in output
+    assert "random-batches claims" in output
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_python_snippets(page, tmp_path):
-    assert run([sys.executable, "-c", "\n".join(blocks(ROOT / page, "python"))], tmp_path)
+def test_python_snippets(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "snippets.py").write_text("\n".join(code(ROOT / page, "python")), encoding="utf-8")
+    assert run("python snippets.py")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere_and_toml_is_valid(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
-    assert all(map(tomllib.loads, blocks(page, "toml")))
+    assert all(map(tomllib.loads, code(page, "toml")))
 
 
 def test_every_name_key_and_flag_is_documented():
@@ -75,11 +87,25 @@ def test_every_name_key_and_flag_is_documented():
     }
     assert [key for key in keys if not re.search(rf"\b{key}\b", scenarios)] == []
     commands = (ROOT / "docs/commands.md").read_text()
-    for command in re.findall(r"^  (\w+)  ", cachopt("--help").stdout, re.M):
-        flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", cachopt(command, "--help").stdout, re.M)
+    listed = re.findall(r"^  (\w+)  ", run("cachopt --help"), re.M)
+    assert "solve" in listed
+    for command in listed:
+        flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", run(f"cachopt {command} --help"), re.M)
+        assert "--help" in flags
         assert [word for word in [command, *flags] if word not in commands] == []
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("problems/*.toml")), ids=lambda path: path.name)
 def test_the_suite_loads(path):
     assert make_plan(path).tasks if "study" in path.name else Scenario.load(path).name == path.stem
+
+
+def test_every_member_of_the_plugin_contract_is_in_the_guide():
+    guide = (ROOT / "docs/plugins.md").read_text()
+    members = {*vars(Optimizer), *vars(Search), *Search.__annotations__} - {"parent"}
+    assert [name for name in members if name[0] != "_" and f"`{name}" not in guide] == []
+
+
+def test_the_reference_has_every_name_of_the_package():
+    reference = (ROOT / "docs/reference/cachopt.md").read_text()
+    assert [name for name in cachopt.__all__ if not re.search(rf"\b{name}\b", reference)] == []
