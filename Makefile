@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs pictures benchmark
 
 run: $(VENV)/.run
 	$(BIN)/cachopt front problems/town.toml --out results/town --overwrite
@@ -16,6 +16,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python docs/draw_pictures.py
 
 benchmark: $(VENV)/.dev
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
