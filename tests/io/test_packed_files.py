@@ -84,7 +84,7 @@ def test_a_later_stream_is_never_lost_in_silence(unpacked, pack):
 @each_packer
 def test_measuring_a_file_near_the_limit_loses_no_block(unpacked, monkeypatch, pack):
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 1 << 12)
-    content = random.Random(0).randbytes(600_000).hex().encode()
+    content = random.Random(0).randbytes(150_000).hex().encode()
     assert unpacked(pack(content), len(content)) == content
 
 

@@ -15,6 +15,7 @@ from cachopt.io.tables import workbook
 from cachopt.io.tables.reading import TableOptions
 
 ROWS = [["item", "views"], ["a", 5], ["b", 2]]
+NEAR_ROW = 77
 
 
 @pytest.fixture
@@ -34,14 +35,19 @@ def zipped(parts):
 
 
 def xlsx(stray, sheet="Data", value="x", edit=(rb"^", b"")):
+    """The writer visits every row above a cell, so a far one is written near and then moved."""
+    column, far = re.fullmatch(r"([A-Z]+)(\d+)", stray).groups()
+    near = min(int(far), NEAR_ROW)
     with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
         sheets = {name: book.add_worksheet(name) for name in ("Notes", "Data")}
         for number, row in enumerate(ROWS):
             sheets["Data"].write_row(number, 0, row)
         sheets["Notes"].write("A1", "Read me")
-        sheets[sheet].write(stray, value, book.add_format({"bold": True}))
+        sheets[sheet].write(f"{column}{near}", value, book.add_format({"bold": True}))
     archive = zipfile.ZipFile(buffer)
-    return zipped({name: re.sub(*edit, archive.read(name)) for name in archive.namelist()})
+    move = (rf'(?<=[A-Z"]){NEAR_ROW}(?=")'.encode(), far.encode())
+    parts = {name: re.sub(*move, archive.read(name)) for name in archive.namelist()}
+    return zipped({name: re.sub(*edit, content) for name, content in parts.items()})
 
 
 def ods(more_rows):
