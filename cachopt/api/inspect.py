@@ -57,6 +57,7 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         "files": [
             {
                 "path": str(report.path),
+                "format": report.format,
                 "columns": report.columns,
                 "rows_kept": report.rows_kept,
                 "rows_dropped": dict(report.rows_dropped),

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from cachopt._support import checks
-from cachopt._support.progress import Progress, silent
+from cachopt._support.progress import Progress, silent, watching
 from cachopt._support.schema import validate
 from cachopt.api.placement_input import PlacementLike, as_placement
 from cachopt.errors import InputError
-from cachopt.io.tables.reading import TableOptions
+from cachopt.io.readers.logs.options import LogOptions
 from cachopt.model import Catalog, Network, Placement, Score
 from cachopt.model.holders import HolderSets
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
@@ -107,7 +107,8 @@ def simulate(
         A log to take the requests from. It is replayed whole, as often as it takes to reach
         `trials`. Items that the scenario does not know cross the fronthaul.
     reading : mapping, optional
-        How to read the log: the keys that a scenario would set beside it, such as "columns".
+        How to read the log: the keys that a scenario would set beside it, such as "columns"
+        or "since".
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.
@@ -142,7 +143,9 @@ def simulate(
             raise InputError("options for reading need a request log to read")
         sets, ends = ranked.holders, network.catalog.popularity.cumsum()[ranked.edges[1:] - 1]
     else:
-        sets, counts, replay = _replayed(network, ranked, _read_log(Path(requests), reading or {}))
+        with watching(progress):
+            log = _read_log(Path(requests), reading or {}, network.catalog)
+        sets, counts, replay = _replayed(network, ranked, log)
         ends, total = counts.cumsum(), replay["requests"]
         trials = total * math.ceil(trials / total)
         # A stride with no factor in common visits each request once a pass, and in a mixed order.
@@ -191,10 +194,13 @@ def wilson_interval(events: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _read_log(path: Path, reading: Mapping[str, Any]) -> Catalog:
+def _read_log(path: Path, reading: Mapping[str, Any], planned: Catalog) -> Catalog:
     from cachopt.io.readers.popularity import read_requests
 
-    log, report = read_requests(path, validate(TableOptions, dict(reading)))
+    # A plan for several hosts has them in its ids, even if this log has only one of them.
+    top_ids = planned.ids(np.arange(min(len(planned), 100)))
+    with_host = any(item.find("/") > 0 and "://" not in item.partition("?")[0] for item in top_ids)
+    log, report = read_requests(path, validate(LogOptions, dict(reading)), with_host)
     report.log()
     return log
 

@@ -69,12 +69,11 @@ def show_inspection(facts: dict[str, Any]) -> None:
     say(f"Scenario {facts['name']}")
     for file in facts["files"]:
         say()
-        say(Path(file["path"]).name)
+        say(f"{Path(file['path']).name}: {file['format']}")
         say("  columns: " + ", ".join(f"{role} = {name}" for role, name in file["columns"].items()))
-        dropped = "".join(
-            f"; {count:,} left out: {why}" for why, count in file["rows_dropped"].items()
-        )
-        say(f"  {counted(file['rows_kept'], 'row')} kept{dropped}")
+        say(f"  {counted(file['rows_kept'], 'row')} kept")
+        for reason, count in file["rows_dropped"].items():
+            say(f"  {count:,} left out: {reason}")
         for warning in file["warnings"]:
             say(f"  note: {warning}")
     say()

@@ -25,25 +25,6 @@ COUNTS = {"007": 1200, "1e5": 35, "NA": 7, "#NAME?": 2}
 LOG_LINE = '10.0.0.1 - {} [10/Oct/2023:13:55:36 +0000] "{} {} HTTP/1.1" {} 512{}\n'
 
 
-@pytest.fixture
-def load(write, tmp_path):
-    def load_with(section, key, content, cell=None, radio=None, **options):
-        write("table.dat", content)
-        parts = {
-            "sites": {"positions": [[0, 0]], "capacity": 1},
-            "catalog": {"files": 99, "zipf": 1},
-        }
-        parts |= ({"cell": cell} if cell else {}) | ({"radio": radio} if radio else {})
-        if section in ("sites", "radio"):
-            parts["sites"] = {"capacity": 1}
-        parts[section] = (
-            ({"capacity": 1} if section == "sites" else {}) | {key: "table.dat"} | options
-        )
-        return Scenario.from_dict(parts, tmp_path)
-
-    return load_with
-
-
 def counts_of(scenario):
     catalog = scenario.catalog
     return dict(zip(catalog.ids(range(len(catalog))), catalog.weights.tolist(), strict=True))
@@ -299,13 +280,8 @@ def test_web_server_logs(load, tail):
         ("time,item\r\n", '"1","v,""{}"\r\n', ["\r\n", "5,plain\r\n", "lone\r\n"]),
         ("time item\n", "1 v{}\n", ["2  wide\n", "3\ttab\n", "short\n"]),
         ("item\n", "v{}\n", ["\n", "#NAME?\n", "a, b\n", " padded \n"]),
-        (
-            "",
-            LOG_LINE.format("-", "GET", "/{}", 200, ""),
-            ["junk\n", LOG_LINE.format("a b", "GET", "/z", 200, "")],
-        ),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_a_large_log_reads_the_same_with_and_without_the_shortcut(
     load, monkeypatch, header, row, odd_rows

@@ -71,7 +71,7 @@ def _read_table(path: Path) -> ItemsBySite:
 
     table = Table(path, TableOptions(), [SITE, ITEM])
     try:
-        site, item = table.find(SITE), table.find(ITEM)
+        site, item = table.header.find(SITE), table.header.find(ITEM)
     except InputError:
         site = item = None
     if site is None or item is None:

@@ -15,6 +15,7 @@ from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
 from cachopt.io.readers.area import Area, SiteRows
+from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import FileReport, TableOptions, beside
 from cachopt.model import (
     Catalog,
@@ -31,6 +32,7 @@ from cachopt.model import (
 from cachopt.model.radio import Radio
 
 _TABLE_KEYS = list(TableOptions.model_fields)
+_LOG_KEYS = [key for key in LogOptions.model_fields if key not in _TABLE_KEYS]
 _NORMALIZED_KEYS = ["total_snr_db", "edge_loss_db"]
 _PHYSICAL_KEYS = [
     "transmit_power_dbm",
@@ -80,6 +82,7 @@ def _check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("catalog", spec.catalog, ["files"], ["zipf", "weights"])
     _only_with("catalog", spec.catalog, ["ids"], ["weights"])
     _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
+    _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
     _one_of("users", spec.users, ["file", "positions"], optional=True)
     _only_with("users", spec.users, ["weights"], ["positions"])
     _only_with("users", spec.users, _TABLE_KEYS, ["file"])
@@ -241,8 +244,8 @@ def _catalog(spec: schema.CatalogSection, folder: Path, reports: list[FileReport
 
     from cachopt.io.readers.popularity import read_counts, read_requests
 
-    read = read_requests if spec.counts is None else read_counts
-    catalog, report = read(beside(folder, spec.counts or spec.requests or ""), spec)
+    path = beside(folder, spec.counts or spec.requests or "")
+    catalog, report = read_requests(path, spec) if spec.counts is None else read_counts(path, spec)
     reports.append(report)
     return catalog
 

@@ -1,16 +1,19 @@
 """The keys of a scenario file and their types. The model checks the values."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from cachopt._support.schema import Section
+from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import TableOptions
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class SitesSection(TableOptions):
+    section: ClassVar[str] = "sites"
+
     positions: list[Pair] | None = None
     file: str | None = None
     hexagonal_rings: int | None = None
@@ -20,7 +23,9 @@ class SitesSection(TableOptions):
     merge: bool = False
 
 
-class CatalogSection(TableOptions):
+class CatalogSection(LogOptions):
+    section: ClassVar[str] = "catalog"
+
     files: int | None = None
     zipf: float | None = None
     weights: list[float] | None = None
@@ -40,12 +45,16 @@ class CellSection(Section):
 
 
 class UsersSection(TableOptions):
+    section: ClassVar[str] = "users"
+
     file: str | None = None
     positions: list[Pair] | None = None
     weights: list[float] | None = None
 
 
 class RadioSection(TableOptions):
+    section: ClassVar[str] = "radio"
+
     threshold_db: float | None = None
     path_loss_exponent: float | None = None
     total_snr_db: float | None = None

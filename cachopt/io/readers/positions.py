@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cachopt.errors import InputError
 from cachopt.io.readers.area import Area
-from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, TOTAL_LABEL, X, Y
+from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
 from cachopt.io.tables.numbers import Kind, NumberColumn
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
@@ -26,20 +26,20 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
     else:
         choices = [degrees, plane] if LATITUDE.key in named else [plane, degrees]
     for pair in choices:
-        first, second = (table.find(role) for role in pair)
+        first, second = (table.header.find(role) for role in pair)
         if first is None or second is None:
             continue
         if first == second:
-            raise table.missing(*pair)
+            raise table.header.missing(*pair)
         if pair is plane and area.cell.anchor:
-            raise table.missing(*degrees, advice="; or give cell.center as [x, y]")
+            raise table.header.missing(*degrees, advice="; or give cell.center as [x, y]")
         return {pair[0].key: first, pair[1].key: second}
 
-    filled = table.filled_columns()
-    if required and not table.names and not area.cell.anchor and len(filled) == 2:
+    filled = table.header.filled_columns()
+    if required and not table.header.names and not area.cell.anchor and len(filled) == 2:
         return dict(zip("xy", filled, strict=True))
     if required or any(role.key in named for role in COORDINATES):
-        raise table.missing(*choices[0])
+        raise table.header.missing(*choices[0])
     return {}
 
 
@@ -87,11 +87,6 @@ def _with_coordinates(
     kind: Kind = "ungrouped" if geographic else "any"
     readers = {key: NumberColumn(table, columns, key, kind) for key in keys}
     for part in parts:
-        labels = [key for key in ("id", "user") if key in part.rows.columns]
-        if labels and part.is_last:
-            is_last_row = pl.col("line") == pl.col("line").max()
-            is_total = pl.col(labels[0]).str.contains(TOTAL_LABEL) & is_last_row
-            part = part._replace(rows=table.drop(part.rows, is_total, "a total"))
         rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
         rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
         if len(rows):

@@ -9,8 +9,9 @@ import polars as pl
 
 from cachopt.io.readers.area import Area, SiteRows
 from cachopt.io.readers.positions import coordinate_columns, place_rows
+from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import CAPACITY, COORDINATES, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.tables.numbers import NumberColumn, read_numbers, refuse
+from cachopt.io.tables.numbers import NumberColumn, read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice, held_bytes
 from cachopt.io.tables.table import Table
@@ -34,19 +35,23 @@ def read_sites(
     other_names = [name for name in (capacity, power_column) if isinstance(name, str)]
     table = Table(path, options, [*COORDINATES, SITE_ID, CAPACITY], other_names)
     columns = coordinate_columns(table, area)
-    if (index := table.find(SITE_ID)) is not None:
+    if (index := table.header.find(SITE_ID)) is not None:
         columns["id"] = index
     if capacity is None or isinstance(capacity, str):
-        index = table.locate(capacity) if capacity else table.find(CAPACITY)
+        index = (
+            table.header.locate(capacity, "capacity") if capacity else table.header.find(CAPACITY)
+        )
         if index is None:
-            raise table.missing(CAPACITY, advice=", or set sites.capacity to a number")
+            raise table.header.missing(CAPACITY, advice=", or set sites.capacity to a number")
         columns["capacity"] = index
-    elif CAPACITY.candidates(table.names or []):
-        table.report.warnings.append("its capacity column is unused, as sites.capacity is set")
+    elif CAPACITY.candidates(table.header.names or []):
+        table.warn("its capacity column is unused, as sites.capacity is set")
     if power_column:
-        columns["power"] = table.locate(power_column)
+        columns["power"] = table.header.locate(power_column)
 
-    inside = place_rows(table, columns, _with_ids(table.slices(columns)), area, "site")
+    inside = place_rows(
+        table, columns, _with_ids(places_without_totals(table, columns)), area, "site"
+    )
     rows = _merge_or_warn(table, _with_values(table, _held(table, inside)), merge)
     if len(rows) > MAX_SITES:
         raise table.error(_too_many(rows, area, merge))
@@ -63,14 +68,16 @@ def read_users(path: Path, options: TableOptions, area: Area) -> tuple[Users, Fi
     """The user positions inside the cell, with their weights if there is such a column."""
     table = Table(path, options, [*COORDINATES, WEIGHT])
     columns = coordinate_columns(table, area)
-    if (index := table.find(WEIGHT)) is not None:
+    if (index := table.header.find(WEIGHT)) is not None:
         columns["weight"] = index
-    elif similar := WEIGHT_LIKE.candidates(table.names or []):
-        table.report.warnings.append(
-            f"all users weigh the same; to weigh them by column {table.label(similar[0])}, "
+    elif "weight" not in options.columns and (
+        similar := WEIGHT_LIKE.candidates(table.header.names or [])
+    ):
+        table.warn(
+            f"all users weigh the same; to weigh them by column {table.header.label(similar[0])}, "
             "name it in columns = { weight = NAME }"
         )
-    inside = place_rows(table, columns, table.slices(columns), area, "user")
+    inside = place_rows(table, columns, places_without_totals(table, columns), area, "user")
     kept: list[pl.DataFrame] = []
     for part in with_weights(table, columns, inside):
         kept.append(part.rows.select("x", "y", "weight"))
@@ -87,7 +94,7 @@ def with_weights(table: Table, columns: dict[str, int], parts: Iterable[Slice]) 
     weights, any_above_zero = NumberColumn(table, columns, "weight"), False
     for part in parts:
         weight = weights.read(part)
-        refuse(table, part.rows, "weight", weight < 0, "is negative")
+        table.refuse(part.rows, "weight", weight < 0, "is negative")
         any_above_zero |= bool(weight.sum())
         rows = table.drop(part.rows.with_columns(weight=weight), weight.is_null(), "no weight")
         yield part._replace(rows=rows)
@@ -129,11 +136,11 @@ def _with_values(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     if "capacity" in rows.columns:
         slots = read_numbers(table, rows, "capacity", "count")
         unusable = ((slots < 0) | (slots % 1 != 0) | (slots > MAX_COPIES)).fill_null(True)
-        refuse(table, rows, "capacity", unusable, f"is not a whole number from 0 to {MAX_COPIES:,}")
+        table.refuse(rows, "capacity", unusable, f"is not a whole number from 0 to {MAX_COPIES:,}")
         rows = rows.with_columns(capacity=slots.cast(pl.Int64))
     if "power" in rows.columns:
         power = read_numbers(table, rows, "power", "ungrouped")
-        refuse(table, rows, "power", power.is_null(), "is not a power in dBm")
+        table.refuse(rows, "power", power.is_null(), "is not a power in dBm")
         rows = rows.with_columns(power=power)
     return rows
 
@@ -142,7 +149,7 @@ def _merge_or_warn(table: Table, rows: pl.DataFrame, merge: bool) -> pl.DataFram
     repeats = ~rows.select(pl.struct("x", "y").is_first_distinct()).to_series()
     if not merge:
         if repeats.any():
-            table.report.warnings.append(
+            table.warn(
                 f"{len(rows)} sites stand at {len(rows) - repeats.sum()} distinct points "
                 "(sectors?) "
                 "and are kept apart; merge = true under [sites] makes one site of each point"
@@ -178,7 +185,5 @@ def _distinct_ids(table: Table, ids: list[str]) -> list[str]:
             name = f"{given}#{copy}"
         distinct.append(name)
     if renamed := [name for name, given in zip(distinct, ids, strict=True) if name != given]:
-        table.report.warnings.append(
-            f"{len(renamed)} repeated site id(s) were numbered, as in {renamed[0]!r}"
-        )
+        table.warn(f"{len(renamed)} repeated site id(s) were numbered, as in {renamed[0]!r}")
     return distinct

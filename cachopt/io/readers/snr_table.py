@@ -13,7 +13,7 @@ from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.site_table import check_user_count, with_weights
 from cachopt.io.tables.columns import COORDINATES, NOT_A_SITE, SITE, SNR, USER, WEIGHT
 from cachopt.io.tables.layout import is_number
-from cachopt.io.tables.numbers import MISSING, NumberColumn, refuse
+from cachopt.io.tables.numbers import MISSING, NumberColumn
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice, held_bytes
 from cachopt.io.tables.table import Table
@@ -52,9 +52,9 @@ def read_snr_table(
     table = Table(path, options, [*COORDINATES, USER, WEIGHT, SITE, SNR], site_ids or ())
     columns = coordinate_columns(table, area, required=False)
     for role in (USER, WEIGHT):
-        if (index := table.find(role)) is not None:
+        if (index := table.header.find(role)) is not None:
             columns[role.key] = index
-    site, snr = table.find(SITE), table.find(SNR)
+    site, snr = table.header.find(SITE), table.header.find(SNR)
     if site is not None and snr is not None:
         levels = _read_long(table, columns | {"site": site, "snr_db": snr}, area, site_ids)
     else:
@@ -71,17 +71,19 @@ def read_snr_table(
 def _read_wide(
     table: Table, columns: dict[str, int], area: Area, site_ids: list[str] | None
 ) -> _Levels:
-    names = table.names or []
+    names = table.header.names or []
     taken = {*columns.values(), *(at for role in COORDINATES for at in role.candidates(names))}
-    others = [index for index in table.filled_columns() if index not in taken]
+    others = [index for index in table.header.filled_columns() if index not in taken]
     if site_ids is None:
         other_data = NOT_A_SITE.candidates(names)
         site_ids = [names[at] for at in others if at not in other_data and not _is_text(table, at)]
         _within_limit(table, site_ids)
         table.report.warnings.append(f"its sites are the columns {', '.join(site_ids)}")
-    by_site = {f"site {number}": table.locate(name) for number, name in enumerate(site_ids, 1)}
+    by_site = {
+        f"site {number}": table.header.locate(name) for number, name in enumerate(site_ids, 1)
+    }
     if unused := [index for index in others if index not in by_site.values()]:
-        listed = ", ".join(map(table.label, unused[:10]))
+        listed = ", ".join(map(table.header.label, unused[:10]))
         table.report.warnings.append(f"{len(unused)} column(s) name no site in the cell: {listed}")
 
     # With nothing else in a row, a position without any signal is an empty row.
@@ -115,7 +117,7 @@ def _read_long(
     table: Table, columns: dict[str, int], area: Area, site_ids: list[str] | None
 ) -> _Levels:
     if not columns.keys() & {"user", "x", "latitude"}:
-        raise table.missing(USER)
+        raise table.header.missing(USER)
     reader, grid = NumberColumn(table, columns, "snr_db", "ungrouped"), _Grid(table)
     for part in _users_in_cell(table, columns, table.slices(columns), area):
         rows = grid.number_positions(table.drop(part.rows, pl.col("site") == "", "no site"))
@@ -158,7 +160,7 @@ class _Grid:
         in_use = self._positions.join(rows, keys, "semi")
         rows = rows.join(in_use, keys, "left", suffix="_first", maintain_order="left")
         varying = rows["weight"] != rows["weight_first"]
-        refuse(self._table, rows, "weight", varying, "differs from this position's first weight")
+        self._table.refuse(rows, "weight", varying, "differs from this position's first weight")
         return rows
 
     def enter(self, rows: pl.DataFrame) -> None:
@@ -173,7 +175,7 @@ class _Grid:
             own = (rows["site"] == site).to_numpy()
             repeated[own] |= ~np.isnan(column[numbers[own]])
             column[numbers[own]] = levels[own]
-        refuse(self._table, rows, "site", pl.Series(repeated), "is given twice for this position")
+        self._table.refuse(rows, "site", pl.Series(repeated), "is given twice for this position")
 
     def levels(self, site_ids: list[str]) -> _Levels:
         """The finished table, for which the grid gives up its own copy."""
@@ -212,12 +214,12 @@ def _refusing_none(table: Table, parts: Iterator[Slice]) -> Iterator[Slice]:
 def _decibels(table: Table, part: Slice, key: str, reader: NumberColumn) -> NDArray[np.float64]:
     rows = part.rows.select("line", pl.col(key).str.replace(r"(?i)^[-−]inf(inity)?$", ""))
     level = reader.read(part._replace(rows=rows))
-    refuse(table, rows, key, level > MAX_DECIBELS, "is too large for an SNR in dB")
+    table.refuse(rows, key, level > MAX_DECIBELS, "is too large for an SNR in dB")
     return level.fill_null(-np.inf).to_numpy()
 
 
 def _is_text(table: Table, index: int) -> bool:
-    return bool(values := table.sample(index)) and not any(
+    return bool(values := table.header.sample(index)) and not any(
         is_number(value) or value.lower() in (*MISSING, "-inf") for value in values
     )
 

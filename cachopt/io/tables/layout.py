@@ -5,14 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cachopt.io.tables.records import (
-    ACCESS_LOG,
-    ACCESS_LOG_COLUMNS,
-    ACCESS_LOG_LINE,
-    ONE_COLUMN,
-    WHITESPACE,
-    split_records,
-)
+from cachopt.io.tables.records import ONE_COLUMN, WHITESPACE, split_records
 
 SAMPLE_ROWS = 200
 PADDING = " \t\xa0"
@@ -25,6 +18,7 @@ CountKnown = Callable[[list[str]], int]
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _ROWS_ABOVE_HEADER = 40
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?%?")
+PAGE_COUNTS = "Wikimedia page counts"
 _OPENCELLID = (
     "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
 )
@@ -56,12 +50,8 @@ def is_number(text: str) -> bool:
 def sniff(text: str, delimiter: str | None, known: CountKnown, header: bool | None) -> Layout:
     """The layout of the table that starts with `text`."""
     lines = re.split(r"(?<=\n)|(?<=\r)(?!\n)", text[: 1 << 19], maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
-    if delimiter is None:
-        requests = sum(bool(re.match(ACCESS_LOG_LINE, line[:9000].rstrip())) for line in lines)
-        if requests and 2 * requests >= sum(bool(line.strip()) for line in lines):
-            return Layout(ACCESS_LOG, ACCESS_LOG_COLUMNS, 3, 1, [], standard="a web server log")
-        if declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0]):
-            delimiter, lines[0] = declared[1], "\n"
+    if delimiter is None and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):
+        delimiter, lines[0] = declared[1], "\n"
 
     def attempt(candidate: str) -> Layout:
         batches = split_records([("".join(lines), None)], candidate)
@@ -71,9 +61,10 @@ def sniff(text: str, delimiter: str | None, known: CountKnown, header: bool | No
     if delimiter is not None:
         return attempt(delimiter)
     single = attempt(ONE_COLUMN)
+    present = set("".join(lines)) | ({WHITESPACE} if any("\t" in line for line in lines) else set())
     layouts = [
         layout
-        for layout in map(attempt, _DELIMITERS)
+        for layout in (attempt(mark) for mark in _DELIMITERS if mark in present)
         if layout.width > 1 and (layout.delimiter != WHITESPACE or layout.regularity >= 0.7)
     ]
     if named := [layout for layout in layouts if layout.known_names]:
@@ -162,8 +153,11 @@ def _standard_format(
     if width == 14 and all(row[0] in ("GSM", "UMTS", "LTE", "CDMA", "NR", "NBIOT") for row in rows):
         return "OpenCelliD's columns", _OPENCELLID.split()
     page_count = r"[a-zA-Z][a-zA-Z-]{1,15}(\.[a-z]{1,3})* \S+ \d+ \d+"
+    names = ["project", "page", "count", "bytes"]
+    if width == 5:  # the hour, from the name of the file that the row came from
+        page_count, names = r"\d{8}(-?\d{2,6})? " + page_count, ["time", *names]
     if delimiter == WHITESPACE and all(re.fullmatch(page_count, " ".join(row)) for row in rows):
-        return "Wikimedia page counts", ["project", "page", "count", "bytes"]
+        return PAGE_COUNTS, names
     return None, None
 
 

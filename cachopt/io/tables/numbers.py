@@ -1,5 +1,6 @@
 """Numbers as people write them: with decimal commas, grouped digits or a word for missing."""
 
+import re
 from typing import Literal
 
 import polars as pl
@@ -15,6 +16,7 @@ _GROUPED = {
     mark: rf"^[-+]?[1-9][0-9]{{0,2}}(?:(?:[{mark}][0-9]{{2}})*(?:[{mark}][0-9]{{3}})+)"
     for mark in ".,"
 }
+_AMBIGUOUS = 'could have a decimal mark or grouped digits; set decimal = "." or decimal = ","'
 
 
 class NumberColumn:
@@ -44,7 +46,7 @@ class NumberColumn:
             text = _bare(part.rows[key])[0]
             if mark := _proven_mark(text):
                 return mark
-            form = text.str.replace_all("[^.,]+", "")
+            form = text.str.replace("0$", "z").str.replace_all("[0-9]", "9")
             examples.append(part.rows.filter(form.is_first_distinct()))
         rows = pl.concat(examples)
         return _decimal_mark(self._table, rows, key, _bare(rows[key])[0], self._kind)
@@ -57,8 +59,17 @@ def read_numbers(table: Table, rows: pl.DataFrame, key: str, kind: Kind = "any")
 
 def _read(table: Table, rows: pl.DataFrame, key: str, kind: Kind, decimal: str | None) -> pl.Series:
     numbers = rows[key].cast(pl.Float64, strict=False)
-    point_is_decimal = decimal == "." or (decimal is None and kind != "count")
+    if table.has_typed_cells and kind != "ungrouped" and not table.options.decimal:
+        # A cell that holds a number gives no zero at its end, so this one was typed as text.
+        is_padded = rows[key].str.contains(f"{_GROUPED['.']}$") & rows[key].str.ends_with("0")
+        if is_padded.any() and not _proven_mark(rows[key]):
+            table.refuse(rows, key, is_padded, _AMBIGUOUS)
+    point_is_decimal = decimal == "." or (decimal is None and kind == "ungrouped")
     if point_is_decimal and (numbers.is_finite().fill_null(False) | (rows[key] == "")).all():
+        return numbers
+
+    is_plain = decimal is None and numbers.is_finite().all() and not numbers.has_nulls()
+    if is_plain and _decimal_mark(table, rows, key, rows[key], kind) == ".":
         return numbers
 
     text, percent = _bare(rows[key])
@@ -69,16 +80,8 @@ def _read(table: Table, rows: pl.DataFrame, key: str, kind: Kind, decimal: str |
     plain = text.str.replace_all(group, "", literal=True).str.replace(",", ".")
     numbers = plain.cast(pl.Float64, strict=False)
     bad = text.is_not_null() & (misplaced | ~numbers.is_finite().fill_null(False))
-    refuse(table, rows, key, bad, "is not a number")
+    table.refuse(rows, key, bad, "is not a number")
     return (numbers / 100).zip_with(percent.fill_null(False), numbers)
-
-
-def refuse(table: Table, rows: pl.DataFrame, key: str, bad: pl.Series, cause: str) -> None:
-    """Raise an error for the first row where `bad` holds, citing its value in column `key`."""
-    if bad.any():
-        first = rows.filter(bad).row(0, named=True)
-        column = table.report.columns[key]
-        raise table.error(f"{str(first[key])[:60]!r} in column {column} {cause}", first["line"])
 
 
 def _bare(text: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -114,8 +117,36 @@ def _decimal_mark(table: Table, rows: pl.DataFrame, key: str, text: pl.Series, k
     if has_comma and not has["."].any():
         if kind == "count" and table.layout.delimiter == ",":
             return "."
-    elif not has_comma and (kind != "count" or has["."].all()):
+    elif not has_comma and _point_is_decimal(table, text.drop_nulls(), kind):
         return "."
-    cause = 'could have a decimal mark or grouped digits; set decimal = "." or decimal = ","'
-    refuse(table, rows, key, has[","] | has["."], cause)
+    table.refuse(rows, key, has[","] | has["."], _AMBIGUOUS)
     raise AssertionError("a value with a mark exists")
+
+
+def _point_is_decimal(table: Table, text: pl.Series, kind: Kind) -> bool:
+    """For a column in which every point has three digits after it, as in 1.200."""
+    has_point = text.str.contains(".", literal=True)
+    if kind == "count" and not has_point.all():
+        return False
+    if len(marks := _marks_in_first_rows(table)) == 1:
+        return marks == {"."}
+    if table.layout.delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
+        return False
+    if has_point.all():
+        return True
+    # Beside 350, a program would have written 1.2 and not 1.200.
+    is_padded = text.filter(has_point).str.ends_with("0").any()
+    has_hundreds = text.str.contains("^[-+]?[0-9]{3}$").any()
+    return not is_padded and (table.layout.delimiter == "," or not has_hundreds)
+
+
+def _marks_in_first_rows(table: Table) -> set[str]:
+    """The decimal marks that the numbers of any column prove."""
+    cells = [cell for row in table.layout.body for cell in row]
+    return {
+        mark
+        for mark, other in (".,", ",.")
+        for cell in cells
+        if re.fullmatch(rf"[-+−]?[0-9]+([{other}][0-9]{{3}})*[{mark}][0-9]+", cell)
+        and not re.fullmatch(_GROUPED[mark], cell.replace("−", "-"))
+    }

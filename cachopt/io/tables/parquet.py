@@ -9,7 +9,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 import polars as pl
 
+from cachopt._support.progress import checkpoint
 from cachopt.errors import InputError
+from cachopt.io.tables.layout import SAMPLE_ROWS
 from cachopt.io.tables.signatures import PARQUET_MARK
 from cachopt.io.tables.slices import cut_to_size
 from cachopt.io.tables.unpack import GIB, read_whole, size_in_words
@@ -48,9 +50,18 @@ class ParquetFile:
         chosen = [self._as_text(index).alias(key) for key, index in columns.items()]
         step = self._rows_per_batch([self.names[index] for index in columns.values()])
         for start in range(0, self.rows, step):
+            checkpoint(f"reading {self._path.name}", start / self.rows)
             batch = self._collect(self._scan.slice(start, step).select(chosen))
             # Rows may share one long text, which each copies once it is worked on.
             yield from cut_to_size(batch.with_row_index("line", start + 1))
+
+    def first_values(self, index: int) -> list[str]:
+        """The first values of a column; none if it holds lists or bytes, or is too large."""
+        try:
+            rows = min(SAMPLE_ROWS, self._rows_per_batch([self.names[index]]))
+            return self._collect(self._scan.head(rows).select(self._as_text(index)))[:, 0].to_list()
+        except InputError:  # raised again if the column is used
+            return []
 
     def _as_text(self, index: int) -> pl.Expr:
         kind, text = self._schema.dtypes()[index], pl.nth(index).cast(pl.String)

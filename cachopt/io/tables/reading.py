@@ -5,22 +5,39 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from cachopt._support.schema import Section
 
+Column = str | int
+"""A column's name, or its number from 1."""
+Value = str | int | float | bool
+
 
 class TableOptions(Section):
     """The keys that a scenario may set beside any file. Each is detected when left out."""
 
-    columns: dict[str, str | int] = Field(default_factory=dict)
+    section: ClassVar[str] = ""  # the scenario's table that holds these keys
+
+    columns: dict[str, Column | list[Column] | Literal[False]] = Field(default_factory=dict)
+    where: dict[str, Value | list[Value]] = Field(default_factory=dict)
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     header: bool | None = None
     sheet: str | None = None
+
+    def named_columns(self) -> list[str]:
+        """The names of columns that these keys mention."""
+        given = (one if isinstance(one, list) else [one] for one in self.columns.values())
+        names = [name for listed in given for name in listed if isinstance(name, str)]
+        return names + [name for name in self.where if not name.isdecimal()]
+
+    def dotted(self, key: str) -> str:
+        """One of these keys as errors name it, such as "sites.where"."""
+        return f"{self.section}.{key}" if self.section else key
 
 
 @dataclass
@@ -33,6 +50,7 @@ class FileReport:
     rows_dropped: Counter[str] = field(default_factory=Counter)
     first_dropped_line: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    format: str = ""
 
     def notes(self) -> list[str]:
         """What a user should be told, a sentence each."""

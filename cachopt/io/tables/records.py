@@ -13,13 +13,11 @@ import polars as pl
 
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"  # a delimiter that no text holds
-ACCESS_LOG = "access log"
-ACCESS_LOG_COLUMNS = ["method", "url", "status"]
-ACCESS_LOG_LINE = r'^[^"]+ \[[^\]"]+\] "[A-Z]+ [^ "]+( [^"]*)?" [0-9]{3}( |$)'
 
 Piece = tuple[str, pl.DataFrame | None]
 """Text that ends with a line, and its rows if they have been read already."""
 
+_SMALL_TEXT = 4000
 _SCHEMA = pl.Schema({"line": pl.Int64(), "fields": pl.List(pl.String)})
 
 
@@ -36,7 +34,7 @@ def split_records(
             yield rows.insert_column(0, _line_numbers(first_line, len(rows)))
             first_line += len(rows)
             continue
-        by_line = delimiter in (WHITESPACE, ACCESS_LOG)
+        by_line = delimiter == WHITESPACE
         text = piece.replace("\r\n", "\n") if "\r" in piece else piece
         fields = _split_in_bulk(text.replace("\r", "\n") if by_line else text, delimiter, quoting)
         if fields is None:
@@ -56,42 +54,53 @@ def _line_numbers(first: int, count: int) -> pl.Series:
     return pl.int_range(first, first + count, eager=True).alias("line")
 
 
+def split_lines(text: str) -> pl.Series:
+    """The lines of text whose line breaks are all line feeds."""
+    if len(text) < _SMALL_TEXT:  # the reader takes a while to start
+        return pl.Series(text.removesuffix("\n").split("\n"))
+    return _read_unquoted(f"0\n{text}".encode(), "\0", [0]).to_series()  # no text holds a NUL
+
+
+def split_fields(lines: pl.Series, delimiter: str, wanted: list[int]) -> dict[int, pl.Series]:
+    """Some fields of lines that have them all, and no quoting."""
+    if lines.is_empty() or not wanted:
+        return dict.fromkeys(wanted, lines)
+    wanted = sorted(wanted)
+    header = pl.Series([delimiter.join(map(str, range(wanted[-1] + 1)))])
+    content = header.append(lines).str.join("\n").cast(pl.Binary).item()
+    return dict(zip(wanted, _read_unquoted(content, delimiter, wanted), strict=True))
+
+
+def _read_unquoted(with_header: bytes, delimiter: str, wanted: list[int]) -> pl.DataFrame:
+    """polars' CSV reader splits text several times faster than its string functions do."""
+    return pl.read_csv(
+        with_header,
+        separator=delimiter,
+        quote_char=None,
+        columns=wanted,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    ).fill_null("")
+
+
+def split_words(lines: pl.Series) -> pl.Series:
+    """The fields of each line, where whitespace sets them off unless it is in double quotes."""
+    words = lines.str.extract_all('"[^"]*"(?:[ \t]|$)|[^ \t]+')
+    return words.list.eval(pl.element().str.replace('^"([^"]*)"[ \t]?$', "$1"))
+
+
 def _split_in_bulk(text: str, delimiter: str, quoting: bool) -> pl.Series | None:
     quoted = quoting and '"' in text
-    if "\r" in text or (quoted and delimiter not in (WHITESPACE, ACCESS_LOG)):
+    if "\r" in text or (quoted and delimiter != WHITESPACE):
         return None
-    lines = pl.Series([text.removesuffix("\n")]).str.split("\n")[0]
-    if delimiter == ACCESS_LOG:
-        return _access_log_fields(lines)
-    if delimiter == WHITESPACE:
-        if not quoted:
-            if "\t" in text or "  " in text:
-                lines = lines.str.replace_all("[ \t]+", " ")
-            return lines.str.strip_chars(" ").str.split(" ")
-        words = lines.str.extract_all('"[^"]*"(?:[ \t]|$)|[^ \t]+')
-        return words.list.eval(pl.element().str.replace('^"([^"]*)"[ \t]?$', "$1"))
-    return lines.str.split(delimiter)
-
-
-def _access_log_fields(lines: pl.Series) -> pl.Series:
-    line = pl.col("line")
-    parts = line.str.splitn('"', 3).struct
-    request = parts.field("field_1").str.splitn(" ", 3).struct
-    fields = pl.concat_list(
-        request.field("field_0"), request.field("field_1"), parts.field("field_2").str.slice(1, 3)
-    )
-    return (
-        lines.to_frame("line")
-        .lazy()
-        .select(
-            pl.when(line.str.contains(ACCESS_LOG_LINE))
-            .then(fields)
-            .when(line.str.strip_chars() == "")
-            .then(pl.lit([""]))
-        )
-        .collect()
-        .to_series()
-    )
+    lines = split_lines(text)
+    if delimiter != WHITESPACE:
+        return lines.str.split(delimiter)
+    if quoted:
+        return split_words(lines)
+    if "\t" in text or "  " in text:
+        lines = lines.str.replace_all("[ \t]+", " ")
+    return lines.str.strip_chars(" ").str.split(" ")
 
 
 def _split_by_row(

@@ -4,24 +4,15 @@ That reader forgives stray quotes and ragged rows in silence, so it gets only te
 expression has shown to have none.
 """
 
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
 
 import polars as pl
 
 from cachopt.io.tables.layout import Layout
-from cachopt.io.tables.records import ACCESS_LOG, Piece
+from cachopt.io.tables.records import Piece
+from cachopt.io.tables.slices import worked_ahead
 
-_THREADS, _PIECES_AHEAD = 2, 6
 _MAX_WIDTH = 200  # beyond it the expression grows too large
-_WORD = "[!#-~]+"
-_ACCESS_LOG_LINE = (
-    rf'{_WORD} {_WORD} {_WORD} \[[0-9A-Za-z/:]+ [-+][0-9]+\] "[A-Z]+ {_WORD} {_WORD}" [0-9]{{3}} '
-    r"[ -~]*"
-)
-_ACCESS_LOG_FIELDS = (5, 6, 8)  # method, URL and status, when a line is split at spaces
 
 
 class Shortcut:
@@ -32,34 +23,24 @@ class Shortcut:
 
     def read_ahead(self, pieces: Iterator[str]) -> Iterator[Piece]:
         """Each piece with its rows where it is regular, read on several cores."""
-        with ThreadPoolExecutor(_THREADS) as pool:
-            ahead: deque[tuple[str, Future[pl.DataFrame | None]]] = deque()
-            while True:
-                for piece in islice(pieces, _PIECES_AHEAD - len(ahead)):
-                    ahead.append((piece, pool.submit(self._read, piece)))
-                if not ahead:
-                    return
-                piece, rows = ahead.popleft()
-                yield piece, rows.result()
+        return worked_ahead(lambda piece: (piece, self._read(piece)), pieces)
 
     def _read(self, piece: str) -> pl.DataFrame | None:
         """None if the piece needs a closer look."""
         layout, columns = self._layout, self._columns
-        is_log = layout.delimiter == ACCESS_LOG
         if not piece or layout.width > _MAX_WIDTH:
             return None
-        quoted = self._quoting and not is_log and '"' in piece
-        line = _ACCESS_LOG_LINE if is_log else self._line_pattern(quoted)
+        quoted = self._quoting and '"' in piece
+        line = self._line_pattern(quoted)
         if not pl.Series([piece]).str.contains(rf"\A(?:{line}\r?\n)*\z").item():
             return None
 
-        fields = {key: _ACCESS_LOG_FIELDS[at] if is_log else at for key, at in columns.items()}
-        wanted = sorted(set(fields.values()))
+        wanted = sorted(set(columns.values()))
         try:
             table = pl.read_csv(
                 piece.encode(),
                 has_header=False,
-                separator=" " if is_log else layout.delimiter,
+                separator=layout.delimiter,
                 quote_char='"' if quoted else None,
                 columns=wanted,
                 infer_schema=False,
@@ -68,11 +49,9 @@ class Shortcut:
         except pl.exceptions.PolarsError:
             return None
         rows = table.select(
-            **{key: pl.nth(wanted.index(at)) for key, at in fields.items()}
+            **{key: pl.nth(wanted.index(at)) for key, at in columns.items()}
         ).fill_null("")
-        if is_log:
-            rows = rows.with_columns(pl.col("^method$").str.strip_prefix('"'))
-        elif layout.names and not layout.standard:
+        if layout.names and not layout.standard:
             key, index = next(iter(columns.items()))
             if (rows[key].str.strip_chars() == layout.names[index]).any():  # a repeated header?
                 return None

@@ -1,12 +1,19 @@
 """A table in slices of bounded size, so that its text is never held whole."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
 SLICE_BYTES = 16 << 20
 _CELL_BYTES = 16
+_THREADS, _PIECES_AHEAD = 2, 6
+
+PieceT = TypeVar("PieceT")
+ResultT = TypeVar("ResultT")
 
 
 class Slice(NamedTuple):
@@ -40,6 +47,18 @@ def in_slices(batches: Iterable[pl.DataFrame]) -> Iterator[Slice]:
         size_bytes += held_bytes(batch)
     if waiting:
         yield Slice(pl.concat(waiting), is_first, is_last=True)
+
+
+def worked_ahead(work: Callable[[PieceT], ResultT], pieces: Iterator[PieceT]) -> Iterator[ResultT]:
+    """Like `map`, but a few pieces are worked on ahead of time, on several cores."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        ahead: deque[Future[ResultT]] = deque()
+        while True:
+            for piece in islice(pieces, _PIECES_AHEAD - len(ahead)):
+                ahead.append(pool.submit(work, piece))
+            if not ahead:
+                return
+            yield ahead.popleft().result()
 
 
 def cut_to_size(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cachopt.io.tables.slices import held_bytes
-from cachopt.io.tables.table import Table
+from cachopt.io.tables.source import Source
 from cachopt.io.tables.unpack import GIB, size_in_words
 from cachopt.model import Catalog
 from cachopt.model.limits import MAX_FILES
@@ -30,8 +30,8 @@ _OVERSHOOT = 1.25  # how far past a limit the shards may seem before they are ad
 class Tally:
     """Takes rows of `item`, `count` and `line`. Items of equal count rank by their first line."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, source: Source) -> None:
+        self._source = source
         self._recent: list[pl.DataFrame] = []
         self._recent_bytes = 0
         self._folder: tempfile.TemporaryDirectory[str] | None = None
@@ -70,7 +70,7 @@ class Tally:
             self._check_limits()
         counts = self._column("count")
         if not counts.any():
-            raise self._table.error("has no item with a count above 0")
+            raise self._source.error("has no item with a count above 0")
         order = np.lexsort((self._column("line"), -counts))
         counts, ranks = counts[order], np.empty(len(order), dtype=np.int32)
         ranks[order] = np.arange(len(order), dtype=np.int32)
@@ -80,7 +80,7 @@ class Tally:
             del ranks
             return Catalog(counts, ids)
         except MemoryError:
-            raise self._table.error(f"too little memory for its {len(counts):,} items") from None
+            raise self._source.error(f"too little memory for its {len(counts):,} items") from None
 
     def _ids(self, ranks: NDArray[np.int32], unwanted_prefix: str) -> NDArray[Any]:
         ids, done = np.empty(len(ranks), dtype=np.dtypes.StringDType()), 0
@@ -126,7 +126,7 @@ class Tally:
             file = Path(self._folder.name, f"{self._files_written}.arrow")
             file.write_bytes(rows.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getbuffer())
         except OSError as error:
-            raise self._table.error(
+            raise self._source.error(
                 f"its many items need temporary files, which cannot be written: "
                 f"{error.strerror or error}; set TMPDIR to a folder with 2 GB free"
             ) from None
@@ -139,9 +139,9 @@ class Tally:
 
     def _check_limits(self) -> None:
         if self._items > MAX_FILES:
-            raise self._table.error(f"has more than the limit of {MAX_FILES:,} distinct items")
+            raise self._source.error(f"has more than the limit of {MAX_FILES:,} distinct items")
         if self._id_bytes > MAX_ID_BYTES:
-            raise self._table.error(
+            raise self._source.error(
                 f"its distinct ids take more than the limit of {size_in_words(MAX_ID_BYTES)} "
                 f"(their text and {BYTES_PER_ITEM} bytes each); shorten them or leave out rare ones"
             )

@@ -7,6 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
+from cachopt._support.progress import checkpoint
 from cachopt.errors import InputError
 from cachopt.io.tables.compression import (
     Chunks,
@@ -39,6 +42,8 @@ def read_blocks(path: Path, limit_bytes: int | None = None) -> Generator[bytes, 
                     forecast = unpacked + (packed_bytes - consumed) * ratio
                     if given and consumed != unpacked + len(block) and forecast > limit / 2:
                         break
+                    if given:
+                        checkpoint(f"reading {path.name}", consumed / packed_bytes)
                     given, unpacked = given + 1, unpacked + len(block)
                     yield block
                 else:
@@ -47,7 +52,9 @@ def read_blocks(path: Path, limit_bytes: int | None = None) -> Generator[bytes, 
             # before the next starts, as each may need a large window.
             for _ in _blocks(path, raw, limit):
                 pass
-            yield from islice(_blocks(path, raw, limit), given, None)
+            for block in islice(_blocks(path, raw, limit), given, None):
+                checkpoint(f"reading {path.name}", raw.tell() / packed_bytes)
+                yield block
     except DamageError as error:
         raise InputError(f"{path}: the compressed data is damaged or cut short ({error})") from None
     except MemoryError as error:
@@ -64,6 +71,20 @@ def read_whole(path: Path, limit_bytes: int) -> bytes:
     content = io.BytesIO()  # unlike a join, it never holds the content twice
     content.writelines(read_blocks(path, limit_bytes))
     return content.getvalue()
+
+
+def has_more_lines_than(path: Path, limit: int) -> bool:
+    """Whether a text file has so many lines that are not empty. It is far quicker than parsing."""
+    count, last_byte = 0, b"\n"
+    with closing(read_blocks(path)) as blocks:
+        for block in blocks:
+            text = last_byte + block.replace(b"\0", b"")  # UTF-16 and UTF-32 pad with zeros
+            codes, last_byte = np.frombuffer(text, np.uint8), text[-1:]
+            is_break = (codes == ord("\n")) | (codes == ord("\r"))
+            count += int(np.count_nonzero(is_break[:-1] > is_break[1:]))
+            if count > limit:
+                return True
+    return False
 
 
 def size_in_words(size_bytes: int) -> str:

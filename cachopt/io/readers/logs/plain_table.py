@@ -1,0 +1,136 @@
+"""A log as a table with a row per request.
+
+A column called `status` or `method` may mean anything, so its first values decide.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from http import HTTPStatus
+from pathlib import Path
+
+import polars as pl
+
+from cachopt.io.readers.logs.fields import (
+    HTTP_METHOD,
+    ROLES,
+    UNSURE_HOSTS,
+    Fields,
+    names_a_client,
+)
+from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.logs.values import statuses
+from cachopt.io.tables.columns import REQUESTED_ITEM, TALLY, TOTAL_LABEL, plain_name
+from cachopt.io.tables.numbers import MISSING
+from cachopt.io.tables.row_filter import where_key
+from cachopt.io.tables.table import Table
+
+_VENDORS_NAMES = "clientrequesturi csuri urloriginal requestline", "clientrequestpath requestpath"
+_ITEM = replace(REQUESTED_ITEM, tiers=(*REQUESTED_ITEM.tiers, *_VENDORS_NAMES))
+_KNOWN_STATUSES = {*map(int, HTTPStatus), 444, 499, *range(520, 531)}  # nginx, Cloudflare
+_ADDRESS = r"[0-9.]+|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*"
+_MOST_SERVERS = 20  # among the first rows
+
+
+class PlainTable:
+    """Yields `line` and the text of each of `keys` that the table has."""
+
+    def __init__(self, path: Path, options: LogOptions, keys: list[str]) -> None:
+        # Words like "time" and "status" could be ids, so they do not make a row the header.
+        others = [replace(ROLES[key], tiers=()) for key in ROLES if key != "item"]
+        self.table = Table(path, options, [_ITEM, TALLY, *others])
+        self._fields = Fields(self.table, keys)
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        """The rows in the order of the file. Malformed ones are counted."""
+        table, report = self.table, self.table.report
+        item = self._item_column()
+        found = {key: self._column(key, item) for key in self._fields.keys if key != "item"}
+        columns = {"item": item} | {key: at for key, at in found.items() if at is not None}
+        for name in table.options.where:
+            if name == "host" and ("host" in columns or not table.header.matches(name)):
+                columns.pop(where_key(name), None)  # the rule compares the host itself
+            elif name not in columns or table.header.matches(name):
+                columns[where_key(name)] = table.where_column(name)
+        report.columns |= {
+            key: table.header.label(at) for key, at in columns.items() if key in ROLES
+        }
+
+        ids = [text for text in table.header.sample(item) if not re.match(TOTAL_LABEL, text)]
+        has_no_words = bool(ids) and all(re.match(r"/|https?://|\d+$", text) for text in ids)
+        sound_rows = 0
+        for rows in table.batches(columns, skip_broken=True):
+            sound_rows += len(rows)
+            if has_no_words:
+                rows = table.drop(rows, pl.col("item").str.contains(TOTAL_LABEL), "a total")
+            yield rows
+        if report.rows_dropped["malformed"] > sound_rows > 0:
+            line = report.first_dropped_line["malformed"]
+            raise table.error(
+                "most rows are malformed like this one; is the delimiter right?", line
+            )
+
+    def _item_column(self) -> int:
+        table, header = self.table, self.table.header
+        item, filled = header.find(_ITEM), header.filled_columns()
+        tallies = TALLY.candidates(header.names or [])
+        if tallies and len(filled) > 1 and "item" not in table.options.columns:
+            raise table.error(
+                f"has a column {header.label(tallies[0])}, so a row may not be one request; use "
+                "counts = instead, or name the item with columns = { item = NAME } to count rows"
+            )
+        if item is not None:
+            return item
+        if len(filled) != 1:
+            advice = '; if each whole line is an id, set delimiter = "none"'
+            raise header.missing(_ITEM, advice="" if header.names else advice)
+        if table.options.header is None:
+            first = header.names[filled[0]] if header.names else header.sample(filled[0])[0]
+            taken_as, other = ("the header", "false") if header.names else ("a request", "true")
+            table.warn(
+                f"the first row, {first[:60]!r}, is read as {taken_as} (if not, set header = "
+                f"{other})"
+            )
+        return filled[0]
+
+    def _column(self, key: str, item: int) -> int | None:
+        table, header = self.table, self.table.header
+        if key in table.options.columns:
+            index = header.find(ROLES[key])
+            if key in ("method", "status") and index is not None and self._doubt(key, index, True):
+                cause = f"column {header.label(index)} holds no HTTP {key}"
+                advice = "to keep rows by its values, use where"
+                raise table.error(f"{cause}; {advice}", key=f"columns.{key}")
+            return index
+        has_urls = any(text.startswith(("/", "http")) for text in header.sample(item))
+        if key == "query" and not has_urls:
+            return None
+        doubts = []
+        for index in self._fields.candidates(header, key):
+            if key in ROLES and index in header.parts(item):
+                continue
+            if not (doubt := self._doubt(key, index)):
+                return index
+            doubts.append(f"column {header.label(index)} {doubt}")
+        if doubts and (has_urls or key != "host"):
+            table.warn(f"{doubts[0]} (if it is, name it in columns = {{ {key} = NAME }})")
+        return None
+
+    def _doubt(self, key: str, index: int, is_given: bool = False) -> str | None:
+        """Why a column with the right name is not `key`. One that is given needs less proof."""
+        header = self.table.header
+        values = [text for text in header.sample(index) if text.lower() not in MISSING]
+        least = min(1, len(values)) if is_given else len(values) // 2 + 1
+        if key == "method" and sum(bool(re.match(HTTP_METHOD, text)) for text in values) < least:
+            return "filters nothing, as it is no HTTP method"
+        if key == "status":
+            codes = statuses(pl.Series(values, dtype=pl.String)).drop_nulls()
+            known = sum(code in _KNOWN_STATUSES for code in codes)
+            if known < least or (len(codes) < 0.75 * len(values) and not is_given):
+                return "filters nothing, as it is no HTTP status"
+        names = header.names or []
+        if key == "host" and plain_name(names[index]) in UNSURE_HOSTS and not names_a_client(names):
+            addresses = {text for text in values if re.fullmatch(_ADDRESS, text)}
+            if len(addresses) > 1 or len(set(values)) > _MOST_SERVERS:
+                return "seems to be the client, and not the server's host"
+        return None

@@ -1,0 +1,159 @@
+"""A log that a server wrote. Each line is read in the format that it is in, so that may change."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from cachopt.io.readers.logs import common, json_lines, squid, w3c
+from cachopt.io.readers.logs.fields import ROLES, Fields, Parsed
+from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.layout import SAMPLE_ROWS
+from cachopt.io.tables.records import split_lines
+from cachopt.io.tables.row_filter import where_key
+from cachopt.io.tables.signatures import binary_kind
+from cachopt.io.tables.slices import worked_ahead
+from cachopt.io.tables.source import Source
+from cachopt.io.tables.unpack import read_blocks
+
+MAX_LINE_BYTES = 1 << 20  # a longer line is malformed
+_SIGNATURES = [common.SIGNATURE, squid.SIGNATURE, json_lines.SIGNATURE]
+_TABLE_KEYS = ("header", "decimal", "sheet")
+
+
+class _Piece(NamedTuple):
+    """What came of a piece of text. Its lines count from 0."""
+
+    line_count: int
+    parsed: list[Parsed]
+    other_lines: pl.DataFrame
+
+
+def share_of_log_lines(path: Path, options: LogOptions) -> float:
+    """How many of a file's first lines are in a server's format; all, below a list of fields."""
+    with closing(read_blocks(path)) as blocks:
+        if binary_kind(next(blocks, b"")):
+            return 0
+    lines = _first_lines(TextFile(path, options.encoding))
+    if lines.str.contains(w3c.SIGNATURE).any():
+        return 1
+    lines = lines.filter(~lines.str.contains(r"^\s*(#|$)"))
+    return int(lines.str.contains("|".join(_SIGNATURES)).sum()) / max(len(lines), 1)
+
+
+class ServerLog(Source):
+    """Yields `line` and the text of each of `keys` that the log has, blank for none."""
+
+    def __init__(self, path: Path, options: LogOptions, keys: list[str]) -> None:
+        super().__init__(path, options)
+        self._fields = Fields(self, keys)
+        self._text = TextFile(path, options.encoding)
+        self._json = json_lines.JsonLines(self._fields, _first_lines(self._text))
+        self._formats: dict[str, None] = {}
+        self._names: dict[str, None] = {}
+        self._keys_found: set[str] = set()
+        for key in _TABLE_KEYS:
+            if key in options.model_fields_set:
+                self.warn(f"{key} is for tables, and is not used for a server's log")
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        """The requests in the order of the file. Other lines are counted."""
+        first_line = 1
+        for piece in worked_ahead(self._parse, self._pieces()):
+            self.check_room()
+            line = pl.col("line") + first_line
+            first_line += piece.line_count
+            self._count_others(piece.other_lines.with_columns(line))
+            if piece.parsed:
+                for parsed in piece.parsed:
+                    self._note(parsed)
+                rows = pl.concat([parsed.rows for parsed in piece.parsed], how="diagonal")
+                rows = rows.with_columns(line)
+                rows = rows if rows["line"].is_sorted() else rows.sort("line")
+                rows = rows.with_columns(pl.col(pl.String).fill_null(""))
+                self.report.rows_kept += len(rows)
+                self.check_encoding(self._text, rows)
+                rows = rows if "item" in rows.columns else rows.with_columns(item=pl.lit(""))
+                item = rows["item"]
+                is_no_request = (item == "") | (item == "-")
+                yield self.drop(rows, is_no_request, "not a request")
+        self._check_found()
+
+    def _pieces(self) -> Iterator[tuple[str, str | None]]:
+        """Each piece of text, with the W3C list of fields that is in force at its start."""
+        in_force = None
+        for text in self._text.pieces():
+            yield text, in_force
+            in_force = w3c.last_field_list(text) or in_force
+
+    def _parse(self, piece: tuple[str, str | None]) -> _Piece:
+        text, in_force = piece
+        every_line = _lines(text).to_frame("text").with_row_index("line").cast({"line": pl.Int64})
+        is_too_long = every_line["text"].str.len_bytes() > MAX_LINE_BYTES
+        lines, found = every_line.filter(~is_too_long), []
+        # Each format with what the text must hold for it, which saves time. W3C comes last, since
+        # any line with the right number of words passes for it.
+        parsers: list[tuple[str, Callable[[pl.DataFrame], list[Parsed]]]] = [
+            ("{", self._json.parse),
+            ('"', partial(common.parse, fields=self._fields)),
+            ("/", partial(squid.parse, fields=self._fields)),
+            ("", partial(w3c.parse, fields=self._fields, in_force=in_force)),
+        ]
+        for sign, parse in parsers:
+            if lines.is_empty() or sign not in text:
+                continue
+            if parsed := [one for one in parse(lines) if len(one.rows)]:
+                found += parsed
+                taken = pl.concat([one.rows["line"] for one in parsed])
+                is_left = ~pl.col("line").is_in(taken.implode())
+                lines = lines.filter(is_left) if len(taken) < len(lines) else lines.clear()
+        others = pl.concat([lines, every_line.filter(is_too_long)]).sort("line")
+        return _Piece(len(every_line), found, others)
+
+    def _count_others(self, lines: pl.DataFrame) -> None:
+        lines = lines.filter(~pl.col("text").str.contains(rf"^\s*$|{w3c.DIRECTIVE}"))
+        is_comment = lines["text"].str.starts_with("#")
+        self.count_dropped(lines["line"].filter(is_comment), "comment")
+        self.count_dropped(lines["line"].filter(~is_comment), "malformed")
+
+    def _note(self, parsed: Parsed) -> None:
+        self._formats[parsed.format] = None
+        self._names |= dict.fromkeys(parsed.names[: max(60 - len(self._names), 0)])
+        self._keys_found |= parsed.labels.keys()
+        self.report.format = " and ".join(self._formats)
+        for key, label in parsed.labels.items():
+            if key in ROLES:
+                labels = chain(
+                    self.report.columns.get(key, label).split(" or "), label.split(" or ")
+                )
+                self.report.columns[key] = " or ".join(dict.fromkeys(labels))
+
+    def _check_found(self) -> None:
+        """Only the end shows that no line has a field that is needed."""
+        if not self._formats:
+            return
+        listed = f"its fields are {', '.join(repr(name[:40]) for name in self._names)}"
+        for key, given in self.options.columns.items():
+            if given is not False and key not in self._keys_found:
+                raise self.error(f"has no field {given!r}; {listed}", key=f"columns.{key}")
+        for name in self.options.where:
+            if name != "host" and where_key(name) not in self._keys_found:
+                raise self.error(f"has no field {name!r}; {listed}", key=f"where.{name}")
+        if "item" not in self._keys_found:
+            cause = f"cannot tell which field is the item; {listed}"
+            raise self.error(f"{cause}. Say which with columns = {{ item = NAME }}", key="columns")
+        if self.report.rows_dropped["malformed"] > self.report.rows_kept:
+            self.warn("more lines are malformed than are kept; does its format change?")
+
+
+def _lines(text: str) -> pl.Series:
+    return split_lines(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text)
+
+
+def _first_lines(text: TextFile) -> pl.Series:
+    return _lines(next(text.pieces(whole_lines=False), "")[:MAX_LINE_BYTES]).head(SAMPLE_ROWS)

@@ -1,0 +1,76 @@
+"""What the readers of tables and of logs share: errors that name the place, and the report."""
+
+from pathlib import Path
+
+import polars as pl
+
+from cachopt.errors import InputError
+from cachopt.io.memory import has_room
+from cachopt.io.tables.decode import UNREADABLE, TextFile
+from cachopt.io.tables.reading import FileReport, TableOptions
+
+_ROOM_PER_BATCH_BYTES = 384 << 20
+
+
+class Source:
+    """One pass over a user's file. Rows are frames whose column `line` says where they stand."""
+
+    def __init__(self, path: Path, options: TableOptions) -> None:
+        self.path, self.options, self.report = path, options, FileReport(path)
+        self.place = "line"  # what messages call a row of this file
+
+    def error(self, cause: str, line: int | None = None, *, key: str | None = None) -> InputError:
+        """An error that names this file and the place. `key` is the option at fault."""
+        place = "" if line is None else f", {self.place} {line}"
+        dotted_key = key and self.options.dotted(key)
+        return InputError(f"{self.path}{place}: {cause}", key=dotted_key, path=self.path, line=line)
+
+    def warn(self, warning: str) -> None:
+        """Add a warning to the report, once."""
+        if warning not in self.report.warnings:
+            self.report.warnings.append(warning)
+
+    def refuse(self, rows: pl.DataFrame, key: str, bad: pl.Series, cause: str) -> None:
+        """Raise an error for the first row where `bad` holds, citing its value in column `key`."""
+        if bad.any():
+            first = rows.filter(bad).row(0, named=True)
+            column = self.report.columns[key]
+            raise self.error(f"{str(first[key])[:60]!r} in column {column} {cause}", first["line"])
+
+    def drop(
+        self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str, *, cite: bool = True
+    ) -> pl.DataFrame:
+        """`rows` without the unwanted ones, which are counted for the report."""
+        if isinstance(unwanted, pl.Expr):
+            unwanted = rows.select(unwanted).to_series()
+        if not unwanted.any():
+            return rows
+        unwanted = unwanted.fill_null(False)
+        self.report.rows_kept -= self.count_dropped(rows["line"].filter(unwanted), reason, cite)
+        return rows.filter(~unwanted)
+
+    def count_dropped(self, lines: pl.Series, reason: str, cite: bool = True) -> int:
+        """Report these lines as left out, and return their number."""
+        if len(lines):
+            self.report.rows_dropped[reason] += len(lines)
+            if cite:
+                self.report.first_dropped_line.setdefault(reason, lines[0])
+        return len(lines)
+
+    def check_room(self) -> None:
+        """Stop with an error before polars would abort for lack of memory."""
+        if not has_room(_ROOM_PER_BATCH_BYTES):
+            raise self.error("there is too little memory to read on")
+
+    def check_encoding(self, text: TextFile, rows: pl.DataFrame) -> None:
+        """Refuse rows whose values could not be decoded."""
+        if text.has_unreadable:
+            garbled = rows.filter(pl.any_horizontal(pl.col(pl.String).str.contains(UNREADABLE)))
+            if len(garbled):
+                raise self.error(
+                    "is not UTF-8; save it as UTF-8, or name its code page, "
+                    f'perhaps encoding = "{text.encoding_guess()}"',
+                    garbled["line"][0],
+                )
+        if text.read_as_western:
+            self.warn("not UTF-8; read as Windows-1252 (set encoding if ids look wrong)")
