@@ -7,9 +7,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
+from cachopt.io.readers.angles import AngleColumn, angle_column
 from cachopt.io.readers.area import Area
+from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
-from cachopt.io.tables.numbers import Kind, NumberColumn
+from cachopt.io.tables.numbers import NumberColumn
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 from cachopt.model import Cell
@@ -20,13 +22,18 @@ _EDGE_SLACK = 1e-9  # a point on the edge is inside, whatever the rounding
 def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[str, int]:
     """The two coordinate columns. A geographic centre calls for degrees, any other for x and y."""
     degrees, plane = (LATITUDE, LONGITUDE), (X, Y)
-    named = table.options.columns
-    if area.centred:
-        choices = [degrees, plane] if area.cell.anchor else [plane, degrees]
-    else:
-        choices = [degrees, plane] if LATITUDE.key in named else [plane, degrees]
+    named = {key for key, given in table.options.columns.items() if given is not False}
+    names_degrees, names_plane = (
+        any(role.key in named for role in one) for one in (degrees, plane)
+    )
+    prefers_degrees = (
+        area.cell.anchor is not None if names_degrees == names_plane else names_degrees
+    )
+    choices = [degrees, plane] if prefers_degrees else [plane, degrees]
     for pair in choices:
-        first, second = (table.header.find(role) for role in pair)
+        first, second = (
+            table.header.find(role) if pair is plane else angle_column(table, role) for role in pair
+        )
         if first is None or second is None:
             continue
         if first == second:
@@ -84,8 +91,9 @@ def _with_coordinates(
     """The rows that have coordinates, with these as numbers."""
     geographic = LATITUDE.key in columns
     keys = [LATITUDE.key, LONGITUDE.key] if geographic else ["x", "y"]
-    kind: Kind = "ungrouped" if geographic else "any"
-    readers = {key: NumberColumn(table, columns, key, kind) for key in keys}
+    readers = {
+        key: (AngleColumn if geographic else NumberColumn)(table, columns, key) for key in keys
+    }
     for part in parts:
         rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
         rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
@@ -100,10 +108,7 @@ def _median_degrees(
     parts: Iterable[Slice] = [part]
     if not (part.is_last or area.bounded or area.centred):
         again = table.reopened()
-        needed = {
-            key: columns[key] for key in (LATITUDE.key, LONGITUDE.key, "user") if key in columns
-        }
-        parts = _with_coordinates(again, needed, again.slices(needed))
+        parts = _with_coordinates(again, columns, places_without_totals(again, columns))
     degrees = [one.rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().copy() for one in parts]
     latitude, longitude = (
         float(
@@ -134,8 +139,8 @@ def _none_inside(
     name = f"{nearest['id']!r} at " if nearest.get("id") else "at "
     return table.error(
         f"no {what} lies in the cell of radius {area.cell.radius:g}{area.unit}; the nearest, "
-        f"{name}line {nearest['line']}, is {_length(nearest['distance'], area)} from its centre"
-        + _swap_hint(closest, nearest["distance"], area, what)
+        f"{name}{table.place} {nearest['line']}, is {_length(nearest['distance'], area)} from its "
+        "centre" + _swap_hint(closest, nearest["distance"], area, what)
     )
 
 
