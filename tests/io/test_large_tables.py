@@ -84,6 +84,9 @@ READABLE = [
     ("snr_table", lines("lat,lon,a,b", lambda n: f"-37.{n},145,{n / 8},{n % 3 or ''}"), {}),
     ("snr_table", lines("user,site,snr", lambda n: f"u{n % 37},s{n // 37},{n % 9 or ''}"), {}),
     ("snr_table", lines("x,y,site,snr", lambda n: f"{n // 3},0,s{n % 3},{n}"), {"radius": 20}),
+    ("snr_table", lines("user,site,snr", lambda n: f"u{n},a,", "u3,a,1"), {}),
+    ("snr_table", lines("user,site,snr", lambda n: f"u{n % 7},s{n % 2},{n / 7}"), {}),
+    ("users", lines("name,x,y,weight\nTotal,0,0,200", lambda n: f"u{n},0,0,2"), {}),
 ]
 REFUSED = [
     ("counts", lines("item;views", lambda n: f"v{n};1.{n:03}", "w;5"), {}),
@@ -91,7 +94,7 @@ REFUSED = [
     ("users", lines("x,y", lambda n: f"{5 + abs(n - 60)},0"), {}),
     ("users", lines("x,y,weight", lambda n: "0,0,0"), {}),
     ("sites", lines("lat,lon", lambda n: f"{144.5 + n / 100},-37.8"), DEGREES),
-    ("snr_table", lines("user,site,snr", lambda n: f"u{n},a,", "u3,a,1"), {}),
+    ("users", lines("x,y,weight", lambda n: f"0,0,1.{n:03}", "0,0,350"), {}),
     ("snr_table", lines("user,site,snr,weight", lambda n: f"u{n},a,1,1", "u3,b,1,2"), {}),
     ("snr_table", lines("a,b", lambda n: "1,2", ","), {}),
 ]

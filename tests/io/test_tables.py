@@ -336,7 +336,7 @@ def test_an_snr_table_goes_by_site_id_not_by_column_order(write, tmp_path):
     for content, message in (
         ("user,1,3\nu,5,7\n", "has no column '2'"),
         ("1,2\n5,7\n,\n", "line 3: is empty"),
-        ("user,site,snr\nu,1,5\nu,2,5\nu,1,6\n", "line 4.*twice"),
+        ("user,site,snr\nu,1,5\nu,1,6\n", "has no row for site '2'"),
     ):
         write("snr.csv", content)
         with pytest.raises(InputError, match=message):

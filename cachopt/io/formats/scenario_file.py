@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support import checks
 from cachopt._support.schema import Section, validate
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
 from cachopt.io.readers.area import Area, SiteRows
 from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.quantities import QUANTITIES
 from cachopt.io.tables.reading import FileReport, TableOptions, beside
 from cachopt.model import (
     Catalog,
@@ -29,6 +31,7 @@ from cachopt.model import (
     Users,
     hexagonal_positions,
 )
+from cachopt.model.limits import MAX_DECIBELS
 from cachopt.model.radio import Radio
 
 _TABLE_KEYS = list(TableOptions.model_fields)
@@ -86,7 +89,7 @@ def _check_combinations(spec: schema.ScenarioFile) -> None:
     _one_of("users", spec.users, ["file", "positions"], optional=True)
     _only_with("users", spec.users, ["weights"], ["positions"])
     _only_with("users", spec.users, _TABLE_KEYS, ["file"])
-    _only_with("radio", spec.radio, _TABLE_KEYS, ["snr_table"])
+    _only_with("radio", spec.radio, [*_TABLE_KEYS, "quantity"], ["snr_table"])
     if spec.integration.steps is not None and spec.integration.rule != "simpson":
         raise InputError('integration.steps needs rule = "simpson"', key="integration.steps")
 
@@ -97,17 +100,34 @@ def _check_combinations(spec: schema.ScenarioFile) -> None:
             "paper's normalised radio; the two cannot be mixed",
             key=f"radio.{physical[0]}",
         )
-    if measured and (formula := normalized + physical + _set(spec.radio, ["path_loss_exponent"])):
-        raise InputError(
-            f"radio.{formula[0]} cannot be mixed with snr_table, which replaces it",
-            key=f"radio.{formula[0]}",
-        )
+    if measured:
+        _check_budget(spec.radio, normalized + physical + _set(spec.radio, ["path_loss_exponent"]))
     if measured and spec.users.model_fields_set:
         raise InputError(
             "users cannot be mixed with radio.snr_table, whose rows are the users", key="users"
         )
-    if spec.cell.radius is None and (physical or isinstance(spec.cell.center, schema.Degrees)):
+    in_metres = (physical and not measured) or isinstance(spec.cell.center, schema.Degrees)
+    if spec.cell.radius is None and in_metres:
         raise InputError("cell.radius is missing; give it in metres", key="cell.radius")
+
+
+def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:
+    """Beside a table, exactly those keys must be given that turn its quantity into SNR."""
+    needed = QUANTITIES[radio.quantity].budget_keys
+    for key in given:
+        if key not in needed:
+            takers = [f'"{name}"' for name, one in QUANTITIES.items() if key in one.budget_keys]
+            hint = f", unless quantity is {' or '.join(takers)}" if takers else ""
+            raise InputError(
+                f"radio.{key} cannot be mixed with snr_table, which replaces it{hint}",
+                key=f"radio.{key}",
+            )
+    for key in needed:
+        if getattr(radio, key) is None:
+            raise InputError(
+                f'radio.{key} is missing; quantity = "{radio.quantity}" needs it to give an SNR',
+                key=f"radio.{key}",
+            )
 
 
 def _set(section: Section, keys: list[str]) -> list[str]:
@@ -191,14 +211,36 @@ def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
             raise InputError(
                 f"radio.{field.name} is missing from the link budget", key=f"radio.{field.name}"
             )
-    if isinstance(spec.transmit_power_dbm, str) and rows.power_dbm is None:
+    values["transmit_power_dbm"] = _transmit_power_dbm(spec, rows)
+    return PhysicalRadio(**values)
+
+
+def _transmit_power_dbm(
+    spec: schema.RadioSection, rows: SiteRows
+) -> float | tuple[float, ...] | None:
+    power = spec.transmit_power_dbm
+    if not isinstance(power, str):
+        return tuple(power) if isinstance(power, list) else power
+    if rows.power_dbm is None:
         raise InputError(
             "radio.transmit_power_dbm names a column, but there is no sites.file",
             key="radio.transmit_power_dbm",
         )
-    if isinstance(spec.transmit_power_dbm, str | list):
-        values["transmit_power_dbm"] = rows.power_dbm or tuple(spec.transmit_power_dbm)
-    return PhysicalRadio(**values)
+    return rows.power_dbm
+
+
+def _budget_db(spec: schema.RadioSection, rows: SiteRows, site_count: int) -> np.ndarray:
+    """What turns a level into SNR: the transmit power, if it is given, less the noise power."""
+    given, key = _transmit_power_dbm(spec, rows), "radio.transmit_power_dbm"
+    power = np.asarray(0.0 if given is None else given)
+    if power.ndim and len(power) != site_count:
+        raise InputError(f"{key} has {len(power)} values for {site_count} sites", key=key)
+    for value in power.ravel().tolist():
+        checks.number(key, value, -MAX_DECIBELS, MAX_DECIBELS)
+    noise = checks.number(
+        "radio.noise_power_dbm", spec.noise_power_dbm, -MAX_DECIBELS, MAX_DECIBELS
+    )
+    return power - noise
 
 
 def _measured_radio(
@@ -209,11 +251,15 @@ def _measured_radio(
     assert spec.snr_table is not None
     if rows.ids is None and rows.positions is not None:
         rows.ids = [str(number + 1) for number in range(len(rows.positions))]
-    table = read_snr_table(beside(folder, spec.snr_table), spec, area, rows.ids)
+    stated = QUANTITIES[spec.quantity] if "quantity" in spec.model_fields_set else None
+    table = read_snr_table(beside(folder, spec.snr_table), spec, area, rows.ids, stated)
+    mean_snr_db = table.levels_db
+    if stated and stated.budget_keys:
+        mean_snr_db += _budget_db(spec, rows, len(table.site_ids))
     rows.ids = table.site_ids
     reports.append(table.report)
     threshold = {} if spec.threshold_db is None else {"threshold_db": spec.threshold_db}
-    return MeasuredRadio(table.mean_snr_db, **threshold), table.users
+    return MeasuredRadio(mean_snr_db, **threshold), table.users
 
 
 def _users(

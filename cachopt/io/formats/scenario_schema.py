@@ -9,6 +9,7 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import TableOptions
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+QuantityName = Literal["snr_db", "received_power_dbm", "path_loss_db", "path_gain", "path_gain_db"]
 
 
 class SitesSection(TableOptions):
@@ -65,6 +66,7 @@ class RadioSection(TableOptions):
     reference_distance_m: float | None = None
     min_distance_m: float | None = None
     snr_table: str | None = None
+    quantity: QuantityName = "snr_db"
 
 
 class IntegrationSection(Section):

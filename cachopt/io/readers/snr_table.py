@@ -1,4 +1,4 @@
-"""Mean SNR per user position and site, from a ray tracer or a drive test."""
+"""The strength of each site at each user position, from a ray tracer or a drive test."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -10,101 +10,104 @@ from numpy.typing import NDArray
 
 from cachopt.io.readers.area import Area
 from cachopt.io.readers.positions import coordinate_columns, place_rows
+from cachopt.io.readers.quantities import QUANTITIES, SNR, Quantity, mistaken_for_snr
 from cachopt.io.readers.site_table import check_user_count, with_weights
-from cachopt.io.tables.columns import COORDINATES, NOT_A_SITE, SITE, SNR, USER, WEIGHT
-from cachopt.io.tables.layout import is_number
+from cachopt.io.readers.snr_grid import Grid, check_site_count
+from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
+from cachopt.io.readers.totals import places_without_totals
+from cachopt.io.tables.columns import COORDINATES, SITE, USER, WEIGHT
 from cachopt.io.tables.numbers import MISSING, NumberColumn
 from cachopt.io.tables.reading import FileReport, TableOptions
-from cachopt.io.tables.slices import Slice, held_bytes
+from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
-from cachopt.io.tables.unpack import size_in_words
 from cachopt.model import Users
-from cachopt.model.limits import MAX_DECIBELS, MAX_SITES
 
-MAX_POSITION_BYTES = 256 << 20  # a table with a row per position and site holds their names
+_NO_SITE = [*MISSING, str(2**31 - 1)]  # Android's number for "unavailable"
+_POSITIONS_JUDGED = 20_000
+_OTHER_QUANTITY = (
+    f"if the table holds something else, set quantity to one of {', '.join(QUANTITIES)}"
+)
 
 
 class SnrTable(NamedTuple):
-    """`mean_snr_db` is (users, sites), with −inf for no signal."""
+    """`levels_db` is (users, sites), with −inf for no signal. See `Quantity.level_db`."""
 
     site_ids: list[str]
     users: Users
-    mean_snr_db: NDArray[np.float64]
+    levels_db: NDArray[np.float64]
     report: FileReport
 
 
 class _Levels(NamedTuple):
-    """A row of `users` (weight, and x and y if known) and of `mean_snr_db` for each position."""
+    """A row of `users` (weight, and x and y if known) and of `levels_db` for each position."""
 
     site_ids: list[str]
     users: pl.DataFrame
-    mean_snr_db: NDArray[np.float64]
+    levels_db: NDArray[np.float64]
 
 
 def read_snr_table(
-    path: Path, options: TableOptions, area: Area, site_ids: list[str] | None
+    path: Path,
+    options: TableOptions,
+    area: Area,
+    site_ids: list[str] | None,
+    stated: Quantity | None = None,
 ) -> SnrTable:
-    """Read a column per site, or a row per position and site.
+    """Read a column per site, or a row per sample. The values are SNR in dB unless `stated`.
 
     Without `site_ids`, the sites are those that the table names.
     """
-    options = options.model_copy(update={"header": True})
-    table = Table(path, options, [*COORDINATES, USER, WEIGHT, SITE, SNR], site_ids or ())
+    quantity, options = stated or SNR, options.model_copy(update={"header": True})
+    roles = [*COORDINATES, USER, WEIGHT, SITE, FLOOR, quantity.role]
+    table = Table(path, options, roles, site_ids or ())
     columns = coordinate_columns(table, area, required=False)
     for role in (USER, WEIGHT):
         if (index := table.header.find(role)) is not None:
             columns[role.key] = index
-    site, snr = table.header.find(SITE), table.header.find(SNR)
-    if site is not None and snr is not None:
-        levels = _read_long(table, columns | {"site": site, "snr_db": snr}, area, site_ids)
+    if by_sample := sample_columns(table, columns, quantity, site_ids):
+        levels = _read_samples(table, by_sample, area, site_ids, quantity)
     else:
-        levels = _read_wide(table, columns, area, site_ids)
+        levels = _read_wide(table, columns, area, site_ids, quantity)
 
-    site_ids, rows, mean_snr_db = levels
-    if unheard := int(np.isneginf(mean_snr_db).all(axis=1).sum()):
-        table.report.warnings.append(f"{unheard:,} position(s) have no signal from any site")
+    site_ids, rows, levels_db = levels
+    _check_plausible(table, levels_db, stated)
+    if unheard := int(np.isneginf(levels_db).all(axis=1).sum()):
+        table.warn(f"{unheard:,} position(s) have no signal from any site")
     positions = rows.select("x", "y").to_numpy() if "x" in rows.columns else None
-    users = Users(positions, rows["weight"].to_numpy())
-    return SnrTable(site_ids, users, mean_snr_db, table.report)
+    return SnrTable(site_ids, Users(positions, rows["weight"].to_numpy()), levels_db, table.report)
 
 
 def _read_wide(
-    table: Table, columns: dict[str, int], area: Area, site_ids: list[str] | None
+    table: Table,
+    columns: dict[str, int],
+    area: Area,
+    site_ids: list[str] | None,
+    quantity: Quantity,
 ) -> _Levels:
-    names = table.header.names or []
-    taken = {*columns.values(), *(at for role in COORDINATES for at in role.candidates(names))}
-    others = [index for index in table.header.filled_columns() if index not in taken]
-    if site_ids is None:
-        other_data = NOT_A_SITE.candidates(names)
-        site_ids = [names[at] for at in others if at not in other_data and not _is_text(table, at)]
-        _within_limit(table, site_ids)
-        table.report.warnings.append(f"its sites are the columns {', '.join(site_ids)}")
-    by_site = {
-        f"site {number}": table.header.locate(name) for number, name in enumerate(site_ids, 1)
-    }
-    if unused := [index for index in others if index not in by_site.values()]:
-        listed = ", ".join(map(table.header.label, unused[:10]))
-        table.report.warnings.append(f"{len(unused)} column(s) name no site in the cell: {listed}")
+    by_id = site_columns(table, columns, site_ids)
+    site_ids = site_ids or list(by_id)
+    by_site = {f"site {number}": by_id[name] for number, name in enumerate(site_ids, 1)}
 
     # With nothing else in a row, a position without any signal is an empty row.
     if not columns and len(by_site) == 1 and table.layout.width == 1:
         raise table.error("needs a column that names the user positions")
-    parts = table.slices(columns | by_site, keep_blank=not columns)
+    parts = places_without_totals(table, columns | by_site, keep_blank=not columns)
     if not columns:
         parts = _refusing_blank_end(table, parts)
-    readers = {key: NumberColumn(table, by_site, key, "ungrouped") for key in by_site}
+    readers = [_LevelColumn(table, by_site, key, quantity) for key in by_site]
     users: list[pl.DataFrame] = []
     levels = []
     for part in _users_in_cell(table, columns, parts, area):
         users.append(part.rows.select(pl.col("^(x|y|weight)$")))
         check_user_count(table, sum(map(len, users)))
-        levels.append(np.array([_decibels(table, part, key, readers[key]) for key in by_site]))
+        found = np.array([reader.read(part) for reader in readers])
+        levels.append(np.where(np.isnan(found), -np.inf, found))
     return _Levels(site_ids, pl.concat(users), np.concatenate(levels, axis=1).T)
 
 
 def _refusing_blank_end(table: Table, parts: Iterable[Slice]) -> Iterator[Slice]:
     for part in parts:
-        if part.is_last and not any(part.rows.row(-1)[1:]):
+        if part.is_last and len(part.rows) and not any(part.rows.row(-1)[1:]):
             raise table.error(
                 "is empty: a position with no signal, or just a spare row? "
                 "Remove it, or add a column 'user' that names each position",
@@ -113,84 +116,36 @@ def _refusing_blank_end(table: Table, parts: Iterable[Slice]) -> Iterator[Slice]
         yield part
 
 
-def _read_long(
-    table: Table, columns: dict[str, int], area: Area, site_ids: list[str] | None
+def _read_samples(
+    table: Table,
+    columns: dict[str, int],
+    area: Area,
+    site_ids: list[str] | None,
+    quantity: Quantity,
 ) -> _Levels:
-    if not columns.keys() & {"user", "x", "latitude"}:
-        raise table.header.missing(USER)
-    reader, grid = NumberColumn(table, columns, "snr_db", "ungrouped"), _Grid(table)
-    for part in _users_in_cell(table, columns, table.slices(columns), area):
-        rows = grid.number_positions(table.drop(part.rows, pl.col("site") == "", "no site"))
-        level = _decibels(table, part._replace(rows=rows), "snr_db", reader)
-        rows = rows.with_columns(snr_db=level)
+    reader, grid = _LevelColumn(table, columns, quantity.role.key, quantity), Grid(table)
+    site = pl.col("site")
+    has_no_site = site.str.to_lowercase().is_in(_NO_SITE) & ~site.is_in(site_ids or [])
+    # pandas writes cell 101 as 101.0 once a sample has no cell.
+    as_floats = {f"{one}.0": one for one in site_ids or [] if f"{one}.0" not in (site_ids or [])}
+    for part in _users_in_cell(table, columns, places_without_totals(table, columns), area):
+        rows = grid.number_positions(table.drop(part.rows, has_no_site, "no site"))
+        rows = rows.with_columns(level_db=reader.read(part._replace(rows=rows)))
         if site_ids:
-            rows = table.drop(rows, ~pl.col("site").is_in(site_ids), "not a site of the scenario")
+            rows = rows.with_columns(site.replace(as_floats))
+            rows = table.drop(rows, ~site.is_in(site_ids), "not a site of the scenario")
         grid.enter(rows)
-    site_ids = site_ids or _within_limit(table, list(grid.by_site))
-    if absent := [site for site in site_ids if site not in grid.by_site]:
+    site_ids = site_ids or grid.site_ids
+    check_site_count(table, len(site_ids))
+    if absent := [name for name in site_ids if name not in grid.site_ids]:
         raise table.error(f"has no row for site {absent[0]!r}")
-    return grid.levels(site_ids)
 
-
-class _Grid:
-    """Gathers rows of a position, a site and a level. NaN stands where no row has come yet."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self._positions = pl.DataFrame()
-        self.by_site: dict[str, NDArray[np.float64]] = {}
-
-    def number_positions(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows with the `number` of their position, in the order of first appearance."""
-        keys = [key for key in ("user", "x", "y") if key in rows.columns]
-        new = rows.select(*keys, "weight").unique(keys, keep="first", maintain_order=True)
-        if self._positions.width:
-            seen = self._positions.join(new, keys, "semi")
-            new = new.join(seen, keys, "anti", maintain_order="left")
-        # Text that is only filtered would keep that of its whole slice in memory.
-        new = new.with_columns(pl.col(pl.String) + "").with_row_index(
-            "number", len(self._positions)
-        )
-        self._positions = pl.concat([self._positions, new]) if self._positions.width else new
-        check_user_count(self._table, len(self._positions))
-        if held_bytes(self._positions) > MAX_POSITION_BYTES:
-            limit = size_in_words(MAX_POSITION_BYTES)
-            raise self._table.error(f"its positions' names take more than the limit of {limit}")
-
-        in_use = self._positions.join(rows, keys, "semi")
-        rows = rows.join(in_use, keys, "left", suffix="_first", maintain_order="left")
-        varying = rows["weight"] != rows["weight_first"]
-        self._table.refuse(rows, "weight", varying, "differs from this position's first weight")
-        return rows
-
-    def enter(self, rows: pl.DataFrame) -> None:
-        """Take the levels of numbered rows."""
-        named = rows["site"].unique(maintain_order=True).to_list()
-        if named := list(dict.fromkeys([*self.by_site, *named])):
-            _within_limit(self._table, named)
-        repeated = ~rows.select(pl.struct("number", "site").is_first_distinct()).to_numpy()[:, 0]
-        numbers, levels = rows["number"].to_numpy(), rows["snr_db"].to_numpy()
-        for site in named:
-            column = self._column(site)
-            own = (rows["site"] == site).to_numpy()
-            repeated[own] |= ~np.isnan(column[numbers[own]])
-            column[numbers[own]] = levels[own]
-        self._table.refuse(rows, "site", pl.Series(repeated), "is given twice for this position")
-
-    def levels(self, site_ids: list[str]) -> _Levels:
-        """The finished table, for which the grid gives up its own copy."""
-        count = len(self._positions)
-        by_site = np.array([self.by_site.pop(site)[:count] for site in site_ids])
-        by_site[np.isnan(by_site)] = -np.inf
-        return _Levels(site_ids, self._positions, by_site.T)
-
-    def _column(self, site: str) -> NDArray[np.float64]:
-        """A site's levels, with room for every position so far."""
-        column = self.by_site.get(site, np.empty(0))
-        if len(column) < len(self._positions):
-            room = np.full(len(self._positions) * 5 // 4 - len(column), np.nan)
-            column = self.by_site[site] = np.concatenate([column, room])
-        return column
+    levels_db = grid.levels_db(site_ids)
+    if grid.repeats:
+        table.warn(f"{grid.repeats:,} row(s) repeat a position and site; averaged in linear units")
+    if len(site_ids) > 1 and np.isfinite(levels_db).sum(axis=1).max() == 1:
+        table.warn("no position has a value for two sites; the others count as no signal there")
+    return _Levels(site_ids, grid.positions, levels_db)
 
 
 def _users_in_cell(
@@ -205,26 +160,47 @@ def _users_in_cell(
 def _refusing_none(table: Table, parts: Iterator[Slice]) -> Iterator[Slice]:
     is_empty = True
     for part in parts:
-        is_empty = False
+        is_empty = is_empty and part.rows.is_empty()
         yield part
     if is_empty:
         raise table.error("has no user positions")
 
 
-def _decibels(table: Table, part: Slice, key: str, reader: NumberColumn) -> NDArray[np.float64]:
-    rows = part.rows.select("line", pl.col(key).str.replace(r"(?i)^[-−]inf(inity)?$", ""))
-    level = reader.read(part._replace(rows=rows))
-    table.refuse(rows, key, level > MAX_DECIBELS, "is too large for an SNR in dB")
-    return level.fill_null(-np.inf).to_numpy()
+class _LevelColumn:
+    """Reads the slices of a column as levels in dB: −inf for no signal, NaN for a blank."""
+
+    def __init__(self, table: Table, columns: dict[str, int], key: str, quantity: Quantity) -> None:
+        self._table, self._key, self._quantity = table, key, quantity
+        self._numbers = NumberColumn(table, columns, key, "ungrouped")
+
+    def read(self, part: Slice) -> NDArray[np.float64]:
+        quantity, text = self._quantity, part.rows[self._key]
+        sign = r"\+?" if quantity.is_loss else "[-−]"
+        has_no_signal = text.str.contains(f"(?i)^{sign}(inf|infinity|∞)$")
+        rows = part.rows.select("line", text.set(has_no_signal, ""))
+        values = self._numbers.read(part._replace(rows=rows))
+        cause = f"cannot be {quantity.in_words}; {_OTHER_QUANTITY}"
+        self._table.refuse(rows, self._key, ~values.is_between(*quantity.possible), cause)
+        return np.where(has_no_signal.to_numpy(), -np.inf, quantity.level_db(values.to_numpy()))
 
 
-def _is_text(table: Table, index: int) -> bool:
-    return bool(values := table.header.sample(index)) and not any(
-        is_number(value) or value.lower() in (*MISSING, "-inf") for value in values
-    )
-
-
-def _within_limit(table: Table, site_ids: list[str]) -> list[str]:
-    if not 1 <= len(site_ids) <= MAX_SITES:
-        raise table.error(f"names {len(site_ids)} sites; from 1 to {MAX_SITES} can be used")
-    return site_ids
+def _check_plausible(table: Table, levels_db: NDArray[np.float64], stated: Quantity | None) -> None:
+    """Values that are each possible may together be those of another quantity."""
+    some = levels_db[:: len(levels_db) // _POSITIONS_JUDGED + 1]
+    if np.isneginf(levels_db.max()):
+        raise table.error("has no signal from any site at any position")
+    if not (values := some[np.isfinite(some)]).size:
+        return
+    quantity = stated or SNR
+    if np.median(values) > quantity.highest_median_db:
+        cause = f"its values are too near 0 to be {quantity.in_words}; {_OTHER_QUANTITY}"
+        raise table.error(cause, key="quantity")
+    if quantity is SNR and (likely := mistaken_for_snr(values)):
+        doubt = (
+            f"its values, from {values.min():g} to {values.max():g}, look like "
+            f"{QUANTITIES[likely].in_words} and not like {SNR.in_words}"
+        )
+        if stated is None:
+            advice = f'set quantity = "{likely}" under [radio], or "snr_db" if they are right'
+            raise table.error(f"{doubt}; {advice}", key="quantity")
+        table.warn(doubt)

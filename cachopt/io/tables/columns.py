@@ -93,5 +93,3 @@ _TALLY = (
 )
 TALLY = Role("count", (_TALLY,))
 COUNT = Role("count", (f"{_TALLY} popularity weight probability share", "n"), is_required=True)
-NOT_A_SITE = Role("other", ("z height altitude elevation floor time timestamp date index",))
-SNR = Role("snr_db", ("snr snrdb meansnr meansnrdb",))
