@@ -50,6 +50,14 @@ def read_placements(path: Path) -> list[ItemsBySite]:
     return checked
 
 
+def stored_scenario(path: Path) -> dict[str, Any] | None:
+    """The record of the scenario in a file that `read_placements` takes, if it is a result."""
+    path = path / RESULT_FILE if path.is_dir() else path
+    content = read_json(path) if _is_json(path) else {}
+    is_result = "solutions" in content and isinstance(content.get("scenario"), dict)
+    return versions.RESULT.upgrade(content)["scenario"] if is_result else None
+
+
 def _is_json(path: Path) -> bool:
     with closing(read_blocks(path)) as blocks:
         if binary_kind(next(blocks, b"")):

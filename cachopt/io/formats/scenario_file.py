@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from cachopt._support import checks
-from cachopt._support.schema import Section, validate
+from cachopt._support.schema import validate
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
+from cachopt.io.formats.scenario_content import build_catalog, build_rules
+from cachopt.io.formats.scenario_keys import check_combinations, has_link_budget
 from cachopt.io.readers.area import Area, SiteRows
-from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.quantities import QUANTITIES
-from cachopt.io.tables.reading import FileReport, TableOptions, beside
+from cachopt.io.tables.reading import FileReport, beside
 from cachopt.model import (
-    Catalog,
     Cell,
     Integration,
     MeasuredRadio,
@@ -34,122 +34,44 @@ from cachopt.model import (
 from cachopt.model.limits import MAX_DECIBELS
 from cachopt.model.radio import Radio
 
-_TABLE_KEYS = list(TableOptions.model_fields)
-_LOG_KEYS = [key for key in LogOptions.model_fields if key not in _TABLE_KEYS]
-_NORMALIZED_KEYS = ["total_snr_db", "edge_loss_db"]
-_PHYSICAL_KEYS = [
-    "transmit_power_dbm",
-    "noise_power_dbm",
-    "reference_loss_db",
-    "reference_distance_m",
-    "min_distance_m",
-]
-
 
 def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, list[FileReport]]:
     """The network, with a report on each file that was read. Paths are relative to `folder`."""
     spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(content))
-    _check_combinations(spec)
+    check_combinations(spec)
     reports: list[FileReport] = []
     area = _area(spec)
     rows = _site_rows(spec, folder, area, reports)
 
     radio: Radio
+    by_group = spec.catalog.by_group or isinstance(spec.catalog.weights, dict)
     if spec.radio.snr_table is None:
-        radio, users = _formula_radio(spec.radio, rows), _users(spec.users, folder, area, reports)
+        radio = _formula_radio(spec.radio, rows)
+        users = _users(spec.users, folder, area, reports, by_group)
     else:
-        radio, users = _measured_radio(spec.radio, folder, area, rows, reports)
+        radio, users = _measured_radio(spec.radio, folder, area, rows, reports, by_group)
 
-    capacity = spec.sites.capacity if rows.capacity is None else rows.capacity
-    if capacity is None or isinstance(capacity, str):
-        raise InputError(
-            "sites.capacity must be a whole number, or a list with one per site",
-            key="sites.capacity",
-        )
-    sites = Sites(rows.positions, capacity, ids=rows.ids, fill=spec.sites.fill)
+    sites = _sites(spec.sites, rows)
     cell = area.cell if area.bounded else _enclosing_cell(area, sites, users)
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
     integration = Integration(spec.integration.rule, steps)
-    catalog = _catalog(spec.catalog, folder, reports)
-    return Network(sites, catalog, cell, users, radio, integration), reports
+    catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
+    rules = build_rules(spec.rules, folder, sites.in_bytes, catalog)
+    return Network(sites, catalog, cell, users, radio, integration, rules=rules), reports
 
 
-def _check_combinations(spec: schema.ScenarioFile) -> None:
-    """Every key that is set must have an effect."""
-    measured = spec.radio.snr_table is not None
-    _one_of("sites", spec.sites, ["positions", "file", "hexagonal_rings"], optional=measured)
-    _one_of("sites", spec.sites, ["file", "ids"], optional=True)
-    _only_with("sites", spec.sites, [*_TABLE_KEYS, "merge"], ["file"])
-    _one_of("catalog", spec.catalog, ["zipf", "weights", "counts", "requests"])
-    _only_with("catalog", spec.catalog, ["zipf"], ["files"])
-    _only_with("catalog", spec.catalog, ["files"], ["zipf", "weights"])
-    _only_with("catalog", spec.catalog, ["ids"], ["weights"])
-    _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
-    _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
-    _one_of("users", spec.users, ["file", "positions"], optional=True)
-    _only_with("users", spec.users, ["weights"], ["positions"])
-    _only_with("users", spec.users, _TABLE_KEYS, ["file"])
-    _only_with("radio", spec.radio, [*_TABLE_KEYS, "quantity"], ["snr_table"])
-    if spec.integration.steps is not None and spec.integration.rule != "simpson":
-        raise InputError('integration.steps needs rule = "simpson"', key="integration.steps")
-
-    normalized, physical = _set(spec.radio, _NORMALIZED_KEYS), _set(spec.radio, _PHYSICAL_KEYS)
-    if normalized and physical:
+def _sites(spec: schema.SitesSection, rows: SiteRows) -> Sites:
+    if (given := spec.capacity_bytes) is not None:
+        in_bytes = given if rows.capacity is None else rows.capacity
+        return Sites(rows.positions, capacity_bytes=in_bytes, ids=rows.ids, fill=spec.fill)
+    capacity = spec.capacity if rows.capacity is None else rows.capacity
+    if capacity is None or isinstance(capacity, str):
         raise InputError(
-            f"radio.{physical[0]} belongs to a link budget and radio.{normalized[0]} to the "
-            "paper's normalised radio; the two cannot be mixed",
-            key=f"radio.{physical[0]}",
+            "sites.capacity must be a whole number, or a list with one per site; for bytes, use "
+            "capacity_bytes",
+            key="sites.capacity",
         )
-    if measured:
-        _check_budget(spec.radio, normalized + physical + _set(spec.radio, ["path_loss_exponent"]))
-    if measured and spec.users.model_fields_set:
-        raise InputError(
-            "users cannot be mixed with radio.snr_table, whose rows are the users", key="users"
-        )
-    in_metres = (physical and not measured) or isinstance(spec.cell.center, schema.Degrees)
-    if spec.cell.radius is None and in_metres:
-        raise InputError("cell.radius is missing; give it in metres", key="cell.radius")
-
-
-def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:
-    """Beside a table, exactly those keys must be given that turn its quantity into SNR."""
-    needed = QUANTITIES[radio.quantity].budget_keys
-    for key in given:
-        if key not in needed:
-            takers = [f'"{name}"' for name, one in QUANTITIES.items() if key in one.budget_keys]
-            hint = f", unless quantity is {' or '.join(takers)}" if takers else ""
-            raise InputError(
-                f"radio.{key} cannot be mixed with snr_table, which replaces it{hint}",
-                key=f"radio.{key}",
-            )
-    for key in needed:
-        if getattr(radio, key) is None:
-            raise InputError(
-                f'radio.{key} is missing; quantity = "{radio.quantity}" needs it to give an SNR',
-                key=f"radio.{key}",
-            )
-
-
-def _set(section: Section, keys: list[str]) -> list[str]:
-    return [key for key in keys if key in section.model_fields_set]
-
-
-def _one_of(name: str, section: Section, keys: list[str], optional: bool = False) -> None:
-    given = _set(section, keys)
-    if len(given) > 1:
-        raise InputError(
-            f"{name}.{given[1]} cannot be given together with {name}.{given[0]}",
-            key=f"{name}.{given[1]}",
-        )
-    if not given and not optional:
-        raise InputError(f"{name} needs one of {', '.join(keys)}", key=name)
-
-
-def _only_with(name: str, section: Section, keys: list[str], needed: list[str]) -> None:
-    if (given := _set(section, keys)) and not _set(section, needed):
-        raise InputError(
-            f"{name}.{given[0]} needs {' or '.join(needed)} beside it", key=f"{name}.{given[0]}"
-        )
+    return Sites(rows.positions, capacity, ids=rows.ids, fill=spec.fill)
 
 
 def _area(spec: schema.ScenarioFile) -> Area:
@@ -178,6 +100,7 @@ def _site_rows(
             sites,
             area,
             capacity=sites.capacity,
+            capacity_bytes=sites.capacity_bytes,
             power_column=power if isinstance(power, str) else None,
             merge=sites.merge,
         )
@@ -204,7 +127,7 @@ def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
 
 def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
     values = {key: getattr(spec, key) for key in spec.model_fields_set}
-    if not _set(spec, _PHYSICAL_KEYS):
+    if not has_link_budget(spec):
         return NormalizedRadio(**values)
     for field in fields(PhysicalRadio):
         if field.default is MISSING and field.name not in values:
@@ -244,7 +167,12 @@ def _budget_db(spec: schema.RadioSection, rows: SiteRows, site_count: int) -> np
 
 
 def _measured_radio(
-    spec: schema.RadioSection, folder: Path, area: Area, rows: SiteRows, reports: list[FileReport]
+    spec: schema.RadioSection,
+    folder: Path,
+    area: Area,
+    rows: SiteRows,
+    reports: list[FileReport],
+    by_group: bool,
 ) -> tuple[MeasuredRadio, Users]:
     from cachopt.io.readers.snr_table import read_snr_table
 
@@ -252,7 +180,7 @@ def _measured_radio(
     if rows.ids is None and rows.positions is not None:
         rows.ids = [str(number + 1) for number in range(len(rows.positions))]
     stated = QUANTITIES[spec.quantity] if "quantity" in spec.model_fields_set else None
-    table = read_snr_table(beside(folder, spec.snr_table), spec, area, rows.ids, stated)
+    table = read_snr_table(beside(folder, spec.snr_table), spec, area, rows.ids, stated, by_group)
     mean_snr_db = table.levels_db
     if stated and stated.budget_keys:
         mean_snr_db += _budget_db(spec, rows, len(table.site_ids))
@@ -263,37 +191,20 @@ def _measured_radio(
 
 
 def _users(
-    spec: schema.UsersSection, folder: Path, area: Area, reports: list[FileReport]
+    spec: schema.UsersSection, folder: Path, area: Area, reports: list[FileReport], by_group: bool
 ) -> Users | None:
     if spec.file is not None:
         from cachopt.io.readers.site_table import read_users
 
-        users, report = read_users(beside(folder, spec.file), spec, area)
+        users, report = read_users(beside(folder, spec.file), spec, area, by_group)
         reports.append(report)
         return users
     if spec.positions is None:
         return None
     _check_plane("users", spec.positions, area)
-    return Users(spec.positions, spec.weights)
-
-
-def _catalog(spec: schema.CatalogSection, folder: Path, reports: list[FileReport]) -> Catalog:
-    if spec.zipf is not None and spec.files is not None:
-        return Catalog.zipf(spec.files, spec.zipf)
-    if spec.weights is not None:
-        if spec.files not in (None, len(spec.weights)):
-            raise InputError(
-                f"catalog.files is {spec.files}, but {len(spec.weights)} have weights",
-                key="catalog.files",
-            )
-        return Catalog(spec.weights, spec.ids)
-
-    from cachopt.io.readers.popularity import read_counts, read_requests
-
-    path = beside(folder, spec.counts or spec.requests or "")
-    catalog, report = read_requests(path, spec) if spec.counts is None else read_counts(path, spec)
-    reports.append(report)
-    return catalog
+    return Users(
+        spec.positions, spec.weights, None if spec.groups is None else list(map(str, spec.groups))
+    )
 
 
 def _enclosing_cell(area: Area, sites: Sites, users: Users | None) -> Cell:

@@ -9,6 +9,7 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import TableOptions
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Bytes = int | float | str
 QuantityName = Literal["snr_db", "received_power_dbm", "path_loss_db", "path_gain", "path_gain_db"]
 
 
@@ -20,7 +21,8 @@ class SitesSection(TableOptions):
     hexagonal_rings: int | None = None
     ids: list[str] | None = None
     capacity: int | list[int] | str | None = None
-    fill: Literal["exact", "at-most"] = "exact"
+    capacity_bytes: Bytes | list[Bytes] | None = None
+    fill: Literal["exact", "at-most"] | None = None
     merge: bool = False
 
 
@@ -29,7 +31,10 @@ class CatalogSection(LogOptions):
 
     files: int | None = None
     zipf: float | None = None
-    weights: list[float] | None = None
+    weights: list[float] | dict[str, list[float]] | None = None
+    sizes: list[Bytes] | None = None
+    fronthaul: Literal["requests", "bytes"] = "requests"
+    by_group: bool = False
     ids: list[str] | None = None
     counts: str | None = None
     requests: str | None = None
@@ -51,6 +56,7 @@ class UsersSection(TableOptions):
     file: str | None = None
     positions: list[Pair] | None = None
     weights: list[float] | None = None
+    groups: list[str | int] | None = None
 
 
 class RadioSection(TableOptions):
@@ -74,6 +80,18 @@ class IntegrationSection(Section):
     steps: list[int] | None = None
 
 
+class CopiesEntry(Section):
+    item: str | int
+    sites: list[str | int] | None = None
+
+
+class RulesSection(Section):
+    current: str | dict[str, list[str | int]] | None = None
+    max_fetch: Bytes | None = None
+    pinned: list[CopiesEntry] = Field(default_factory=list)
+    forbidden: list[CopiesEntry] = Field(default_factory=list)
+
+
 class ScenarioFile(Section):
     format: int
     name: str | None = None
@@ -83,3 +101,4 @@ class ScenarioFile(Section):
     users: UsersSection = Field(default_factory=UsersSection)
     radio: RadioSection = Field(default_factory=RadioSection)
     integration: IntegrationSection = Field(default_factory=IntegrationSection)
+    rules: RulesSection = Field(default_factory=RulesSection)

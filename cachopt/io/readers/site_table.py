@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from cachopt._support.byte_sizes import is_byte_amount
 from cachopt.io.readers.area import Area, SiteRows
+from cachopt.io.readers.byte_columns import ByteColumn
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.totals import places_without_totals
-from cachopt.io.tables.columns import CAPACITY, COORDINATES, SITE_ID, WEIGHT, WEIGHT_LIKE
+from cachopt.io.tables.columns import CAPACITY, COORDINATES, GROUP, SITE_ID, WEIGHT, WEIGHT_LIKE
 from cachopt.io.tables.numbers import NumberColumn, read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice, held_bytes
@@ -28,16 +30,21 @@ def read_sites(
     area: Area,
     *,
     capacity: object,
+    capacity_bytes: object = None,
     power_column: str | None,
     merge: bool,
 ) -> tuple[SiteRows, FileReport]:
-    """The sites inside the cell. `capacity` is the scenario's value: text names a column."""
-    other_names = [name for name in (capacity, power_column) if isinstance(name, str)]
+    """The sites inside the cell. Of the scenario's capacities, text may name a column."""
+    is_column = isinstance(capacity_bytes, str) and not is_byte_amount(capacity_bytes)
+    bytes_column = str(capacity_bytes) if is_column else None
+    other_names = [name for name in (capacity, bytes_column, power_column) if isinstance(name, str)]
     table = Table(path, options, [*COORDINATES, SITE_ID, CAPACITY], other_names)
     columns = coordinate_columns(table, area)
     if (index := table.header.find(SITE_ID)) is not None:
         columns["id"] = index
-    if capacity is None or isinstance(capacity, str):
+    if bytes_column:
+        columns["capacity"] = table.header.locate(bytes_column, "capacity_bytes")
+    elif capacity_bytes is None and (capacity is None or isinstance(capacity, str)):
         index = (
             table.header.locate(capacity, "capacity") if capacity else table.header.find(CAPACITY)
         )
@@ -45,14 +52,16 @@ def read_sites(
             raise table.header.missing(CAPACITY, advice=", or set sites.capacity to a number")
         columns["capacity"] = index
     elif CAPACITY.candidates(table.header.names or []):
-        table.warn("its capacity column is unused, as sites.capacity is set")
+        key = "capacity" if capacity_bytes is None else "capacity_bytes"
+        table.warn(f"its capacity column is unused, as sites.{key} is set")
     if power_column:
         columns["power"] = table.header.locate(power_column)
 
     inside = place_rows(
         table, columns, _with_ids(places_without_totals(table, columns)), area, "site"
     )
-    rows = _merge_or_warn(table, _with_values(table, _held(table, inside)), merge)
+    in_bytes = ByteColumn(table, columns, "capacity") if bytes_column else None
+    rows = _merge_or_warn(table, _with_values(table, _held(table, inside), in_bytes), merge)
     if len(rows) > MAX_SITES:
         raise table.error(_too_many(rows, area, merge))
     sites = SiteRows(
@@ -64,10 +73,12 @@ def read_sites(
     return sites, table.report
 
 
-def read_users(path: Path, options: TableOptions, area: Area) -> tuple[Users, FileReport]:
+def read_users(
+    path: Path, options: TableOptions, area: Area, by_group: bool = False
+) -> tuple[Users, FileReport]:
     """The user positions inside the cell, with their weights if there is such a column."""
-    table = Table(path, options, [*COORDINATES, WEIGHT])
-    columns = coordinate_columns(table, area)
+    table = Table(path, options, [*COORDINATES, WEIGHT, *[GROUP] * by_group])
+    columns = coordinate_columns(table, area) | group_column(table, by_group)
     if (index := table.header.find(WEIGHT)) is not None:
         columns["weight"] = index
     elif "weight" not in options.columns and (
@@ -80,14 +91,33 @@ def read_users(path: Path, options: TableOptions, area: Area) -> tuple[Users, Fi
     inside = place_rows(table, columns, places_without_totals(table, columns), area, "user")
     kept: list[pl.DataFrame] = []
     for part in with_weights(table, columns, inside):
-        kept.append(part.rows.select("x", "y", "weight"))
+        kept.append(part.rows.select(pl.col("^(x|y|weight|group)$")))
         check_user_count(table, sum(map(len, kept)))
-    rows = pl.concat(kept)
-    return Users(rows.select("x", "y").to_numpy(), rows["weight"].to_numpy()), table.report
+    return users_of(pl.concat(kept)), table.report
+
+
+def group_column(table: Table, by_group: bool) -> dict[str, int]:
+    """The column of the users' groups, if the scenario has groups."""
+    if not by_group:
+        return {}
+    if (index := table.header.find(GROUP)) is None:
+        raise table.header.missing(GROUP, advice=", as the catalogue is by group")
+    return {"group": index}
+
+
+def users_of(rows: pl.DataFrame) -> Users:
+    """From `weight` and, where the rows have them, `x`, `y` and `group`."""
+    return Users(
+        rows.select("x", "y").to_numpy() if "x" in rows.columns else None,
+        rows["weight"].to_numpy(),
+        rows["group"].to_list() if "group" in rows.columns else None,
+    )
 
 
 def with_weights(table: Table, columns: dict[str, int], parts: Iterable[Slice]) -> Iterator[Slice]:
     """The rows with `weight` as numbers: 1 where the table has no such column."""
+    if "group" in columns:
+        parts = _refusing_no_group(table, parts)
     if "weight" not in columns:
         yield from (part._replace(rows=part.rows.with_columns(weight=1.0)) for part in parts)
         return
@@ -100,6 +130,12 @@ def with_weights(table: Table, columns: dict[str, int], parts: Iterable[Slice]) 
         yield part._replace(rows=rows)
     if not any_above_zero:
         raise table.error("no user in the cell has a weight above 0")
+
+
+def _refusing_no_group(table: Table, parts: Iterable[Slice]) -> Iterator[Slice]:
+    for part in parts:
+        table.refuse(part.rows, "group", part.rows["group"] == "", "is no group's name")
+        yield part
 
 
 def check_user_count(table: Table, count: int) -> None:
@@ -132,8 +168,12 @@ def _held(table: Table, parts: Iterable[Slice]) -> pl.DataFrame:
     return pl.concat(kept)
 
 
-def _with_values(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    if "capacity" in rows.columns:
+def _with_values(table: Table, rows: pl.DataFrame, in_bytes: ByteColumn | None) -> pl.DataFrame:
+    if in_bytes:
+        amounts = in_bytes.read(Slice(rows, is_first=True, is_last=True))
+        table.refuse(rows, "capacity", amounts.is_null(), "is not a number of bytes")
+        rows = rows.with_columns(capacity=amounts)
+    elif "capacity" in rows.columns:
         slots = read_numbers(table, rows, "capacity", "count")
         unusable = ((slots < 0) | (slots % 1 != 0) | (slots > MAX_COPIES)).fill_null(True)
         table.refuse(rows, "capacity", unusable, f"is not a whole number from 0 to {MAX_COPIES:,}")

@@ -76,7 +76,7 @@ class Grid:
 
     def number_positions(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the `number` of their position."""
-        keys = [key for key in ("user", "x", "y", "floor") if key in rows.columns]
+        keys = [key for key in ("user", "x", "y", "floor", "group") if key in rows.columns]
         new = rows.select(*keys, "weight").unique(keys, keep="first", maintain_order=True)
         if self.positions.width:
             seen = self.positions.join(new, keys, "semi")

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from cachopt.io.readers.area import Area
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.quantities import QUANTITIES, SNR, Quantity, mistaken_for_snr
-from cachopt.io.readers.site_table import check_user_count, with_weights
+from cachopt.io.readers.site_table import check_user_count, group_column, users_of, with_weights
 from cachopt.io.readers.snr_grid import Grid, check_site_count
 from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
 from cachopt.io.readers.totals import places_without_totals
-from cachopt.io.tables.columns import COORDINATES, SITE, USER, WEIGHT
+from cachopt.io.tables.columns import COORDINATES, GROUP, SITE, USER, WEIGHT
 from cachopt.io.tables.numbers import MISSING, NumberColumn
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice
@@ -52,15 +52,16 @@ def read_snr_table(
     area: Area,
     site_ids: list[str] | None,
     stated: Quantity | None = None,
+    by_group: bool = False,
 ) -> SnrTable:
     """Read a column per site, or a row per sample. The values are SNR in dB unless `stated`.
 
     Without `site_ids`, the sites are those that the table names.
     """
     quantity, options = stated or SNR, options.model_copy(update={"header": True})
-    roles = [*COORDINATES, USER, WEIGHT, SITE, FLOOR, quantity.role]
+    roles = [*COORDINATES, USER, WEIGHT, SITE, FLOOR, quantity.role, *[GROUP] * by_group]
     table = Table(path, options, roles, site_ids or ())
-    columns = coordinate_columns(table, area, required=False)
+    columns = coordinate_columns(table, area, required=False) | group_column(table, by_group)
     for role in (USER, WEIGHT):
         if (index := table.header.find(role)) is not None:
             columns[role.key] = index
@@ -73,8 +74,7 @@ def read_snr_table(
     _check_plausible(table, levels_db, stated)
     if unheard := int(np.isneginf(levels_db).all(axis=1).sum()):
         table.warn(f"{unheard:,} position(s) have no signal from any site")
-    positions = rows.select("x", "y").to_numpy() if "x" in rows.columns else None
-    return SnrTable(site_ids, Users(positions, rows["weight"].to_numpy()), levels_db, table.report)
+    return SnrTable(site_ids, users_of(rows), levels_db, table.report)
 
 
 def _read_wide(
@@ -98,7 +98,7 @@ def _read_wide(
     users: list[pl.DataFrame] = []
     levels = []
     for part in _users_in_cell(table, columns, parts, area):
-        users.append(part.rows.select(pl.col("^(x|y|weight)$")))
+        users.append(part.rows.select(pl.col("^(x|y|weight|group)$")))
         check_user_count(table, sum(map(len, users)))
         found = np.array([reader.read(part) for reader in readers])
         levels.append(np.where(np.isnan(found), -np.inf, found))

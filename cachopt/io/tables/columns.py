@@ -93,3 +93,5 @@ _TALLY = (
 )
 TALLY = Role("count", (_TALLY,))
 COUNT = Role("count", (f"{_TALLY} popularity weight probability share", "n"), is_required=True)
+SIZE = Role("size", ("size sizebytes filesize objectsize contentlength", "bytes"), "size filesize")
+GROUP = Role("group", ("group",), joiner="/")

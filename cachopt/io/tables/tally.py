@@ -28,7 +28,10 @@ _OVERSHOOT = 1.25  # how far past a limit the shards may seem before they are ad
 
 
 class Tally:
-    """Takes rows of `item`, `count` and `line`. Items of equal count rank by their first line."""
+    """Takes rows of `item`, `count` and `line`. Items of equal count rank by their first line.
+
+    Rows may also have `size`, of which the largest is kept, and `group`, which keeps them apart.
+    """
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -49,7 +52,7 @@ class Tally:
 
     def add(self, rows: pl.DataFrame) -> None:
         """Count these rows too."""
-        self._recent.append(rows.select("item", "count", "line"))
+        self._recent.append(rows.select(pl.col("^(item|count|line|size|group)$")))
         self._recent_bytes += held_bytes(self._recent[-1])
         if self._recent_bytes > 2 * IN_MEMORY_BYTES:
             self._recent = [_add_up(self._recent)]
@@ -59,8 +62,13 @@ class Tally:
             if self._items > _OVERSHOOT * MAX_FILES or self._id_bytes > _OVERSHOOT * MAX_ID_BYTES:
                 self._add_up_shards()
 
-    def catalog(self, unwanted_prefix: str = "") -> Catalog:
-        """The items by rank."""
+    def sums(self) -> Iterator[pl.DataFrame]:
+        """The added rows, in parts that each have all rows of their items."""
+        self._finish()
+        yield from self._recent
+        yield from (_load(file) for files in self._shards for file in files)
+
+    def _finish(self) -> None:
         if self._folder:
             self._spill()
             self._add_up_shards()
@@ -68,6 +76,10 @@ class Tally:
             self._recent = [_add_up(self._recent)]
             self._count_in(self._recent[0])
             self._check_limits()
+
+    def catalog(self, unwanted_prefix: str = "") -> Catalog:
+        """The items by rank."""
+        self._finish()
         counts = self._column("count")
         if not counts.any():
             raise self._source.error("has no item with a count above 0")
@@ -148,8 +160,10 @@ class Tally:
 
 
 def _add_up(parts: list[pl.DataFrame]) -> pl.DataFrame:
-    grouped = pl.concat(parts).group_by("item", maintain_order=True)
-    return grouped.agg(pl.col("count").sum(), pl.col("line").min())
+    rows = pl.concat(parts)
+    grouped = rows.group_by(pl.col("^(item|group)$"), maintain_order=True)
+    sums = grouped.agg(pl.col("count").sum(), pl.col("line").min(), pl.col("^size$").max())
+    return sums.select(rows.columns)
 
 
 def _load(file: Path, columns: list[str] | None = None) -> pl.DataFrame:

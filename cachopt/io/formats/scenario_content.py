@@ -1,0 +1,79 @@
+"""The sections of a scenario file that are about files: the catalogue and the rules."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from cachopt._support.byte_sizes import parse_bytes
+from cachopt.errors import InputError
+from cachopt.io.formats import scenario_schema as schema
+from cachopt.io.formats.placement_file import ItemsBySite, read_placements
+from cachopt.io.tables.reading import FileReport, beside
+from cachopt.model import Catalog, Rules
+
+
+def build_catalog(
+    spec: schema.CatalogSection, folder: Path, reports: list[FileReport], in_bytes: bool
+) -> Catalog:
+    """The catalogue. A table's sizes and groups are read only if the scenario uses them."""
+    sizes = None if spec.sizes is None else list(map(_size, spec.sizes))
+    if spec.zipf is not None and spec.files is not None:
+        return Catalog.zipf(spec.files, spec.zipf, sizes=sizes, fronthaul=spec.fronthaul)
+    if spec.weights is not None:
+        catalog = Catalog(spec.weights, spec.ids, sizes=sizes, fronthaul=spec.fronthaul)
+        if spec.files not in (None, len(catalog)):
+            raise InputError(
+                f"catalog.files is {spec.files}, but {len(catalog)} have weights",
+                key="catalog.files",
+            )
+        return catalog
+
+    from cachopt.io.readers.item_details import Details
+    from cachopt.io.readers.popularity import read_counts, read_requests
+
+    path = beside(folder, spec.counts or spec.requests or "")
+    details = Details(size=in_bytes or spec.fronthaul == "bytes", group=spec.by_group)
+    if spec.counts is None:
+        catalog, report = read_requests(path, spec, details=details)
+    else:
+        catalog, report = read_counts(path, spec, details)
+    catalog.fronthaul = spec.fronthaul
+    reports.append(report)
+    return catalog
+
+
+def build_rules(spec: schema.RulesSection, folder: Path, in_bytes: bool, catalog: Catalog) -> Rules:
+    """The rules, with the current placement read from its file."""
+    max_fetch: Any = spec.max_fetch
+    if in_bytes and max_fetch is not None:
+        max_fetch = parse_bytes("rules.max_fetch", max_fetch)
+    elif isinstance(max_fetch, str):
+        raise InputError(
+            "rules.max_fetch must be a number of copies, as the capacities are not in bytes",
+            key="rules.max_fetch",
+        )
+    current = _read(beside(folder, spec.current)) if isinstance(spec.current, str) else spec.current
+    listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
+    rules = Rules(current, max_fetch, *listed)
+    held = list({item for items in (rules.current or {}).values() for item in items})
+    if unknown := int((catalog.ranks(held) < 0).sum()):
+        doubt = "; are the ids alike?" if unknown == len(held) else ""
+        logging.getLogger("cachopt").warning(
+            f"{unknown:,} of the {len(held):,} items of rules.current are not in the catalogue, "
+            f"and count as never requested{doubt}"
+        )
+    return rules
+
+
+def _size(given: schema.Bytes) -> float:
+    return parse_bytes("catalog.sizes", given) if isinstance(given, str) else given
+
+
+def _read(path: Path) -> ItemsBySite:
+    if len(placements := read_placements(path)) > 1:
+        raise InputError(
+            f"rules.current: {path} is a front of {len(placements)} placements; choose one with "
+            "`cachopt pick`, or use placement.csv (the knee)",
+            key="rules.current",
+        )
+    return placements[0]

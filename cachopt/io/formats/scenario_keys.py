@@ -1,0 +1,106 @@
+"""Which keys of a scenario file go together."""
+
+from cachopt._support.schema import Section
+from cachopt.errors import InputError
+from cachopt.io.formats import scenario_schema as schema
+from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.quantities import QUANTITIES
+from cachopt.io.tables.reading import TableOptions
+
+_TABLE_KEYS = list(TableOptions.model_fields)
+_LOG_KEYS = [key for key in LogOptions.model_fields if key not in _TABLE_KEYS]
+_NORMALIZED_KEYS = ["total_snr_db", "edge_loss_db"]
+_PHYSICAL_KEYS = [
+    "transmit_power_dbm",
+    "noise_power_dbm",
+    "reference_loss_db",
+    "reference_distance_m",
+    "min_distance_m",
+]
+
+
+def has_link_budget(radio: schema.RadioSection) -> bool:
+    """Whether the radio is given in physical units."""
+    return bool(_set(radio, _PHYSICAL_KEYS))
+
+
+def check_combinations(spec: schema.ScenarioFile) -> None:
+    """Every key that is set must have an effect."""
+    measured = spec.radio.snr_table is not None
+    _one_of("sites", spec.sites, ["positions", "file", "hexagonal_rings"], optional=measured)
+    _one_of("sites", spec.sites, ["file", "ids"], optional=True)
+    _only_with("sites", spec.sites, [*_TABLE_KEYS, "merge"], ["file"])
+    _one_of("catalog", spec.catalog, ["zipf", "weights", "counts", "requests"])
+    _only_with("catalog", spec.catalog, ["zipf"], ["files"])
+    _only_with("catalog", spec.catalog, ["files"], ["zipf", "weights"])
+    _only_with("catalog", spec.catalog, ["ids"], ["weights"])
+    _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
+    _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
+    _one_of("sites", spec.sites, ["capacity", "capacity_bytes"], optional=True)
+    _only_with("catalog", spec.catalog, ["sizes"], ["zipf", "weights"])
+    if spec.catalog.by_group and not isinstance(spec.catalog.weights, dict):
+        _only_with("catalog", spec.catalog, ["by_group"], ["counts", "requests"])
+    _one_of("users", spec.users, ["file", "positions"], optional=True)
+    _only_with("users", spec.users, ["weights", "groups"], ["positions"])
+    _only_with("users", spec.users, _TABLE_KEYS, ["file"])
+    _only_with("radio", spec.radio, [*_TABLE_KEYS, "quantity"], ["snr_table"])
+    if spec.integration.steps is not None and spec.integration.rule != "simpson":
+        raise InputError('integration.steps needs rule = "simpson"', key="integration.steps")
+
+    normalized, physical = _set(spec.radio, _NORMALIZED_KEYS), _set(spec.radio, _PHYSICAL_KEYS)
+    if normalized and physical:
+        raise InputError(
+            f"radio.{physical[0]} belongs to a link budget and radio.{normalized[0]} to the "
+            "paper's normalised radio; the two cannot be mixed",
+            key=f"radio.{physical[0]}",
+        )
+    if measured:
+        _check_budget(spec.radio, normalized + physical + _set(spec.radio, ["path_loss_exponent"]))
+    if measured and spec.users.model_fields_set:
+        raise InputError(
+            "users cannot be mixed with radio.snr_table, whose rows are the users", key="users"
+        )
+    in_metres = (physical and not measured) or isinstance(spec.cell.center, schema.Degrees)
+    if spec.cell.radius is None and in_metres:
+        raise InputError("cell.radius is missing; give it in metres", key="cell.radius")
+
+
+def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:
+    """Beside a table, exactly those keys must be given that turn its quantity into SNR."""
+    needed = QUANTITIES[radio.quantity].budget_keys
+    for key in given:
+        if key not in needed:
+            takers = [f'"{name}"' for name, one in QUANTITIES.items() if key in one.budget_keys]
+            hint = f", unless quantity is {' or '.join(takers)}" if takers else ""
+            raise InputError(
+                f"radio.{key} cannot be mixed with snr_table, which replaces it{hint}",
+                key=f"radio.{key}",
+            )
+    for key in needed:
+        if getattr(radio, key) is None:
+            raise InputError(
+                f'radio.{key} is missing; quantity = "{radio.quantity}" needs it to give an SNR',
+                key=f"radio.{key}",
+            )
+
+
+def _set(section: Section, keys: list[str]) -> list[str]:
+    return [key for key in keys if key in section.model_fields_set]
+
+
+def _one_of(name: str, section: Section, keys: list[str], optional: bool = False) -> None:
+    given = _set(section, keys)
+    if len(given) > 1:
+        raise InputError(
+            f"{name}.{given[1]} cannot be given together with {name}.{given[0]}",
+            key=f"{name}.{given[1]}",
+        )
+    if not given and not optional:
+        raise InputError(f"{name} needs one of {', '.join(keys)}", key=name)
+
+
+def _only_with(name: str, section: Section, keys: list[str], needed: list[str]) -> None:
+    if (given := _set(section, keys)) and not _set(section, needed):
+        raise InputError(
+            f"{name}.{given[0]} needs {' or '.join(needed)} beside it", key=f"{name}.{given[0]}"
+        )

@@ -1,0 +1,73 @@
+"""Columns of bytes, whose unit may stand in the header or beside each value."""
+
+import re
+
+import polars as pl
+
+from cachopt._support.byte_sizes import parse_bytes
+from cachopt.errors import InputError
+from cachopt.io.tables.numbers import NumberColumn, read_numbers
+from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.source import Source
+from cachopt.io.tables.table import Table
+from cachopt.model.limits import MAX_BYTES
+
+_UNIT = r"(?i)\s*([kmgtp]i?b|[kmgt]|b|bytes?)$"
+_UNIT_IN_NAME = re.compile(
+    r"(?:[\W_]|(?<=[a-z])(?=[A-Z]))(?i:([kmgtp])(i?|ilo|ega|iga|era)(b|bytes?|bits?)|bits?)\W*$"
+)
+
+
+def bytes_per_unit(source: Source, key: str) -> int:
+    """What one counts for in a column with a name such as "size (MB)" or "cache_gb"."""
+    if not (match := _UNIT_IN_NAME.search(label := source.report.columns.get(key, ""))):
+        return 1
+    prefix, middle, unit = match.groups("")
+    if not prefix or unit.lower().startswith("bit") or (prefix.isupper() and unit == "b"):
+        raise source.error(f"column {label} could be in bits; give bytes, with a unit such as MB")
+    return parse_bytes(key, f"1 {prefix.upper()}{'i' * (middle.lower() == 'i')}B")
+
+
+class ByteColumn:
+    """Reads the slices of a column as whole bytes, null where the value is missing."""
+
+    def __init__(self, table: Table, columns: dict[str, int], key: str) -> None:
+        self._table, self._key = table, key
+        table.report.columns[key] = table.header.label(columns[key])
+        self._unit_bytes = bytes_per_unit(table, key)
+        self._numbers = NumberColumn(
+            table, columns, key, "any" if self._unit_bytes > 1 else "count"
+        )
+
+    def read(self, part: Slice) -> pl.Series:
+        """Anything but a number of bytes from 0 up is an error."""
+        table, key, rows = self._table, self._key, part.rows
+        units = rows[key].str.extract(rf"\d{_UNIT}")
+        if units.is_null().all():
+            numbers, unit_bytes = self._numbers.read(part), pl.Series([self._unit_bytes])
+        else:
+            known = {unit: _bytes_in(unit) for unit in units.drop_nulls().unique()}
+            is_doubtful = units.is_in([unit for unit in known if known[unit] is None])
+            cause = "has an unclear unit; write B, kB, MB, GB, TB, KiB, MiB, GiB or TiB"
+            table.refuse(rows, key, is_doubtful, cause)
+            unit_bytes = units.replace_strict(
+                known, default=self._unit_bytes, return_dtype=pl.Int64
+            )
+            bare = rows[key].str.replace(_UNIT, "").zip_with(units.is_not_null(), rows[key])
+            numbers = read_numbers(table, rows.with_columns(bare), key)
+        amounts = numbers * unit_bytes
+        table.refuse(rows, key, amounts < 0, "is negative")
+        table.refuse(rows, key, amounts > MAX_BYTES, f"is above the limit of {MAX_BYTES:.0e} bytes")
+        is_split = (unit_bytes == 1) & (numbers % 1 != 0)
+        table.refuse(
+            rows, key, is_split, "is not a whole number of bytes; write its unit, as in 1.5 MB"
+        )
+        return amounts.round().cast(pl.Int64)
+
+
+def _bytes_in(unit: str) -> int | None:
+    """None for a doubtful unit: 4Mb may be bits, and 4K may be 4,000 bytes or 4,096."""
+    try:
+        return parse_bytes("unit", f"1 {unit}") if "b" in unit.lower() else None
+    except InputError:
+        return None
