@@ -11,12 +11,10 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
-from cachopt._support.schema import validate
 from cachopt.api.placement_input import PlacementLike, as_placement
+from cachopt.api.traffic import Drawn, Replayed, read_log
 from cachopt.errors import InputError
-from cachopt.io.readers.logs.options import LogOptions
-from cachopt.model import Catalog, Network, Placement, Score
-from cachopt.model.holders import HolderSets
+from cachopt.model import Network, Score
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
 from cachopt.scenario import PathLike, scenario_to_score
 
@@ -32,7 +30,8 @@ class Simulation:
     outage : float
         The share of the trials that failed.
     fronthaul : float
-        The share of the requests for files that no site holds. In a replay it is counted exactly.
+        The share of the requests, or of their bytes, for files that no site holds. In a replay it
+        is counted exactly.
     outage_interval : pair of float
         The 95% Wilson interval of `outage`.
     fronthaul_interval : pair of float
@@ -137,31 +136,22 @@ def simulate(
     network = scenario_to_score(scenario)
     check_can_be_drawn(network)
     ranked, rng = as_placement(network, placement), np.random.default_rng(seed)
-    replay: dict[str, Any] = {}
+    traffic: Drawn | Replayed
     if requests is None:
         if reading:
             raise InputError("options for reading need a request log to read")
-        sets, ends = ranked.holders, network.catalog.popularity.cumsum()[ranked.edges[1:] - 1]
+        traffic = Drawn(network.catalog, ranked, rng)
     else:
         with watching(progress):
-            log = _read_log(Path(requests), reading or {}, network.catalog)
-        sets, counts, replay = _replayed(network, ranked, log)
-        ends, total = counts.cumsum(), replay["requests"]
-        trials = total * math.ceil(trials / total)
-        # A stride with no factor in common visits each request once a pass, and in a mixed order.
-        stride = next(
-            n for n in range(round(0.618 * total), 2 * total + 1) if math.gcd(n, total) == 1
-        )
+            traffic = Replayed(network, ranked, read_log(Path(requests), reading or {}, network))
+        trials = traffic.total * math.ceil(trials / traffic.total)
 
     channel, counted = Channel(network, rng), (0, 0, 0)
     try:
         for first, count in chunks(network, trials):
-            if requests is None:
-                drawn = rng.random(count) * ends[-1]
-            else:
-                drawn = (first * stride % total + np.arange(count) * stride) % total
-            holders = sets[np.searchsorted(ends[:-1], drawn, side="right")]
-            failed, missed = channel.count_outages(holders), int(np.count_nonzero(holders == 0))
+            served = traffic.next(first, count)
+            failed = channel.count_outages(*served)
+            missed = traffic.count_misses(served) if isinstance(traffic, Drawn) else 0
             counted = (first + count, counted[1] + failed, counted[2] + missed)
             progress("simulating", counted[0] / trials)
     except KeyboardInterrupt:
@@ -170,19 +160,21 @@ def simulate(
         logging.getLogger("cachopt").warning(f"interrupted after {counted[0]:,} trials")
 
     done, failed, missed = counted
-    fronthaul = missed / done if requests is None else float(counts[sets == 0].sum() / total)
+    if isinstance(traffic, Drawn):
+        fronthaul, interval, figures = missed / done, wilson_interval(missed, done), {}
+    else:
+        fronthaul, figures = traffic.fronthaul, traffic.figures
+        interval = fronthaul, fronthaul
     return Simulation(
-        outage=failed / done,
-        fronthaul=fronthaul,
-        outage_interval=wilson_interval(failed, done),
-        fronthaul_interval=wilson_interval(missed, done)
-        if requests is None
-        else (fronthaul, fronthaul),
-        analytic=network.evaluator.score(ranked),
-        trials=done,
-        seed=seed,
-        interrupted=done < trials,
-        **replay,
+        failed / done,
+        fronthaul,
+        wilson_interval(failed, done),
+        interval,
+        network.evaluator.score(ranked),
+        done,
+        seed,
+        done < trials,
+        **figures,
     )
 
 
@@ -192,35 +184,3 @@ def wilson_interval(events: int, trials: int) -> tuple[float, float]:
 
     low, high = binomtest(events, trials).proportion_ci(method="wilson")
     return float(low), float(high)
-
-
-def _read_log(path: Path, reading: Mapping[str, Any], planned: Catalog) -> Catalog:
-    from cachopt.io.readers.popularity import read_requests
-
-    # A plan for several hosts has them in its ids, even if this log has only one of them.
-    top_ids = planned.ids(np.arange(min(len(planned), 100)))
-    with_host = any(item.find("/") > 0 and "://" not in item.partition("?")[0] for item in top_ids)
-    log, report = read_requests(path, validate(LogOptions, dict(reading)), with_host)
-    report.log()
-    return log
-
-
-def _replayed(
-    network: Network, placement: Placement, log: Catalog
-) -> tuple[HolderSets, np.ndarray, dict[str, Any]]:
-    """The holder sets that the log's requests meet, how many meet each, and figures on the log."""
-    ranks = network.catalog.ranks(log.ids(np.arange(len(log))))
-    unseen = ranks < 0
-    if unseen.all():
-        logging.getLogger("cachopt").warning(
-            "no item of the log is in the scenario; are the ids alike?"
-        )
-    holders = np.where(unseen, np.uint64(0), placement.holders_at(np.maximum(ranks, 0)))
-    sets, position = np.unique(holders, return_inverse=True)
-    counts = np.bincount(position, log.weights).astype(np.int64)
-    figures = {
-        "requests": int(counts.sum()),
-        "unseen_requests": int(log.weights[unseen].sum()),
-        "unseen_items": int(unseen.sum()),
-    }
-    return sets, counts, figures

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cachopt.errors import InputError
 from cachopt.model import subclasses
 from cachopt.model.catalog import Catalog
+from cachopt.model.geometry import Users
 from cachopt.model.network import Network
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio
 
@@ -39,35 +40,50 @@ def check_can_be_drawn(network: Network) -> None:
     raise InputError(f"simulate draws users, requests and fading, and cannot follow {cause}")
 
 
+class _UserDraw:
+    """Finds a user within each request's group. Group g's users share the range from g to g + 1."""
+
+    def __init__(self, users: Users, groups: list[str]) -> None:
+        self._order, self._edges = np.arange(len(users)), users.shares.cumsum()[:-1]
+        if users.groups is not None:
+            number = {name: at for at, name in enumerate(groups)}
+            group = np.array([number[name] for name in users.groups])
+            self._order = np.argsort(group, kind="stable")
+            within = users.shares / np.bincount(group, users.shares)[group]
+            self._edges = within[self._order].cumsum()[:-1]
+
+    def __call__(self, groups: NDArray[np.intp] | int, uniform: np.ndarray) -> NDArray[np.intp]:
+        return self._order[np.searchsorted(self._edges, groups + uniform, side="right")]
+
+
 class Channel:
     """Serves requests to random users over random fading."""
 
     def __init__(self, network: Network, rng: Generator) -> None:
         self._network, self._rng = network, rng
         self._bits = np.uint64(1) << np.arange(len(network.sites), dtype=np.uint64)[:, None]
-        users = network.users
-        self._user_edges = None if users is None else users.shares.cumsum()[:-1]
+        self._users = None if network.users is None else _UserDraw(network.users, network.groups)
         self._asks_the_radio = subclasses.has_own_methods(network, "radio")
 
-    def count_outages(self, holders: NDArray[np.uint64]) -> int:
-        """How many requests fail, given the holder set of each one's file."""
+    def count_outages(self, holders: NDArray[np.uint64], groups: NDArray[np.intp] | int = 0) -> int:
+        """How many requests fail, given the holder set of each one's file and its group."""
         sending = ((holders & self._bits) != 0) | (holders == 0)  # (sites, requests)
-        above_db = self._mean_snr_db(len(holders)) - self._network.radio.threshold_db
+        above_db = self._mean_snr_db(len(holders), groups) - self._network.radio.threshold_db
         received = np.exp(np.minimum(above_db, 1000) * (np.log(10) / 10))
         received *= self._rng.standard_exponential(received.shape)
         return int(np.count_nonzero((received * sending).sum(axis=0) < 1))
 
-    def _mean_snr_db(self, count: int) -> NDArray[np.float64]:
+    def _mean_snr_db(self, count: int, groups: NDArray[np.intp] | int) -> NDArray[np.float64]:
         network, rng = self._network, self._rng
         radio, cell = network.radio, network.cell
-        if self._user_edges is None:
+        if self._users is None:
             radius, angle = (
                 cell.radius * np.sqrt(rng.random(count)),
                 rng.uniform(0, 2 * np.pi, count),
             )
             x, y = cell.center[0] + radius * np.cos(angle), cell.center[1] + radius * np.sin(angle)
         else:
-            users = np.searchsorted(self._user_edges, rng.random(count), side="right")
+            users = self._users(groups, rng.random(count))
             if isinstance(radio, MeasuredRadio):
                 return radio.mean_snr_db[users].T
             assert network.users is not None

@@ -1,0 +1,129 @@
+"""The requests that `simulate` serves: drawn from the catalogue, or replayed from a log."""
+
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.schema import validate
+from cachopt.errors import InputError
+from cachopt.io.readers.logs.options import LogOptions
+from cachopt.model import Catalog, Network, Placement
+from cachopt.model.holders import HolderSets
+
+
+class Requests(NamedTuple):
+    """For each request, the sites that hold its file and the number of its user's group."""
+
+    holders: HolderSets
+    groups: NDArray[np.intp]
+
+
+class _Classes:
+    """Requests are alike if they meet the same holders and come from the same group."""
+
+    def __init__(self, sets: HolderSets, amounts: NDArray[Any]) -> None:
+        self._sets, self._groups, self.ends = sets, amounts.shape[1], amounts.ravel().cumsum()
+
+    def at(self, places: NDArray[Any]) -> Requests:
+        """The requests at these places in the line of all of them."""
+        which = np.searchsorted(self.ends[:-1], places, side="right")
+        return Requests(self._sets[which // self._groups], which % self._groups)
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Requests:
+        """Each by its class's share."""
+        return self.at(rng.random(count) * self.ends[-1])
+
+
+class Drawn:
+    """Independent requests, by the catalogue's weights."""
+
+    def __init__(self, catalog: Catalog, placement: Placement, rng: np.random.Generator) -> None:
+        self._rng, starts = rng, placement.edges[:-1]
+        requests = (
+            catalog.popularity[:, None] if catalog.group_weights is None else catalog.group_weights
+        )
+        self._requests = _Classes(placement.holders, np.add.reduceat(requests, starts))
+        self._bytes = None
+        if catalog.fronthaul == "bytes" and catalog.sizes is not None:
+            sent = np.add.reduceat(catalog.weights * catalog.sizes, starts)
+            self._bytes = _Classes(placement.holders, sent[:, None])
+
+    def next(self, first: int, count: int) -> Requests:
+        """The requests of `count` trials."""
+        return self._requests.drawn(count, self._rng)
+
+    def count_misses(self, requests: Requests) -> int:
+        """How many of as many requests, or of as many random bytes, cross the fronthaul.
+
+        Weighing each request by its size would leave the estimate to a few very large files.
+        """
+        if self._bytes is not None:
+            requests = self._bytes.drawn(len(requests.holders), self._rng)
+        return int(np.count_nonzero(requests.holders == 0))
+
+
+class Replayed:
+    """A log's requests. `fronthaul` is counted exactly, and `figures` describe the log."""
+
+    def __init__(self, network: Network, placement: Placement, log: Catalog) -> None:
+        ranks = network.catalog.ranks(log.ids(np.arange(len(log))))
+        if (unseen := ranks < 0).all():
+            logging.getLogger("cachopt").warning(
+                "no item of the log is in the scenario; are the ids alike?"
+            )
+        holders = np.where(unseen, np.uint64(0), placement.holders_at(np.maximum(ranks, 0)))
+        sets, position = np.unique(holders, return_inverse=True)
+        counts = [np.bincount(position, own) for own in _counts_by_group(network, log)]
+        self._requests = _Classes(sets, np.column_stack(counts).astype(np.int64))
+        self.total = total = int(self._requests.ends[-1])
+        # A stride with no factor in common visits each request once a pass, and in a mixed order.
+        self._stride = next(
+            n for n in range(round(0.618 * total), 2 * total + 1) if math.gcd(n, total) == 1
+        )
+        sent = log.weights
+        if network.catalog.fronthaul == "bytes" and log.sizes is not None:
+            sent = sent * log.sizes
+        self.fronthaul = float(sent[holders == 0].sum() / sent.sum())
+        self.figures = {
+            "requests": total,
+            "unseen_requests": int(log.weights[unseen].sum()),
+            "unseen_items": int(unseen.sum()),
+        }
+
+    def next(self, first: int, count: int) -> Requests:
+        """The requests of `count` trials, from trial number `first` on."""
+        start = first * self._stride % self.total
+        return self._requests.at((start + np.arange(count) * self._stride) % self.total)
+
+
+def read_log(path: Path, reading: Mapping[str, Any], network: Network) -> Catalog:
+    """A log's counts, read as the scenario's own were. Known items keep their planned sizes."""
+    from cachopt.io.readers.item_details import Details
+    from cachopt.io.readers.popularity import read_requests
+
+    planned, options = network.catalog, validate(LogOptions, dict(reading))
+    # A plan for several hosts has them in its ids, even if this log has only one of them.
+    top_ids = planned.ids(np.arange(min(len(planned), 100)))
+    with_host = any(item.find("/") > 0 and "://" not in item.partition("?")[0] for item in top_ids)
+    details = Details(network.sites.in_bytes or planned.fronthaul == "bytes", bool(network.groups))
+    log, report = read_requests(path, options, with_host, details, planned)
+    report.log()
+    if planned.fronthaul == "bytes" and log.sizes is None:
+        raise InputError(
+            f"{path}: has new items but no column of the size, which fronthaul in bytes needs"
+        )
+    for name in [name for name in log.groups if name not in network.groups][:1]:
+        raise InputError(f"{path}: group {name!r} has requests but no user in the scenario")
+    return log
+
+
+def _counts_by_group(network: Network, log: Catalog) -> list[NDArray[np.float64]]:
+    if log.group_weights is None:
+        return [log.weights]
+    own = dict(zip(log.groups, log.group_weights.T, strict=True))
+    return [own.get(name, np.zeros(len(log))) for name in network.groups]
