@@ -1,8 +1,13 @@
 """`diff`: what the sites must do to get from one placement to another."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from cachopt.api.placement_input import PlacementLike, as_ids
+from cachopt.io.formats.placement_file import stored_scenario
+from cachopt.model import Catalog
+from cachopt.scenario import scenario_from_record
 
 
 class SiteChange(NamedTuple):
@@ -58,3 +63,21 @@ def diff(old: PlacementLike, new: PlacementLike) -> dict[str, SiteChange]:
         evict = [item for item in had if item not in has]
         changes[site] = SiteChange(fetch, evict, len(has) - len(fetch))
     return changes
+
+
+def stored_catalogs(paths: Sequence[Path]) -> list[Catalog]:
+    """The catalogues with sizes of those placement files that are results."""
+    records = filter(None, map(stored_scenario, paths))
+    return [
+        scenario_from_record(one).catalog for one in records if "sizes" in one.get("catalog", ())
+    ]
+
+
+def sizes_of(items: list[str], catalogs: Sequence[Catalog]) -> list[int | None]:
+    """Each item's bytes in the first of the catalogues that has it, or None."""
+    found: list[int | None] = [None] * len(items)
+    for catalog in reversed(catalogs):
+        for at, rank in enumerate(catalog.ranks(items)):
+            if rank >= 0 and catalog.sizes is not None:
+                found[at] = int(catalog.sizes[rank])
+    return found

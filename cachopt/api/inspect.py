@@ -1,5 +1,6 @@
 """What was understood of a scenario, before any search."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     dict
         What ``cachopt inspect --json`` prints. "files" has the columns and rows taken from each
         data file. "name", "cell", "sites", "fill", "users", "radio" and "catalog" describe the
-        network. "baselines", "eta0" and "outage_range" give first scores, and "warnings" lists
+        network, and so do "groups" and "rules" where it has any.
+        "baselines", "eta0" and "outage_range" give first scores, and "warnings" lists
         what looks like a mistake.
 
     Raises
@@ -51,6 +53,11 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     alone = evaluator.outage.of_few(site_bits(len(sites)))
     least = float(evaluator.outage.of_few(0))
     most = float(alone[sites.capacity > 0].max(initial=least))
+    if scenario.groups:  # each group may get its own worst site
+        by_group = evaluator.by_group.of_few(
+            np.append(site_bits(len(sites))[sites.capacity > 0], np.uint64(0))
+        )
+        most = float(catalog.request_shares.sum(axis=0) @ by_group.max(axis=1))
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {
         "name": scenario.name,
@@ -67,9 +74,10 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         ],
         "cell": {"radius": cell.radius, "center": cell.center.tolist(), "anchor": cell.anchor},
         "sites": [
-            {"id": name, "x": x, "y": y, "capacity": int(slots), "outage_alone": float(outage)}
-            for name, (x, y), slots, outage in zip(
-                sites.ids, positions, sites.capacity, alone, strict=True
+            {"id": name, "x": x, "y": y, "capacity": room, "outage_alone": float(outage)}
+            | ({"capacity": None, "capacity_bytes": room} if sites.in_bytes else {})
+            for name, (x, y), room, outage in zip(
+                sites.ids, positions, sites.capacity.tolist(), alone, strict=True
             )
         ],
         "fill": sites.fill,
@@ -79,7 +87,10 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
             "files": len(catalog),
             "fitted_zipf": fitted_zipf(catalog),
             "most_popular": catalog.ids(np.arange(min(5, len(catalog)))),
+            **_sizes(scenario),
         },
+        **_groups(scenario),
+        **_rules(scenario),
         "baselines": {
             name: evaluator.score(scheme(scenario))._asdict()
             for name, scheme in (("mpc", mpc), ("lcd", lcd), ("lb-lcd", lb_lcd))
@@ -88,6 +99,38 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         "outage_range": [least, most],
         "warnings": _warnings(scenario, least, most),
     }
+
+
+def _sizes(network: Network) -> dict[str, Any]:
+    if (sizes := network.catalog.sizes) is None:
+        return {}
+    facts = {"bytes": int(sizes.sum()), "largest_bytes": int(sizes.max())}
+    if network.sites.in_bytes:
+        facts["larger_than_every_cache"] = int((sizes > network.sites.capacity.max()).sum())
+    return facts | {"fronthaul": network.catalog.fronthaul}
+
+
+def _groups(network: Network) -> dict[str, Any]:
+    if network.users is None or not network.groups:
+        return {}
+    users, shares = Counter(network.users.groups), network.catalog.request_shares.sum(axis=0)
+    return {
+        "groups": [
+            {"name": name, "users": users[name], "share": float(share)}
+            for name, share in zip(network.groups, shares, strict=True)
+        ]
+    }
+
+
+def _rules(network: Network) -> dict[str, Any]:
+    if not (rules := network.rules):
+        return {}
+    current = None if rules.current is None else sum(map(len, rules.current.values()))
+    copies = {
+        kind: int(np.bitwise_count(getattr(network.feasibility, kind)).sum())
+        for kind in ("pinned", "forbidden")
+    }
+    return {"rules": {"current_copies": current, "max_fetch": rules.max_fetch, **copies}}
 
 
 def fitted_zipf(catalog: Catalog) -> float | None:

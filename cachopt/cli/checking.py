@@ -22,6 +22,7 @@ def evaluate(
     from cachopt.io.formats import versions
     from cachopt.io.formats.placement_file import read_placements
     from cachopt.scenario import Scenario
+    from cachopt.scenario.wording import amount_in_words
 
     with terminal.working():
         loaded = Scenario.load(scenario)
@@ -43,11 +44,11 @@ def evaluate(
         views.show_solution(solutions[0])
     else:
         names = ["outage", "fronthaul", "objective"][: 2 if eta is None else 3]
-        rows = [
-            [str(number), *(share(getattr(one, name)) for name in names)]
-            for number, one in enumerate(solutions, 1)
-        ]
-        terminal.print_table([["point", *names], *rows], "rrrr")
+        rows = [["point", *names, *["fetched"] * (loaded.rules.current is not None)]]
+        for number, one in enumerate(solutions, 1):
+            fetched = [] if one.fetched is None else [amount_in_words(loaded, one.fetched)]
+            rows.append([str(number), *(share(getattr(one, name)) for name in names), *fetched])
+        terminal.print_table(rows, "rrrrr")
 
 
 def simulate(
@@ -108,32 +109,39 @@ def diff(
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row per change.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    scenario: Annotated[
+        str | None, Option(metavar="FILE", help="Take sizes from it; a result brings its own.")
+    ] = None,
 ) -> None:
     """List what each site must fetch and evict."""
     from cachopt.api.diff import diff as changes_between
-    from cachopt.cli import terminal
+    from cachopt.api.diff import sizes_of, stored_catalogs
+    from cachopt.cli import terminal, views
+    from cachopt.errors import InputError
     from cachopt.io.atomic import check_writable
     from cachopt.io.formats.export import write_csv
+    from cachopt.scenario import Scenario
 
     with terminal.working():
         changes = changes_between(old, new)
+        catalogs = [Scenario.load(scenario).catalog] if scenario else stored_catalogs([new, old])
+        if catalogs and catalogs[0].sizes is None:
+            raise InputError(f"{scenario}: uses no sizes of files")
+        moves = {
+            (site, action): dict(zip(items, sizes_of(items, catalogs), strict=True))
+            for site, change in changes.items()
+            for action, items in (("fetch", change.fetch), ("evict", change.evict))
+        }
         if out:
             check_writable([out], overwrite)
-            rows = (
-                (site, action, item)
-                for site, change in changes.items()
-                for action in ("fetch", "evict")
-                for item in getattr(change, action)
-            )
-            write_csv(out, ["site", "action", "item"], rows)
+            header = ["site", "action", "item", "bytes"][: 4 if catalogs else 3]
+            rows = ((*move, *one)[: len(header)] for move in moves for one in moves[move].items())
+            write_csv(out, header, rows)
+    sites = {site: change._asdict() for site, change in changes.items()}
+    for (site, action), sizes in moves.items() if catalogs else ():
+        sites[site][f"{action}_bytes"] = sum(filter(None, sizes.values()))
+        sites[site][f"{action}_unsized"] = list(sizes.values()).count(None)
     if as_json:
-        terminal.print_json({"sites": {site: change._asdict() for site, change in changes.items()}})
-        return
-    for site, change in changes.items():
-        terminal.say(
-            f"{site}: fetch {len(change.fetch):,}, evict {len(change.evict):,}, keep "
-            f"{change.kept:,}"
-        )
-        for action, items in (("fetch", change.fetch), ("evict", change.evict)):
-            if items and not out:
-                terminal.say(f"  {action}: {', '.join(items)}")
+        terminal.print_json({"sites": sites})
+    else:
+        views.show_changes(sites, with_items=not out)

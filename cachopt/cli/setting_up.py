@@ -54,6 +54,8 @@ def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
                 terminal.say(
                     f"  {entry['name']:<15} {entry.get('error') or entry['summary']}{origin}"
                 )
+                if heading == "optimizers" and entry.get("supported_features") == []:
+                    terminal.say(" " * 18 + "Not for sizes, groups or rules.")
                 rows = [
                     [
                         name,

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted, printable, share, weight
 from cachopt.cli.terminal import print_table, say
 from cachopt.fronts import pareto
 from cachopt.runs.result import Result, Solution
 from cachopt.runs.verdict import gap_in_words, verdict
+from cachopt.scenario.wording import features_in_words, fetched_in_words
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
@@ -19,10 +21,8 @@ def show_result(result: Result, out: str | None) -> None:
     """A solution with its placement, or a front, beside the baselines."""
     scenario = result.scenario
     method = "" if result.method == result.optimizer else f" ({result.method})"
-    say(
-        f"{scenario.name}: {counted(len(scenario.sites), 'site')}, "
-        f"{counted(len(scenario.catalog), 'file')}"
-    )
+    size = [counted(len(scenario.sites), "site"), counted(len(scenario.catalog), "file")]
+    say(f"{scenario.name}: {', '.join(size + features_in_words(scenario))}")
     say(
         f"{result.optimizer}{method}, seed {result.seed}: "
         f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
@@ -63,6 +63,26 @@ def show_solution(solution: Solution, result: Result | None = None) -> None:
     _show_placement(solution)
 
 
+def show_changes(sites: dict[str, dict[str, Any]], with_items: bool) -> None:
+    """What `diff` found, with the bytes where sizes are known."""
+
+    def amount(change: dict[str, Any], action: str) -> str:
+        text = f"{action} {len(change[action]):,}"
+        if f"{action}_bytes" not in change:
+            return text
+        unsized = change[f"{action}_unsized"]
+        rest = f", and {unsized:,} of unknown size" if unsized else ""
+        return f"{text} ({in_words(change[f'{action}_bytes'])}{rest})"
+
+    for site, change in sites.items():
+        say(
+            f"{site}: {amount(change, 'fetch')}, {amount(change, 'evict')}, keep {change['kept']:,}"
+        )
+        for action in ("fetch", "evict"):
+            if change[action] and with_items:
+                say(f"  {action}: {', '.join(change[action])}")
+
+
 def show_inspection(facts: dict[str, Any]) -> None:
     """What `inspect_scenario` found."""
     cell, catalog = facts["cell"], facts["catalog"]
@@ -96,6 +116,7 @@ def show_inspection(facts: dict[str, Any]) -> None:
             ["Catalogue", f"{counted(catalog['files'], 'file')}; fitted Zipf exponent {zipf}"],
             ["Most popular", _some(catalog["most_popular"], catalog["files"])],
             ["Sites", f"{len(facts['sites'])}, fill {facts['fill']}"],
+            *_wider_rows(facts),
         ]
     )
     say()
@@ -103,10 +124,19 @@ def show_inspection(facts: dict[str, Any]) -> None:
     for site in facts["sites"]:
         decimals = 1 if cell["radius"] >= 100 else 3
         x, y = ("–" if site[axis] is None else f"{site[axis]:z.{decimals}f}" for axis in "xy")
-        rows.append(
-            [printable(site["id"], 40), x, y, f"{site['capacity']:,}", share(site["outage_alone"])]
+        capacity = (
+            in_words(site["capacity_bytes"])
+            if site["capacity"] is None
+            else f"{site['capacity']:,}"
         )
+        rows.append([printable(site["id"], 40), x, y, capacity, share(site["outage_alone"])])
     print_table(rows, "lrrrr")
+    if groups := facts.get("groups"):
+        say()
+        rows = [
+            [printable(one["name"], 40), f"{one['users']:,}", share(one["share"])] for one in groups
+        ]
+        print_table([["group", "positions", "share of requests"], *rows], "lrr")
     say()
     baselines = [
         [name.upper(), *map(share, score.values())] for name, score in facts["baselines"].items()
@@ -115,6 +145,26 @@ def show_inspection(facts: dict[str, Any]) -> None:
     say(f"LB-LCD is at least as good as MPC up to η0 = {weight(facts['eta0'], 6)}.")
     for warning in facts["warnings"]:
         say(f"warning: {warning}")
+
+
+def _wider_rows(facts: dict[str, Any]) -> list[list[str]]:
+    catalog, rules, rows = facts["catalog"], facts.get("rules"), []
+    if "bytes" in catalog:
+        sizes = (
+            f"{in_words(catalog['bytes'])} in all, the largest {in_words(catalog['largest_bytes'])}"
+        )
+        if too_large := catalog.get("larger_than_every_cache"):
+            sizes += f"; {too_large:,} fit in no cache"
+        rows += [["Sizes", sizes], ["Fronthaul", f"a share of the {catalog['fronthaul']}"]]
+    if rules:
+        limit, in_bytes = rules["max_fetch"], facts["sites"][0]["capacity"] is None
+        fetch = "any" if limit is None else in_words(limit) if in_bytes else f"{limit:,}"
+        if rules["current_copies"] is not None:
+            rows.append(["Copies now", f"{rules['current_copies']:,}; max_fetch {fetch}"])
+        rows.append(
+            ["Rules", f"copies pinned: {rules['pinned']:,}; forbidden: {rules['forbidden']:,}"]
+        )
+    return rows
 
 
 def _show_front(result: Result) -> None:
@@ -138,17 +188,21 @@ def _show_front(result: Result) -> None:
 
 
 def _show_placement(solution: Solution) -> None:
-    scenario, rows = solution.scenario, [["site", "files", "held, the most popular first"]]
+    scenario, held = solution.scenario, solution.bytes_held
+    rows = [["site", "files", *["bytes"] * bool(held), "held, the most popular first"]]
     for index, site in enumerate(scenario.sites.ids):
         ranks = solution.ranked.ranks_at(index)
-        rows.append(
-            [
-                printable(site, 40),
-                f"{len(ranks):,}",
-                _some(scenario.catalog.ids(ranks[:_ITEMS_SHOWN]), len(ranks)),
-            ]
-        )
-    print_table(rows, "lr")
+        first = _some(scenario.catalog.ids(ranks[:_ITEMS_SHOWN]), len(ranks))
+        size = [in_words(held[site])] if held else []
+        rows.append([printable(site, 40), f"{len(ranks):,}", *size, first])
+    print_table(rows, "lrr" if held else "lr")
+    if by_group := solution.group_outage:
+        say()
+        rows = [[printable(name, 40), share(outage)] for name, outage in by_group.items()]
+        print_table([["group", "outage"], *rows], "lr")
+    if (fetched := solution.fetched) is not None:
+        say()
+        say(f"It fetches {fetched_in_words(scenario, fetched)}.")
 
 
 def _some(first: list[str], total: int) -> str:

@@ -6,7 +6,8 @@ from cachopt._support.options import Probability
 from cachopt.problem import CachingProblem
 
 Window = Annotated[
-    Literal["head", "all"], "the files to work on: the paper's first L', or the whole catalogue"
+    Literal["head", "all"],
+    "the files to work on: the most popular that the caches could hold, or the whole catalogue",
 ]
 Chance = Annotated[Probability, "the chance that it is applied to a child"]
 

@@ -63,7 +63,8 @@ def plot_front(ax: Axes, result: Result) -> Axes:
         ax.plot(
             *knee, "D", color=style.BLACK, fillstyle="none", markersize=9, mew=1.6, label="knee"
         )
-    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL)
+    unit = result.scenario.catalog.fronthaul
+    ax.set(xlabel=style.OUTAGE, ylabel=f"{style.FRONTHAUL_USAGE} (share of {unit})")
     style.legend_above(ax, 4)
     return ax
 

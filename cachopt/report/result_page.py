@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
+from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import printable, share, weight
 from cachopt.fronts import pareto
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
 from cachopt.runs.result import Result, Solution
 from cachopt.runs.verdict import gap_in_words, verdict
+from cachopt.scenario.wording import amount_in_words, features_in_words, fetched_in_words
 
 _FIRST_ITEMS = 5
 
@@ -63,6 +65,8 @@ def write_result_page(result: Result, folder: Path) -> None:
         result=result,
         scenario=scenario,
         chosen=chosen,
+        features=features_in_words(scenario),
+        capacities=[amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()],
         verdict=verdict(result),
         figures=figures,
         why_no_map=why_no_map,
@@ -91,7 +95,19 @@ def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> d
         "held": placement.loads().tolist(),
         "hits": plot_data.served_shares(solution).round(4).tolist(),
         "first": [[item_ids.setdefault(item, len(item_ids)) for item in own] for own in first],
-    }
+    } | _details(solution)
+
+
+def _details(solution: Solution) -> dict[str, Any]:
+    """Bytes, fetches and groups, for those scenarios that have them."""
+    details: dict[str, Any] = {}
+    if held := solution.bytes_held:
+        details["bytes"] = list(map(in_words, held.values()))
+    if (fetched := solution.fetched) is not None:
+        details["fetched"] = fetched_in_words(solution.scenario, fetched)
+    if by_group := solution.group_outage:
+        details["groups"] = list(map(share, by_group.values()))
+    return details
 
 
 def _best_for(result: Result) -> dict[int, dict[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt.report import study_plots, style
 from cachopt.report.pages import write_page
-from cachopt.report.study_tables import summary_cells
+from cachopt.report.study_tables import detail_cells, summary_cells
 from cachopt.study import findings
 from cachopt.study.analysis import Case, Comparison
 
@@ -21,6 +21,7 @@ def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -
                 "case": case,
                 "verdict": findings.case_verdict(case),
                 "table": summary_cells(case),
+                "details": detail_cells(case),
                 "figures": _figures(case),
             }
         )

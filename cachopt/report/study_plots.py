@@ -51,7 +51,7 @@ def plot_fronts(ax: Axes, case: Case) -> Axes:
             rasterized=len(points) > 300,
             **look,
         )
-    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL)
+    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL_USAGE)
     style.legend_above(ax, 4)
     return ax
 
@@ -76,7 +76,7 @@ def plot_attainment(ax: Axes, case: Case) -> Axes:
         surface = moocore.eaf(np.concatenate(fronts), sets=runs, percentiles=[50])[:, :2]
         surface = surface[np.argsort(surface[:, 0])]
         ax.plot(*surface.T, drawstyle="steps-post", label=name, **_line(index, case, len(surface)))
-    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL)
+    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL_USAGE)
     style.legend_above(ax, 4)
     return ax
 

@@ -1,12 +1,17 @@
 """A comparison's tables: as cells for people, as CSV and as LaTeX."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import latex, percent, share
 from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
-from cachopt.study.analysis import RUN_COLUMNS, Case, Comparison, Row
+from cachopt.study.analysis import DETAIL_COLUMNS, RUN_COLUMNS, Case, Comparison, Row
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv", "summary.tex")
 
@@ -35,9 +40,27 @@ def summary_cells(case: Case) -> list[list[str]]:
     return table
 
 
+def detail_cells(case: Case) -> list[list[str]]:
+    """Each optimizer's median fetches, bytes and worst group; empty if the runs have none."""
+    formats: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "fetched": ("Fetched", "{:,.0f}".format),
+        "bytes_held": ("Held by all sites", lambda size: in_words(round(size))),
+        "worst_group_outage": ("Outage of the worst group", share),
+    }
+    runs = [row for rows in case.rows.values() for row in rows]
+    if not (keys := [key for key in formats if runs and all(key in row for row in runs)]):
+        return []
+    return [["Optimizer", *(formats[key][0] for key in keys)]] + [
+        [name, *(formats[key][1](np.median(case.values(name, key))) for key in keys)]
+        for name in case.rows
+    ]
+
+
 def write_tables(comparison: Comparison, folder: Path) -> None:
     """Write TABLE_FILES."""
-    write_csv(folder / "runs.csv", RUN_COLUMNS, (row.values() for row in comparison.runs))
+    runs = comparison.runs
+    columns = [*RUN_COLUMNS, *(key for key in DETAIL_COLUMNS if any(key in row for row in runs))]
+    write_csv(folder / "runs.csv", columns, (map(row.get, columns) for row in runs))
     _write_rows(
         folder / "summary.csv",
         [row for case in comparison.cases for row in findings.case_summary(case)],

@@ -27,7 +27,8 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
 
 OUTAGE = "Outage probability"
-FRONTHAUL = "Fronthaul usage (share of requests)"
+FRONTHAUL_USAGE = "Fronthaul usage"
+FRONTHAUL = f"{FRONTHAUL_USAGE} (share of requests)"
 OBJECTIVE = "Objective: η · outage + (1 − η) · fronthaul"
 EVALUATIONS = "Evaluations (placements scored)"
 

@@ -18,6 +18,7 @@ from cachopt.io.formats.placement_file import RESULT_FILE, write_placement
 from cachopt.io.formats.versions import RESULT
 from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
+from cachopt.model.holders import weighted_counts
 from cachopt.model.precision import is_below
 from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
 
@@ -43,7 +44,7 @@ class Solution:
     outage : float
         The share of requests that fail because the signal is too weak.
     fronthaul : float
-        The share of requests for files that no site holds.
+        The share of requests, or of their bytes, for files that no site holds.
     objective : float or None
         η · outage + (1 − η) · fronthaul, if there is a weight η.
     lower_bound : float or None
@@ -65,6 +66,36 @@ class Solution:
     def placement(self) -> dict[str, list[str]]:
         """Each site's id with the ids of the files it holds."""
         return self.scenario.placement_to_ids(self.ranked)
+
+    @property
+    def bytes_held(self) -> dict[str, int] | None:
+        """Each site's id with the bytes that it holds. It is None if the files have no sizes."""
+        sites, sizes = self.scenario.sites, self.scenario.catalog.sizes
+        if sizes is None:
+            return None
+        held = weighted_counts(self.ranked.by_file(), sizes, len(sites))
+        return dict(zip(sites.ids, held.tolist(), strict=True))
+
+    @property
+    def fetched(self) -> int | None:
+        """What is new beside the current placement: copies or, if the capacities are, bytes.
+
+        It is None if the scenario has no current placement.
+        """
+        if self.scenario.rules.current is None:
+            return None
+        return int(self.scenario.feasibility.fetched(self.ranked.by_file()))
+
+    @property
+    def group_outage(self) -> dict[str, float] | None:
+        """Each group's name with the share of its own requests that fail.
+
+        It is None without groups, or if the scenario has classes of your own.
+        """
+        if not self.scenario.groups or not is_plain(self.scenario):
+            return None
+        outage = self.scenario.evaluator.group_outage(self.ranked)
+        return dict(zip(self.scenario.groups, outage.tolist(), strict=True))
 
     @property
     def gap(self) -> float | None:
@@ -105,7 +136,8 @@ class Solution:
         dict
             The scores that it has, and "placement" by id.
         """
-        names = ("outage", "fronthaul", "objective", "lower_bound", "gap", "placement")
+        names = ["outage", "fronthaul", "objective", "lower_bound", "gap"]
+        names += ["fetched", "bytes_held", "group_outage", "placement"]
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

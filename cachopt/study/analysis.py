@@ -24,6 +24,8 @@ RUN_COLUMNS = (
     "hypervolume", "igd_plus", "epsilon", "outage", "fronthaul", "points", "status",
     "error", "file",
 )  # fmt: skip
+# runs.csv has these too if any run does. They describe the solution, or a front's knee.
+DETAIL_COLUMNS = ("fetched", "bytes_held", "worst_group_outage")
 _CHECKPOINTS = 40
 
 Row = dict[str, Any]
@@ -228,7 +230,7 @@ def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> 
             continue
         points, trace = np.array(record["points"]), np.array(record["trace"])
         row |= {key: record[key] for key in ("evaluations", "seconds")}
-        row |= {"status": "ok", "points": len(points)}
+        row |= {"status": "ok", "points": len(points)} | _details(record)
         if case.eta is None:
             row |= {
                 "hypervolume": hypervolume(points, case.scale),
@@ -254,6 +256,17 @@ def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> 
         _add_distances(case, np.reshape(bound.get("points", []), (-1, 2)))
     case.pairs = statistics.compare_samples(case.losses())
     return rows
+
+
+def _details(record: Record) -> Row:
+    values = (
+        record.get("fetched"),
+        sum(record["bytes_held"].values()) if "bytes_held" in record else None,
+        max(record.get("group_outage", {}).values(), default=None),
+    )
+    return {
+        key: value for key, value in zip(DETAIL_COLUMNS, values, strict=True) if value is not None
+    }
 
 
 def _add_distances(case: Case, exact_points: NDArray[np.float64]) -> None:

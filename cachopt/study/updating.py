@@ -12,6 +12,7 @@ from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
 from cachopt.fronts.indicators import REFERENCE_POINT, Scale
+from cachopt.scenario.wording import features_in_words
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack
@@ -152,6 +153,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
                 "fingerprint": one.fingerprint,
                 "sites": len(one.scenario.sites),
                 "files": len(one.scenario.catalog),
+                "features": features_in_words(one.scenario),
                 "scale": asdict(Scale.of(one.scenario)),
                 "reference_point": REFERENCE_POINT,
             }

@@ -23,6 +23,7 @@ from cachopt.study.code.workspace import UserCode, Workspace
 from cachopt.study.records import Record
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
+_DETAILS = ("fetched", "bytes_held", "group_outage")
 
 # The registry, the BLAS limit and the global generators belong to the whole process.
 _one_at_a_time = threading.Lock()
@@ -101,6 +102,7 @@ def _run(job: Job, scenario: Scenario) -> Record:
     result = run.execute(Limits(job.evaluations, job.time_limit))
     if result.stopped == "interrupted":
         return {"error": "the worker was interrupted"}
+    knee = result.knee()
     return {
         "evaluations": result.evaluations,
         "seconds": result.seconds,
@@ -108,7 +110,8 @@ def _run(job: Job, scenario: Scenario) -> Record:
         "notes": result.notes,
         "versions": result.versions | _library_versions(),
         "points": result.scores.tolist(),
-        "placement": result.knee().placement,
+        "placement": knee.placement,
+        **{key: value for key in _DETAILS if (value := getattr(knee, key)) is not None},
         "bounds": sorted(result.bounds.items()),
         "trace": result.trace,
     }

@@ -6,8 +6,13 @@ function showFigures(point) {
   for (const id of ["outage", "fronthaul", "distinct"]) byId(id).textContent = point[id];
   byId("eta").textContent = point.eta ?? "none: it lies between weighted-sum optima";
   byId("gap").textContent = point.gap ?? "–";
+  if (point.fetched) byId("fetched").textContent = point.fetched;
+  point.groups?.forEach((outage, group) => {
+    byId("groups").tBodies[0].rows[group].cells[1].textContent = outage;
+  });
   [...byId("sites").tBodies[0].rows].forEach((row, site) => {
-    row.cells[2].textContent = point.held[site].toLocaleString("en");
+    row.cells[2].textContent = point.held[site].toLocaleString("en") +
+      (point.bytes ? ` (${point.bytes[site]})` : "");
     row.cells[4].textContent = (100 * point.hits[site]).toFixed(1) + "%";
     row.cells[5].replaceChildren(...point.first[site].map((item) =>
       Object.assign(document.createElement("span"), { className: "item", textContent: data.items[item] })));

@@ -1,0 +1,38 @@
+"""A scenario's sizes, groups and rules in words, for the terminal and the pages."""
+
+from cachopt._support.byte_sizes import in_words
+from cachopt._support.text import counted
+from cachopt.model import Network
+
+
+def amount_in_words(network: Network, amount: int) -> str:
+    """A capacity or a number of fetches, in the network's unit."""
+    return in_words(amount) if network.sites.in_bytes else f"{amount:,}"
+
+
+def fetched_in_words(network: Network, fetched: int) -> str:
+    """As in "12 copies, of at most 20"."""
+    limit = network.rules.max_fetch
+    unit = "" if network.sites.in_bytes else " copy" if fetched == 1 else " copies"
+    most = "" if limit is None else f", of at most {amount_in_words(network, limit)}"
+    return f"{amount_in_words(network, fetched)}{unit}{most}"
+
+
+def features_in_words(network: Network) -> list[str]:
+    """A phrase for each thing that the network has beyond the paper's model."""
+    catalog, rules, phrases = network.catalog, network.rules, []
+    if catalog.sizes is not None:
+        phrases.append(f"{in_words(int(catalog.sizes.sum()))} of files")
+    if network.sites.in_bytes:
+        phrases.append(f"{in_words(int(network.sites.capacity.sum()))} of cache")
+    if catalog.fronthaul == "bytes":
+        phrases.append("fronthaul as a share of the bytes")
+    if network.groups:
+        phrases.append(f"{counted(len(network.groups), 'group')} of users")
+    if rules.max_fetch is not None:
+        unit = "fetched" if network.sites.in_bytes else "new copies"
+        phrases.append(f"at most {amount_in_words(network, rules.max_fetch)} {unit}")
+    for kind, listed in (("pinned", rules.pinned), ("forbidden", rules.forbidden)):
+        if listed:
+            phrases.append(counted(len({one.item for one in listed}), f"{kind} file"))
+    return phrases

@@ -1,0 +1,110 @@
+"""Simulating, storing and showing sizes, groups and rules."""
+
+import csv
+import json
+
+import pytest
+from wider_model import solved_by_brute_force
+
+from cachopt import InputError, Result, Scenario, compare, inspect_scenario, simulate, solve
+from cachopt.io.formats.scenario_record import fingerprint
+from support import ROOT, cachopt
+
+LOG = "url,status,size,group\n" + "/a,200,700,e\n" * 3 + "/b,200,20,w\n/b,304,0,w\n/c,200,90,w\n"
+SCENARIO = """
+[sites]
+positions = [[-0.5, 0], [0.5, 0]]
+capacity_bytes = 720
+[users]
+positions = [[0.6, 0.3], [-0.6, 0.5], [-0.1, -0.9]]
+groups = ["e", "w", "w"]
+[catalog]
+requests = "log.csv"
+by_group = true
+fronthaul = "bytes"
+[rules]
+current = { 1 = ["/c"], 2 = ["/a"] }
+max_fetch = 40
+"""
+PLAN = {"1": ["/b"], "2": ["/a", "/b"]}
+
+
+@pytest.fixture
+def path(write):
+    write("log.csv", LOG)
+    return write("scenario.toml", SCENARIO)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_simulation_agrees_with_the_plain_model(seed):
+    scenario, plain, _ = solved_by_brute_force(seed)
+    placement = solve(scenario, 0.4, "random").solutions[0].placement
+    found = simulate(scenario, placement, trials=200_000)
+    assert (found.outage, found.fronthaul) == pytest.approx(plain.score(placement), abs=0.005)
+
+
+def test_replaying_the_planning_log_gives_the_planned_figures(path):
+    found = simulate(path, PLAN, requests=path.with_name("log.csv"), trials=200_000)
+    assert found.fronthaul == pytest.approx(90 / (2100 + 40 + 90)) == found.analytic.fronthaul
+    assert found.outage == pytest.approx(found.analytic.outage, abs=0.005)
+
+
+def test_a_replay_sizes_known_items_as_planned_and_new_ones_by_the_log(path, write):
+    later = write("later.csv", "url,status,size,group\n/a,304,0,w\n/new,200,300,e\n")
+    assert simulate(path, PLAN, requests=later, trials=10).fronthaul == pytest.approx(0.3)
+    with pytest.raises(InputError, match="no column of the size"):
+        simulate(path, PLAN, requests=write("later.csv", "url,group\n/a,w\n/new,e\n"))
+    with pytest.raises(InputError, match="group 'x' has requests but no user"):
+        simulate(path, PLAN, requests=write("later.csv", "url,group\n/a,x\n"))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_result_opens_with_all_of_its_data(seed, tmp_path):
+    scenario, plain, _ = solved_by_brute_force(seed)
+    result = solve(scenario, 0.4, "greedy")
+    result.save(tmp_path / "result.json")
+    opened = Result.load(tmp_path)
+    assert fingerprint(opened.scenario) == fingerprint(scenario)
+    assert opened.scenario.features == scenario.features
+    assert opened.to_dict() == result.to_dict()
+    if scenario.rules.current is not None:
+        assert opened.solutions[0].fetched == plain.fetched(opened.solutions[0].placement)
+
+
+def test_inspect_gives_bytes_groups_and_rules(path):
+    facts = inspect_scenario(path)
+    assert (facts["sites"][0]["capacity_bytes"], facts["catalog"]["bytes"]) == (720, 810)
+    assert facts["groups"] == [
+        {"name": "e", "users": 1, "share": pytest.approx(0.5)},
+        {"name": "w", "users": 2, "share": pytest.approx(0.5)},
+    ]
+    assert facts["rules"] == {"current_copies": 2, "max_fetch": 40, "pinned": 0, "forbidden": 0}
+
+
+def test_the_commands_show_bytes_groups_and_fetches(path, write, tmp_path):
+    shown = cachopt("solve", path, "--eta", 0.9, "--out", tmp_path / "new").stdout
+    assert "It fetches 40 B, of at most 40 B." in shown
+    stored = json.loads((tmp_path / "new/result.json").read_text())["solutions"][0]
+    assert (stored["fetched"], stored["bytes_held"]) == (40, {"1": 20, "2": 720})
+    assert sum(stored["group_outage"].values()) / 2 == pytest.approx(stored["outage"])
+    old = write("old.csv", "site,item\n1,/c\n2,/a\n2,/gone\n")
+    shown = cachopt("diff", old, tmp_path / "new").stdout
+    assert "2: fetch 1 (20 B), evict 1 (0 B, and 1 of unknown size), keep 1" in shown
+
+
+def test_a_study_lists_fetches_bytes_and_the_worst_group(path, tmp_path):
+    study = {"scenarios": [str(path)], "optimizers": ["greedy", "exact"], "seeds": 1, "eta": 0.9}
+    compare(study | {"evaluations": 100}, out=tmp_path / "study", jobs=1)
+    rows = list(csv.DictReader((tmp_path / "study/runs.csv").read_text("utf-8-sig").splitlines()))
+    best = solve(path, 0.9).solutions[0]
+    assert (rows[1]["fetched"], rows[1]["bytes_held"]) == ("40", "740")
+    assert float(rows[1]["worst_group_outage"]) == pytest.approx(max(best.group_outage.values()))
+    assert "Outage of the worst group" in (tmp_path / "study/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "feature"),
+    [("library", "capacity-bytes"), ("districts", "groups"), ("refresh", "max-fetch")],
+)
+def test_the_suite_has_a_scenario_of_each_kind(name, feature):
+    assert feature in Scenario.load(ROOT / f"problems/{name}.toml").features
