@@ -161,7 +161,9 @@ class Tally:
 
 def _add_up(parts: list[pl.DataFrame]) -> pl.DataFrame:
     rows = pl.concat(parts)
-    grouped = rows.group_by(pl.col("^(item|group)$"), maintain_order=True)
+    # Keeping the order is slower, and matters only to the last digit of a sum of floats.
+    in_order = rows["count"].dtype.is_float()
+    grouped = rows.group_by(pl.col("^(item|group)$"), maintain_order=in_order)
     sums = grouped.agg(pl.col("count").sum(), pl.col("line").min(), pl.col("^size$").max())
     return sums.select(rows.columns)
 
