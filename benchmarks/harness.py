@@ -1,18 +1,23 @@
 """Timing commands and functions, and the rows that a benchmark prints."""
 
+import compileall
+import io
 import json
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 CACHOPT = str(Path(sys.executable).with_name("cachopt"))
+RELEASE = "5e6ba30"  # version 0.1.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,23 @@ def timed(*command: object) -> Finished:
         seconds = time.perf_counter() - started
         output.seek(0, os.SEEK_SET)
         return Finished(seconds, int(usage.read()) / 1024, output.read())
+
+
+def beside_release(folder: Path, *arguments: object, pairs: int = 5) -> tuple[float, list[float]]:
+    """A command's median seconds, and its time as a share of the release's in each pair of runs."""
+    if not (released := folder / "release").exists():
+        root = Path(__file__).parents[1]
+        archive = subprocess.check_output(
+            ["git", "archive", "--format=zip", RELEASE, "cachopt"], cwd=root
+        )
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
+        compileall.compile_dir(released, quiet=1)
+    command = [sys.executable, "-P", "-m", "cachopt", *arguments]
+    runs = [
+        (timed(*command).seconds, timed("env", f"PYTHONPATH={released}", *command).seconds)
+        for _ in range(pairs)
+    ]
+    return statistics.median(now for now, _ in runs), [now / before for now, before in runs]
 
 
 def fastest(

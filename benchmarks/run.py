@@ -1,4 +1,4 @@
-"""Measure cachopt against its targets: python benchmarks/run.py [GROUP ...] [--melbourne FILE]."""
+"""Measure cachopt against its targets: python benchmarks/run.py [GROUP ...] [OPTIONS]."""
 
 import argparse
 import functools
@@ -9,18 +9,24 @@ from pathlib import Path
 import commands
 import kernels
 import quality
+import wider
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help="by default, all")
     parser.add_argument("--melbourne", type=Path, help="the Melbourne scenario, if you have it")
+    parser.add_argument("--nasa", type=Path, help="the NASA scenario, if you have it")
     arguments = parser.parse_args()
     groups = {
         "exact": commands.exact,
         "everyday": commands.everyday,
         "melbourne": functools.partial(commands.melbourne, scenario=arguments.melbourne),
         "logs": commands.logs,
+        "wider": wider.synthetic,
+        "nasa": functools.partial(wider.nasa, scenario=arguments.nasa),
+        "fetches": functools.partial(wider.fetches, scenario=arguments.melbourne),
+        "plain": wider.plain,
         "workers": commands.workers,
         "heuristics": quality.heuristics,
         "random": quality.random_cases,

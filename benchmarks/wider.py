@@ -1,0 +1,153 @@
+"""Sizes, groups and rules, as whole commands."""
+
+import json
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from harness import (
+    CACHOPT,
+    Finished,
+    Row,
+    beside_release,
+    gap_or_nan,
+    hexagonal_file,
+    percent,
+    timed,
+)
+
+
+def _solve(scenario: Path, optimizer: str = "auto") -> Finished:
+    return timed(CACHOPT, "solve", scenario, "--eta", 0.4, "--optimizer", optimizer, "--json")
+
+
+def _gap_row(case: str, scenario: Path, gap: float, seconds: int, gigabytes: int = 0) -> Row:
+    run, greedy = _solve(scenario), _solve(scenario, "greedy")
+    return Row(
+        f"`auto`, {case}, η = 0.4",
+        f"gap {gap:.2%}, {seconds} s" + f", {gigabytes} GB" * bool(gigabytes),
+        f"gap {percent(run.gap, 4)}; {run.cost}",
+        run.gap <= gap and run.seconds < seconds and run.megabytes < 1000 * (gigabytes or np.inf),
+        run.beside(greedy, "`greedy`"),
+    )
+
+
+def _in_disc(rng: np.random.Generator, count: int) -> np.ndarray:
+    radius, angle = np.sqrt(rng.random(count)), rng.uniform(0, 2 * np.pi, count)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+
+
+def _million_sizes(folder: Path, rng: np.random.Generator) -> Path:
+    ranks, sizes = np.arange(1, 10**6 + 1), np.ceil(rng.lognormal(11, 1.5, 10**6)).astype(int)
+    pl.DataFrame({"item": ranks, "count": ranks**-0.8, "size": sizes}).write_csv(
+        folder / "sized.csv"
+    )
+    path = folder / "sized.toml"
+    path.write_text(
+        f"[sites]\nhexagonal_rings = 1\ncapacity_bytes = {sizes.sum() // 100}\n"
+        '[catalog]\ncounts = "sized.csv"\n'
+    )
+    return path
+
+
+def _six_groups(folder: Path, rng: np.random.Generator) -> Path:
+    users, ranks = _in_disc(rng, 300), np.tile(np.arange(1, 5001), 6)
+    sector = (np.arctan2(*users.T) % (2 * np.pi) // (np.pi / 3)).astype(int)
+    pl.DataFrame({"x": users[:, 0], "y": users[:, 1], "group": sector}).write_csv(
+        folder / "users.csv"
+    )
+    counts = ranks**-0.8 * rng.lognormal(0, 1, len(ranks))
+    tastes = {"item": ranks, "group": np.repeat(np.arange(6), 5000), "count": counts}
+    pl.DataFrame(tastes).write_csv(folder / "tastes.csv")
+    path = folder / "groups.toml"
+    path.write_text(
+        f"[sites]\npositions = {_in_disc(rng, 13).tolist()}\ncapacity = 100\n"
+        '[users]\nfile = "users.csv"\n[catalog]\ncounts = "tastes.csv"\nby_group = true\n'
+    )
+    return path
+
+
+def synthetic(folder: Path) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    yield _gap_row("7 sites, L = 1e6, log-normal sizes", _million_sizes(folder, rng), 1e-4, 10, 1)
+    yield _gap_row("13 sites, 6 groups, L = 5,000", _six_groups(folder, rng), 1e-4, 20)
+
+
+def plain(folder: Path) -> Iterator[Row]:
+    """Scenarios that use none of it must not pay for it."""
+    million, two_rings = (
+        hexagonal_file(folder, 1, 10**6, 10**4),
+        hexagonal_file(folder, 2, 1000, 20),
+    )
+    for case, arguments in {
+        "`exact`, 7 sites, L = 1e6": ("solve", million, "--eta", 0.4),
+        "`exact`, 19 sites": ("solve", two_rings, "--eta", 0.4),
+        "`memetic-ga`, `paper-7`": ("solve", "paper-7", "--eta", 0.4, "--optimizer", "memetic-ga"),
+        "`nsga2`, `paper-7`": ("front", "paper-7", "--optimizer", "nsga2"),
+    }.items():
+        seconds, ratios = beside_release(folder, *arguments)
+        ratio = f"{np.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+        # Slower counts only if every pair says so, as single runs vary by more than a tenth.
+        yield Row(
+            case,
+            "no slower than 0.1.0",
+            f"{seconds:.1f} s",
+            min(ratios) <= 1.02,
+            f"{ratio} the time of 0.1.0",
+        )
+
+
+def nasa(folder: Path, scenario: Path | None) -> Iterator[Row]:
+    if scenario is None:
+        return
+    from cachopt import Result
+
+    yield _gap_row("NASA", scenario, 5e-4, 10)
+    run = timed(CACHOPT, "front", scenario, "--out", folder / "front")
+    result = Result.load(folder / "front")
+    gap = gap_or_nan(result.worst_gap() if {0.0, 1.0} <= result.bounds.keys() else None)
+    met = gap <= 2e-3 and run.seconds < 30
+    yield Row(
+        "`auto` front, NASA", "gap 0.2% at every η, 30 s", f"gap {percent(gap, 3)}; {run.cost}", met
+    )
+    run = timed(
+        CACHOPT, "solve", scenario, "--eta", 0.4, "--optimizer", "memetic-ga", "--bound", "--json"
+    )
+    yield Row(
+        "`memetic-ga --bound`, NASA, η = 0.4",
+        "gap 2%",
+        f"gap {percent(run.gap, 2)}; {run.cost}",
+        run.gap <= 0.02,
+    )
+
+
+def fetches(folder: Path, scenario: Path | None) -> Iterator[Row]:
+    """Plan on the first half of the Melbourne log, and again on all of it."""
+    if scenario is None:
+        return
+    content = tomllib.loads(scenario.read_text())
+    for section, key in (("sites", "file"), ("users", "file"), ("catalog", "requests")):
+        content[section][key] = str(scenario.resolve().parent / content[section][key])
+    lines = Path(content["catalog"]["requests"]).read_text().splitlines(keepends=True)
+    (folder / "first.csv").write_text("".join(lines[: len(lines) // 2 + 1]))
+    first = _write(folder / "first.toml", content | {"catalog": {"requests": "first.csv"}})
+    timed(CACHOPT, "solve", first, "--eta", 0.4, "--out", folder / "old")
+    rules = {"current": "old/placement.csv", "max_fetch": 260}
+    yield _gap_row(
+        "Melbourne, 260 fetches",
+        _write(folder / "again.toml", content | {"rules": rules}),
+        1e-4,
+        30,
+    )
+
+
+def _write(path: Path, content: dict[str, object]) -> Path:
+    def inline(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {inline(one)}" for key, one in value.items()) + "}"
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {inline(value)}\n" for key, value in content.items()))
+    return path
