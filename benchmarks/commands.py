@@ -1,18 +1,9 @@
 """Whole commands, start-up and output included."""
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import polars as pl
 from harness import CACHOPT, Finished, Row, gap_or_nan, hexagonal_file, percent, timed
-
-_COUNT_IN_PYTHON = (
-    "import sys, csv, collections; collections.Counter(row[{}] for row in "
-    "csv.reader(open(sys.argv[1]), delimiter={!r}))"
-)
-_LOAD = "import sys, cachopt; cachopt.Scenario.load(sys.argv[1])"
 
 
 def _solve(scenario: object, eta: float, optimizer: str) -> Finished:
@@ -110,45 +101,6 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
         search.cost,
         search.seconds < 60 and search.megabytes < 1000,
     )
-
-
-def logs(folder: Path) -> Iterator[Row]:
-    rng, requests = np.random.default_rng(0), 10**7
-    weights = np.arange(1, 10**6 + 1) ** -0.8
-    rows = pl.DataFrame(
-        {
-            "time": np.arange(requests),
-            "item": rng.choice(10**6, requests, p=weights / weights.sum()),
-        }
-    )
-    rows = rows.with_columns(item=pl.format("/video/{}.mp4", "item"))
-    rows.write_csv(folder / "log.csv")
-    line = (
-        '10.0.0.1 - - [10/Oct/2023:13:55:36 +0000] "GET {} HTTP/1.1" 200 {} "-" "Mozilla/5.0 '
-        '(X11; Linux)"'
-    )
-    rows.select(pl.format(line, "item", "time")).write_csv(
-        folder / "access.log", include_header=False, quote_style="never"
-    )
-    for kind, name, column, delimiter in (
-        ("CSV", "log.csv", 1, ","),
-        ("a web server log", "access.log", 5, " "),
-    ):
-        scenario = folder / "log.toml"
-        scenario.write_text(
-            f'[sites]\nhexagonal_rings = 1\ncapacity = 5\n[catalog]\nrequests = "{name}"\n'
-        )
-        run = timed(sys.executable, "-c", _LOAD, scenario)
-        peer = timed(
-            sys.executable, "-c", _COUNT_IN_PYTHON.format(column, delimiter), folder / name
-        )
-        yield Row(
-            f"1e7 requests for 1e6 items, as {kind}",
-            "10 s, 1 GB",
-            run.cost,
-            run.seconds < 10 and run.megabytes < 1000,
-            run.beside(peer, "`csv` with `Counter`"),
-        )
 
 
 def workers(folder: Path) -> Iterator[Row]:

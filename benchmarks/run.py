@@ -8,6 +8,7 @@ from pathlib import Path
 
 import commands
 import kernels
+import logs
 import quality
 import wider
 
@@ -22,7 +23,7 @@ def main() -> int:
         "exact": commands.exact,
         "everyday": commands.everyday,
         "melbourne": functools.partial(commands.melbourne, scenario=arguments.melbourne),
-        "logs": commands.logs,
+        "logs": logs.formats,
         "wider": wider.synthetic,
         "nasa": functools.partial(wider.nasa, scenario=arguments.nasa),
         "fetches": functools.partial(wider.fetches, scenario=arguments.melbourne),
