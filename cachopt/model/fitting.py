@@ -60,7 +60,7 @@ def first_fit(
 def takes_in_turn(rules: Feasibility, site: int, ranks: NDArray[np.intp]) -> NDArray[np.intp]:
     """The files that one site takes beside its pins, if it is offered `ranks` in that order."""
     bit = np.uint64(1 << int(site))
-    ranks = ranks[(rules.allowed & ~rules.pinned & bit)[ranks] != 0]
+    ranks = ranks[(rules.allowed & ~rules.pinned & bit != 0)[ranks]]
     weights, room = rules.weights[ranks], rules.room_beside_pins[site]
     taken = [ranks[:0]]
     while (fits := weights <= room).any():  # as `first_fit`, which is far slower for one bin

@@ -174,7 +174,8 @@ def _choose_in_turn(
     for site in site_order:
         order = best_first
         if avoid_repeats:  # files that are held already come last
-            order = best_first[np.argsort(wished[best_first] != 0, kind="stable")]
+            is_held = (wished != 0)[best_first]
+            order = np.concatenate([best_first[~is_held], best_first[is_held]])
         wished[takes_in_turn(rules, site, order)] |= site_bits(len(site_order))[site]
     if rules.max_fetch is None:
         return Placement.from_holders(wished, len(site_order))

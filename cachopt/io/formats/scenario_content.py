@@ -56,7 +56,7 @@ def build_rules(spec: schema.RulesSection, folder: Path, in_bytes: bool, catalog
     listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
     rules = Rules(current, max_fetch, *listed)
     held = list({item for items in (rules.current or {}).values() for item in items})
-    if unknown := int((catalog.ranks(held) < 0).sum()):
+    if held and (unknown := int((catalog.ranks(held) < 0).sum())):
         doubt = "; are the ids alike?" if unknown == len(held) else ""
         logging.getLogger("cachopt").warning(
             f"{unknown:,} of the {len(held):,} items of rules.current are not in the catalogue, "

@@ -31,7 +31,9 @@ def detailed_catalog(
     by_group, groups = [], dict[str, int]()
     for rows in parts:
         size = [pl.col("size").max()] if "size" in rows.columns else []
-        own = rows.group_by("item").agg(pl.col("count").sum(), pl.col("line").min(), *size)
+        own = rows
+        if "group" in rows.columns:
+            own = rows.group_by("item").agg(pl.col("count").sum(), pl.col("line").min(), *size)
         own = (sized(own) if size else own).with_row_index("number", sum(map(len, items)))
         items.append(own)
         if "group" in rows.columns and len(own):
