@@ -67,6 +67,9 @@ def statuses(text: pl.Series) -> pl.Series:
         is_code = (number % 1 == 0) & (number.is_between(100, 599) | (number == 0))
         return number.set(~is_code.fill_null(False), None).cast(pl.Int16)
 
+    plain = text.cast(pl.Int16, strict=False)
+    if not plain.has_nulls() and ((plain >= 100) & (plain < 600)).all():  # far quicker
+        return plain
     return by_distinct(text, codes)
 
 
