@@ -81,7 +81,8 @@ def beside_release(folder: Path, *arguments: object, pairs: int = 5) -> tuple[fl
             ["git", "archive", "--format=zip", RELEASE, "cachopt"], cwd=root
         )
         zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
-        compileall.compile_dir(released, quiet=1)
+        for package in (released, root / "cachopt"):  # so that neither is timed while it compiles
+            compileall.compile_dir(package, quiet=1)
     command = [sys.executable, "-P", "-m", "cachopt", *arguments]
     runs = [
         (timed(*command).seconds, timed("env", f"PYTHONPATH={released}", *command).seconds)

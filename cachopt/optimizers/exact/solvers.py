@@ -18,7 +18,6 @@ from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import every_placement, log10_placements
-from cachopt.optimizers.exact.by_file.formulation import FileFormulation, pricing_obstacle
 from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
@@ -119,6 +118,8 @@ class BoundOnly(Optimizer):
 
 def _proving_formulation(search: Search) -> Formulation:
     if search.scenario.features:
+        from cachopt.optimizers.exact.by_file.formulation import FileFormulation
+
         return FileFormulation(search)
     return RankedFormulation(search, AllColumns(search))
 
@@ -160,7 +161,11 @@ def exact_obstacle(network: Network) -> str | None:
         return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:
         return "would need hours for the outage table of so many sites and user positions"
-    return pricing_obstacle(network) if network.features else None
+    if not network.features:
+        return None
+    from cachopt.optimizers.exact.by_file.formulation import pricing_obstacle
+
+    return pricing_obstacle(network)
 
 
 def is_quick_to_prove(network: Network) -> bool:

@@ -20,6 +20,7 @@ from cachopt.optimizers.search import Search
 
 _FIRST_NUDGE = 1e-3
 _PROOF_COLUMNS = 2000
+_STALLED_SHARE = 0.5  # of the gap, left after a program
 _SETTLING_GAP, _SETTLING_COLUMNS = 5e-4, 4000
 _LEAST_MASTER_GAP = 1e-7
 
@@ -132,6 +133,9 @@ class FileWeightedSum(WeightedSum):
             core = core_within(self._pricing, dual, needed_margin, max_columns, self._holders)
             if self._solve_core(dual, core, effort) and core.margin >= needed_margin:
                 break  # it held every column that matters, so a larger one is of no use
+            may_give_up = effort.gap and effort.nodes and self.search.scenario.sites.in_bytes
+            if may_give_up and self.objective - self.bound > _STALLED_SHARE * needed_margin:
+                break  # packing bytes gets far slower with more columns, and seldom better
         may_be_cheap = effort.tries_cheap_proof and self._bundles is None
         if may_be_cheap and effort.gap and not self.is_within():
             needed_margin = self.objective - dual.bound
