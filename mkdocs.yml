@@ -49,6 +49,7 @@ nav:
   - Glossary: glossary.md
   - Guides:
       - Planning a network: planning.md
+      - Sizes, groups and rules: sizes-groups-rules.md
       - Optimizers: optimizers.md
       - Studies: studies.md
       - Plugins: plugins.md

@@ -47,6 +47,9 @@ class Scenario(Network):
         How strong each site is at each position; by default the paper's `NormalizedRadio`.
     integration : Integration, optional
         How outage is averaged over evenly spread users.
+    rules : Rules, optional
+        What the caches hold now, a limit on fetches, and pinned or forbidden copies. It is given
+        by keyword.
     name : str, optional
         What results and reports call it.
     files : tuple, optional
