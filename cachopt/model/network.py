@@ -23,6 +23,7 @@ from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio
 from cachopt.model.rules import Rules
 
+_NO_RULES = Rules()
 FEATURES = ("capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden")
 
 
@@ -68,7 +69,7 @@ class Network:
     users: Users | None = None
     radio: Radio = field(default_factory=NormalizedRadio)
     integration: Integration = field(default_factory=Integration)
-    rules: Rules = field(default_factory=Rules, kw_only=True)
+    rules: Rules = field(default=_NO_RULES, kw_only=True)
 
     def __post_init__(self) -> None:
         sites, users, radio = self.sites, self.users, self.radio

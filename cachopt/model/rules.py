@@ -40,10 +40,11 @@ class Rules:
     --------
     >>> from dataclasses import replace
     >>> from cachopt import Scenario, solve
+    >>> from cachopt.model import Rules
     >>> rules = Rules(pinned=[{"item": "9", "sites": ["1"]}], forbidden=[{"item": "1"}])
     >>> scenario = replace(Scenario.load("paper-3"), rules=rules)
     >>> solve(scenario, 0.4).solutions[0].placement["1"]
-    ['2', '9']
+    ['3', '9']
     """
 
     def __init__(

@@ -144,7 +144,10 @@ class Scenario(Network):
 
 def parts_of(network: Network) -> dict[str, Any]:
     """The arguments that would make this network again."""
-    return {one.name: getattr(network, one.name) for one in fields(Network)}
+    parts = {one.name: getattr(network, one.name) for one in fields(Network)}
+    if not network.rules:  # a subclass with its own __init__ need not take them
+        del parts["rules"]
+    return parts
 
 
 def _changed(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -85,7 +85,7 @@ class Halved(Evaluator):
 
 
 def rebuilt(kind):
-    return kind(*(getattr(PLAIN, one.name) for one in fields(Network)))
+    return kind(*(getattr(PLAIN, one.name) for one in fields(Network) if not one.kw_only))
 
 
 def given(evaluator, kind=Scenario):
@@ -378,3 +378,11 @@ def test_no_proof_is_claimed_for_an_evaluator_with_its_own_scoring():
     for result in (solve(scenario, 0.4), front(scenario), front(scenario, "exhaustive")):
         assert (result.status, result.bounds) == ("feasible", {})
         assert "Charging scores in its own way" in result.notes[-1]
+
+
+def test_a_subclass_that_knows_nothing_of_rules_still_loads():
+    class Older(Scenario):
+        def __init__(self, sites, catalog, cell, users, radio, integration, name, files):
+            super().__init__(sites, catalog, cell, users, radio, integration, name, files)
+
+    assert Older.load("paper-3").features == set()
