@@ -2,10 +2,12 @@
 
 from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator, Score
+from cachopt.model.fading import Fading, Nakagami, Rayleigh, Rician
 from cachopt.model.geometry import Cell, Sites, Users, hexagonal_positions
 from cachopt.model.network import Network
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.snr import snr_cdf, snr_pdf
+from cachopt.model.path_loss import FreeSpace, PathLoss
 from cachopt.model.placement import Placement
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 from cachopt.model.rules import Rules
@@ -15,12 +17,18 @@ __all__ = [
     "Catalog",
     "Cell",
     "Evaluator",
+    "Fading",
+    "FreeSpace",
     "Integration",
     "MeasuredRadio",
+    "Nakagami",
     "Network",
     "NormalizedRadio",
+    "PathLoss",
     "PhysicalRadio",
     "Placement",
+    "Rayleigh",
+    "Rician",
     "Rules",
     "Score",
     "Sites",

@@ -8,3 +8,4 @@ MAX_DECIBELS = 500.0  # keeps every linear ratio far inside the floating-point r
 MAX_BYTES = 10**17  # of a catalogue or a cache, so that sums over 64 sites fit in 63 bits
 MAX_GROUPS = 1000
 MAX_GROUP_WEIGHTS = 100_000_000  # files times groups
+MAX_SHADOWING_DB = 30.0

@@ -14,6 +14,7 @@ from cachopt.errors import InputError
 from cachopt.model import subclasses
 from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Users
+from cachopt.model.laws import fading_of, gains, law_of, losses_db
 from cachopt.model.network import Network
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio
 
@@ -70,7 +71,10 @@ class Channel:
         sending = ((holders & self._bits) != 0) | (holders == 0)  # (sites, requests)
         above_db = self._mean_snr_db(len(holders), groups) - self._network.radio.threshold_db
         received = np.exp(np.minimum(above_db, 1000) * (np.log(10) / 10))
-        received *= self._rng.standard_exponential(received.shape)
+        law, shadowing_db = fading_of(self._network.radio)
+        received *= gains(law, received.shape, self._rng)
+        if shadowing_db:
+            received *= 10 ** (self._rng.normal(0, shadowing_db, received.shape) / 10)
         return int(np.count_nonzero((received * sending).sum(axis=0) < 1))
 
     def _mean_snr_db(self, count: int, groups: NDArray[np.intp] | int) -> NDArray[np.float64]:
@@ -108,6 +112,8 @@ class Channel:
                 radio.reference_distance_m,
                 np.maximum(squared, radio.min_distance_m**2),
             )
+            if formula := law_of(radio, "path-loss"):
+                return level_db.reshape(-1, 1) - losses_db(formula, np.sqrt(squared).T).T
         with np.errstate(divide="ignore"):
             return level_db.reshape(-1, 1) - 5 * radio.path_loss_exponent * np.log10(
                 squared / reference**2

@@ -15,7 +15,7 @@ from cachopt.model.evaluator import Evaluator
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.geometry import Cell, Sites, Users
 from cachopt.model.groups import group_of_each_user, matched_catalog, traffic_by_user
-from cachopt.model.outage.coverage import sample_coverage
+from cachopt.model.outage.coverage import inversion_for, sample_coverage
 from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.table import SetOutage
@@ -118,11 +118,12 @@ class Network:
     @cached_property
     def evaluator(self) -> Evaluator:
         """The evaluator that every optimizer shares. It is built when first used."""
-        coverage = sample_coverage(self)
+        coverage, contour = sample_coverage(self), inversion_for(self)
         if self.users is None or not self.groups:
-            built = Evaluator(self.catalog, SetOutage(coverage))
+            built = Evaluator(self.catalog, SetOutage(coverage, contour=contour))
         else:
-            whole = SetOutage(coverage._replace(shares=traffic_by_user(self.catalog, self.users)))
+            shares = traffic_by_user(self.catalog, self.users)
+            whole = SetOutage(coverage._replace(shares=shares), contour=contour)
             groups = GroupOutage.split(whole, group_of_each_user(self.catalog, self.users))
             built = Evaluator(self.catalog, whole, groups)
         vars(self)["_built_evaluator"] = built

@@ -1,13 +1,16 @@
 """Three ways to say how strong each site is at each user position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model.limits import MAX_DECIBELS
+from cachopt.model.fading import Fading
+from cachopt.model.laws import LAW_BASES, LAW_FIELDS, fading_of, has_our_field, law_of, losses_db
+from cachopt.model.limits import MAX_DECIBELS, MAX_SHADOWING_DB
+from cachopt.model.path_loss import PathLoss
 
 
 def _decibels(name: str, value: float) -> float:
@@ -19,8 +22,27 @@ def _check_exponent(value: float) -> None:
     checks.number("radio.path_loss_exponent", value, 0, 10)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Faded:
+    """What every radio has beside its mean SNR."""
+
+    fading: Fading | None = None
+    shadowing_db: float = 0.0
+
+    def _check_laws(self) -> None:
+        checks.number("radio.shadowing_db", fading_of(self)[1], 0, MAX_SHADOWING_DB)
+        for kind, name in LAW_FIELDS.items():
+            given = getattr(self, name) if has_our_field(self, name) else None
+            if given is not None and law_of(self, kind) is None:
+                raise InputError(
+                    f"radio.{name} must be an object of a {LAW_BASES[kind].__name__} class, "
+                    f"not {given!r}",
+                    key=f"radio.{name}",
+                )
+
+
 @dataclass(frozen=True)
-class NormalizedRadio:
+class NormalizedRadio(_Faded):
     """The paper's radio: the sites share one power, and the loss at the cell's edge is given.
 
     With N sites in a cell of radius R, the mean SNR from a site at distance d is, in dB:
@@ -39,6 +61,11 @@ class NormalizedRadio:
         Above 0 and at most 10.
     threshold_db : float, optional
         The SNR below which a request fails, in dB.
+    fading : Fading, optional
+        The law of each link's random gain; by default Rayleigh. It is given by keyword.
+    shadowing_db : float, optional
+        The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
+        each link and request, and is given by keyword.
 
     Raises
     ------
@@ -52,6 +79,7 @@ class NormalizedRadio:
     threshold_db: float = 3.0
 
     def __post_init__(self) -> None:
+        self._check_laws()
         for name in ("total_snr_db", "edge_loss_db", "threshold_db"):
             _decibels(name, getattr(self, name))
         _check_exponent(self.path_loss_exponent)
@@ -77,7 +105,7 @@ class NormalizedRadio:
 
 
 @dataclass(frozen=True)
-class PhysicalRadio:
+class PhysicalRadio(_Faded):
     """A link budget with log-distance path loss. Positions are in metres.
 
     At a distance d, which is never taken as less than `min_distance_m`:
@@ -99,8 +127,15 @@ class PhysicalRadio:
         The distance at which the loss is `reference_loss_db`, in metres.
     min_distance_m : float, optional
         A nearer user counts as this far, in metres.
+    path_loss : PathLoss, optional
+        A formula whose loss replaces the term with the exponent. It is given by keyword.
     threshold_db : float, optional
         The SNR below which a request fails, in dB.
+    fading : Fading, optional
+        The law of each link's random gain; by default Rayleigh. It is given by keyword.
+    shadowing_db : float, optional
+        The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
+        each link and request, and is given by keyword.
 
     Raises
     ------
@@ -115,8 +150,10 @@ class PhysicalRadio:
     reference_distance_m: float = 1.0
     min_distance_m: float = 0.0
     threshold_db: float = 3.0
+    path_loss: PathLoss | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._check_laws()
         for power in np.ravel(self.transmit_power_dbm).tolist():
             _decibels("transmit_power_dbm", power)
         for name in ("noise_power_dbm", "reference_loss_db", "threshold_db"):
@@ -142,13 +179,16 @@ class PhysicalRadio:
         """
         budget_db = np.asarray(self.transmit_power_dbm) - self.noise_power_dbm
         at_reference = 10 ** ((budget_db - self.reference_loss_db) / 10)
-        ratio = np.maximum(distance, self.min_distance_m) / self.reference_distance_m
+        distance = np.maximum(distance, self.min_distance_m)
         with np.errstate(divide="ignore", over="ignore"):
+            if formula := law_of(self, "path-loss"):
+                return at_reference * 10 ** (-losses_db(formula, distance) / 10)
+            ratio = distance / self.reference_distance_m
             return at_reference * ratio ** -float(self.path_loss_exponent)
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredRadio:
+class MeasuredRadio(_Faded):
     """A table of mean SNR, from a ray tracer or a drive test.
 
     The network needs `Users` with one weight for each row.
@@ -159,6 +199,11 @@ class MeasuredRadio:
         The mean SNR from each site at each user position, in dB. −inf means no signal.
     threshold_db : float, optional
         The SNR below which a request fails, in dB.
+    fading : Fading, optional
+        The law of each link's random gain; by default Rayleigh. It is given by keyword.
+    shadowing_db : float, optional
+        The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
+        each link and request, and is given by keyword.
 
     Raises
     ------
@@ -170,6 +215,7 @@ class MeasuredRadio:
     threshold_db: float = 3.0
 
     def __post_init__(self) -> None:
+        self._check_laws()
         _decibels("threshold_db", self.threshold_db)
         table = checks.floats("the SNR table", self.mean_snr_db)
         if table.ndim != 2 or not table.size:

@@ -9,6 +9,7 @@ import numpy as np
 from cachopt.model.catalog import Catalog
 from cachopt.model.evaluator import Evaluator
 from cachopt.model.geometry import Cell, Sites, Users
+from cachopt.model.laws import LAW_FIELDS, built_in_name, law_of
 from cachopt.model.network import Network
 from cachopt.model.outage.coverage import sample_coverage
 from cachopt.model.outage.integration import Integration
@@ -89,6 +90,10 @@ def custom_parts(network: Network) -> dict[str, str]:
         for part in PART_CLASSES
         if has_own_methods(network, part) or not _shares_follow_weights(network, part)
     }
+    for kind, field in LAW_FIELDS.items():
+        law = law_of(network.radio, kind)
+        if law is not None and not built_in_name(kind, law):
+            found[field] = type(law).__name__
     if set(overrides(network, Network)) - {"evaluator"}:
         found["scenario"] = type(network).__name__
     if has_own_evaluator(network):

@@ -45,7 +45,7 @@ def upheld(
     if scores[:, 0].min() >= least:
         return proven
     warn(
-        f"with this many sites an outage below {least:g} may have no correct digit, "
+        f"with these sites and this fading an outage below {least:g} may have no correct digit, "
         "so nothing that rests on one is claimed"
     )
     bounds = {

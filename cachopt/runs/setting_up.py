@@ -8,7 +8,7 @@ import numpy as np
 
 from cachopt.model import Network, Score, mpc
 from cachopt.model.holders import site_bits
-from cachopt.model.outage.contour import Contour
+from cachopt.model.outage.coverage import inversion_for
 from cachopt.model.schemes import BASELINES
 
 _PROBED_POSITIONS_PER_SITE = 1000  # about what the search for a converged rule tries
@@ -57,7 +57,7 @@ def expected_seconds(network: Network) -> float:
         positions = _PROBED_POSITIONS_PER_SITE * sites
     if positions * sites < _NEGLIGIBLE_LINKS:
         return 0.0
-    contour, margin = Contour(sites), np.ones((_TIMED_POSITIONS, sites))
+    contour, margin = inversion_for(network), np.ones((_TIMED_POSITIONS, sites))
     started, timed = time.perf_counter(), 0
     while (seconds := time.perf_counter() - started) < _TIMED_SECONDS or not timed:
         contour.factors(margin)

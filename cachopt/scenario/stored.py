@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from cachopt.io.formats.scenario_record import (
+    RADIO_PARTS,
     AbsentRadio,
     network_to_record,
     parts_from_record,
@@ -26,9 +27,8 @@ class StoredScenario(Scenario):
     def missing_code(self) -> dict[str, str]:
         """The class of each part that is absent. A radio can be put back with `replace`."""
         has_radio = not isinstance(self.radio, AbsentRadio)
-        return {
-            part: name for part, name in self.custom.items() if part != "radio" or not has_radio
-        }
+        present = RADIO_PARTS if has_radio else set()
+        return {part: name for part, name in self.custom.items() if part not in present}
 
     @property
     def evaluator(self) -> NoReturn:

@@ -1,8 +1,9 @@
-"""A scenario's sizes, groups and rules in words, for the terminal and the pages."""
+"""What a scenario has beyond the paper's model, in words, for the terminal and the pages."""
 
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted
-from cachopt.model import Network
+from cachopt.model import Network, Rayleigh
+from cachopt.model.laws import fading_of
 
 
 def amount_in_words(network: Network, amount: int) -> str:
@@ -21,6 +22,11 @@ def fetched_in_words(network: Network, fetched: int) -> str:
 def features_in_words(network: Network) -> list[str]:
     """A phrase for each thing that the network has beyond the paper's model."""
     catalog, rules, phrases = network.catalog, network.rules, []
+    law, shadowing_db = fading_of(network.radio)
+    if type(law) is not Rayleigh:
+        phrases.append(f"{type(law).__name__} fading")
+    if shadowing_db:
+        phrases.append(f"{shadowing_db:g} dB of shadowing")
     if catalog.sizes is not None:
         phrases.append(f"{in_words(int(catalog.sizes.sum()))} of files")
     if network.sites.in_bytes:

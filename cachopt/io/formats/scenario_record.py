@@ -24,9 +24,19 @@ from cachopt.model import (
     Users,
     subclasses,
 )
+from cachopt.model.fading import Rayleigh
+from cachopt.model.laws import (
+    BUILT_IN_LAWS,
+    LAW_FIELDS,
+    built_in_name,
+    fading_of,
+    has_our_field,
+    law_of,
+)
 from cachopt.model.radio import Radio
 
 _CUSTOM = "custom"
+RADIO_PARTS = {"radio", *LAW_FIELDS.values()}
 _RADIO_KINDS: dict[type | None, str] = {
     NormalizedRadio: "normalized",
     PhysicalRadio: "physical",
@@ -36,14 +46,14 @@ _RADIO_KINDS: dict[type | None, str] = {
 
 @dataclass(frozen=True, eq=False)
 class AbsentRadio:
-    """Stands in for a radio of the user's own class, of which a record holds only the numbers."""
+    """Stands in for a radio with code of the user's, of which a record holds only the numbers."""
 
-    class_name: str
+    custom: dict[str, str]
     record: dict[str, Any]
 
     def mean_snr(self, *_: Any) -> NoReturn:
         """Raise InputError, as the formula is not known."""
-        refuse_scoring({"radio": self.class_name})
+        refuse_scoring(self.custom)
 
 
 def refuse_scoring(custom: dict[str, str]) -> NoReturn:
@@ -104,8 +114,10 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         else Catalog(catalog["weights"], catalog["ids"], **sized),
         "cell": Cell(**record["cell"]),
         "users": None if users is None else Users(**users),
-        "radio": AbsentRadio(custom["radio"], record["radio"])
-        if "radio" in custom
+        "radio": AbsentRadio(
+            {part: custom[part] for part in custom if part in RADIO_PARTS}, record["radio"]
+        )
+        if custom.keys() & RADIO_PARTS
         else _radio_from_record(**record["radio"]),
         "integration": Integration(integration["rule"], tuple(integration["steps"])),
         "rules": Rules(**record.get("rules", {})),
@@ -147,9 +159,26 @@ def _rules_to_record(rules: Rules) -> dict[str, Any]:
 
 
 def _radio_to_record(network: Network) -> dict[str, Any]:
+    if isinstance(network.radio, AbsentRadio):
+        return network.radio.record
+    return _mean_snr_to_record(network) | laws_to_record(network.radio)
+
+
+def laws_to_record(radio: Radio) -> dict[str, Any]:
+    """The fading, shadowing and path loss, each only where it is not the default."""
+    record: dict[str, Any] = {}
+    for kind, field in LAW_FIELDS.items():
+        law = law_of(radio, kind)
+        if law is not None and type(law) is not Rayleigh:
+            name = built_in_name(kind, law) or type(law).__name__
+            record[field] = {"name": name, **_finite_numbers(law)}
+    if shadowing_db := fading_of(radio)[1]:
+        record["shadowing_db"] = float(shadowing_db)
+    return record
+
+
+def _mean_snr_to_record(network: Network) -> dict[str, Any]:
     radio, kind = network.radio, radio_kind(network)
-    if isinstance(radio, AbsentRadio):
-        return radio.record
     if kind == _CUSTOM:
         return {"kind": kind, "values": _finite_numbers(radio)}
     if isinstance(radio, MeasuredRadio):
@@ -162,23 +191,29 @@ def _radio_to_record(network: Network) -> dict[str, Any]:
         }
     base = NormalizedRadio if isinstance(radio, NormalizedRadio) else PhysicalRadio
     return {"kind": kind} | {
-        one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist() for one in fields(base)
+        one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist()
+        for one in fields(base)
+        if not one.kw_only
     }
 
 
-def _finite_numbers(radio: Any) -> dict[str, float]:
-    """The settings of a custom radio, for a reader of the record."""
+def _finite_numbers(thing: Any) -> dict[str, float]:
+    """The settings of a radio or a law. Our own shadowing has a key of its own."""
     return {
         name: float(value)
-        for name, value in getattr(radio, "__dict__", {}).items()
+        for name, value in getattr(thing, "__dict__", {}).items()
         if not name.startswith("_") and isinstance(value, Real) and math.isfinite(value)
+        if not (name == "shadowing_db" and has_our_field(thing, name))
     }
 
 
 def _radio_from_record(kind: str, **values: Any) -> Radio:
+    for law_kind, field in LAW_FIELDS.items():
+        if options := dict(values.get(field, {})):
+            values[field] = BUILT_IN_LAWS[law_kind][options.pop("name")](**options)
     if kind == "measured":
-        table = np.array(values["mean_snr_db"], dtype=float)
-        return MeasuredRadio(np.where(np.isnan(table), -np.inf, table), values["threshold_db"])
+        table = np.array(values.pop("mean_snr_db"), dtype=float)
+        return MeasuredRadio(np.where(np.isnan(table), -np.inf, table), **values)
     if isinstance(values.get("transmit_power_dbm"), list):
         values["transmit_power_dbm"] = tuple(values["transmit_power_dbm"])
     return {"physical": PhysicalRadio, "normalized": NormalizedRadio}[kind](**values)

@@ -8,13 +8,18 @@ Weideman and Schmelzer (2006) evaluates it with no special case for equal distan
 import numpy as np
 from numpy.typing import NDArray
 
-_SURE_MARGIN = 1e100  # a site this strong counts as one that never fails
+SURE_MARGIN = 1e100  # a site this strong counts as one that never fails
+_RELATIVELY_ACCURATE_SITES = 9  # with more, the error can exceed a tiny outage
 
 
 class Contour:
-    """Nodes and weights that give the outage of up to `sites` transmitters to about 1e-10."""
+    """Nodes and weights that give the outage of up to `sites` Rayleigh links to about 1e-10.
+
+    A value below `least_accurate` may have no correct digit.
+    """
 
     def __init__(self, sites: int) -> None:
+        self.least_accurate = 0.0 if sites <= _RELATIVELY_ACCURATE_SITES else 1e-12
         # Equal distances stack into one pole of high order, which takes more nodes to resolve.
         count = 2 * int(np.ceil(10.25 + 0.375 * sites))
         angle = (np.arange(count // 2) + 0.5) * 2 * np.pi / count  # the rest are conjugates
@@ -29,8 +34,13 @@ class Contour:
         The outage of a set is the real part of (the product of its factors) @ weights.
         """
         by_site = np.ascontiguousarray(margin.T)
-        factors = np.minimum(by_site, _SURE_MARGIN)[..., None] * self.nodes
+        factors = np.minimum(by_site, SURE_MARGIN)[..., None] * self.nodes
         factors += 1
         np.reciprocal(factors, out=factors)
-        factors[by_site >= _SURE_MARGIN] = 0
+        factors[by_site >= SURE_MARGIN] = 0
         return factors
+
+    def alone(self, margin: NDArray[np.float64], factors: NDArray[np.complex128]) -> np.ndarray:
+        """The outage of each site by itself, (sites, positions)."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return -np.expm1(-1 / margin.T)

@@ -5,12 +5,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.model.fading import Rayleigh
 from cachopt.model.geometry import Cell, Sites, Users
+from cachopt.model.laws import fading_of
+from cachopt.model.outage.bromwich import BromwichLine, checked_line
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.integration import Integration, converged_rule, simpson_rule
 from cachopt.model.radio import MeasuredRadio, Radio
 
 CONVERGED_TO = 1e-6
+
+Inversion = Contour | BromwichLine
 
 
 class RadioLayout(Protocol):
@@ -33,6 +38,14 @@ class Coverage(NamedTuple):
 
     margin: NDArray[np.float64]
     shares: NDArray[np.float64]
+
+
+def inversion_for(network: RadioLayout) -> Inversion:
+    """The way from transforms to outage that suits the network's fading."""
+    law, shadowing_db = fading_of(network.radio)
+    if type(law) is Rayleigh and not shadowing_db:
+        return Contour(len(network.sites))
+    return checked_line(law, shadowing_db, len(network.sites))
 
 
 def margin_at(network: RadioLayout, positions: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -61,15 +74,14 @@ def sample_coverage(network: RadioLayout, tolerance: float = CONVERGED_TO) -> Co
         positions, shares = simpson_rule(*network.integration.steps)
         return Coverage(margin(positions), shares)
 
-    contour = Contour(len(sites))
+    contour = inversion_for(network)
     from_the_centre_out = np.argsort(np.abs(sites), kind="stable")
 
     def probes(in_unit_disc: NDArray[np.complex128]) -> NDArray[np.float64]:
         """The outage of each site alone, and of sets of every size grown in two orders."""
         margins = margin(in_unit_disc)[:, from_the_centre_out]
-        with np.errstate(divide="ignore", over="ignore"):
-            outages = list(-np.expm1(-1 / margins.T))
         factors = contour.factors(margins)
+        outages = list(contour.alone(margins, factors))
         for chain in (factors, factors[::-1]):
             product = chain[0] * contour.weights
             for factor in chain[1:]:

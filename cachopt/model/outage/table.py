@@ -9,10 +9,9 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
 from cachopt.model.outage.contour import Contour
-from cachopt.model.outage.coverage import Coverage
+from cachopt.model.outage.coverage import Coverage, Inversion
 
 MAX_TABLE_SITES = 22
-_RELATIVELY_ACCURATE_SITES = 9  # with more, the contour's error can exceed a tiny outage
 _LOOKUP_TABLE_SITES = 20
 _LOOKUP_TABLE_FLOPS = 3e12  # about half a minute on two cores
 _QUICK_TABLE_FLOPS = 5e9
@@ -33,16 +32,18 @@ class SetOutage:
     A value below `least_accurate` may have no correct digit.
     """
 
-    def __init__(self, coverage: Coverage, may_tabulate: bool = True) -> None:
+    def __init__(
+        self, coverage: Coverage, may_tabulate: bool = True, contour: Inversion | None = None
+    ) -> None:
         self.coverage = coverage
         self.sites = coverage.margin.shape[1]
-        self._contour = Contour(self.sites)
-        terms = len(coverage.shares) * len(self._contour.nodes)
+        self.contour = contour or Contour(self.sites)
+        terms = len(coverage.shares) * len(self.contour.nodes)
         self.table_flops = 4.0 * terms * 2**self.sites
         self.tabulated = may_tabulate and (
             self.sites <= _LOOKUP_TABLE_SITES and self.table_flops <= _LOOKUP_TABLE_FLOPS
         )
-        self.least_accurate = 0.0 if self.sites <= _RELATIVELY_ACCURATE_SITES else 1e-12
+        self.least_accurate = self.contour.least_accurate
         self._keeps_factors = 16 * terms * self.sites <= _KEPT_FACTOR_BYTES
         self._factor_blocks: list[_Block] = []
         self._table: NDArray[np.float64] | None = None
@@ -74,7 +75,7 @@ class SetOutage:
         if self._table is None:
             lower = self.sites // 2
             table = np.zeros((1 << self.sites - lower, 1 << lower))
-            terms, done = len(self.coverage.shares) * len(self._contour.nodes), 0
+            terms, done = len(self.coverage.shares) * len(self.contour.nodes), 0
             for factors, weights in self._blocks(_TERMS_PER_TABLE_BLOCK):
                 progress("outage table", done / terms)
                 # Re(a·b) is the real dot product of a with the conjugate of b.
@@ -127,7 +128,7 @@ class SetOutage:
 
     def _kept_blocks(self) -> Iterator[_Block]:
         """One pass over the positions. A pass that ends keeps its factors, if they are few."""
-        terms, done = len(self.coverage.shares) * len(self._contour.nodes), 0
+        terms, done = len(self.coverage.shares) * len(self.contour.nodes), 0
         kept = []
         for block in self._factor_blocks or self._blocks(_TERMS_PER_BLOCK):
             if done:
@@ -141,10 +142,10 @@ class SetOutage:
     def _blocks(self, terms: int) -> Iterator[_Block]:
         """Factors (sites, terms) and weights (terms,), a term being a position and a node."""
         margin, shares = self.coverage
-        step = terms // len(self._contour.nodes)
+        step = terms // len(self.contour.nodes)
         for start in range(0, len(shares), step):
-            factors = self._contour.factors(margin[start : start + step])
-            weights = self._contour.weights * shares[start : start + step, None]
+            factors = self.contour.factors(margin[start : start + step])
+            weights = self.contour.weights * shares[start : start + step, None]
             yield factors.reshape(self.sites, -1), weights.ravel()
 
 

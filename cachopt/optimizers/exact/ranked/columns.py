@@ -43,7 +43,8 @@ class GeneratedColumns:
             pointers = (np.arange(_SAMPLED_POSITIONS) + rng.random()) / _SAMPLED_POSITIONS
             sample = np.searchsorted(shares.cumsum()[:-1], pointers)
             self.outage_of = SetOutage(
-                Coverage(margin[sample], np.full(len(sample), 1 / len(sample)))
+                Coverage(margin[sample], np.full(len(sample), 1 / len(sample))),
+                contour=self.outage_of.contour,
             )
         self._usable = network.sites.capacity > 0
         self._expanded: set[int] = set()
