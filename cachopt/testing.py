@@ -11,8 +11,11 @@ import numpy as np
 from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.api.solve import front, solve
 from cachopt.errors import InputError, PluginError
+from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
+from cachopt.model.laws import gains, losses_db, transform
+from cachopt.model.outage.bromwich import checked_line
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins import registry
@@ -21,9 +24,16 @@ from cachopt.problem import CachingProblem
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 
-__all__ = ["ConformanceError", "check_operator", "check_optimizer"]
+__all__ = [
+    "ConformanceError",
+    "check_fading",
+    "check_operator",
+    "check_optimizer",
+    "check_path_loss",
+]
 
 _INDIVIDUALS = 12
+_DRAWS = 400_000
 
 
 class ConformanceError(AssertionError):
@@ -32,8 +42,9 @@ class ConformanceError(AssertionError):
     Parameters
     ----------
     check : str
-        Which one: "runs", "shape", "feasibility", "inputs unchanged", "same seed" or "no global
-        randomness". It is kept as the attribute `check`.
+        Which one: "runs", "shape", "feasibility", "inputs unchanged", "same seed", "no global
+        randomness" or, for a law, "values", "accuracy" or "transform and sampler agree".
+        It is kept as the attribute `check`.
     cause : str
         What happened, for people.
     """
@@ -41,6 +52,80 @@ class ConformanceError(AssertionError):
     def __init__(self, check: str, cause: str) -> None:
         super().__init__(f"{check}: {cause}")
         self.check = check
+
+
+def check_fading(law: Any, *, sites: int = 7) -> None:
+    """Check a fading law: above all, that its transform and its sampler describe the same gain.
+
+    Parameters
+    ----------
+    law : Fading, class, str or mapping
+        The law, its name, or a mapping of "name" and options.
+    sites : int, optional
+        For how many sites the evaluator must reach its accuracy.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+    """
+    law, state = _law("fading", law), global_random_state()
+    with _as_conformance():
+        draws, again = (gains(law, (2, _DRAWS // 2), np.random.default_rng(0)) for _ in range(2))
+        if global_random_state() != state:
+            raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
+        if not np.array_equal(draws, again):
+            raise ConformanceError("same seed", "one seed gave different draws")
+        points = np.outer([0.1, 1, 10], [1, 1 + 1j, 1 + 4j]).ravel() / (np.median(draws) or 1)
+        for s, value in zip(points, transform(law, points), strict=True):
+            terms = np.exp(-s * draws)
+            if abs(terms.mean() - value) > (5 * terms.std() + 0.01) / np.sqrt(_DRAWS):
+                cause = (
+                    f"at s = {s:.3g}, laplace gives {value:.4g} and the draws {terms.mean():.4g}"
+                )
+                raise ConformanceError("transform and sampler agree", cause)
+        try:
+            checked_line(law, 0, sites)
+        except InputError as error:
+            raise ConformanceError("accuracy", str(error)) from None
+
+
+def check_path_loss(law: Any) -> None:
+    """Check that a path-loss formula gives a loss for any distance, and always the same one.
+
+    Parameters
+    ----------
+    law : PathLoss, class, str or mapping
+        The formula, its name, or a mapping of "name" and options.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+    """
+    law, distance_m = _law("path-loss", law), np.r_[0, np.geomspace(0.01, 1e5, 62)].reshape(-1, 7)
+    with _as_conformance():
+        losses = losses_db(law, handed := distance_m.copy()).copy()
+        if not np.array_equal(handed, distance_m):
+            raise ConformanceError("inputs unchanged", "it wrote to the distances; copy them first")
+        if not np.array_equal(losses[::-1], losses_db(law, distance_m[::-1].copy())):
+            raise ConformanceError("values", "the same distances gave different losses")
+
+
+def _law(kind: str, given: Any) -> Any:
+    if isinstance(given, str | Mapping):
+        return named_law(kind, given if isinstance(given, str) else dict(given))
+    if registry.kind_of(given) != kind:
+        raise InputError(f"{given!r} is no {kind} law")
+    return given() if isinstance(given, type) else given
+
+
+@contextmanager
+def _as_conformance() -> Iterator[None]:
+    try:
+        yield
+    except PluginError as error:
+        raise ConformanceError(error.check, str(error)) from error
 
 
 def check_operator(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.io.formats.scenario_record import radio_kind
+from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
 from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
 from cachopt.scenario import PathLike, scenario_to_score
@@ -83,6 +83,7 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         "fill": sites.fill,
         "users": None if scenario.users is None else len(scenario.users),
         "radio": radio_kind(scenario),
+        "laws": laws_to_record(scenario.radio),
         "catalog": {
             "files": len(catalog),
             "fitted_zipf": fitted_zipf(catalog),

@@ -5,13 +5,22 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from cachopt.cli.arguments import Json, Overwrite, PlacementFile, ScenarioName, Seed, parse_settings
+from cachopt.cli.arguments import (
+    Json,
+    Overwrite,
+    PlacementFile,
+    Plugins,
+    ScenarioName,
+    Seed,
+    parse_settings,
+)
 
 
 def evaluate(
     scenario: ScenarioName,
     placement: PlacementFile,
     eta: Annotated[float | None, Option(help="Also give the weighted sum for this η.")] = None,
+    plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Score a placement, or every point of a front."""
@@ -21,10 +30,12 @@ def evaluate(
     from cachopt.cli import terminal, views
     from cachopt.io.formats import versions
     from cachopt.io.formats.placement_file import read_placements
+    from cachopt.plugins.registry import load_plugins
     from cachopt.scenario import Scenario
     from cachopt.scenario.wording import amount_in_words
 
     with terminal.working():
+        load_plugins(plugins or [])
         loaded = Scenario.load(scenario)
         placement_input = [
             checked_ids(loaded, items, placement) for items in read_placements(placement)
@@ -63,14 +74,17 @@ def simulate(
             "--read", metavar="KEY=VALUE", help="How to read the log, as in 'columns={item=2}'."
         ),
     ] = None,
+    plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Check a placement by Monte Carlo, or replay a request log."""
     from cachopt._support.text import counted, share
     from cachopt.api.simulate import simulate as draw
     from cachopt.cli import terminal
+    from cachopt.plugins.registry import load_plugins
 
     with terminal.working() as progress:
+        load_plugins(plugins or [])
         found = draw(
             scenario,
             placement,

@@ -23,12 +23,14 @@ def init(
     terminal.say(f"Wrote {file}. Edit it, then run: cachopt inspect {file}")
 
 
-def inspect(scenario: ScenarioName, as_json: Json = False) -> None:
+def inspect(scenario: ScenarioName, plugins: Plugins = None, as_json: Json = False) -> None:
     """Show what was understood of a scenario."""
     from cachopt.api.inspect import inspect_scenario
     from cachopt.cli import terminal, views
+    from cachopt.plugins.registry import load_plugins
 
     with terminal.working(notes=as_json):
+        load_plugins(plugins or [])
         facts = inspect_scenario(scenario)
     if as_json:
         terminal.print_json(facts)
@@ -37,7 +39,7 @@ def inspect(scenario: ScenarioName, as_json: Json = False) -> None:
 
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
-    """Show optimizers, operators, their options, and presets."""
+    """Show optimizers, operators, laws, their options, and presets."""
     from cachopt.cli import terminal
     from cachopt.plugins import listing, registry
 
@@ -48,7 +50,7 @@ def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
         terminal.print_json(known)
     else:
         for heading, entries in known.items():
-            terminal.say(heading.capitalize())
+            terminal.say(heading.capitalize().replace("_", " "))
             for entry in entries:
                 origin = f" [{entry['origin']}]" if "origin" in entry else ""
                 terminal.say(

@@ -113,6 +113,7 @@ def show_inspection(facts: dict[str, Any]) -> None:
                 else counted(facts["users"], "position"),
             ],
             ["Radio", facts["radio"]],
+            *([f"  {key}", _law_in_words(law)] for key, law in facts["laws"].items()),
             ["Catalogue", f"{counted(catalog['files'], 'file')}; fitted Zipf exponent {zipf}"],
             ["Most popular", _some(catalog["most_popular"], catalog["files"])],
             ["Sites", f"{len(facts['sites'])}, fill {facts['fill']}"],
@@ -145,6 +146,12 @@ def show_inspection(facts: dict[str, Any]) -> None:
     say(f"LB-LCD is at least as good as MPC up to η0 = {weight(facts['eta0'], 6)}.")
     for warning in facts["warnings"]:
         say(f"warning: {warning}")
+
+
+def _law_in_words(law: dict[str, Any] | float) -> str:
+    if not isinstance(law, dict):
+        return f"{law:g}"
+    return ", ".join(value if key == "name" else f"{key} = {value:g}" for key, value in law.items())
 
 
 def _wider_rows(facts: dict[str, Any]) -> list[list[str]]:

@@ -12,7 +12,10 @@ from cachopt.scenario import presets
 
 def describe_all() -> dict[str, list[dict[str, Any]]]:
     """By kind. An entry that cannot be imported has an `error` in place of a description."""
-    known = {f"{kind}s": list(map(_describe, registry.entries(kind))) for kind in registry.KINDS}
+    known = {
+        registry.plural(kind): list(map(_describe, registry.entries(kind)))
+        for kind in registry.ALL_KINDS
+    }
     return known | {
         "presets": [{"name": name, "summary": text} for name, text in presets().items()]
     }
@@ -21,7 +24,7 @@ def describe_all() -> dict[str, list[dict[str, Any]]]:
 def clashes() -> list[str]:
     """A message for each name that is taken twice."""
     messages = []
-    for kind in registry.KINDS:
+    for kind in registry.ALL_KINDS:
         for name in dict.fromkeys(entry.name for entry in registry.entries(kind)):
             try:
                 registry.find(kind, name)

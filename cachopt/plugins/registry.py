@@ -1,4 +1,4 @@
-"""Optimizers and operators by name: built-in, installed, or from a plugin file."""
+"""Optimizers, operators and laws by name: built-in, installed, or from a plugin file."""
 
 import functools
 import hashlib
@@ -16,11 +16,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
+from cachopt.model.laws import BUILT_IN_LAWS, LAW_BASES
 from cachopt.operators.names import BUILT_IN_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.scenario import PathLike
 
 KINDS = ("optimizer", "sampling", "crossover", "mutation", "repair")
+ALL_KINDS = (*KINDS, *LAW_BASES)
 BUILT_IN = "cachopt"
 MODULE_PREFIX = "cachopt_plugin_"
 
@@ -50,6 +52,10 @@ _BUILT_INS = {
         "exhaustive": "cachopt.optimizers.exhaustive:Exhaustive",
     },
     **BUILT_IN_OPERATORS,
+    **{
+        kind: {name: f"{law.__module__}:{law.__name__}" for name, law in laws.items()}
+        for kind, laws in BUILT_IN_LAWS.items()
+    },
 }
 
 
@@ -87,7 +93,7 @@ _loading: ContextVar[tuple[str, str] | None] = ContextVar("loading", default=Non
 
 
 def register(name: str) -> Callable[[T], T]:
-    """Give an optimizer or operator a name, by which commands and studies can choose it.
+    """Name an optimizer, operator or law, so that commands, studies and scenarios can choose it.
 
     Its kind follows from its class. A plain function of a `Search` is an optimizer.
 
@@ -180,7 +186,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def load_plugin(path: PathLike) -> None:
-    """Run a Python file, and register the optimizers and operators that it defines.
+    """Run a Python file, and register the optimizers, operators and laws that it defines.
 
     A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
     `register`. Loading a file again replaces what it registered before.
@@ -324,10 +330,13 @@ def _import_namesakes(kind: str, name: str) -> None:
 
 
 def kind_of(target: Any) -> str | None:
-    """Which of KINDS a class, an object or a function is."""
+    """Which of ALL_KINDS a class, an object or a function is."""
     parents = (target if inspect.isclass(target) else type(target)).__mro__
     if Optimizer in parents or inspect.isfunction(target):
         return "optimizer"
+    for kind, base in LAW_BASES.items():
+        if base in parents:
+            return kind
     # By name, so that a run without pymoo's operators does not pay for importing them.
     modules = {parent.__module__ for parent in parents}
     if "pymoo.core.algorithm" in modules:
@@ -374,6 +383,11 @@ def _load_entry_point(kind: str, point: metadata.EntryPoint) -> Any:
     raise PluginError(f"the module {loaded.__name__} has no {kind} of that name")
 
 
+def plural(kind: str) -> str:
+    """As in the groups of entry points."""
+    return "path_losses" if kind == "path-loss" else f"{kind}s"
+
+
 def _hyphenated(class_name: str) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", "-", class_name).lower()
 
@@ -381,8 +395,8 @@ def _hyphenated(class_name: str) -> str:
 @functools.cache
 def _installed() -> list[Entry]:
     found, installed = [], metadata.entry_points()
-    for kind in KINDS:
-        group = f"cachopt.{kind}s"
+    for kind in ALL_KINDS:
+        group = f"cachopt.{plural(kind)}"
         for name, reference in _BUILT_INS[kind].items():
             found.append(
                 Entry(kind, name, BUILT_IN, metadata.EntryPoint(name, reference, group).load)

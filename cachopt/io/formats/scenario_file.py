@@ -31,6 +31,7 @@ from cachopt.model import (
     Users,
     hexagonal_positions,
 )
+from cachopt.model.laws import LAW_FIELDS
 from cachopt.model.limits import MAX_DECIBELS
 from cachopt.model.radio import Radio
 
@@ -126,7 +127,9 @@ def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
 
 
 def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
-    values = {key: getattr(spec, key) for key in spec.model_fields_set}
+    values = {key: getattr(spec, key) for key in spec.model_fields_set} | _laws(spec)
+    if spec.path_loss is not None:
+        values.setdefault("reference_loss_db", 0.0)
     if not has_link_budget(spec):
         return NormalizedRadio(**values)
     for field in fields(PhysicalRadio):
@@ -136,6 +139,16 @@ def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
             )
     values["transmit_power_dbm"] = _transmit_power_dbm(spec, rows)
     return PhysicalRadio(**values)
+
+
+def _laws(spec: schema.RadioSection) -> dict[str, Any]:
+    laws: dict[str, Any] = {} if spec.shadowing_db is None else {"shadowing_db": spec.shadowing_db}
+    for kind, key in LAW_FIELDS.items():
+        if (given := getattr(spec, key)) is not None:
+            from cachopt.io.formats.scenario_laws import named_law
+
+            laws[key] = named_law(kind, given)
+    return laws
 
 
 def _transmit_power_dbm(
@@ -186,8 +199,10 @@ def _measured_radio(
         mean_snr_db += _budget_db(spec, rows, len(table.site_ids))
     rows.ids = table.site_ids
     reports.append(table.report)
-    threshold = {} if spec.threshold_db is None else {"threshold_db": spec.threshold_db}
-    return MeasuredRadio(mean_snr_db, **threshold), table.users
+    threshold: dict[str, Any] = (
+        {} if spec.threshold_db is None else {"threshold_db": spec.threshold_db}
+    )
+    return MeasuredRadio(mean_snr_db, **threshold, **_laws(spec)), table.users
 
 
 def _users(

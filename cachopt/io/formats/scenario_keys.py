@@ -16,6 +16,7 @@ _PHYSICAL_KEYS = [
     "reference_loss_db",
     "reference_distance_m",
     "min_distance_m",
+    "path_loss",
 ]
 
 
@@ -44,6 +45,8 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("users", spec.users, ["weights", "groups"], ["positions"])
     _only_with("users", spec.users, _TABLE_KEYS, ["file"])
     _only_with("radio", spec.radio, [*_TABLE_KEYS, "quantity"], ["snr_table"])
+    for key in ("path_loss_exponent", "reference_distance_m"):
+        _one_of("radio", spec.radio, ["path_loss", key], optional=True)
     if spec.integration.steps is not None and spec.integration.rule != "simpson":
         raise InputError('integration.steps needs rule = "simpson"', key="integration.steps")
 

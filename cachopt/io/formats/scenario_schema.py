@@ -1,6 +1,6 @@
 """The keys of a scenario file and their types. The model checks the values."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -71,6 +71,9 @@ class RadioSection(TableOptions):
     reference_loss_db: float | None = None
     reference_distance_m: float | None = None
     min_distance_m: float | None = None
+    fading: str | dict[str, Any] | None = None
+    shadowing_db: float | None = None
+    path_loss: str | dict[str, Any] | None = None
     snr_table: str | None = None
     quantity: QuantityName = "snr_db"
 

@@ -1,0 +1,31 @@
+"""A fading law or a path-loss formula, from its name in a scenario file. This runs no file."""
+
+import inspect
+from typing import Any
+
+from cachopt._support.options import check_options, options_of
+from cachopt.errors import CachoptError, InputError, PluginError, describe_failure
+from cachopt.model.laws import LAW_FIELDS
+from cachopt.plugins import registry
+
+
+def named_law(kind: str, given: str | dict[str, Any]) -> Any:
+    """From a name, or a table of the name and options."""
+    key = f"radio.{LAW_FIELDS[kind]}"
+    options = {"name": given} if isinstance(given, str) else dict(given)
+    if not isinstance(name := options.pop("name", None), str):
+        raise InputError(f'{key} needs a name, as in {{ name = "…" }}', key=key)
+    try:
+        target = registry.find(kind, name).load()
+        if not inspect.isclass(target):
+            check_options({}, options)
+            return target
+        return target(**check_options(options_of(target), options))
+    except InputError as error:
+        raise InputError(f"{key}: {str(error).removeprefix(f'{key}.')}", key=key) from None
+    except CachoptError:
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"{kind} {name!r} cannot be created: {describe_failure(error)}"
+        ) from error
