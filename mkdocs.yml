@@ -53,6 +53,7 @@ nav:
       - Optimizers: optimizers.md
       - Studies: studies.md
       - Plugins: plugins.md
+      - Your own model: own-model.md
       - Python: python.md
   - Reference:
       - Commands: commands.md

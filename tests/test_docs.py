@@ -9,6 +9,7 @@ import pytest
 import cachopt
 from cachopt import Optimizer, Scenario, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
+from cachopt.model.laws import BUILT_IN_LAWS
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT
@@ -57,6 +58,13 @@ def test_the_plugin_guide_from_an_empty_folder(tmp_path):
     assert "random-batches claims" in output
 
 
+def test_the_guide_to_ones_own_model_from_an_empty_folder(tmp_path):
+    output = "".join(follow(ROOT / "docs/own-model.md", tmp_path, commands_in="sh"))
+    assert "BestOfTwo fading" in output
+    assert "It is proven optimal" in output
+    assert "1 passed" in output
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_python_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -75,11 +83,13 @@ def test_every_name_key_and_flag_is_documented():
     optimizers = (ROOT / "docs/optimizers.md").read_text()
     assert [
         name
-        for kind in registry._BUILT_INS.values()
-        for name in kind
+        for kind in registry.KINDS
+        for name in registry._BUILT_INS[kind]
         if f"`{name}`" not in optimizers
     ] == []
     scenarios = "".join((ROOT / "docs" / name).read_text() for name in ("scenario.md", "files.md"))
+    laws = [name for kind in BUILT_IN_LAWS.values() for name in kind]
+    assert [name for name in laws if f'"{name}"' not in scenarios] == []
     keys = {
         key
         for table in ScenarioFile.model_json_schema()["$defs"].values()
