@@ -7,9 +7,12 @@ BIN := $(VENV)/bin
 run: $(VENV)/.run
 	$(BIN)/cachopt front problems/town.toml --out results/town --overwrite
 
+# Many tests start a command, and none of those should have to compile the package.
 # One BLAS thread each, since the tests already run on every core.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 tests operators/tests
+	$(BIN)/python -m compileall -q cachopt
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+		tests operators/tests
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
