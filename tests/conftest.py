@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cachopt.model import NormalizedRadio, network
 from cachopt.plugins import registry
 
 settings.register_profile(
@@ -12,6 +13,26 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def cell_averages_found_once():
+    """Hundreds of tests use the same few layouts, and finding a rule takes most of their time."""
+    sample, known = network.sample_coverage, {}
+
+    def remembered(layout):
+        radio, cell = layout.radio, layout.cell
+        if layout.users is not None or type(radio) is not NormalizedRadio or radio.fading:
+            return sample(layout)
+        positions = layout.sites.positions.tobytes()
+        key = positions, cell.radius, cell.center.tobytes(), radio, repr(layout.integration)
+        if key not in known:
+            known[key] = sample(layout)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(network, "sample_coverage", remembered)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -27,6 +27,7 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
 
 OUTAGE = "Outage probability"
+DOTS_PER_INCH = 200
 FRONTHAUL_USAGE = "Fronthaul usage"
 FRONTHAUL = f"{FRONTHAUL_USAGE} (share of requests)"
 OBJECTIVE = "Objective: η · outage + (1 − η) · fronthaul"
@@ -118,7 +119,7 @@ def _rendered(ax: Axes, file_format: str) -> bytes:
     figure, buffer = ax.get_figure(root=True), io.BytesIO()
     assert figure is not None
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
-    figure.savefig(buffer, format=file_format, dpi=200, metadata=undated)
+    figure.savefig(buffer, format=file_format, dpi=DOTS_PER_INCH, metadata=undated)
     return buffer.getvalue()
 
 

@@ -7,6 +7,7 @@ from cachopt import Scenario, front, solve
 from cachopt.fronts import pareto
 from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
 from cachopt.plugins import registry
+from cachopt.plugins.configuring import resolve
 from cachopt.testing import check_optimizer
 from support import (
     assert_sound,
@@ -36,7 +37,9 @@ def objective(*arguments, **keywords):
 
 @pytest.mark.parametrize("name", OPTIMIZERS)
 def test_every_optimizer_conforms(name):
-    check_optimizer(name, evaluations=120)
+    # A small population breeds for more generations within the budget, and takes less time.
+    breeds = "population" in resolve("optimizer", name).known_options
+    check_optimizer(name, evaluations=120, options={"population": 24} if breeds else None)
 
 
 @pytest.mark.parametrize("name", OPTIMIZERS)

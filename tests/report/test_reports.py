@@ -113,6 +113,7 @@ def test_the_whole_paper(browser, tmp_path, monkeypatch):
     # Fewer repeats than the command makes, to keep the tests short.
     for name, value in (("_GA_RUNS", 1), ("_GA_RUNS_AT_OTHER_SIZES", 1), ("_DRAWS", 400)):
         monkeypatch.setattr(large_case, name, value)
+    monkeypatch.setattr("cachopt.report.style.DOTS_PER_INCH", 40)
     exhibits = reproduce(tmp_path)
     ours = {claim.subject: claim for exhibit in exhibits for claim in exhibit.claims}
     assert {path.name for path in tmp_path.iterdir()} == {"report.html", "paper.json"} | {
