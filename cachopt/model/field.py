@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from cachopt.model.holders import unpack
 from cachopt.model.network import Network
-from cachopt.model.outage.coverage import inversion_for
 from cachopt.model.placement import Placement
 
 _POSITIONS_PER_BLOCK = 256
@@ -18,7 +17,7 @@ def local_outage(
     sets, position = np.unique(placement.holders, return_inverse=True)
     shares = np.bincount(position, network.evaluator.run_shares(placement))
     sending = unpack(sets, placement.sites) | (sets == 0)[:, None]
-    contour, outage = inversion_for(network), []
+    contour, outage = network.evaluator.outage.contour, []
     for start in range(0, len(margin), _POSITIONS_PER_BLOCK):
         factors = contour.factors(margin[start : start + _POSITIONS_PER_BLOCK])
         mixed = sum(
