@@ -44,7 +44,3 @@ class GroupOutage:
         """Build the tables now, if look-ups will use them, so that the wait shows progress."""
         for part in self.parts:
             part.prepare(progress)
-
-    def tables(self, progress: Progress) -> NDArray[np.float64]:
-        """The outage of all sets, (groups, 2^sites)."""
-        return np.array([part.table(progress) for part in self.parts])
