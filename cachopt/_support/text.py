@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 
 _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
 _REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -38,9 +39,14 @@ def latex(text: str) -> str:
 
 
 def share(value: float | None) -> str:
-    """A probability to six decimals, or to four digits where that would leave fewer."""
+    """A probability to six decimals, or to four digits where that would leave fewer.
+
+    A larger value, as of another objective, has seven digits, and a whole one no decimals.
+    """
     if value is None:
         return "–"
+    if abs(value) > 1:
+        return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.7g}"
     return f"{value:.3e}" if 0 < abs(value) < 1e-3 else f"{value:z.6f}"
 
 
@@ -68,3 +74,16 @@ def percent(value: float | None) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 site" and "20,484 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def rounded_up(value: float) -> str:
+    """Six digits that still work as a limit."""
+    text = f"{value:.6g}"
+    if float(text) >= value:
+        return text
+    return f"{value + 10 ** (math.floor(math.log10(abs(value))) - 5) / 2:.6g}"

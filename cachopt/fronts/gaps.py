@@ -15,10 +15,10 @@ USEFUL_GAP = 0.5  # a loose bound that is further off is not worth showing
 
 
 def relative_gap(objective: float, lower_bound: float) -> float | None:
-    """(objective − bound) / bound; None where the bound is 0 and the objective is not."""
+    """(objective − bound) / |bound|; None where the bound is 0 and the objective is not."""
     if not is_below(lower_bound, objective):
         return 0.0
-    return (objective - lower_bound) / lower_bound if lower_bound > 0 else None
+    return (objective - lower_bound) / abs(lower_bound) if lower_bound else None
 
 
 def is_within(objective: float, lower_bound: float, gap: float = 0.0) -> bool:
@@ -43,6 +43,8 @@ def bound_at(bounds: Mapping[float, float], eta: float) -> float | None:
 
 def worst_gap(front: NDArray[np.float64], bounds: Mapping[float, float]) -> float | None:
     """The largest gap of a front's best point, over every η that has a bound."""
+    if not bounds:
+        return None
     gaps = []
     # Both curves are piecewise linear, so the largest ratio is at a corner of one of them.
     for eta in {*bounds, *pareto.turning_etas(front)}:

@@ -1,4 +1,7 @@
-"""Fronts of (outage, fronthaul) points. A front is sorted by outage."""
+"""Fronts of points (points, objectives). A front is sorted by its first objective.
+
+Weights and hulls are for two objectives, which the names call outage and fronthaul.
+"""
 
 import heapq
 
@@ -10,13 +13,29 @@ from cachopt.model.precision import is_below
 
 
 def non_dominated(scores: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The indices of the front of `scores` (points, 2), without repeats; the first of equals."""
+    """The indices of the front of `scores`, without repeats; the first of equals."""
+    if scores.shape[1] > 2:
+        return _non_dominated_of_many(scores)
     order = np.lexsort((scores[:, 1], scores[:, 0]))
     fronthaul = scores[order, 1]
     least_before = np.minimum.accumulate(np.concatenate([[np.inf], fronthaul[:-1]]))
     order = order[is_below(fronthaul, least_before)]
     outage = scores[order, 0]
     return order[is_below(outage, np.append(outage[1:], np.inf))]
+
+
+def _non_dominated_of_many(scores: NDArray[np.float64]) -> NDArray[np.intp]:
+    import moocore
+
+    levels = np.column_stack([_levels(column) for column in scores.T])
+    distinct, first = np.unique(levels, axis=0, return_index=True)
+    return first[moocore.is_nondominated(distinct)] if len(first) else first
+
+
+def _levels(values: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Whole numbers in the order of `values`, equal where those differ only by rounding."""
+    distinct, position = np.unique(values, return_inverse=True)
+    return np.append(0, is_below(distinct[:-1], distinct[1:]).cumsum())[position]
 
 
 def best_for_eta(scores: NDArray[np.float64], eta: float) -> int:
@@ -27,14 +46,39 @@ def best_for_eta(scores: NDArray[np.float64], eta: float) -> int:
 
 
 def knee(front: NDArray[np.float64]) -> int:
-    """The index of the point farthest below the line between the ends, with both axes in [0, 1]."""
-    span = np.ptp(front, axis=0)
-    scaled = (front - front.min(axis=0)) / np.where(span > 0, span, 1)
-    return int(scaled.sum(axis=1).round(12).argmin())
+    """The index of the least sum, with each objective scaled to [0, 1].
+
+    With two objectives, that is the point farthest below the line between the ends.
+    """
+    return int(_scaled(front).sum(axis=1).round(12).argmin())
+
+
+def _scaled(front: NDArray[np.float64]) -> NDArray[np.float64]:
+    least, most = front.min(axis=0), front.max(axis=0)
+    return (front - least) / np.where(is_below(least, most), most - least, np.inf)
 
 
 def thin(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
-    """The indices of `keep` points: the ends stay, and the least hypervolume goes each time."""
+    """The indices of `keep` points, with the best in each objective among them."""
+    if keep >= len(front):
+        return np.arange(len(front))
+    return (_thin_by_volume if front.shape[1] == 2 else _thin_by_distance)(front, keep)
+
+
+def _thin_by_distance(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
+    """From the ends and the knee on, the point farthest from all that are kept joins them."""
+    scaled, distance = _scaled(front), np.full(len(front), np.inf)
+    first = list(dict.fromkeys([*front.argmin(axis=0).tolist(), knee(front)]))
+    kept: list[int] = []
+    for turn in range(keep):
+        kept.append(first[turn] if turn < len(first) else int(distance.argmax()))
+        distance = np.minimum(distance, np.square(scaled - scaled[kept[-1]]).sum(axis=1))
+        distance[kept[-1]] = -1
+    return np.sort(kept)
+
+
+def _thin_by_volume(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
+    """The ends stay, and the point with the least hypervolume of its own goes each time."""
     count = len(front)
     outage, fronthaul = front.T.tolist()
     left, right = list(range(-1, count - 1)), list(range(1, count + 1))

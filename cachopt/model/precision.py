@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _ABSOLUTE, _RELATIVE = 1e-12, 1e-11
+_LARGEST = 1e300  # stands in for infinity, which less its rounding would be NaN
 
 
 def rounding(scores: ArrayLike) -> Any:
     """How far rounding alone can move each score.
 
     It shrinks with the score, since a very reliable network has outages of 1e-20 that still differ.
+    Above 1, as a delay may be, it grows with the score.
     """
-    return np.minimum(_ABSOLUTE, _RELATIVE * np.abs(scores))
+    size = np.minimum(np.abs(scores), _LARGEST)
+    return np.minimum(_ABSOLUTE * np.maximum(size, 1), _RELATIVE * size)
 
 
 def is_below(score: ArrayLike, other: ArrayLike) -> Any:
