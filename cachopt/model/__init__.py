@@ -9,6 +9,7 @@ from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.snr import snr_cdf, snr_pdf
 from cachopt.model.path_loss import FreeSpace, PathLoss
 from cachopt.model.placement import Placement
+from cachopt.model.positions import PositionOutage
 from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 from cachopt.model.rules import Rules
 from cachopt.model.schemes import crossover_eta, lb_lcd, lcd, mpc
@@ -27,6 +28,7 @@ __all__ = [
     "PathLoss",
     "PhysicalRadio",
     "Placement",
+    "PositionOutage",
     "Rayleigh",
     "Rician",
     "Rules",

@@ -45,3 +45,9 @@ def weighted_counts(sets: HolderSets, weights: NDArray[np.int64], sites: int) ->
     """For each site, the sum of the `weights` of the sets (count,) that include it."""
     held = np.flatnonzero(sets)
     return np.einsum("fs,f->s", unpack(sets[held], sites), weights[held])
+
+
+def held_ranks(placements: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The files that any of the placements (count, files, sites) holds. They are often few."""
+    copies = np.flatnonzero(np.logical_or.reduce(placements, axis=0))
+    return np.unique(copies // placements.shape[2])

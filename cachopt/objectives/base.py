@@ -1,0 +1,117 @@
+"""The two bases of objectives."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cachopt.model import Network
+from cachopt.model.holders import pack, unpack
+
+if TYPE_CHECKING:
+    from cachopt.problem import CachingProblem
+
+
+class Objective(ABC):
+    """Any function of a placement, to be minimised or limited. Define `measure`.
+
+    It runs on the evolutionary optimizers and on exhaustive search. If it is a mean over the
+    requests, make it a `RequestCost`, which keeps the exact solver and its bound.
+
+    The keyword arguments of a subclass's `__init__` are its options.
+
+    Examples
+    --------
+    >>> from cachopt import front
+    >>> from cachopt.objectives import Objective
+    >>> class MostCopies(Objective):
+    ...     def measure(self, placements, problem):
+    ...         return placements.sum(axis=2).max(axis=1)
+    >>> result = front("paper-3", objectives=["outage", MostCopies])
+    >>> [one.measures["most-copies"] for one in result.solutions]
+    [3.0, 2.0, 1.0]
+    """
+
+    @abstractmethod
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Give each placement its value. Less is better.
+
+        A value must be finite, and depend on nothing but its own placement and the scenario.
+
+        Parameters
+        ----------
+        placements : ndarray of bool, (population, files, sites)
+            The whole catalogue, with the most popular file first. They are copies.
+        problem : CachingProblem
+            Has the `scenario`, the `popularity` and `set_outage`. Nothing is charged for its use.
+
+        Returns
+        -------
+        array of float, (population,)
+            The values.
+        """
+
+    def refuse_unsuitable(self, scenario: Network) -> None:  # noqa: B027 (most suit any scenario)
+        """Refuse a scenario before any run starts, also when a study is planned.
+
+        Parameters
+        ----------
+        scenario : Scenario
+            The scenario of the run.
+
+        Raises
+        ------
+        InputError
+            With the cause, if this objective has no meaning there.
+        """
+
+
+class RequestCost(Objective):
+    """What one request costs, by the sites that hold its file. Define `cost`.
+
+    With P_lg the share of requests for file l from group g, and S_l the sites that hold the file:
+
+        value = Σ_l Σ_g P_lg · cost_g(S_l)
+
+    The exact solver takes any two objectives that are request costs, outage or fronthaul.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cachopt import solve
+    >>> from cachopt.objectives import RequestCost
+    >>> class Delay(RequestCost):
+    ...     def cost(self, holders, scenario):
+    ...         return np.where(holders.any(axis=1), 5.0, 40.0)
+    >>> result = solve("paper-3", 0.02, objectives=[Delay, "outage"])
+    >>> result.status, round(result.solutions[0].measures["delay"], 2)
+    ('optimal', 15.88)
+    """
+
+    @abstractmethod
+    def cost(self, holders: NDArray[np.bool_], scenario: Network) -> ArrayLike:
+        """Give the cost of a request for each set of holders. Less is better.
+
+        A cost must be finite, and depend on nothing but its own set and the scenario.
+
+        Parameters
+        ----------
+        holders : ndarray of bool, (sets, sites)
+            True where a site holds the file. A row of False means that nobody does.
+        scenario : Scenario
+            The scenario of the run.
+
+        Returns
+        -------
+        array of float, (groups, sets) or (sets,)
+            A row for each of `scenario.groups`, or one for all of them.
+        """
+
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Average the cost over the requests. The arguments are those of `Objective.measure`."""
+        sets, position = np.unique(pack(placements), return_inverse=True)
+        shares = problem.scenario.catalog.request_shares[problem.ranks]
+        costs = self.cost(unpack(sets, placements.shape[2]), problem.scenario)
+        by_group = np.broadcast_to(costs, (shares.shape[1], len(sets)))
+        return np.einsum("gpl,lg->p", by_group[:, position.reshape(placements.shape[:2])], shares)

@@ -1,0 +1,109 @@
+"""The objectives that come with cachopt."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cachopt.errors import InputError
+from cachopt.model import Network, PositionOutage, subclasses
+from cachopt.model.holders import held_ranks, pack
+from cachopt.objectives.base import Objective, RequestCost
+
+if TYPE_CHECKING:
+    from cachopt.problem import CachingProblem
+
+
+class Outage(RequestCost):
+    """The share of requests that fail because the signal is too weak."""
+
+    def cost(self, holders: NDArray[np.bool_], scenario: Network) -> ArrayLike:
+        """Look up each group's outage. The arguments are those of `RequestCost.cost`."""
+        return scenario.evaluator.by_group(pack(holders))
+
+
+class Fronthaul(Objective):
+    """The share of requests, or of their bytes, for files that no site holds."""
+
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Add up the files that nobody holds. The arguments are those of `Objective.measure`."""
+        return ~placements.any(axis=2) @ problem.scenario.catalog.fronthaul_shares
+
+
+class Fetch(Objective):
+    """The new copies against the current placement; their bytes, if the capacities are in bytes.
+
+    To limit it and keep the exact solver, set the scenario's ``rules.max_fetch`` instead.
+    """
+
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Count what is new. The arguments are those of `Objective.measure`."""
+        ranks = held_ranks(placements)
+        return problem.scenario.feasibility.fetched(pack(placements[:, ranks]), ranks)
+
+    def refuse_unsuitable(self, scenario: Network) -> None:
+        """Ask for a current placement. The arguments are those of `Objective.refuse_unsuitable`."""
+        if scenario.rules.current is None:
+            raise InputError("it needs what the caches hold now; set rules.current in the scenario")
+
+
+class Senders(RequestCost):
+    """The mean number of sites that transmit a request, which is a measure of energy.
+
+    All sites transmit a file that nobody holds.
+    """
+
+    def cost(self, holders: NDArray[np.bool_], scenario: Network) -> ArrayLike:
+        """Count the sites that transmit. The arguments are those of `RequestCost.cost`."""
+        return _transmitting(holders).sum(axis=1)
+
+
+class PeakLoad(Objective):
+    """The share of all requests that the busiest site transmits.
+
+    A site transmits the files that it holds, and those that nobody holds.
+    """
+
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Take the largest share of any site. The arguments are those of `Objective.measure`."""
+        ranks = held_ranks(placements)
+        loads = np.einsum(
+            "pfs,f->ps", _transmitting(placements[:, ranks]), problem.popularity[ranks]
+        )
+        return loads.max(axis=1) + np.delete(problem.popularity, ranks).sum()
+
+
+class WorstOutage(Objective):
+    """The share of requests that fail at the worst user position.
+
+    Each position has the popularity of its own group. `PositionOutage` says which positions stand
+    for users who are spread over the cell.
+    """
+
+    _outage: PositionOutage | None = None
+
+    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+        """Take the largest outage of any position. See `Objective.measure` for the arguments."""
+        if self._outage is None or self._outage.network is not problem.scenario:
+            self._outage = PositionOutage(problem.scenario)
+        return self._outage(placements).max(axis=1)
+
+    def refuse_unsuitable(self, scenario: Network) -> None:
+        """Ask for the built-in evaluator. See `Objective.refuse_unsuitable` for the arguments."""
+        if subclasses.has_own_evaluator(scenario):
+            name = subclasses.own_evaluator_name(scenario)
+            raise InputError(f"{name} scores in its own way, not by position")
+
+
+BUILT_IN_OBJECTIVES: dict[str, type[Objective]] = {
+    "outage": Outage,
+    "fronthaul": Fronthaul,
+    "fetch": Fetch,
+    "senders": Senders,
+    "peak-load": PeakLoad,
+    "worst-outage": WorstOutage,
+}
+
+
+def _transmitting(holders: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return holders | ~holders.any(axis=-1, keepdims=True)
