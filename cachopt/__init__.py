@@ -7,6 +7,7 @@ from cachopt._version import __version__
 
 if TYPE_CHECKING:
     from cachopt import model as model
+    from cachopt import objectives as objectives
     from cachopt import operators as operators
     from cachopt import optimizers as optimizers
     from cachopt import report as report
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
     from cachopt.api.inspect import inspect_scenario
     from cachopt.api.simulate import Simulation, simulate
     from cachopt.api.solve import front, solve
-    from cachopt.errors import CachoptError, InputError, PluginError
+    from cachopt.errors import CachoptError, InputError, LimitsError, PluginError
     from cachopt.model import Placement, snr_cdf, snr_pdf
     from cachopt.optimizers import Optimizer, Search
     from cachopt.paper.reproduction import reproduce
     from cachopt.plugins.registry import load_plugin, register
     from cachopt.problem import CachingProblem
-    from cachopt.runs.result import Result, Solution
+    from cachopt.runs.result import Result
+    from cachopt.runs.solution import Solution
     from cachopt.scenario import Scenario
 else:
     __getattr__, __dir__ = lazy_attributes(
@@ -33,25 +35,27 @@ else:
             "api.diff": "SiteChange diff",
             "api.evaluate": "evaluate",
             "api.solve": "front solve",
-            "errors": "CachoptError InputError PluginError",
+            "errors": "CachoptError InputError LimitsError PluginError",
             "api.inspect": "inspect_scenario",
             "model": "Placement snr_cdf snr_pdf",
             "optimizers": "Optimizer Search",
             "paper.reproduction": "reproduce",
             "problem": "CachingProblem",
             "plugins.registry": "load_plugin register",
-            "runs.result": "Result Solution",
+            "runs.result": "Result",
+            "runs.solution": "Solution",
             "scenario": "Scenario",
             "api.simulate": "Simulation simulate",
             "api.compare": "compare",
         },
-        subpackages="model operators optimizers report study testing",
+        subpackages="model objectives operators optimizers report study testing",
     )
 
 __all__ = [
     "CachingProblem",
     "CachoptError",
     "InputError",
+    "LimitsError",
     "Optimizer",
     "Placement",
     "PluginError",

@@ -49,8 +49,24 @@ class InfeasibleError(InputError):
     """A placement that breaks a rule, such as a capacity."""
 
 
+class LimitsError(InputError):
+    """A run that found no placement within the limits.
+
+    Parameters
+    ----------
+    message : str
+        The whole message, for people.
+    nearest : dict of str to float, optional
+        Every measured value of the placement that came closest.
+    """
+
+    def __init__(self, message: object = "", *, nearest: dict[str, float] | None = None) -> None:
+        super().__init__(message, key="limits")
+        self.nearest = nearest or {}
+
+
 class PluginError(CachoptError):
-    """An optimizer or operator that failed or broke its contract.
+    """An optimizer, operator, objective or law that failed or broke its contract.
 
     Parameters
     ----------
@@ -59,8 +75,8 @@ class PluginError(CachoptError):
     *more
         Further arguments, as any exception takes.
     check : str
-        The conformance check that it would fail: ``"shape"``, ``"feasibility"``, or ``"runs"``
-        for any other fault.
+        The conformance check that it would fail: ``"shape"``, ``"feasibility"``, ``"values"``, or
+        ``"runs"`` for any other fault.
     """
 
     def __init__(self, message: object = "", *more: object, check: str = "runs") -> None:

@@ -1,6 +1,8 @@
 """The pymoo Problem over the evaluator."""
 
 import logging
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,19 @@ from cachopt.errors import InfeasibleError, InputError
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.objectives.goal import (
+    PAPER_GOAL,
+    PAPER_OBJECTIVES,
+    Goal,
+    check_weighable,
+    refuse_unsuitable,
+)
+from cachopt.objectives.scoring import Scorer
 from cachopt.scenario import PathLike, as_scenario
 
 MAX_VARIABLES = 10_000_000
 _ALWAYS_WHOLE_VARIABLES = 4096
+_LEAST_WIDE_HEAD = 64
 
 
 class CachingProblem(Problem):
@@ -25,9 +36,12 @@ class CachingProblem(Problem):
     `head_files` most popular and the `head_files` least popular files. Every weighted sum has an
     optimum among those, but the points of a front between such optima may need other files.
     That holds only in the paper's model, so with sizes, groups or rules every file has a row.
+    With other objectives nothing is proven. Twice as many popular files then have a row, at least
+    64, and so do those of the current placement.
 
     The capacities are not declared as constraints. Give the algorithm ``repair=CapacityRepair()``,
-    since evaluating an individual that breaks a capacity is an error.
+    since evaluating an individual that breaks a capacity is an error. Each of the `limits` is an
+    inequality constraint: its value less the limit, as a share of the limit.
 
     Parameters
     ----------
@@ -37,6 +51,10 @@ class CachingProblem(Problem):
         If given, the one objective is η · outage + (1 − η) · fronthaul.
     whole_catalog : bool, optional
         Whether to have a row for every file, however many there are.
+    objectives : sequence, optional
+        Two or more, as `front` takes them; by default outage and fronthaul. `eta` weighs the first.
+    limits : mapping, optional
+        The most that any objective, used or not, may be.
 
     Attributes
     ----------
@@ -44,6 +62,8 @@ class CachingProblem(Problem):
         The loaded scenario.
     eta : float or None
         The weight of outage, or None with two objectives.
+    goal : Goal
+        The objectives and limits.
     shape : pair of int
         The (files, sites) of an individual.
     ranks : ndarray of int, (files,)
@@ -75,28 +95,67 @@ class CachingProblem(Problem):
     [0.1342, 0.3107]
     """
 
+    goal: Goal = PAPER_GOAL
+
     def __init__(
-        self, scenario: Network | PathLike, eta: float | None = None, *, whole_catalog: bool = False
+        self,
+        scenario: Network | PathLike,
+        eta: float | None = None,
+        *,
+        whole_catalog: bool = False,
+        objectives: Sequence[Any] | Goal | None = None,
+        limits: Mapping[Any, float] | None = None,
     ) -> None:
         self.scenario = as_scenario(scenario)
         self.eta = None if eta is None else check_eta(eta)
+        if objectives is not None or limits is not None:
+            from cachopt.plugins.goals import goal_of
+
+            self.goal = goal_of(objectives, limits)
+            refuse_unsuitable(self.goal, self.scenario)
+        if eta is not None:
+            check_weighable(self.goal.objectives)
         self.capacity, self.fill = self.scenario.feasibility.most_files, self.scenario.sites.fill
-        self.head_files = head = max(self.scenario.head_files, 1)
+        self.head_files = max(self.scenario.head_files, 1)
         catalog, sites = self.scenario.catalog, len(self.capacity)
-        files = len(catalog)
-        whole = whole_catalog or bool(self.scenario.features) or 2 * head >= files
-        whole = whole or files * sites <= _ALWAYS_WHOLE_VARIABLES
-        self.shape = (files if whole else 2 * head, sites)
+        self.ranks = np.arange(len(catalog)) if whole_catalog else self._useful_ranks()
+        self.shape = (len(self.ranks), sites)
         if (variables := self.shape[0] * sites) > MAX_VARIABLES:
             raise InputError(
                 f"an individual would have {variables:,} variables, above the limit of "
-                f"{MAX_VARIABLES:,}; the optimizer 'auto' needs no population"
+                f"{MAX_VARIABLES:,}; the optimizer {'exact' if self.goal.features else 'auto'!r} "
+                "needs no population"
             )
         self.extra_evaluations = 0
-        self.ranks = np.arange(files) if whole else np.r_[:head, files - head : files]
         self.popularity = catalog.popularity[self.ranks]
         self.ranks.flags.writeable = self.popularity.flags.writeable = False
-        super().__init__(n_var=variables, n_obj=2 if eta is None else 1, xl=0, xu=1, vtype=bool)
+        super().__init__(
+            n_var=variables,
+            n_obj=len(self.goal.objectives) if eta is None else 1,
+            n_ieq_constr=len(self.goal.limits),
+            xl=0,
+            xu=1,
+            vtype=bool,
+        )
+
+    def _useful_ranks(self) -> NDArray[np.int64]:
+        scenario, head = self.scenario, self.head_files
+        files, top = len(scenario.catalog), popular_rows(self)
+        is_small = files * len(scenario.sites) <= _ALWAYS_WHOLE_VARIABLES
+        if scenario.features or is_small or top + head >= files:
+            return np.arange(files)
+        ranks = np.r_[:top, files - head : files]
+        if self.goal.measures:
+            ranks = np.union1d(ranks, np.flatnonzero(scenario.feasibility.current))
+        return ranks
+
+    @property
+    def has_paper_model(self) -> bool:
+        """Whether only outage and fronthaul count, with no sizes, groups or rules.
+
+        Only then does it never hurt to give the cheaper holder sets to the more popular files.
+        """
+        return not self.scenario.features and self.goal.names == PAPER_OBJECTIVES
 
     def decode(self, x: ArrayLike) -> Placement:
         """Turn one individual into the placement that it stands for.
@@ -234,7 +293,7 @@ class CachingProblem(Problem):
         return self.scenario.evaluator.outage(holders)
 
     def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Score placements in both objectives, whatever `eta` is.
+        """Score placements in outage and fronthaul, whatever `eta` and the objectives are.
 
         Parameters
         ----------
@@ -254,9 +313,50 @@ class CachingProblem(Problem):
         self.scenario.feasibility.check_many(placements)
         return self.scenario.evaluator.score_rows(pack(placements), self.ranks)
 
+    def measure_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Do as `score_placements`, but return every value that the goal names.
+
+        Parameters
+        ----------
+        placements : ndarray of bool, (population, files, sites)
+            Their rows are this problem's `ranks`.
+
+        Returns
+        -------
+        ndarray, (population, names)
+            A column for each of ``goal.names``. The objectives come first.
+        """
+        if self.goal.names == PAPER_OBJECTIVES:
+            return self.score_placements(placements)
+        self.scenario.feasibility.check_many(placements)
+        return self._scorer.of_rows(pack(placements), self.ranks)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.scenario, self.goal, partial(problem_for_objectives, self.scenario))
+
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         try:
-            scores = self.score_placements(self.matrices(X))
+            values = self.measure_placements(self.matrices(X))
         except InfeasibleError as error:
             raise InfeasibleError(f"{error} (an algorithm needs repair=CapacityRepair())") from None
-        out["F"] = scores if self.eta is None else weighted_sum(scores, self.eta)
+        out["F"] = values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)
+        if self.goal.limits:
+            out["G"] = self.goal.excess(values)
+
+
+def popular_rows(problem: CachingProblem) -> int:
+    """How many of the most popular files a search should use. There may be fewer than that."""
+    if problem.goal.measures:  # nothing says that these favour the most popular files
+        return max(2 * problem.head_files, _LEAST_WIDE_HEAD)
+    return problem.head_files
+
+
+def problem_for_objectives(network: Network) -> CachingProblem:
+    """What `Objective.measure` is handed."""
+    if (variables := len(network.catalog) * len(network.sites)) > MAX_VARIABLES:
+        raise InputError(
+            f"an Objective is handed whole placements, and these have {variables:,} entries, "
+            f"above the limit of {MAX_VARIABLES:,}; a RequestCost has no such limit"
+        )
+    return CachingProblem(network, whole_catalog=True)

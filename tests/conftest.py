@@ -1,6 +1,9 @@
+import logging
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cachopt.cli import main
 from cachopt.model import NormalizedRadio, network
 from cachopt.plugins import registry
 
@@ -49,3 +52,21 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command in this process, which is far quicker, and returns its `out` and `err`."""
+    log = logging.getLogger("cachopt")
+    level = log.level
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr("sys.argv", ["cachopt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert ended.value.code == code, printed.err
+        return printed
+
+    yield run
+    log.setLevel(level)

@@ -2,12 +2,19 @@
 
 from cachopt.api.placement_input import PlacementLike, as_placement
 from cachopt.model import Network
-from cachopt.runs.result import Solution
+from cachopt.objectives.goal import refuse_unsuitable
+from cachopt.optimizers.measuring import scorer_for
+from cachopt.plugins.goals import Objectives, goal_for
+from cachopt.runs.solution import Solution, solution_of
 from cachopt.scenario import PathLike, agreed_eta, scenario_to_score
 
 
 def evaluate(
-    scenario: Network | PathLike, placement: PlacementLike, eta: float | None = None
+    scenario: Network | PathLike,
+    placement: PlacementLike,
+    eta: float | None = None,
+    *,
+    objectives: Objectives = None,
 ) -> Solution:
     """Score a given placement.
 
@@ -19,7 +26,10 @@ def evaluate(
         Each site's id with the ids of its files; a solution, or a result with only one; a matrix
         (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
     eta : float, optional
-        The weight of outage. With it, the solution has an `objective`.
+        The weight of outage, or of the first of two `objectives`. With it, the solution has an
+        `objective`.
+    objectives : sequence, optional
+        One or more, as `solve` takes them. Their values go to the solution's `measures`.
 
     Returns
     -------
@@ -38,7 +48,10 @@ def evaluate(
     >>> round(scored.outage, 4), round(scored.fronthaul, 4)
     (0.2948, 0.1491)
     """
+    goal = goal_for(scenario, objectives, None, least=1)
     scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
     ranked = as_placement(scenario, placement)
-    outage, fronthaul = scenario.evaluator.score(ranked)
-    return Solution(outage=outage, fronthaul=fronthaul, ranked=ranked, scenario=scenario).at(eta)
+    refuse_unsuitable(goal, scenario)
+    return solution_of(scenario, goal, ranked, scorer_for(scenario, goal).of_placement(ranked)).at(
+        eta
+    )

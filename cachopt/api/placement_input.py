@@ -9,7 +9,8 @@ import numpy as np
 from cachopt.errors import InputError
 from cachopt.io.formats.placement_file import ItemsBySite, read_placements
 from cachopt.model import Network, Placement
-from cachopt.runs.result import Result, Solution
+from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
 from cachopt.scenario import PathLike
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike

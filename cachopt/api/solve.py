@@ -7,10 +7,11 @@ from cachopt._support.progress import Progress, silent
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.plugins.goals import Objectives, goal_for
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
-from cachopt.scenario import PathLike, as_scenario
+from cachopt.scenario import PathLike
 
 
 def solve(
@@ -18,6 +19,8 @@ def solve(
     eta: float,
     optimizer: Choice = "auto",
     *,
+    objectives: Objectives = None,
+    limits: Mapping[Choice, float] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
     time_limit: float | None = None,
@@ -38,10 +41,15 @@ def solve(
     scenario : Scenario, str or path
         A scenario, the name of a preset, or the path of a scenario file.
     eta : float
-        η, the weight of outage, from 0 to 1.
+        η, the weight of outage, or of the first of two other `objectives`, from 0 to 1.
     optimizer : str, mapping or object, optional
         A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
-        of a `Search` or a pymoo algorithm. "auto" chooses by the size of the scenario.
+        of a `Search` or a pymoo algorithm. "auto" chooses by the scenario and the objectives.
+    objectives : sequence, optional
+        What to minimise; by default "outage" and "fronthaul". Each is a name from ``cachopt list``;
+        a mapping of "name", options and perhaps a "label"; or an `Objective` class or object.
+    limits : mapping, optional
+        The most that any objective, minimised or not, may be, as in ``{"senders": 2.5}``.
     seed : int, optional
         The same seed gives the same result, unless a time limit ends the run.
     evaluations : int, optional
@@ -70,8 +78,10 @@ def solve(
     ------
     InputError
         If an argument cannot be used, or the optimizer refuses the scenario.
+    LimitsError
+        If no placement within the limits was found.
     PluginError
-        If an optimizer or operator fails or breaks its contract.
+        If an optimizer, operator or objective fails or breaks its contract.
 
     Examples
     --------
@@ -89,7 +99,7 @@ def solve(
         "repair": repair,
     }
     eta, configuration = check_eta(eta), Configuration(optimizer, options, **operators)
-    run = Run(as_scenario(scenario, eta), eta, configuration, seed, progress)
+    run = Run(scenario, eta, configuration, seed, progress, goal_for(scenario, objectives, limits))
     return run.execute(Limits(evaluations, time_limit), bound)
 
 
@@ -97,6 +107,8 @@ def front(
     scenario: Network | PathLike,
     optimizer: Choice = "auto",
     *,
+    objectives: Objectives = None,
+    limits: Mapping[Choice, float] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
     time_limit: float | None = None,
@@ -109,7 +121,7 @@ def front(
     max_points: int | None = 1000,
     progress: Progress = silent,
 ) -> Result:
-    """Find the Pareto front: the placements that no other beats in both outage and fronthaul.
+    """Find the Pareto front: the placements that no other beats in every objective.
 
     The front holds every non-dominated placement that the optimizer scored, not only those of its
     last population.
@@ -120,7 +132,12 @@ def front(
         A scenario, the name of a preset, or the path of a scenario file.
     optimizer : str, mapping or object, optional
         A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
-        of a `Search` or a pymoo algorithm. "auto" chooses by the size of the scenario.
+        of a `Search` or a pymoo algorithm. "auto" chooses by the scenario and the objectives.
+    objectives : sequence, optional
+        What to minimise; by default "outage" and "fronthaul". Each is a name from ``cachopt list``;
+        a mapping of "name", options and perhaps a "label"; or an `Objective` class or object.
+    limits : mapping, optional
+        The most that any objective, minimised or not, may be, as in ``{"senders": 2.5}``.
     seed : int, optional
         The same seed gives the same result, unless a time limit ends the run.
     evaluations : int, optional
@@ -136,7 +153,7 @@ def front(
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
         costs no evaluations, and may take the time limit again.
     max_points : int or None, optional
-        A larger front is thinned to this size, keeping its ends and as much hypervolume as it can.
+        A larger front is thinned to this size, keeping its ends and its spread.
         None keeps every point.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
@@ -145,15 +162,17 @@ def front(
     Returns
     -------
     Result
-        Its `solutions` are sorted by outage. After Ctrl-C they are the front so far, and `stopped`
-        is "interrupted".
+        Its `solutions` are sorted by the first objective. After Ctrl-C they are the front so far,
+        and `stopped` is "interrupted".
 
     Raises
     ------
     InputError
         If an argument cannot be used, or the optimizer refuses the scenario.
+    LimitsError
+        If no placement within the limits was found.
     PluginError
-        If an optimizer or operator fails or breaks its contract.
+        If an optimizer, operator or objective fails or breaks its contract.
 
     Examples
     --------
@@ -170,5 +189,6 @@ def front(
         "mutation": mutation,
         "repair": repair,
     }
-    run = Run(scenario, None, Configuration(optimizer, options, **operators), seed, progress)
+    configuration = Configuration(optimizer, options, **operators)
+    run = Run(scenario, None, configuration, seed, progress, goal_for(scenario, objectives, limits))
     return run.execute(Limits(evaluations, time_limit, max_points), bound)

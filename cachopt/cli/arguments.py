@@ -15,7 +15,15 @@ Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that are in the way.")]
 Plugins = Annotated[
-    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load optimizers or operators.")
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Load optimizers, operators, objectives or laws."),
+]
+Objectives = Annotated[
+    str | None, Option(metavar="A,B[,C]", help="From `cachopt list`.  [default: outage,fronthaul]")
+]
+Limits = Annotated[
+    list[str] | None,
+    Option("--limit", metavar="NAME=VALUE", help="The most that any objective may be."),
 ]
 
 
@@ -33,3 +41,25 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             parsed[key] = float(value) if value.replace(".", "", 1).isdecimal() else value
     return parsed
+
+
+def parse_limits(limits: list[str] | None) -> dict[str, float] | None:
+    """NAME=VALUE pairs. A value may be a size, such as 20MB."""
+    from cachopt._support.byte_sizes import parse_bytes
+
+    parsed: dict[str, float] = {}
+    for limit in limits or []:
+        name, equals, value = (part.strip() for part in limit.partition("="))
+        if not name or not equals:
+            raise InputError(f"--limit {limit!r} is not of the form NAME=VALUE")
+        if name in parsed:
+            raise InputError(f"--limit names {name!r} more than once")
+        try:
+            parsed[name] = (
+                parse_bytes(f"--limit {name}", value) if value.endswith("B") else float(value)
+            )
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"--limit {name} needs a number, not {value!r}") from None
+    return parsed or None

@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from cachopt.cli.arguments import (
     Json,
+    Objectives,
     Overwrite,
     PlacementFile,
     Plugins,
@@ -20,6 +21,7 @@ def evaluate(
     scenario: ScenarioName,
     placement: PlacementFile,
     eta: Annotated[float | None, Option(help="Also give the weighted sum for this η.")] = None,
+    objectives: Objectives = None,
     plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -30,17 +32,18 @@ def evaluate(
     from cachopt.cli import terminal, views
     from cachopt.io.formats import versions
     from cachopt.io.formats.placement_file import read_placements
+    from cachopt.plugins.goals import goal_of
     from cachopt.plugins.registry import load_plugins
     from cachopt.scenario import Scenario
     from cachopt.scenario.wording import amount_in_words
 
     with terminal.working():
         load_plugins(plugins or [])
-        loaded = Scenario.load(scenario)
+        loaded, goal = Scenario.load(scenario), goal_of(objectives, least=1)
         placement_input = [
             checked_ids(loaded, items, placement) for items in read_placements(placement)
         ]
-        solutions = [score(loaded, one, eta) for one in placement_input]
+        solutions = [score(loaded, one, eta, objectives=goal) for one in placement_input]
     if as_json:
         listed = [solution.to_dict() for solution in solutions]
         scores = {key: value for key, value in listed[0].items() if key != "placement"}
@@ -54,12 +57,19 @@ def evaluate(
     elif len(solutions) == 1:
         views.show_solution(solutions[0])
     else:
-        names = ["outage", "fronthaul", "objective"][: 2 if eta is None else 3]
-        rows = [["point", *names, *["fetched"] * (loaded.rules.current is not None)]]
+        rows = [
+            [
+                "point",
+                *goal.names,
+                *["objective"] * (eta is not None),
+                *["fetched"] * (loaded.rules.current is not None),
+            ]
+        ]
         for number, one in enumerate(solutions, 1):
             fetched = [] if one.fetched is None else [amount_in_words(loaded, one.fetched)]
-            rows.append([str(number), *(share(getattr(one, name)) for name in names), *fetched])
-        terminal.print_table(rows, "rrrrr")
+            values = [*map(one.value, goal.names), *[one.objective] * (eta is not None)]
+            rows.append([str(number), *map(share, values), *fetched])
+        terminal.print_table(rows, "r" * len(rows[0]))
 
 
 def simulate(

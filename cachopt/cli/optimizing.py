@@ -8,10 +8,13 @@ from typer import Argument, Context, Exit, Option
 
 from cachopt.cli.arguments import (
     Json,
+    Limits,
+    Objectives,
     Overwrite,
     Plugins,
     ScenarioName,
     Seed,
+    parse_limits,
     parse_settings,
 )
 from cachopt.errors import InputError
@@ -37,9 +40,11 @@ def solve(
     context: Context,
     scenario: ScenarioName,
     eta: Annotated[
-        float, Option(help="The weight of outage, from 0 to 1; fronthaul has the rest.")
+        float, Option(help="The weight of outage, or of the first objective, from 0 to 1.")
     ],
     optimizer: Optimizer = None,
+    objectives: Objectives = None,
+    limits: Limits = None,
     seed: Seed = 0,
     evaluations: Evaluations = None,
     time_limit: TimeLimit = None,
@@ -63,6 +68,8 @@ def front(
     context: Context,
     scenario: ScenarioName,
     optimizer: Optimizer = None,
+    objectives: Objectives = None,
+    limits: Limits = None,
     seed: Seed = 0,
     evaluations: Evaluations = None,
     time_limit: TimeLimit = None,
@@ -79,7 +86,7 @@ def front(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Find the Pareto front of outage and fronthaul."""
+    """Find the Pareto front of outage and fronthaul, or of other objectives."""
     _optimize("front", **context.params)
 
 
@@ -88,9 +95,10 @@ def pick(
         Path, Argument(metavar="RESULT", help="A front's result.json or its folder.")
     ],
     knee: Annotated[bool, Option("--knee", help="The knee; the default.")] = False,
-    eta: Annotated[float | None, Option(help="The best point for this weight of outage.")] = None,
+    eta: Annotated[float | None, Option(help="The best point for this weight.")] = None,
     max_outage: Annotated[float | None, Option(help="The least fronthaul within this.")] = None,
     max_fronthaul: Annotated[float | None, Option(help="The least outage within this.")] = None,
+    limits: Limits = None,
     point: Annotated[int | None, Option(help="The point with this number, from 1.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write its placement.")] = None,
     overwrite: Overwrite = False,
@@ -101,13 +109,15 @@ def pick(
     from cachopt.cli import terminal, views
     from cachopt.runs.result import Result
 
-    limited = max_outage is not None or max_fronthaul is not None
+    limited = max_outage is not None or max_fronthaul is not None or bool(limits)
     if knee + limited + (eta is not None) + (point is not None) > 1:
         raise InputError("choose by only one of --knee, --eta, --point and the limits")
     with terminal.working():
         found = Result.load(result)
         if limited:
-            chosen = found.within(outage=max_outage, fronthaul=max_fronthaul)
+            chosen = found.within(
+                outage=max_outage, fronthaul=max_fronthaul, limits=parse_limits(limits)
+            )
         elif point is not None:
             chosen = found.solutions[checks.whole("--point", point, 1, len(found.solutions)) - 1]
         else:
@@ -124,6 +134,7 @@ def _optimize(
     command: str,
     *,
     optimizer: str | None,
+    limits: list[str] | None,
     settings: list[str] | None,
     settings_file: str | None,
     plugins: list[Path] | None,
@@ -156,7 +167,11 @@ def _optimize(
                 )
         run = getattr(cachopt, command)
         result = run(
-            optimizer=choice, options=parse_settings(settings), progress=progress, **arguments
+            optimizer=choice,
+            limits=parse_limits(limits),
+            options=parse_settings(settings),
+            progress=progress,
+            **arguments,
         )
         if out:
             progress("writing the result", None)

@@ -39,7 +39,7 @@ def inspect(scenario: ScenarioName, plugins: Plugins = None, as_json: Json = Fal
 
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
-    """Show optimizers, operators, laws, their options, and presets."""
+    """Show optimizers, operators, objectives, laws, their options, and presets."""
     from cachopt.cli import terminal
     from cachopt.plugins import listing, registry
 
@@ -56,8 +56,8 @@ def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
                 terminal.say(
                     f"  {entry['name']:<15} {entry.get('error') or entry['summary']}{origin}"
                 )
-                if heading == "optimizers" and entry.get("supported_features") == []:
-                    terminal.say(" " * 18 + "Not for sizes, groups or rules.")
+                if heading == "optimizers" and (lacking := listing.lacking_in_words(entry)):
+                    terminal.say(" " * 18 + f"Not for {lacking}.")
                 rows = [
                     [
                         name,

@@ -9,8 +9,12 @@ from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted, printable, share, weight
 from cachopt.cli.terminal import print_table, say
 from cachopt.fronts import pareto
-from cachopt.runs.result import Result, Solution
-from cachopt.runs.verdict import gap_in_words, verdict
+from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.runs.columns import baseline_values, value_names
+from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
+from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
 from cachopt.scenario.wording import features_in_words, fetched_in_words
 
 _POINTS_SHOWN = 40
@@ -27,16 +31,21 @@ def show_result(result: Result, out: str | None) -> None:
         f"{result.optimizer}{method}, seed {result.seed}: "
         f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
     )
+    if result.limits or result.objectives != PAPER_OBJECTIVES:
+        say(f"Minimising {goal_in_words(result.objectives, result.limits)}")
     say()
     if result.eta is None:
         _show_front(result)
     else:
-        best = result.solutions[0]
-        rows = [["", "outage", "fronthaul", "objective"]]
-        rows.append([result.optimizer, *map(share, (best.outage, best.fronthaul, best.objective))])
-        for name, score in result.baselines.items():
-            rows.append([name.upper(), *map(share, (*score, score.objective(result.eta)))])
-        print_table(rows, "lrrr")
+        best, names = result.solutions[0], value_names(result)
+        rows = [["", *names, "objective"]]
+        rows.append([result.optimizer, *map(share, (*map(best.value, names), best.objective))])
+        for name, known in baseline_values(result).items():
+            values = np.array(list(known.values()))
+            rows.append(
+                [name.upper(), *map(share, (*values, float(weighted_sum(values, result.eta))))]
+            )
+        print_table(rows, "l" + "r" * (len(names) + 1))
         say()
         _show_placement(best)
     say()
@@ -47,15 +56,13 @@ def show_result(result: Result, out: str | None) -> None:
 
 def show_solution(solution: Solution, result: Result | None = None) -> None:
     """One placement and its scores. A gap is shown for a point of a `result`."""
-    values = {
-        name: getattr(solution, name)
-        for name in ("outage", "fronthaul", "objective", "lower_bound")
-    }
-    rows = [
-        [name.replace("_", " "), share(value)]
-        for name, value in values.items()
-        if value is not None
+    values = [
+        ("outage", solution.outage),
+        ("fronthaul", solution.fronthaul),
+        *solution.measures.items(),
     ]
+    summary = [("objective", solution.objective), ("lower bound", solution.lower_bound)]
+    rows = [[name, share(value)] for name, value in (*values, *summary) if value is not None]
     if result is not None and solution.gap is not None:
         rows.append(["gap", gap_in_words(result, solution.gap)])
     print_table(rows, "lr")
@@ -177,19 +184,14 @@ def _wider_rows(facts: dict[str, Any]) -> list[list[str]]:
 def _show_front(result: Result) -> None:
     count, knee = len(result.solutions), pareto.knee(result.scores)
     shown = np.arange(count) if count <= _POINTS_SHOWN else np.linspace(0, count - 1, 20).round()
-    rows = [["point", "outage", "fronthaul", ""]]
+    names = value_names(result)
+    rows = [["point", *names, ""]]
     for index in np.union1d(shown, knee).astype(int).tolist():
-        solution = result.solutions[index]
-        rows.append(
-            [
-                str(index + 1),
-                share(solution.outage),
-                share(solution.fronthaul),
-                "knee" * (index == knee),
-            ]
-        )
-    rows += [[name.upper(), *map(share, score), ""] for name, score in result.baselines.items()]
-    print_table(rows, "rrr")
+        values = map(result.solutions[index].value, names)
+        rows.append([str(index + 1), *map(share, values), "knee" * (index == knee)])
+    for name, known in baseline_values(result).items():
+        rows.append([name.upper(), *map(share, known.values()), ""])
+    print_table(rows, "r" * (len(names) + 1))
     if count > _POINTS_SHOWN:
         say("(a selection; --out and --json give every point)")
 

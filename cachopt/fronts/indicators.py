@@ -1,4 +1,4 @@
-"""How good a front is, on a scale that depends only on the scenario."""
+"""How good a front is, on a scale from an ideal point to a nadir point."""
 
 from dataclasses import dataclass
 
@@ -10,19 +10,20 @@ from cachopt.model import Network
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.request_cost import ideal_score
 
-REFERENCE_POINT = (1.1, 1.1)
+REFERENCE = 1.1  # in every objective, on the scale
+EXACT_OBJECTIVES = 5  # with more, an exact hypervolume can take hours
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Maps (outage, fronthaul) so that `ideal` is (0, 0) and `nadir` is (1, 1)."""
+    """Maps scores so that `ideal` is 0 and `nadir` is 1 in every objective."""
 
-    ideal: tuple[float, float]
-    nadir: tuple[float, float]
+    ideal: tuple[float, ...]
+    nadir: tuple[float, ...]
 
     @classmethod
     def of(cls, network: Network) -> "Scale":
-        """From the least possible values to those at the front's other end.
+        """From the least possible outage and fronthaul to those at the front's other end.
 
         With equal capacities these are the values of MPC and LB-LCD. No run moves the scale, so
         figures from different studies of one scenario can be compared.
@@ -34,6 +35,11 @@ class Scale:
             fronthaul = float(network.catalog.tail_share[network.sites.capacity.min()])
         return cls((ideal.outage, ideal.fronthaul), (outage, fronthaul))
 
+    @classmethod
+    def around(cls, front: NDArray[np.float64]) -> "Scale":
+        """For other objectives, whose range is not known before: that of the best known front."""
+        return cls(tuple(front.min(axis=0).tolist()), tuple(front.max(axis=0).tolist()))
+
     def __call__(self, scores: ArrayLike) -> NDArray[np.float64]:
         span = np.subtract(self.nadir, self.ideal)
         is_real = span > 1e-9 * np.abs(self.nadir)
@@ -41,13 +47,24 @@ class Scale:
 
 
 def hypervolume(scores: ArrayLike, scale: Scale) -> float:
-    """The scaled area that the points dominate, up to REFERENCE_POINT."""
-    return float(moocore.hypervolume(scale(scores), ref=REFERENCE_POINT))
+    """The scaled volume that the points dominate, up to REFERENCE; with many objectives, about."""
+    points, reference = scale(scores), np.full(len(scale.ideal), REFERENCE)
+    if len(reference) <= EXACT_OBJECTIVES:
+        return float(moocore.hypervolume(points, ref=reference))
+    points = points[(points < reference).all(axis=1)]
+    return float(moocore.hv_approx(points, ref=reference, nsamples=20_000)) if len(points) else 0.0
 
 
 def hypervolume_history(
     trace: NDArray[np.float64], evaluations: ArrayLike, scale: Scale
 ) -> NDArray[np.float64]:
-    """The hypervolume at each count of evaluations, from rows (evaluation, outage, fronthaul)."""
+    """The hypervolume at rising counts of evaluations, from rows (evaluation, objectives…)."""
     arrived = np.searchsorted(trace[:, 0], evaluations, side="right")
-    return np.array([hypervolume(trace[:count, 1:], scale) if count else 0.0 for count in arrived])
+    front, done, volumes = trace[:0, 1:], 0, [0.0]
+    for count in arrived:
+        if count > done:
+            front, done = moocore.filter_dominated(np.vstack([front, trace[done:count, 1:]])), count
+            volumes.append(hypervolume(front, scale))
+        else:
+            volumes.append(volumes[-1])
+    return np.array(volumes[1:])

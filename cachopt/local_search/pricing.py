@@ -58,7 +58,7 @@ def priced_placement(costs: FileCosts, overlaps: NDArray[np.float64], rng: Gener
 def _contenders(costs: FileCosts) -> tuple[NDArray[np.intp], float]:
     """The files that may be worth holding, and what the last that would fit saves per unit."""
     rules = costs.network.feasibility
-    saving = costs.fronthaul_cost(slice(None)) / rules.weights * (rules.allowed != 0)
+    saving = costs.most_saving() / rules.weights * (rules.allowed != 0)
     best_first = np.argsort(-saving, kind="stable")
     filled = rules.weights[best_first].cumsum() / max(rules.capacity.sum(), 1)
     last_fitting, last_contender = np.searchsorted(filled[:-1], [1, _OVERSUPPLY])

@@ -62,7 +62,7 @@ class HolderSetCrossover(ArrayCrossover):
         """Cut each pair at one rank. The arguments are those of `ArrayCrossover.cross`."""
         cuts = _rank_after_random_copy(first, rng)
         is_head = (np.arange(problem.shape[0]) < cuts[:, None])[..., None]
-        if problem.scenario.features:  # a set that suits one file need not suit another
+        if not problem.has_paper_model:  # a set that suits one file need not suit another
             return np.where(is_head, first, second)
         children = first & is_head
         rules = problem.scenario.feasibility

@@ -13,11 +13,12 @@ from cachopt.local_search.exchange import exchange
 from cachopt.local_search.reranking import Reranker
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.model.network import FEATURES
-from cachopt.objectives.file_costs import FileCosts
+from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.operators.base import (
     ArrayMutation,
     Placements,
 )
+from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
 from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Chance, Window, window_files
 from cachopt.problem import CachingProblem
@@ -99,7 +100,8 @@ class LocalSearch(ArrayMutation):
     """Lets holder sets trade sites while that helps. Each trade scored costs one evaluation.
 
     With two objectives it keeps the same files held and lowers outage. With sizes, groups or
-    rules, the trades are between single files.
+    rules, the trades are between single files. With other objectives it follows the first two if
+    both are request costs, and otherwise outage and fronthaul.
 
     Parameters
     ----------
@@ -107,7 +109,7 @@ class LocalSearch(ArrayMutation):
         How many fruitless trades in a row end the search from one placement.
     """
 
-    supported_features = FEATURES  # it scores its own trades, so it must know the model
+    supported_features = (*FEATURES, *GOAL_FEATURES)  # it scores its own trades
 
     @checked
     def __init__(
@@ -122,7 +124,7 @@ class LocalSearch(ArrayMutation):
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         """Search from each placement. The arguments are those of `ArrayMutation.mutate`."""
         holders = pack(repair_in_order(placements, problem))
-        improved = [self.improve(one, problem, problem.eta, rng) for one in holders]
+        improved = [self.improve(one, problem, own_eta(problem), rng) for one in holders]
         return unpack(np.array(improved), problem.shape[1])
 
     def improve(
@@ -146,11 +148,12 @@ class LocalSearch(ArrayMutation):
         ndarray of uint64, (files,)
             The holder sets at which the search ended.
         """
-        if problem.scenario.features:
-            costs = FileCosts(problem.scenario, 1.0 if eta is None else eta)
+        if not problem.has_paper_model:
+            costs = guide_costs(problem, 1.0 if eta is None else eta)
+            whole = of_whole_catalog(problem, holders)
             return exchange(
-                costs, holders, rng, problem.spend, patience=self.patience, keep_held=eta is None
-            )
+                costs, whole, rng, problem.spend, patience=self.patience, keep_held=eta is None
+            )[problem.ranks]
         held = np.flatnonzero(holders)
         reranker = _reranker(problem, eta, held)
         ranked = reranker.ranked(holders[held], np.ones(len(held)))

@@ -6,12 +6,12 @@ from numpy.random import Generator
 from cachopt.local_search.marginal import trimmed
 from cachopt.model.fitting import fitted
 from cachopt.model.holders import pack, unpack
-from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.request_cost import ranking_keys
 from cachopt.operators.base import (
     ArrayRepair,
     Placements,
 )
+from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
 from cachopt.problem import CachingProblem
 
 _FRONTHAUL_FIRST = 0.01  # an η at which a file's last copy goes after all others
@@ -57,23 +57,26 @@ class RerankRepair(ArrayRepair):
     1 − η if S is empty. Handing the same sets to other files keeps every capacity, so sorting them
     by that cost can only help.
 
-    With two objectives the same files stay held, so that fronthaul is kept and outage falls.
+    For a front or under limits, the same files stay held: fronthaul is kept and outage falls.
 
-    With sizes, groups or rules, sets cannot be handed on like that. An overfull site then drops
-    the copies whose loss adds least to the objective for the space that they free.
+    With sizes, groups, rules or other objectives, sets cannot be handed on like that. An overfull
+    site then drops the copies whose loss costs least for the space that they free. Where no one
+    weighted sum of costs stands for other objectives, it is just the paper's repair.
     """
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         """Repair, then sort the holder sets. The arguments are those of `ArrayRepair.fix`."""
-        if problem.scenario.features:
-            costs = FileCosts(
-                problem.scenario, _FRONTHAUL_FIRST if problem.eta is None else problem.eta
-            )
-            return unpack(trimmed(costs, pack(placements)), problem.shape[1])
+        eta = own_eta(problem)
+        if problem.goal.measures and eta is None:
+            return repair_in_order(placements, problem)
+        if not problem.has_paper_model:
+            costs = guide_costs(problem, _FRONTHAUL_FIRST if eta is None else eta)
+            holders = trimmed(costs, of_whole_catalog(problem, pack(placements)))
+            return unpack(holders[:, problem.ranks], problem.shape[1])
         holders = pack(repair_in_order(placements, problem))
         outage = problem.set_outage(holders)
-        if problem.eta is not None:
-            order = np.argsort(ranking_keys(holders, outage, problem.eta), axis=1, kind="stable")
+        if eta is not None:
+            order = np.argsort(ranking_keys(holders, outage, eta), axis=1, kind="stable")
             return unpack(np.take_along_axis(holders, order, axis=1), problem.shape[1])
         order = np.argsort(np.where(holders == 0, np.inf, outage), axis=1, kind="stable")
         ranked = np.take_along_axis(holders, order, axis=1)

@@ -10,13 +10,14 @@ from cachopt._support.options import checked
 from cachopt._support.progress import checkpoint
 from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.local_search.pricing import priced_placement
+from cachopt.model.fitting import fitted
 from cachopt.model.holders import HolderSets, pack, unpack
 from cachopt.model.schemes import BASELINES
-from cachopt.objectives.file_costs import FileCosts
 from cachopt.operators.base import (
     ArraySampling,
     Placements,
 )
+from cachopt.operators.guidance import guide_costs, own_eta
 from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
@@ -31,7 +32,8 @@ class PlacementSampling(ArraySampling):
         The files to choose from: the `CachingProblem.head_files` most popular, as in the paper, or
         all of the problem's files.
     baselines : bool, optional
-        Whether the first two placements are `mpc` and `lb_lcd`.
+        Whether the first two placements are `mpc` and `lb_lcd`. With other objectives than outage
+        and fronthaul, the third is the current placement, if there is one.
     """
 
     @checked
@@ -58,16 +60,16 @@ class PlacementSampling(ArraySampling):
 class GroupSampling(ArraySampling):
     """Splits the sites into evenly spread groups that share files; MPC and LB-LCD come first.
 
-    The less popular the files, the more and the smaller the groups. With sizes, groups of users or
-    rules, each file picks among such groups at a price per site, which is adjusted until the sites
-    are about full.
+    The less popular the files, the more and the smaller the groups. With sizes, groups of users,
+    rules or other objectives, each file picks among such groups at a price per site, which is
+    adjusted until the sites are about full.
     """
 
     def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
         """Vary the number of groups. The arguments are those of `ArraySampling.sample`."""
         files, sites = problem.shape
         overlaps = overlap(problem.scenario.evaluator.outage.coverage)
-        if problem.scenario.features:
+        if not problem.has_paper_model:
             return _priced_placements(count, problem, overlaps, rng)
         holders = np.zeros((count, files), dtype=np.uint64)
         for individual, most_groups in zip(holders, np.geomspace(sites, 1, count), strict=True):
@@ -84,12 +86,13 @@ def _priced_placements(
 ) -> Placements:
     """For the problem's η or, with two objectives, for weights from one end to the other."""
     placements = np.zeros((count, *problem.shape), dtype=bool)
-    _start_with_baselines(placements, problem)
-    others = placements[len(BASELINES) :]
+    others, eta = placements[_start_with_baselines(placements, problem) :], own_eta(problem)
     for placement, spread_eta in zip(others, np.linspace(0.01, 0.99, len(others)), strict=True):
         checkpoint("building the first population", None)
-        costs = FileCosts(problem.scenario, spread_eta if problem.eta is None else problem.eta)
-        placement[:] = unpack(priced_placement(costs, overlaps, rng), problem.shape[1])
+        costs = guide_costs(problem, spread_eta if eta is None else eta)
+        placement[:] = unpack(
+            priced_placement(costs, overlaps, rng)[problem.ranks], problem.shape[1]
+        )
     return placements
 
 
@@ -109,6 +112,13 @@ def _layers_of_groups(
     return every[every != 0]
 
 
-def _start_with_baselines(placements: Placements, problem: CachingProblem) -> None:
-    for placement, scheme in zip(placements, BASELINES.values(), strict=False):
-        placement[:] = problem.encode(scheme(problem.scenario)).reshape(problem.shape)
+def _start_with_baselines(placements: Placements, problem: CachingProblem) -> int:
+    """Returns how many there are."""
+    scenario = problem.scenario
+    starts = [problem.encode(scheme(scenario)) for scheme in BASELINES.values()]
+    if problem.goal.measures and scenario.rules.current is not None:
+        current = fitted(scenario, scenario.feasibility.current[None])[0]
+        starts.append(unpack(current[problem.ranks], problem.shape[1]))
+    for placement, start in zip(placements, starts, strict=False):
+        placement[:] = start.reshape(problem.shape)
+    return len(starts)

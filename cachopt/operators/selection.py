@@ -1,5 +1,7 @@
 """Ways of choosing parents."""
 
+import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 from pymoo.core.population import Population
 from pymoo.core.selection import Selection
 
+from cachopt.operators.standing import best_first, violations
 from cachopt.problem import CachingProblem
 
 
@@ -28,16 +31,15 @@ class StochasticUniversalSampling(Selection):
         random_state: Generator,
         **_: Any,
     ) -> NDArray[np.intp]:
-        best_first = np.argsort([individual.F[0] for individual in pop], kind="stable")
         wheel = np.cumsum(np.arange(1, len(pop) + 1) ** -0.5)
         count = n_select * n_parents
         pointers = (random_state.random() + np.arange(count)) * wheel[-1] / count
-        chosen = best_first[np.searchsorted(wheel[:-1], pointers, side="right")]
+        chosen = best_first(problem, pop)[np.searchsorted(wheel[:-1], pointers, side="right")]
         return random_state.permutation(chosen).reshape(n_select, n_parents)
 
 
 class CrowdingTournament(Selection):
-    """Of two individuals, the one that dominates wins, or else the less crowded."""
+    """Of two individuals, the one less over the limits wins; then the dominant or less crowded."""
 
     def _do(
         self,
@@ -50,11 +52,29 @@ class CrowdingTournament(Selection):
         **_: Any,
     ) -> NDArray[np.intp]:
         scores = np.array([individual.F for individual in pop])
-        crowding = np.array([individual.data["crowding"] for individual in pop])
+        crowding = np.array([individual.data.get("crowding", 0) for individual in pop])
         entries = 2 * n_select * n_parents
         rounds = np.tile(np.arange(len(pop)), (-(-entries // len(pop)), 1))
         one, other = random_state.permuted(rounds, axis=1).ravel()[:entries].reshape(-1, 2).T
         better = (scores[one] < scores[other]).any(axis=1)
         worse = (scores[one] > scores[other]).any(axis=1)
         wins = np.where(better != worse, better, crowding[one] >= crowding[other])
+        over = violations(problem, pop)
+        wins = np.where(over[one] != over[other], over[one] < over[other], wins)
         return np.reshape(np.where(wins, one, other), (n_select, n_parents))
+
+
+def seed_ties_over_limits(algorithm: Any) -> None:
+    """The tournaments of pymoo's NSGA-III and U-NSGA-III break such ties without the seed."""
+    selection = algorithm.mating.selection = copy.copy(algorithm.mating.selection)
+    selection.func_comp = partial(_nearer_the_limits_or, selection.func_comp)
+
+
+def _nearer_the_limits_or(
+    compare: Any, pop: Population, pairs: NDArray[np.intp], **context: Any
+) -> NDArray[np.intp]:
+    over = np.array([individual.CV[0] for individual in pop])[pairs]
+    winners = pairs[np.arange(len(pairs)), over.argmin(axis=1)]  # the order of a pair is random
+    if (within := ~over.any(axis=1)).any():
+        winners[within] = compare(pop, pairs[within], **context).ravel()
+    return winners

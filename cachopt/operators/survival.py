@@ -1,4 +1,7 @@
-"""Ways of choosing the next generation, vectorised, for a problem with no constraints."""
+"""Ways of choosing the next generation, vectorised.
+
+pymoo hands them the individuals within the limits, and fills up with those least over them.
+"""
 
 from typing import Any
 
@@ -16,6 +19,8 @@ def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArra
     """Each point's front, from 0, and its crowding distance there; a repeated point has none."""
     rank = moocore.pareto_rank(scores)
     rank = rank - rank.min()
+    if scores.shape[1] > 2:
+        return rank, _crowding_of_many(scores, rank)
     order = np.lexsort((scores[:, 0], rank))
     order = order[np.r_[True, (scores[order[1:]] != scores[order[:-1]]).any(axis=1)]]
     points, front = scores[order], rank[order]
@@ -29,6 +34,19 @@ def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArra
         axis=1
     )
     return rank, crowding
+
+
+def _crowding_of_many(scores: NDArray[np.float64], rank: NDArray[Any]) -> NDArray[np.float64]:
+    distinct, crowding = np.unique(scores, axis=0, return_index=True)[1], np.zeros(len(scores))
+    for column in scores.T:
+        order = distinct[np.lexsort((column[distinct], rank[distinct]))]
+        values, front = column[order], rank[order]
+        starts = np.r_[True, front[1:] != front[:-1]]
+        ends = np.r_[starts[1:], True]
+        span = (values[ends] - values[starts])[front]
+        distance = np.where(starts | ends, np.inf, np.roll(values, -1) - np.roll(values, 1))
+        crowding[order[span > 0]] += distance[span > 0] / span[span > 0]
+    return crowding / scores.shape[1]
 
 
 class CrowdingSurvival(Survival):

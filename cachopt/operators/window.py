@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from cachopt._support.options import Probability
-from cachopt.problem import CachingProblem
+from cachopt.problem import CachingProblem, popular_rows
 
 Window = Annotated[
     Literal["head", "all"],
@@ -14,4 +14,4 @@ Chance = Annotated[Probability, "the chance that it is applied to a child"]
 
 def window_files(window: str, problem: CachingProblem) -> int:
     """How many of the problem's rows, from the top, a window covers."""
-    return problem.head_files if window == "head" else problem.shape[0]
+    return min(popular_rows(problem), problem.shape[0]) if window == "head" else problem.shape[0]

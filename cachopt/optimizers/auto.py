@@ -6,20 +6,23 @@ from dataclasses import replace
 from typing import ClassVar
 
 from cachopt.errors import InputError
-from cachopt.model.network import FEATURES
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
-from cachopt.optimizers.base import Optimizer, unsupported_features
+from cachopt.optimizers.base import ALL_FEATURES, Optimizer, unsupported_features
+from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.solvers import (
     ColumnSearch,
     Exact,
     is_quick_to_prove,
     prove_simple_bounds,
 )
+from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
+
+_QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 
 
 class Auto(Optimizer):
-    """Picks exact to 20 sites; beyond, column-search or, for sizes, groups or rules, memetic."""
+    """Picks the first that suits: exact (to 20 sites), column-search, exhaustive, memetic."""
 
     supported_features = None  # it asks its candidates
 
@@ -37,18 +40,23 @@ class Auto(Optimizer):
 
     def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         """By name, the preferred one first."""
-        if is_quick_to_prove(search.scenario):
+        if is_quick_to_prove(search.scenario, search.goal):
             yield "exact", Exact()
         yield "column-search", ColumnSearch()
+        if search.goal.features and _is_quick_to_enumerate(search):
+            yield "exhaustive", Exhaustive()
         yield "memetic-nsga2" if search.eta is None else "memetic-ga", _Memetic(search.eta)
 
     def _reason(self, search: Search) -> str:
-        scenario = search.scenario
-        return f" for {len(scenario.sites)} sites and {len(scenario.catalog):,} files"
+        size = f" for {len(search.scenario.sites)} sites and {len(search.scenario.catalog):,} files"
+        if lacking := unsupported_features(Exact, search.goal.features):
+            return f"{size}, as exact does not support {', '.join(lacking)}"
+        return size
 
     def _choice(self, search: Search) -> tuple[str, Optimizer]:
+        features = search.scenario.features | search.goal.features
         for name, candidate in self._candidates(search):
-            if not (lacking := unsupported_features(candidate, search.scenario.features)):
+            if not (lacking := unsupported_features(candidate, features)):
                 return name, candidate
         raise InputError(f"optimizer 'auto' has no method that supports {', '.join(lacking)}")
 
@@ -61,10 +69,16 @@ class Auto(Optimizer):
             chosen.front(part) if search.eta is None else chosen.solve(part)
 
 
+def _is_quick_to_enumerate(search: Search) -> bool:
+    files = len(search.scenario.catalog)
+    most = min(_QUICK_PLACEMENTS, _QUICK_LOOKUPS / files, search.evaluations_left)
+    return log10_placements(search.scenario) <= math.log10(most)
+
+
 class _Memetic(Optimizer):
     """A memetic optimizer with its own operators, beside the bound that needs no table."""
 
-    supported_features = FEATURES
+    supported_features = ALL_FEATURES
 
     def __init__(self, eta: float | None) -> None:
         from cachopt.operators.guards import GUARDS

@@ -4,9 +4,13 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
+from cachopt.model.network import FEATURES
+from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.optimizers.search import Search
 
 SWEPT_ETAS = [step / 10 for step in range(11)]
+ALL_FEATURES = (*FEATURES, *GOAL_FEATURES)
+WEIGHTED_SUM_FEATURES = tuple(name for name in ALL_FEATURES if name != "many-objectives")
 
 
 class Optimizer:
@@ -24,8 +28,8 @@ class Optimizer:
         The kinds of operator that it uses, each with the name of its default. It finds the
         chosen ones in `Search.operators`.
     supported_features : collection of str, or None
-        Which `Scenario.features` it can handle beyond the paper's model; None stands for all. A
-        scenario with any other is refused before the run.
+        Which `Scenario.features` and `Goal.features` it can handle beyond the paper's model; None
+        stands for all. A scenario or a goal with any other is refused before the run.
 
     Examples
     --------
@@ -97,7 +101,7 @@ class Optimizer:
 
 
 def unsupported_features(part: object, features: Collection[str]) -> list[str]:
-    """Those of a scenario's `features` that an optimizer or operator cannot handle.
+    """Those of a scenario's or a goal's `features` that an optimizer or operator cannot handle.
 
     An operator that declares nothing runs anywhere, since the repair comes after it.
     """

@@ -10,13 +10,12 @@ from pydantic import Field
 from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
-from cachopt.model.network import FEATURES
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.base import ALL_FEATURES, Optimizer
 from cachopt.optimizers.search import Search
 
 
 class _Baseline(Optimizer):
-    supported_features = FEATURES
+    supported_features = ALL_FEATURES
 
 
 class Mpc(_Baseline):
@@ -47,8 +46,9 @@ class ModeSelection(_Baseline):
         # The better of the two is kept, and η0 is where they change places.
         search.evaluate(lb_lcd(search.scenario))
         search.evaluate(mpc(search.scenario))
-        eta0 = weight(crossover_eta(search.scenario), 6)
-        search.note(f"LB-LCD is chosen up to η0 = {eta0}, then MPC")
+        if not search.goal.features:
+            eta0 = weight(crossover_eta(search.scenario), 6)
+            search.note(f"LB-LCD is chosen up to η0 = {eta0}, then MPC")
 
 
 @dataclass(kw_only=True)

@@ -3,8 +3,7 @@
 import math
 
 from cachopt.errors import InputError
-from cachopt.model.network import FEATURES
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.base import ALL_FEATURES, Optimizer
 from cachopt.optimizers.enumeration import (
     count_in_words,
     every_placement,
@@ -19,12 +18,12 @@ MAX_LOOKUPS = 5_000_000_000  # placements times files
 class Exhaustive(Optimizer):
     """Scores every placement. Only for tiny cases."""
 
-    supported_features = FEATURES
+    supported_features = ALL_FEATURES
 
     def front(self, search: Search) -> None:
         search.scenario.evaluator.by_group.prepare(search.progress)
         for placements in every_placement(search.scenario, search.progress):
-            search.evaluate_many(placements)
+            search.measure_many(placements)
         search.report_complete()
 
     def refuse_unsuitable(self, search: Search) -> None:
@@ -32,8 +31,9 @@ class Exhaustive(Optimizer):
         limit = min(MAX_PLACEMENTS, MAX_LOOKUPS // files)
         if count > math.log10(limit):
             about = "up to " if search.scenario.features else ""
+            other = "auto" if search.goal.features else "exact"
             raise InputError(
                 f"exhaustive search would score {about}{count_in_words(count)} placements, above "
-                f"its limit of {limit:,} for {files:,} files; the optimizer 'exact' needs no such "
-                "search"
+                f"its limit of {limit:,} for {files:,} files; the optimizer {other!r} needs no "
+                "such search"
             )

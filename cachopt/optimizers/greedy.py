@@ -9,6 +9,7 @@ from cachopt.model import Placement
 from cachopt.model.holders import site_bits
 from cachopt.model.network import FEATURES
 from cachopt.model.precision import without_noise
+from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.greedy_by_file import GreedyByFile
@@ -20,14 +21,17 @@ _COPIES_PER_TICK = 64
 class Greedy(Optimizer):
     """From empty caches, adds the copy that lowers the objective most, until all are full."""
 
-    supported_features = FEATURES
+    supported_features = (*FEATURES, "request-costs")
 
     def solve(self, search: Search) -> None:
         scenario, eta = search.scenario, search.eta
         assert eta is not None
         scenario.evaluator.by_group.prepare(search.progress)
-        if scenario.features:
-            search.evaluate(GreedyByFile(scenario, eta).placement(search.progress))
+        if scenario.features or search.goal.features:
+            pair = CostPair(scenario, search.goal, rough=True)
+            search.evaluate(
+                GreedyByFile(pair.costs(pair.inner_eta(eta))).placement(search.progress)
+            )
             return
         popularity, sites = scenario.catalog.popularity, len(scenario.sites)
         room: list[int] = scenario.feasibility.capacity.tolist()

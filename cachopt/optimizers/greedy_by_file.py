@@ -1,11 +1,11 @@
-"""The marginal-gain placement for a scenario with sizes, groups or rules."""
+"""The marginal-gain placement for sizes, groups, rules or other request costs."""
 
 import heapq
 
 import numpy as np
 
 from cachopt._support.progress import Progress
-from cachopt.model import Network, Placement
+from cachopt.model import Placement
 from cachopt.model.fitting import fitted
 from cachopt.model.holders import site_bits
 from cachopt.objectives.file_costs import FileCosts
@@ -17,9 +17,10 @@ _OFFERS_PER_TICK = 256
 class GreedyByFile:
     """From the pins, adds the copy with the greatest gain per unit of capacity that still fits."""
 
-    def __init__(self, network: Network, eta: float) -> None:
+    def __init__(self, costs: FileCosts) -> None:
+        network = costs.network
         self._network, self._rules = network, network.feasibility
-        self._costs, self._bits = FileCosts(network, eta), site_bits(len(network.sites))
+        self._costs, self._bits = costs, site_bits(len(network.sites))
         self._holders = self._rules.pinned.copy()
         self._room = self._rules.room_beside_pins.copy()
         self._reserved_fetches = self._rules.unavoidable_fetches.copy()

@@ -18,6 +18,8 @@ from cachopt.errors import InputError, ShapeError
 from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.holders import HolderSets, pack
+from cachopt.objectives.goal import Goal, paper_columns
+from cachopt.objectives.scoring import Scorer
 from cachopt.optimizers.ledger import Ledger
 from cachopt.scenario import Scenario
 
@@ -41,7 +43,8 @@ class Search:
     scenario : Scenario
         The problem to solve.
     eta : float or None
-        The weight of outage, or None when a front is wanted.
+        The weight of the first objective, which is outage unless the `goal` says otherwise. It is
+        None when a front is wanted.
     rng : numpy.random.Generator
         The only allowed source of randomness.
     operators : mapping
@@ -69,10 +72,16 @@ class Search:
     rng: Generator
     operators: Mapping[str, Any]
     _ledger: Ledger
+    _scorer: Scorer
     _progress: Progress
     _last_evaluation: float = math.inf
     _deadline: float = math.inf
     parent: "Search | None" = None
+
+    @property
+    def goal(self) -> Goal:
+        """The objectives and limits. They are the paper's unless the optimizer supports others."""
+        return self._ledger.goal
 
     @property
     def evaluations(self) -> int:
@@ -91,9 +100,8 @@ class Search:
 
     @property
     def found(self) -> tuple[NDArray[np.float64], list[Placement]]:
-        """The scores (points, 2) and placements that the whole run keeps so far, by outage."""
-        scores, placements = self._ledger.kept
-        return scores.copy(), list(placements)
+        """The scores (points, objectives) and placements that the whole run keeps so far."""
+        return self._ledger.scores.copy(), list(self._ledger.kept[1])
 
     def evaluate(self, placement: Placement | ArrayLike) -> Score:
         """Score one placement, at the cost of one evaluation.
@@ -113,14 +121,29 @@ class Search:
         InputError
             If it has the wrong shape or does not fit the sites.
         """
+        return Score(*self.measure(placement)[paper_columns(self.goal)].tolist())
+
+    def measure(self, placement: Placement | ArrayLike) -> NDArray[np.float64]:
+        """Do as `evaluate`, but return every value that the goal names.
+
+        Parameters
+        ----------
+        placement : Placement or array of bool, (files, sites)
+            A matrix has the most popular file first.
+
+        Returns
+        -------
+        ndarray, (names,)
+            A value for each of ``goal.names``. The objectives come first.
+        """
         if not isinstance(placement, Placement):
             placement = Placement.from_matrix(placement)
         self.scenario.check(placement)
         self._allowance(1)
-        score = self.scenario.evaluator.score(placement)
-        self._ledger.record(np.array([score]), lambda _: placement)
+        values = self._scorer.of_placement(placement)
+        self._ledger.record(values[None], lambda _: placement)
         self.progress()
-        return score
+        return values
 
     def evaluate_many(
         self, placements: ArrayLike, ranks: ArrayLike | None = None
@@ -147,13 +170,32 @@ class Search:
         InputError
             If the array has the wrong shape, or a placement does not fit the sites.
         """
+        return self.measure_many(placements, ranks).take(paper_columns(self.goal), axis=1)
+
+    def measure_many(
+        self, placements: ArrayLike, ranks: ArrayLike | None = None
+    ) -> NDArray[np.float64]:
+        """Do as `evaluate_many`, but return every value that the goal names.
+
+        Parameters
+        ----------
+        placements : array of bool, (count, files, sites)
+            The most popular file comes first.
+        ranks : array of int, (files,), optional
+            The popularity ranks that the rows stand for, as in `evaluate_many`.
+
+        Returns
+        -------
+        ndarray, (count, names)
+            A column for each of ``goal.names``. The objectives come first.
+        """
         matrices, rows = self._checked(placements, ranks)
         self.scenario.feasibility.check_many(matrices, rows)
         holders, step = pack(matrices), max(len(matrices), 1)
         if not self.scenario.evaluator.by_group.tabulated:  # a batch could overrun a time limit
             step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(rows), 1))
         scores = [self._score(holders[at : at + step], rows) for at in range(0, len(holders), step)]
-        return np.concatenate([np.empty((0, 2)), *scores])
+        return np.concatenate([np.empty((0, len(self.goal.names))), *scores])
 
     def charge(self, count: int) -> int:
         """Pay for candidates that the optimizer scores by itself, such as moves of a local search.
@@ -288,7 +330,10 @@ class Search:
         if (eta := self.eta if eta is None else eta) is None:
             raise InputError("in a search for a front, a bound needs its eta")
         bounds, eta = self._ledger.bounds, check_eta(eta)
-        bounds[eta] = max(bounds.get(eta, 0.0), checks.number("a lower bound", lower_bound))
+        bounds[eta] = max(
+            bounds.get(eta, -math.inf if self.goal.measures else 0.0),
+            checks.number("a lower bound", lower_bound),
+        )
 
     def report_complete(self) -> None:
         """State that every non-dominated point has been evaluated.
@@ -319,7 +364,7 @@ class Search:
         """Score as many as the budget allows, and stop if that is not all of them."""
         allowed, scenario = self._allowance(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)
-        scores = scenario.evaluator.score_rows(holders[:allowed], ranks)
+        scores = self._scorer.of_rows(holders[:allowed], ranks)
         self._ledger.record(scores, lambda at: Placement.from_files(ranks, holders[at], *size))
         if allowed < len(holders):
             raise Stop("evaluations")

@@ -156,14 +156,14 @@ class Configuration:
         """The optimizer, then its operators."""
         return [self.part, *self.operator_parts.values()]
 
-    def refuse_unsupported(self, features: Collection[str]) -> None:
-        """Raise InputError if a part cannot handle one of a scenario's `features`."""
+    def refuse_unsupported(self, features: Collection[str], source: str) -> None:
+        """Raise InputError if a part cannot handle one of the `features` of `source`."""
         built = [self.optimizer, *(guard.operator for guard in self.operators.values())]
         for part, one in zip(self.parts, built, strict=True):
             if lacking := unsupported_features(one, features):
                 raise InputError(
                     f"{part.kind} {part.name!r} does not support {', '.join(lacking)}, "
-                    "which this scenario has; `cachopt list` shows what each one supports"
+                    f"which {source}; `cachopt list` shows what each one supports"
                 )
 
     def describe(self) -> dict[str, Any]:
@@ -228,6 +228,7 @@ def resolve(kind: str, choice: Choice) -> Part:
     if registry.kind_of(choice) != kind:
         allowed = {
             "optimizer": "a name, a pymoo algorithm, an Optimizer or a function of a search",
+            "objective": "a name, an Objective or a RequestCost",
             "sampling": "a name or a pymoo sampling, or a first population of 0s and 1s",
         }.get(kind, f"a name or a pymoo {kind}")
         raise InputError(f"the {kind} must be {allowed}, not {_shown(choice)}")

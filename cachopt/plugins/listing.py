@@ -1,10 +1,12 @@
-"""Every optimizer, operator and preset, described from the code itself."""
+"""Every plugin and preset, described from the code itself."""
 
 import inspect
 from typing import Any
 
 from cachopt._support.options import REQUIRED
 from cachopt.errors import PluginError
+from cachopt.model.network import FEATURES
+from cachopt.optimizers.base import ALL_FEATURES
 from cachopt.plugins import registry
 from cachopt.plugins.configuring import Part
 from cachopt.scenario import presets
@@ -31,6 +33,18 @@ def clashes() -> list[str]:
             except PluginError as error:
                 messages.append(str(error))
     return messages
+
+
+def lacking_in_words(entry: dict[str, Any]) -> str:
+    """What one of `describe_all`'s optimizers does not support; empty if that is nothing."""
+    if (supported := entry.get("supported_features", "all")) == "all":
+        return ""
+    lacking = [name for name in ALL_FEATURES if name not in supported]
+    if set(FEATURES) <= set(lacking):
+        return "; ".join(
+            filter(None, ["sizes, groups or rules", ", ".join(lacking[len(FEATURES) :])])
+        )
+    return ", ".join(lacking)
 
 
 def _describe(entry: registry.Entry) -> dict[str, Any]:

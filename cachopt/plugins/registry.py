@@ -1,4 +1,4 @@
-"""Optimizers, operators and laws by name: built-in, installed, or from a plugin file."""
+"""Optimizers, operators, objectives and laws by name: built-in, installed, or from a file."""
 
 import functools
 import hashlib
@@ -17,12 +17,15 @@ from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
 from cachopt.model.laws import BUILT_IN_LAWS, LAW_BASES
+from cachopt.objectives import Objective
+from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
 from cachopt.operators.names import BUILT_IN_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.scenario import PathLike
 
 KINDS = ("optimizer", "sampling", "crossover", "mutation", "repair")
-ALL_KINDS = (*KINDS, *LAW_BASES)
+_MODEL_BASES = {"objective": Objective, **LAW_BASES}
+ALL_KINDS = (*KINDS, *_MODEL_BASES)
 BUILT_IN = "cachopt"
 MODULE_PREFIX = "cachopt_plugin_"
 
@@ -53,8 +56,8 @@ _BUILT_INS = {
     },
     **BUILT_IN_OPERATORS,
     **{
-        kind: {name: f"{law.__module__}:{law.__name__}" for name, law in laws.items()}
-        for kind, laws in BUILT_IN_LAWS.items()
+        kind: {name: f"{one.__module__}:{one.__name__}" for name, one in classes.items()}
+        for kind, classes in {"objective": BUILT_IN_OBJECTIVES, **BUILT_IN_LAWS}.items()
     },
 }
 
@@ -93,7 +96,7 @@ _loading: ContextVar[tuple[str, str] | None] = ContextVar("loading", default=Non
 
 
 def register(name: str) -> Callable[[T], T]:
-    """Name an optimizer, operator or law, so that commands, studies and scenarios can choose it.
+    """Name an optimizer, operator, objective or law, so that commands and files can choose it.
 
     Its kind follows from its class. A plain function of a `Search` is an optimizer.
 
@@ -110,7 +113,7 @@ def register(name: str) -> Callable[[T], T]:
     Raises
     ------
     PluginError
-        If the name is not allowed or is taken, or the target is no optimizer or operator.
+        If the name is not allowed or is taken, or the target is of no known kind.
 
     Examples
     --------
@@ -186,7 +189,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def load_plugin(path: PathLike) -> None:
-    """Run a Python file, and register the optimizers, operators and laws that it defines.
+    """Run a Python file, and register its optimizers, operators, objectives and laws.
 
     A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
     `register`. Loading a file again replaces what it registered before.
@@ -334,7 +337,7 @@ def kind_of(target: Any) -> str | None:
     parents = (target if inspect.isclass(target) else type(target)).__mro__
     if Optimizer in parents or inspect.isfunction(target):
         return "optimizer"
-    for kind, base in LAW_BASES.items():
+    for kind, base in _MODEL_BASES.items():
         if base in parents:
             return kind
     # By name, so that a run without pymoo's operators does not pay for importing them.
@@ -342,6 +345,15 @@ def kind_of(target: Any) -> str | None:
     if "pymoo.core.algorithm" in modules:
         return "optimizer"
     return next((kind for kind in KINDS if f"pymoo.core.{kind}" in modules), None)
+
+
+def name_of(kind: str, target: Any) -> str:
+    """The name that a class or an object has, or would get in a plugin file."""
+    family = target if inspect.isclass(target) else type(target)
+    for entry in reversed(_registered):
+        if entry.kind == kind and any(entry.load() is one for one in (target, family)):
+            return entry.name
+    return vars(family).get("name") or _hyphenated(family.__name__)
 
 
 def _register_classes(module: types.ModuleType, origin: str) -> None:

@@ -10,6 +10,7 @@ from cachopt.fronts import pareto
 from cachopt.fronts.gaps import PROVEN_GAP
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives import Goal
 
 
 @dataclass
@@ -34,7 +35,11 @@ def bounds_of_whole_front(scores: NDArray[np.float64], eta: float | None) -> dic
 
 
 def upheld(
-    proven: Assertions, network: Network, scores: NDArray[np.float64], warn: Callable[[str], None]
+    proven: Assertions,
+    network: Network,
+    goal: Goal,
+    values: NDArray[np.float64],
+    warn: Callable[[str], None],
 ) -> Assertions:
     """`proven`, less whatever rests on numbers that the evaluator cannot vouch for."""
     if proven and subclasses.has_own_scoring(network):
@@ -42,16 +47,19 @@ def upheld(
         warn(f"{name} scores in its own way, so no bound or proof holds for it")
         return Assertions(loose=True)
     least = network.evaluator.outage.least_accurate
-    if scores[:, 0].min() >= least:
+    is_used = "outage" in (*goal.objectives, *goal.limits)
+    if not is_used or values[:, goal.names.index("outage")].min() >= least:
         return proven
     warn(
         f"with these sites and this fading an outage below {least:g} may have no correct digit, "
         "so nothing that rests on one is claimed"
     )
+    without_outage = float(goal.objectives[1] == "outage")  # the η that gives it no weight
     bounds = {
         eta: bound
         for eta, bound in proven.bounds.items()
-        if eta == 0 or weighted_sum(scores, eta).min() >= least
+        if "outage" not in goal.limits
+        and (eta == without_outage or weighted_sum(values, eta).min() >= least)
     }
     return Assertions(bounds, loose=proven.loose or bounds != proven.bounds)
 
@@ -61,5 +69,5 @@ def refuted_etas(claimed: Assertions, scores: NDArray[np.float64]) -> list[float
     return [
         eta
         for eta, bound in claimed.bounds.items()
-        if weighted_sum(scores, eta).min() * (1 + PROVEN_GAP) < bound
+        if weighted_sum(scores, eta).min() < bound - PROVEN_GAP * abs(bound)
     ]

@@ -1,25 +1,29 @@
 """What a run found, and how it is stored."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support import checks
+from cachopt._support.text import listed, rounded_up
 from cachopt.errors import InputError
 from cachopt.fronts import pareto
-from cachopt.fronts.gaps import PROVEN_GAP, bound_at, relative_gap, worst_gap
+from cachopt.fronts.gaps import PROVEN_GAP, bound_at, worst_gap
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.formats.documents import read_json
-from cachopt.io.formats.placement_file import RESULT_FILE, write_placement
+from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.io.formats.versions import RESULT
-from cachopt.model import Placement, Score
+from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
-from cachopt.model.holders import weighted_counts
 from cachopt.model.precision import is_below
+from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
+from cachopt.runs.solution import Solution
 from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
 
 _MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
@@ -31,132 +35,14 @@ _PLAIN_FIELDS = (
     "generations",
 )  # fmt: skip
 # These are written only where they differ from their defaults, which is how older files read.
-_OPTIONAL_FIELDS = ("loose_bound", "claimed_bounds", "claimed_complete")
+_OPTIONAL_FIELDS = (
+    "loose_bound",
+    "claimed_bounds",
+    "claimed_complete",
+    "limits",
+    "baseline_measures",
+)
 _BOUND_FIELDS = {"bounds", "claimed_bounds"}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solution:
-    """A placement with its scores.
-
-    Attributes
-    ----------
-    outage : float
-        The share of requests that fail because the signal is too weak.
-    fronthaul : float
-        The share of requests, or of their bytes, for files that no site holds.
-    objective : float or None
-        η · outage + (1 − η) · fronthaul, if there is a weight η.
-    lower_bound : float or None
-        A value that no placement's objective is below, if one was proven.
-    ranked : Placement
-        The placement by popularity rank. `placement` has it by id.
-    scenario : Scenario
-        The scenario that it was scored in.
-    """
-
-    outage: float
-    fronthaul: float
-    objective: float | None = None
-    lower_bound: float | None = None
-    ranked: Placement = field(repr=False)
-    scenario: Scenario = field(repr=False, compare=False)
-
-    @property
-    def placement(self) -> dict[str, list[str]]:
-        """Each site's id with the ids of the files it holds."""
-        return self.scenario.placement_to_ids(self.ranked)
-
-    @property
-    def bytes_held(self) -> dict[str, int] | None:
-        """Each site's id with the bytes that it holds. It is None if the files have no sizes."""
-        sites, sizes = self.scenario.sites, self.scenario.catalog.sizes
-        if sizes is None:
-            return None
-        held = weighted_counts(self.ranked.by_file(), sizes, len(sites))
-        return dict(zip(sites.ids, held.tolist(), strict=True))
-
-    @property
-    def fetched(self) -> int | None:
-        """What is new beside the current placement: copies or, if the capacities are, bytes.
-
-        It is None if the scenario has no current placement.
-        """
-        if self.scenario.rules.current is None:
-            return None
-        return int(self.scenario.feasibility.fetched(self.ranked.by_file()))
-
-    @property
-    def group_outage(self) -> dict[str, float] | None:
-        """Each group's name with the share of its own requests that fail.
-
-        It is None without groups, or if the scenario has classes of your own.
-        """
-        if not self.scenario.groups or not is_plain(self.scenario):
-            return None
-        outage = self.scenario.evaluator.group_outage(self.ranked)
-        return dict(zip(self.scenario.groups, outage.tolist(), strict=True))
-
-    @property
-    def gap(self) -> float | None:
-        """How far above the optimum it can be: (objective − lower_bound) / lower_bound.
-
-        It is None without a bound, or if only the bound is 0.
-        """
-        if self.objective is None or self.lower_bound is None:
-            return None
-        return relative_gap(self.objective, self.lower_bound)
-
-    def at(self, eta: float | None, lower_bound: float | None = None) -> "Solution":
-        """Give this solution its objective for a weight.
-
-        Parameters
-        ----------
-        eta : float or None
-            The weight of outage, from 0 to 1. None changes nothing.
-        lower_bound : float, optional
-            A proven bound for that weight.
-
-        Returns
-        -------
-        Solution
-            A copy with that `objective` and `lower_bound`.
-        """
-        if eta is None:
-            return self
-        objective = Score(self.outage, self.fronthaul).objective(eta)
-        bound = None if lower_bound is None else min(lower_bound, objective)
-        return replace(self, objective=objective, lower_bound=bound)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Convert to plain data, as it stands in result.json.
-
-        Returns
-        -------
-        dict
-            The scores that it has, and "placement" by id.
-        """
-        names = ["outage", "fronthaul", "objective", "lower_bound", "gap"]
-        names += ["fetched", "bytes_held", "group_outage", "placement"]
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
-
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the placement as CSV, with a row for each copy of a file.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write.
-        overwrite : bool, optional
-            Whether an existing file may be replaced.
-
-        Raises
-        ------
-        InputError
-            If the file exists and `overwrite` is not set, or it cannot be written.
-        """
-        check_writable([Path(path)], overwrite)
-        write_placement(Path(path), self.placement)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -166,11 +52,15 @@ class Result:
     Attributes
     ----------
     solutions : list of Solution
-        One solution for an `eta`, or a front sorted by outage.
+        One solution for an `eta`, or a front sorted by its first objective.
     scenario : Scenario
         The problem that was solved.
     eta : float or None
-        The weight of outage, or None for a front.
+        The weight of the first objective, or None for a front.
+    objectives : tuple of str
+        The names of what was minimised; by default "outage" and "fronthaul".
+    limits : dict of str to float
+        The most that each named value was allowed to be.
     optimizer : str
         The optimizer that was asked for.
     method : str
@@ -197,6 +87,8 @@ class Result:
         Whether a plugin reported its front as complete. cachopt has not checked that.
     baselines : dict of str to Score
         The scores of "mpc" and "lb-lcd".
+    baseline_measures : dict of str to dict
+        Their `Solution.measures`, if there are other objectives or limits.
     eta0 : float
         The η up to which LB-LCD is at least as good as MPC.
     notes : list of str
@@ -206,8 +98,8 @@ class Result:
     versions : dict of str to str
         The versions of cachopt and its libraries.
     trace : list of tuple
-        The (evaluation, outage, fronthaul) of each point that was the best, or non-dominated, when
-        it was found.
+        The evaluation's number and the objectives of each point that was the best, or
+        non-dominated, when it was found.
     generations : list of tuple
         The (evaluations, best, mean) after each generation of a single-objective run.
 
@@ -239,18 +131,21 @@ class Result:
     bounds: dict[float, float]
     settings: dict[str, Any]
     versions: dict[str, str]
-    trace: list[tuple[int, float, float]]
+    trace: list[tuple[Any, ...]]
     generations: list[tuple[int, float, float]]
     scenario: Scenario = field(compare=False)
     solutions: list[Solution]
     loose_bound: bool = False
     claimed_bounds: dict[float, float] = field(default_factory=dict)
     claimed_complete: bool = False
+    objectives: tuple[str, ...] = PAPER_OBJECTIVES
+    limits: dict[str, float] = field(default_factory=dict)
+    baseline_measures: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def scores(self) -> NDArray[np.float64]:
-        """The outage and the fronthaul of each solution, with shape (solutions, 2)."""
-        return np.array([(one.outage, one.fronthaul) for one in self.solutions])
+        """The values (solutions, objectives); by default outage and fronthaul."""
+        return np.array([[one.value(name) for name in self.objectives] for one in self.solutions])
 
     @property
     def status(self) -> str:
@@ -267,16 +162,17 @@ class Result:
         -------
         Solution
             The point farthest from the line between the ends, with both axes scaled to [0, 1].
+            With more objectives it is the one with the least sum of them, each scaled so.
         """
         return self.solutions[pareto.knee(self.scores)]
 
     def best(self, eta: float) -> Solution:
-        """Choose the point with the least η · outage + (1 − η) · fronthaul.
+        """Choose the point with the least η · outage + (1 − η) · fronthaul, or of two others.
 
         Parameters
         ----------
         eta : float
-            η, the weight of outage, from 0 to 1.
+            η, the weight of the first objective, from 0 to 1.
 
         Returns
         -------
@@ -286,12 +182,19 @@ class Result:
         Raises
         ------
         InputError
-            If `eta` is not from 0 to 1.
+            If `eta` is not from 0 to 1, or there are more than two objectives.
         """
+        check_weighable(self.objectives)
         chosen = self.solutions[pareto.best_for_eta(self.scores, check_eta(eta))]
         return chosen.at(eta, self.lower_bound(eta))
 
-    def within(self, *, outage: float | None = None, fronthaul: float | None = None) -> Solution:
+    def within(
+        self,
+        *,
+        outage: float | None = None,
+        fronthaul: float | None = None,
+        limits: Mapping[str, float] | None = None,
+    ) -> Solution:
         """Choose the best point that keeps a limit.
 
         Parameters
@@ -300,33 +203,39 @@ class Result:
             The most outage allowed.
         fronthaul : float, optional
             The most fronthaul allowed.
+        limits : mapping of str to float, optional
+            The most allowed of any value that was measured, by name.
 
         Returns
         -------
         Solution
-            Of the points within the limits, the one with the least fronthaul if `outage` is given,
-            and otherwise the one with the least outage.
+            Of the points within the limits, the best in the first objective that has no limit here.
+            If all have one, it is the best in the last.
 
         Raises
         ------
         InputError
             If no limit is given, or no point keeps them. The message has the nearest value.
         """
-        if outage is None and fronthaul is None:
-            raise InputError("give a limit on outage or on fronthaul")
-        allowed, condition = self.solutions, ""
-        for name, limit in (("outage", outage), ("fronthaul", fronthaul)):
-            if limit is None:
-                continue
-            least = min(getattr(one, name) for one in allowed)
-            allowed = [one for one in allowed if not is_below(limit, getattr(one, name))]
+        given = {"outage": outage, "fronthaul": fronthaul}
+        wanted = [pair for pair in (*given.items(), *(limits or {}).items()) if pair[1] is not None]
+        if not wanted:
+            raise InputError(f"give a limit on {' or on '.join(self.objectives)}")
+        allowed = self.solutions
+        kept: list[str] = []
+        for name, most in wanted:
+            limit = most if most == np.inf else checks.number(f"the limit on {name}", most)
+            least = min(one.value(name) for one in allowed)
+            allowed = [one for one in allowed if not is_below(limit, one.value(name))]
             if not allowed:
+                condition = f" with {listed(kept)}" if kept else ""
                 raise InputError(
                     f"no point has {name} at most {limit:g}{condition}; "
-                    f"the nearest reachable {name} is {_rounded_up(least)}"
+                    f"the nearest reachable {name} is {rounded_up(least)}"
                 )
-            condition = f" with {name} at most {limit:g}"
-        return allowed[0] if outage is None else allowed[-1]
+            kept.append(f"{name} at most {limit:g}")
+        free = [name for name in self.objectives if name not in dict(wanted)]
+        return min(allowed, key=lambda one: one.value(free[0] if free else self.objectives[-1]))
 
     def lower_bound(self, eta: float) -> float | None:
         """Give a value that no placement's weighted sum is below.
@@ -366,6 +275,8 @@ class Result:
         head: dict[str, Any] = {"format": RESULT.version, "status": self.status}
         head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
         head |= {name: value for name in _OPTIONAL_FIELDS if (value := getattr(self, name))}
+        if self.objectives != PAPER_OBJECTIVES:
+            head["objectives"] = self.objectives
         head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}
         for name in _BOUND_FIELDS & head.keys():
             head[name] = [
@@ -460,12 +371,15 @@ class Result:
         for name in _BOUND_FIELDS & values.keys():
             values[name] = {one["eta"]: one["lower_bound"] for one in values[name]}
         scenario = scenario_from_record(content["scenario"])
+        values["objectives"] = tuple(content.get("objectives", PAPER_OBJECTIVES))
         solutions = [
             Solution(
                 outage=float(one["outage"]),
                 fronthaul=float(one["fronthaul"]),
                 objective=one.get("objective"),
                 lower_bound=one.get("lower_bound"),
+                measures={name: float(value) for name, value in one.get("measures", {}).items()},
+                objectives=values["objectives"],
                 ranked=scenario.placement_from_ids(one["placement"]),
                 scenario=scenario,
             )
@@ -473,6 +387,8 @@ class Result:
         ]
         if not solutions:
             raise InputError("has no solutions")
+        for name, solution in product(values["objectives"], solutions):
+            solution.value(name)  # so that a damaged file fails here
         values |= {
             "scenario": scenario,
             "solutions": solutions,
@@ -489,11 +405,3 @@ class Result:
 
 def _json(value: Any) -> str:
     return json.dumps(value, allow_nan=False)
-
-
-def _rounded_up(value: float) -> str:
-    """Six digits that still work as a limit."""
-    text = f"{value:.6g}"
-    return (
-        text if float(text) >= value else f"{value + 10 ** (np.floor(np.log10(value)) - 5) / 2:.6g}"
-    )

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from importlib import metadata
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint, silent, watching
@@ -17,19 +18,26 @@ from cachopt._support.text import weight
 from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
-from cachopt.model import Network, Score
+from cachopt.model import Network
 from cachopt.model.schemes import BASELINES, eta_of_tie
+from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
+from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
 from cachopt.plugins.configuring import Configuration
+from cachopt.plugins.goals import describe_goal
 from cachopt.plugins.registry import BUILT_IN
 from cachopt.runs.limits import GRACE_SECONDS, Limits, pass_watcher, search_deadline
 from cachopt.runs.proofs import Assertions, bounds_of_whole_front, refuted_etas, upheld
-from cachopt.runs.result import Result, Solution
+from cachopt.runs.result import Result
 from cachopt.runs.setting_up import expected_seconds, set_up
+from cachopt.runs.solution import Solution, measures_of, solution_of
+from cachopt.runs.verdict import limits_not_kept
 from cachopt.scenario import PathLike, Scenario, as_scenario
 
+_REPEATABLE = 1e-5  # single precision passes
 _CUT_SHORT = {"interrupted": "interrupted", "time-limit": "the time limit was reached"}
 
 
@@ -50,16 +58,24 @@ class Run:
         configuration: Configuration,
         seed: int,
         progress: Progress = silent,
+        goal: Goal = PAPER_GOAL,
     ) -> None:
-        self._scenario: Scenario = as_scenario(scenario)
+        self._scenario: Scenario = as_scenario(scenario, eta, goal)
+        self._goal, self._scorer = goal, scorer_for(self._scenario, goal)
         self._eta, self._seed, self._progress = eta, checks.whole("seed", seed), progress
         self._configuration, self._name = configuration, configuration.part.name
-        self._ledger, self._rng = Ledger(eta), np.random.default_rng(self._seed)
+        self._ledger, self._rng = Ledger(eta, goal), np.random.default_rng(self._seed)
         self._unlimited = self._search(self._ledger)
 
     def check(self) -> None:
-        """Raise InputError if the optimizer or an operator cannot take this scenario."""
-        self._configuration.refuse_unsupported(self._scenario.features)
+        """Raise InputError if the optimizer or an operator cannot take this scenario and goal."""
+        if self._eta is not None:
+            check_weighable(self._goal.objectives)
+        refuse_unsuitable(self._goal, self._scenario)
+        self._configuration.refuse_unsupported(self._scenario.features, "this scenario has")
+        self._configuration.refuse_unsupported(
+            self._goal.features, "these objectives and limits need"
+        )
         try:
             self._configuration.optimizer.refuse_unsuitable(self._unlimited)
         except InputError as error:
@@ -78,9 +94,10 @@ class Run:
         with watching(pass_watcher(self._progress)):
             self.check()
             pass_seconds = set_up(self._scenario).pass_seconds
+            baselines = self._baseline_values()
         with watching(pass_watcher(self._progress, deadline)):
             ends = search_deadline(deadline, pass_seconds)
-            self._optimize(self._search(self._ledger, self._budget(limits), ends))
+            self._optimize(self._search(self._ledger, self._budget(limits), ends), baselines)
         seconds = time.monotonic() - started
 
         proven, claimed = self._assertions()
@@ -88,7 +105,7 @@ class Run:
             deadline = limits.deadline()
             proven = self._proven_bounds(deadline)
         with watching(pass_watcher(self._progress)):
-            return self._result(proven, claimed, seconds, limits, deadline)
+            return self._result(proven, claimed, baselines, seconds, limits, deadline)
 
     @property
     def _is_built_in(self) -> bool:
@@ -98,7 +115,7 @@ class Run:
         self, ledger: Ledger, evaluations: float = math.inf, deadline: float = math.inf
     ) -> Search:
         given = self._scenario, self._eta, self._rng, self._configuration.operators
-        return Search(*given, ledger, self._progress, evaluations, deadline)
+        return Search(*given, ledger, self._scorer, self._progress, evaluations, deadline)
 
     def _budget(self, limits: Limits) -> float:
         optimizer = self._configuration.optimizer
@@ -114,7 +131,17 @@ class Run:
                 f"search can start, which the time limit of {allowed:g} s cannot shorten"
             )
 
-    def _optimize(self, search: Search) -> None:
+    def _baseline_values(self) -> dict[str, NDArray[np.float64]]:
+        if not self._goal.measures:
+            scores = set_up(self._scenario).baselines
+            return {
+                name: np.array([getattr(score, column) for column in self._goal.names])
+                for name, score in scores.items()
+            }
+        of_placement = self._scorer.of_placement
+        return {name: of_placement(scheme(self._scenario)) for name, scheme in BASELINES.items()}
+
+    def _optimize(self, search: Search, baselines: dict[str, NDArray[np.float64]]) -> None:
         ledger, optimizer = self._ledger, self._configuration.optimizer
         has_plugin = any(part.origin != BUILT_IN for part in self._configuration.parts)
         try:
@@ -131,20 +158,22 @@ class Run:
 
         if cause := _CUT_SHORT.get(ledger.stopped):
             search.warn(f"{cause}; this is the best found so far")
-        if not ledger.kept[1]:
+        if not ledger.kept[1] and ledger.nearest is None:
             if ledger.stopped == "finished":
                 raise PluginError(f"optimizer {self._name!r} evaluated no placement")
-            self._fall_back_on_baselines(search)
+            self._fall_back_on_baselines(search, np.array(list(baselines.values())))
+        if not ledger.kept[1] and ledger.nearest is not None:
+            raise limits_not_kept(self._goal, ledger.nearest, ledger.complete and self._is_built_in)
 
-    def _fall_back_on_baselines(self, search: Search) -> None:
+    def _fall_back_on_baselines(self, search: Search, values: NDArray[np.float64]) -> None:
         search.note("the search had no placement yet, so the baselines stand in")
         count = int(min(len(BASELINES), max(search.evaluations_left, 1)))
-        scores, schemes = list(set_up(self._scenario).baselines.values()), list(BASELINES.values())
-        self._ledger.record(np.array(scores[:count]), lambda at: schemes[at](self._scenario))
+        schemes = list(BASELINES.values())
+        self._ledger.record(values[:count], lambda at: schemes[at](self._scenario))
 
     def _assertions(self) -> tuple[Assertions, Assertions]:
         """What the optimizer reported: as proven if it is ours, and else as its claim."""
-        ledger, scores = self._ledger, self._ledger.kept[0]
+        ledger, scores = self._ledger, self._ledger.scores
         reported = Assertions(ledger.bounds, ledger.complete)
         if not self._is_built_in:
             for eta in refuted_etas(reported, scores)[:1]:
@@ -153,7 +182,7 @@ class Run:
                     "as one of its own placements is below it"
                 )
             return Assertions(), reported
-        if reported.complete and not reported.bounds:
+        if reported.complete and not reported.bounds and scores.shape[1] == 2:
             reported.bounds = bounds_of_whole_front(scores, self._eta)
         reported.loose = bool(reported.bounds) and ledger.stopped != "finished"
         return reported, Assertions()
@@ -162,11 +191,15 @@ class Run:
         """The exact solver's bounds. Its placements and evaluations stay out of this run."""
         from cachopt.optimizers.exact.solvers import BoundOnly, exact_obstacle
 
-        prover, aside = BoundOnly(), Ledger(self._eta, notes=self._ledger.notes)
-        if lacking := unsupported_features(prover, self._scenario.features):
-            self._unlimited.warn(f"no bound can be proven for a scenario with {', '.join(lacking)}")
+        prover, aside = BoundOnly(), Ledger(self._eta, self._goal, notes=self._ledger.notes)
+        if lacking := unsupported_features(prover, self._scenario.features | self._goal.features):
+            owner = "a goal" if self._goal.features.intersection(lacking) else "a scenario"
+            self._unlimited.warn(f"no bound can be proven for {owner} with {', '.join(lacking)}")
             return Assertions(loose=True)
-        search, loose = self._search(aside, deadline=deadline), bool(exact_obstacle(self._scenario))
+        search, loose = (
+            self._search(aside, deadline=deadline),
+            bool(exact_obstacle(self._scenario, self._goal)),
+        )
         try:
             with watching(pass_watcher(self._progress, deadline)):
                 prover.front(search) if self._eta is None else prover.solve(search)
@@ -178,10 +211,7 @@ class Run:
     def _solutions(self, shown: list[int], deadline: float) -> list[Solution]:
         """Whatever an optimizer did on the way, its placements are checked and scored afresh."""
         known, kept = self._ledger.kept
-        scores, placements = (
-            [Score(*known[at].tolist()) for at in shown],
-            [kept[at] for at in shown],
-        )
+        values, placements = known[shown], [kept[at] for at in shown]
         for placement in placements:
             try:
                 self._scenario.check(placement)
@@ -191,22 +221,38 @@ class Run:
         with suppress(Stop), watching(pass_watcher(self._progress, deadline)):
             for index, placement in enumerate(placements):
                 checkpoint("scoring the result", index / len(placements))
-                scores[index] = self._scenario.evaluator.score(placement)
+                values[index] = self._scorer.of_placement(placement)
+        self._check_repeatable(known[shown], values)
         return [
-            Solution(**scores[at]._asdict(), ranked=placements[at], scenario=self._scenario)
-            for at in pareto.non_dominated(np.array(scores))
+            solution_of(self._scenario, self._goal, placements[at], values[at])
+            for at in pareto.non_dominated(values[:, : len(self._goal.objectives)])
         ]
+
+    def _check_repeatable(self, before: NDArray[np.float64], now: NDArray[np.float64]) -> None:
+        """An objective that draws lots, or mixes up the placements of a batch, shows here."""
+        for name, objective in self._goal.measures.items():
+            first, second = (values[:, self._goal.names.index(name)] for values in (before, now))
+            differs = ~np.isclose(
+                first, second, _REPEATABLE, _REPEATABLE * np.abs(first).max() + 1e-12
+            )
+            if differs.any() and type(objective) not in BUILT_IN_OBJECTIVES.values():
+                raise PluginError(
+                    f"objective {name!r} gave one placement both {first[differs][0]:.9g} and "
+                    f"{second[differs][0]:.9g}; a value must depend on its own placement alone",
+                    check="values",
+                )
 
     def _result(
         self,
         proven: Assertions,
         claimed: Assertions,
+        baseline_values: dict[str, NDArray[np.float64]],
         seconds: float,
         limits: Limits,
         deadline: float,
     ) -> Result:
-        ledger, eta, scores = self._ledger, self._eta, self._ledger.kept[0]
-        proven = upheld(proven, self._scenario, scores, self._unlimited.warn)
+        ledger, eta, scores = self._ledger, self._eta, self._ledger.scores
+        proven = upheld(proven, self._scenario, self._goal, ledger.kept[0], self._unlimited.warn)
         shown = pareto.thin(scores, limits.max_points or len(scores)).tolist()
         is_whole_front = eta is None and len(shown) == len(scores)
         if len(shown) < len(scores):
@@ -227,12 +273,19 @@ class Run:
             points_found=len(scores),
             notes=ledger.notes,
             baselines=baselines,
+            baseline_measures={
+                name: measures_of(self._goal, values)
+                for name, values in baseline_values.items()
+                if self._goal.measures
+            },
+            objectives=self._goal.objectives,
+            limits=dict(self._goal.limits),
             eta0=eta_of_tie(baselines["mpc"], baselines["lb-lcd"]),
             bounds=proven.bounds,
             loose_bound=proven.loose,
             claimed_bounds=claimed.bounds,
             claimed_complete=is_whole_front and claimed.complete,
-            settings=self._configuration.describe() | asdict(limits),
+            settings=self._configuration.describe() | describe_goal(self._goal) | asdict(limits),
             versions=dict(versions()),
             trace=ledger.trace,
             generations=ledger.generations,

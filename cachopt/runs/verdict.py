@@ -1,10 +1,18 @@
 """A result in a sentence or two, for terminals and pages alike."""
 
-from cachopt._support.text import counted, percent, share, weight
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.text import counted, listed, percent, rounded_up, share, weight
+from cachopt.errors import LimitsError
 from cachopt.fronts.gaps import PROVEN_GAP, USEFUL_GAP, bound_at
+from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.runs.result import Result
 
 _NO_BOUND = "No bound was computed; --bound adds one."
+_NO_PROOF = "Nothing is proven about how good that is."
 _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or far from it."
 
 
@@ -14,6 +22,28 @@ def verdict(result: Result) -> str:
     if claim := _claim(result):
         return f"{proven} {result.optimizer} claims {claim}; cachopt has not checked that."
     return proven
+
+
+def goal_in_words(objectives: Sequence[str], limits: Mapping[str, float]) -> str:
+    """As in "outage and senders, with fetch at most 20"."""
+    kept = [f"{name} at most {limit:.12g}" for name, limit in limits.items()]
+    return listed(objectives) + (f", with {listed(kept)}" if kept else "")
+
+
+def limits_not_kept(goal: Goal, nearest: NDArray[np.float64], is_proven: bool) -> LimitsError:
+    """The error of a run in which every placement was over a limit."""
+    values = dict(zip(goal.names, nearest.tolist(), strict=True))
+    reached = [
+        f"{name} {rounded_up(values[name])} (the limit is {limit:.12g})"
+        for name, limit in goal.limits.items()
+    ]
+    outcome = "keeps the limits" if is_proven else "within the limits was found"
+    return LimitsError(f"no placement {outcome}; the nearest has {listed(reached)}", nearest=values)
+
+
+def _unbounded(result: Result) -> str:
+    has_other_goal = result.limits or result.objectives != PAPER_OBJECTIVES
+    return _NO_PROOF if has_other_goal else _NO_BOUND
 
 
 def _claim(result: Result) -> str | None:
@@ -35,9 +65,10 @@ def _solve_verdict(result: Result, eta: float) -> str:
     if _says_nothing(result, solution.gap):
         return f"{found} {_NO_USEFUL_BOUND}"
     if solution.lower_bound is None:
-        return f"{found} {_NO_BOUND}"
+        return f"{found} {_unbounded(result)}"
     within = "" if solution.gap is None else f", a gap of {percent(solution.gap)}"
-    return f"{found} No placement is below {share(solution.lower_bound)}{within}."
+    none = "No placement within the limits" if result.limits else "No placement"
+    return f"{found} {none} is below {share(solution.lower_bound)}{within}."
 
 
 def gap_in_words(result: Result, gap: float | None) -> str:
@@ -54,7 +85,7 @@ def _front_verdict(result: Result) -> str:
     if _says_nothing(result, gap):
         return f"{found} {_NO_USEFUL_BOUND}"
     if not result.bounds:
-        return f"{found} {_NO_BOUND}"
+        return f"{found} {_unbounded(result)}"
     if gap is None:
         return f"{found} Its gap is undefined, as the bound is 0 at some η."
     if gap <= PROVEN_GAP:

@@ -14,6 +14,7 @@ from cachopt.io.formats.scenario_record import (
     refuse_scoring,
 )
 from cachopt.model import Network, subclasses
+from cachopt.objectives.goal import PAPER_GOAL, Goal
 from cachopt.scenario.loading import Scenario, parts_of
 from cachopt.scenario.stored import StoredScenario
 
@@ -43,7 +44,7 @@ def scenario_to_score(given: Any) -> Scenario:
     )
 
 
-def as_scenario(given: Any, eta: float | None = None) -> Scenario:
+def as_scenario(given: Any, eta: float | None = None, goal: Goal = PAPER_GOAL) -> Scenario:
     """The scenario of a search for `eta`, or for a front. A CachingProblem must agree with it."""
     scenario = scenario_to_score(given)
     if problem_class := _problem_class(given):
@@ -52,7 +53,13 @@ def as_scenario(given: Any, eta: float | None = None) -> Scenario:
                 f"the CachingProblem has eta = {given.eta}, but a front is asked for; "
                 "pass problem.scenario, or ask for that eta"
             )
-        if given.shape != problem_class(scenario).shape:
+        own = given.goal
+        if own.features and (own.objectives, own.limits) != (goal.objectives, goal.limits):
+            raise InputError(
+                "the CachingProblem has other objectives or limits than are asked for; "
+                "make them equal, or pass problem.scenario"
+            )
+        if given.shape != problem_class(scenario, objectives=own).shape:
             raise InputError(
                 "the CachingProblem has whole_catalog=True, but cachopt's searches choose their "
                 "own variables; pass problem.scenario, or run it with pymoo's minimize"
@@ -81,7 +88,9 @@ def _problem_class(given: Any) -> type | None:
 
 def _refuse_changed_problem(problem: Any, problem_class: type) -> None:
     is_whole = problem.shape[0] == len(problem.scenario.catalog)
-    plain = problem_class(problem.scenario, problem.eta, whole_catalog=is_whole)
+    plain = problem_class(
+        problem.scenario, problem.eta, whole_catalog=is_whole, objectives=problem.goal
+    )
     changed = subclasses.overrides(problem, problem_class) + [
         name
         for name in ("n_obj", "n_ieq_constr", "n_eq_constr", "capacity", "fill", "popularity")

@@ -1,7 +1,9 @@
 """Indicators and tests from a study's stored runs. Nothing here runs an optimizer."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from cachopt.fronts.gaps import relative_gap, worst_gap
 from cachopt.fronts.indicators import Scale, hypervolume, hypervolume_history
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.runs.columns import measure_column
 from cachopt.scenario import PathLike
 from cachopt.study import statistics
 from cachopt.study.records import Record, StudyFolder
@@ -43,23 +47,25 @@ class Case:
     scenario : str
         The scenario's label.
     eta : float or None
-        The weight of outage, or None where fronts are compared.
+        The weight of the first objective, or None where fronts are compared.
     scale : Scale
-        Called with scores (points, 2), it puts them on the scale of the indicators.
+        Called with scores (points, objectives), it puts them on the scale of the indicators.
     checkpoints : ndarray of int, (checkpoints,)
         The numbers of evaluations at which `histories` are taken.
     lower_bound : float or None
         The proven bound on the objective, if there is one.
-    reference_front : ndarray, (points, 2)
+    reference_front : ndarray, (points, objectives)
         The best known front, from all runs and the exact solver. With an η it is empty.
     rows : dict of str to list of dict
         The rows of runs.csv.
     fronts : dict of str to list of ndarray
-        The outage and fronthaul (points, 2) that each run ended with.
+        The scores (points, objectives) that each run ended with.
     histories : dict of str to list of ndarray
         The `measure` of each run at the checkpoints.
     pairs : list of Pair
         The test of each pair of optimizers.
+    objectives : tuple of str
+        The names of what was minimised.
     """
 
     scenario: str
@@ -74,6 +80,7 @@ class Case:
         default_factory=lambda: defaultdict(list)
     )
     pairs: list[Pair] = field(default_factory=list)
+    objectives: tuple[str, ...] = field(default=PAPER_OBJECTIVES, kw_only=True)
 
     @property
     def title(self) -> str:
@@ -191,9 +198,9 @@ class Comparison:
             checkpoints = np.unique(
                 np.geomspace(min(10, budget), budget, _CHECKPOINTS).round().astype(np.int64)
             )
-            case = Case(
-                scenario, eta, Scale(**manifest["scenarios"][scenario]["scale"]), checkpoints
-            )
+            scale = Scale(**manifest["scenarios"][scenario]["scale"])
+            objectives = tuple(manifest.get("goal", {}).get("objectives", PAPER_OBJECTIVES))
+            case = Case(scenario, eta, scale, checkpoints, objectives=objectives)
             runs += _fill(case, entries, store, bounds.get((scenario, eta), {}))
             cases.append(case)
 
@@ -217,6 +224,8 @@ def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> 
     """Read a case's runs into it, and return a row for each that was planned."""
     bounds, rows = dict(bound.get("bounds", ())), []
     case.lower_bound = bounds.get(case.eta)
+    if case.eta is None:
+        _add_reference_front(case, chain([bound], (store.record(one["key"]) for one in entries)))
     for entry in entries:
         record = store.record(entry["key"])
         row: Row = dict.fromkeys(RUN_COLUMNS) | {key: entry[key] for key in RUN_COLUMNS[:4]}
@@ -235,25 +244,23 @@ def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> 
             row |= {
                 "hypervolume": hypervolume(points, case.scale),
                 "gap": worst_gap(points, bounds),
+                **_distances(case, points),
             }
             history = hypervolume_history(trace, case.checkpoints, case.scale)
         else:
             objective = float(weighted_sum(points[0], case.eta))
             gap = None if case.lower_bound is None else relative_gap(objective, case.lower_bound)
-            row |= {
-                "objective": objective,
-                "gap": gap,
-                "outage": float(points[0, 0]),
-                "fronthaul": float(points[0, 1]),
-            }
+            values = record.get("values") or dict(
+                zip(case.objectives, points[0].tolist(), strict=True)
+            )
+            row |= {"objective": objective, "gap": gap}
+            row |= {name: values[name] for name in PAPER_OBJECTIVES}
             best = np.r_[np.nan, weighted_sum(trace[:, 1:], case.eta)]
             history = best[np.searchsorted(trace[:, 0], case.checkpoints, side="right")]
         case.rows[entry["optimizer"]].append(row)
         case.fronts[entry["optimizer"]].append(points)
         case.histories[entry["optimizer"]].append(history)
 
-    if case.eta is None and case.rows:
-        _add_distances(case, np.reshape(bound.get("points", []), (-1, 2)))
     case.pairs = statistics.compare_samples(case.losses())
     return rows
 
@@ -264,22 +271,35 @@ def _details(record: Record) -> Row:
         sum(record["bytes_held"].values()) if "bytes_held" in record else None,
         max(record.get("group_outage", {}).values(), default=None),
     )
+    details = dict(zip(DETAIL_COLUMNS, values, strict=True))
+    for name, value in record.get("values", {}).items():
+        if name not in PAPER_OBJECTIVES:
+            details[column_of_measure(name)] = value
+    return {key: value for key, value in details.items() if value is not None}
+
+
+def column_of_measure(name: str) -> str:
+    """Where runs.csv has an objective or a limit other than outage and fronthaul."""
+    return measure_column(name, (*RUN_COLUMNS, *DETAIL_COLUMNS))
+
+
+def _add_reference_front(case: Case, records: Iterable[Record | None]) -> None:
+    """The front of everything that anyone found. It sets the scale of other objectives."""
+    found = [np.array(record["points"]) for record in records if record and "points" in record]
+    if found:
+        pooled = np.concatenate(found)
+        case.reference_front = pooled[non_dominated(pooled)]
+        if case.objectives != PAPER_OBJECTIVES:
+            case.scale = Scale.around(case.reference_front)
+
+
+def _distances(case: Case, points: NDArray[np.float64]) -> Row:
+    """IGD+ and additive epsilon, to the reference front."""
+    scaled, reference = case.scale(points), case.scale(case.reference_front)
     return {
-        key: value for key, value in zip(DETAIL_COLUMNS, values, strict=True) if value is not None
+        "igd_plus": float(moocore.igd_plus(scaled, ref=reference)),
+        "epsilon": float(moocore.epsilon_additive(scaled, ref=reference)),
     }
-
-
-def _add_distances(case: Case, exact_points: NDArray[np.float64]) -> None:
-    """IGD+ and additive epsilon, to the front of everything that anyone found."""
-    pooled = np.concatenate(
-        [exact_points, *(front for fronts in case.fronts.values() for front in fronts)]
-    )
-    case.reference_front = pooled[non_dominated(pooled)]
-    reference = case.scale(case.reference_front)
-    for optimizer, rows in case.rows.items():
-        for row, front in zip(rows, case.fronts[optimizer], strict=True):
-            row["igd_plus"] = float(moocore.igd_plus(case.scale(front), ref=reference))
-            row["epsilon"] = float(moocore.epsilon_additive(case.scale(front), ref=reference))
 
 
 def _medians_by_scenario(

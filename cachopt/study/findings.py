@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cachopt._support.text import counted
+from cachopt._support.text import counted, listed
+from cachopt.fronts.indicators import EXACT_OBJECTIVES
 from cachopt.study.analysis import Case, Comparison, Row
 from cachopt.study.statistics import Pair, mean_ranks, median_interval
 
@@ -44,7 +45,7 @@ def case_verdict(case: Case) -> str:
         return "Only one optimizer has results." if ranks else "No run has finished."
     leaders = _leaders(ranks)
     if len(leaders) > 1:
-        return f"{_listed(leaders)} share the best median {case.measure}."
+        return f"{listed(leaders)} share the best median {case.measure}."
     return f"{leaders[0]} has the best median {case.measure}. {_sureness(leaders[0], case.pairs)}"
 
 
@@ -58,7 +59,7 @@ def headline(comparison: Comparison) -> str:
     leaders = _leaders(ranks)
     scope = counted(comparison.ranked_scenarios, "scenario")
     if len(leaders) > 1:
-        return f"{_listed(leaders)} tie for first place over {scope}. {comparison.friedman}"
+        return f"{listed(leaders)} tie for first place over {scope}. {comparison.friedman}"
     leader = leaders[0]
     across = _sureness(leader, comparison.pairs)
     contested = [case for case in cases if leader in case.rows and case.pairs]
@@ -86,6 +87,10 @@ def caveats(comparison: Comparison) -> list[str]:
         notes.append("The ranking covers only the scenarios on which every optimizer has results.")
     if any(len(rows) < 6 for case in comparison.cases for rows in case.rows.values()):
         notes.append("Too few seeds for a 95% interval of the median, which needs six.")
+    if any(
+        case.eta is None and len(case.objectives) > EXACT_OBJECTIVES for case in comparison.cases
+    ):
+        notes.append(f"With more than {EXACT_OBJECTIVES} objectives, hypervolumes are estimates.")
     if comparison.manifest["time_limit"]:
         notes.append("Runs had a time limit, so their results depend on the machine.")
     return notes
@@ -137,7 +142,7 @@ def _unbeaten(leader: str, pairs: list[Pair]) -> dict[str, Pair]:
 def _sureness(leader: str, pairs: list[Pair]) -> str:
     if unbeaten := _unbeaten(leader, pairs):
         reasons = "; ".join(dict.fromkeys(pair.statement for pair in unbeaten.values()))
-        return f"Its lead over {_listed(list(unbeaten))} is not established ({reasons})."
+        return f"Its lead over {listed(list(unbeaten))} is not established ({reasons})."
     p_values = [pair.p_holm for pair in pairs if pair.winner == leader and pair.p_holm is not None]
     if not p_values:
         return "No result varies with the seed, so no test applies."
@@ -150,7 +155,3 @@ def _outcome(name: str, ranks: dict[str, float], pairs: list[Pair]) -> str:
         return "best" if len(leaders) == 1 else "joint best"
     beaten = any(pair.winner in leaders and name in (pair.first, pair.second) for pair in pairs)
     return "worse" if beaten else "not shown worse"
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,5 +1,6 @@
 """From a study file to the list of runs, with everything validated first."""
 
+import copy
 import hashlib
 import itertools
 import json
@@ -23,9 +24,13 @@ from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
-from cachopt.optimizers.exact.solvers import is_quick_to_prove
+from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
+from cachopt.objectives.goal import Goal, check_weighable, refuse_unsuitable
+from cachopt.optimizers.base import unsupported_features
+from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.configuring import OPERATOR_KINDS, Configuration
+from cachopt.plugins.goals import goal_of
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
 from cachopt.study.code.dependencies import Dependencies, Survey
@@ -43,6 +48,8 @@ class StudyFile(Section):
     evaluations: Annotated[int, Field(ge=1)] = 10_000
     time_limit: Annotated[float, Field(gt=0)] | None = None
     eta: float | Annotated[list[float], Field(min_length=1)] | None = None
+    objectives: list[Any] | None = None
+    limits: dict[Any, Any] | None = None
     sweep: dict[str, Any] = Field(default_factory=dict)
     plugins: list[str] = Field(default_factory=list)
     bound: bool = True
@@ -73,11 +80,21 @@ class PlannedOptimizer:
 
 
 @dataclass(frozen=True)
+class PlannedGoal:
+    """The paper's goal has no fingerprint."""
+
+    goal: Goal
+    fingerprint: str
+    code: Dependencies
+
+
+@dataclass(frozen=True)
 class Task:
     """One run. Without an optimizer it is the exact solver's run for the bound."""
 
     scenario: PlannedScenario
     optimizer: PlannedOptimizer | None
+    goal: PlannedGoal
     eta: float | None
     seed: int
     evaluations: int | None
@@ -88,7 +105,8 @@ class Task:
         """Names the stored run. It covers all that is known to decide the outcome, and no label."""
         optimizer = self.optimizer and self.optimizer.fingerprint
         limits = [self.eta, self.seed, self.evaluations, self.time_limit]
-        return _digest([__version__, self.scenario.fingerprint, optimizer, limits])[:32]
+        goal = [self.goal.fingerprint] if self.goal.fingerprint else []
+        return _digest([__version__, self.scenario.fingerprint, optimizer, limits, *goal])[:32]
 
 
 @dataclass(frozen=True)
@@ -96,6 +114,7 @@ class Plan:
     name: str
     scenarios: list[PlannedScenario]
     optimizers: list[PlannedOptimizer]
+    goal: PlannedGoal
     plugins: dict[str, bytes]
     tasks: list[Task]
 
@@ -127,34 +146,72 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
     survey = Survey()
+    goal = _goal(spec, survey)
     optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
     _refuse_repeats("optimizers", [one.label for one in optimizers], "; give one a label")
-    scenarios = [_scenario(*variant, folder, etas, survey) for variant in scenario_variants]
+    scenarios = [
+        _scenario(*variant, folder, etas, goal.goal, survey) for variant in scenario_variants
+    ]
     _refuse_repeats("scenarios", [one.label for one in scenarios], "; give one a label")
 
     tasks = []
     for planned in scenarios:
+        _check_goal_suits(planned, goal.goal)
         for optimizer in optimizers:
             try:
-                Run(planned.scenario, etas[0], Configuration(optimizer.choice), 0).check()
+                Run(
+                    planned.scenario,
+                    etas[0],
+                    Configuration(optimizer.choice),
+                    0,
+                    goal=copy.deepcopy(goal.goal),
+                ).check()
             except InputError as error:
                 raise InputError(
                     f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}",
                     key="optimizers",
                 ) from None
         for eta in etas:
-            if spec.bound and _has_bound(planned):
-                tasks.append(Task(planned, None, eta, 0, None, None))
+            if spec.bound and _has_bound(planned, goal.goal):
+                tasks.append(Task(planned, None, goal, eta, 0, None, None))
             tasks += [
-                Task(planned, optimizer, eta, seed, spec.evaluations, spec.time_limit)
+                Task(planned, optimizer, goal, eta, seed, spec.evaluations, spec.time_limit)
                 for optimizer in optimizers
                 for seed in seeds
             ]
-    return Plan(spec.name or "study", scenarios, optimizers, dict(registry.file_sources), tasks)
+    return Plan(
+        spec.name or "study", scenarios, optimizers, goal, dict(registry.file_sources), tasks
+    )
 
 
-def _has_bound(planned: PlannedScenario) -> bool:
-    return is_quick_to_prove(planned.scenario) and not subclasses.has_own_scoring(planned.scenario)
+def _goal(spec: StudyFile, survey: Survey) -> PlannedGoal:
+    try:
+        goal = goal_of(spec.objectives, spec.limits)
+    except CachoptError as error:
+        raise InputError(str(error), key=getattr(error, "key", None) or "objectives") from None
+    if spec.eta is not None:
+        check_weighable(goal.objectives)
+    if not goal.features:
+        return PlannedGoal(goal, "", Dependencies())
+    _check_it_can_travel("objectives", goal)
+    kinds = {name: type(objective).__name__ for name, objective in goal.measures.items()}
+    own = [one for one in goal.measures.values() if type(one) not in BUILT_IN_OBJECTIVES.values()]
+    code = survey.dependencies(own) if own else Dependencies()
+    return PlannedGoal(goal, _digest([goal.objectives, goal.limits, kinds, code.digest]), code)
+
+
+def _check_goal_suits(planned: PlannedScenario, goal: Goal) -> None:
+    try:
+        refuse_unsuitable(copy.deepcopy(goal), planned.scenario)
+    except InputError as error:
+        raise InputError(f"on {planned.label!r}: {error}", key="objectives") from None
+
+
+def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
+    scenario = planned.scenario
+    if unsupported_features(Exact, goal.features) or subclasses.has_own_scoring(scenario):
+        return False
+    return is_quick_to_prove(scenario, goal)
 
 
 def _seeds(given: int | list[int]) -> list[int]:
@@ -214,6 +271,7 @@ def _scenario(
     changes: dict[str, Any],
     folder: Path,
     etas: list[float | None],
+    goal: Goal,
     survey: Survey,
 ) -> PlannedScenario:
     try:
@@ -227,7 +285,7 @@ def _scenario(
             )
         else:
             for eta in etas:  # a CachingProblem must agree with each
-                scenario = as_scenario(entry.name, eta)
+                scenario = as_scenario(entry.name, eta, goal)
     except InputError as error:
         raise InputError(
             f"scenarios{f' (with{suffix})' if suffix else ''}: {error}", key="scenarios"

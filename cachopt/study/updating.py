@@ -4,6 +4,7 @@ import logging
 import pickle
 import uuid
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
@@ -11,7 +12,8 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
-from cachopt.fronts.indicators import REFERENCE_POINT, Scale
+from cachopt.fronts.indicators import REFERENCE, Scale
+from cachopt.plugins.goals import describe_goal
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
@@ -79,6 +81,7 @@ def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
 def _code_warnings(plan: Plan) -> list[str]:
     owners = {f"scenario {one.label!r}": one.code for one in plan.scenarios}
     owners |= {f"optimizer {one.label!r}": one.code for one in plan.optimizers}
+    owners["these objectives"] = plan.goal.code
     warnings = [
         f"the runs of {owner} are never reused, as its code cannot be known: {code.unknown}"
         for owner, code in owners.items()
@@ -97,12 +100,17 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
     scenarios = {one.fingerprint: pack(one.scenario) for one in plan.scenarios}
     optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
     scales = {one.fingerprint: Scale.of(one.scenario) for one in plan.scenarios if one.code.digest}
-    codes: dict[tuple[str, str], UserCode | None] = {}
+    codes: dict[tuple[str, ...], UserCode | None] = {}
+    goal = pack(plan.goal.goal)
 
     def user_code(task: Task) -> UserCode | None:
-        needs = task.scenario.code, task.optimizer.code if task.optimizer else Dependencies()
-        if (digests := (needs[0].digest, needs[1].digest)) not in codes:
-            codes[digests] = _user_code(plan, *needs) if any(digests) else None
+        needs = (
+            task.scenario.code,
+            task.optimizer.code if task.optimizer else Dependencies(),
+            plan.goal.code,
+        )
+        if (digests := tuple(one.digest for one in needs)) not in codes:
+            codes[digests] = _user_code(plan, needs) if any(digests) else None
         return codes[digests]
 
     return [
@@ -114,6 +122,7 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
             optimizers[task.optimizer.fingerprint]
             if task.optimizer
             else pickle.dumps(_BOUND_OPTIMIZER),
+            goal,
             user_code(task),
             scales.get(task.scenario.fingerprint),
             task.eta,
@@ -125,11 +134,11 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
     ]
 
 
-def _user_code(plan: Plan, scenario: Dependencies, optimizer: Dependencies) -> UserCode:
-    needed = scenario.plugin_files | optimizer.plugin_files
+def _user_code(plan: Plan, needs: Sequence[Dependencies]) -> UserCode:
+    needed = {origin for one in needs for origin in one.plugin_files}
     return UserCode(
         uuid.uuid4().hex,  # a worker that outlives this study must start afresh for the next
-        scenario.modules | optimizer.modules,
+        {name: module for one in needs for name, module in one.modules.items()},
         {origin: source for origin, source in plan.plugins.items() if origin in needed},
         {origin: source for origin, source in plan.plugins.items() if origin not in needed},
     )
@@ -155,7 +164,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
                 "files": len(one.scenario.catalog),
                 "features": features_in_words(one.scenario),
                 "scale": asdict(Scale.of(one.scenario)),
-                "reference_point": REFERENCE_POINT,
+                "reference_point": [REFERENCE] * len(plan.goal.goal.objectives),
             }
             for one in plan.scenarios
         },
@@ -165,7 +174,13 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         },
         "runs": runs,
         "bounds": bounds,
-    }
+    } | _goal_record(plan)
+
+
+def _goal_record(plan: Plan) -> dict[str, Any]:
+    goal, fingerprint = plan.goal.goal, plan.goal.fingerprint
+    record = {"fingerprint": fingerprint, "objectives": goal.objectives, "limits": goal.limits}
+    return {"goal": record | describe_goal(goal)} if fingerprint else {}
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -178,6 +193,8 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         for label, entry in new[key].items()
         if old[key].get(label, entry)["fingerprint"] != entry["fingerprint"]
     ]
+    if old.get("goal", {}).get("fingerprint") != new.get("goal", {}).get("fingerprint"):
+        changes.append("an objective, its code or a limit")
     limits = {
         "cachopt": "cachopt's version",
         "evaluations": "the budget",

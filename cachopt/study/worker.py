@@ -15,6 +15,7 @@ from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
 from cachopt.plugins.configuring import Configuration
+from cachopt.runs.columns import value_names
 from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
@@ -44,6 +45,7 @@ class Job:
     scenario_fingerprint: str
     scenario: bytes
     optimizer: bytes
+    goal: bytes
     code: UserCode | None
     scale: Scale | None
     eta: float | None
@@ -98,11 +100,12 @@ def _library_versions() -> dict[str, str]:
 
 
 def _run(job: Job, scenario: Scenario) -> Record:
-    run = Run(scenario, job.eta, Configuration(pickle.loads(job.optimizer)), job.seed)
+    configuration = Configuration(pickle.loads(job.optimizer))
+    run = Run(scenario, job.eta, configuration, job.seed, goal=pickle.loads(job.goal))
     result = run.execute(Limits(job.evaluations, job.time_limit))
     if result.stopped == "interrupted":
         return {"error": "the worker was interrupted"}
-    knee = result.knee()
+    knee, names = result.knee(), value_names(result)
     return {
         "evaluations": result.evaluations,
         "seconds": result.seconds,
@@ -111,6 +114,11 @@ def _run(job: Job, scenario: Scenario) -> Record:
         "versions": result.versions | _library_versions(),
         "points": result.scores.tolist(),
         "placement": knee.placement,
+        **(
+            {"values": {name: knee.value(name) for name in names}}
+            if names != ["outage", "fronthaul"]
+            else {}
+        ),
         **{key: value for key in _DETAILS if (value := getattr(knee, key)) is not None},
         "bounds": sorted(result.bounds.items()),
         "trace": result.trace,

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from cachopt import PluginError, load_plugin, register
+from cachopt import PluginError, Scenario, load_plugin, register, solve
 from cachopt.operators import FlipMutation
 from cachopt.plugins import listing, registry
 from cachopt.study import worker
@@ -14,7 +14,8 @@ from cachopt.study.updating import _jobs
 
 PLUGIN = """
 from cachopt import register
-from cachopt.model import mpc
+from cachopt.model import Nakagami, mpc
+from cachopt.objectives import Objective
 from cachopt.operators import ArrayMutation
 
 @register("roll")
@@ -24,6 +25,14 @@ class Roll(ArrayMutation):
 
 class KeepAll(Roll):
     pass
+
+class Copies(Objective):
+    def measure(self, placements, problem):
+        return placements.sum(axis=(1, 2))
+
+class Steady(Nakagami):
+    def __init__(self):
+        super().__init__(m=3)
 
 @register("popular")
 def popular(search):
@@ -43,7 +52,9 @@ def install(tmp_path, write, monkeypatch):
         write(
             "crate-1.dist-info/entry_points.txt",
             f"[cachopt.mutations]\nroll = {roll}\nkeep-all = crate.mine\n"
-            f"[cachopt.optimizers]\npopular = {popular}\n",
+            f"[cachopt.optimizers]\npopular = {popular}\n"
+            "[cachopt.objectives]\ncopies = crate.mine:Copies\n"
+            "[cachopt.fadings]\nsteady = crate.mine\n",
         )
         monkeypatch.syspath_prepend(tmp_path)
         registry._installed.cache_clear()
@@ -120,3 +131,15 @@ def test_a_module_without_the_name_says_so(install):
     install("json")
     with pytest.raises(PluginError, match="the module json has no mutation of that name"):
         registry.find("mutation", "roll").load()
+
+
+def test_a_package_offers_objectives_and_laws(install):
+    install("crate.mine:Roll")
+    parts = {"sites": {"positions": [[0, 0.5]], "capacity": 2}, "catalog": {"weights": [3, 2, 1]}}
+    parts["users"] = {"positions": [[0, 0]]}
+    named, built_in = (
+        solve(Scenario.from_dict(parts | {"radio": {"fading": law}}), 1, objectives="outage,copies")
+        for law in ("steady", {"name": "nakagami", "m": 3})
+    )
+    assert named.scores.tolist() == built_in.scores.tolist()
+    assert named.solutions[0].measures == {"copies": 2}

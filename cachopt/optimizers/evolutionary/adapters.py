@@ -13,13 +13,15 @@ from pymoo.core.operator import Operator
 from pymoo.core.repair import NoRepair
 
 from cachopt.errors import InputError
+from cachopt.objectives import Goal
 from cachopt.operators.given import FunctionSampling, GivenPopulation, is_population
 from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
+from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
-from cachopt.optimizers.evolutionary.suitability import check_algorithm, is_stock
+from cachopt.optimizers.evolutionary.suitability import check_algorithm, check_goal, is_stock
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 
@@ -62,7 +64,7 @@ def algorithm_settings(algorithm: Algorithm) -> dict[str, Any]:
 
 
 class ReadyAlgorithm(Evolutionary):
-    """An algorithm of unknown kind, which gets one objective from `solve` and two from `front`.
+    """An algorithm of unknown kind, which gets one objective from `solve` and all from `front`.
 
     `kinds` are the kinds of operator that it has a place for, and `own_operators` those that are
     to be kept, since somebody chose them.
@@ -107,7 +109,8 @@ class ReadyAlgorithm(Evolutionary):
             search.note(text)
         super().evolve(search)
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
+        check_goal(self._template, goal)
         callback = self._template.callback
         algorithm = copy.deepcopy(self._template, {id(callback): callback})
         for kind, guard in operators.items():
@@ -126,6 +129,8 @@ class ReadyAlgorithm(Evolutionary):
         if least := _least_population(algorithm):
             first = algorithm.initialization
             first.eliminate_duplicates = PaddedWithRepeats(first.eliminate_duplicates, least)
+        if goal.limits and _has_unseeded_tournament(algorithm):
+            seed_ties_over_limits(algorithm)
         survival = getattr(algorithm, "survival", None)
         if type(survival).__name__ == "SPEA2Survival":
             algorithm.survival.norm = None  # pymoo shares this object between all SPEA2s
@@ -133,7 +138,7 @@ class ReadyAlgorithm(Evolutionary):
 
 
 class _ReadySingle(ReadyAlgorithm):
-    budget = SingleObjective.budget
+    budget, supported_features = SingleObjective.budget, SingleObjective.supported_features
     front = Optimizer.front
 
 
@@ -147,6 +152,11 @@ def _least_population(algorithm: Algorithm) -> int:
     if comes_from(algorithm, "pymoo.algorithms.moo.ctaea"):
         return algorithm.pop_size
     return 2 if comes_from(algorithm, "pymoo.algorithms.moo.omni") else 0
+
+
+def _has_unseeded_tournament(algorithm: Algorithm) -> bool:
+    is_nsga3 = comes_from(algorithm, "pymoo.algorithms.moo.nsga3")
+    return is_nsga3 and hasattr(getattr(algorithm.mating, "selection", None), "func_comp")
 
 
 def _only_samples(algorithm: Algorithm) -> bool:

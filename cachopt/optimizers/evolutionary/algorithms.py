@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
 from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.sampling import Sampling
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
-from cachopt.model.precision import is_below
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling, Rows
 from cachopt.operators.mating import (
@@ -25,6 +25,7 @@ from cachopt.operators.mating import (
 )
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
 from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
+from cachopt.operators.standing import best_first, is_better, violations
 from cachopt.operators.survival import CrowdingSurvival
 from cachopt.problem import CachingProblem
 
@@ -36,13 +37,16 @@ _SPARE_VARIABLES = 4_000_000
 
 
 class BatchEvaluator(Evaluator):
-    """pymoo's evaluator without its per-individual bookkeeping of constraints."""
+    """pymoo's evaluator without most of its per-individual bookkeeping."""
 
     def eval(self, problem: CachingProblem, pop: Population, **_: Any) -> Population:
         """Score the individuals that have no score yet."""
         if new := [individual for individual in pop if not individual.evaluated]:
-            for individual, scores in zip(new, problem.evaluate(rows_of(new)), strict=True):
-                individual.F = scores
+            found = problem.evaluate(rows_of(new), return_as_dictionary=True)
+            for at, individual in enumerate(new):
+                individual.F = found["F"][at]
+                if "G" in found:
+                    individual.G = found["G"][at]
                 individual.evaluated.update(self.evaluate_values_of)
             self.n_eval += len(new)
         return pop
@@ -103,15 +107,15 @@ class PlacementAlgorithm(GeneticAlgorithm):
         )
 
     def _setup(self, problem: CachingProblem, **_: Any) -> None:
-        if problem.n_obj != self.objectives:
+        if (problem.n_obj == 1) != (self.objectives == 1):
             needed = "with eta" if self.objectives == 1 else "without eta"
             raise InputError(f"{type(self).__name__} needs a CachingProblem {needed}")
 
     def _set_optimum(self) -> None:
-        if self.objectives == 1:
-            self.opt = self.pop[[np.argmin([individual.F[0] for individual in self.pop])]]
+        if self.objectives == 1 or violations(self.problem, self.pop).all():
+            self.opt = self.pop[best_first(self.problem, self.pop)[:1]]
         else:
-            self.opt = self.pop[[individual.data["rank"] == 0 for individual in self.pop]]
+            self.opt = self.pop[[individual.data.get("rank") == 0 for individual in self.pop]]
 
 
 class PaperGA(PlacementAlgorithm):
@@ -180,7 +184,8 @@ class PaperGA(PlacementAlgorithm):
         self.keep_repeats = keep_repeats
         self.crossover_children = round(crossover_fraction * (pop_size - elites))
         self.mutation_children = pop_size - elites - self.crossover_children
-        self._best, self._stalled = np.inf, 0
+        self._best: Individual | None = None
+        self._stalled = 0
 
     def _infill(self) -> Population:
         parents = rows_of(self.pop)
@@ -226,11 +231,12 @@ class PaperGA(PlacementAlgorithm):
         return operator.apply(self.problem, rows, random_state=self.random_state, algorithm=self)
 
     def _advance(self, infills: Population, **_: Any) -> None:
-        objective = np.array([individual.F[0] for individual in self.pop])
-        self._best = min(self._best, objective.min())
-        elites = self.pop[np.argsort(objective, kind="stable")[: self.elites]]
-        self.pop = Population.merge(elites, infills)
-        improved = is_below(min(individual.F[0] for individual in infills), self._best)
+        ranked = self.pop[best_first(self.problem, self.pop)]
+        if self._best is None or best_first(self.problem, [self._best, ranked[0]])[0]:
+            self._best = ranked[0]
+        self.pop = Population.merge(ranked[: self.elites], infills)
+        best_child = infills[best_first(self.problem, infills)[0]]
+        improved = is_better(self.problem, best_child, self._best)
         self._stalled = 0 if improved else self._stalled + 1
         if self._stalled >= self.stall_generations:
             self.termination.terminate()

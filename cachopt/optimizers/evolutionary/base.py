@@ -1,14 +1,14 @@
 """What all evolutionary optimizers share: they build a pymoo algorithm, and run it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 from pymoo.core.algorithm import Algorithm
 
-from cachopt.model.network import FEATURES
+from cachopt.objectives import Goal
 from cachopt.operators.names import PAPER_OPERATORS
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.base import ALL_FEATURES, WEIGHTED_SUM_FEATURES, Optimizer
 from cachopt.optimizers.evolutionary.driver import (
     MeteredProblem,
     StartTally,
@@ -22,20 +22,23 @@ class Evolutionary(Optimizer):
     """Runs the pymoo algorithm that `algorithm` builds from the four operators."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
-    supported_features = FEATURES  # the repair keeps the rules, and the evaluator scores the rest
+    # The repair keeps the rules, and the problem measures the rest.
+    supported_features: ClassVar[Collection[str]] = ALL_FEATURES
     may_hold_stale_scores = False
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         """A new algorithm."""
         raise NotImplementedError
 
     def refuse_unsuitable(self, search: Search) -> None:
-        self._unused.append(self.algorithm(**search.operators))
+        self._unused.append(self.algorithm(search.goal, **search.operators))
         check_suited(self._unused[-1], search)
 
     def evolve(self, search: Search) -> None:
         """Run a new algorithm until it ends or a limit is reached."""
-        algorithm = self._unused.pop() if self._unused else self.algorithm(**search.operators)
+        algorithm = (
+            self._unused.pop() if self._unused else self.algorithm(search.goal, **search.operators)
+        )
         problem = MeteredProblem(search, self._start_tally, self.may_hold_stale_scores)
         run_algorithm(algorithm, problem, search)
 
@@ -54,13 +57,14 @@ class SingleObjective(Evolutionary):
     """Minimises one weighted sum at a time."""
 
     budget = 5000
+    supported_features = WEIGHTED_SUM_FEATURES
 
     def solve(self, search: Search) -> None:
         self.evolve(search)
 
 
 class MultiObjective(Evolutionary):
-    """Works on both objectives at once."""
+    """Works on all objectives at once."""
 
     budget = 20_000
 

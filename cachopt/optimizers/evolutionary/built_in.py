@@ -1,5 +1,6 @@
 """The evolutionary optimizers: pymoo algorithms wired to the chosen operators."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -9,9 +10,14 @@ from pydantic import Field
 from pymoo.core.algorithm import Algorithm
 
 from cachopt._support.options import Probability
+from cachopt.errors import InputError
+from cachopt.fronts.indicators import EXACT_OBJECTIVES
+from cachopt.fronts.pareto import thin
+from cachopt.objectives import Goal
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.names import STRUCTURED_OPERATORS
+from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.operators.window import Window
 from cachopt.optimizers.evolutionary import algorithms, memetic
 from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
@@ -38,7 +44,7 @@ class GaOptimizer(SingleObjective):
     keep_repeats: Annotated[bool, "keep children that repeat an individual"] = False
     window: Window = "head"
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         return PaperGA(
             self.population,
             elites=self.elites,
@@ -58,7 +64,7 @@ class Nsga2Optimizer(MultiObjective):
     mutation_fraction: Annotated[Probability, "the share mutated"] = Fractions().mutation
     window: Window = "head"
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         return FastNSGA2(
             self.population,
             crossover_fraction=self.crossover_fraction,
@@ -85,25 +91,34 @@ class Nsga2Optimizer(MultiObjective):
 class Nsga3Optimizer(Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.nsga3 import NSGA3
 
-        return self._on_arrays(NSGA3, ref_dirs=_directions(self.population), **operators)
+        directions = _directions(self.population, len(goal.objectives))
+        algorithm = self._on_arrays(NSGA3, ref_dirs=directions, **operators)
+        if goal.limits:
+            seed_ties_over_limits(algorithm)
+        return algorithm
 
 
 class SmsEmoaOptimizer(Nsga2Optimizer):
     """pymoo's SMS-EMOA, which keeps the points that add most hypervolume."""
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.sms import SMSEMOA
 
+        if len(goal.objectives) > EXACT_OBJECTIVES:
+            raise InputError(
+                f"sms-emoa takes up to {EXACT_OBJECTIVES} objectives, as it would need days for "
+                "the hypervolumes of more; use 'nsga3'"
+            )
         return self._on_arrays(SMSEMOA, pop_size=self.population, **operators)
 
 
 class Spea2Optimizer(Nsga2Optimizer):
     """pymoo's SPEA2, which ranks by dominance strength and density."""
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
 
         survival = SPEA2Survival(normalize=True)  # the default one keeps state between runs
@@ -116,20 +131,28 @@ class MoeadOptimizer(Nsga2Optimizer):
 
     neighbors: Annotated[int, Field(ge=2), "subproblems that mate with and replace each other"] = 20
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from cachopt.optimizers.evolutionary.moead import BatchMOEAD
 
         return BatchMOEAD(
-            _directions(self.population),
+            _directions(self.population, len(goal.objectives)),
             self.neighbors,
             fractions=self._fractions,
+            normalizes=bool(goal.measures),
             **operators,
         )
 
 
-def _directions(count: int) -> np.ndarray:
-    share = np.linspace(0, 1, count)
-    return np.column_stack([share, 1 - share])
+def _directions(count: int, objectives: int) -> np.ndarray:
+    """Evenly spread weights: of the coarsest lattice with enough, those farthest apart."""
+    if objectives == 2:
+        share = np.linspace(0, 1, count)
+        return np.column_stack([share, 1 - share])
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    steps = next(n for n in range(1, count + 1) if math.comb(n + objectives - 1, n) >= count)
+    lattice = get_reference_directions("das-dennis", objectives, n_partitions=steps)
+    return lattice[thin(-lattice, count)]
 
 
 Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local search stops"]
@@ -143,7 +166,7 @@ class MemeticGaOptimizer(SingleObjective):
     population: PopulationSize = memetic.MEMETIC_GA_POPULATION
     patience: Patience = PATIENCE
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         return MemeticGA(self.population, patience=self.patience, **operators)
 
 
@@ -155,5 +178,5 @@ class MemeticNsga2Optimizer(MultiObjective):
     population: PopulationSize = algorithms.NSGA2_POPULATION
     patience: Patience = memetic.MEMETIC_NSGA2_PATIENCE
 
-    def algorithm(self, **operators: Any) -> Algorithm:
+    def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         return MemeticNSGA2(self.population, patience=self.patience, **operators)

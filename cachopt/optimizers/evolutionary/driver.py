@@ -12,8 +12,10 @@ from pymoo.core.variable import get
 
 from cachopt.errors import InputError
 from cachopt.model.holders import HolderSets
+from cachopt.objectives.goal import paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
+from cachopt.operators.standing import violations
 from cachopt.optimizers.base import SWEPT_ETAS
 from cachopt.optimizers.evolutionary.stale import Receipts
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
@@ -38,8 +40,14 @@ class MeteredProblem(CachingProblem):
     """Counts every evaluation, keeps the best, and ends the run at the budget's last one."""
 
     def __init__(self, search: Search, tally: StartTally, keeps_receipts: bool = False) -> None:
-        super().__init__(search.scenario, search.eta, whole_catalog=_wants_whole_catalog(search))
+        whole = _wants_whole_catalog(search)
+        super().__init__(search.scenario, search.eta, whole_catalog=whole, objectives=search.goal)
         self._search, self.tally = search, tally
+        if self.goal.measures and len(self.ranks) < len(self.scenario.catalog):
+            search.note(
+                f"the search uses only {len(self.ranks):,} files: the most popular, the least "
+                "popular and those held now"
+            )
         self.receipts = Receipts() if keeps_receipts else None
         self._paid_for: dict[bytes, NDArray[np.float64]] = {}
 
@@ -58,7 +66,7 @@ class MeteredProblem(CachingProblem):
         """Re-ranking for the run's own aim loses nothing, so scoring its output alone will do."""
         repair = getattr(self._search.operators.get("repair"), "operator", None)
         placements = self.matrices(X)
-        is_for_own_aim = not (self.scenario.features or _is_swept(self._search))
+        is_for_own_aim = self.has_paper_model and not _is_swept(self._search)
         if type(repair) is RerankRepair and is_for_own_aim:
             return repair.fix(placements.copy(), self, self._search.rng)
         return placements
@@ -68,7 +76,7 @@ class MeteredProblem(CachingProblem):
             return
         before = self._search.evaluations
         try:
-            scores = self.score_placements(np.array(list(waiting.values())))
+            scores = self.measure_placements(np.array(list(waiting.values())))
         finally:
             done = self._search.evaluations - before
             self.tally.scored.update(list(waiting)[:done])
@@ -88,13 +96,17 @@ class MeteredProblem(CachingProblem):
         return np.array(outage)
 
     def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
+        return self.measure_placements(placements).take(paper_columns(self.goal), axis=1)
+
+    def measure_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
         if not self._paid_for:
-            return self._search.evaluate_many(placements, self.ranks)
+            return self._search.measure_many(placements, self.ranks)
         # This is the first population, whose given individuals are not charged for twice.
         paid_for, self._paid_for = self._paid_for, {}
-        scores = np.array([paid_for.pop(_key(one), (np.nan, np.nan)) for one in placements])
+        unpaid = np.full(len(self.goal.names), np.nan)
+        scores = np.array([paid_for.pop(_key(one), unpaid) for one in placements])
         unknown = np.isnan(scores[:, 0])
-        scores[unknown] = self._search.evaluate_many(placements[unknown], self.ranks)
+        scores[unknown] = self._search.measure_many(placements[unknown], self.ranks)
         return scores
 
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
@@ -123,7 +135,10 @@ def _check_population(individuals: int, variables: int) -> None:
 def check_suited(algorithm: Algorithm, search: Search) -> None:
     """Raise InputError for a population or an operator that does not fit the problem."""
     problem = CachingProblem(
-        search.scenario, search.eta, whole_catalog=_wants_whole_catalog(search)
+        search.scenario,
+        search.eta,
+        whole_catalog=_wants_whole_catalog(search),
+        objectives=search.goal,
     )
     _check_population(get(getattr(algorithm, "pop_size", None)) or 1, problem.n_var)
     for guard in search.operators.values():
@@ -178,8 +193,10 @@ def _step_through(algorithm: Algorithm, problem: MeteredProblem, search: Search)
             bred_none = isinstance(algorithm.off, Population) and not len(algorithm.off)
             childless = childless + 1 if idle and bred_none else 0
             is_new = not idle and algorithm.n_iter != generation
-            if is_new and problem.n_obj == 1 and len(algorithm.pop):
-                search.report_generation([individual.F[0] for individual in algorithm.pop])
+            if is_new and problem.n_obj == 1:
+                within = algorithm.pop[violations(problem, algorithm.pop) == 0]
+                if len(within):
+                    search.report_generation([individual.F[0] for individual in within])
     if search.evaluations_left < 1:
         raise Stop("evaluations")
     if idle:
@@ -190,6 +207,8 @@ def _wants_whole_catalog(search: Search) -> bool:
     operators, scenario = [guard.operator for guard in search.operators.values()], search.scenario
     whole = len(scenario.catalog), len(scenario.sites)
     if any(isinstance(one, GivenPopulation) and one.has_shape(*whole) for one in operators):
+        return True
+    if scenario.features:
         return True
     if not any(getattr(operator, "window", None) == "all" for operator in operators):
         return False

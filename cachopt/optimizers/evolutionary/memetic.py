@@ -10,16 +10,17 @@ from pymoo.core.survival import Survival
 from cachopt.fronts.pareto import non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import pack, unpack
-from cachopt.model.precision import is_below
 from cachopt.operators import (
     LocalSearch,
     StochasticUniversalSampling,
 )
 from cachopt.operators.guards import Rows
+from cachopt.operators.guidance import is_guided, own_eta
 from cachopt.operators.mating import Fractions, population_of
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
+from cachopt.operators.standing import best_first, is_better
 from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
 from cachopt.optimizers.evolutionary.algorithms import NSGA2_POPULATION, PlacementAlgorithm
 
@@ -27,6 +28,7 @@ MEMETIC_GA_POPULATION, MEMETIC_NSGA2_PATIENCE = 20, 30
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)
 # With unequal caches the least outage lies far from MPC, where no small step leads.
 _FIRST_ETAS = (1.0, 0.9, 0.8)
+_GUIDED_SHARE = 0.15
 _STALL_TO_RESTART = 25  # generations
 
 
@@ -50,20 +52,35 @@ class _Memetic(PlacementAlgorithm):
     def _infill(self) -> Population | None:
         context = {"random_state": self.random_state, "algorithm": self}
         children = self.mating.do(self.problem, self.pop, self.n_offsprings, **context)
-        spent = self.problem.extra_evaluations
-        improved = self._improved(*self._start(children))
-        self.evaluator.n_eval += self.problem.extra_evaluations - spent
-        repaired = self.mating.repair.apply(self.problem, improved[None], **context)
-        # The searched one comes first, in case the budget ends within this generation.
-        children = Population.merge(population_of(self.mating.only_new(repaired)), children)
+        if self._may_search():
+            spent = self.problem.extra_evaluations
+            improved = self._improved(*self._start(children))
+            self.evaluator.n_eval += self.problem.extra_evaluations - spent
+            repaired = self.mating.repair.apply(self.problem, improved[None], **context)
+            # The searched one comes first, in case the budget ends within this generation.
+            children = Population.merge(population_of(self.mating.only_new(repaired)), children)
         if not len(children):
             self.termination.terminate()
             return None
         return children
 
+    def _may_search(self) -> bool:
+        """Where its costs are only a guide, local search gets a small share of the budget."""
+        problem = self.problem
+        if not problem.goal.measures or own_eta(problem) is not None:
+            return True
+        is_due = problem.extra_evaluations <= _GUIDED_SHARE * self.evaluator.n_eval
+        return is_due and is_guided(problem)
+
     def _start(self, children: Population) -> tuple[Rows, float | None]:
         """The individual to search from, and the η to search for."""
         raise NotImplementedError
+
+    def _random_start(self) -> tuple[Rows, float | None]:
+        """For a goal that no one η stands for: one of the better individuals, and any η or none."""
+        rng = self.random_state
+        start = self.pop[int(len(self.pop) * rng.random() ** 2)].X
+        return start, None if rng.random() < 0.5 else rng.random()
 
     def _improved(self, start: Rows, eta: float | None) -> Rows:
         holders = pack(self.problem.matrices(start)[0])
@@ -104,18 +121,21 @@ class MemeticGA(_Memetic):
         )
 
     def _advance(self, infills: Population | None = None, **context: Any) -> None:
-        best = self.pop[0].F[0]
-        if self._stalled == _STALL_TO_RESTART:
-            self.pop, best = self.pop[:0], np.inf
+        best, restarts = self.pop[0], self._stalled == _STALL_TO_RESTART
+        if restarts:
+            self.pop = self.pop[:0]
         super()._advance(infills, **context)
-        self._stalled = 0 if is_below(self.pop[0].F[0], best) else self._stalled + 1
+        improved = restarts or is_better(self.problem, self.pop[0], best)
+        self._stalled = 0 if improved else self._stalled + 1
 
     def _set_optimum(self) -> None:
-        if self.opt is None or self.pop[0].F[0] < self.opt[0].F[0]:
+        if self.opt is None or best_first(self.problem, [self.opt[0], self.pop[0]])[0]:
             self.opt = self.pop[:1]
 
     def _start(self, children: Population) -> tuple[Rows, float | None]:
-        rng, eta = self.random_state, self.problem.eta
+        rng, eta = self.random_state, own_eta(self.problem)
+        if eta is None:
+            return self._random_start()
         if self._stalled < 2:
             return self.pop[0].X, eta
         from_child = len(children) and rng.random() < 0.5
@@ -150,6 +170,8 @@ class MemeticNSGA2(_Memetic):
         super().__init__(pop_size, CrowdingTournament(), CrowdingSurvival(), patience, **operators)
 
     def _start(self, children: Population) -> tuple[Rows, float | None]:
+        if self.problem.goal.features:
+            return self._random_start()
         rng = self.random_state
         scores = np.array([individual.F for individual in self.pop])
         front = non_dominated(scores)

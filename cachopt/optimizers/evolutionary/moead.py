@@ -4,13 +4,21 @@ from typing import Any
 
 import numpy as np
 from pymoo.algorithms.moo.moead import ParallelMOEAD
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.decomposition.tchebicheff import Tchebicheff
 
 from cachopt.operators.mating import ArrayMating, population_of, rows_of
+from cachopt.operators.standing import violations
 
 
 class BatchMOEAD(ParallelMOEAD):
-    """pymoo's ParallelMOEAD, which mismatches children and subproblems if a mating has two."""
+    """pymoo's ParallelMOEAD, which mismatches children and subproblems if a mating has two.
+
+    Unlike pymoo's it takes limits: of two individuals, the one less over them wins. If it
+    `normalizes`, each objective is divided by its range in the population, as units may differ.
+    """
 
     def __init__(
         self,
@@ -19,13 +27,32 @@ class BatchMOEAD(ParallelMOEAD):
         *,
         sampling: Any,
         repair: Any,
+        normalizes: bool,
         **variation: Any,
     ) -> None:
         super().__init__(directions, n_neighbors=neighbors, sampling=sampling, repair=repair)
         self.mating = ArrayMating(None, repair=repair, **variation)
+        self.normalizes, self.decomposition = normalizes, Tchebicheff()
+
+    def _setup(self, problem: Any, **_: Any) -> None:
+        super()._setup(Problem(n_obj=problem.n_obj))  # it refuses one with constraints
+
+    def _replace(self, subproblem: int, child: Individual) -> None:
+        near = self.neighbors[subproblem]
+        weights, rivals = self.ref_dirs[near], self.pop[near]
+        if self.normalizes:
+            weights = weights / self._ranges
+        theirs, own = (
+            self.decomposition.do(scores, weights=weights, ideal_point=self.ideal)
+            for scores in (np.array([one.F for one in rivals]), child.F[None])
+        )
+        over, own_over = violations(self.problem, rivals), violations(self.problem, [child])
+        self.pop[near[np.where(over != own_over, own_over < over, own < theirs)]] = child
 
     def _infill(self) -> Population:
         rng, count = self.random_state, len(self.pop)
+        ranges = np.max([one.F for one in self.pop], axis=0) - self.ideal
+        self._ranges = np.where(ranges > 0, ranges, 1)
         self.indices = rng.permutation(count)
         parents = self.selection.do(
             self.problem,

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
+from cachopt._support.text import listed
 from cachopt.errors import InputError, PluginError
+from cachopt.objectives import Goal
 from cachopt.operators.sampling import PlacementSampling
 from cachopt.problem import CachingProblem
 
@@ -28,12 +30,13 @@ _REASONS = {
         ("algorithms.soo.univariate", "exp wolfe", _ONE_VARIABLE),
         ("algorithms.base", "bracket line", _ONE_VARIABLE),
         ("algorithms.base", "meta", _WRAPPER),
-        ("constraints", "adaptive", "it handles declared constraints, and there are none"),
+        ("constraints", "adaptive", _WRAPPER),
         ("core", "mixed", _TYPED),
     )
     for module in modules.split()
 }
 _BARE_BASES = ("pymoo.core.algorithm", "pymoo.algorithms.base.local")
+_NO_LIMITS = {f"pymoo.algorithms.moo.{module}" for module in ("moead", "dnsga2", "kgb")}
 _BREEDING_METHODS = {"_infill", "_next", "_advance"}
 _TRIAL_INDIVIDUALS = 4
 
@@ -83,14 +86,20 @@ def _check_configuration(algorithm: Algorithm) -> None:
         size, least = algorithm.pop_size, 2 if module == "pymoo.algorithms.moo.omni" else 1
         if not isinstance(size, numbers.Integral) or size < least:
             raise InputError(f"pop_size must be a whole number ≥ {least}, not {size!r}")
+
+
+def check_goal(algorithm: Algorithm, goal: Goal) -> None:
+    """Raise InputError if a ready algorithm was not made for these objectives and limits."""
     for owner in (algorithm, getattr(algorithm, "survival", None)):
         for name in ("ref_dirs", "ref_points"):
-            points = getattr(owner, name, None)
-            if is_stock(owner) and points is not None and np.shape(points)[1:] != (2,):
+            points, columns = getattr(owner, name, None), len(goal.objectives)
+            if is_stock(owner) and points is not None and np.shape(points)[1:] != (columns,):
                 raise InputError(
-                    f"{name} needs two columns, for outage and fronthaul, "
-                    f"not shape {np.shape(points)}"
+                    f"{name} needs {'two' if columns == 2 else columns} columns, for "
+                    f"{listed(goal.objectives)}, not shape {np.shape(points)}"
                 )
+    if goal.limits and any(parent.__module__ in _NO_LIMITS for parent in type(algorithm).__mro__):
+        raise InputError("it takes no constraints, and so no limits; use 'moead' or NSGA2")
 
 
 def check_stock_operator(guard: Any, problem: CachingProblem) -> None:

@@ -12,29 +12,30 @@ from cachopt.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
 from cachopt.fronts.pareto import best_for_eta, lower_hull, turning_etas
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below, rounding
+from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION as RESOLUTION
 from cachopt.optimizers.exact.resolution import outage_resolution
-from cachopt.optimizers.exact.weighted import Effort, Formulation, LimitedOutage
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.exact.weighted import Effort, LimitedOutage
 
 _FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits are left for outage
 _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
+_BLENDS_AT_A_LIMIT = 12
 
 
 class Frontier:
-    """Builds up the front that the search keeps."""
+    """Builds up a front. Outage and fronthaul stand for the first and the second objective."""
 
-    def __init__(self, search: Search, formulation: Formulation) -> None:
-        self._search, self._formulation = search, formulation
-        self._bounds: dict[float, float] = {}
+    def __init__(self, findings: Findings) -> None:
+        self._findings, self._bounds = findings, findings.bounds
+        self._search, self._formulation = findings.search, findings.formulation
         self._duals: dict[float, NDArray[np.float64]] = {}
         self._state: tuple[str, float | None] = ("finding the ends of the front", None)
 
     @property
     def _scores(self) -> NDArray[np.float64]:
-        return self._search.found[0]
+        return self._findings.scores
 
     def find_supported(self, tolerance: float, effort: Effort) -> None:
         """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
@@ -93,7 +94,7 @@ class Frontier:
 
     def fill_by_blending(self, points: int) -> None:
         """Blends of neighbouring optima. With many files they lie almost on the hull."""
-        scores, placements = self._search.found
+        scores, placements = self._scores, self._findings.placements
         corners = lower_hull(*scores.T.tolist())
         if len(corners) < 2:
             return
@@ -103,7 +104,25 @@ class Frontier:
             one, other = (placements[corner] for corner in pair)
             shares = np.linspace(0, 1, count + 2)[1:-1]
             for blend in self._formulation.blends(one, other, eta, shares):
-                self._search.evaluate(blend)
+                self._findings.submit(blend)
+
+    def approach_limits(self) -> None:
+        """Blend the two optima on either side of each limit, ever closer to it."""
+        for column, limit in enumerate(self._findings.limits):
+            scores, placements = self._scores, self._findings.placements
+            corners = lower_hull(*scores.T.tolist())
+            for pair, eta in zip(pairwise(corners), turning_etas(scores), strict=True):
+                inside, outside = sorted(pair, key=lambda corner: scores[corner, column])
+                if not scores[inside, column] <= limit < scores[outside, column]:
+                    continue
+                ends, too_little, enough = (placements[inside], placements[outside]), 0.0, 1.0
+                for _ in range(_BLENDS_AT_A_LIMIT):
+                    share = (too_little + enough) / 2
+                    (blend,) = self._formulation.blends(*ends, eta, np.array([share]))
+                    if self._findings.submit(blend)[column] <= limit:
+                        enough = share
+                    else:
+                        too_little = share
 
     def _progress_at(self, gap: float, target_gap: float) -> tuple[str, float | None]:
         found = f"{counted(len(self._scores), 'point')} of the front found"
@@ -113,11 +132,10 @@ class Frontier:
         return found, math.sqrt(target_gap / gap) if target_gap else None
 
     def _solve(self, eta: float, effort: Effort) -> None:
-        scores, placements = self._search.found
-        starts = [placements[best_for_eta(scores, eta)]] if placements else []
+        placements = self._findings.placements
+        starts = [placements[best_for_eta(self._scores, eta)]] if placements else []
         solver = self._formulation.weighted_sum(eta, starts, lambda: self._state)
-        solver.solve_and_submit(effort, self._formulation.proves, self._duals_near(eta))
-        self._bounds[eta] = solver.bound
+        self._findings.solve(solver, effort, self._duals_near(eta))
         if solver.duals is not None:
             self._duals[eta] = solver.duals
 
@@ -143,7 +161,7 @@ class Frontier:
 
     def _least_outage_under(self, limit: float, hurried: bool) -> tuple[bool, int]:
         """Find it and hand it in. Returns whether that is proven, and the work it took."""
-        scores, search = self._scores, self._search
+        scores = self._scores
         corners = scores[lower_hull(*scores.T.tolist()), 1]
         eta = turning_etas(scores)[int(np.count_nonzero(corners[1:-1] > limit))]
         if (outage := self._least_outage(limit)) == 0:
@@ -159,5 +177,5 @@ class Frontier:
         problem = LimitedOutage(limit, eta, cutoff, self._duals_near(eta))
         found, is_proven, work = self._formulation.solve_limited(problem, _FILL_COLUMNS, nodes_for)
         if found is not None:
-            is_proven &= search.evaluate(found).fronthaul <= limit + RESOLUTION / 2
+            is_proven &= bool(self._findings.submit(found)[1] <= limit + RESOLUTION / 2)
         return is_proven, work

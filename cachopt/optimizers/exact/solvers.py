@@ -8,20 +8,22 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from cachopt._support.progress import Progress
 from cachopt.errors import InputError
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Network, Placement
 from cachopt.model.holders import pack
 from cachopt.model.network import FEATURES
 from cachopt.model.outage.table import MAX_TABLE_SITES
+from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import every_placement, log10_placements
+from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
 from cachopt.optimizers.exact.weighted import Effort, Formulation
+from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
@@ -37,7 +39,7 @@ _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 class Exact(Optimizer):
     """Finds the optimum and proves it, or says how far off it can be."""
 
-    supported_features: ClassVar[Collection[str]] = FEATURES
+    supported_features: ClassVar[Collection[str]] = (*FEATURES, "request-costs", "limits")
 
     gap: Annotated[
         float | None,
@@ -49,29 +51,31 @@ class Exact(Optimizer):
     ] = None
 
     def solve(self, search: Search) -> None:
-        assert search.eta is not None
         prove_simple_bounds(search)
-        solver = _proving_formulation(search).weighted_sum(search.eta, [])
-        solver.solve_and_submit(self._effort(search.scenario), proves=True)
+        findings = Findings(search, _proving_formulation(search))
+        if not _solve_weighted_sum(findings, self._effort(search.scenario)):
+            self._find_front(findings)
 
     def front(self, search: Search) -> None:
         prove_simple_bounds(search)
-        network, frontier = search.scenario, Frontier(search, _proving_formulation(search))
-        effort = self._effort(network)
+        self._find_front(Findings(search, _proving_formulation(search)))
+
+    def _find_front(self, findings: Findings) -> None:
+        network, frontier = findings.search.scenario, Frontier(findings)
+        effort, is_complete = self._effort(network), False
         if self.gap is None and effort.gap:
             gap = _PACKED_FRONT_GAP if network.sites.in_bytes else _FRONT_GAP
             frontier.find_supported(gap, Effort(gap / 2, (1500,), 50, False))
         else:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
-        if self.fills is not None:
-            is_complete = _fill(search, frontier, self.fills)
-        elif _is_small(network):
-            is_complete = _fill(search, frontier, None)
+        frontier.approach_limits()
+        if self.fills is not None or _is_small(network):
+            is_complete = _fill(findings, frontier, self.fills)
         else:
             frontier.fill_by_blending(_blended_points(network))
-            is_complete = False
+        findings.report_limited_bounds(is_complete)
         if is_complete:
-            search.report_complete()
+            findings.search.report_complete()
 
     def _effort(self, network: Network) -> Effort:
         if self.gap is not None:
@@ -79,28 +83,34 @@ class Exact(Optimizer):
         return Effort(0.0, nodes=5000) if _is_small(network) else Effort(_SOLVE_GAP)
 
     def refuse_unsuitable(self, search: Search) -> None:
-        if obstacle := exact_obstacle(search.scenario):
+        if obstacle := exact_obstacle(search.scenario, search.goal):
             raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto'")
 
 
 class ColumnSearch(Optimizer):
     """The exact method on a growing pool of holder sets: any number of sites, but no proof."""
 
+    supported_features = ("limits",)
+
     def solve(self, search: Search) -> None:
-        assert search.eta is not None
-        solver = RankedFormulation(search, GeneratedColumns(search)).weighted_sum(search.eta, [])
-        solver.solve_and_submit(Effort(_SOLVE_GAP, (2000,), 50), proves=False)
+        findings = Findings(search, RankedFormulation(search, GeneratedColumns(search)))
+        if not _solve_weighted_sum(findings, Effort(_SOLVE_GAP, (2000,), 50)):
+            self._find_front(findings)
 
     def front(self, search: Search) -> None:
-        frontier = Frontier(search, RankedFormulation(search, GeneratedColumns(search)))
+        self._find_front(Findings(search, RankedFormulation(search, GeneratedColumns(search))))
+
+    def _find_front(self, findings: Findings) -> None:
+        frontier = Frontier(findings)
         frontier.find_supported(_UNPROVEN_FRONT_GAP, Effort(_UNPROVEN_FRONT_GAP / 2, ()))
-        frontier.fill_by_blending(_blended_points(search.scenario))
+        frontier.approach_limits()
+        frontier.fill_by_blending(_blended_points(findings.search.scenario))
 
 
 class BoundOnly(Optimizer):
     """Gives the bounds that `--bound` adds to another optimizer's run."""
 
-    supported_features = FEATURES
+    supported_features = Exact.supported_features
 
     def solve(self, search: Search) -> None:
         self._run(search, Exact().solve)
@@ -109,68 +119,82 @@ class BoundOnly(Optimizer):
         self._run(search, Exact(fills=0).front)
 
     def _run(self, search: Search, prove: Callable[[Search], None]) -> None:
-        if obstacle := exact_obstacle(search.scenario):
+        if obstacle := exact_obstacle(search.scenario, search.goal):
             search.note(f"the bound is only a loose one, as a tight one {obstacle}")
             prove_simple_bounds(search)
         else:
             prove(search)
 
 
+def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
+    """False if the optimum is over a limit, so that the answer lies elsewhere on the front."""
+    search, formulation = findings.search, findings.formulation
+    assert search.eta is not None
+    findings.solve(formulation.weighted_sum(formulation.pair.inner_eta(search.eta), []), effort)
+    return bool(search.found[1])
+
+
+def _is_ranked(network: Network, goal: Goal) -> bool:
+    """Whether popularity alone tells which holder sets a file should get."""
+    return not network.features and goal.objectives == PAPER_OBJECTIVES
+
+
 def _proving_formulation(search: Search) -> Formulation:
-    if search.scenario.features:
-        from cachopt.optimizers.exact.by_file.formulation import FileFormulation
+    if _is_ranked(search.scenario, search.goal):
+        return RankedFormulation(search, AllColumns(search))
+    from cachopt.optimizers.exact.by_file.formulation import FileFormulation
 
-        return FileFormulation(search)
-    return RankedFormulation(search, AllColumns(search))
+    return FileFormulation(search)
 
 
-def _fill(search: Search, frontier: Frontier, programs: int | None) -> bool:
+def _fill(findings: Findings, frontier: Frontier, programs: int | None) -> bool:
     """Find the points between the weighted-sum optima. True if none can be missing."""
     no_hole = frontier.fill_exactly(programs, _FILL_WORK if programs is None else math.inf)
     if (not no_hole and programs is not None) or frontier.resolves_every_step():
         return no_hole
     cause = "points can lie closer together than the integer programs resolve"
-    network = search.scenario
+    search, network = findings.search, findings.search.scenario
     if log10_placements(network) > math.log10(_ENUMERATED_LOOKUPS / len(network.catalog)):
         search.note(f"{cause}, so the front is not claimed to be complete")
         return False
     search.note(f"{cause}, so every placement was checked")
-    for placement in _front_by_enumeration(network, search.progress):
-        search.evaluate(placement)
+    for placement in _front_by_enumeration(search):
+        findings.submit(placement)
     return True
 
 
-def _front_by_enumeration(network: Network, progress: Progress) -> list[Placement]:
+def _front_by_enumeration(search: Search) -> list[Placement]:
     """Like the programs, this builds its placements without spending evaluations."""
+    network, scorer = search.scenario, scorer_for(search.scenario, search.goal)
     best = np.empty((0, len(network.catalog), len(network.sites)), dtype=bool)
-    for batch in every_placement(network, progress):
+    for batch in every_placement(network, search.progress):
         best = np.concatenate([best, batch])
-        scores = network.evaluator.score_rows(pack(best), np.arange(best.shape[1]))
-        best = best[non_dominated(scores)]
+        best = best[non_dominated(scorer.of_rows(pack(best), np.arange(best.shape[1]))[:, :2])]
     return list(map(Placement.from_matrix, best))
 
 
 def prove_simple_bounds(search: Search) -> None:
     """These take no table, so even a run that is stopped at once has a bound."""
-    for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
-        search.report_bound(ideal_score(search.scenario).objective(eta), eta)
+    if search.goal.objectives == PAPER_OBJECTIVES:
+        for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
+            search.report_bound(ideal_score(search.scenario).objective(eta), eta)
 
 
-def exact_obstacle(network: Network) -> str | None:
+def exact_obstacle(network: Network, goal: Goal) -> str | None:
     if len(network.sites) > MAX_TABLE_SITES:
         return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:
         return "would need hours for the outage table of so many sites and user positions"
-    if not network.features:
+    if _is_ranked(network, goal):
         return None
     from cachopt.optimizers.exact.by_file.formulation import pricing_obstacle
 
     return pricing_obstacle(network)
 
 
-def is_quick_to_prove(network: Network) -> bool:
+def is_quick_to_prove(network: Network, goal: Goal) -> bool:
     """Whether the exact solver can start within about half a minute."""
-    return network.evaluator.by_group.tabulated and not exact_obstacle(network)
+    return network.evaluator.by_group.tabulated and not exact_obstacle(network, goal)
 
 
 def _is_small(network: Network) -> bool:

@@ -1,4 +1,8 @@
-"""What every way of solving one weighted sum has in common."""
+"""What every way of solving one weighted sum has in common.
+
+Weights, values and bounds are on a CostPair's inner scale. The names speak of outage and fronthaul,
+which stand for its first and second objective.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -11,7 +15,7 @@ from numpy.typing import NDArray
 from cachopt._support.text import percent
 from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.model import Placement
-from cachopt.objectives.request_cost import ideal_score
+from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.search import Search
 
 Duals = NDArray[np.float64]
@@ -34,9 +38,8 @@ class Effort:
 class WeightedSum(ABC):
     """Holds the best placement and `bound` so far, which stay usable if the search is stopped."""
 
-    def __init__(self, search: Search, eta: float, describe: Describe | None) -> None:
-        self.search, self.eta, self.describe = search, eta, describe
-        self.bound = ideal_score(search.scenario).objective(eta)
+    def __init__(self, search: Search, eta: float, least: float, describe: Describe | None) -> None:
+        self.search, self.eta, self.describe, self.bound = search, eta, describe, least
         self.duals: Duals | None = None
         self.has_priced = False
 
@@ -53,15 +56,6 @@ class WeightedSum(ABC):
     @abstractmethod
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         """Improve the placement and the bound, starting from `duals` if given."""
-
-    def solve_and_submit(self, effort: Effort, proves: bool, duals: Duals | None = None) -> None:
-        """Solve, and hand in the placement and the bound even if a limit or Ctrl-C comes first."""
-        try:
-            self.solve(effort, duals)
-        finally:
-            if proves:
-                self.search.report_bound(min(self.bound, self.objective), self.eta)
-            self.search.evaluate(self.placement)
 
     def is_within(self, gap: float = 0.0) -> bool:
         """Whether the placement is that close to the bound."""
@@ -114,6 +108,7 @@ class Formulation(Protocol):
     """One way of stating the problem for column generation. Its bounds hold if it `proves`."""
 
     proves: bool
+    pair: CostPair
 
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None

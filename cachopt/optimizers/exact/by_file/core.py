@@ -86,21 +86,21 @@ def _has_equal_subset(pricing: PricingProblem, columns: Columns) -> NDArray[np.b
     """Where room may be left, a set is needless if a part of it does as well in both objectives."""
     needless = np.zeros(len(columns.ranks), dtype=bool)
     if not pricing.rules.must_fill:
-        cost, droppable = (
-            pricing.costs(*columns),
-            columns.sets & ~pricing.rules.pinned[columns.ranks],
-        )
+        terms = pricing.costs.of_first, pricing.costs.second
+        first, second = (term(*columns) for term in terms)
+        droppable = columns.sets & ~pricing.rules.pinned[columns.ranks]
         for bit in site_bits(pricing.sites):
             may_drop = np.flatnonzero((droppable & bit != 0) & (columns.sets != bit) & ~needless)
-            smaller = pricing.costs(columns.ranks[may_drop], columns.sets[may_drop] ^ bit)
-            needless[may_drop] = smaller <= cost[may_drop]
+            smaller = Columns(columns.ranks[may_drop], columns.sets[may_drop] ^ bit)
+            new_first, new_second = (term(*smaller) for term in terms)
+            needless[may_drop] = (new_first <= first[may_drop]) & (new_second <= second[may_drop])
     return needless
 
 
 class CoreProgram(CutoffProgram):
     """Gives each file of the core one of its columns, for a value below `cutoff`.
 
-    The value is the weighted sum or, with a `fronthaul_limit`, only its term η · outage. There is
+    The value is the weighted sum or, with a `second_limit`, only its first term. There is
     a row for each limit, and one for each file.
     """
 
@@ -112,7 +112,7 @@ class CoreProgram(CutoffProgram):
         *,
         tolerance: float = 0.0,
         nodes: int | None = None,
-        fronthaul_limit: float | None = None,
+        second_limit: float | None = None,
     ) -> None:
         self._core, self._rules, columns = core, pricing.rules, core.columns
         free, file = np.unique(columns.ranks, return_inverse=True)
@@ -125,12 +125,10 @@ class CoreProgram(CutoffProgram):
         row_scale = np.minimum(_SCALED_BYTES / np.maximum(pricing.limits, 1), 1)
         entries, upper = pricing.usage(columns) * row_scale, upper * row_scale
         lower = lower * row_scale
-        cost_of = pricing.costs if fronthaul_limit is None else pricing.costs.of_outage
-        if fronthaul_limit is not None:  # the fronthaul leaves the costs, and becomes a row
-            shares = pricing.costs.network.catalog.fronthaul_shares
-            missed = shares[columns.ranks] * (columns.sets == 0)
-            left = fronthaul_limit - shares[fixed.ranks[fixed.sets == 0]].sum()
-            entries = np.column_stack([entries, missed * SCALED_FRONTHAUL])
+        cost_of = pricing.costs if second_limit is None else pricing.costs.of_first
+        if second_limit is not None:  # the second objective leaves the costs, and becomes a row
+            left = second_limit - pricing.costs.second(*fixed).sum()
+            entries = np.column_stack([entries, pricing.costs.second(*columns) * SCALED_FRONTHAUL])
             lower, upper = np.append(lower, -np.inf), np.append(upper, left * SCALED_FRONTHAUL)
 
         costs = cost_of(*columns)
@@ -143,7 +141,7 @@ class CoreProgram(CutoffProgram):
             tolerance=tolerance,
             nodes=nodes,
         )
-        if fronthaul_limit is not None:
+        if second_limit is not None:
             self.tune_for_fronts()
         # A column that alone costs more than the cutoff is of no use, whatever its true cost.
         extra = np.minimum(costs - cheapest[file], 2 * abs(cutoff))

@@ -1,4 +1,4 @@
-"""The solver for sizes, groups and rules, as the front and the optimizers use it."""
+"""The solver for sizes, groups, rules and other request costs, as fronts and optimizers use it."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from cachopt.model import Network, Placement
 from cachopt.model.fitting import fitted
 from cachopt.model.outage.groups import MAX_TABLE_ENTRIES
-from cachopt.objectives.file_costs import FileCosts
+from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.exact.by_file.bundles import bundles_of
 from cachopt.optimizers.exact.by_file.core import CoreProgram, core_within
 from cachopt.optimizers.exact.by_file.master import even_duals
@@ -27,8 +28,8 @@ def pricing_obstacle(network: Network) -> str | None:
     sites, rules = len(network.sites), network.feasibility
     if not network.evaluator.by_group.tabulated:
         return (
-            "needs a quick outage table with sizes, groups or rules: up to 20 sites, and "
-            f"{MAX_TABLE_ENTRIES:,} holder sets over all groups"
+            "needs a quick outage table with sizes, groups, rules or other objectives: up to 20 "
+            f"sites, and {MAX_TABLE_ENTRIES:,} holder sets over all groups"
         )
     # With one group, all files under no rule of their own share a short list of sets.
     own_rules = rules.pinned | rules.forbidden | (rules.current * (rules.max_fetch is not None))
@@ -45,12 +46,14 @@ class FileFormulation:
 
     def __init__(self, search: Search) -> None:
         self._search, self._bundles = search, bundles_of(search.scenario)
-        search.scenario.evaluator.by_group.prepare(search.progress)
+        self.pair = CostPair(search.scenario, search.goal)
+        if "outage" in self.pair.names:
+            search.scenario.evaluator.by_group.prepare(search.progress)
 
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None
     ) -> WeightedSum:
-        return FileWeightedSum(self._search, eta, starts, describe, self._bundles)
+        return FileWeightedSum(self._search, self.pair, eta, starts, describe, self._bundles)
 
     def solve_limited(
         self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
@@ -62,7 +65,7 @@ class FileFormulation:
         core = core_within(pricing, dual, margin, max_columns)
         nodes = nodes_for(len(core.columns.ranks))
         program = CoreProgram(
-            pricing, core, problem.cutoff, nodes=nodes, fronthaul_limit=problem.limit
+            pricing, core, problem.cutoff, nodes=nodes, second_limit=problem.limit
         )
         program.solve(self._search, self._tick)
         is_proven = program.finished and core.margin >= margin
@@ -76,6 +79,8 @@ class FileFormulation:
 
     def resolves(self, outage_step: float, fronthaul_step: float) -> bool:
         network = self._search.scenario
+        if self.pair.names != PAPER_OBJECTIVES:  # nothing is known of the steps of other costs
+            return False
         if least_difference(network.catalog.fronthaul_shares) <= fronthaul_step:
             return False
         has_room, evaluator = network.feasibility.capacity > 0, network.evaluator
@@ -96,7 +101,7 @@ class FileFormulation:
                 yield Placement.from_holders(holders, pricing.sites)
 
     def _pricing(self, eta: float) -> PricingProblem:
-        return PricingProblem(FileCosts(self._search.scenario, eta), self._tick)
+        return PricingProblem(self.pair.costs(eta), self._tick)
 
     def _tick(self) -> None:
         self._search.progress("filling the front")

@@ -42,11 +42,10 @@ class Pattern(NamedTuple):
 def even_duals(pricing: PricingProblem) -> Duals:
     """Equal duals at which the best set of each size roughly fills the sites."""
     rules, sets = pricing.rules, pricing.all_sets
-    outage = pricing.costs.factors_of_sets(sets)[:-1].mean(axis=0)
-    sets = sets[np.argsort(outage, kind="stable")]
+    sets = sets[pricing.costs.holding_order(sets)]
     sets = sets[sets & ~np.bitwise_or.reduce(rules.allowed) == 0]
     best_by_size = sets[np.unique(np.bitwise_count(sets), return_index=True)[1]]
-    high = float((pricing.costs.fronthaul_cost(slice(None)) / rules.weights).max())
+    high = float((pricing.costs.most_saving() / rules.weights).max())
     low, level = high * 1e-12, np.append(np.ones(pricing.sites), 0)
     for _ in range(12):
         middle = np.sqrt(low) * np.sqrt(high)

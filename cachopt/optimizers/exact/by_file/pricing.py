@@ -100,7 +100,7 @@ class PricingProblem:
         self.limits = np.append(self.rules.capacity, self.rules.max_fetch or 0)
         self.all_sets = np.arange(1 << self.sites, dtype=np.uint64)
         self._unheld_cost = costs(np.arange(files), np.zeros(1, dtype=np.uint64))
-        self._saving_per_unit = costs.fronthaul_cost(slice(None)) / self.rules.weights
+        self._saving_per_unit = costs.most_saving() / self.rules.weights
 
     def solve(self, duals: Duals, sets: HolderSets | None = None) -> DualSolution:
         """What every file would choose. Among only some `sets`, the bound is no true one."""
@@ -181,14 +181,14 @@ class PricingProblem:
 
         If `shortened`, sets that cannot come within `slack` per unit of the best may be left out.
         """
-        if sets is None and shortened and len(self.costs.network.evaluator.by_group.parts) == 1:
+        if sets is None and shortened and len(self.costs.network.groups) <= 1:
             classes, ranks = self._large_classes(ranks)
             for members in classes:
                 yield from self._products(duals, members, self._unbeaten(duals, members[0], slack))
         yield from self._products(duals, ranks, self.all_sets if sets is None else sets)
 
     def _worth_pricing(self, duals: Duals, margin: float = 0.0) -> NDArray[np.intp]:
-        """A file is left out if the fronthaul that it could save does not pay for any one copy."""
+        """A file is left out if the most that it could save does not pay for any one copy."""
         by_site = duals[:-1][self.rules.capacity > 0]
         cheapest = (
             by_site[by_site < 0].sum() if (by_site < 0).any() else by_site.min(initial=np.inf)
@@ -214,9 +214,9 @@ class PricingProblem:
         return [one for one in classes if len(one) >= least_files], np.concatenate(rest)
 
     def _unbeaten(self, duals: Duals, rank: int, slack: float) -> HolderSets:
-        """The sets for a class of files that no other beats in both outage and price."""
+        """The sets for a class of files that no other beats in both cost and price."""
         pinned, allowed = self.rules.pinned[rank], self.rules.allowed[rank]
-        sets = self._by_outage
+        sets = self._by_cost
         sets = sets[(sets & pinned == pinned) & (sets & ~allowed == 0)]
         by_site = duals[:-1] + duals[-1] * ~unpack(self.rules.current[rank], self.sites)
         price = subset_table(by_site, np.add)[sets]
@@ -224,12 +224,11 @@ class PricingProblem:
         return np.append(np.uint64(0), sets[price < least_before + slack])
 
     @cached_property
-    def _by_outage(self) -> HolderSets:
-        outage = self.costs.factors_of_sets(self.all_sets[1:])[0]
-        return self.all_sets[1:][np.argsort(outage, kind="stable")]
+    def _by_cost(self) -> HolderSets:
+        return self.all_sets[1:][self.costs.holding_order(self.all_sets[1:])]
 
     def _products(self, duals: Duals, ranks: NDArray[np.intp], sets: HolderSets) -> Iterator[Block]:
-        """A priced cost is linear in the set's outage and members, so a block is one product."""
+        """A priced cost is linear in the set's costs and members, so a block is one product."""
         if not len(ranks):
             return
         rules, every_site = self.rules, self.all_sets[-1]

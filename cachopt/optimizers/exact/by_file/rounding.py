@@ -14,7 +14,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
     """A feasible placement that gives each file its set in one of the blend's placements.
 
-    The largest files choose first, each so that loads and fronthaul stay nearest the blend's.
+    The largest files choose first, each so that loads and scores stay nearest the blend's.
     """
     holders, shares = blend[0][0].copy(), np.array([share for _, share in blend])
     differs = np.any([other != holders for other, _ in blend], axis=0)
@@ -49,6 +49,6 @@ def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
 
 
 def _effects(pricing: PricingProblem, columns: Columns) -> np.ndarray:
-    """What each column takes of each limit, and adds to the fronthaul, as shares."""
-    missed = pricing.costs.network.catalog.fronthaul_shares[columns.ranks] * (columns.sets == 0)
-    return np.column_stack([pricing.usage(columns) / np.maximum(pricing.limits, 1), missed])
+    """What each column takes of each limit, and adds to the second objective, as shares."""
+    taken = pricing.usage(columns) / np.maximum(pricing.limits, 1)
+    return np.column_stack([taken, pricing.costs.second(*columns)])

@@ -7,7 +7,7 @@ from cachopt.model import Placement, lcd, mpc
 from cachopt.model.fitting import fitted
 from cachopt.model.holders import HolderSets
 from cachopt.model.precision import is_below
-from cachopt.objectives.file_costs import FileCosts
+from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.exact.by_file.bundles import Bundles
 from cachopt.optimizers.exact.by_file.core import Core, CoreProgram, core_within
 from cachopt.optimizers.exact.by_file.large_files import large_files, with_large_files_settled
@@ -22,23 +22,25 @@ _FIRST_NUDGE = 1e-3
 _PROOF_COLUMNS = 2000
 _STALLED_SHARE = 0.5  # of the gap, left after a program
 _SETTLING_GAP, _SETTLING_COLUMNS = 5e-4, 4000
+_WEAK_PRICES_GAP, _FEW_CHOICES, _BRANCHING_NODES = 0.01, 3000, 5000
 _LEAST_MASTER_GAP = 1e-7
 
 
 class FileWeightedSum(WeightedSum):
-    """The weighted sum of a scenario with sizes, groups or rules."""
+    """The weighted sum of a scenario with sizes, groups or rules, or of other request costs."""
 
     def __init__(
         self,
         search: Search,
+        pair: CostPair,
         eta: float,
         starts: list[Placement],
         describe: Describe | None,
         bundles: Bundles | None,
     ) -> None:
-        super().__init__(search, eta, describe)
+        super().__init__(search, eta, pair.least(eta), describe)
         network, self._bundles = search.scenario, bundles
-        self._costs = FileCosts(network, eta)
+        self._pair, self._costs = pair, pair.costs(eta)
         self._pricing = PricingProblem(self._costs, self.tick)
         # The pins alone, with what else a full site needs, often give the least outage.
         self._holders = fitted(network, network.feasibility.pinned[None])[0]
@@ -125,14 +127,19 @@ class FileWeightedSum(WeightedSum):
             and effort.gap
             and not self.is_within(max(effort.gap, _SETTLING_GAP))
         ):
+            if not self.is_within(_WEAK_PRICES_GAP) and self._solve_if_few_choices(dual, effort):
+                return
             self._settle_large_files(dual, effort)
         for max_columns in effort.columns:
             if self.is_within(effort.gap):
                 break
             needed_margin = self.objective - dual.bound
             core = core_within(self._pricing, dual, needed_margin, max_columns, self._holders)
-            if self._solve_core(dual, core, effort) and core.margin >= needed_margin:
-                break  # it held every column that matters, so a larger one is of no use
+            is_finished = self._solve_core(dual, core, effort)
+            if core.margin >= needed_margin:  # it held every column that matters
+                if not is_finished:
+                    return  # so the same program would only run out of nodes again
+                break
             may_give_up = effort.gap and effort.nodes and self.search.scenario.sites.in_bytes
             if may_give_up and self.objective - self.bound > _STALLED_SHARE * needed_margin:
                 break  # packing bytes gets far slower with more columns, and seldom better
@@ -142,6 +149,15 @@ class FileWeightedSum(WeightedSum):
             core = core_within(self._pricing, dual, needed_margin, _PROOF_COLUMNS, self._holders)
             if core.margin >= needed_margin:
                 self._solve_core(dual, core, Effort(0, nodes=100))
+
+    def _solve_if_few_choices(self, dual: DualSolution, effort: Effort) -> bool:
+        """Where files are large beside the caches, prices say little and only branching proves."""
+        needed_margin = self.objective - dual.bound
+        core = core_within(self._pricing, dual, needed_margin, _FEW_CHOICES, self._holders)
+        if has_all := core.margin >= needed_margin:
+            patient = Effort(0, nodes=_BRANCHING_NODES)
+            self._solve_core(dual, core, patient if effort.tries_cheap_proof else effort)
+        return has_all
 
     def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
         """True if the program was solved to its end."""
@@ -172,7 +188,7 @@ class FileWeightedSum(WeightedSum):
         for eta in etas:
             if 0 < eta < 1:
                 nudged = FileWeightedSum(
-                    self.search, eta, [self.placement], self.describe, self._bundles
+                    self.search, self._pair, eta, [self.placement], self.describe, self._bundles
                 )
                 nudged.solve(replace(effort, tries_cheap_proof=False))
                 holders = nudged.placement.by_file()
@@ -183,7 +199,7 @@ class FileWeightedSum(WeightedSum):
     def _offer(self, holders: HolderSets) -> None:
         old, new = self.objective, (objective := self._costs.objective(holders))
         if self.eta in (0, 1) and not is_below(old, new) and not is_below(new, old):
-            other = FileCosts(self.search.scenario, 1 - self.eta)
+            other = self._costs.at(1 - self.eta)
             old, new = other.objective(self._holders), other.objective(holders)
         if is_below(new, old):
             self._holders, self._objective = holders, objective

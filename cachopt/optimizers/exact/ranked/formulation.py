@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from cachopt.local_search.reranking import Reranker
 from cachopt.model import Placement
+from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
@@ -23,6 +24,7 @@ class RankedFormulation:
 
     def __init__(self, search: Search, source: ColumnSource) -> None:
         self._search, self._source, self.proves = search, source, source.proves
+        self.pair = CostPair(search.scenario, search.goal)
 
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None

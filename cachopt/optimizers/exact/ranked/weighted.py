@@ -10,7 +10,7 @@ from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.holders import all_sites, unpack
 from cachopt.model.precision import rounding
-from cachopt.objectives.request_cost import set_costs
+from cachopt.objectives.request_cost import ideal_score, set_costs
 from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_around, columns_within
@@ -41,7 +41,7 @@ class RankedWeightedSum(WeightedSum):
         starts: list[Placement],
         describe: Describe | None = None,
     ) -> None:
-        super().__init__(search, eta, describe)
+        super().__init__(search, eta, ideal_score(search.scenario).objective(eta), describe)
         self._source = source
         self._reranker = Reranker.over_catalog(search.scenario, eta, source.outage_of)
         first, *others = map(self._reranker.rerank, _own_starts(search.scenario, starts))

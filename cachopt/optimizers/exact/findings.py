@@ -1,0 +1,83 @@
+"""What the solvers have found and proven, and how it reaches the search."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.fronts.pareto import turning_etas
+from cachopt.model import Placement
+from cachopt.model.evaluator import weighted_sum
+from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION
+from cachopt.optimizers.exact.weighted import Duals, Effort, Formulation, WeightedSum
+from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.search import Search
+
+
+class Findings:
+    """Scores, `bounds` by η and `limits` are on the inner scale of the formulation's pair.
+
+    The solvers ignore the limits, so this keeps the whole front. The search keeps only the part
+    within them.
+    """
+
+    def __init__(self, search: Search, formulation: Formulation) -> None:
+        self.search, self.formulation, self._pair = search, formulation, formulation.pair
+        self.bounds: dict[float, float] = {}
+        limits = [search.goal.limits.get(name, np.inf) for name in self._pair.names]
+        self.limits = self._pair.inner_values(np.array(limits))
+        self._front = Ledger(None)
+
+    @property
+    def scores(self) -> NDArray[np.float64]:
+        """The front so far, (points, 2)."""
+        return self._front.kept[0]
+
+    @property
+    def placements(self) -> list[Placement]:
+        """Those of `scores`."""
+        return self._front.kept[1]
+
+    def submit(self, placement: Placement) -> NDArray[np.float64]:
+        """Hand a placement to the search, and return its scores."""
+        scores = self._pair.inner_values(self.search.measure(placement))
+        self._front.record(scores[None], lambda _: placement)
+        return scores
+
+    def solve(self, solver: WeightedSum, effort: Effort, duals: Duals | None = None) -> None:
+        """Hand in the solver's placement and bound, even if a limit or Ctrl-C comes first."""
+        try:
+            solver.solve(effort, duals)
+        finally:
+            self.bounds[solver.eta] = solver.bound
+            if self.formulation.proves:
+                self._report(solver.eta, min(solver.bound, solver.objective))
+            self.submit(solver.placement)
+
+    def report_limited_bounds(self, is_complete: bool) -> None:
+        """Raise the bounds to what holds within the limits."""
+        if not self.formulation.proves or np.isinf(self.limits).all():
+            return
+        # A point that the programs missed lies within their resolution of one that they found.
+        near = self.scores[(self.scores <= self.limits + FRONTHAUL_RESOLUTION).all(axis=1)]
+        if not len(near):
+            return
+        for eta in {*self.bounds, *turning_etas(near)}:
+            bound = max(self._bound_from(solved, eta) for solved in self.bounds)
+            if is_complete:
+                bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
+            self._report(eta, float(bound))
+
+    def _bound_from(self, solved_eta: float, eta: float) -> float:
+        """A solved weighted sum is a multiple of this one, plus a price on one limited score."""
+        solved, wanted = np.array([solved_eta, 1 - solved_eta]), np.array([eta, 1 - eta])
+        limited = int(solved_eta < eta)
+        if solved_eta == eta or not solved[1 - limited] or np.isinf(self.limits[limited]):
+            return self.bounds[solved_eta] if solved_eta == eta else 0.0
+        multiple = wanted[1 - limited] / solved[1 - limited]
+        price = multiple * solved[limited] - wanted[limited]
+        return float(multiple * self.bounds[solved_eta] - price * self.limits[limited])
+
+    def _report(self, inner_eta: float, inner_bound: float) -> None:
+        eta = self.search.eta  # to the last digit, which the way back need not give
+        if eta is None or self._pair.inner_eta(eta) != inner_eta:
+            eta = self._pair.outer_eta(inner_eta)
+        self.search.report_bound(self._pair.outer_bound(inner_bound, eta), eta)
