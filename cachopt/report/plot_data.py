@@ -9,7 +9,7 @@ from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subc
 from cachopt.model.field import hit_shares, local_outage
 from cachopt.model.holders import unpack
 from cachopt.model.outage.coverage import margin_at
-from cachopt.runs.result import Solution
+from cachopt.runs.solution import Solution
 from cachopt.scenario import StoredScenario
 
 SHADES = 9

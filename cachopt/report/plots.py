@@ -1,5 +1,6 @@
 """Plots of one result. Each draws on the Axes that it is given, and returns it."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,22 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from cachopt._support.text import weight
+from cachopt._support.text import printable, weight
 from cachopt.errors import InputError
 from cachopt.fronts import pareto
 from cachopt.fronts.indicators import Scale, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, style
-from cachopt.runs.result import Result, Solution
+from cachopt.runs.columns import baseline_values
+from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
 
 # Even a sliver of a range must show, so the scale jumps from white to a clear blue.
 HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, plot_data.SHADES))])
 
 
-def plot_front(ax: Axes, result: Result) -> Axes:
+def plot_front(ax: Axes, result: Result, pair: Sequence[str] | None = None) -> Axes:
     """Draw the front with its knee, or the one solution, beside MPC and LB-LCD.
 
     Parameters
@@ -31,6 +35,8 @@ def plot_front(ax: Axes, result: Result) -> Axes:
         Where to draw.
     result : Result
         From `front` or `solve`.
+    pair : pair of str, optional
+        The objectives on the two axes; by default the first two. A limit on one is a dotted line.
 
     Returns
     -------
@@ -46,27 +52,34 @@ def plot_front(ax: Axes, result: Result) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['exhaustive front', 'MPC', 'LB-LCD', 'knee']
     """
-    outage, fronthaul = result.scores.T
+    columns = style.chosen_pair(result.objectives, pair)
+    names, scores = [result.objectives[column] for column in columns], result.scores
     label = (
         f"{result.optimizer} front"
         if result.eta is None
         else f"{result.optimizer}, η = {weight(result.eta)}"
     )
-    size = 7 if len(outage) == 1 else 4 if len(outage) < 100 else 2.5
-    ax.plot(outage, fronthaul, "o", color=style.BLUE, markersize=size, label=label)
-    marks = [("MPC", result.baselines["mpc"], "s", style.VERMILION)]
-    marks.append(("LB-LCD", result.baselines["lb-lcd"], "^", style.GREEN))
-    for name, point, marker, colour in marks:
-        ax.plot(*point, marker, color=colour, fillstyle="none", markersize=10, mew=1.6, label=name)
-    if len(outage) > 2:
-        knee = result.scores[pareto.knee(result.scores)]
-        ax.plot(
-            *knee, "D", color=style.BLACK, fillstyle="none", markersize=9, mew=1.6, label="knee"
-        )
-    unit = result.scenario.catalog.fronthaul
-    ax.set(xlabel=style.OUTAGE, ylabel=f"{style.FRONTHAUL_USAGE} (share of {unit})")
+    size = 7 if len(scores) == 1 else 4 if len(scores) < 100 else 2.5
+    ax.plot(*scores[:, columns].T, "o", color=style.BLUE, markersize=size, label=label)
+    baselines = baseline_values(result)
+    hollow: dict[str, Any] = {"fillstyle": "none", "mew": 1.6}
+    for name, marker, colour in (("mpc", "s", style.VERMILION), ("lb-lcd", "^", style.GREEN)):
+        point = [baselines[name][objective] for objective in names]
+        ax.plot(*point, marker, color=colour, markersize=10, label=name.upper(), **hollow)
+    if len(scores) > 2:
+        knee = scores[pareto.knee(scores), columns]
+        ax.plot(*knee, "D", color=style.BLACK, markersize=9, label="knee", **hollow)
+    for name, draw_line in zip(names, (ax.axvline, ax.axhline), strict=True):
+        if name in result.limits:
+            draw_line(result.limits[name], color=style.GREY, linestyle=":")
+    style.name_axes(ax, names, result.scenario.catalog.fronthaul)
     style.legend_above(ax, 4)
     return ax
+
+
+def plot_panels(panels: Mapping[tuple[str, str], Axes], result: Result) -> Axes:
+    """The front on each of `style.drawing_pairs`' panels. Returns the first."""
+    return style.share_legend(plot_front(ax, result, pair) for pair, ax in panels.items())
 
 
 def plot_placement(ax: Axes, solution: Solution) -> Axes:
@@ -209,11 +222,14 @@ def plot_convergence(ax: Axes, result: Result) -> Axes:
         The same `ax`.
     """
     trace = np.array(result.trace)
+    steps = 200 if len(result.objectives) <= 3 else 20  # a volume of more takes long
     spent = np.unique(
-        np.r_[trace[:, 0][:: len(trace) // 200 + 1], trace[-1, 0], result.evaluations]
+        np.r_[trace[:, 0][:: len(trace) // steps + 1], trace[-1, 0], result.evaluations]
     )
     if result.eta is None:
-        volume = hypervolume_history(trace, spent, Scale.of(result.scenario))
+        is_papers = result.objectives == PAPER_OBJECTIVES
+        scale = Scale.of(result.scenario) if is_papers else Scale.around(result.scores)
+        volume = hypervolume_history(trace, spent, scale)
         ax.plot(spent, volume, drawstyle="steps-post", color=style.BLUE)
         ax.set_ylabel("Hypervolume (normalised)")
     else:
@@ -226,7 +242,8 @@ def plot_convergence(ax: Axes, result: Result) -> Axes:
             ax.plot(ends, mean, "--", color=style.VERMILION, label="population mean")
         if (bound := result.solutions[0].lower_bound) is not None:
             ax.axhline(bound, color=style.BLACK, linestyle=":", label="lower bound")
-        ax.set_ylabel(style.OBJECTIVE)
+        first, second = (printable(name, 20) for name in result.objectives)
+        ax.set_ylabel(f"Objective: η · {first} + (1 − η) · {second}", parse_math=False)
         style.legend_above(ax)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set_xlabel(style.EVALUATIONS)

@@ -6,6 +6,7 @@ from cachopt.fronts import pareto
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
+from cachopt.runs.columns import measure_column, value_names
 from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
 
@@ -43,11 +44,13 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     result.save(folder / RESULT_FILE, overwrite=True)
     result.knee().save(folder / "placement.csv", overwrite=True)
     if result.eta is None:
-        knee = pareto.knee(result.scores)
+        knee, names = pareto.knee(result.scores), value_names(result)
         rows = (
-            [at + 1, *point, int(at == knee)] for at, point in enumerate(result.scores.tolist())
+            [at + 1, *map(one.value, names), int(at == knee)]
+            for at, one in enumerate(result.solutions)
         )
-        write_csv(folder / "front.csv", ["point", "outage", "fronthaul", "knee"], rows)
+        header = [measure_column(name, ("point", "knee")) for name in names]
+        write_csv(folder / "front.csv", ["point", *header, "knee"], rows)
     else:
         for name in _FRONT_FILES:  # they would describe the result that was just replaced
             (folder / name).unlink(missing_ok=True)
@@ -60,6 +63,6 @@ def draw_result(result: Result, folder: Path) -> None:
     from cachopt.report.result_page import write_result_page
 
     if result.eta is None:
-        with style.drawing() as ax:
-            style.save(plots.plot_front(ax, result), folder / "front.png")
+        with style.drawing_pairs(result.objectives) as panels:
+            style.save(plots.plot_panels(panels, result), folder / "front.png")
     write_result_page(result, folder)

@@ -10,10 +10,13 @@ from matplotlib.colors import to_hex
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import printable, share, weight
 from cachopt.fronts import pareto
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, plots, style
 from cachopt.report.pages import write_page
-from cachopt.runs.result import Result, Solution
-from cachopt.runs.verdict import gap_in_words, verdict
+from cachopt.runs.columns import baseline_values, value_names
+from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
+from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
 from cachopt.scenario.wording import amount_in_words, features_in_words, fetched_in_words
 
 _FIRST_ITEMS = 5
@@ -25,9 +28,13 @@ def write_result_page(result: Result, folder: Path) -> None:
     start = pareto.knee(result.scores)
     chosen, edges = result.solutions[start], plot_data.rank_edges(len(scenario.catalog))
     rows_inches, figures = max(2.4, 1.0 + 0.2 * sites), {}
-    with style.drawing() as ax:
-        figures["front"] = style.embedded(plots.plot_front(ax, result))
-        spots = _on_figure(ax, result.scores)
+    names, is_papers = value_names(result), result.objectives == PAPER_OBJECTIVES
+    with style.drawing_pairs(result.objectives) as panels:
+        figures["front"] = style.embedded(plots.plot_panels(panels, result))
+        spots = [
+            _on_figure(ax, result.scores[:, style.chosen_pair(result.objectives, pair)])
+            for pair, ax in panels.items()
+        ]
     with style.drawing(9.5, rows_inches) as ax:
         figures["placement"] = style.embedded(plots.plot_placement(ax, chosen))
         columns = _on_figure(ax, np.column_stack([edges + 0.5, np.zeros(len(edges))]))[:, 0]
@@ -40,7 +47,7 @@ def write_result_page(result: Result, folder: Path) -> None:
         with style.drawing(5.4, 4.6) as ax:
             figures["map"] = style.embedded(plots.plot_outage_map(ax, chosen))
     # A front's curve is drawn on a scale that comes from the evaluator.
-    why_no_curve = plot_data.why_no_scores(scenario) if result.eta is None else None
+    why_no_curve = plot_data.why_no_scores(scenario) if result.eta is None and is_papers else None
     if result.evaluations > 2 and not why_no_curve:
         with style.drawing(6.4, 3.8) as ax:
             figures["convergence"] = style.embedded(plots.plot_convergence(ax, result))
@@ -49,12 +56,14 @@ def write_result_page(result: Result, folder: Path) -> None:
     best_for = _best_for(result)
     data = {
         "start": start,
-        "spots": spots.round(5).tolist(),
+        "spots": np.round(spots, 5).tolist(),
         "columns": columns.round(5).tolist(),
         "rows": rows.round(5).tolist(),
         "colours": [to_hex(plots.HELD_COLOURS(shade)) for shade in range(plot_data.SHADES + 1)],
         "points": [
-            _point(solution, edges, item_ids) | best_for.get(index, {})
+            _point(solution, edges, item_ids)
+            | {"values": [share(solution.value(name)) for name in names]}
+            | best_for.get(index, {})
             for index, solution in enumerate(result.solutions)
         ],
         "items": [printable(item, 40) for item in item_ids],
@@ -65,6 +74,11 @@ def write_result_page(result: Result, folder: Path) -> None:
         result=result,
         scenario=scenario,
         chosen=chosen,
+        names=names,
+        baselines=baseline_values(result),
+        goal=None
+        if is_papers and not result.limits
+        else goal_in_words(result.objectives, result.limits),
         features=features_in_words(scenario),
         capacities=[amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()],
         verdict=verdict(result),
@@ -88,8 +102,6 @@ def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> d
     ]
     shades = (plot_data.held_shades(placement, edges) + ord("0")).astype(np.uint8)
     return {
-        "outage": share(solution.outage),
-        "fronthaul": share(solution.fronthaul),
         "distinct": f"{placement.lengths[placement.holders != 0].sum():,}",
         "shades": shades.tobytes().decode(),
         "held": placement.loads().tolist(),
@@ -116,6 +128,8 @@ def _best_for(result: Result) -> dict[int, dict[str, str]]:
         return {
             0: {"eta": weight(result.eta), "gap": gap_in_words(result, result.solutions[0].gap)}
         }
+    if len(result.objectives) > 2:
+        return {}
     turns = [1.0, *pareto.turning_etas(result.scores), 0.0]
     described = {}
     for corner, high, low in zip(

@@ -1,5 +1,6 @@
 """Plots of one case of a study. Each draws on the Axes that it is given, and returns it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import moocore
@@ -13,7 +14,7 @@ from cachopt.study.analysis import Case
 _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
 
 
-def plot_fronts(ax: Axes, case: Case) -> Axes:
+def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
     """Draw each optimizer's median run over the best known front; with an η, every run's point.
 
     Parameters
@@ -22,15 +23,21 @@ def plot_fronts(ax: Axes, case: Case) -> Axes:
         Where to draw.
     case : Case
         One of `Comparison.cases`.
+    pair : pair of str, optional
+        The objectives on the two axes; by default the first two.
 
     Returns
     -------
     matplotlib.axes.Axes
         The same `ax`.
     """
-    if len(case.reference_front):
+    columns = style.chosen_pair(case.objectives, pair)
+    if len(case.objectives) > 2 and len(case.reference_front):
+        seen = case.reference_front[:, columns]
+        ax.plot(*seen.T, ".", color=style.GREY, markersize=2, label="best known", rasterized=True)
+    elif len(case.reference_front):
         ax.plot(
-            *case.reference_front.T,
+            *case.reference_front[np.argsort(case.reference_front[:, columns[0]])][:, columns].T,
             color=style.GREY,
             drawstyle="steps-post",
             linewidth=1,
@@ -45,18 +52,18 @@ def plot_fronts(ax: Axes, case: Case) -> Axes:
             "mew": 0.7,
         }
         ax.plot(
-            *points.T,
+            *points[:, columns].T,
             label=name,
             markersize=3.5 if len(points) > 30 else 6,
             rasterized=len(points) > 300,
             **look,
         )
-    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL_USAGE)
+    style.name_axes(ax, [case.objectives[column] for column in columns])
     style.legend_above(ax, 4)
     return ax
 
 
-def plot_attainment(ax: Axes, case: Case) -> Axes:
+def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
     """Draw, for each optimizer, the points that at least half of its runs reached or beat.
 
     Parameters
@@ -65,18 +72,23 @@ def plot_attainment(ax: Axes, case: Case) -> Axes:
         Where to draw.
     case : Case
         One of `Comparison.cases`.
+    pair : pair of str, optional
+        The objectives on the two axes; by default the first two. Any others are left aside.
 
     Returns
     -------
     matplotlib.axes.Axes
         The same `ax`.
     """
+    columns = style.chosen_pair(case.objectives, pair)
     for index, (name, fronts) in enumerate(case.fronts.items()):
         runs = np.repeat(np.arange(1, len(fronts) + 1), list(map(len, fronts)))
-        surface = moocore.eaf(np.concatenate(fronts), sets=runs, percentiles=[50])[:, :2]
+        surface = moocore.eaf(np.concatenate(fronts)[:, columns], sets=runs, percentiles=[50])[
+            :, :2
+        ]
         surface = surface[np.argsort(surface[:, 0])]
         ax.plot(*surface.T, drawstyle="steps-post", label=name, **_line(index, case, len(surface)))
-    ax.set(xlabel=style.OUTAGE, ylabel=style.FRONTHAUL_USAGE)
+    style.name_axes(ax, [case.objectives[column] for column in columns])
     style.legend_above(ax, 4)
     return ax
 

@@ -1,6 +1,6 @@
 """A comparison's tables: as cells for people, as CSV and as LaTeX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,14 @@ from cachopt._support.text import latex, percent, share
 from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
-from cachopt.study.analysis import DETAIL_COLUMNS, RUN_COLUMNS, Case, Comparison, Row
+from cachopt.study.analysis import (
+    DETAIL_COLUMNS,
+    RUN_COLUMNS,
+    Case,
+    Comparison,
+    Row,
+    column_of_measure,
+)
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv", "summary.tex")
 
@@ -40,9 +47,10 @@ def summary_cells(case: Case) -> list[list[str]]:
     return table
 
 
-def detail_cells(case: Case) -> list[list[str]]:
-    """Each optimizer's median fetches, bytes and worst group; empty if the runs have none."""
+def detail_cells(case: Case, measures: Iterable[str]) -> list[list[str]]:
+    """Each optimizer's median measures, fetches, bytes and worst group, if the runs have any."""
     formats: dict[str, tuple[str, Callable[[Any], str]]] = {
+        **{column_of_measure(name): (name, share) for name in measures},
         "fetched": ("Fetched", "{:,.0f}".format),
         "bytes_held": ("Held by all sites", lambda size: in_words(round(size))),
         "worst_group_outage": ("Outage of the worst group", share),
@@ -59,7 +67,8 @@ def detail_cells(case: Case) -> list[list[str]]:
 def write_tables(comparison: Comparison, folder: Path) -> None:
     """Write TABLE_FILES."""
     runs = comparison.runs
-    columns = [*RUN_COLUMNS, *(key for key in DETAIL_COLUMNS if any(key in row for row in runs))]
+    details = [key for key in DETAIL_COLUMNS if any(key in row for row in runs)]
+    columns = list(dict.fromkeys([*RUN_COLUMNS, *details, *(key for row in runs for key in row)]))
     write_csv(folder / "runs.csv", columns, (map(row.get, columns) for row in runs))
     _write_rows(
         folder / "summary.csv",

@@ -4,8 +4,9 @@ import base64
 import functools
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cachopt._support.text import printable
+from cachopt.errors import InputError
 from cachopt.io.atomic import replacing
 
 # Okabe and Ito's colours, without the yellow. Markers and dashes carry the same meaning in grey.
@@ -46,6 +48,57 @@ def series(index: int) -> dict[str, Any]:
 @contextmanager
 def drawing(width_inches: float = 6.4, height_inches: float = 4.2) -> Iterator[Axes]:
     """The axes of a new figure in cachopt's style, which holds until the block ends."""
+    with _styled():
+        yield Figure((width_inches, height_inches), layout="constrained").add_subplot()
+
+
+@contextmanager
+def drawing_pairs(names: Sequence[str]) -> Iterator[dict[tuple[str, str], Axes]]:
+    """The same, with a panel for each pair of objectives."""
+    pairs = list(combinations(names, 2))
+    columns = min(len(pairs), 3)
+    rows = -(-len(pairs) // columns)
+    size = (6.4, 4.2) if len(pairs) == 1 else (3.7 * columns, 0.3 + 3.1 * rows)
+    with _styled():
+        figure = Figure(size, layout="constrained")
+        yield {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}
+
+
+def share_legend(panels: Iterable[Axes]) -> Axes:
+    """Replace the panels' equal legends with one above them all. Returns the first panel."""
+    first, *others = panels
+    if others:
+        for ax in (first, *others):
+            if legend := ax.get_legend():
+                legend.remove()
+        entries = _legend_entries(first)
+        labels = [printable(label, 40) for label in entries]
+        handles: Any = list(entries.values())
+        shared = first.figure.legend(
+            handles, labels, loc="outside upper center", ncols=5, fontsize="small"
+        )
+        for text in shared.get_texts():
+            text.set_parse_math(False)
+    return first
+
+
+def name_axes(ax: Axes, pair: Sequence[str], fronthaul_unit: str | None = None) -> None:
+    """Label the axes with two objectives, whose names may be users' own text."""
+    unit = f" (share of {fronthaul_unit})" if fronthaul_unit else ""
+    known = {"outage": OUTAGE, "fronthaul": FRONTHAUL_USAGE + unit}
+    for name, axis in zip(pair, (ax.xaxis, ax.yaxis), strict=True):
+        axis.set_label_text(known.get(name) or printable(name, 40), parse_math=False)
+
+
+def chosen_pair(objectives: Sequence[str], pair: Sequence[str] | None) -> list[int]:
+    """The columns of the two objectives to draw; by default the first two."""
+    if pair is not None and (len(pair) != 2 or not set(pair) <= set(objectives)):
+        raise InputError(f"pair must name two of {', '.join(objectives)}, not {pair!r}")
+    return [objectives.index(name) for name in pair or objectives[:2]]
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     settings: Any = {
         "font.size": 9.5,
         "font.family": _font_families(),
@@ -65,7 +118,7 @@ def drawing(width_inches: float = 6.4, height_inches: float = 4.2) -> Iterator[A
     }
     with mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield Figure((width_inches, height_inches), layout="constrained").add_subplot()
+        yield
 
 
 def legend_above(ax: Axes, columns: int = 3) -> None:
@@ -73,11 +126,7 @@ def legend_above(ax: Axes, columns: int = 3) -> None:
 
     Lines with one label share an entry. It takes fewer `columns` if they would not fit.
     """
-    entries: dict[str, tuple[Line2D, ...]] = {}
-    for line in ax.lines:
-        # matplotlib would also hide a user's own label that starts with an underscore.
-        if not (label := str(line.get_label())).startswith(("_child", "_nolegend_")):
-            entries[label] = (*entries.get(label, ()), line)
+    entries = _legend_entries(ax)
     for count in range(columns, 0, -1):
         legend = ax.legend(
             list(entries.values()),
@@ -95,6 +144,15 @@ def legend_above(ax: Axes, columns: int = 3) -> None:
             text.set_parse_math(False)
         if legend.get_window_extent().width <= 1.13 * ax.bbox.width:  # the layout will widen it
             break
+
+
+def _legend_entries(ax: Axes) -> dict[str, tuple[Line2D, ...]]:
+    entries: dict[str, tuple[Line2D, ...]] = {}
+    for line in ax.lines:
+        # matplotlib would also hide a user's own label that starts with an underscore.
+        if not (label := str(line.get_label())).startswith(("_child", "_nolegend_")):
+            entries[label] = (*entries.get(label, ()), line)
+    return entries
 
 
 def name_rows(ax: Axes, names: list[str], width: int = 22) -> None:

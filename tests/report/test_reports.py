@@ -68,7 +68,7 @@ def test_choosing_a_point_shows_its_figures_and_placement(browser, tmp_path):
     pictures = set()
     for index in (0, len(result.solutions) - 1):
         image = browser.find_element(By.ID, "front")
-        x, y = browser.execute_script(f"return data.spots[{index}]")
+        x, y = browser.execute_script(f"return data.spots[0][{index}]")
         offset = (x - 0.5) * image.size["width"], (y - 0.5) * image.size["height"]
         webdriver.ActionChains(browser).move_to_element_with_offset(
             image, *offset

@@ -3,7 +3,8 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 
 function showFigures(point) {
-  for (const id of ["outage", "fronthaul", "distinct"]) byId(id).textContent = point[id];
+  point.values.forEach((value, column) => { byId("values").cells[column + 1].textContent = value; });
+  byId("distinct").textContent = point.distinct;
   byId("eta").textContent = point.eta ?? "none: it lies between weighted-sum optima";
   byId("gap").textContent = point.gap ?? "–";
   if (point.fetched) byId("fetched").textContent = point.fetched;
@@ -40,8 +41,10 @@ function paintPlacement(point) {
 }
 
 function choose(index) {
-  const [x, y] = data.spots[index];
-  Object.assign(byId("marker").style, { left: 100 * x + "%", top: 100 * y + "%" });
+  document.querySelectorAll(".marker").forEach((marker, panel) => {
+    const [x, y] = data.spots[panel][index];
+    Object.assign(marker.style, { left: 100 * x + "%", top: 100 * y + "%" });
+  });
   byId("choice").value = index;
   byId("number").textContent = index + 1;
   byId("position").textContent =
@@ -54,9 +57,9 @@ if (data.points.length > 1) {
   byId("choice").addEventListener("input", (event) => choose(Number(event.target.value)));
   byId("front").addEventListener("click", (event) => {
     const box = event.target.getBoundingClientRect();
-    const distances = data.spots.map(([x, y]) =>
+    const distances = data.spots.flat().map(([x, y]) =>
       Math.hypot(box.left + x * box.width - event.clientX, box.top + y * box.height - event.clientY));
-    choose(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))));
+    choose(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))) % data.points.length);
   });
   choose(data.start);
 } else {
