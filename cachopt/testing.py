@@ -13,20 +13,26 @@ from cachopt.api.solve import front, solve
 from cachopt.errors import InputError, PluginError
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.formats.scenario_record import fingerprint
-from cachopt.model import Catalog, Cell, Network, Sites, hexagonal_positions
+from cachopt.model import Catalog, Cell, Network, Rules, Sites, Users, hexagonal_positions
+from cachopt.model.holders import pack
 from cachopt.model.laws import gains, losses_db, transform
 from cachopt.model.outage.bromwich import checked_line
+from cachopt.objectives import Goal, Objective, RequestCost
+from cachopt.objectives.calls import SetCosts, measured
+from cachopt.objectives.goal import is_request_cost, refuse_unsuitable
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins import registry
 from cachopt.plugins.configuring import Choice, Part, resolve
-from cachopt.problem import CachingProblem
+from cachopt.plugins.goals import named_objective
+from cachopt.problem import CachingProblem, problem_for_objectives
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 
 __all__ = [
     "ConformanceError",
     "check_fading",
+    "check_objective",
     "check_operator",
     "check_optimizer",
     "check_path_loss",
@@ -43,8 +49,8 @@ class ConformanceError(AssertionError):
     ----------
     check : str
         Which one: "runs", "shape", "feasibility", "inputs unchanged", "same seed", "no global
-        randomness" or, for a law, "values", "accuracy" or "transform and sampler agree".
-        It is kept as the attribute `check`.
+        randomness" or, for a law or an objective, "values", "accuracy" or "transform and sampler
+        agree". It is kept as the attribute `check`.
     cause : str
         What happened, for people.
     """
@@ -126,6 +132,75 @@ def _as_conformance() -> Iterator[None]:
         yield
     except PluginError as error:
         raise ConformanceError(error.check, str(error)) from error
+
+
+def check_objective(objective: Choice, *, scenarios: Sequence[Network] | None = None) -> None:
+    """Check that an objective gives each placement a finite value that depends on it alone.
+
+    The value must not change with the other placements of a call, their order, or earlier calls.
+    A `RequestCost` is checked in the same way for every set of holders.
+
+    Parameters
+    ----------
+    objective : Objective, class, str or mapping
+        The objective, its name, or a mapping of "name" and options.
+    scenarios : sequence of Scenario, optional
+        Where to try it; by default the small and awkward ones of `check_operator`, and one with
+        groups, sizes and a current placement. Default ones that it refuses are left out.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+    InputError
+        If it refuses one of the given scenarios, or all of the default ones.
+
+    Examples
+    --------
+    >>> from cachopt.testing import check_objective
+    >>> check_objective("peak-load")
+    """
+    cases, refusals = list(scenarios or [*awkward_scenarios(), _wider_scenario()]), []
+    for scenario in map(scenario_to_score, cases):
+        (name, fresh), state = named_objective(objective), global_random_state()
+        with _as_conformance():
+            try:
+                refuse_unsuitable(Goal(measures={name: fresh}), scenario)
+            except InputError as error:
+                refusals.append(error)
+                continue
+            _check_objective_on(scenario, name, fresh, state)
+    if refusals and (scenarios or len(refusals) == len(cases)):
+        raise refusals[0]
+
+
+def _check_objective_on(scenario: Network, name: str, objective: Objective, state: object) -> None:
+    problem, rng = problem_for_objectives(scenario), np.random.default_rng(1)
+    samples: np.ndarray = PlacementSampling(window="all").sample(_INDIVIDUALS, problem, rng)
+    if isinstance(objective, RequestCost) and is_request_cost(objective):
+        drawn = pack(rng.random((64, len(scenario.sites))) < np.linspace(0, 1, 64)[:, None])
+        samples, values_of = np.unique(drawn), SetCosts(name, objective, scenario).computed
+    else:
+
+        def values_of(sets: np.ndarray) -> np.ndarray:
+            return measured(name, objective, sets.copy(), problem)
+
+    together, backwards = values_of(samples), values_of(samples[::-1])[..., ::-1]
+    singly = np.concatenate([values_of(one[None]) for one in samples], axis=-1)
+    if global_random_state() != state:
+        raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
+    for values, how in ((backwards, "in another order"), (singly, "one at a time")):
+        if not np.allclose(values, together, 1e-6, 1e-9 * np.abs(together).max()):
+            raise ConformanceError("values", f"the same input, given {how}, had other values")
+
+
+def _wider_scenario() -> Network:
+    return Network(
+        Sites(hexagonal_positions(1, Cell())[:3], capacity_bytes=9),
+        Catalog({"east": [5, 3, 1, 1], "west": [1, 0, 4, 1]}, sizes=[7, 2, 4, 1]),
+        users=Users([[0.5, 0], [0, 0.4], [-0.5, 0]], groups=["east", "east", "west"]),
+        rules=Rules(current={"1": ["1"], "2": ["3", "4"]}),
+    )
 
 
 def check_operator(

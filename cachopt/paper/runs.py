@@ -4,7 +4,8 @@ from typing import Any
 
 from cachopt.api.solve import front, solve
 from cachopt.model import Score
-from cachopt.runs.result import Result, Solution
+from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
 from cachopt.scenario import Scenario
 
 
