@@ -50,6 +50,7 @@ nav:
   - Guides:
       - Planning a network: planning.md
       - Sizes, groups and rules: sizes-groups-rules.md
+      - Objectives and limits: objectives.md
       - Optimizers: optimizers.md
       - Studies: studies.md
       - Plugins: plugins.md
@@ -62,6 +63,7 @@ nav:
       - Results: results.md
       - reference/cachopt.md
       - reference/model.md
+      - reference/objectives.md
       - reference/operators.md
       - reference/optimizers.md
       - reference/report.md

@@ -10,6 +10,7 @@ import cachopt
 from cachopt import Optimizer, Scenario, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
 from cachopt.model.laws import BUILT_IN_LAWS
+from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT
@@ -23,7 +24,11 @@ def code(page, language):
     return [text for its_language, text in blocks(page) if its_language == language]
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+# hash_code.py takes a file, and is run with the tests of objectives.
+EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/hash_code.py"})
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_examples(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run(shlex.join(["python", str(example)]))
@@ -61,7 +66,9 @@ def test_the_plugin_guide_from_an_empty_folder(tmp_path):
 def test_the_guide_to_ones_own_model_from_an_empty_folder(tmp_path):
     output = "".join(follow(ROOT / "docs/own-model.md", tmp_path, commands_in="sh"))
     assert "BestOfTwo fading" in output
-    assert "It is proven optimal" in output
+    assert "Minimising delay and outage" in output
+    assert output.count("It is proven optimal") == 2
+    assert "is complete" in output
     assert "1 passed" in output
 
 
@@ -88,6 +95,9 @@ def test_every_name_key_and_flag_is_documented():
         if f"`{name}`" not in optimizers
     ] == []
     scenarios = "".join((ROOT / "docs" / name).read_text() for name in ("scenario.md", "files.md"))
+    objectives = (ROOT / "docs/objectives.md").read_text()
+    names = [*registry._BUILT_INS["objective"], *GOAL_FEATURES]
+    assert [name for name in names if f"`{name}`" not in objectives] == []
     laws = [name for kind in BUILT_IN_LAWS.values() for name in kind]
     assert [name for name in laws if f'"{name}"' not in scenarios] == []
     keys = {

@@ -12,7 +12,16 @@ import pytest
 
 from support import ROOT
 
-PACKAGES = ["", ".model", ".operators", ".optimizers", ".report", ".study", ".testing"]
+PACKAGES = [
+    "",
+    ".model",
+    ".objectives",
+    ".operators",
+    ".optimizers",
+    ".report",
+    ".study",
+    ".testing",
+]
 PACKAGES = [importlib.import_module(f"cachopt{suffix}") for suffix in PACKAGES]
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 del PUBLIC["__version__"]
