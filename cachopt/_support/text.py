@@ -68,7 +68,7 @@ def percent(value: float | None) -> str:
         return "–"
     if abs(value) < 1e-9:
         return "0%"
-    return f"{100 * value:.0f}%" if value >= 1 else f"{100 * value:#.3g}%"
+    return f"{100 * value:.0f}%" if abs(value) >= 0.9995 else f"{100 * value:#.3g}%"
 
 
 def counted(count: int, noun: str) -> str:

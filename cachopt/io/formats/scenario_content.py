@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
@@ -35,6 +36,7 @@ def build_catalog(
     details = Details(size=in_bytes or spec.fronthaul == "bytes", group=spec.by_group)
     if spec.counts is None:
         catalog, report = read_requests(path, spec, details=details)
+        report.log_reading = path.absolute(), spec
     else:
         catalog, report = read_counts(path, spec, details)
     catalog.fronthaul = spec.fronthaul
@@ -44,14 +46,7 @@ def build_catalog(
 
 def build_rules(spec: schema.RulesSection, folder: Path, in_bytes: bool, catalog: Catalog) -> Rules:
     """The rules, with the current placement read from its file."""
-    max_fetch: Any = spec.max_fetch
-    if in_bytes and max_fetch is not None:
-        max_fetch = parse_bytes("rules.max_fetch", max_fetch)
-    elif isinstance(max_fetch, str):
-        raise InputError(
-            "rules.max_fetch must be a number of copies, as the capacities are not in bytes",
-            key="rules.max_fetch",
-        )
+    max_fetch = None if spec.max_fetch is None else fetch_limit(spec.max_fetch, in_bytes)
     current = _read(beside(folder, spec.current)) if isinstance(spec.current, str) else spec.current
     listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
     rules = Rules(current, max_fetch, *listed)
@@ -63,6 +58,17 @@ def build_rules(spec: schema.RulesSection, folder: Path, in_bytes: bool, catalog
             f"and count as never requested{doubt}"
         )
     return rules
+
+
+def fetch_limit(given: Any, in_bytes: bool, key: str = "rules.max_fetch") -> int:
+    """A number of copies or, if the capacities are in bytes, a size."""
+    if in_bytes:
+        return parse_bytes(key, given)
+    if isinstance(given, str):
+        raise InputError(
+            f"{key} must be a number of copies, as the capacities are not in bytes", key=key
+        )
+    return checks.whole(key, given)
 
 
 def _size(given: schema.Bytes) -> float:

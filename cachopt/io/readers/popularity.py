@@ -80,7 +80,7 @@ def read_requests(
     def count(batches: Iterator[pl.DataFrame]) -> Catalog:
         with Tally(log.source) as tally:
             for rows in batches:
-                tally.add(_with_details(log.source, rows).with_columns(count=pl.lit(1, pl.UInt32)))
+                tally.add(with_details(log.source, rows).with_columns(count=pl.lit(1, pl.UInt32)))
             if not extras:
                 return tally.catalog()
             needed = details._replace(size=details.size and planned is None).keys
@@ -93,11 +93,7 @@ def read_requests(
             left_out: list[pl.DataFrame] = []
             sums = tally.sums()
             if planned is not None and "size" not in log.report.columns:
-                parts = list(sums)
-                is_known = all(
-                    planned.ranks(rows["item"].to_list()).min(initial=0) >= 0 for rows in parts
-                )
-                sums = (rows if is_known else rows.drop("size", strict=False) for rows in parts)
+                sums = _sizeless_unless_all_known(list(sums), planned)
             catalog = detailed_catalog(log.source, sums, partial(_sized, planned, left_out))
             _report_sizeless(log.source, left_out)
             return catalog
@@ -108,7 +104,16 @@ def read_requests(
     return catalog, log.report
 
 
-def _with_details(source: Source, rows: pl.DataFrame) -> pl.DataFrame:
+def _sizeless_unless_all_known(
+    parts: list[pl.DataFrame], planned: Catalog
+) -> Iterator[pl.DataFrame]:
+    """A log without sizes can take the planned ones only if it has no new item."""
+    is_known = all(planned.ranks(rows["item"].to_list()).min(initial=0) >= 0 for rows in parts)
+    return (rows if is_known else rows.drop("size", strict=False) for rows in parts)
+
+
+def with_details(source: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """Only a whole reply tells a size, and only a request with a group counts."""
     if "size" in rows.columns:
         is_whole_reply = (pl.col("status").fill_null(200) == 200) & (pl.col("size") > 0)
         size = pl.col("size") * bytes_per_unit(source, "size")

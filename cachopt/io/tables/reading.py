@@ -42,7 +42,7 @@ class TableOptions(Section):
 
 @dataclass
 class FileReport:
-    """What was understood of one file."""
+    """What was understood of one file. A request log keeps what is needed to read it again."""
 
     path: Path
     columns: dict[str, str] = field(default_factory=dict)
@@ -51,6 +51,7 @@ class FileReport:
     first_dropped_line: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     format: str = ""
+    log_reading: tuple[Path, TableOptions] | None = field(default=None, repr=False, compare=False)
 
     def notes(self) -> list[str]:
         """What a user should be told, a sentence each."""

@@ -125,7 +125,8 @@ class RequestLog:
     def _check_column_keys(self) -> None:
         check_column_keys(self.source, ROLES.values())
         for key, given in self._options.columns.items():
-            if key not in self._keys and given is not False:
+            orders_a_backtest = key in ("time", "date") and self._options.section == "catalog"
+            if key not in self._keys and given is not False and not orders_a_backtest:
                 unless = " without since or until" if key in ("time", "date") else ""
                 cause = f"columns.{key} would have no effect{unless}"
                 raise self.source.error(cause, key=f"columns.{key}")

@@ -106,6 +106,7 @@ class Rule:
             time = (day + " " + time).str.strip_chars().zip_with(needs_date, time)
             self._source.report.columns.setdefault("time", self._source.report.columns["date"])
         cause = f"is not a time that can be read, such as {values.TIME_FORMS}"
+        cause += "" if has_window else "; columns = { time = false } keeps the file's order"
         rows = self._with_numbers(rows.with_columns(time=time), "time", values.seconds, cause)
         if has_window:
             rows = self._source.drop(rows, pl.col("time").is_null(), "no time")
