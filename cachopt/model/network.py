@@ -118,13 +118,21 @@ class Network:
     @cached_property
     def evaluator(self) -> Evaluator:
         """The evaluator that every optimizer shares. It is built when first used."""
-        coverage, contour = sample_coverage(self), inversion_for(self)
+        lent = vars(self).pop("_lent_evaluator", None)
         if self.users is None or not self.groups:
-            built = Evaluator(self.catalog, SetOutage(coverage, contour=contour))
+            whole = (
+                lent.outage
+                if lent
+                else SetOutage(sample_coverage(self), contour=inversion_for(self))
+            )
+            built = Evaluator(self.catalog, whole)
         else:
+            coverage = lent.outage.coverage if lent else sample_coverage(self)
+            contour = lent.outage.contour if lent else inversion_for(self)
             shares = traffic_by_user(self.catalog, self.users)
             whole = SetOutage(coverage._replace(shares=shares), contour=contour)
-            groups = GroupOutage.split(whole, group_of_each_user(self.catalog, self.users))
+            group_of_user = group_of_each_user(self.catalog, self.users)
+            groups = lent.by_group if lent else GroupOutage.split(whole, group_of_user)
             built = Evaluator(self.catalog, whole, groups)
         vars(self)["_built_evaluator"] = built
         return built
@@ -272,10 +280,15 @@ class Network:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        left_out = {"_built_evaluator", "feasibility"}
+        left_out = {"_built_evaluator", "_lent_evaluator", "feasibility"}
         if not self.was_given_an_evaluator:
             left_out.add("evaluator")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.sites)} sites, {len(self.catalog)} files>"
+
+
+def lend_outage(lender: Network, borrower: Network) -> None:
+    """Spare a network the costly outage tables of one with the same positions, users and radio."""
+    vars(borrower)["_lent_evaluator"] = lender.evaluator

@@ -30,6 +30,7 @@ MAX_TABLE_FLOPS = 1e14
 _SMALL_SITES, _SMALL_COPIES = 10, 100
 _SOLVE_GAP, _FRONT_GAP, _UNPROVEN_FRONT_GAP = 1e-4, 5e-4, 5e-3
 _PACKED_FRONT_GAP = 1.5e-3  # packing bytes takes an integer program for each last hundredth
+_ROUGH_GAP = 3e-3
 _FILL_WORK = 60_000
 _ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
 _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
@@ -85,6 +86,13 @@ class Exact(Optimizer):
     def refuse_unsuitable(self, search: Search) -> None:
         if obstacle := exact_obstacle(search.scenario, search.goal):
             raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto'")
+
+
+class RoughExact(Exact):
+    """Stops at a gap of 0.3%, or after one short integer program."""
+
+    def _effort(self, network: Network) -> Effort:
+        return Effort(_ROUGH_GAP, (1500,), 50, False)
 
 
 class ColumnSearch(Optimizer):

@@ -1,0 +1,162 @@
+"""Making a plan from the requests so far."""
+
+import copy
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.checks import read_only
+from cachopt._support.progress import Progress
+from cachopt.errors import InputError
+from cachopt.model import Catalog, Rules, Sites
+from cachopt.model.holders import HolderSets, unpack, weighted_counts
+from cachopt.model.network import lend_outage
+from cachopt.objectives.goal import PAPER_GOAL
+from cachopt.optimizers.exact.solvers import RoughExact, is_quick_to_prove
+from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.replay.history import History
+from cachopt.runs.limits import Limits
+from cachopt.runs.result import Result
+from cachopt.runs.run import Run
+from cachopt.scenario import Scenario
+from cachopt.scenario.loading import parts_of
+
+_TRACE = 1e-9  # of a request, for a group that has made none yet
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Plans for one η. `reserve` is the space at each site that a plan must leave free."""
+
+    eta: float
+    optimizer: Choice
+    seed: int
+    time_limit: float | None
+
+    def plan(
+        self,
+        past: History,
+        reserve: NDArray[np.int64],
+        progress: Progress,
+        before: tuple[HolderSets, int | None] | None = None,
+        optimizer: Choice | None = None,
+    ) -> HolderSets:
+        """The holders of every item. `before` is the plan so far, with the limit on fetches."""
+        scenario, rules = past.scenario, past.scenario.feasibility
+        current, max_fetch = before or (rules.current, rules.max_fetch)
+        if max_fetch is None:
+            current = np.zeros_like(current)
+        counts = past.counts()
+        total = counts.sum(axis=0)
+        # Only what has been seen by now has a rank, so that no tie is broken by later requests.
+        seen = np.flatnonzero(total)
+        seen = seen[np.lexsort((past.first_requests()[seen], -total[seen]))]
+        named = np.flatnonzero((total == 0) & (rules.pinned | current != 0))
+        items = np.append(seen, named[np.argsort(scenario.catalog.ids(named))])
+        try:
+            known = _with(
+                scenario,
+                sites=_smaller(scenario.sites, reserve, len(items)),
+                catalog=_catalog(past, counts[:, items], items),
+                rules=Rules(
+                    None if max_fetch is None else _by_site(scenario, current[items]),
+                    max_fetch,
+                    _copies(scenario, rules.pinned[items]),
+                    _copies(scenario, rules.forbidden[items]),
+                ),
+            )
+        except InputError as error:
+            raise InputError(f"no plan fits the first {len(past):,} requests: {error}") from None
+        holders = np.zeros(len(scenario.catalog), dtype=np.uint64)
+        holders[items] = self._solve(known, progress, optimizer).solutions[0].ranked.by_file()
+        return holders
+
+    def plan_on_whole_log(
+        self, scenario: Scenario, reserve: NDArray[np.int64], progress: Progress, optimizer: Choice
+    ) -> Result:
+        """With the scenario's own catalogue and rules."""
+        sites = _smaller(scenario.sites, reserve, len(scenario.catalog))
+        return self._solve(_with(scenario, sites=sites), progress, optimizer)
+
+    def for_trials(self, scenario: Scenario) -> Choice:
+        """The last hundredths of a gap take most of the time, and decide no reserve."""
+        is_exact = self.optimizer == "auto" and is_quick_to_prove(scenario, PAPER_GOAL)
+        return RoughExact if is_exact else self.optimizer
+
+    def _solve(self, scenario: Scenario, progress: Progress, optimizer: Choice | None) -> Result:
+        run = Run(
+            scenario, self.eta, Configuration(optimizer or self.optimizer), self.seed, progress
+        )
+        with _only_warnings():
+            result = run.execute(Limits(time_limit=self.time_limit))
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        return result
+
+
+def reserve_of(past: History, share: float) -> NDArray[np.int64]:
+    """That share of each cache, to the nearest slot or byte, as far as the pins leave room."""
+    rules = past.scenario.feasibility
+    pinned = weighted_counts(rules.pinned, past.weights, len(rules.capacity))
+    wanted = np.floor(share * rules.capacity + 0.5).astype(np.int64)
+    return np.clip(
+        wanted, 0, np.maximum(np.minimum(rules.capacity - pinned, rules.room_beside_pins), 0)
+    )
+
+
+def _with(scenario: Scenario, **parts: Any) -> Scenario:
+    changed = Scenario(**parts_of(scenario) | parts, name=scenario.name)
+    lend_outage(scenario, changed)
+    return changed
+
+
+def _smaller(sites: Sites, reserve: NDArray[np.int64], files: int) -> Sites:
+    smaller, left = copy.copy(sites), sites.capacity - reserve
+    smaller.capacity = read_only(left if sites.in_bytes else np.minimum(left, files))
+    return smaller
+
+
+def _catalog(past: History, counts: NDArray[np.int64], items: NDArray[np.intp]) -> Catalog:
+    """A file's id is its position, from 1. The `counts` (groups, files) are sorted already."""
+    weights, whole = counts.astype(float), past.scenario.catalog
+    weights[weights.sum(axis=1) == 0, 0] = _TRACE
+    return Catalog(
+        dict(zip(whole.groups, weights, strict=True)) if whole.groups else weights[0],
+        sizes=None if past.sizes is None else past.sizes[items],
+        fronthaul=whole.fronthaul,
+    )
+
+
+def _by_site(scenario: Scenario, holders: HolderSets) -> dict[str, list[str]]:
+    held = np.flatnonzero(holders)
+    members = unpack(holders[held], len(scenario.sites)).T
+    ids = [list(map(str, (held[own] + 1).tolist())) for own in members]
+    return dict(zip(scenario.sites.ids, ids, strict=True))
+
+
+def _copies(scenario: Scenario, holders: HolderSets) -> list[dict[str, Any]]:
+    return [
+        {"item": item, "sites": [site]}
+        for site, items in _by_site(scenario, holders).items()
+        for item in items
+    ]
+
+
+@contextmanager
+def _only_warnings() -> Iterator[None]:
+    """A dozen plans would each say which method was chosen."""
+
+    def is_warning(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING
+
+    log = logging.getLogger("cachopt")
+    log.addFilter(is_warning)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_warning)
