@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cachopt import report as report
     from cachopt import study as study
     from cachopt import testing as testing
+    from cachopt.api.backtest import backtest
     from cachopt.api.compare import compare
     from cachopt.api.diff import SiteChange, diff
     from cachopt.api.evaluate import evaluate
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from cachopt.paper.reproduction import reproduce
     from cachopt.plugins.registry import load_plugin, register
     from cachopt.problem import CachingProblem
+    from cachopt.replay.outcome import Backtest, PolicyScore
     from cachopt.runs.result import Result
     from cachopt.runs.solution import Solution
     from cachopt.scenario import Scenario
@@ -32,6 +34,8 @@ else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
         {
+            "api.backtest": "backtest",
+            "replay.outcome": "Backtest PolicyScore",
             "api.diff": "SiteChange diff",
             "api.evaluate": "evaluate",
             "api.solve": "front solve",
@@ -52,6 +56,7 @@ else:
     )
 
 __all__ = [
+    "Backtest",
     "CachingProblem",
     "CachoptError",
     "InputError",
@@ -59,6 +64,7 @@ __all__ = [
     "Optimizer",
     "Placement",
     "PluginError",
+    "PolicyScore",
     "Result",
     "Scenario",
     "Search",
@@ -66,6 +72,7 @@ __all__ = [
     "SiteChange",
     "Solution",
     "__version__",
+    "backtest",
     "compare",
     "diff",
     "evaluate",

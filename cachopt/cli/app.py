@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from cachopt._version import __version__
-from cachopt.cli import checking, optimizing, setting_up, studying
+from cachopt.cli import backtesting, checking, optimizing, setting_up, studying
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +39,7 @@ app.command()(optimizing.front)
 app.command()(optimizing.pick)
 app.command()(checking.evaluate)
 app.command()(checking.simulate)
+app.command()(backtesting.backtest)
 app.command()(checking.diff)
 app.command()(studying.compare)
 app.command()(studying.reproduce)

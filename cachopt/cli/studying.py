@@ -89,13 +89,19 @@ def report(
             from cachopt.runs.result import Result
 
             draw_result(Result.load(folder), folder)
+        elif (folder / "backtest.json").is_file():
+            from cachopt.replay.outcome import Backtest
+            from cachopt.report.backtest_files import draw_backtest
+
+            draw_backtest(Backtest.load(folder), folder)
         elif (folder / "paper.json").is_file():
             from cachopt.paper.reproduction import redraw_paper
 
             redraw_paper(folder)
         else:
             raise InputError(
-                f"{folder}: is not a folder with a result.json, study.json or paper.json"
+                f"{folder}: is not a folder with a result.json, study.json, backtest.json or "
+                "paper.json"
             )
     if comparison:
         _show_comparison(comparison)

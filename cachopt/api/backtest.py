@@ -1,0 +1,237 @@
+"""`backtest`: a plan against LRU, on later traffic."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachopt._support import checks
+from cachopt._support.progress import Progress, silent, watching
+from cachopt.errors import InputError
+from cachopt.io.formats.documents import blaming, read_toml
+from cachopt.io.formats.scenario_content import fetch_limit
+from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
+from cachopt.model import Network, subclasses
+from cachopt.model.evaluator import check_eta
+from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.replay import judging
+from cachopt.replay.history import History, split_log
+from cachopt.replay.outcome import Backtest, PolicyScore
+from cachopt.replay.planning import Planner, reserve_of
+from cachopt.replay.policies import FIXED_RULES, POLICIES, Contest, Replayed, labelled
+from cachopt.replay.replaying import block_edges
+from cachopt.runs.limits import Limits, pass_watcher
+from cachopt.runs.run import Run, versions
+from cachopt.scenario import PathLike, Scenario, as_scenario, presets
+
+LEAST_REQUESTS = 10  # in each part
+MAX_REPLANS = 1000
+
+
+def backtest(
+    scenario: Network | PathLike,
+    eta: float,
+    *,
+    split: float = 0.5,
+    reserve: float | None = None,
+    replan: int = 0,
+    max_fetch: int | str | None = None,
+    optimizer: Choice = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Progress = silent,
+) -> Backtest:
+    r"""Plan on the first part of a scenario's log, and replay the rest beside caches that adapt.
+
+    The requests come in order of time if the log has it, and otherwise in the file's order. Each
+    scores the outage of the sites that hold its file at that moment.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        Its catalogue must come from a request log, ``catalog.requests``.
+    eta : float
+        η, the weight of outage, from 0 to 1.
+    split : float, optional
+        The share of the requests in the first part.
+    reserve : float, optional
+        The share of each cache that "plan+reserve" leaves to LRU. By default it is chosen by a
+        backtest within the first part.
+    replan : int, optional
+        How many times to plan again along the replay, on all requests so far.
+    max_fetch : int or str, optional
+        The most that each of those plans may fetch; by default the scenario's ``rules.max_fetch``.
+    optimizer : str, mapping or object, optional
+        What makes the plans, as in `solve`.
+    seed : int, optional
+        The seed of each plan.
+    time_limit : float, optional
+        The seconds for each plan.
+    progress : callable, optional
+        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
+        where that is unknown.
+
+    Returns
+    -------
+    Backtest
+        The score of each policy, the verdict and a recommended placement. After Ctrl-C it has the
+        policies that were done.
+
+    Raises
+    ------
+    InputError
+        If the scenario has no log, a part would have fewer than 10 requests, or an argument cannot
+        be used.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from cachopt import Scenario, backtest
+    >>> _ = Path("log.csv").write_text("item\n" + "old\n" * 50 + "new\n" * 50)
+    >>> sites = {"positions": [[-0.5, 0], [0.5, 0]], "capacity": 1}
+    >>> scenario = Scenario.from_dict({"sites": sites, "catalog": {"requests": "log.csv"}})
+    >>> found = backtest(scenario, eta=0.4)
+    >>> found.winner, found.policies["lru"].fronthaul, found.policies["plan"].fronthaul
+    ('lru', 0.02, 1.0)
+    """
+    eta, split = check_eta(eta), checks.number("split", split, 0, 1)
+    reserve = None if reserve is None else checks.number("reserve", reserve, 0, 1)
+    replan = checks.whole("replan", replan, 0, MAX_REPLANS)
+    if max_fetch is not None and not replan:
+        raise InputError("max_fetch limits the new plans, so it needs replan", key="max_fetch")
+    planner = Planner(eta, optimizer, seed, Limits(time_limit=time_limit).time_limit)
+    configuration = Configuration(optimizer)
+
+    with watching(pass_watcher(progress)):
+        loaded, most_fetched = _loaded(scenario, eta)
+        if max_fetch is not None:
+            most_fetched = fetch_limit(max_fetch, loaded.sites.in_bytes, "max_fetch")
+        Run(loaded, eta, configuration, seed).check()
+        early, log, cut, is_by_time = _parts(loaded, split, replan)
+    contest = Contest(early, log, cut, split, planner, replan, most_fetched, progress, reserve)
+    done: dict[str, Replayed] = {}
+    recommended = None
+    try:
+        for name, outcome in contest.outcomes():
+            done[name] = outcome
+        recommended = _recommended(contest, _scores(contest, done), is_by_hand=reserve is not None)
+    except KeyboardInterrupt:
+        if not done:
+            raise
+        logging.getLogger("cachopt").warning("interrupted; these are the policies that were done")
+
+    scores = _scores(contest, done)
+    winner = judging.best_of(scores, scores)
+    leads = {
+        name: judging.lead_over(done[winner].sums, done[name].sums, eta)
+        for name in scores
+        if name != winner
+    }
+    settings = {"split": split, "reserve": reserve, "replan": replan, "max_fetch": most_fetched}
+    return Backtest(
+        scenario=loaded.name,
+        eta=eta,
+        policies=scores,
+        winner=winner,
+        leads=leads,
+        verdict=judging.verdict(winner, scores, leads, eta),
+        reserve=contest.reserve,
+        reserve_trials=[{"reserve": one, "objective": own} for one, own in contest.trials.items()],
+        planned_requests=cut,
+        replayed_requests=len(log) - cut,
+        unseen_requests=int(np.count_nonzero(log.first_requests()[log.items[cut:]] >= cut)),
+        block_edges=block_edges(cut, len(log)).tolist(),
+        order="time" if is_by_time else "file",
+        capacity_unit="bytes" if loaded.sites.in_bytes else "files",
+        fronthaul_unit=loaded.catalog.fronthaul,
+        settings=settings
+        | {"seed": int(seed), "time_limit": time_limit}
+        | configuration.describe(),
+        versions=dict(versions()),
+        interrupted=recommended is None,
+        recommended=recommended,
+    )
+
+
+def _loaded(given: Network | PathLike, eta: float) -> tuple[Scenario, int | None]:
+    """The scenario and its limit on fetches, which here needs no current placement beside it."""
+    if (
+        isinstance(given, str | os.PathLike)
+        and str(given) not in presets()
+        and Path(given).is_file()
+    ):
+        rules = read_toml(Path(given)).get("rules")
+        if isinstance(rules, dict) and "max_fetch" in rules and "current" not in rules:
+            others = {key: value for key, value in rules.items() if key != "max_fetch"}
+            scenario = Scenario.load(given, {"rules": others})
+            with blaming(Path(given)):
+                return scenario, fetch_limit(rules["max_fetch"], scenario.sites.in_bytes)
+    scenario = as_scenario(given, eta)
+    return scenario, scenario.rules.max_fetch
+
+
+def _parts(scenario: Scenario, split: float, replans: int) -> tuple[History, History, int, bool]:
+    sequence, path = _sequence(scenario)
+    early, log, cut = split_log(scenario, sequence, int(split * len(sequence.items) + 1e-6))
+    if min(len(early), len(log) - cut) < LEAST_REQUESTS:
+        raise InputError(
+            f"{path}: is too short to split at {split:g}: that leaves {len(early):,} requests to "
+            f"plan on and {len(log) - cut:,} to replay, and each part needs {LEAST_REQUESTS}",
+            key="split",
+        )
+    if replans >= len(log) - cut:
+        raise InputError(
+            f"replan is {replans:,}, but only {len(log) - cut:,} requests are replayed",
+            key="replan",
+        )
+    return early, log, cut, sequence.is_by_time
+
+
+def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
+    own_classes = subclasses.custom_parts(scenario)
+    for part in own_classes.keys() & {"scenario", "evaluator", "catalog"}:
+        raise InputError(
+            f"a backtest builds a {part} for each part of the log, so it cannot follow your "
+            f"{own_classes[part]}"
+        )
+    for report in scenario.files:
+        if report.log_reading and isinstance(options := report.log_reading[1], LogOptions):
+            return read_sequence(report.log_reading[0], options, scenario.catalog), report.path
+    raise InputError(
+        f"{scenario.name}: a backtest needs a request log, and this catalogue has none; give one "
+        'under [catalog], as in requests = "access.log"',
+        key="catalog.requests",
+    )
+
+
+def _scores(contest: Contest, done: dict[str, Replayed]) -> dict[str, PolicyScore]:
+    eta, reserves = contest.planner.eta, {"plan+reserve": contest.reserve}
+    return {
+        name: judging.policy_score(done[name], eta, reserves.get(name))
+        for name in POLICIES
+        if name in done
+    }
+
+
+def _recommended(
+    contest: Contest, scores: dict[str, PolicyScore], is_by_hand: bool
+) -> dict[str, Any]:
+    """The best policy that has a placement or, if the user set a reserve, the plan with that."""
+    placed = [name for name in scores if name not in judging.ADAPTIVE]
+    policy = "plan+reserve" if is_by_hand else judging.best_of(placed, scores)
+    scenario, reserve = contest.log.scenario, reserve_of(contest.log, scores[policy].reserve or 0)
+    result = contest.planner.plan_on_whole_log(
+        scenario,
+        reserve,
+        labelled(contest.progress, "planning on the whole log"),
+        policy if policy in FIXED_RULES else None,
+    )
+    return {
+        "policy": policy,
+        "capacity": dict(zip(scenario.sites.ids, scenario.sites.capacity.tolist(), strict=True)),
+        "reserve": dict(zip(scenario.sites.ids, reserve.tolist(), strict=True)),
+        "placement": result.solutions[0].placement,
+    }

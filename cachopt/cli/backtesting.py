@@ -1,0 +1,72 @@
+"""`backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from cachopt.cli.arguments import Json, Overwrite, Plugins, ScenarioName, Seed
+
+
+def backtest(
+    scenario: ScenarioName,
+    eta: Annotated[float, Option(help="The weight of outage, from 0 to 1.")],
+    split: Annotated[float, Option(help="The share of the log to plan on.")] = 0.5,
+    reserve: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Of each cache, for LRU, from 0 to 1.  [default: chosen]"),
+    ] = None,
+    replan: Annotated[int, Option(metavar="N", help="Plan again so often along the replay.")] = 0,
+    max_fetch: Annotated[
+        str | None, Option(metavar="AMOUNT", help="For each new plan.  [default: the scenario's]")
+    ] = None,
+    optimizer: Annotated[str, Option(metavar="NAME", help="What makes the plans.")] = "auto",
+    seed: Seed = 0,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each plan.")] = None,
+    plugins: Plugins = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the table, a report and the placement.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Replay a scenario's log, to compare a plan with LRU."""
+    from cachopt.api.backtest import backtest as run
+    from cachopt.cli import terminal
+    from cachopt.plugins.registry import load_plugins
+    from cachopt.report import backtest_tables as tables
+    from cachopt.report.backtest_files import check_backtest_folder, write_backtest
+
+    with terminal.working() as progress:
+        if out:
+            check_backtest_folder(out, overwrite)
+        load_plugins(plugins or [])
+        found = run(
+            scenario,
+            eta,
+            split=split,
+            reserve=reserve,
+            replan=replan,
+            max_fetch=int(max_fetch) if max_fetch and max_fetch.isdecimal() else max_fetch,
+            optimizer=optimizer,
+            seed=seed,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        if out:
+            write_backtest(found, out, overwrite=overwrite)
+    if as_json:
+        terminal.print_json(found.to_dict())
+    else:
+        terminal.say(tables.summary(found))
+        terminal.say()
+        terminal.print_table(tables.policy_cells(found), "lrrrr")
+        terminal.say()
+        for sentence in (*tables.remarks(found), found.verdict):
+            terminal.say(sentence)
+        if out:
+            if found.recommended:
+                terminal.say(tables.recommendation(found))
+            terminal.say(f"Saved. Open {out / 'report.html'}")
+    if found.interrupted:
+        raise Exit(terminal.INTERRUPTED)

@@ -1,0 +1,70 @@
+"""The folder that `backtest --out` writes."""
+
+import json
+from pathlib import Path
+
+from cachopt.io.atomic import check_writable, write_text
+from cachopt.io.formats.export import write_csv
+from cachopt.io.formats.placement_file import write_placement
+from cachopt.replay.outcome import BACKTEST_FILE, Backtest
+from cachopt.report import backtest_tables as tables
+from cachopt.scenario import PathLike
+
+_RECOMMENDED_FILES = ("placement.csv", "reserve.csv")
+_FILES = (BACKTEST_FILE, "policies.csv", "report.html", *_RECOMMENDED_FILES)
+
+
+def check_backtest_folder(folder: Path, overwrite: bool) -> None:
+    """Raise InputError if `write_backtest` could not go ahead."""
+    check_writable([folder / name for name in _FILES], overwrite)
+
+
+def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write the folder that ``cachopt backtest --out`` writes.
+
+    It gets backtest.json, policies.csv and report.html. The recommended placement goes to
+    placement.csv, and each site's reserve to reserve.csv.
+
+    Parameters
+    ----------
+    found : Backtest
+        From `backtest`.
+    folder : str or path
+        It is made if it does not exist.
+    overwrite : bool, optional
+        Whether existing files may be replaced.
+
+    Raises
+    ------
+    InputError
+        If one of the files exists and `overwrite` is not set, or it cannot be written.
+    """
+    folder = Path(folder)
+    check_backtest_folder(folder, overwrite)
+    write_text(folder / BACKTEST_FILE, json.dumps(found.to_dict(), indent=1, allow_nan=False))
+    columns = ["outage", "fronthaul", "objective", "reserve", "fetched"]
+    rows = ([name, *(getattr(one, key) for key in columns)] for name, one in found.policies.items())
+    write_csv(folder / "policies.csv", ["policy", *columns], rows)
+    if (chosen := found.recommended) is None:
+        for name in _RECOMMENDED_FILES:  # they would belong to the backtest that was just replaced
+            (folder / name).unlink(missing_ok=True)
+    else:
+        write_placement(folder / "placement.csv", chosen["placement"])
+        unit = found.capacity_unit
+        by_site = (
+            [site, chosen["capacity"][site], own, unit] for site, own in chosen["reserve"].items()
+        )
+        write_csv(folder / "reserve.csv", ["site", "capacity", "reserve", "unit"], by_site)
+    draw_backtest(found, folder)
+
+
+def draw_backtest(found: Backtest, folder: Path) -> None:
+    """Draw the page. matplotlib is loaded only now, with the numbers safe."""
+    from cachopt.report import backtest_plots, style
+    from cachopt.report.pages import write_page
+
+    figures = []
+    for plot in (backtest_plots.plot_policies, backtest_plots.plot_replay):
+        with style.drawing(5.8, 4.3) as ax:
+            figures.append(style.embedded(plot(ax, found)))
+    write_page(folder, "backtest.html", found=found, tables=tables, figures=figures)
