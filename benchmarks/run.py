@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import backtests
 import commands
 import kernels
 import logs
@@ -18,6 +19,7 @@ def main() -> int:
     parser.add_argument("groups", nargs="*", help="by default, all")
     parser.add_argument("--melbourne", type=Path, help="the Melbourne scenario, if you have it")
     parser.add_argument("--nasa", type=Path, help="the NASA scenario, if you have it")
+    parser.add_argument("--hash-code", type=Path, help="me_at_the_zoo.in, if you have it")
     arguments = parser.parse_args()
     groups = {
         "exact": commands.exact,
@@ -27,6 +29,10 @@ def main() -> int:
         "wider": wider.synthetic,
         "nasa": functools.partial(wider.nasa, scenario=arguments.nasa),
         "fetches": functools.partial(wider.fetches, scenario=arguments.melbourne),
+        "hash-code": functools.partial(wider.hash_code, instance=arguments.hash_code),
+        "backtest": functools.partial(
+            backtests.against_lru, melbourne=arguments.melbourne, nasa=arguments.nasa
+        ),
         "plain": wider.plain,
         "workers": commands.workers,
         "heuristics": quality.heuristics,

@@ -1,6 +1,7 @@
 """Sizes, groups and rules, as whole commands."""
 
 import json
+import sys
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -140,6 +141,17 @@ def fetches(folder: Path, scenario: Path | None) -> Iterator[Row]:
         _write(folder / "again.toml", content | {"rules": rules}),
         1e-4,
         30,
+    )
+
+
+def hash_code(folder: Path, instance: Path | None) -> Iterator[Row]:
+    if instance is None:
+        return
+    run = timed(sys.executable, Path(__file__).parents[1] / "examples/hash_code.py", instance)
+    outcome = run.output.decode().splitlines()[0]
+    met = outcome.startswith("score 516557: optimal") and run.seconds < 60
+    yield Row(
+        "Hash Code, with a latency cost", "516,557 proven, 60 s", f"{outcome}; {run.cost}", met
     )
 
 
