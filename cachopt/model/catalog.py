@@ -248,6 +248,8 @@ class Catalog:
         others : float
             The share of all other files together.
         """
+        if len(ranks) == len(self):
+            return self.popularity, 0.0
         edges = np.concatenate([[-1], ranks, [len(self)]])
         skips = np.flatnonzero(np.diff(edges) > 1)
         skipped = self.tail_share[edges[skips] + 1] - self.tail_share[edges[skips + 1]]

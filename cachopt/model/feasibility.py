@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from cachopt.errors import InfeasibleError, InputError, ShapeError
 from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Sites
-from cachopt.model.holders import HolderSets, pack, site_bits, unpack, weighted_counts
+from cachopt.model.holder_rows import SiteCopies
+from cachopt.model.holders import HolderSets, NarrowSets, pack, site_bits, unpack, weighted_counts
 from cachopt.model.placement import Placement
 from cachopt.model.rules import Copies, Rules
 
@@ -159,6 +160,13 @@ class Feasibility:
                 size = len(self._catalog), len(self.capacity)
                 rows = np.arange(size[0]) if ranks is None else ranks
                 self.check_rules(Placement.from_files(rows, broken, *size))
+
+    def check_sets(self, holders: NarrowSets, ranks: Ranks = None) -> None:
+        """The same for placements given as holder sets (count, files)."""
+        if self.is_plain:
+            self.check_loads(SiteCopies(holders, len(self.capacity)).loads)
+        else:
+            self.check_many(unpack(holders, len(self.capacity)), ranks)
 
     def check_shape(self, files: int, sites: int) -> None:
         """Raise ShapeError unless these are the network's numbers of files and sites."""

@@ -1,16 +1,21 @@
 """Holder sets as 64-bit words: bit n is set where site n holds the file."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support.checks import read_only
+
 HolderSets = NDArray[np.uint64]
+NarrowSets = NDArray[np.unsignedinteger]
 
 
+@cache
 def site_bits(sites: int) -> HolderSets:
     """The set of each single site."""
-    return np.uint64(1) << np.arange(sites, dtype=np.uint64)
+    return read_only(np.uint64(1) << np.arange(sites, dtype=np.uint64))
 
 
 def all_sites(sites: int) -> np.uint64:
@@ -18,18 +23,32 @@ def all_sites(sites: int) -> np.uint64:
     return np.uint64((1 << sites) - 1)
 
 
+@cache
+def narrow_word(sites: int) -> np.dtype[Any]:
+    """The smallest unsigned type that has a bit for each site."""
+    return np.min_scalar_type((1 << sites) - 1)
+
+
 def pack(members: NDArray[np.bool_]) -> HolderSets:
     """Sets (...) from a Boolean array (..., sites)."""
+    return pack_narrow(members).astype(np.uint64)
+
+
+def pack_narrow(members: NDArray[np.bool_]) -> NarrowSets:
+    """The same in the narrowest word, which is several times faster to work with."""
     sites = members.shape[-1]
-    # The narrowest word that fits is several times faster to accumulate in.
-    bits = site_bits(sites).astype(np.min_scalar_type((1 << sites) - 1))
-    return np.einsum("...n,n->...", members.view(np.uint8), bits).astype(np.uint64)
+    bits = site_bits(sites).astype(narrow_word(sites))
+    return np.einsum("...n,n->...", members.view(np.uint8), bits)
 
 
 def unpack(sets: ArrayLike, sites: int) -> NDArray[np.bool_]:
     """A Boolean array (..., sites) from sets (...)."""
-    octets = np.array(sets, dtype="<u8")[..., None].view(np.uint8)
-    return np.unpackbits(octets, axis=-1, count=sites, bitorder="little").view(np.bool_)
+    word = narrow_word(sites).newbyteorder("<")
+    given = sets if isinstance(sets, np.ndarray) else np.array(sets, dtype=np.uint64)
+    octets = np.ascontiguousarray(given, dtype=word).reshape(-1).view(np.uint8)
+    # Unpacking whole words in one run is far quicker than a few bits of each.
+    bits = np.unpackbits(octets, bitorder="little").reshape(*given.shape, 8 * word.itemsize)
+    return np.ascontiguousarray(bits[..., :sites]).view(np.bool_)
 
 
 def subset_table(values: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:

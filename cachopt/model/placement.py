@@ -84,14 +84,18 @@ class Placement:
         Placement
             The placement of the whole catalogue.
         """
-        listed = np.asarray(holders, dtype=np.uint64)
-        held = np.flatnonzero(np.broadcast_to(listed, np.shape(ranks)))
-        at = np.asarray(ranks, dtype=np.int64)[held]
-        lengths = np.ones(2 * len(at) + 1, dtype=np.int64)
-        lengths[::2] = np.diff(np.concatenate([[-1], at, [files]])) - 1
-        sets = np.zeros(len(lengths), dtype=np.uint64)
-        sets[1::2] = listed[held] if listed.ndim else listed
-        return cls(lengths, sets, sites)
+        at = np.asarray(ranks, dtype=np.int64)
+        listed = holders if isinstance(holders, np.ndarray) else np.asarray(holders, np.uint64)
+        listed = np.broadcast_to(listed, at.shape)
+        is_edge = np.ones(len(at) + 1, dtype=bool)
+        is_edge[1:-1] = (listed[1:] != listed[:-1]) | (at[1:] != at[:-1] + 1)
+        first, last = np.flatnonzero(is_edge[:-1]), np.flatnonzero(is_edge[1:])
+        # Runs of listed files alternate with the stretches between them, which may be empty.
+        edges = np.empty(2 * len(first) + 2, dtype=np.int64)
+        edges[0], edges[1:-1:2], edges[2:-1:2], edges[-1] = 0, at[first], at[last] + 1, files
+        sets = np.zeros(len(edges) - 1, dtype=np.uint64)
+        sets[1::2] = listed[first]
+        return cls(edges[1:] - edges[:-1], sets, sites)
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> "Placement":

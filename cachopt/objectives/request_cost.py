@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network, Score
-from cachopt.model.holders import HolderSets
+from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.model.precision import rounding
 
 _TIE_BREAK = 1e-13
@@ -19,7 +19,7 @@ def set_costs(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDAr
     return eta * outage + (1 - eta) * (sets == 0)
 
 
-def ranking_keys(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
+def ranking_keys(sets: NarrowSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
     """Costs to sort by. At η = 0 and 1 the other objective decides between equals."""
     # Where the outage is tiny, a fixed charge for the fronthaul would outweigh it.
     least_charge = np.maximum(rounding(outage) / 10, np.finfo(float).tiny)

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network, Placement
-from cachopt.model.holders import HolderSets, unpack
+from cachopt.model.holders import HolderSets, NarrowSets, unpack
 from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts, measured
 from cachopt.objectives.goal import Goal, is_request_cost, paper_columns
 
 _VARIABLES_PER_CALL = 1 << 23
 _PLACEMENTS_PER_CALL = 2048
+_SETS_PER_STEP, _LEAST_PLACEMENTS_PER_STEP = 1 << 16, 4  # these stay in the processor's cache
 
 
 class Scorer:
@@ -37,11 +38,17 @@ class Scorer:
             self._add_measures(values, holders[None, ranks], ranks)
         return values[0]
 
-    def of_rows(self, holders: HolderSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
+    def of_rows(self, holders: NarrowSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
         """The values (count, names) of placements (count, files) that hold only those `ranks`."""
         values = np.empty((len(holders), len(self._goal.names)))
-        values[:, self._paper_columns] = self._network.evaluator.score_rows(holders, ranks)
-        self._add_measures(values, holders, ranks)
+        step = max(_SETS_PER_STEP // max(len(ranks), 1), _LEAST_PLACEMENTS_PER_STEP)
+        for start in range(0, len(holders), step):
+            some, own = (
+                holders[start : start + step].astype(np.uint64),
+                values[start : start + step],
+            )
+            own[:, self._paper_columns] = self._network.evaluator.score_rows(some, ranks)
+            self._add_measures(own, some, ranks)
         return values
 
     def _add_measures(

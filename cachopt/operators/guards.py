@@ -1,7 +1,7 @@
 """Wrappers that run any pymoo operator on arrays and hold it to its contract.
 
 Each is itself a pymoo operator. `apply` skips pymoo's per-individual objects, which cost more
-than the operators do.
+than the operators do. `apply_packed` does the same for holder sets, and may change them.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,10 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.variable import get
 
 from cachopt.errors import InputError, PluginError, plugin_failure
+from cachopt.model.holders import NarrowSets, pack_narrow, unpack
 from cachopt.operators.base import ChangesIndividuals
 from cachopt.operators.given import GivenPopulation
+from cachopt.operators.packed import on_holders
 from cachopt.problem import CachingProblem
 
 Rows = NDArray[np.bool_]
@@ -61,6 +63,13 @@ class _Guard:
         """`operator`, guarded once."""
         return operator if isinstance(operator, cls) else cls(operator)
 
+    def _by_way_of_rows(
+        self, problem: CachingProblem, holders: NarrowSets, **context: Any
+    ) -> NarrowSets:
+        rows = unpack(holders, problem.shape[1]).reshape(*holders.shape[:-1], problem.n_var)
+        made = self.apply(problem, rows, **context)
+        return pack_narrow(made.reshape(*made.shape[:-1], *problem.shape))
+
     def _fault(self, what: str, check: str = "shape") -> PluginError:
         return PluginError(f"{self.kind} {self.name!r} {what}", check=check)
 
@@ -79,7 +88,9 @@ class _Guard:
 
     def _chosen(self, count: int, rng: Generator) -> NDArray[np.bool_] | None:
         """Which individuals the operator applies to, or None for all."""
-        chance = get(getattr(self.operator, "prob", 1.0), size=count)
+        if isinstance(chance := getattr(self.operator, "prob", 1.0), float) and chance == 1:
+            return None
+        chance = get(chance, size=count)
         return None if np.all(chance == 1) else rng.random(count) < chance
 
     def _checked(
@@ -150,6 +161,15 @@ class GuardedCrossover(_Guard, Crossover):
         copies[:, crossed] = children[:, crossed]
         return copies
 
+    def apply_packed(
+        self, problem: CachingProblem, parents: NarrowSets, **context: Any
+    ) -> NarrowSets:
+        if (cross := on_holders(self.operator)) is None:
+            return self._by_way_of_rows(problem, parents, **context)
+        first, rng = parents[0].copy(), context["random_state"]
+        children, crossed = cross(parents, problem, rng), self._chosen(len(first), rng)
+        return (children if crossed is None else np.where(crossed[:, None], children, first))[None]
+
     _do = apply
 
 
@@ -171,6 +191,15 @@ class GuardedMutation(_Guard, Mutation):
             mutated = self._checked(output, X.shape, problem, rng)
             chosen = self._chosen(len(X), rng)
         return mutated if chosen is None else np.where(chosen[:, None], mutated, X)
+
+    def apply_packed(
+        self, problem: CachingProblem, holders: NarrowSets, **context: Any
+    ) -> NarrowSets:
+        if (mutate := on_holders(self.operator)) is None:
+            return self._by_way_of_rows(problem, holders, **context)
+        rng = context["random_state"]
+        mutated, chosen = mutate(holders.copy(), problem, rng), self._chosen(len(holders), rng)
+        return mutated if chosen is None else np.where(chosen[:, None], mutated, holders)
 
     _do = apply
 
@@ -200,6 +229,13 @@ class GuardedRepair(_Guard, Repair):
         except InputError as error:
             raise self._fault(f"left a placement infeasible: {error}", "feasibility") from None
         return rows
+
+    def apply_packed(
+        self, problem: CachingProblem, holders: NarrowSets, **context: Any
+    ) -> NarrowSets:
+        if (fix := on_holders(self.operator)) is None:
+            return self._by_way_of_rows(problem, holders, **context)
+        return fix(holders, problem, context["random_state"])  # scoring checks the outcome
 
     _do = apply
 

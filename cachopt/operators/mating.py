@@ -1,23 +1,20 @@
-"""pymoo's mating and duplicate check, on arrays."""
+"""pymoo's mating and duplicate check, on arrays of holder sets."""
 
-import hashlib
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from pymoo.core.duplicate import DuplicateElimination
-from pymoo.core.individual import Individual
 from pymoo.core.mating import Mating
 from pymoo.core.population import Population
 
-from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedRepair, Rows
+from cachopt.model.holders import NarrowSets
+from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedRepair
+from cachopt.operators.individuals import holders_of, key_of, keys_of, population_of
 from cachopt.problem import CachingProblem
 
 _ATTEMPTS = 40
-_LONGEST_KEY_BYTES = 64
 
 
 class Fractions(NamedTuple):
@@ -30,28 +27,15 @@ class Fractions(NamedTuple):
     mutation: float = 0.5
 
 
-def rows_of(population: Iterable[Individual]) -> Rows:
-    """The variables of a population; several times faster than its `get`."""
-    return np.array([individual.X for individual in population])
-
-
-def population_of(rows: Iterable[NDArray[np.bool_]]) -> Population:
-    """New individuals, which pymoo will evaluate. An old one would keep its stale scores."""
-    config = Individual.default_config()
-    individuals = [Individual(config, X=row.copy()) for row in rows]
-    return np.fromiter(individuals, dtype=object, count=len(individuals)).view(Population)
-
-
-def unseen(rows: Rows, seen: set[bytes], at_most: int | None = None) -> list[int]:
-    """The indices of rows that are not in `seen`, which then includes them."""
-    fresh: list[int] = []
-    for index, packed in enumerate(np.packbits(rows.astype(bool, copy=False), axis=1)):
-        key = packed.tobytes()
-        if len(key) > _LONGEST_KEY_BYTES:
-            key = hashlib.sha256(key).digest()
-        if key not in seen and len(fresh) != at_most:
+def unseen(rows: NarrowSets, seen: set[bytes], at_most: int | None = None) -> dict[int, bytes]:
+    """The index and key of the rows that are not in `seen`, which then includes them."""
+    fresh: dict[int, bytes] = {}
+    for index, row in enumerate(rows):
+        if len(fresh) == at_most:
+            break
+        if (key := key_of(row)) not in seen:
             seen.add(key)
-            fresh.append(index)
+            fresh[index] = key
     return fresh
 
 
@@ -61,10 +45,14 @@ class BitwiseDuplicates(DuplicateElimination):
     def _do(self, pop: Population, other: Population | None, is_duplicate: Any) -> Any:
         seen: set[bytes] = set()
         if other is not None:
-            unseen(rows_of(other), seen)
+            unseen(_bits_of(other), seen)
         is_duplicate[:] = True
-        is_duplicate[unseen(rows_of(pop), seen)] = False
+        is_duplicate[list(unseen(_bits_of(pop), seen))] = False
         return is_duplicate
+
+
+def _bits_of(population: Population) -> NarrowSets:
+    return np.array([np.packbits(np.asarray(one.X, dtype=bool)) for one in population])
 
 
 class PaddedWithRepeats:
@@ -76,7 +64,9 @@ class PaddedWithRepeats:
     def do(self, pop: Population) -> Population:
         distinct = self._duplicates.do(pop)
         repeated = np.arange(max(self._least - len(distinct), 0)) % len(distinct)
-        return Population.merge(distinct, population_of(rows_of(distinct)[repeated]))
+        if not len(repeated):
+            return distinct
+        return Population.merge(distinct, Population.new(X=distinct.get("X")[repeated]))
 
 
 class ArrayMating(Mating):
@@ -103,20 +93,23 @@ class ArrayMating(Mating):
         self.fractions = fractions
         self._history: set[bytes] | None = set() if remember else None
 
-    def breed(self, problem: CachingProblem, parents: Rows, **context: Any) -> Rows:
-        """Repaired children of parents (n_parents, matings, variables), first children first."""
+    def breed(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:
+        """Repaired children of parents (n_parents, matings, files), first children first."""
         rng = context["random_state"]
         children = parents[np.arange(self.crossover.n_offsprings) % len(parents)]
         if (crossed := rng.random(parents.shape[1]) < self.fractions.crossover).any():
-            children[:, crossed] = self.crossover.apply(problem, parents[:, crossed], **context)
-        children = children.reshape(-1, problem.n_var)
+            children[:, crossed] = self.crossover.apply_packed(
+                problem, parents[:, crossed], **context
+            )
+        children = children.reshape(-1, problem.shape[0])
         if (mutated := rng.random(len(children)) < self.fractions.mutation).any():
-            children[mutated] = self.mutation.apply(problem, children[mutated], **context)
-        return self.repair.apply(problem, children, **context)
+            children[mutated] = self.mutation.apply_packed(problem, children[mutated], **context)
+        return self.repair.apply_packed(problem, children, **context)
 
-    def only_new(self, rows: Rows) -> Rows:
-        """The rows that this mating does not remember."""
-        return rows[unseen(rows, set() if self._history is None else self._history)]
+    def only_new(self, rows: NarrowSets, sites: int) -> Population:
+        """The rows that this mating does not remember, as individuals."""
+        fresh = unseen(rows, set() if self._history is None else self._history)
+        return population_of(rows[list(fresh)], sites, fresh.values())
 
     def do(
         self,
@@ -127,22 +120,23 @@ class ArrayMating(Mating):
         **context: Any,
     ) -> Population:
         context["random_state"] = random_state
-        X, seen = rows_of(pop), set() if self._history is None else self._history
-        unseen(X, seen)
-        children: list[NDArray[np.bool_]] = []
+        sites, seen = problem.shape[1], set() if self._history is None else self._history
+        holders = holders_of(pop, sites)
+        seen.update(keys_of(pop, sites))
+        children: dict[bytes, NarrowSets] = {}
         wanted = n_offsprings
         for _ in range(_ATTEMPTS):
             matings = math.ceil(wanted / self.crossover.n_offsprings)
             parents = self.selection.do(
                 problem, pop, matings, self.crossover.n_parents, to_pop=False, **context
             )
-            bred = self.breed(problem, X[parents.T], **context)
+            bred = self.breed(problem, holders[parents.T], **context)
             fresh = unseen(bred, seen, n_offsprings - len(children))
-            children.extend(bred[fresh])
+            children |= {key: bred[index] for index, key in fresh.items()}
             if not (missing := n_offsprings - len(children)):
                 break
             # Breeding enough to cover the expected duplicates saves further rounds.
             wanted = min(
                 n_offsprings, math.ceil(1.5 * missing * len(bred) / max(len(fresh), 1)) + 3
             )
-        return population_of(children)
+        return population_of(children.values(), sites, children)

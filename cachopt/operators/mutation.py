@@ -11,14 +11,12 @@ from cachopt._support.options import checked
 from cachopt.local_search.descent import descend
 from cachopt.local_search.exchange import exchange
 from cachopt.local_search.reranking import Reranker
-from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.model.holder_rows import Runs, SiteCopies
+from cachopt.model.holders import HolderSets, NarrowSets, site_bits
 from cachopt.model.network import FEATURES
 from cachopt.objectives.goal import GOAL_FEATURES
-from cachopt.operators.base import (
-    ArrayMutation,
-    Placements,
-)
 from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
+from cachopt.operators.packed import PackedMutation
 from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Chance, Window, window_files
 from cachopt.problem import CachingProblem
@@ -31,7 +29,7 @@ _TARGET_CHANCES = (0.5, 0.25, 0.05, 0.2)
 _FREE_SLOT_CHANCE = 0.15
 
 
-class FlipMutation(ArrayMutation):
+class FlipMutation(PackedMutation):
     """The paper's: at each site, flips whether one random file of the window is held.
 
     The repair that follows restores the capacities.
@@ -49,54 +47,66 @@ class FlipMutation(ArrayMutation):
     def __init__(self, *, window: Window = "head", prob: Chance = 1.0) -> None:
         self.window, self.prob = window, prob
 
-    def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """Flip one entry per site. The arguments are those of `ArrayMutation.mutate`."""
-        count, _, sites = placements.shape
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        count, sites = len(holders), problem.shape[1]
         flipped = rng.integers(window_files(self.window, problem), size=(count, sites))
-        placements[np.arange(count)[:, None], flipped, np.arange(sites)] ^= True
-        return placements
+        bits = site_bits(sites).astype(holders.dtype)
+        np.bitwise_xor.at(holders, (np.arange(count)[:, None], flipped), bits)
+        return holders
 
 
-class MoveMutation(ArrayMutation):
+class MoveMutation(PackedMutation):
     """Moves one copy to another file at the same site.
 
     Half of the moves aim at a file that another site holds, and the others at one that nobody
     holds. With ``fill="at-most"``, a move may also just drop a copy or just add one.
     """
 
-    def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """Move one copy per placement. The arguments are those of `ArrayMutation.mutate`."""
-        count, files, _ = placements.shape
-        rules = problem.scenario.feasibility
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        (count, files), rules = holders.shape, problem.scenario.feasibility
         holds_everything = rules.must_fill & (rules.capacity >= files)
         if not len(movable := np.flatnonzero((rules.capacity > 0) & ~holds_everything)):
-            return placements
-        each, site = np.arange(count), rng.choice(movable, count)
-        held_anywhere = np.asarray(placements.any(axis=2))
-        source, target = _source_and_target(placements[each, :, site], held_anywhere, rng)
+            return holders
+        bit = site_bits(problem.shape[1]).astype(holders.dtype)[rng.choice(movable, count)]
+        at_site = holders & bit[:, None] != 0
+        source, target = (
+            _one_of_each(at_site, rng.uniform(size=(count,))),
+            _target(holders, at_site, rng),
+        )
 
         # Where sites need not be full, a copy may also go to, or come from, a free slot.
         lot = np.full(count, 0.5) if rules.must_fill else rng.uniform(size=(count,))
-        drops, adds = np.greater(lot, _FREE_SLOT_CHANCE), np.less(lot, 1 - _FREE_SLOT_CHANCE)
-        placements[each[drops], source[drops], site[drops]] = False
-        placements[each[adds], target[adds], site[adds]] = True
-        return placements
+        drops, adds = (
+            np.flatnonzero(lot > _FREE_SLOT_CHANCE),
+            np.flatnonzero(lot < 1 - _FREE_SLOT_CHANCE),
+        )
+        holders[drops, source[drops]] &= ~bit[drops]
+        holders[adds, target[adds]] |= bit[adds]
+        return holders
 
 
-def _source_and_target(
-    at_site: NDArray[np.bool_], held_anywhere: NDArray[np.bool_], rng: Generator
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """A random file that the site holds, and one that it lacks, from arrays (population, files)."""
-    count, files = at_site.shape
-    way = rng.choice(len(_TARGET_CHANCES), (count, 1), p=_TARGET_CHANCES)
-    luck, rank = rng.random((count, files)), np.arange(files) / files
-    is_of_the_kind = held_anywhere == (way == _ANY_HELD)
-    order = np.select([way == _FIRST_UNHELD, way == _LAST_UNHELD], [1 - rank, rank], luck)
-    appeal = order + 2 * is_of_the_kind  # another kind is taken only if there is none of this one
-    return (at_site * (1 + luck)).argmax(axis=1), (~at_site * (1 + appeal)).argmax(axis=1)
+def _target(holders: NarrowSets, at_site: NDArray[np.bool_], rng: Generator) -> NDArray[np.intp]:
+    """A file that the site lacks, from arrays (population, files)."""
+    way = rng.choice(len(_TARGET_CHANCES), len(holders), p=_TARGET_CHANCES)
+    candidates = ~at_site & ((holders != 0) == (way == _ANY_HELD)[:, None])
+    has_none = ~candidates.any(axis=1)  # another kind is taken only if there is none of this one
+    candidates[has_none] = ~at_site[has_none]
+    position = np.select([way == _FIRST_UNHELD, way == _LAST_UNHELD], [0, 1], rng.random(len(way)))
+    return _one_of_each(candidates, position)
 
 
-class LocalSearch(ArrayMutation):
+def _one_of_each(candidates: NDArray[np.bool_], position: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The True of each row at a `position` from 0, its first, to 1, its last; else column 0."""
+    found = SiteCopies(candidates.view(np.uint8), 1)
+    number = np.minimum((position[:, None] * found.loads).astype(np.intp) + 1, found.loads)
+    return np.maximum(found.rank_after(number)[:, 0] - 1, 0)
+
+
+class LocalSearch(PackedMutation):
     """Lets holder sets trade sites while that helps. Each trade scored costs one evaluation.
 
     With two objectives it keeps the same files held and lowers outage. With sizes, groups or
@@ -121,11 +131,12 @@ class LocalSearch(ArrayMutation):
     ) -> None:
         self.patience = patience
 
-    def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """Search from each placement. The arguments are those of `ArrayMutation.mutate`."""
-        holders = pack(repair_in_order(placements, problem))
-        improved = [self.improve(one, problem, own_eta(problem), rng) for one in holders]
-        return unpack(np.array(improved), problem.shape[1])
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        feasible = repair_in_order(holders, problem).astype(np.uint64)
+        improved = [self.improve(one, problem, own_eta(problem), rng) for one in feasible]
+        return np.array(improved, dtype=holders.dtype).reshape(holders.shape)
 
     def improve(
         self, holders: HolderSets, problem: CachingProblem, eta: float | None, rng: Generator
@@ -156,13 +167,17 @@ class LocalSearch(ArrayMutation):
             )[problem.ranks]
         held = np.flatnonzero(holders)
         reranker = _reranker(problem, eta, held)
-        ranked = reranker.ranked(holders[held], np.ones(len(held)))
+        runs = Runs.of(holders[None])
+        ranked = reranker.ranked(runs.sets, runs.lengths * (runs.sets != 0))
         if len(ranked.sets):
             ranked = descend(
                 reranker, ranked, rng, problem.spend, patience=self.patience, keep_held=eta is None
             )
         if eta is not None:
-            return reranker.placement(ranked).holders_at(problem.ranks)
+            placement = reranker.placement(ranked)
+            return np.repeat(
+                placement.holders, np.diff(np.searchsorted(problem.ranks, placement.edges))
+            )
         improved = holders.copy()
         improved[held] = np.repeat(ranked.sets, ranked.counts)
         return improved

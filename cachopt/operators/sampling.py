@@ -11,19 +11,16 @@ from cachopt._support.progress import checkpoint
 from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.local_search.pricing import priced_placement
 from cachopt.model.fitting import fitted
-from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.model.holders import HolderSets, NarrowSets, narrow_word, pack, pack_narrow
 from cachopt.model.schemes import BASELINES
-from cachopt.operators.base import (
-    ArraySampling,
-    Placements,
-)
 from cachopt.operators.guidance import guide_costs, own_eta
+from cachopt.operators.packed import PackedSampling
 from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
 
-class PlacementSampling(ArraySampling):
+class PlacementSampling(PackedSampling):
     """The paper's: each site takes random files from the window; MPC and LB-LCD come first.
 
     Parameters
@@ -45,19 +42,17 @@ class PlacementSampling(ArraySampling):
     ) -> None:
         self.window, self.baselines = window, baselines
 
-    def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
-        """Fill every cache at random. The arguments are those of `ArraySampling.sample`."""
-        files = window_files(self.window, problem)
-        placements = np.zeros((count, *problem.shape), dtype=bool)
-        placements[:, :files] = np.arange(files)[:, None] < problem.capacity
-        rng.permuted(placements[:, :files], axis=1, out=placements[:, :files])
-        placements = repair_in_order(placements, problem)  # sizes and rules may still be broken
+    def _on_holders(self, count: int, problem: CachingProblem, rng: Generator) -> NarrowSets:
+        holders, files = _empty(count, problem), window_files(self.window, problem)
+        by_site = np.tile(np.arange(files) < problem.capacity[:, None], (count, 1, 1))
+        holders[:, :files] = pack_narrow(rng.permuted(by_site, axis=2, out=by_site).swapaxes(1, 2))
+        holders = repair_in_order(holders, problem)  # sizes and rules may still be broken
         if self.baselines:
-            _start_with_baselines(placements, problem)
-        return placements
+            _start_with_baselines(holders, problem)
+        return holders
 
 
-class GroupSampling(ArraySampling):
+class GroupSampling(PackedSampling):
     """Splits the sites into evenly spread groups that share files; MPC and LB-LCD come first.
 
     The less popular the files, the more and the smaller the groups. With sizes, groups of users,
@@ -65,35 +60,36 @@ class GroupSampling(ArraySampling):
     adjusted until the sites are about full.
     """
 
-    def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
-        """Vary the number of groups. The arguments are those of `ArraySampling.sample`."""
-        files, sites = problem.shape
+    def _on_holders(self, count: int, problem: CachingProblem, rng: Generator) -> NarrowSets:
+        holders, (files, sites) = _empty(count, problem), problem.shape
         overlaps = overlap(problem.scenario.evaluator.outage.coverage)
         if not problem.has_paper_model:
-            return _priced_placements(count, problem, overlaps, rng)
-        holders = np.zeros((count, files), dtype=np.uint64)
+            _fill_by_prices(
+                holders[_start_with_baselines(holders, problem) :], problem, overlaps, rng
+            )
+            return holders
         for individual, most_groups in zip(holders, np.geomspace(sites, 1, count), strict=True):
             sets = _layers_of_groups(problem.capacity, overlaps, most_groups, rng)[:files]
             individual[: len(sets)] = sets
         # The last has one group and is MPC, so it takes the place that MPC is about to get.
-        placements = np.roll(unpack(holders, sites), 1, axis=0)
-        _start_with_baselines(placements, problem)
-        return placements
+        holders = np.roll(holders, 1, axis=0)
+        _start_with_baselines(holders, problem)
+        return holders
 
 
-def _priced_placements(
-    count: int, problem: CachingProblem, overlaps: NDArray[np.float64], rng: Generator
-) -> Placements:
+def _empty(count: int, problem: CachingProblem) -> NarrowSets:
+    return np.zeros((count, problem.shape[0]), dtype=narrow_word(problem.shape[1]))
+
+
+def _fill_by_prices(
+    holders: NarrowSets, problem: CachingProblem, overlaps: NDArray[np.float64], rng: Generator
+) -> None:
     """For the problem's η or, with two objectives, for weights from one end to the other."""
-    placements = np.zeros((count, *problem.shape), dtype=bool)
-    others, eta = placements[_start_with_baselines(placements, problem) :], own_eta(problem)
-    for placement, spread_eta in zip(others, np.linspace(0.01, 0.99, len(others)), strict=True):
+    eta = own_eta(problem)
+    for individual, spread_eta in zip(holders, np.linspace(0.01, 0.99, len(holders)), strict=True):
         checkpoint("building the first population", None)
         costs = guide_costs(problem, spread_eta if eta is None else eta)
-        placement[:] = unpack(
-            priced_placement(costs, overlaps, rng)[problem.ranks], problem.shape[1]
-        )
-    return placements
+        individual[:] = priced_placement(costs, overlaps, rng)[problem.ranks]
 
 
 def _layers_of_groups(
@@ -112,13 +108,12 @@ def _layers_of_groups(
     return every[every != 0]
 
 
-def _start_with_baselines(placements: Placements, problem: CachingProblem) -> int:
+def _start_with_baselines(holders: NarrowSets, problem: CachingProblem) -> int:
     """Returns how many there are."""
     scenario = problem.scenario
-    starts = [problem.encode(scheme(scenario)) for scheme in BASELINES.values()]
+    starts = [scheme(scenario).holders_at(problem.ranks) for scheme in BASELINES.values()]
     if problem.goal.measures and scenario.rules.current is not None:
-        current = fitted(scenario, scenario.feasibility.current[None])[0]
-        starts.append(unpack(current[problem.ranks], problem.shape[1]))
-    for placement, start in zip(placements, starts, strict=False):
-        placement[:] = start.reshape(problem.shape)
+        starts.append(fitted(scenario, scenario.feasibility.current[None])[0, problem.ranks])
+    for individual, start in zip(holders, starts, strict=False):
+        individual[:] = start
     return len(starts)

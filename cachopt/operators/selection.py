@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pymoo.core.population import Population
 from pymoo.core.selection import Selection
 
-from cachopt.operators.standing import best_first, violations
+from cachopt.operators.standing import best_first, scores_of, violations
 from cachopt.problem import CachingProblem
 
 
@@ -51,8 +51,8 @@ class CrowdingTournament(Selection):
         random_state: Generator,
         **_: Any,
     ) -> NDArray[np.intp]:
-        scores = np.array([individual.F for individual in pop])
-        crowding = np.array([individual.data.get("crowding", 0) for individual in pop])
+        scores = scores_of(pop)
+        crowding = np.array([individual.data.get("crowding", 0) for individual in pop.tolist()])
         entries = 2 * n_select * n_parents
         rounds = np.tile(np.arange(len(pop)), (-(-entries // len(pop)), 1))
         one, other = random_state.permuted(rounds, axis=1).ravel()[:entries].reshape(-1, 2).T

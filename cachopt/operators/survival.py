@@ -13,6 +13,7 @@ from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
 from cachopt.model.precision import rounding
+from cachopt.operators.standing import scores_of
 
 
 def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:
@@ -55,11 +56,11 @@ class CrowdingSurvival(Survival):
     def _do(
         self, problem: Any, pop: Population, *, n_survive: int, random_state: Generator, **_: Any
     ) -> Population:
-        rank, crowding = rank_and_crowding(np.array([individual.F for individual in pop]))
+        rank, crowding = rank_and_crowding(scores_of(pop))
         best = np.lexsort((random_state.random(len(pop)), -crowding, rank))[:n_survive]
         survivors = pop[best]
         for one, front, distance in zip(
-            survivors, rank[best].tolist(), crowding[best].tolist(), strict=True
+            survivors.tolist(), rank[best].tolist(), crowding[best].tolist(), strict=True
         ):
             one.data.update(rank=front, crowding=distance)
         return survivors

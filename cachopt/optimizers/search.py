@@ -17,7 +17,7 @@ from cachopt._support.progress import Progress
 from cachopt.errors import InputError, ShapeError
 from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
-from cachopt.model.holders import HolderSets, pack
+from cachopt.model.holders import NarrowSets, narrow_word, pack_narrow
 from cachopt.objectives.goal import Goal, paper_columns
 from cachopt.objectives.scoring import Scorer
 from cachopt.optimizers.ledger import Ledger
@@ -189,13 +189,45 @@ class Search:
         ndarray, (count, names)
             A column for each of ``goal.names``. The objectives come first.
         """
-        matrices, rows = self._checked(placements, ranks)
+        rows = self._checked_ranks(ranks)
+        matrices = self._checked(placements, len(rows))
         self.scenario.feasibility.check_many(matrices, rows)
-        holders, step = pack(matrices), max(len(matrices), 1)
-        if not self.scenario.evaluator.by_group.tabulated:  # a batch could overrun a time limit
-            step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(rows), 1))
-        scores = [self._score(holders[at : at + step], rows) for at in range(0, len(holders), step)]
-        return np.concatenate([np.empty((0, len(self.goal.names))), *scores])
+        return self._score_in_steps(pack_narrow(matrices), rows)
+
+    def measure_holders(
+        self, holders: ArrayLike, ranks: ArrayLike | None = None
+    ) -> NDArray[np.float64]:
+        """Do as `measure_many` for placements that are packed, which is quicker if they are large.
+
+        Parameters
+        ----------
+        holders : array of unsigned int, (count, files)
+            The holder set of each file. Bit n is set if site n holds it.
+        ranks : array of int, (files,), optional
+            The popularity ranks that the columns stand for, as in `evaluate_many`.
+
+        Returns
+        -------
+        ndarray, (count, names)
+            A column for each of ``goal.names``. The objectives come first.
+        """
+        rows, sets, sites = (
+            self._checked_ranks(ranks),
+            np.asarray(holders),
+            len(self.scenario.sites),
+        )
+        if (
+            sets.shape[1:] != rows.shape
+            or sets.dtype.kind != "u"
+            or int(sets.max(initial=0)) >> sites
+        ):
+            raise ShapeError(
+                f"holders must be sets of {sites} sites, as unsigned integers of shape "
+                f"(count, {len(rows)})"
+            )
+        sets = sets.astype(narrow_word(sites), copy=False)
+        self.scenario.feasibility.check_sets(sets, rows)
+        return self._score_in_steps(sets, rows)
 
     def charge(self, count: int) -> int:
         """Pay for candidates that the optimizer scores by itself, such as moves of a local search.
@@ -342,15 +374,16 @@ class Search:
         """
         self._ledger.complete = True
 
-    def _checked(
-        self, placements: ArrayLike, ranks: ArrayLike | None
-    ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        values, files = np.asarray(placements), len(self.scenario.catalog)
+    def _checked_ranks(self, ranks: ArrayLike | None) -> NDArray[np.int64]:
+        files = len(self.scenario.catalog)
         rows = np.arange(files) if ranks is None else np.asarray(ranks)
-        are_ranks = rows.ndim == 1 and rows.dtype.kind in "iu"
-        if not are_ranks or (np.diff(rows.astype(np.int64), prepend=-1, append=files) < 1).any():
+        are_ranks = rows.ndim == 1 and rows.dtype.kind in "iu" and (rows[1:] > rows[:-1]).all()
+        if not are_ranks or (len(rows) and not 0 <= rows[0] <= rows[-1] < files):
             raise ShapeError(f"ranks must be whole numbers that increase from 0 to {files - 1}")
-        shape = len(rows), len(self.scenario.sites)
+        return rows.astype(np.int64, copy=False)
+
+    def _checked(self, placements: ArrayLike, files: int) -> NDArray[np.bool_]:
+        values, shape = np.asarray(placements), (files, len(self.scenario.sites))
         if values.shape[1:] != shape:
             raise ShapeError(
                 f"placements must have shape (count, files, sites) = (count, {shape[0]}, "
@@ -358,9 +391,16 @@ class Search:
             )
         if values.dtype != bool and not ((values == 0) | (values == 1)).all():
             raise ShapeError("placements may hold only 0 and 1")
-        return np.ascontiguousarray(values, dtype=bool), rows.astype(np.int64, copy=False)
+        return np.ascontiguousarray(values, dtype=bool)
 
-    def _score(self, holders: HolderSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
+    def _score_in_steps(self, holders: NarrowSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
+        step = max(len(holders), 1)
+        if not self.scenario.evaluator.by_group.tabulated:  # a batch could overrun a time limit
+            step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(ranks), 1))
+        parts = [self._score(holders[at : at + step], ranks) for at in range(0, len(holders), step)]
+        return np.concatenate([np.empty((0, len(self.goal.names))), *parts])
+
+    def _score(self, holders: NarrowSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
         """Score as many as the budget allows, and stop if that is not all of them."""
         allowed, scenario = self._allowance(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)

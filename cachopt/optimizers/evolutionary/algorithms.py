@@ -13,20 +13,17 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from cachopt.errors import InputError
+from cachopt.model.holders import NarrowSets
 from cachopt.operators.given import GivenPopulation, is_population
-from cachopt.operators.guards import GuardedSampling, Rows
-from cachopt.operators.mating import (
-    ArrayMating,
-    BitwiseDuplicates,
-    Fractions,
-    population_of,
-    rows_of,
-    unseen,
-)
+from cachopt.operators.guards import GuardedSampling
+from cachopt.operators.individuals import holders_of, is_packed, keys_of, population_of
+from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions, unseen
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
+from cachopt.operators.packed import on_holders
 from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
 from cachopt.operators.standing import best_first, is_better, violations
 from cachopt.operators.survival import CrowdingSurvival
+from cachopt.optimizers.evolutionary.driver import MeteredProblem
 from cachopt.problem import CachingProblem
 
 GA_POPULATION, GA_ELITES, GA_CROSSOVER_FRACTION, GA_STALL = 50, 10, 0.85, 50
@@ -41,13 +38,17 @@ class BatchEvaluator(Evaluator):
 
     def eval(self, problem: CachingProblem, pop: Population, **_: Any) -> Population:
         """Score the individuals that have no score yet."""
-        if new := [individual for individual in pop if not individual.evaluated]:
-            found = problem.evaluate(rows_of(new), return_as_dictionary=True)
-            for at, individual in enumerate(new):
-                individual.F = found["F"][at]
-                if "G" in found:
-                    individual.G = found["G"][at]
+        if new := [individual for individual in pop.tolist() if not individual.evaluated]:
+            if isinstance(problem, MeteredProblem) and all(map(is_packed, new)):
+                found = problem.evaluate_holders(holders_of(new, problem.shape[1]))
+            else:  # a subclass of the problem may score in its own way
+                X = np.array([individual.X for individual in new])
+                found = problem.evaluate(X, return_as_dictionary=True)
+            for individual, scores in zip(new, found["F"], strict=True):
+                individual.F = scores
                 individual.evaluated.update(self.evaluate_values_of)
+            for individual, excess in zip(new, found.get("G", ()), strict=False):
+                individual.G = excess
             self.n_eval += len(new)
         return pop
 
@@ -111,11 +112,29 @@ class PlacementAlgorithm(GeneticAlgorithm):
             needed = "with eta" if self.objectives == 1 else "without eta"
             raise InputError(f"{type(self).__name__} needs a CachingProblem {needed}")
 
+    def _initialize_infill(self) -> Population:
+        """As pymoo's, without the Boolean arrays if the sampling needs none."""
+        first, problem = self.initialization, self.problem
+        sample = on_holders(getattr(first.sampling, "operator", first.sampling))
+        has_one_repair = first.repair in (self.mating.repair, self.mating.repair.operator)
+        if sample is None or not has_one_repair:
+            return super()._initialize_infill()
+        holders = self._apply(self.mating.repair, sample(self.pop_size, problem, self.random_state))
+        if isinstance(first.eliminate_duplicates, BitwiseDuplicates):
+            holders = holders[list(unseen(holders, set()))]
+        return population_of(holders, problem.shape[1])
+
+    def _apply(self, operator: Any, holders: NarrowSets) -> NarrowSets:
+        context = {"random_state": self.random_state, "algorithm": self}
+        return operator.apply_packed(self.problem, holders, **context)
+
     def _set_optimum(self) -> None:
         if self.objectives == 1 or violations(self.problem, self.pop).all():
             self.opt = self.pop[best_first(self.problem, self.pop)[:1]]
         else:
-            self.opt = self.pop[[individual.data.get("rank") == 0 for individual in self.pop]]
+            self.opt = self.pop[
+                [individual.data.get("rank") == 0 for individual in self.pop.tolist()]
+            ]
 
 
 class PaperGA(PlacementAlgorithm):
@@ -188,37 +207,40 @@ class PaperGA(PlacementAlgorithm):
         self._stalled = 0
 
     def _infill(self) -> Population:
-        parents = rows_of(self.pop)
-        seen: set[bytes] = set()
-        unseen(parents, seen)
+        sites = self.problem.shape[1]
+        parents, seen = holders_of(self.pop, sites), set(keys_of(self.pop, sites))
         crossed = self._children(self._cross, self.crossover_children, parents, seen)
         mutated = self._children(self._mutate, self.mutation_children, parents, seen)
-        return population_of([*crossed, *mutated])
+        return population_of([*crossed, *mutated], sites)
 
     def _children(
-        self, breed: Callable[[Rows, int], Rows], count: int, parents: Rows, seen: set[bytes]
-    ) -> list[Rows]:
+        self,
+        breed: Callable[[NarrowSets, int], NarrowSets],
+        count: int,
+        parents: NarrowSets,
+        seen: set[bytes],
+    ) -> list[NarrowSets]:
         if not count:
             return []
         first = breed(parents, count)
         if self.keep_repeats:
             return list(first)
-        fresh = unseen(first, seen)
+        fresh = list(unseen(first, seen))
         children = list(first[fresh])
         for spares in _SPARES_PER_REPEAT:
             if missing := count - len(children):
                 affordable = max(count, _SPARE_VARIABLES // self.problem.n_var)
                 bred = breed(parents, min(spares * missing, affordable))
-                children.extend(bred[unseen(bred, seen, missing)])
+                children.extend(bred[list(unseen(bred, seen, missing))])
         return [*children, *np.delete(first, fresh, axis=0)][:count]
 
-    def _cross(self, parents: Rows, count: int) -> Rows:
+    def _cross(self, parents: NarrowSets, count: int) -> NarrowSets:
         crossover = self.mating.crossover
         chosen = self._select(-(-count // crossover.n_offsprings), crossover.n_parents)
-        children = self._apply(crossover, parents[chosen.T]).reshape(-1, self.problem.n_var)
+        children = self._apply(crossover, parents[chosen.T]).reshape(-1, parents.shape[1])
         return self._apply(self.mating.repair, children[:count])
 
-    def _mutate(self, parents: Rows, count: int) -> Rows:
+    def _mutate(self, parents: NarrowSets, count: int) -> NarrowSets:
         children = self._apply(self.mating.mutation, parents[self._select(count, 1).ravel()])
         return self._apply(self.mating.repair, children)
 
@@ -226,9 +248,6 @@ class PaperGA(PlacementAlgorithm):
         return self.mating.selection.do(
             self.problem, self.pop, matings, parents, to_pop=False, random_state=self.random_state
         )
-
-    def _apply(self, operator: Any, rows: Rows) -> Rows:
-        return operator.apply(self.problem, rows, random_state=self.random_state, algorithm=self)
 
     def _advance(self, infills: Population, **_: Any) -> None:
         ranked = self.pop[best_first(self.problem, self.pop)]

@@ -20,7 +20,7 @@ from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.operators.window import Window
 from cachopt.optimizers.evolutionary import algorithms, memetic
-from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
+from cachopt.optimizers.evolutionary.algorithms import BatchEvaluator, FastNSGA2, PaperGA
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
 
@@ -77,7 +77,9 @@ class Nsga2Optimizer(MultiObjective):
         return Fractions(self.crossover_fraction, self.mutation_fraction)
 
     def _on_arrays(self, algorithm_class: Any, **arguments: Any) -> Algorithm:
-        algorithm = algorithm_class(eliminate_duplicates=BitwiseDuplicates(), **arguments)
+        algorithm = algorithm_class(
+            eliminate_duplicates=BitwiseDuplicates(), evaluator=BatchEvaluator(), **arguments
+        )
         stock = algorithm.mating
         algorithm.mating = ArrayMating(
             stock.selection, stock.crossover, stock.mutation, stock.repair, self._fractions

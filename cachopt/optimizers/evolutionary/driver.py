@@ -11,7 +11,8 @@ from pymoo.core.population import Population
 from pymoo.core.variable import get
 
 from cachopt.errors import InputError
-from cachopt.model.holders import HolderSets
+from cachopt.model.evaluator import weighted_sum
+from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.objectives.goal import paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
@@ -23,6 +24,7 @@ from cachopt.optimizers.search import Search, Stop
 from cachopt.problem import CachingProblem
 
 _WHOLE_CATALOG_VARIABLES = 1_000_000
+_SLOW_LOOKUPS_PER_STEP = 128
 _IDLE_STEPS = 1000
 _CHILDLESS_STEPS = 5  # each is a hundred fruitless matings, and C-TAEA would never give up
 _MAX_POPULATION_VARIABLES = 250_000_000
@@ -89,11 +91,21 @@ class MeteredProblem(CachingProblem):
     def set_outage(self, holders: HolderSets) -> NDArray[np.float64]:
         if self.scenario.evaluator.by_group.tabulated:
             return super().set_outage(holders)
-        outage = []
-        for individual in holders:  # a generation could overrun a time limit
+        sets, position = np.unique(holders, return_inverse=True)
+        outage = np.empty(len(sets))
+        for start in range(0, len(sets), _SLOW_LOOKUPS_PER_STEP):  # all could overrun a time limit
             self._search.progress()
-            outage.append(super().set_outage(individual))
-        return np.array(outage)
+            some = slice(start, start + _SLOW_LOOKUPS_PER_STEP)
+            outage[some] = super().set_outage(sets[some])
+        return outage[position].reshape(np.shape(holders))
+
+    def evaluate_holders(self, holders: NarrowSets) -> dict[str, NDArray[np.float64]]:
+        """What pymoo's `evaluate` gives, for individuals that are holder sets (count, files)."""
+        values = self._search.measure_holders(holders, self.ranks)
+        scores = (
+            values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)[:, None]
+        )
+        return {"F": scores, "G": self.goal.excess(values)} if self.goal.limits else {"F": scores}
 
     def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
         return self.measure_placements(placements).take(paper_columns(self.goal), axis=1)

@@ -4,19 +4,20 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
 from cachopt.fronts.pareto import non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.holders import pack, unpack
+from cachopt.model.holders import NarrowSets
 from cachopt.operators import (
     LocalSearch,
     StochasticUniversalSampling,
 )
-from cachopt.operators.guards import Rows
 from cachopt.operators.guidance import is_guided, own_eta
-from cachopt.operators.mating import Fractions, population_of
+from cachopt.operators.individuals import holders_of
+from cachopt.operators.mating import Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
@@ -56,9 +57,11 @@ class _Memetic(PlacementAlgorithm):
             spent = self.problem.extra_evaluations
             improved = self._improved(*self._start(children))
             self.evaluator.n_eval += self.problem.extra_evaluations - spent
-            repaired = self.mating.repair.apply(self.problem, improved[None], **context)
+            repaired = self._apply(self.mating.repair, improved)
             # The searched one comes first, in case the budget ends within this generation.
-            children = Population.merge(population_of(self.mating.only_new(repaired)), children)
+            children = Population.merge(
+                self.mating.only_new(repaired, self.problem.shape[1]), children
+            )
         if not len(children):
             self.termination.terminate()
             return None
@@ -72,20 +75,22 @@ class _Memetic(PlacementAlgorithm):
         is_due = problem.extra_evaluations <= _GUIDED_SHARE * self.evaluator.n_eval
         return is_due and is_guided(problem)
 
-    def _start(self, children: Population) -> tuple[Rows, float | None]:
+    def _start(self, children: Population) -> tuple[Individual, float | None]:
         """The individual to search from, and the η to search for."""
         raise NotImplementedError
 
-    def _random_start(self) -> tuple[Rows, float | None]:
+    def _random_start(self) -> tuple[Individual, float | None]:
         """For a goal that no one η stands for: one of the better individuals, and any η or none."""
         rng = self.random_state
-        start = self.pop[int(len(self.pop) * rng.random() ** 2)].X
+        start = self.pop[int(len(self.pop) * rng.random() ** 2)]
         return start, None if rng.random() < 0.5 else rng.random()
 
-    def _improved(self, start: Rows, eta: float | None) -> Rows:
-        holders = pack(self.problem.matrices(start)[0])
-        better = self.local_search.improve(holders, self.problem, eta, self.random_state)
-        return unpack(better, self.problem.shape[1]).ravel()
+    def _improved(self, start: Individual, eta: float | None) -> NarrowSets:
+        (holders,) = holders_of([start], self.problem.shape[1])
+        better = self.local_search.improve(
+            holders.astype(np.uint64), self.problem, eta, self.random_state
+        )
+        return better.astype(holders.dtype)[None]
 
 
 class MemeticGA(_Memetic):
@@ -132,14 +137,14 @@ class MemeticGA(_Memetic):
         if self.opt is None or best_first(self.problem, [self.opt[0], self.pop[0]])[0]:
             self.opt = self.pop[:1]
 
-    def _start(self, children: Population) -> tuple[Rows, float | None]:
+    def _start(self, children: Population) -> tuple[Individual, float | None]:
         rng, eta = self.random_state, own_eta(self.problem)
         if eta is None:
             return self._random_start()
         if self._stalled < 2:
-            return self.pop[0].X, eta
+            return self.pop[0], eta
         from_child = len(children) and rng.random() < 0.5
-        return (children[0] if from_child else self.pop[rng.integers(len(self.pop))]).X, eta
+        return (children[0] if from_child else self.pop[rng.integers(len(self.pop))]), eta
 
 
 class MemeticNSGA2(_Memetic):
@@ -169,7 +174,7 @@ class MemeticNSGA2(_Memetic):
     ) -> None:
         super().__init__(pop_size, CrowdingTournament(), CrowdingSurvival(), patience, **operators)
 
-    def _start(self, children: Population) -> tuple[Rows, float | None]:
+    def _start(self, children: Population) -> tuple[Individual, float | None]:
         if self.problem.goal.features:
             return self._random_start()
         rng = self.random_state
@@ -178,8 +183,8 @@ class MemeticNSGA2(_Memetic):
         if self.n_iter - 2 < len(_FIRST_ETAS):
             eta = _FIRST_ETAS[self.n_iter - 2]
         elif rng.random() < 0.5:
-            return self.pop[rng.choice(front)].X, None
+            return self.pop[rng.choice(front)], None
         else:  # searching near an η where two points tie pushes the front's hull outwards
             etas = turning_etas(scores[front]) or [rng.random()]
             eta = min(float(rng.choice(etas) * rng.uniform(0.9, 1.1)), 1.0)
-        return self.pop[weighted_sum(scores, eta).argmin()].X, eta
+        return self.pop[weighted_sum(scores, eta).argmin()], eta

@@ -9,8 +9,10 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.decomposition.tchebicheff import Tchebicheff
 
-from cachopt.operators.mating import ArrayMating, population_of, rows_of
+from cachopt.operators.individuals import holders_of, population_of
+from cachopt.operators.mating import ArrayMating
 from cachopt.operators.standing import violations
+from cachopt.optimizers.evolutionary.algorithms import BatchEvaluator
 
 
 class BatchMOEAD(ParallelMOEAD):
@@ -30,7 +32,13 @@ class BatchMOEAD(ParallelMOEAD):
         normalizes: bool,
         **variation: Any,
     ) -> None:
-        super().__init__(directions, n_neighbors=neighbors, sampling=sampling, repair=repair)
+        super().__init__(
+            directions,
+            n_neighbors=neighbors,
+            sampling=sampling,
+            repair=repair,
+            evaluator=BatchEvaluator(),
+        )
         self.mating = ArrayMating(None, repair=repair, **variation)
         self.normalizes, self.decomposition = normalizes, Tchebicheff()
 
@@ -63,7 +71,7 @@ class BatchMOEAD(ParallelMOEAD):
             neighbors=self.neighbors[self.indices],
             random_state=rng,
         )
-        X = rows_of(self.pop)[parents.T]
-        return population_of(
-            self.mating.breed(self.problem, X, random_state=rng, algorithm=self)[:count]
-        )
+        sites = self.problem.shape[1]
+        mates = holders_of(self.pop, sites)[parents.T]
+        children = self.mating.breed(self.problem, mates, random_state=rng, algorithm=self)
+        return population_of(children[:count], sites)

@@ -1,0 +1,98 @@
+"""Bases of the built-in operators, which work on holder sets and not on Boolean arrays.
+
+An individual is then a row (files,) of the narrowest words with a bit for each site. cachopt's own
+algorithms hand such rows from one of these operators to the next. Anyone else calls their Boolean
+methods, and so do the algorithms for a subclass that overrides one.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.operators.base import (
+    ArrayCrossover,
+    ArrayMutation,
+    ArrayRepair,
+    ArraySampling,
+    Placements,
+)
+from cachopt.problem import CachingProblem
+
+
+class PackedSampling(ArraySampling):
+    @abstractmethod
+    def _on_holders(self, count: int, problem: CachingProblem, rng: Generator) -> NarrowSets: ...
+
+    def sample(self, count: int, problem: CachingProblem, rng: Generator) -> Placements:
+        return unpack(self._on_holders(count, problem, rng), problem.shape[1])
+
+
+class PackedCrossover(ArrayCrossover):
+    @abstractmethod
+    def _on_holders(
+        self, parents: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        """Children (pairs, files) of parents (2, pairs, files), which it may change."""
+
+    def cross(
+        self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
+    ) -> Placements:
+        parents = np.stack([_packed(first), _packed(second)])
+        return unpack(self._on_holders(parents, problem, rng), problem.shape[1])
+
+
+class PackedMutation(ArrayMutation):
+    @abstractmethod
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        """It may change `holders`."""
+
+    def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
+
+
+class PackedRepair(ArrayRepair):
+    @abstractmethod
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        """It may change `holders`."""
+
+    def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
+        return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
+
+
+_BOOLEAN_METHODS = {
+    PackedSampling: "sample",
+    PackedCrossover: "cross",
+    PackedMutation: "mutate",
+    PackedRepair: "fix",
+}
+
+
+def on_holders(operator: Any) -> Callable[[Any, CachingProblem, Generator], NarrowSets] | None:
+    """The operator's work on holder sets, unless it has none or somebody changed what it does."""
+    for base, boolean in _BOOLEAN_METHODS.items():
+        if isinstance(operator, base):
+            names = boolean, "_do", "do"
+            is_intact = all(getattr(type(operator), name) is getattr(base, name) for name in names)
+            is_intact &= vars(operator).keys().isdisjoint(names) and operator.repair is None
+            return getattr(operator, "_on_holders", None) if is_intact else None
+    return None
+
+
+def _packed(placements: Placements) -> NarrowSets:
+    return pack_narrow(np.asarray(placements, dtype=bool))
+
+
+def _written_back(placements: Placements, holders: NarrowSets) -> Placements:
+    """A subclass may call its parent's method for the change alone."""
+    changed = unpack(holders, placements.shape[-1])
+    if placements.flags.writeable:
+        placements[...] = changed
+    return changed
