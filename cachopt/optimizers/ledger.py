@@ -13,6 +13,9 @@ from cachopt.fronts.pareto import best_for_eta, non_dominated
 from cachopt.model import Placement
 from cachopt.objectives.goal import PAPER_GOAL, Goal
 
+Maker = Callable[[], Placement]
+"""Builds a placement when it is needed. Most that are kept for a while never are."""
+
 
 @dataclass
 class Ledger:
@@ -26,7 +29,7 @@ class Ledger:
     goal: Goal = PAPER_GOAL
     evaluations: int = 0
     # One attribute, so that Ctrl-C cannot come between the values and their placements.
-    kept: tuple[NDArray[np.float64], list[Placement]] = field(init=False)
+    kept: tuple[NDArray[np.float64], list[Maker]] = field(init=False)
     nearest: NDArray[np.float64] | None = None
     # Every point that was the best, or non-dominated, when it came: its evaluation's number, and
     # its objectives.
@@ -46,6 +49,11 @@ class Ledger:
         """The objectives (points, objectives) of what is kept."""
         return self.kept[0][:, : len(self.goal.objectives)]
 
+    @property
+    def placements(self) -> list[Placement]:
+        """Those of `scores`."""
+        return [make() for make in self.kept[1]]
+
     def tell(self, text: str, level: int) -> None:
         """Keep a note and log it, once."""
         if text not in self.notes:
@@ -57,19 +65,19 @@ class Ledger:
         if (self.stopped, reason) != ("time-limit", "evaluations"):
             self.stopped = reason
 
-    def record(self, values: NDArray[np.float64], placement_at: Callable[[int], Placement]) -> None:
-        """Count a batch of evaluations. Only the placements worth keeping are built."""
-        before, (old_values, placements) = self.evaluations, self.kept
+    def record(self, values: NDArray[np.float64], maker_at: Callable[[int], Maker]) -> None:
+        """Count a batch of evaluations. `maker_at` is called for the rows that are kept."""
+        before, (old_values, makers) = self.evaluations, self.kept
         self.evaluations += len(values)
         objectives, arrived = len(self.goal.objectives), self._arrivals(values)
         if not len(arrived):
             return
-        pooled, old = np.concatenate([old_values, values[arrived]]), len(placements)
+        pooled, old = np.concatenate([old_values, values[arrived]]), len(makers)
         scores = pooled[:, :objectives]
         keep = (
             non_dominated(scores).tolist() if self.eta is None else [best_for_eta(scores, self.eta)]
         )
-        kept = [placements[at] if at < old else placement_at(int(arrived[at - old])) for at in keep]
+        kept = [makers[at] if at < old else maker_at(int(arrived[at - old])) for at in keep]
         self.trace += zip((before + arrived + 1).tolist(), *scores[old:].T.tolist(), strict=True)
         self.kept = pooled[keep], kept
 

@@ -1,5 +1,6 @@
 """One run as an optimizer sees it. Built-in optimizers use nothing that a plugin may not."""
 
+import functools
 import logging
 import math
 import time
@@ -20,10 +21,11 @@ from cachopt.model.evaluator import check_eta
 from cachopt.model.holders import NarrowSets, narrow_word, pack_narrow
 from cachopt.objectives.goal import Goal, paper_columns
 from cachopt.objectives.scoring import Scorer
-from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.ledger import Ledger, Maker
 from cachopt.scenario import Scenario
 
 _SLOW_LOOKUPS_PER_STEP = 2048
+_MOST_KEPT_BYTES = 16_384  # of a row of holder sets; a longer one becomes a Placement at once
 
 
 class Stop(BaseException):
@@ -101,7 +103,7 @@ class Search:
     @property
     def found(self) -> tuple[NDArray[np.float64], list[Placement]]:
         """The scores (points, objectives) and placements that the whole run keeps so far."""
-        return self._ledger.scores.copy(), list(self._ledger.kept[1])
+        return self._ledger.scores.copy(), self._ledger.placements
 
     def evaluate(self, placement: Placement | ArrayLike) -> Score:
         """Score one placement, at the cost of one evaluation.
@@ -141,7 +143,7 @@ class Search:
         self.scenario.check(placement)
         self._allowance(1)
         values = self._scorer.of_placement(placement)
-        self._ledger.record(values[None], lambda _: placement)
+        self._ledger.record(values[None], lambda _: lambda: placement)
         self.progress()
         return values
 
@@ -380,7 +382,7 @@ class Search:
         are_ranks = rows.ndim == 1 and rows.dtype.kind in "iu" and (rows[1:] > rows[:-1]).all()
         if not are_ranks or (len(rows) and not 0 <= rows[0] <= rows[-1] < files):
             raise ShapeError(f"ranks must be whole numbers that increase from 0 to {files - 1}")
-        return rows.astype(np.int64, copy=False)
+        return rows.astype(np.int64, copy=rows.flags.writeable)  # kept placements refer to it
 
     def _checked(self, placements: ArrayLike, files: int) -> NDArray[np.bool_]:
         values, shape = np.asarray(placements), (files, len(self.scenario.sites))
@@ -405,7 +407,7 @@ class Search:
         allowed, scenario = self._allowance(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)
         scores = self._scorer.of_rows(holders[:allowed], ranks)
-        self._ledger.record(scores, lambda at: Placement.from_files(ranks, holders[at], *size))
+        self._ledger.record(scores, lambda at: _maker(ranks, holders[at], *size))
         if allowed < len(holders):
             raise Stop("evaluations")
         self.progress()
@@ -415,3 +417,10 @@ class Search:
         if self.evaluations_left < 1:
             raise Stop("evaluations")
         return int(min(count, self.evaluations_left))
+
+
+def _maker(ranks: NDArray[np.int64], holders: NarrowSets, files: int, sites: int) -> Maker:
+    if holders.nbytes <= _MOST_KEPT_BYTES:
+        return functools.partial(Placement.from_files, ranks, holders.copy(), files, sites)
+    placement = Placement.from_files(ranks, holders, files, sites)
+    return lambda: placement

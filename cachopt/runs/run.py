@@ -169,7 +169,9 @@ class Run:
         search.note("the search had no placement yet, so the baselines stand in")
         count = int(min(len(BASELINES), max(search.evaluations_left, 1)))
         schemes = list(BASELINES.values())
-        self._ledger.record(values[:count], lambda at: schemes[at](self._scenario))
+        self._ledger.record(
+            values[:count], lambda at: functools.partial(schemes[at], self._scenario)
+        )
 
     def _assertions(self) -> tuple[Assertions, Assertions]:
         """What the optimizer reported: as proven if it is ours, and else as its claim."""
@@ -211,7 +213,7 @@ class Run:
     def _solutions(self, shown: list[int], deadline: float) -> list[Solution]:
         """Whatever an optimizer did on the way, its placements are checked and scored afresh."""
         known, kept = self._ledger.kept
-        values, placements = known[shown], [kept[at] for at in shown]
+        values, placements = known[shown], [kept[at]() for at in shown]
         for placement in placements:
             try:
                 self._scenario.check(placement)

@@ -34,12 +34,12 @@ class Findings:
     @property
     def placements(self) -> list[Placement]:
         """Those of `scores`."""
-        return self._front.kept[1]
+        return self._front.placements
 
     def submit(self, placement: Placement) -> NDArray[np.float64]:
         """Hand a placement to the search, and return its scores."""
         scores = self._pair.inner_values(self.search.measure(placement))
-        self._front.record(scores[None], lambda _: placement)
+        self._front.record(scores[None], lambda _: lambda: placement)
         return scores
 
     def solve(self, solver: WeightedSum, effort: Effort, duals: Duals | None = None) -> None:
