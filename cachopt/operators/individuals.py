@@ -11,6 +11,7 @@ from pymoo.core.population import Population
 from cachopt.model.holders import NarrowSets, pack_narrow, unpack
 
 _LONGEST_KEY_BYTES = 256
+_STAMPS = frozenset(("n_gen", "n_iter"))
 _BLANK = vars(Individual()) | {"_X": None}
 
 
@@ -32,6 +33,12 @@ class PackedIndividual(Individual):
     def X(self, value: Any) -> None:
         self._X = value
 
+    def set(self, key: str, value: Any) -> "PackedIndividual":
+        if key in _STAMPS:  # pymoo sets these on every child, after a slow search for attributes
+            self.data[key] = value
+            return self
+        return super().set(key, value)
+
 
 def population_of(rows: Iterable[NarrowSets], sites: int, keys: Iterable[bytes] = ()) -> Population:
     """New individuals, which pymoo will evaluate. An old one would keep its stale scores."""
@@ -46,7 +53,8 @@ def population_of(rows: Iterable[NarrowSets], sites: int, keys: Iterable[bytes] 
 
 def holders_of(population: Iterable[Individual], sites: int) -> NarrowSets:
     """The holder sets (population, files) of any individuals."""
-    return np.array([_holders(one, sites) for one in population])
+    rows = [_holders(one, sites) for one in population]
+    return np.concatenate(rows).reshape(len(rows), -1)
 
 
 def is_packed(individual: Individual) -> bool:
@@ -66,6 +74,6 @@ def key_of(row: NarrowSets) -> bytes:
 
 
 def _holders(individual: Individual, sites: int) -> NarrowSets:
-    if is_packed(individual):
+    if type(individual) is PackedIndividual and individual._X is None:
         return individual._holders
     return pack_narrow(np.asarray(individual.X, dtype=bool).reshape(-1, sites))

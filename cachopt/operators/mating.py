@@ -121,8 +121,8 @@ class ArrayMating(Mating):
     ) -> Population:
         context["random_state"] = random_state
         sites, seen = problem.shape[1], set() if self._history is None else self._history
-        holders = holders_of(pop, sites)
-        seen.update(keys_of(pop, sites))
+        holders = holders_of(members := pop.tolist(), sites)
+        seen.update(keys_of(members, sites))
         children: dict[bytes, NarrowSets] = {}
         wanted = n_offsprings
         for _ in range(_ATTEMPTS):

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from cachopt.local_search.marginal import trimmed
 from cachopt.model.fitting import fitted
-from cachopt.model.holder_rows import Runs, SiteCopies, between
+from cachopt.model.holder_rows import Runs, first_copies
 from cachopt.model.holders import NarrowSets, all_sites
 from cachopt.objectives.request_cost import ranking_keys
 from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
@@ -31,18 +31,13 @@ class CapacityRepair(PackedRepair):
 
 def repair_in_order(holders: NarrowSets, problem: CachingProblem) -> NarrowSets:
     """Steps 9 to 14 of Algorithm 1, on holder sets (count, files). It may change them."""
-    rules, (files, sites) = problem.scenario.feasibility, problem.shape
+    rules = problem.scenario.feasibility
     if not rules.is_plain:
         return fitted(problem.scenario, holders.astype(np.uint64)).astype(holders.dtype)
-    copies = SiteCopies(holders, sites)
-    misfit = rules.misfit(copies.loads)
-    if (misfit < 0).any():
-        kept = np.where(misfit < 0, rules.capacity, files + 1)
-        holders &= between(0, copies.rank_after(kept), holders)
-    if (misfit > 0).any():
+    holders, loads = first_copies(holders, rules.capacity)
+    if rules.must_fill and ((room := rules.room(loads)) > 0).any():
         top = holders[:, : rules.capacity.max()]  # a site with room lacks enough of these files
-        gaps = SiteCopies(top ^ holders.dtype.type(all_sites(sites)), sites)
-        top |= between(0, gaps.rank_after(misfit), top)
+        top |= first_copies(top ^ holders.dtype.type(all_sites(problem.shape[1])), room)[0]
     return holders
 
 

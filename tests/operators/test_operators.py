@@ -1,13 +1,17 @@
 import itertools
+from typing import ClassVar
 
 import numpy as np
 import pytest
 from pymoo.core.population import Population
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
-from cachopt import CachingProblem, InputError
+from cachopt import CachingProblem, InputError, front
 from cachopt import operators as ops
 from cachopt.model import lb_lcd, mpc
+from cachopt.model.holder_rows import first_copies
+from cachopt.model.holders import pack_narrow, unpack
+from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.survival import rank_and_crowding
 from cachopt.plugins import registry
 from cachopt.testing import check_operator
@@ -153,3 +157,34 @@ def test_options_are_checked_in_python_too():
         ops.FlipMutation(window="whole")
     with pytest.raises(TypeError, match="windows"):
         ops.FlipMutation(windows="all")
+
+
+@pytest.mark.parametrize(("files", "sites"), [(1, 1), (160, 9), (161, 8), (700, 17), (300, 64)])
+def test_packed_rows_are_counted_and_cut_as_matrices_are(files, sites):
+    matrices = rng().random((6, files, sites)) < rng(1).random((6, 1, sites)) ** 2 * 1.3
+    matrices[:, 128:256] = False
+    rows, most = pack_narrow(matrices), rng(2).integers(-2, files // 2 + 2, (6, sites))
+    assert (unpack(rows, sites) == matrices).all()
+    kept, loads = first_copies(rows, most)
+    assert (loads == matrices.sum(axis=1)).all()
+    assert (unpack(kept, sites) == matrices & (matrices.cumsum(axis=1) <= most[:, None])).all()
+
+
+def test_an_overridden_method_is_called_and_a_changed_individual_counts():
+    class Counting(ops.FlipMutation):
+        calls: ClassVar[list] = []
+
+        def mutate(self, placements, problem, rng):
+            self.calls.append(placements.dtype)
+            super().mutate(placements, problem, rng)
+            return placements
+
+    by_rows, packed = (
+        front(PROBLEM.scenario, "nsga2", mutation=one, evaluations=400)
+        for one in (Counting, ops.FlipMutation)
+    )
+    assert set(Counting.calls) == {np.dtype(bool)}
+    assert by_rows.trace == packed.trace
+    (individual,) = population_of(np.array([[1, 2]], dtype=np.uint8), 2)
+    individual.X[1] = True
+    assert holders_of([individual], 2).tolist() == [[3, 2]]

@@ -57,7 +57,7 @@ class _Memetic(PlacementAlgorithm):
             spent = self.problem.extra_evaluations
             improved = self._improved(*self._start(children))
             self.evaluator.n_eval += self.problem.extra_evaluations - spent
-            repaired = self._apply(self.mating.repair, improved)
+            repaired = self.mating.repair.apply_packed(self.problem, improved, **context)
             # The searched one comes first, in case the budget ends within this generation.
             children = Population.merge(
                 self.mating.only_new(repaired, self.problem.shape[1]), children
