@@ -1,36 +1,28 @@
-"""Local search on counts of files per holder set, scoring each move incrementally.
+"""Local search on counts of files per holder set.
 
-A move lets two holder sets trade some of the sites in which they differ, for one file each or for
-many. That keeps every capacity. Scoring it takes two new out(S) and no pass over the files.
+Each round draws many trades, and looks up what their new sets cost. That gives a rough idea of
+which would help. A few of those are then scored in full, and only they are paid for.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
-from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.local_search.trades import FREE_SLOTS, Trades, random_trades
+from cachopt.model.holders import HolderSets
 from cachopt.objectives.request_cost import set_costs
 
 Spend = Callable[[int], int]
 """Asked for a number of moves to score; returns how many are allowed."""
 
-_FREE_SLOTS = -1  # stands for the second set where the first trades with unused capacity
-_PROPOSALS = 128
-_NEIGHBOUR_CHANCE, _FREE_SLOT_CHANCE = 0.3, 0.2
-_DRY_SPELLS = 3  # rounds of proposals with nothing new, after which there is taken to be none
-
-
-class _Move(NamedTuple):
-    """Two sets, by index, trade the sites in `traded` for so many `files` each."""
-
-    first: int
-    second: int
-    traded: int
-    files: int
+_PROPOSALS, _SLOW_PROPOSALS = 512, 24  # the second where each look-up is a pass over the users
+_MOST_TRADES, _SINGLE_TRADES, _CONTENDERS = 6, 3, 48  # in a round
+_MOVES_PER_ROUND = 10  # what a round counts for against the patience
+_AMOUNTS = 3  # numbers of files that are tried, from few to all
+_DRY_SPELLS = 3  # rounds without any trade, after which there is taken to be none
 
 
 def descend(
@@ -40,117 +32,104 @@ def descend(
     spend: Spend,
     *,
     patience: int,
-    batch: int = 6,
     keep_held: bool = False,
+    proposals: int | None = None,
+    slight: float = 1e-4,
 ) -> SetCounts:
-    """Take the best of each `batch` of random moves if it helps, until `patience` moves have not.
+    """Take the best move of each round if it helps, until about `patience` in a row have not.
 
-    With `keep_held`, no set may become empty.
+    A gain below the share `slight` of the objective is taken, but counts as none. With
+    `keep_held`, no set may become empty.
     """
-    # A trade that failed once seldom helps after a few others, so it is not paid for again.
-    tried: set[tuple[int, ...]] = set()
-    waiting: list[_Move] = []
+    proposals = proposals or (_PROPOSALS if reranker.outage_of.tabulated else _SLOW_PROPOSALS)
     failures = dry_spells = 0
     while failures < patience and dry_spells < _DRY_SPELLS:
-        if not waiting:
-            waiting = _untried(
-                _propose(reranker, ranked, rng, max(_PROPOSALS, batch), keep_held), ranked, tried
-            )
-            dry_spells = 0 if waiting else dry_spells + 1
+        trades = random_trades(reranker, ranked, rng, proposals, keep_held)
+        dry_spells = 0 if len(trades.pairs) else dry_spells + 1
+        if dry_spells:
             continue
-        allowed = spend(min(batch, len(waiting)))
-        if not allowed:
+        trades = _promising(reranker, ranked, trades)
+        moves = _moves(trades, rng)
+        if not (allowed := spend(len(moves))):
             break
-        moves, waiting = waiting[:allowed], waiting[allowed:]
-        tried.update(_identity(move, ranked.sets) for move in moves)
-        objectives, sets, counts = _score(reranker, ranked, moves)
+        objectives, sets, counts = _score(reranker, ranked, moves[:allowed], trades)
         best = int(objectives.argmin())
-        if objectives[best] < ranked.objective - least_gain(ranked.objective):
-            ranked, waiting, failures = reranker.ranked(sets[best], counts[best]), [], 0
-        else:
-            failures += allowed
+        gain = ranked.objective - objectives[best]
+        failures = 0 if gain > slight * ranked.objective else failures + _MOVES_PER_ROUND
+        if gain > least_gain(ranked.objective):
+            ranked = reranker.ranked(sets, counts[best])
     return ranked
 
 
-def _propose(
-    reranker: Reranker, ranked: SetCounts, rng: Generator, count: int, keep_held: bool
-) -> list[_Move]:
-    """About `count` random moves that change something."""
-    first, second = _random_pairs(len(ranked.sets), count, rng)
-    one, other = ranked.sets[first], ranked.sets[second]
-    most_files = np.minimum(ranked.counts[first], ranked.counts[second])
-    with_free = np.zeros(count, dtype=bool)
-    if not reranker.network.feasibility.must_fill:
-        with_free = rng.random(count) < _FREE_SLOT_CHANCE
-        second = np.where(with_free, _FREE_SLOTS, second)
-        other = np.where(with_free, pack(reranker.room(ranked) > 0) & ~one, other)
-        most_files = np.where(with_free, 1, most_files)
-
-    traded = _random_trades(one, other, len(reranker.network.sites), rng)
-    files = np.exp(rng.random(count) * np.log(most_files + 0.999)).astype(np.int64)  # often few
-
-    only_swaps_the_sets = (traded == one ^ other) & ~with_free
-    useful = (traded != 0) & ~only_swaps_the_sets
-    if keep_held:
-        useful &= (traded != one) & ((traded != other) | with_free)
-    parts = (part[useful].tolist() for part in (first, second, traded, files))
-    return list(map(_Move, *parts))
+def _promising(reranker: Reranker, ranked: SetCounts, trades: Trades) -> Trades:
+    """A few that seem to gain most, the best first. They can all be made together."""
+    costs = set_costs(ranked.sets, ranked.outage, reranker.eta)
+    new_costs = set_costs(trades.new_sets, reranker.outage_of(trades.new_sets), reranker.eta)
+    change = _change_for_one_file(reranker, costs, ranked.counts, trades.pairs, new_costs)
+    change = change[:, 0] + change[:, 1] * (trades.pairs[:, 1] != FREE_SLOTS)
+    change[np.abs(change) <= least_gain(ranked.objective)] = np.inf  # mirror images
+    # The gain for each file shrinks as more files make a trade.
+    best_first = np.argsort(change * np.sqrt(trades.most_files))[:_CONTENDERS]
+    chosen: list[int] = []
+    busy: set[int] = set()
+    for at, pair in zip(best_first.tolist(), trades.pairs[best_first].tolist(), strict=True):
+        if len(chosen) == (_MOST_TRADES if change[at] < 0 else max(len(chosen), _SINGLE_TRADES)):
+            break
+        if busy.isdisjoint(pair):
+            chosen.append(at)
+            busy.update(pair)
+    return trades.only(np.array(chosen))
 
 
-def _random_pairs(sets: int, count: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Indices of two sets each. Sets of like cost have most to gain, so many are neighbours."""
-    first, anywhere = rng.integers(sets, size=(2, count))
-    is_near = rng.random(count) < _NEIGHBOUR_CHANCE
-    neighbour = np.clip(first + rng.choice([-2, -1, 1, 2], count), 0, sets - 1)
-    return first, np.where(is_near, neighbour, anywhere)
+def _change_for_one_file(
+    reranker: Reranker,
+    costs: NDArray[np.float64],
+    counts: NDArray[np.int64],
+    sets: NDArray[np.intp],
+    new_costs: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """What it would add to the objective if one file alone went from each set to a new cost.
+
+    After re-ranking, each step of cost that it passes is paid by one file more or one fewer: the
+    one at the border of the two sets.
+    """
+    ends, tail = counts.cumsum(), reranker.tail_share
+    borders, last = np.append(0, ends), len(tail) - 1
+    levels = np.concatenate([[costs[0] - 1], costs, [costs[-1] + 1]])
+    steps, paid = levels[1:] - levels[:-1], np.zeros((2, len(levels)))
+    # Going up, the file before a border pays the step; going down, the one after it saves it.
+    before, after = np.maximum(borders, 1), np.minimum(borders + 1, last)
+    paid[0, 1:] = (steps * (tail[before - 1] - tail[before])).cumsum()
+    paid[1, 1:] = (steps * (tail[after - 1] - tail[after])).cumsum()
+    up = np.interp(new_costs, levels, paid[0]) - paid[0, sets + 1]
+    down = np.interp(new_costs, levels, paid[1]) - paid[1, sets + 1]
+    return np.where(new_costs > costs[sets], up, down)
 
 
-def _random_trades(one: HolderSets, other: HolderSets, sites: int, rng: Generator) -> HolderSets:
-    """The sites that change sides between each pair of sets."""
-    gives, takes = one & ~other, other & ~one
-    give_one, take_one = one_site_of(np.stack([gives, takes]), sites, rng)
-    any_of_them = pack(rng.random((len(one), sites)) < 0.5) & (gives | takes)
-    ways = np.stack([give_one, give_one | take_one, gives, any_of_them, take_one])
-    chances = [0.2, 0.3, 0.1, 0.2, 0.2]
-    return ways[rng.choice(len(ways), len(one), p=chances), np.arange(len(one))]
+def _moves(trades: Trades, rng: Generator) -> NDArray[np.int64]:
+    """For how many files each move makes each trade, (moves, trades).
 
-
-def one_site_of(sets: HolderSets, sites: int, rng: Generator) -> HolderSets:
-    """A random member of each set, as a set; the empty set stays empty."""
-    chosen = (unpack(sets, sites) * rng.random((*sets.shape, sites))).argmax(axis=-1)
-    return sets & (np.uint64(1) << chosen.astype(np.uint64))
-
-
-def _identity(move: _Move, sets: HolderSets) -> tuple[int, ...]:
-    """The same for every way of writing a move that has the same outcome."""
-    first, second, traded, files = move
-    one = int(sets[first])
-    if second == _FREE_SLOTS:
-        return one, traded
-    other = int(sets[second])
-    return min(one, other), max(one, other), min(one ^ traded, other ^ traded), files
-
-
-def _untried(moves: list[_Move], ranked: SetCounts, tried: set[tuple[int, ...]]) -> list[_Move]:
-    distinct = {_identity(move, ranked.sets): move for move in moves}
-    return [move for identity, move in distinct.items() if identity not in tried]
+    All trades together and the best alone come in several amounts, the next best in a small one.
+    """
+    most = trades.most_files
+    spread = (np.arange(_AMOUNTS)[:, None] + rng.random((_AMOUNTS, len(most)))) / _AMOUNTS
+    powers = np.clip(1.2 * spread - 0.1, 0, 1)  # so that one file and all files are both likely
+    amounts, alone = ((most + 0.5) ** powers).astype(np.int64), np.eye(len(most), dtype=np.int64)
+    moves = np.concatenate([amounts, amounts * alone[0], (amounts[0] * alone)[1:_SINGLE_TRADES]])
+    return np.array(list(dict.fromkeys(map(tuple, moves.tolist()))))
 
 
 def _score(
-    reranker: Reranker, ranked: SetCounts, moves: list[_Move]
+    reranker: Reranker, ranked: SetCounts, moves: NDArray[np.int64], trades: Trades
 ) -> tuple[NDArray[np.float64], HolderSets, NDArray[np.int64]]:
-    """The objective after each move and re-ranking, with the sets and counts that it leaves."""
-    first, second, traded, files = zip(*moves, strict=True)
-    pairs, rows = np.array([first, second]).T, np.arange(len(moves))[:, None]
-    moved = np.array(files)[:, None] * (pairs != _FREE_SLOTS)
-    new_sets = ranked.sets[pairs] ^ np.array(traded, dtype=np.uint64)[:, None]
-
-    def beside(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.broadcast_to(old, (len(moves), len(old))), new], axis=1)
-
-    # Each move's row has the old sets, less the files that it moves, and then its two new sets.
-    sets, counts = beside(ranked.sets, new_sets), beside(ranked.counts, moved)
-    np.subtract.at(counts, (rows, np.maximum(pairs, 0)), moved)
-    costs = set_costs(sets, beside(ranked.outage, reranker.outage_of(new_sets)), reranker.eta)
-    order = costs.argsort(axis=1)
-    return reranker.objectives(costs[rows, order], counts[rows, order]), sets, counts
+    """The objective after each move and re-ranking; all sets; and each move's counts of them."""
+    is_real = (trades.pairs != FREE_SLOTS).ravel()
+    moved, new_sets = moves.repeat(2, axis=1)[:, is_real], trades.new_sets.ravel()[is_real]
+    sets = np.concatenate([ranked.sets, new_sets])
+    counts = np.empty((len(moves), len(sets)), dtype=np.int64)
+    counts[:, : len(ranked.sets)], counts[:, len(ranked.sets) :] = ranked.counts, moved
+    counts[:, trades.pairs.ravel()[is_real]] -= moved
+    outage = np.concatenate([ranked.outage, reranker.outage_of(new_sets)])
+    costs = set_costs(sets, outage, reranker.eta)
+    order = costs.argsort()
+    return reranker.objectives(costs[order], counts[:, order]), sets, counts

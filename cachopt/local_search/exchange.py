@@ -9,8 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from cachopt.local_search.descent import Spend, one_site_of
+from cachopt.local_search.descent import Spend
 from cachopt.local_search.reranking import least_gain
+from cachopt.local_search.trades import one_site_of
 from cachopt.model.fitting import priority
 from cachopt.model.holders import HolderSets, all_sites, unpack
 from cachopt.objectives.file_costs import FileCosts
@@ -81,7 +82,7 @@ def _propose(
     one, other = holders[files].T
     is_alone = rng.random(_PROPOSALS) < 0.25
     other = np.where(is_alone, all_sites(sites) & ~one, other)
-    given, taken = one_site_of(np.stack([one & ~other, other & ~one]), sites, rng)
+    given, taken = one_site_of(np.stack([one & ~other, other & ~one]), rng)
     ways = np.stack([given, taken, given | taken, one ^ other])
     traded = ways[rng.integers(len(ways), size=_PROPOSALS), np.arange(_PROPOSALS)]
     sets = holders[files] ^ np.column_stack([traded, traded * ~is_alone])

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
-from cachopt.fronts.pareto import non_dominated, turning_etas
+from cachopt.fronts.pareto import lower_hull, non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import NarrowSets
 from cachopt.operators import (
@@ -21,7 +23,7 @@ from cachopt.operators.mating import Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
-from cachopt.operators.standing import best_first, is_better
+from cachopt.operators.standing import best_first, is_better, scores_of
 from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
 from cachopt.optimizers.evolutionary.algorithms import NSGA2_POPULATION, PlacementAlgorithm
 
@@ -29,6 +31,8 @@ MEMETIC_GA_POPULATION, MEMETIC_NSGA2_PATIENCE = 20, 30
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)
 # With unequal caches the least outage lies far from MPC, where no small step leads.
 _FIRST_ETAS = (1.0, 0.9, 0.8)
+_COPIES_PER_SEARCH, _MOST_SEARCHES = 3000, 20
+_KEEP_HELD_CHANCE, _ANY_ETA_CHANCE = 0.25, 0.2
 _GUIDED_SHARE = 0.15
 _STALL_TO_RESTART = 25  # generations
 
@@ -55,10 +59,10 @@ class _Memetic(PlacementAlgorithm):
         children = self.mating.do(self.problem, self.pop, self.n_offsprings, **context)
         if self._may_search():
             spent = self.problem.extra_evaluations
-            improved = self._improved(*self._start(children))
+            improved = [self._improved(*self._start(children)) for _ in range(self._searches())]
             self.evaluator.n_eval += self.problem.extra_evaluations - spent
-            repaired = self.mating.repair.apply_packed(self.problem, improved, **context)
-            # The searched one comes first, in case the budget ends within this generation.
+            repaired = self.mating.repair.apply_packed(self.problem, np.array(improved), **context)
+            # The searched ones come first, in case the budget ends within this generation.
             children = Population.merge(
                 self.mating.only_new(repaired, self.problem.shape[1]), children
             )
@@ -66,6 +70,10 @@ class _Memetic(PlacementAlgorithm):
             self.termination.terminate()
             return None
         return children
+
+    def _searches(self) -> int:
+        """How many local searches a generation has."""
+        return 1
 
     def _may_search(self) -> bool:
         """Where its costs are only a guide, local search gets a small share of the budget."""
@@ -90,7 +98,7 @@ class _Memetic(PlacementAlgorithm):
         better = self.local_search.improve(
             holders.astype(np.uint64), self.problem, eta, self.random_state
         )
-        return better.astype(holders.dtype)[None]
+        return better.astype(holders.dtype)
 
 
 class MemeticGA(_Memetic):
@@ -150,7 +158,7 @@ class MemeticGA(_Memetic):
 class MemeticNSGA2(_Memetic):
     """NSGA-II with local search, for a `CachingProblem` without an `eta`.
 
-    Every generation runs one local search, from a point of its front.
+    Every generation runs a local search from a point of its front; with large caches, up to 20.
 
     Parameters
     ----------
@@ -173,18 +181,35 @@ class MemeticNSGA2(_Memetic):
         **operators: Any,
     ) -> None:
         super().__init__(pop_size, CrowdingTournament(), CrowdingSurvival(), patience, **operators)
+        self._first_etas = list(_FIRST_ETAS)
+
+    def _searches(self) -> int:
+        # The more copies there are, the more a child costs and the less it changes.
+        copies = self.problem.capacity.sum() if self.problem.has_paper_model else 0
+        return int(min(1 + copies // _COPIES_PER_SEARCH, _MOST_SEARCHES))
 
     def _start(self, children: Population) -> tuple[Individual, float | None]:
         if self.problem.goal.features:
             return self._random_start()
         rng = self.random_state
-        scores = np.array([individual.F for individual in self.pop])
+        scores = scores_of(self.pop)
         front = non_dominated(scores)
-        if self.n_iter - 2 < len(_FIRST_ETAS):
-            eta = _FIRST_ETAS[self.n_iter - 2]
-        elif rng.random() < 0.5:
+        if self._first_etas:
+            eta = self._first_etas.pop(0)
+        elif rng.random() < _KEEP_HELD_CHANCE:
             return self.pop[rng.choice(front)], None
-        else:  # searching near an η where two points tie pushes the front's hull outwards
-            etas = turning_etas(scores[front]) or [rng.random()]
-            eta = min(float(rng.choice(etas) * rng.uniform(0.9, 1.1)), 1.0)
+        else:
+            eta = _doubtful_eta(scores[front], rng)
         return self.pop[weighted_sum(scores, eta).argmin()], eta
+
+
+def _doubtful_eta(front: NDArray[np.float64], rng: Generator) -> float:
+    """Near an η at which two points tie, the more likely the more could lie below their line."""
+    etas, corners = np.array(turning_etas(front)), front[lower_hull(*front.T.tolist())]
+    if not len(etas) or rng.random() < _ANY_ETA_CHANCE:
+        return rng.random()
+    above, below = np.r_[1, etas[:-1]], np.r_[etas[1:], 0]
+    objective = etas * corners[1:, 0] + (1 - etas) * corners[1:, 1]
+    depth = (above - below) * np.abs(np.diff(corners, axis=0)).sum(axis=1) / (objective + 1e-300)
+    at = rng.choice(len(etas), p=depth / depth.sum())
+    return float(etas[at] + rng.uniform(below[at] - etas[at], above[at] - etas[at]) / 4)

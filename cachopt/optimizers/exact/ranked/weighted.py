@@ -144,8 +144,13 @@ class RankedWeightedSum(WeightedSum):
             self.tick()
             return moves
 
+        proposals = 2048 if self._source.outage_of.tabulated else 256
         rng = np.random.default_rng(0)  # a proof should not depend on the seed
-        self._offer(descend(self._reranker, self._best, rng, spend, patience=2000, batch=256))
+        self._offer(
+            descend(
+                self._reranker, self._best, rng, spend, patience=20, proposals=proposals, slight=0
+            )
+        )
 
     def _search_core(self, dual: DualSolution, max_columns: int, effort: Effort) -> _CoreOutcome:
         before, needed_margin = self.objective, self.objective - dual.bound
