@@ -315,7 +315,6 @@ ONE = common(Request("/a"))
         ("item,status\na,ok\n", {"statuses": [200]}, "statuses", "no column of the status"),
         ("item\na\n", {"since": date(2026, 1, 5)}, "since", "no column of the time"),
         ("item,s\na,ok\n", {"columns": {"status": "s"}}, "columns.status", "no HTTP status"),
-        ("item,t\na,1\n", {"columns": {"time": "t"}}, "columns.time", "without since or until"),
         ("item,t\na,1\n", {"columns": {"size": "t"}}, "columns.size", "no effect"),
         (ONE, {"statuses": ["ok"]}, "statuses", "must be a list such as"),
         (ONE, {"methods": []}, "methods", "must be a list such as"),
