@@ -55,8 +55,9 @@ def descend(
         objectives, sets, counts = _score(reranker, ranked, moves[:allowed], trades)
         best = int(objectives.argmin())
         gain = ranked.objective - objectives[best]
-        failures = 0 if gain > slight * ranked.objective else failures + _MOVES_PER_ROUND
+        failures += _MOVES_PER_ROUND
         if gain > least_gain(ranked.objective):
+            failures = 0 if gain > slight * ranked.objective else failures
             ranked = reranker.ranked(sets, counts[best])
     return ranked
 

@@ -42,8 +42,8 @@ def test_quality_of_the_gas_on_paper_7(step):
     scenario, eta = preset("paper-7"), step / 10
     optimum = REFERENCE["paper-7", "converged"]["optima"][step]
     plain, memetic = (
-        np.array([objective(scenario, eta, name, seed=seed, evaluations=5000) for seed in range(5)])
-        for name in ("ga", "memetic-ga")
+        np.array([objective(scenario, eta, name, seed=seed, evaluations=most) for seed in range(5)])
+        for name, most in (("ga", 5000), ("memetic-ga", 1000))
     )
     assert plain.max() <= objective(scenario, eta, "mode-selection")
     assert np.median(plain) <= 1.1 * optimum
