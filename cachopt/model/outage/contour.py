@@ -15,13 +15,13 @@ _RELATIVELY_ACCURATE_SITES = 9  # with more, the error can exceed a tiny outage
 class Contour:
     """Nodes and weights that give the outage of up to `sites` Rayleigh links to about 1e-10.
 
-    A value below `least_accurate` may have no correct digit.
+    A value below `least_accurate` may have no correct digit. Fewer `nodes` promise nothing.
     """
 
-    def __init__(self, sites: int) -> None:
+    def __init__(self, sites: int, nodes: int | None = None) -> None:
         self.least_accurate = 0.0 if sites <= _RELATIVELY_ACCURATE_SITES else 1e-12
         # Equal distances stack into one pole of high order, which takes more nodes to resolve.
-        count = 2 * int(np.ceil(10.25 + 0.375 * sites))
+        count = 2 * (nodes or int(np.ceil(10.25 + 0.375 * sites)))
         angle = (np.arange(count // 2) + 0.5) * 2 * np.pi / count  # the rest are conjugates
         cotangent = 1 / np.tan(0.6407 * angle)
         self.nodes = count * (0.5017 * angle * cotangent - 0.6122 + 0.2645j * angle)

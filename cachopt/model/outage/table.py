@@ -99,17 +99,31 @@ class SetOutage:
             self._joined.clear()
         for word in words:
             if word not in self._joined:
-                self._joined[word] = self.with_one_more(np.array([word], dtype=np.uint64))[1][0]
+                self._joined[word] = self._with_one_more(word, leaving_one_out=False)[1][0]
         return np.array([self._joined[word] for word in words])
 
-    def with_one_more(self, sets: HolderSets) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The outage of a few sets (sets,), and of each joined by each other site (sets, sites)."""
-        members = _members(sets, self.sites)
-        own, grown = np.zeros(len(sets)), np.zeros((len(sets), self.sites))
+    def around(self, word: int) -> tuple[HolderSets, NDArray[np.float64]]:
+        """A set, and all that differ from it by a site less, a site more or both; their outage."""
+        bits = site_bits(self.sites)
+        bases = np.uint64(word) ^ np.append(np.uint64(0), bits[unpack(word, self.sites)])
+        own, grown = self._with_one_more(word, leaving_one_out=True)
+        joining = ~unpack(bases, self.sites)
+        return np.append(bases, (bases[:, None] | bits)[joining]), np.append(own, grown[joining])
+
+    def _with_one_more(
+        self, word: int, leaving_one_out: bool
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The outage of a set, perhaps also less each member (sets,); and with each other site."""
+        (members,) = _members([word], self.sites)
+        count = 1 + len(members) * leaving_one_out
+        own, grown = np.zeros(count), np.zeros((count, self.sites))
         for factors, weights in self._kept_blocks():
-            products = np.conj([_product(factors, weights, sites) for sites in members])
+            if leaving_one_out:
+                products = _products_without_each(factors, weights, members)
+            else:
+                products = _product(factors, weights, members)[None]
             own += products.real.sum(axis=1)
-            grown += products.view(np.float64) @ factors.view(np.float64).T
+            grown += np.conj(products, out=products).view(np.float64) @ factors.view(np.float64).T
         return np.clip(own, 0, 1), np.clip(grown, 0, 1)
 
     def _on_demand(self, sets: HolderSets) -> NDArray[np.float64]:
@@ -160,3 +174,19 @@ def _product(
     for site in members:
         product *= factors[site]
     return product
+
+
+def _products_without_each(
+    factors: NDArray[np.complex128], weights: NDArray[np.complex128], members: list[int]
+) -> NDArray[np.complex128]:
+    """The whole product, and then one without each member: those before it times those after."""
+    products = np.empty((1 + len(members), len(weights)), dtype=np.complex128)
+    products[0] = weights
+    for row, site in zip(products[1:], members, strict=True):
+        row[:] = products[0]
+        products[0] *= factors[site]
+    after = np.ones_like(weights)
+    for row, site in zip(products[:0:-1], members[::-1], strict=True):
+        row *= after
+        after *= factors[site]
+    return products

@@ -5,15 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.holders import pack, site_bits, unpack
-from cachopt.model.outage.coverage import Coverage
-from cachopt.model.outage.table import SetOutage
+from cachopt.model.holders import pack
+from cachopt.model.rough_outage import rough_outage
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
 from cachopt.optimizers.search import Search
 
 _SETS_EXPANDED = 48
 _POOL_SETS = 150_000
-_SAMPLED_POSITIONS = 3000
 
 
 class AllColumns:
@@ -37,19 +35,11 @@ class GeneratedColumns:
 
     def __init__(self, search: Search) -> None:
         network, rng = search.scenario, search.rng
-        self.outage_of = network.evaluator.outage
-        margin, shares = self.outage_of.coverage
-        if len(shares) > _SAMPLED_POSITIONS:  # steers the search; the evaluator scores its outcome
-            pointers = (np.arange(_SAMPLED_POSITIONS) + rng.random()) / _SAMPLED_POSITIONS
-            sample = np.searchsorted(shares.cumsum()[:-1], pointers)
-            self.outage_of = SetOutage(
-                Coverage(margin[sample], np.full(len(sample), 1 / len(sample))),
-                contour=self.outage_of.contour,
-            )
         self._usable = network.sites.capacity > 0
         self._expanded: set[int] = set()
-        alike = overlap(self.outage_of.coverage)
+        alike = overlap(network.evaluator.outage.coverage)
         groups = [spread_groups(alike, count, rng) for count in range(1, len(alike) + 1)]
+        self.outage_of = rough_outage(network, np.unique([one[0] for one in groups]), rng)
         sets = np.unique(np.concatenate(groups) & pack(self._usable))
         empty_outage = float(self.outage_of.of_few(0))
         self.pool = ColumnPool(
@@ -64,18 +54,15 @@ class GeneratedColumns:
         if not fresh:
             return False
         self._expanded.update(fresh)
-        bits, pool = site_bits(len(self._usable)), self.pool
+        pool = self.pool
         kept = np.isin(pool.sets, dual.pricing.sets[by_reduced_cost[:_POOL_SETS]])
         kept |= np.bitwise_count(pool.sets) == 1
         sets, outage = [pool.sets[kept]], [pool.outage[kept]]
         for word in fresh:
             tick()
-            # Adding to the set less one site covers swaps; these bases themselves cover removals.
-            bases = np.unique(np.append(np.uint64(word) & ~bits, np.uint64(word)))
-            own, grown = self.outage_of.with_one_more(bases)
-            joining = ~unpack(bases, len(bits))
-            sets += [bases, (bases[:, None] | bits)[joining]]
-            outage += [own, grown[joining]]
+            near_sets, near_outage = self.outage_of.around(word)
+            sets.append(near_sets)
+            outage.append(near_outage)
         distinct, first = np.unique(np.concatenate(sets), return_index=True)
         self.pool = ColumnPool(
             pool.demand, distinct, np.concatenate(outage)[first], pool.empty_outage

@@ -1,0 +1,37 @@
+"""A cheap stand-in for out(S), to steer a search whose outcome the evaluator then scores."""
+
+import numpy as np
+from numpy.random import Generator
+
+from cachopt.model import subclasses
+from cachopt.model.holders import HolderSets
+from cachopt.model.network import Network
+from cachopt.model.outage.contour import Contour
+from cachopt.model.outage.coverage import Coverage, sample_coverage
+from cachopt.model.outage.table import SetOutage
+
+_SAMPLED_POSITIONS = 3000
+_AVERAGE_TOLERANCE, _NODE_TOLERANCE = 2e-4, 3e-5  # as shares of a typical outage
+
+
+def rough_outage(network: Network, probes: HolderSets, rng: Generator) -> SetOutage:
+    """With few positions, and the fewest nodes that are good enough for the `probes`."""
+    true = network.evaluator.outage
+    if true.tabulated:
+        return true
+    typical, coverage = float(true.of_few(probes).mean()), true.coverage
+    is_averaged = network.users is None and network.integration.rule == "converged"
+    if is_averaged and not subclasses.has_own_evaluator(network) and typical > 0.01:
+        coverage = sample_coverage(network, _AVERAGE_TOLERANCE * typical)
+    if len(coverage.shares) > _SAMPLED_POSITIONS:
+        pointers = (np.arange(_SAMPLED_POSITIONS) + rng.random()) / _SAMPLED_POSITIONS
+        sample = np.searchsorted(coverage.shares.cumsum()[:-1], pointers)
+        coverage = Coverage(coverage.margin[sample], np.full(len(sample), 1 / len(sample)))
+
+    all_nodes = SetOutage(coverage, contour=true.contour)
+    expected = all_nodes.of_few(probes)
+    for nodes in range(6, len(true.contour.nodes), 2) if isinstance(true.contour, Contour) else ():
+        fewer = SetOutage(coverage, contour=Contour(true.sites, nodes))
+        if np.abs(fewer.of_few(probes) - expected).max() <= _NODE_TOLERANCE * typical:
+            return fewer
+    return all_nodes
