@@ -149,7 +149,8 @@ def test_large_cases_are_within_the_gap(size, eta, expected):
 
 def test_a_core_that_does_not_fit_is_searched_in_part_and_proves_nothing(monkeypatch):
     monkeypatch.setattr(weighted, "columns_within", lambda *_: None)
-    monkeypatch.setattr(weighted.RankedWeightedSum, "_polish", lambda _: None)
+    monkeypatch.setattr(weighted.RankedWeightedSum, "_polish", lambda *_: None)
+    monkeypatch.setattr(weighted, "_FEW_HELD_FILES", 0)
     result = solve(preset("paper-7"), 0.6, "exact")
     assert result.solutions[0].objective == pytest.approx(0.10547167, abs=1e-6)
     assert result.status == "feasible"

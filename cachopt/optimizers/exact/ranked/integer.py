@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Placement
-from cachopt.model.holders import unpack
 from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
 from cachopt.optimizers.exact.ranked.core import CoreColumns
 from cachopt.optimizers.exact.ranked.pricing import DualSolution
@@ -14,7 +13,7 @@ class CoreProgram(CutoffProgram):
     """Fills the `room` of each site from the `core`, for a value below `cutoff`.
 
     The value is the weighted sum or, with a `fronthaul_limit`, only its term η · outage. There is
-    a row for each site, one for the limit, and one for each group of files.
+    a row for each of the pricing's limits, one for the fronthaul, and one for each group of files.
     """
 
     def __init__(
@@ -31,7 +30,7 @@ class CoreProgram(CutoffProgram):
         self._dual, self._core = dual, core
         pricing, ranks = dual.pricing, core.first_ranks[core.groups]
         costs, offset = dual.reduced_cost(ranks, core.options), dual.bound
-        entries: np.ndarray = unpack(pricing.sets[core.options], len(room))
+        entries: np.ndarray = pricing.usage(core.options)
         lower = upper = room.astype(float)
         if fronthaul_limit is not None:  # the fronthaul leaves the costs, and becomes a row
             popularity = pricing.demand.popularity
@@ -55,8 +54,9 @@ class CoreProgram(CutoffProgram):
             self.tune_for_fronts()
         group_rows = len(lower) + core.groups
         self.program.add(costs * self.scale, entries, group_rows, upper=core.sizes[core.groups])
-        if not pricing.demand.network.feasibility.must_fill:  # a free slot wastes its dual
-            self.program.add(dual.duals * self.scale, np.eye(len(room)), upper=room)
+        if (slack := np.flatnonzero(pricing.may_be_slack)).size:  # a free slot wastes its dual
+            most = np.where(slack < pricing.sites, room[slack], len(pricing.demand.popularity))
+            self.program.add(dual.duals[slack] * self.scale, np.eye(len(room))[slack], upper=most)
 
     def placement(self) -> Placement | None:
         """The best one found. Nobody holds the files that are in no group."""
@@ -76,4 +76,4 @@ class CoreProgram(CutoffProgram):
         ]
         sets = np.zeros(len(edges) - 1, dtype=np.uint64)
         sets[1::2] = pricing.sets[core.options[used]]
-        return Placement(np.diff(edges), sets, len(self._dual.duals))
+        return Placement(np.diff(edges), sets, pricing.sites)

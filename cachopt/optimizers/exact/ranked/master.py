@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.holders import HolderSets, unpack
+from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, PricingProblem
 
 _BIN_RATIO = 1.25
-_SHORTLIST = 150
+_SHORTLIST, _WORKING_SETS = 150, 4000
 _MAX_ROUNDS = 2000
 _LEAST_AMOUNT = 1e-7  # of a file; less is the solver's rounding
 
@@ -56,7 +56,6 @@ class RestrictedMaster:
         self.sets: HolderSets = np.zeros(0, dtype=np.uint64)
         self.amounts = np.zeros(0)
         demand = pricing.demand
-        self._rules = demand.network.feasibility
         # Solver tolerances are absolute, and would swallow the costs of unpopular files.
         self._ceiling = _cost_ceiling(typical_objective)
         self._scale = 1e7 / self._ceiling
@@ -66,19 +65,18 @@ class RestrictedMaster:
         self._edges = np.union1d(demand.files_above(levels), self.best.edges)
         self._build(self.best.shortlist(_SHORTLIST))
 
-    def solve(self, tolerance: float, tick: Callable[[], None]) -> None:
-        """Go on until the bound is within `tolerance` of the relaxation's optimum."""
+    def solve(self, tolerance: float, tick: Callable[[], None], enough: float = np.inf) -> None:
+        """Go on until the bound is within `tolerance` of the relaxation's optimum, or `enough`."""
         for _ in range(_MAX_ROUNDS):
             tick()
-            if not self._improve(self._solve_in_box(), tolerance):
+            if self.best.bound >= enough or not self._improve(self._solve_in_box(), tolerance):
                 return
 
     def _solve_in_box(self) -> _Round:
         """Solve the linear program with its duals held near the best ones, and price them."""
-        sites, may_leave_room = len(self._rules.capacity), not self._rules.must_fill
+        sites, may_leave_room = len(self.pricing.limits), self.pricing.may_be_slack
         ceiling, floor = self.best.duals + self._box, self.best.duals - self._box
-        if may_leave_room:
-            floor = np.maximum(floor, 0)
+        floor = np.where(may_leave_room, np.maximum(floor, 0), floor)
         self._program.change_costs(np.arange(2 * sites), np.r_[ceiling, -floor] * self._scale)
         self._program.solve_linear()
         if (values := self._program.values) is None:
@@ -121,7 +119,7 @@ class RestrictedMaster:
         return True
 
     def _build(self, options: NDArray[np.intp]) -> None:
-        capacity, sizes = self._rules.capacity, np.diff(self._edges)
+        capacity, sizes = self.pricing.limits, np.diff(self._edges)
         self._popularity = -np.diff(self.pricing.demand.tail_share[self._edges]) / sizes
         self._empty_costs = np.minimum(self._popularity * self.pricing.empty_cost, self._ceiling)
         self._program = Program(
@@ -179,7 +177,47 @@ class RestrictedMaster:
             self._present.update(new)
             bins, options = np.array(new).T
             costs = self._extra_costs(bins, options) * self._scale
-            sites = len(self._rules.capacity)
-            self._program.add(costs, unpack(self.pricing.sets[options], sites), sites + bins)
+            self._program.add(costs, self.pricing.usage(options), len(self.pricing.limits) + bins)
             self._options = np.concatenate([self._options, options])
         return bool(new)
+
+
+class ShortlistedMaster:
+    """A master for very many sets, which works on the promising ones and then checks them all.
+
+    `best` is always a solution of the whole pricing problem.
+    """
+
+    def __init__(
+        self, pricing: PricingProblem, duals: NDArray[np.float64], typical_objective: float
+    ) -> None:
+        self._pricing, self._objective, self.best = pricing, typical_objective, pricing.solve(duals)
+        self.sets: HolderSets = np.zeros(0, dtype=np.uint64)
+        self.amounts = np.zeros(0)
+
+    def solve(self, tolerance: float, tick: Callable[[], None], enough: float = np.inf) -> None:
+        """As `RestrictedMaster.solve`."""
+        latest, options = self.best, self.best.chosen
+        for _ in range(_MAX_ROUNDS):
+            if self.best.bound >= enough:
+                return
+            options, known = np.union1d(options, latest.shortlist(_WORKING_SETS)), len(options)
+            master = RestrictedMaster(
+                self._pricing.among(options), self.best.duals, self._objective
+            )
+            # No true bound is above a placement's objective, so then the list lacks sets.
+            master.solve(tolerance, tick, self._objective * 1.001)
+            self.sets, self.amounts = master.sets, master.amounts
+            latest = self._pricing.solve(master.best.duals)
+            self.best = max(self.best, latest, key=lambda dual: dual.bound)
+            if master.best.bound - self.best.bound <= tolerance or len(options) == known:
+                return
+
+
+Master = RestrictedMaster | ShortlistedMaster
+
+
+def master_for(pricing: PricingProblem, duals: NDArray[np.float64], objective: float) -> Master:
+    """The kind that is quicker for so many sets."""
+    is_large = len(pricing.sets) > 20 * _WORKING_SETS
+    return (ShortlistedMaster if is_large else RestrictedMaster)(pricing, duals, objective)

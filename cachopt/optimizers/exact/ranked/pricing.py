@@ -5,9 +5,11 @@ its own best set, and Σ_l min_S (P_l·c(S) + λ(S)) − Σ_n λ_n·M_n is a low
 docs/exact.md shows. An option is a holder set, by its index in the pricing problem.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,8 +71,19 @@ class ColumnPool:
         return ColumnPool(self.demand, self.sets[first], self.outage[first], self.empty_outage)
 
 
+class HeldLimit(NamedTuple):
+    """One more row: at most so many `files` are held or, with the `sign` −1, at least so many."""
+
+    files: int
+    sign: int
+
+
 class PricingProblem:
-    """A pool's sets and the empty one for one η, sorted by their `cost`, c(S)."""
+    """A pool's sets and the empty one for one η, sorted by their `cost`, c(S).
+
+    There is a dual for each of `limits`: the capacities, and perhaps a HeldLimit. Where a limit
+    `may_be_slack`, its dual must not be negative.
+    """
 
     def __init__(self, pool: ColumnPool, eta: float) -> None:
         self.demand, self.eta = pool.demand, eta
@@ -81,11 +94,39 @@ class PricingProblem:
         self.empty = int(np.searchsorted(held_cost, self.empty_cost, side="right"))
         self.sets = np.insert(pool.sets, self.empty, 0)
         self.cost = np.insert(held_cost, self.empty, self.empty_cost)
-        sites = len(self.demand.network.sites)
+        rules = self.demand.network.feasibility
+        self.sites, self.limits, self._held_sign = len(rules.capacity), rules.capacity, 0
+        self.may_be_slack = np.full(self.sites, not rules.must_fill)
+        self._prepare_lookups()
+
+    def limited(self, held: HeldLimit) -> "PricingProblem":
+        """The same problem with that row."""
+        limited = copy.copy(self)
+        limited.limits = np.append(self.limits, held.sign * held.files)
+        limited.may_be_slack, limited._held_sign = np.append(self.may_be_slack, True), held.sign
+        return limited
+
+    def among(self, options: NDArray[np.intp]) -> "PricingProblem":
+        """Only some options and the empty set. Its bound is no true one."""
+        part, kept = copy.copy(self), np.union1d(options, self.empty)
+        part.sets, part.cost = self.sets[kept], self.cost[kept]
+        part.empty = int(np.searchsorted(kept, self.empty))
+        part._prepare_lookups()
+        return part
+
+    def usage(self, options: NDArray[np.intp]) -> np.ndarray:
+        """What a file with each option takes of each limit, (options, limits)."""
+        members = unpack(self.sets[options], self.sites)
+        if not self._held_sign:
+            return members
+        return np.column_stack([members, self._held_sign * (options != self.empty)])
+
+    def _prepare_lookups(self) -> None:
+        sites = self.sites
         step = sites if len(self.sets) * 4 > 2**sites else _SITES_PER_LOOKUP
         self._lookups = [
             (
-                slice(low, low + step),
+                slice(low, min(low + step, sites)),
                 (self.sets >> np.uint64(low) & np.uint64(2**step - 1)).astype(np.intp),
             )
             for low in range(0, sites, step)
@@ -95,6 +136,9 @@ class PricingProblem:
         """What every file would choose at these duals."""
         set_duals = sum(subset_table(duals[part], np.add)[index] for part, index in self._lookups)
         assert isinstance(set_duals, np.ndarray)
+        if self._held_sign:
+            set_duals += self._held_sign * duals[-1]
+            set_duals[self.empty] = 0
         # Only a set whose duals sum to less than those of all cheaper sets can be on the hull.
         cheapest = np.minimum.accumulate(set_duals)
         steps = np.concatenate([[0], np.flatnonzero(cheapest[1:] < cheapest[:-1]) + 1])
@@ -106,11 +150,10 @@ class PricingProblem:
             np.concatenate([[0], handovers, [len(self.demand.popularity)]])
         )
         paid = -np.diff(self.demand.tail_share[edges]) @ cost
-        loads = np.diff(edges) @ unpack(self.sets[chosen], len(duals))
-        capacity = self.demand.network.sites.capacity
+        loads = np.diff(edges) @ self.usage(chosen)
         # Large duals beside a tiny objective leave few digits, and the bound must allow for that.
-        rounding = float(_ROUNDING * (paid + np.abs(duals) @ (loads + capacity)))
-        bound = float(paid + duals @ (loads - capacity)) - rounding
+        rounding = float(_ROUNDING * (paid + np.abs(duals) @ (np.abs(loads) + np.abs(self.limits))))
+        bound = float(paid + duals @ (loads - self.limits)) - rounding
         return DualSolution(self, duals, set_duals, chosen, edges, bound, rounding)
 
 

@@ -1,10 +1,13 @@
 """One weighted sum: relax, round, and close the gap with integer programs."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.fronts.gaps import is_within
 from cachopt.local_search.descent import descend
 from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
@@ -15,13 +18,22 @@ from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_around, columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
-from cachopt.optimizers.exact.ranked.master import RestrictedMaster, even_duals
-from cachopt.optimizers.exact.ranked.pricing import DualSolution, PricingProblem
+from cachopt.optimizers.exact.ranked.master import Master, even_duals, master_for
+from cachopt.optimizers.exact.ranked.pricing import DualSolution, HeldLimit, PricingProblem
 from cachopt.optimizers.exact.weighted import Describe, Duals, Effort, WeightedSum
 from cachopt.optimizers.search import Search
 
 _WIDENING_ROUNDS = 40
 _PROOF_COLUMNS = 4000
+_FEW_HELD_FILES = 100
+
+
+@dataclass
+class _Branch:
+    """A part of all placements, with its duals and the best `bound` that is known for it."""
+
+    dual: DualSolution
+    bound: float
 
 
 class _CoreOutcome(Enum):
@@ -43,6 +55,7 @@ class RankedWeightedSum(WeightedSum):
     ) -> None:
         super().__init__(search, eta, ideal_score(search.scenario).objective(eta), describe)
         self._source = source
+        self._branches: list[_Branch] = []
         self._reranker = Reranker.over_catalog(search.scenario, eta, source.outage_of)
         first, *others = map(self._reranker.rerank, _own_starts(search.scenario, starts))
         self._best = first
@@ -62,20 +75,22 @@ class RankedWeightedSum(WeightedSum):
             self._break_ties(effort)
         if self.is_within():
             return
-        dual = self._relax_and_round(effort, duals)
+        master = self._relax_and_round(effort, duals)
         self.has_priced = True
         if not self.is_within(effort.gap):
             self._polish()
+        if self.is_within(effort.gap) or not self._branch_on_held_files(master, effort):
+            self._branches = [_Branch(master.best, master.best.bound)]
         for max_columns in effort.columns:
-            if self.is_within(effort.gap):
+            doubtful = self._doubtful(effort.gap)
+            outcomes = {self._search_core(branch, max_columns, effort) for branch in doubtful}
+            if outcomes <= {_CoreOutcome.WHOLE}:
                 break
-            outcome = self._search_core(dual, max_columns, effort)
-            if outcome is _CoreOutcome.WHOLE:
-                break
-            if outcome is _CoreOutcome.TOO_SMALL:
-                self._search_around(dual, max_columns, effort)
-        if effort.tries_cheap_proof and effort.gap and self._source.proves and not self.is_within():
-            self._try_cheap_proof(dual)
+            if _CoreOutcome.TOO_SMALL in outcomes and not self.is_within(effort.gap):
+                self._search_around(master.best, max_columns, effort)
+        if effort.tries_cheap_proof and effort.gap and self._source.proves:
+            for branch in self._doubtful(0):
+                self._try_cheap_proof(branch)
 
     def state(self) -> str:
         if self._source.proves:
@@ -108,30 +123,56 @@ class RankedWeightedSum(WeightedSum):
         if old - new > least_gain(old):
             self._best = candidate
 
-    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> DualSolution:
+    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> Master:
         """Solve the master, again after each widening of the pool, until that stops helping."""
         source, values = self._source, [np.inf, np.inf]
         self.duals = even_duals(source.pool, self.eta, self.objective) if duals is None else duals
-        tolerance = max(effort.gap / (1000 if source.proves else 10), 1e-10) * self.objective
         master = solved = self._master(self.duals)
         try:
             while True:
                 with reporting_failure(self.search):
-                    master.solve(tolerance, self.tick)
+                    master.solve(self._master_tolerance(effort), self.tick)
                 solved, value, self.duals = master, master.best.bound, master.best.duals
                 stalled = values[-2] - value <= effort.gap * value or len(values) > _WIDENING_ROUNDS
                 if stalled or not source.widen(solved.best, self.tick):
-                    return solved.best
+                    return solved
                 values.append(value)
                 master = self._master(self.duals)
         finally:
             self.bound = max(self.bound, solved.best.bound)
             self._offer(self._rounded(solved))
 
-    def _master(self, duals: Duals) -> RestrictedMaster:
-        return RestrictedMaster(PricingProblem(self._source.pool, self.eta), duals, self.objective)
+    def _master(self, duals: Duals) -> Master:
+        return master_for(PricingProblem(self._source.pool, self.eta), duals, self.objective)
 
-    def _rounded(self, master: RestrictedMaster) -> SetCounts:
+    def _master_tolerance(self, effort: Effort) -> float:
+        return max(effort.gap / (1000 if self._source.proves else 10), 1e-10) * self.objective
+
+    def _branch_on_held_files(self, master: Master, effort: Effort) -> bool:
+        """Where few files are held, most of the gap comes from holding a part of one more.
+
+        Every placement holds fewer than the master's number, or more, and each case has a bound.
+        """
+        held, root = float(master.amounts.sum()), master.best
+        if not self._source.proves or held > _FEW_HELD_FILES or abs(held - round(held)) < 1e-3:
+            return False
+        for limit in (HeldLimit(int(held), 1), HeldLimit(int(held) + 1, -1)):
+            part = master_for(root.pricing.limited(limit), np.append(root.duals, 0), self.objective)
+            with reporting_failure(self.search):
+                part.solve(self._master_tolerance(effort), self.tick, enough=self.objective)
+            self._branches.append(_Branch(part.best, max(part.best.bound, root.bound)))
+            if not is_within(self.objective, part.best.bound, effort.gap):
+                self._polish(self._rounded(part))
+        self.bound = max(self.bound, min(branch.bound for branch in self._branches))
+        return True
+
+    def _doubtful(self, gap: float) -> Iterator[_Branch]:
+        """The branches that may still hide a placement which is better by more than `gap`."""
+        for branch in self._branches:
+            if not is_within(self.objective, max(branch.bound, self.bound), gap):
+                yield branch
+
+    def _rounded(self, master: Master) -> SetCounts:
         sets, position = np.unique(master.sets, return_inverse=True)
         whole_files = np.floor(np.bincount(position, master.amounts) + 1e-6)
         rounded = self._reranker.ranked(sets, whole_files)
@@ -139,7 +180,7 @@ class RankedWeightedSum(WeightedSum):
         fits = self._reranker.room(rounded).min() >= 0
         return self._reranker.filled(rounded) if fits else self._best
 
-    def _polish(self) -> None:
+    def _polish(self, start: SetCounts | None = None) -> None:
         def spend(moves: int) -> int:
             self.tick()
             return moves
@@ -148,34 +189,42 @@ class RankedWeightedSum(WeightedSum):
         rng = np.random.default_rng(0)  # a proof should not depend on the seed
         self._offer(
             descend(
-                self._reranker, self._best, rng, spend, patience=20, proposals=proposals, slight=0
+                self._reranker,
+                start or self._best,
+                rng,
+                spend,
+                patience=20,
+                proposals=proposals,
+                slight=0,
             )
         )
 
-    def _search_core(self, dual: DualSolution, max_columns: int, effort: Effort) -> _CoreOutcome:
-        before, needed_margin = self.objective, self.objective - dual.bound
-        if (core := columns_within(dual, needed_margin, max_columns)) is None:
+    def _search_core(self, branch: _Branch, max_columns: int, effort: Effort) -> _CoreOutcome:
+        before, needed_margin = self.objective, self.objective - branch.dual.bound
+        if (core := columns_within(branch.dual, needed_margin, max_columns)) is None:
             return _CoreOutcome.TOO_SMALL
-        self._solve_core(dual, core, effort)
+        self._solve_core(branch, core, effort)
         if core.margin >= needed_margin:
             return _CoreOutcome.WHOLE
-        helped = self.objective < before or self.is_within(effort.gap)
+        helped = self.objective < before or is_within(self.objective, branch.bound, effort.gap)
         return _CoreOutcome.HELPED if helped else _CoreOutcome.TOO_SMALL
 
-    def _try_cheap_proof(self, dual: DualSolution) -> None:
-        needed_margin = self.objective - dual.bound
-        core = columns_within(dual, needed_margin, _PROOF_COLUMNS)
+    def _try_cheap_proof(self, branch: _Branch) -> None:
+        needed_margin = self.objective - branch.dual.bound
+        core = columns_within(branch.dual, needed_margin, _PROOF_COLUMNS)
         if core is not None and core.margin >= needed_margin:
-            self._solve_core(dual, core, Effort(0, nodes=100))
+            self._solve_core(branch, core, Effort(0, nodes=100))
 
-    def _solve_core(self, dual: DualSolution, core: CoreColumns, effort: Effort) -> None:
-        program = self._program(dual, core, self.search.scenario.feasibility.capacity, effort)
+    def _solve_core(self, branch: _Branch, core: CoreColumns, effort: Effort) -> None:
+        dual = branch.dual
+        program = self._program(dual, core, dual.pricing.limits, effort)
         try:
             program.solve(self.search, self.tick)
         finally:
             if (found := program.placement()) is not None:
                 self._offer(self._reranker.rerank(found))
-            self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+            branch.bound = max(branch.bound, min(program.least_value, dual.bound + core.margin))
+            self.bound = max(self.bound, min(one.bound for one in self._branches))
 
     def _search_around(self, dual: DualSolution, max_columns: int, effort: Effort) -> None:
         """Where the core is too large, re-optimise a few files and leave the rest as they are."""
