@@ -14,7 +14,7 @@ from cachopt.model.holders import HolderSets, pack, unpack
 
 FREE_SLOTS = -1  # stands for the second set where the first trades with unused capacity
 _NEIGHBOUR_CHANCE, _FREE_SLOT_CHANCE = 0.3, 0.2
-_WAYS = np.repeat(np.arange(5), [2, 3, 1, 2, 2])  # of `_random_sites`, by how likely each is
+_WAYS = np.repeat(np.arange(5), [2, 3, 1, 2, 2])  # of `random_sites`, by how likely each is
 
 
 class Trades(NamedTuple):
@@ -41,7 +41,7 @@ def random_trades(
         pairs[with_free, 1] = FREE_SLOTS
         other = np.where(with_free, pack(room > 0) & ~one, other)
 
-    traded = _random_sites(one, other, rng)
+    traded = random_sites(one, other, rng)
     if with_free.any():
         taken = unpack((traded & other)[with_free], len(room))
         most_taken = np.where(taken, room, np.iinfo(np.int64).max).min(axis=1)
@@ -62,7 +62,7 @@ def _random_pairs(sets: int, count: int, rng: Generator) -> NDArray[np.intp]:
     return pairs
 
 
-def _random_sites(one: HolderSets, other: HolderSets, rng: Generator) -> HolderSets:
+def random_sites(one: HolderSets, other: HolderSets, rng: Generator) -> HolderSets:
     """The sites that change sides between each pair of sets."""
     gives, takes = one & ~other, other & ~one
     give_one, take_one = one_site_of(np.array([gives, takes]), rng)

@@ -1,11 +1,14 @@
 """What the solvers have found and proven, and how it reaches the search."""
 
+from functools import cache, partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.fronts.pareto import turning_etas
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
+from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION
 from cachopt.optimizers.exact.weighted import Duals, Effort, Formulation, WeightedSum
 from cachopt.optimizers.ledger import Ledger
@@ -41,6 +44,14 @@ class Findings:
         scores = self._pair.inner_values(self.search.measure(placement))
         self._front.record(scores[None], lambda _: lambda: placement)
         return scores
+
+    def submit_many(self, holders: HolderSets, ranks: NDArray[np.int64]) -> None:
+        """The same for placements that are holder sets (count, files) of the files at `ranks`."""
+        scores = self._pair.inner_values(self.search.measure_holders(holders, ranks))
+        size = len(self.search.scenario.catalog), len(self.search.scenario.sites)
+        self._front.record(
+            scores, lambda at: cache(partial(Placement.from_files, ranks, holders[at], *size))
+        )
 
     def solve(self, solver: WeightedSum, effort: Effort, duals: Duals | None = None) -> None:
         """Hand in the solver's placement and bound, even if a limit or Ctrl-C comes first."""

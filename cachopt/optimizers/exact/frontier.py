@@ -22,6 +22,7 @@ _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
 _BLENDS_AT_A_LIMIT = 12
+_HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
 
 class Frontier:
@@ -30,6 +31,7 @@ class Frontier:
     def __init__(self, findings: Findings) -> None:
         self._findings, self._bounds = findings, findings.bounds
         self._search, self._formulation = findings.search, findings.formulation
+        self._is_dense = False
         self._duals: dict[float, NDArray[np.float64]] = {}
         self._state: tuple[str, float | None] = ("finding the ends of the front", None)
 
@@ -54,6 +56,11 @@ class Frontier:
             self._state = self._progress_at(max(gaps), tolerance)
             self._solve(etas[int(np.argmax(gaps))], effort)
 
+    def fill_nearby(self) -> None:
+        """Local search finds most of the points between the optima, far sooner than programs do."""
+        self._findings.submit_many(*self._formulation.neighbours(self._findings.placements))
+        self._is_dense = True
+
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
         """ε-constraint: the least outage under a limit on fronthaul, the widest hole first.
 
@@ -64,14 +71,20 @@ class Frontier:
         holes: list[tuple[float, float, float, bool]] = []
 
         def add_hole(low: float, high: float, halve: bool) -> None:
-            if high - low > RESOLUTION / 2:
+            most_outage, most_fronthaul = self._findings.limits
+            is_within_limits = (
+                low <= most_fronthaul and self._least_outage(high + 2 * RESOLUTION) <= most_outage
+            )
+            if high - low > RESOLUTION / 2 and is_within_limits:
                 depth = self._least_outage(low) - self._least_outage(high + 2 * RESOLUTION)
                 heapq.heappush(holes, (-(high - low) * depth, low, high, halve))
 
         for upper, lower in pairwise(self._scores[:, 1].tolist()):
-            add_hole(lower, upper - RESOLUTION, True)
+            add_hole(lower, upper - RESOLUTION, not self._is_dense)
         programs, work = 0, 0.0
         while holes and programs != max_programs and work < max_work:
+            if self._is_dense and programs and work / programs * len(holes) > _HOPELESS * max_work:
+                break  # no proof is in reach, and the programs would add few points
             _, low, high, halve = heapq.heappop(holes)
             limit = (low + high) / 2 if halve else high
             self._search.progress(

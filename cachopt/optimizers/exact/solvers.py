@@ -20,6 +20,7 @@ from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import every_placement, log10_placements
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
+from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
 from cachopt.optimizers.exact.weighted import Effort, Formulation
@@ -31,7 +32,7 @@ _SMALL_SITES, _SMALL_COPIES = 10, 100
 _SOLVE_GAP, _FRONT_GAP, _UNPROVEN_FRONT_GAP = 1e-4, 5e-4, 5e-3
 _PACKED_FRONT_GAP = 1.5e-3  # packing bytes takes an integer program for each last hundredth
 _ROUGH_GAP = 3e-3
-_FILL_WORK = 60_000
+_FILL_WORK, _MOST_PROVEN_POINTS = 60_000, 800  # a complete front takes a program for each point
 _ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
 _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 
@@ -64,16 +65,23 @@ class Exact(Optimizer):
     def _find_front(self, findings: Findings) -> None:
         network, frontier = findings.search.scenario, Frontier(findings)
         effort, is_complete = self._effort(network), False
-        if self.gap is None and effort.gap:
+        if self.gap is not None or not effort.gap:
+            frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
+        elif _is_ranked(network, findings.search.goal):
+            frontier.find_supported(_FRONT_GAP, Effort(0.8 * _FRONT_GAP, (600, 1500), 50, False))
+        else:
             gap = _PACKED_FRONT_GAP if network.sites.in_bytes else _FRONT_GAP
             frontier.find_supported(gap, Effort(gap / 2, (1500,), 50, False))
-        else:
-            frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
         frontier.approach_limits()
-        if self.fills is not None or _is_small(network):
+        may_walk = self.fills is None and findings.formulation.has_neighbours
+        if self.fills is None and not _is_small(network):
+            frontier.fill_by_blending(_blended_points(network) // (2 if may_walk else 1))
+        if may_walk:
+            frontier.fill_nearby()
+        if self.fills is not None or (
+            _is_small(network) and len(findings.scores) < _MOST_PROVEN_POINTS
+        ):
             is_complete = _fill(findings, frontier, self.fills)
-        else:
-            frontier.fill_by_blending(_blended_points(network))
         findings.report_limited_bounds(is_complete)
         if is_complete:
             findings.search.report_complete()
@@ -130,6 +138,8 @@ class BoundOnly(Optimizer):
         if obstacle := exact_obstacle(search.scenario, search.goal):
             search.note(f"the bound is only a loose one, as a tight one {obstacle}")
             prove_simple_bounds(search)
+            if _is_ranked(search.scenario, search.goal):
+                prove_bounds_by_size(search)
         else:
             prove(search)
 
