@@ -14,6 +14,7 @@ from cachopt.runs.solution import Solution
 from cachopt.scenario import PathLike
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike
+Start = PlacementLike | Sequence[PlacementLike]
 
 
 def as_placement(network: Network, given: PlacementLike) -> Placement:
@@ -27,6 +28,25 @@ def as_placement(network: Network, given: PlacementLike) -> Placement:
     return checked_ids(
         network, as_ids(given), given if isinstance(given, str | os.PathLike) else None
     )
+
+
+def as_placements(network: Network, given: Start | None) -> list[Placement]:
+    """Every placement in `given`, where a front or a list may stand for many."""
+    if given is None:
+        return []
+    if isinstance(given, Result):
+        return as_placements(network, given.solutions)
+    if isinstance(given, str | os.PathLike):
+        found = read_placements(Path(given))
+        return [
+            checked_ids(network, items, f"{given}, point {number}" if len(found) > 1 else given)
+            for number, items in enumerate(found, 1)
+        ]
+    if not isinstance(given, Sequence) or isinstance(given, Placement):
+        return [as_placement(network, given)]
+    if not given:
+        raise InputError("holds no placement")
+    return [placement for one in given for placement in as_placements(network, one)]
 
 
 def checked_ids(network: Network, items: ItemsBySite, source: PathLike | None) -> Placement:

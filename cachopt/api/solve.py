@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cachopt._support.progress import Progress, silent
+from cachopt.api.placement_input import Start, as_placements
+from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins.configuring import Choice, Configuration
@@ -11,7 +13,8 @@ from cachopt.plugins.goals import Objectives, goal_for
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
-from cachopt.scenario import PathLike
+from cachopt.runs.steering import Callback, Steering
+from cachopt.scenario import PathLike, as_scenario
 
 
 def solve(
@@ -29,6 +32,8 @@ def solve(
     crossover: Choice | None = None,
     mutation: Choice | None = None,
     repair: Choice | None = None,
+    start: Start | None = None,
+    callback: Callback | None = None,
     bound: bool = False,
     progress: Progress = silent,
 ) -> Result:
@@ -61,6 +66,10 @@ def solve(
     sampling, crossover, mutation, repair : str, mapping or object, optional
         Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
         `sampling` may also be the first population, as an array or a pymoo Population.
+    start : Result, Solution, mapping, path or list of them, optional
+        Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
+    callback : callable, optional
+        Called with the pymoo algorithm after each generation of an evolutionary optimizer.
     bound : bool, optional
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
         costs no evaluations, and may take the time limit again.
@@ -99,7 +108,9 @@ def solve(
         "repair": repair,
     }
     eta, configuration = check_eta(eta), Configuration(optimizer, options, **operators)
-    run = Run(scenario, eta, configuration, seed, progress, goal_for(scenario, objectives, limits))
+    goal = goal_for(scenario, objectives, limits)
+    loaded = as_scenario(scenario, eta, goal)
+    run = Run(loaded, eta, configuration, seed, progress, goal, _steering(loaded, start, callback))
     return run.execute(Limits(evaluations, time_limit), bound)
 
 
@@ -117,6 +128,8 @@ def front(
     crossover: Choice | None = None,
     mutation: Choice | None = None,
     repair: Choice | None = None,
+    start: Start | None = None,
+    callback: Callback | None = None,
     bound: bool = False,
     max_points: int | None = 1000,
     progress: Progress = silent,
@@ -149,6 +162,10 @@ def front(
     sampling, crossover, mutation, repair : str, mapping or object, optional
         Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
         `sampling` may also be the first population, as an array or a pymoo Population.
+    start : Result, Solution, mapping, path or list of them, optional
+        Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
+    callback : callable, optional
+        Called with the pymoo algorithm after each generation of an evolutionary optimizer.
     bound : bool, optional
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
         costs no evaluations, and may take the time limit again.
@@ -190,5 +207,14 @@ def front(
         "repair": repair,
     }
     configuration = Configuration(optimizer, options, **operators)
-    run = Run(scenario, None, configuration, seed, progress, goal_for(scenario, objectives, limits))
+    goal = goal_for(scenario, objectives, limits)
+    loaded = as_scenario(scenario, None, goal)
+    run = Run(loaded, None, configuration, seed, progress, goal, _steering(loaded, start, callback))
     return run.execute(Limits(evaluations, time_limit, max_points), bound)
+
+
+def _steering(network: Network, start: Start | None, callback: Callback | None) -> Steering:
+    try:
+        return Steering(as_placements(network, start), callback)
+    except InputError as error:
+        raise InputError(f"start: {error}", key="start") from None

@@ -32,6 +32,10 @@ Settings = Annotated[
 SettingsFile = Annotated[
     Path | None, Option("--options-file", metavar="FILE.toml", help="The same, from a file.")
 ]
+Start = Annotated[
+    list[Path] | None,
+    Option(metavar="PATH", help="Go on from a result, its folder or a placement.csv."),
+]
 Bound = Annotated[bool, Option("--bound", help="Also prove a lower bound, and show the gap.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the result, tables and a report.")]
 
@@ -55,6 +59,7 @@ def solve(
     settings: Settings = None,
     settings_file: SettingsFile = None,
     plugins: Plugins = None,
+    start: Start = None,
     bound: Bound = False,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -80,6 +85,7 @@ def front(
     settings: Settings = None,
     settings_file: SettingsFile = None,
     plugins: Plugins = None,
+    start: Start = None,
     bound: Bound = False,
     max_points: Annotated[int, Option(help="Thin a larger front to this many points.")] = 1000,
     out: Out = None,
@@ -138,6 +144,7 @@ def _optimize(
     settings: list[str] | None,
     settings_file: str | None,
     plugins: list[Path] | None,
+    start: list[Path] | None,
     out: str | None,
     overwrite: bool,
     as_json: bool,
@@ -170,6 +177,7 @@ def _optimize(
             optimizer=choice,
             limits=parse_limits(limits),
             options=parse_settings(settings),
+            start=start or None,
             progress=progress,
             **arguments,
         )

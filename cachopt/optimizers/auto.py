@@ -25,6 +25,7 @@ class Auto(Optimizer):
     """Picks the first that suits: exact (to 20 sites), column-search, exhaustive, memetic."""
 
     supported_features = None  # it asks its candidates
+    takes_start = takes_callback = True
 
     def solve(self, search: Search) -> None:
         self._run(search)
@@ -51,11 +52,13 @@ class Auto(Optimizer):
         size = f" for {len(search.scenario.sites)} sites and {len(search.scenario.catalog):,} files"
         if lacking := unsupported_features(Exact, search.goal.features):
             return f"{size}, as exact does not support {', '.join(lacking)}"
-        return size
+        return f"{size}, since a callback needs generations" if search.callback else size
 
     def _choice(self, search: Search) -> tuple[str, Optimizer]:
         features = search.scenario.features | search.goal.features
         for name, candidate in self._candidates(search):
+            if search.callback and not candidate.takes_callback:
+                continue
             if not (lacking := unsupported_features(candidate, features)):
                 return name, candidate
         raise InputError(f"optimizer 'auto' has no method that supports {', '.join(lacking)}")
@@ -79,6 +82,7 @@ class _Memetic(Optimizer):
     """A memetic optimizer with its own operators, beside the bound that needs no table."""
 
     supported_features = ALL_FEATURES
+    takes_callback = True
 
     def __init__(self, eta: float | None) -> None:
         from cachopt.operators.guards import GUARDS

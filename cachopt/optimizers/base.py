@@ -30,6 +30,8 @@ class Optimizer:
     supported_features : collection of str, or None
         Which `Scenario.features` and `Goal.features` it can handle beyond the paper's model; None
         stands for all. A scenario or a goal with any other is refused before the run.
+    takes_start, takes_callback : bool
+        Whether it uses `Search.start`, and `Search.callback`. If not, a run with one is refused.
 
     Examples
     --------
@@ -46,6 +48,8 @@ class Optimizer:
     budget: ClassVar[int | None] = None
     operators: ClassVar[Mapping[str, str]] = {}
     supported_features: ClassVar[Collection[str] | None] = ()
+    takes_start: ClassVar[bool] = False
+    takes_callback: ClassVar[bool] = False
 
     def solve(self, search: Search) -> None:
         """Minimise the weighted sum for `search.eta`. By default, take the best point of a front.

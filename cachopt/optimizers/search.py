@@ -4,7 +4,7 @@ import functools
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -54,6 +54,11 @@ class Search:
         Each also has ``apply(problem, X, random_state=rng)``, which works on plain arrays.
     parent : Search or None
         The search that this one is a `sub_search` of.
+    start : sequence of Placement
+        The user's earlier placements, if the optimizer `takes_start`. They are already scored, so
+        the best of them are in `found`.
+    callback : callable or None
+        What to call with the algorithm after each generation, if the optimizer `takes_callback`.
 
     Examples
     --------
@@ -79,6 +84,8 @@ class Search:
     _last_evaluation: float = math.inf
     _deadline: float = math.inf
     parent: "Search | None" = None
+    start: Sequence[Placement] = ()
+    callback: Callable[[Any], object] | None = None
 
     @property
     def goal(self) -> Goal:

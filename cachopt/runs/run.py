@@ -34,6 +34,7 @@ from cachopt.runs.proofs import Assertions, bounds_of_whole_front, refuted_etas,
 from cachopt.runs.result import Result
 from cachopt.runs.setting_up import expected_seconds, set_up
 from cachopt.runs.solution import Solution, measures_of, solution_of
+from cachopt.runs.steering import UNSTEERED, Steering
 from cachopt.runs.verdict import limits_not_kept
 from cachopt.scenario import PathLike, Scenario, as_scenario
 
@@ -59,7 +60,9 @@ class Run:
         seed: int,
         progress: Progress = silent,
         goal: Goal = PAPER_GOAL,
+        steering: Steering = UNSTEERED,
     ) -> None:
+        self._steering = steering
         self._scenario: Scenario = as_scenario(scenario, eta, goal)
         self._goal, self._scorer = goal, scorer_for(self._scenario, goal)
         self._eta, self._seed, self._progress = eta, checks.whole("seed", seed), progress
@@ -76,6 +79,7 @@ class Run:
         self._configuration.refuse_unsupported(
             self._goal.features, "these objectives and limits need"
         )
+        self._steering.refuse_unused(self._configuration.optimizer, self._name)
         try:
             self._configuration.optimizer.refuse_unsuitable(self._unlimited)
         except InputError as error:
@@ -115,12 +119,16 @@ class Run:
         self, ledger: Ledger, evaluations: float = math.inf, deadline: float = math.inf
     ) -> Search:
         given = self._scenario, self._eta, self._rng, self._configuration.operators
-        return Search(*given, ledger, self._scorer, self._progress, evaluations, deadline)
+        search = Search(*given, ledger, self._scorer, self._progress, evaluations, deadline)
+        if ledger is self._ledger:  # the work on a bound is no part of the search
+            search.start, search.callback = self._steering.start, self._steering.blamed_callback()
+        return search
 
     def _budget(self, limits: Limits) -> float:
         optimizer = self._configuration.optimizer
         sweeps = self._eta is None and type(optimizer).front is Optimizer.front
-        return limits.evaluations or (None if sweeps else optimizer.budget) or math.inf
+        own = (None if sweeps else optimizer.budget) or math.inf
+        return limits.evaluations or own + len(self._steering.start)
 
     def _announce_long_set_up(self, limits: Limits) -> None:
         if (allowed := limits.time_limit) is None:
@@ -145,6 +153,7 @@ class Run:
         ledger, optimizer = self._ledger, self._configuration.optimizer
         has_plugin = any(part.origin != BUILT_IN for part in self._configuration.parts)
         try:
+            self._steering.score_start(search)
             with seeded_globals(search.note, self._seed) if has_plugin else nullcontext():
                 optimizer.front(search) if self._eta is None else optimizer.solve(search)
         except Stop as stop:
@@ -158,6 +167,7 @@ class Run:
 
         if cause := _CUT_SHORT.get(ledger.stopped):
             search.warn(f"{cause}; this is the best found so far")
+        self._steering.tell_outcome(search, ledger.trace)
         if not ledger.kept[1] and ledger.nearest is None:
             if ledger.stopped == "finished":
                 raise PluginError(f"optimizer {self._name!r} evaluated no placement")
@@ -287,7 +297,10 @@ class Run:
             loose_bound=proven.loose,
             claimed_bounds=claimed.bounds,
             claimed_complete=is_whole_front and claimed.complete,
-            settings=self._configuration.describe() | describe_goal(self._goal) | asdict(limits),
+            settings=self._configuration.describe()
+            | describe_goal(self._goal)
+            | asdict(limits)
+            | self._steering.describe(),
             versions=dict(versions()),
             trace=ledger.trace,
             generations=ledger.generations,

@@ -24,6 +24,7 @@ class Evolutionary(Optimizer):
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
     # The repair keeps the rules, and the problem measures the rest.
     supported_features: ClassVar[Collection[str]] = ALL_FEATURES
+    takes_start = takes_callback = True
     may_hold_stale_scores = False
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:

@@ -1,6 +1,7 @@
 """Running a pymoo algorithm within a search's limits."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ from cachopt.operators.repair import RerankRepair
 from cachopt.operators.standing import violations
 from cachopt.optimizers.base import SWEPT_ETAS
 from cachopt.optimizers.evolutionary.stale import Receipts
+from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
 from cachopt.optimizers.search import Search, Stop
 from cachopt.problem import CachingProblem
@@ -130,6 +132,21 @@ class MeteredProblem(CachingProblem):
         return self  # a copy would have a budget of its own
 
 
+@dataclass
+class _CallBoth:
+    """An algorithm's own callback, and then the run's."""
+
+    own: Callable[[Algorithm], object]
+    of_run: Callable[[Algorithm], object]
+
+    def __call__(self, algorithm: Algorithm) -> None:
+        self.own(algorithm)
+        self.of_run(algorithm)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_CallBoth":
+        return self  # pymoo's history copies the algorithm in every generation
+
+
 def _key(placement: NDArray[np.bool_]) -> bytes:
     return np.packbits(placement).tobytes()
 
@@ -156,6 +173,8 @@ def check_suited(algorithm: Algorithm, search: Search) -> None:
     for guard in search.operators.values():
         check_stock_operator(guard, problem)
         if isinstance(guard.operator, GivenPopulation):
+            if search.start:
+                raise InputError("both a first population and a start are given; leave one out")
             _check_population(len(guard.operator.rows(problem)), problem.n_var)
 
 
@@ -197,10 +216,15 @@ def _step_through(algorithm: Algorithm, problem: MeteredProblem, search: Search)
             termination=("n_eval", search.evaluations_left),
             seed=int(search.rng.integers(2**63)),
         )
+        if search.callback:
+            algorithm.callback = _CallBoth(algorithm.callback, search.callback)
         idle = childless = 0
         while algorithm.has_next() and idle < _IDLE_STEPS and childless < _CHILDLESS_STEPS:
             before, generation = search.evaluations, algorithm.n_iter
-            algorithm.next()
+            if search.start and not algorithm.is_initialized:
+                first_generation(algorithm, problem, search)
+            else:
+                algorithm.next()
             idle = idle + 1 if search.evaluations == before else 0
             bred_none = isinstance(algorithm.off, Population) and not len(algorithm.off)
             childless = childless + 1 if idle and bred_none else 0

@@ -28,6 +28,9 @@ class Findings:
         limits = [search.goal.limits.get(name, np.inf) for name in self._pair.names]
         self.limits = self._pair.inner_values(np.array(limits))
         self._front = Ledger(None)
+        if search.start:
+            scores, best = search.found
+            self._front.record(self._pair.inner_values(scores), lambda at: lambda: best[at])
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -41,9 +44,7 @@ class Findings:
 
     def submit(self, placement: Placement) -> NDArray[np.float64]:
         """Hand a placement to the search, and return its scores."""
-        scores = self._pair.inner_values(self.search.measure(placement))
-        self._front.record(scores[None], lambda _: lambda: placement)
-        return scores
+        return self._pair.inner_values(self._measure(placement))
 
     def submit_many(self, holders: HolderSets, ranks: NDArray[np.int64]) -> None:
         """The same for placements that are holder sets (count, files) of the files at `ranks`."""
@@ -53,15 +54,19 @@ class Findings:
             scores, lambda at: cache(partial(Placement.from_files, ranks, holders[at], *size))
         )
 
-    def solve(self, solver: WeightedSum, effort: Effort, duals: Duals | None = None) -> None:
-        """Hand in the solver's placement and bound, even if a limit or Ctrl-C comes first."""
+    def solve(self, solver: WeightedSum, effort: Effort, duals: Duals | None = None) -> bool:
+        """Hand in the solver's placement and bound, even if a limit or Ctrl-C comes first.
+
+        True if that placement is within the goal's limits.
+        """
         try:
             solver.solve(effort, duals)
         finally:
             self.bounds[solver.eta] = solver.bound
             if self.formulation.proves:
                 self._report(solver.eta, min(solver.bound, solver.objective))
-            self.submit(solver.placement)
+            values = self._measure(solver.placement)
+        return bool((self.search.goal.excess(values[None]) <= 0).all())
 
     def report_limited_bounds(self, is_complete: bool) -> None:
         """Raise the bounds to what holds within the limits."""
@@ -76,6 +81,11 @@ class Findings:
             if is_complete:
                 bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
             self._report(eta, float(bound))
+
+    def _measure(self, placement: Placement) -> NDArray[np.float64]:
+        values = self.search.measure(placement)
+        self._front.record(self._pair.inner_values(values)[None], lambda _: lambda: placement)
+        return values
 
     def _bound_from(self, solved_eta: float, eta: float) -> float:
         """A solved weighted sum is a multiple of this one, plus a price on one limited score."""

@@ -42,6 +42,7 @@ class Exact(Optimizer):
     """Finds the optimum and proves it, or says how far off it can be."""
 
     supported_features: ClassVar[Collection[str]] = (*FEATURES, "request-costs", "limits")
+    takes_start = True
 
     gap: Annotated[
         float | None,
@@ -107,6 +108,7 @@ class ColumnSearch(Optimizer):
     """The exact method on a growing pool of holder sets: any number of sites, but no proof."""
 
     supported_features = ("limits",)
+    takes_start = True
 
     def solve(self, search: Search) -> None:
         findings = Findings(search, RankedFormulation(search, GeneratedColumns(search)))
@@ -148,8 +150,8 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     """False if the optimum is over a limit, so that the answer lies elsewhere on the front."""
     search, formulation = findings.search, findings.formulation
     assert search.eta is not None
-    findings.solve(formulation.weighted_sum(formulation.pair.inner_eta(search.eta), []), effort)
-    return bool(search.found[1])
+    eta = formulation.pair.inner_eta(search.eta)
+    return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
 
 
 def _is_ranked(network: Network, goal: Goal) -> bool:
