@@ -22,6 +22,7 @@ _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
 _BLENDS_AT_A_LIMIT = 12
+_STUCK_GAP = 1.5  # times the gap at the neighbouring weights
 _HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
 
@@ -50,6 +51,8 @@ class Frontier:
                 for eta in turning_etas(self._scores)
                 if np.abs(solved - eta).min() > rounding(min(eta, 1 - eta))
             ]
+            if effort.nodes is not None and tolerance:
+                etas = [eta for eta in etas if not self._is_stuck(eta, solved, tolerance)]
             gaps = [self._gap(eta) for eta in etas]
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
@@ -162,6 +165,11 @@ class Frontier:
     def _gap(self, eta: float) -> float:
         gap = relative_gap(*self._best_and_bound(eta))
         return math.inf if gap is None else gap
+
+    def _is_stuck(self, eta: float, solved: NDArray[np.float64], tolerance: float) -> bool:
+        """Whether the gap is hardly more than the programs left on either side, so would stay."""
+        left_over = float(np.interp(eta, solved, [min(self._gap(one), 1.0) for one in solved]))
+        return left_over > tolerance and self._gap(eta) <= _STUCK_GAP * left_over
 
     def _is_within(self, eta: float, gap: float = 0.0) -> bool:
         return is_within(*self._best_and_bound(eta), gap)

@@ -9,7 +9,8 @@ from wider_model import solved_by_brute_force
 from cachopt import Scenario, front, solve
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Catalog, Sites
-from cachopt.optimizers.exact.by_file import bundles
+from cachopt.optimizers.exact import frontier
+from cachopt.optimizers.exact.by_file import bundles, weighted
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -85,3 +86,13 @@ def test_a_file_larger_than_every_cache_is_never_held():
     catalog = Catalog([90, 9, 1], ["huge", "b", "c"], sizes=[10**12, 4, 6])
     result = solve(Scenario(Sites([[0, 0]], capacity_bytes=10), catalog), 0.4)
     assert (result.status, result.solutions[0].placement) == ("optimal", {"1": ["b", "c"]})
+
+
+def test_a_front_does_not_chase_a_gap_that_the_programs_cannot_close(monkeypatch):
+    scenario = Scenario.load("stadium")
+    monkeypatch.setattr(weighted.FileWeightedSum, "_close_gap", lambda *_: None)
+    sparing = front(scenario, "exact", options={"fills": 0})
+    monkeypatch.setattr(frontier, "_STUCK_GAP", 0)
+    stubborn = front(scenario, "exact", options={"fills": 0})
+    assert len(sparing.bounds) < len(stubborn.bounds)
+    assert sparing.worst_gap() <= 1.5 * stubborn.worst_gap()
