@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test lint docs pictures benchmark
 
 run: $(VENV)/.run
-	$(BIN)/cachopt front problems/town.toml --out results/town --overwrite
+	$(BIN)/cachopt front town --out results/town --overwrite
 
 # Many tests start a command, and none of those should have to compile the package.
 # One BLAS thread each, since the tests already run on every core.

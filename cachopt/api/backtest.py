@@ -25,7 +25,7 @@ from cachopt.replay.policies import FIXED_RULES, POLICIES, Contest, Replayed, la
 from cachopt.replay.replaying import block_edges
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run, versions
-from cachopt.scenario import PathLike, Scenario, as_scenario, presets
+from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file
 
 LEAST_REQUESTS = 10  # in each part
 MAX_REPLANS = 1000
@@ -158,16 +158,12 @@ def backtest(
 
 def _loaded(given: Network | PathLike, eta: float) -> tuple[Scenario, int | None]:
     """The scenario and its limit on fetches, which here needs no current placement beside it."""
-    if (
-        isinstance(given, str | os.PathLike)
-        and str(given) not in presets()
-        and Path(given).is_file()
-    ):
-        rules = read_toml(Path(given)).get("rules")
+    if isinstance(given, str | os.PathLike) and (path := scenario_file(given)).is_file():
+        rules = read_toml(path).get("rules")
         if isinstance(rules, dict) and "max_fetch" in rules and "current" not in rules:
             others = {key: value for key, value in rules.items() if key != "max_fetch"}
             scenario = Scenario.load(given, {"rules": others})
-            with blaming(Path(given)):
+            with blaming(path):
                 return scenario, fetch_limit(rules["max_fetch"], scenario.sites.in_bytes)
     scenario = as_scenario(given, eta)
     return scenario, scenario.rules.max_fetch

@@ -7,7 +7,9 @@ from typer import Argument, Option
 
 from cachopt.errors import InputError
 
-ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, paper-3 or paper-7.")]
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, or a preset of `cachopt list`.")
+]
 PlacementFile = Annotated[
     Path, Argument(metavar="PLACEMENT", help="A placement.csv, a result.json or its folder.")
 ]

@@ -1,13 +1,14 @@
 """A network with a name: loading one, storing one, and accepting what stands for one."""
 
 from cachopt.scenario.accepting import agreed_eta, as_scenario, scenario_to_score
-from cachopt.scenario.loading import PathLike, Scenario, presets
+from cachopt.scenario.loading import PathLike, Scenario
 from cachopt.scenario.stored import (
     StoredScenario,
     is_plain,
     scenario_from_record,
     scenario_to_record,
 )
+from cachopt.scenario.suite import presets, scenario_file
 
 __all__ = [
     "PathLike",
@@ -17,6 +18,7 @@ __all__ = [
     "as_scenario",
     "is_plain",
     "presets",
+    "scenario_file",
     "scenario_from_record",
     "scenario_to_record",
     "scenario_to_score",

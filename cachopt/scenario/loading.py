@@ -13,18 +13,9 @@ from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_file import build_network
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
-
-_PRESETS = Path(__file__).parents[1] / "presets"
+from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
-
-
-def presets() -> dict[str, str]:
-    """The name and summary of each built-in scenario."""
-    return {
-        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-        for path in sorted(_PRESETS.glob("*.toml"))
-    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +71,7 @@ class Scenario(Network):
         Parameters
         ----------
         source : str or path
-            "paper-3", "paper-7" or the path of a TOML file.
+            A preset's name from ``cachopt list``, such as "paper-7", or the path of a TOML file.
         changes : mapping, optional
             Values that replace the file's, by dotted key, as in ``{"sites.capacity": 3}``.
 
@@ -96,9 +87,7 @@ class Scenario(Network):
         """
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"a preset's name or a path is needed, not {type(source).__name__}")
-        if str(source) in presets():
-            path = _PRESETS / f"{source}.toml"
-        elif not os.path.lexists(path := Path(source)):
+        if not os.path.lexists(path := scenario_file(source)):
             hint = "" if path.suffix else f"; {suggestion(str(source), presets())}"
             raise InputError(f"{source}: no such scenario file or preset{hint}")
         content = read_toml(path)

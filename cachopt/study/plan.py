@@ -32,7 +32,7 @@ from cachopt.plugins import registry
 from cachopt.plugins.configuring import OPERATOR_KINDS, Configuration
 from cachopt.plugins.goals import goal_of
 from cachopt.runs.run import Run
-from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, presets
+from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, scenario_file
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack
 
@@ -276,9 +276,7 @@ def _scenario(
 ) -> PlannedScenario:
     try:
         if isinstance(entry.name, str | os.PathLike):
-            name = os.fspath(entry.name)
-            path = beside(folder, name)
-            scenario = Scenario.load(name if name in presets() else path, changes)
+            scenario = Scenario.load(scenario_file(entry.name, folder), changes)
         elif changes:
             raise InputError(
                 "each must be a preset, a file or, if nothing is set or swept, a Scenario"
