@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cachopt.api.simulate import Simulation, simulate
     from cachopt.api.solve import front, solve
     from cachopt.errors import CachoptError, InputError, LimitsError, PluginError
+    from cachopt.known_front import KnownFront
     from cachopt.model import Placement, snr_cdf, snr_pdf
     from cachopt.optimizers import Optimizer, Search
     from cachopt.paper.reproduction import reproduce
@@ -41,6 +42,7 @@ else:
             "api.solve": "front solve",
             "errors": "CachoptError InputError LimitsError PluginError",
             "api.inspect": "inspect_scenario",
+            "known_front": "KnownFront",
             "model": "Placement snr_cdf snr_pdf",
             "optimizers": "Optimizer Search",
             "paper.reproduction": "reproduce",
@@ -60,6 +62,7 @@ __all__ = [
     "CachingProblem",
     "CachoptError",
     "InputError",
+    "KnownFront",
     "LimitsError",
     "Optimizer",
     "Placement",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymoo.core.problem import Problem
 
 from cachopt.errors import InfeasibleError, InputError
+from cachopt.known_front import KnownFront, known_front
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import HolderSets, pack, unpack
@@ -93,6 +94,8 @@ class CachingProblem(Problem):
     ((9, 3), 27, 2)
     >>> problem.evaluate(problem.encode(mpc(problem.scenario))).round(4).tolist()
     [0.1342, 0.3107]
+    >>> problem.pareto_front().shape
+    (34, 2)
     """
 
     goal: Goal = PAPER_GOAL
@@ -156,6 +159,25 @@ class CachingProblem(Problem):
         Only then does it never hurt to give the cheaper holder sets to the more popular files.
         """
         return not self.scenario.features and self.goal.names == PAPER_OBJECTIVES
+
+    def best_known(self) -> KnownFront | None:
+        """Look up the best known front, which `pareto_front` gives as pymoo's own problems do.
+
+        Returns
+        -------
+        KnownFront or None
+            There is one only for an unchanged scenario of the suite, with outage and fronthaul as
+            the objectives and no limits. A subclass has none, as it may score in its own way.
+        """
+        is_as_stored = self.goal.objectives == PAPER_OBJECTIVES and not self.goal.limits
+        return known_front(self.scenario) if is_as_stored and type(self) is CachingProblem else None
+
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> NDArray[np.float64] | None:
+        if (known := self.best_known()) is None:
+            return None
+        if self.eta is None:
+            return known.points
+        return np.array([[weighted_sum(known.points, self.eta).min()]])
 
     def decode(self, x: ArrayLike) -> Placement:
         """Turn one individual into the placement that it stands for.

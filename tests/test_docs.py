@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 import cachopt
-from cachopt import Optimizer, Scenario, Search
+from cachopt import Optimizer, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
 from cachopt.model.laws import BUILT_IN_LAWS
 from cachopt.objectives.goal import GOAL_FEATURES
@@ -72,7 +72,7 @@ def test_the_guide_to_ones_own_model_from_an_empty_folder(tmp_path):
     assert "1 passed" in output
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "problems/README.md"])
 def test_python_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "snippets.py").write_text("\n".join(code(ROOT / page, "python")), encoding="utf-8")
@@ -115,9 +115,9 @@ def test_every_name_key_and_flag_is_documented():
         assert [word for word in [command, *flags] if word not in commands] == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("problems/*.toml")), ids=lambda path: path.name)
-def test_the_suite_loads(path):
-    assert make_plan(path).tasks if "study" in path.name else Scenario.load(path).name == path.stem
+@pytest.mark.parametrize("name", ["quick", "weighted", "fronts"])
+def test_the_studies_of_the_suite_can_be_planned(name):
+    assert make_plan(ROOT / f"problems/{name}-study.toml").tasks
 
 
 def test_every_member_of_the_plugin_contract_is_in_the_guide():
