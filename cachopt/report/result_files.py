@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from cachopt.fronts import pareto
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
-from cachopt.runs.columns import measure_column, value_names
+from cachopt.runs.columns import table_of
 from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
 
@@ -44,13 +43,9 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     result.save(folder / RESULT_FILE, overwrite=True)
     result.knee().save(folder / "placement.csv", overwrite=True)
     if result.eta is None:
-        knee, names = pareto.knee(result.scores), value_names(result)
-        rows = (
-            [at + 1, *map(one.value, names), int(at == knee)]
-            for at, one in enumerate(result.solutions)
-        )
-        header = [measure_column(name, ("point", "knee")) for name in names]
-        write_csv(folder / "front.csv", ["point", *header, "knee"], rows)
+        table = table_of(result)
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        write_csv(folder / "front.csv", list(table), rows)
     else:
         for name in _FRONT_FILES:  # they would describe the result that was just replaced
             (folder / name).unlink(missing_ok=True)

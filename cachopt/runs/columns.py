@@ -1,17 +1,40 @@
 """The values of a result's solutions and baselines, side by side."""
 
 from collections.abc import Container
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from cachopt.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
-from cachopt.runs.result import Result
+
+if TYPE_CHECKING:
+    from cachopt.runs.result import Result
 
 
-def value_names(result: Result) -> list[str]:
+def value_names(result: "Result") -> list[str]:
     """The objectives, outage and fronthaul, and whatever else was limited."""
     return list(dict.fromkeys([*result.objectives, *PAPER_OBJECTIVES, *result.limits]))
 
 
-def baseline_values(result: Result) -> dict[str, dict[str, float]]:
+def table_of(result: "Result") -> dict[str, np.ndarray]:
+    """A column for each value of the solutions, by its header. What is unknown is NaN."""
+    solutions, numbers = result.solutions, np.arange(1, len(result.solutions) + 1)
+    if result.eta is None:
+        last = {"knee": (numbers == pareto.knee(result.scores) + 1).astype(np.int64)}
+    else:
+        last = {
+            name: np.array([getattr(one, name) for one in solutions], dtype=float)
+            for name in ("objective", "lower_bound", "gap")
+        }
+    values = {
+        measure_column(name, ("point", *last)): np.array([one.value(name) for one in solutions])
+        for name in value_names(result)
+    }
+    return {"point": numbers, **values, **last}
+
+
+def baseline_values(result: "Result") -> dict[str, dict[str, float]]:
     """Each baseline's value for each of those names, in their order."""
     known = {
         baseline: score._asdict() | result.baseline_measures.get(baseline, {})

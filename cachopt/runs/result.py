@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,13 @@ from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
+from cachopt.runs.columns import table_of
 from cachopt.runs.solution import Solution
 from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
 
 _MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
 
@@ -263,6 +268,36 @@ class Result:
             A share of the bound. None if there is no bound, or one is 0 under a larger objective.
         """
         return worst_gap(self.scores, self.bounds)
+
+    def to_polars(self) -> "polars.DataFrame":
+        """Convert to a data frame with a row for each solution.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of front.csv. With an `eta`, "objective", "lower_bound" and "gap" stand in
+            the place of "knee". Row n is ``solutions[n]``, which has the placement.
+        """
+        import polars
+
+        return polars.DataFrame(table_of(self), nan_to_null=True)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Do as `to_polars`, for pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each solution.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed. cachopt itself does not need it.
+        """
+        import pandas
+
+        return pandas.DataFrame(table_of(self))
 
     def json_pieces(self) -> Iterator[str]:
         """Write result.json in pieces, so that the text of a large front is never held whole.

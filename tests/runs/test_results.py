@@ -74,3 +74,15 @@ def test_thinning_keeps_the_ends():
     thinned = front(preset("paper-3"), "exhaustive", max_points=5)
     assert (len(thinned.solutions), thinned.points_found) == (5, 34)
     assert (thinned.scores[[0, -1]] == FRONT.scores[[0, -1]]).all()
+
+
+def test_a_result_as_a_data_frame():
+    whole = front("paper-3", "exhaustive", limits={"senders": 2.5})
+    for frame in (whole.to_polars(), whole.to_pandas()):
+        assert list(frame.columns) == ["point", "outage", "fronthaul", "senders", "knee"]
+        assert frame[["outage", "fronthaul"]].to_numpy().tolist() == whole.scores.tolist()
+        assert whole.solutions[list(frame["knee"]).index(1)] == whole.knee()
+    one = solve("paper-3", 0.4, "mpc")
+    (row,) = one.to_polars().to_dicts()
+    assert (row["objective"], row["gap"]) == (one.solutions[0].objective, None)
+    assert one.to_pandas()["gap"].isna().all()
