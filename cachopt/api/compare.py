@@ -7,9 +7,10 @@ from typing import Any
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError
-from cachopt.io.atomic import check_writable
+from cachopt.io.atomic import check_writable, write_text
 from cachopt.report.pages import REPORT_FILE
-from cachopt.report.study_tables import TABLE_FILES, write_tables
+from cachopt.report.study_latex import latex_summary
+from cachopt.report.study_tables import FIGURE_FOLDER, LATEX_FILE, TABLE_FILES, write_tables
 from cachopt.scenario import PathLike
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
@@ -37,13 +38,13 @@ def compare(
     study : mapping, str or path
         A study file, or a mapping with its keys. A mapping may hold objects in place of names.
     out : str or path
-        The folder for the runs, the tables and report.html.
+        The folder for the runs, the tables, the figures and report.html.
     jobs : int, optional
         The number of local processes; by default one per core.
     scheduler : str, optional
         The address of a Dask scheduler, to use in place of local processes.
     overwrite : bool, optional
-        Whether to replace tables or a report in a folder that does not hold a study.
+        Whether to replace tables, figures or a report in a folder that does not hold a study.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.
@@ -62,7 +63,8 @@ def compare(
         raise InputError("give either jobs or a scheduler, not both")
     jobs = None if jobs is None else checks.whole("jobs", jobs, 1, MAX_JOBS)
     plan, folder = make_plan(study), StudyFolder(Path(out))
-    outputs = [folder.path / name for name in (*TABLE_FILES, REPORT_FILE)]
+    outputs = [folder.path / name for name in (*TABLE_FILES, LATEX_FILE, REPORT_FILE)]
+    outputs += (folder.path / FIGURE_FOLDER).glob("*.pdf")
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())
     with folder.locked():
         execute_plan(plan, folder, jobs, scheduler, progress)
@@ -81,5 +83,6 @@ def _draw(folder: StudyFolder, progress: Progress) -> Comparison:
 
     comparison = Comparison.load(folder.path)
     write_tables(comparison, folder.path)
+    write_text(folder.path / LATEX_FILE, latex_summary(comparison))
     write_study_page(comparison, folder.path, progress)
     return comparison

@@ -7,15 +7,21 @@ import moocore
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
+from cachopt._support.text import printable
+from cachopt.fronts.pareto import thin
 from cachopt.report import style
 from cachopt.study.analysis import Case
 
 _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
+_ALL_MARKED, _MARKED_IN_PANELS = 12, 40
 
 
 def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
     """Draw each optimizer's median run over the best known front; with an η, every run's point.
+
+    On a large front only some points are marked, so that the optimizers do not hide each other.
 
     Parameters
     ----------
@@ -32,35 +38,48 @@ def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes
         The same `ax`.
     """
     columns = style.chosen_pair(case.objectives, pair)
-    if len(case.objectives) > 2 and len(case.reference_front):
-        seen = case.reference_front[:, columns]
-        ax.plot(*seen.T, ".", color=style.GREY, markersize=2, label="best known", rasterized=True)
-    elif len(case.reference_front):
-        ax.plot(
-            *case.reference_front[np.argsort(case.reference_front[:, columns[0]])][:, columns].T,
-            color=style.GREY,
-            drawstyle="steps-post",
-            linewidth=1,
-            label="best known",
-        )
+    _plot_best_known(ax, case, columns)
     for index, (name, fronts) in enumerate(case.fronts.items()):
-        middle = np.argsort(case.values(name), kind="stable")[(len(fronts) - 1) // 2]
-        points = fronts[middle] if case.eta is None else np.concatenate(fronts)
-        look: dict[str, Any] = style.series(index) | {
-            "linestyle": "none",
-            "fillstyle": "none",
-            "mew": 0.7,
-        }
-        ax.plot(
-            *points[:, columns].T,
-            label=name,
-            markersize=3.5 if len(points) > 30 else 6,
-            rasterized=len(points) > 300,
-            **look,
-        )
+        points = _median_run(case, name) if case.eta is None else np.concatenate(fronts)
+        look: dict[str, Any] = style.series(index)
+        look |= {"linestyle": "none", "fillstyle": "none", "mew": 0.8}
+        # Each optimizer marks other points, or has markers of another size, so that all show.
+        if len(points) <= _ALL_MARKED or case.eta is not None:
+            look["markersize"] = 4 + min(1.8, 10 / len(case.rows)) * index
+        elif len(case.objectives) > 2:
+            look["markevery"] = thin(points, _MARKED_IN_PANELS).tolist()
+        else:
+            points = points[np.argsort(points[:, columns[0]])]
+            look |= _line(index, case, len(points)) | {"drawstyle": "steps-post", "linewidth": 1}
+        ax.plot(*points[:, columns].T, label=name, **look)
     style.name_axes(ax, [case.objectives[column] for column in columns])
     style.legend_above(ax, 4)
     return ax
+
+
+def plot_fronts_apart(panels: list[Axes], case: Case) -> Axes:
+    """Draw the median run of each optimizer in a panel of its own, and return the first.
+
+    Parameters
+    ----------
+    panels : list of matplotlib.axes.Axes
+        One for each optimizer.
+    case : Case
+        One of `Comparison.cases`, with fronts of two objectives.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+    """
+    for index, (ax, name) in enumerate(zip(panels, case.fronts, strict=True)):
+        _plot_best_known(ax, case, [0, 1])
+        ax.plot(*_median_run(case, name).T, ".", color=style.series(index)["color"], markersize=3)
+        ax.set_title(printable(name, 30), parse_math=False, fontsize="medium")
+        style.name_axes(ax, case.objectives)
+        ax.yaxis.label.set_visible(bool(ax.get_yticklabels()))
+        ax.xaxis.label.set_visible(bool(ax.get_xticklabels()))
+    return panels[0]
 
 
 def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
@@ -154,6 +173,21 @@ def plot_boxes(ax: Axes, case: Case) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(5))
     style.name_rows(ax, names, 30)
     return ax
+
+
+def _median_run(case: Case, name: str) -> NDArray[np.float64]:
+    fronts = case.fronts[name]
+    return fronts[np.argsort(case.values(name), kind="stable")[(len(fronts) - 1) // 2]]
+
+
+def _plot_best_known(ax: Axes, case: Case, columns: list[int]) -> None:
+    if not len(case.reference_front):
+        return
+    points = case.reference_front[np.argsort(case.reference_front[:, columns[0]])][:, columns]
+    if len(case.objectives) > 2:
+        ax.plot(*points.T, ".", color=style.GREY, markersize=2, label="best known", rasterized=True)
+    else:
+        ax.plot(*points.T, color=style.GREY, drawstyle="steps-post", lw=1, label="best known")
 
 
 def _line(index: int, case: Case, points: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A comparison's tables: as cells for people, as CSV and as LaTeX."""
+"""A comparison's tables: as cells for people, and as CSV."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import latex, percent, share
-from cachopt.io.atomic import write_text
+from cachopt._support.text import percent, share
 from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
 from cachopt.study.analysis import (
@@ -20,7 +19,8 @@ from cachopt.study.analysis import (
     column_of_measure,
 )
 
-TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv", "summary.tex")
+TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv")
+LATEX_FILE, FIGURE_FOLDER = "summary.tex", "figures"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
@@ -75,29 +75,7 @@ def write_tables(comparison: Comparison, folder: Path) -> None:
         [row for case in comparison.cases for row in findings.case_summary(case)],
     )
     _write_rows(folder / "tests.csv", findings.pair_rows(comparison))
-    write_text(folder / "summary.tex", _latex_table(comparison))
 
 
 def _write_rows(path: Path, rows: list[Row]) -> None:
     write_csv(path, list(rows[0]) if rows else ["scenario"], (row.values() for row in rows))
-
-
-def _latex_table(comparison: Comparison) -> str:
-    header = summary_cells(comparison.cases[0])[0]
-    lines = [
-        "% Medians over the seeds. Needs \\usepackage{booktabs}.",
-        f"\\begin{{tabular}}{{l{'r' * (len(header) - 2)}l}}",
-        "\\toprule",
-        " & ".join(map(latex, header)) + " \\\\",
-    ]
-    for case in comparison.cases:
-        lines += [
-            "\\midrule",
-            f"\\multicolumn{{{len(header)}}}{{l}}{{\\textit{{{latex(case.title)}}}}} \\\\",
-        ]
-        for row in summary_cells(case)[1:]:
-            cells = [latex(cell) for cell in row]
-            if row[-1].endswith("best"):
-                cells[1] = f"\\textbf{{{cells[1]}}}"
-            lines.append(" & ".join(cells) + " \\\\")
-    return "\n".join([*lines, "\\bottomrule", "\\end{tabular}", ""])

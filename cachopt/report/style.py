@@ -64,6 +64,20 @@ def drawing_pairs(names: Sequence[str]) -> Iterator[dict[tuple[str, str], Axes]]
         yield {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}
 
 
+@contextmanager
+def drawing_grid(count: int) -> Iterator[list[Axes]]:
+    """The same, with so many panels on equal axes."""
+    columns = count if count <= 3 else 2 if count == 4 else 3
+    rows = -(-count // columns)
+    with _styled():
+        figure = Figure((0.5 + 2.8 * columns, 0.4 + 2.3 * rows), layout="constrained")
+        panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+        for at, unused in enumerate(panels[count:], count):
+            unused.remove()
+            panels[at - columns].tick_params(labelbottom=True)
+        yield list(panels[:count])
+
+
 def share_legend(panels: Iterable[Axes]) -> Axes:
     """Replace the panels' equal legends with one above them all. Returns the first panel."""
     first, *others = panels

@@ -145,6 +145,8 @@ class Comparison:
         The test of each pair of optimizers across the scenarios.
     bound_failures : list of str
         A message for each run of the exact solver that failed, and so gave no gaps.
+    versions : dict of str to list of str
+        The versions of cachopt, Python and the numerical libraries that the runs used.
     """
 
     manifest: dict[str, Any] = field(repr=False)
@@ -156,6 +158,7 @@ class Comparison:
     friedman: str = field(repr=False)
     pairs: list[Pair] = field(repr=False)
     bound_failures: list[str] = field(repr=False)
+    versions: dict[str, list[str]] = field(default_factory=dict, repr=False, kw_only=True)
 
     @property
     def failures(self) -> list[Row]:
@@ -193,6 +196,7 @@ class Comparison:
 
         runs: list[Row] = []
         cases = []
+        versions: dict[str, set[str]] = defaultdict(set)
         for (scenario, eta), entries in grouped.items():
             budget = manifest["evaluations"]
             checkpoints = np.unique(
@@ -201,7 +205,7 @@ class Comparison:
             scale = Scale(**manifest["scenarios"][scenario]["scale"])
             objectives = tuple(manifest.get("goal", {}).get("objectives", PAPER_OBJECTIVES))
             case = Case(scenario, eta, scale, checkpoints, objectives=objectives)
-            runs += _fill(case, entries, store, bounds.get((scenario, eta), {}))
+            runs += _fill(case, entries, store, bounds.get((scenario, eta), {}), versions)
             cases.append(case)
 
         medians = _medians_by_scenario(cases, list(manifest["optimizers"]))
@@ -217,11 +221,14 @@ class Comparison:
             words,
             statistics.compare_scenarios(medians),
             [f"{name}: {one['error']}" for (name, _), one in bounds.items() if "error" in one],
+            versions={name: sorted(used) for name, used in versions.items()},
         )
 
 
-def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> list[Row]:
-    """Read a case's runs into it, and return a row for each that was planned."""
+def _fill(
+    case: Case, entries: list[Row], store: StudyFolder, bound: Record, versions: dict[str, set[str]]
+) -> list[Row]:
+    """Read a case's runs into it and into `versions`, and return a row for each planned run."""
     bounds, rows = dict(bound.get("bounds", ())), []
     case.lower_bound = bounds.get(case.eta)
     if case.eta is None:
@@ -237,6 +244,8 @@ def _fill(case: Case, entries: list[Row], store: StudyFolder, bound: Record) -> 
         if "error" in record:
             row |= {"status": "failed", "error": record["error"]}
             continue
+        for name, version in record.get("versions", {}).items():
+            versions[name].add(version)
         points, trace = np.array(record["points"]), np.array(record["trace"])
         row |= {key: record[key] for key in ("evaluations", "seconds")}
         row |= {"status": "ok", "points": len(points)} | _details(record)
