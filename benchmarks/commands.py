@@ -85,7 +85,6 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
     from cachopt import Result
 
     run = timed(CACHOPT, "front", scenario, "--out", folder / "auto")
-    search = timed(CACHOPT, "front", scenario, "--optimizer", "nsga2", "--out", folder / "nsga2")
     result = Result.load(folder / "auto")
     bounds_every_eta = {0.0, 1.0} <= result.bounds.keys()
     gap = gap_or_nan(result.worst_gap() if bounds_every_eta else None)
@@ -94,12 +93,6 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
         "gap 0.1% at every η, 15 s",
         f"gap {percent(gap, 3)}; {run.cost}",
         gap <= 1e-3 and run.seconds < 15,
-    )
-    yield Row(
-        "`nsga2` front, Melbourne",
-        "60 s, 1 GB",
-        search.cost,
-        search.seconds < 60 and search.megabytes < 1000,
     )
 
 

@@ -5,16 +5,17 @@ import io
 import json
 import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 CACHOPT = str(Path(sys.executable).with_name("cachopt"))
 RELEASE = "5e6ba30"  # version 0.1.0
@@ -73,8 +74,10 @@ def timed(*command: object) -> Finished:
         return Finished(seconds, int(usage.read()) / 1024, output.read())
 
 
-def beside_release(folder: Path, *arguments: object, pairs: int = 5) -> tuple[float, list[float]]:
-    """A command's median seconds, and its time as a share of the release's in each pair of runs."""
+def alternating(
+    folder: Path, *arguments: object, pairs: int = 5
+) -> list[tuple[Finished, Finished]]:
+    """Pairs of runs of `solve` or `front`, now and in the release. Each pair has its own seed."""
     if not (released := folder / "release").exists():
         root = Path(__file__).parents[1]
         archive = subprocess.check_output(
@@ -83,12 +86,17 @@ def beside_release(folder: Path, *arguments: object, pairs: int = 5) -> tuple[fl
         zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
         for package in (released, root / "cachopt"):  # so that neither is timed while it compiles
             compileall.compile_dir(package, quiet=1)
-    command = [sys.executable, "-P", "-m", "cachopt", *arguments]
-    runs = [
-        (timed(*command).seconds, timed("env", f"PYTHONPATH={released}", *command).seconds)
-        for _ in range(pairs)
+    command = [sys.executable, "-P", "-m", "cachopt", *arguments, "--seed"]
+    return [
+        (timed(*command, seed), timed("env", f"PYTHONPATH={released}", *command, seed))
+        for seed in range(pairs)
     ]
-    return statistics.median(now for now, _ in runs), [now / before for now, before in runs]
+
+
+def spread(values: Sequence[float], digits: str) -> str:
+    """The median and, unless they all print alike, the range."""
+    low, middle, high = (f"{value:{digits}}" for value in np.percentile(values, [0, 50, 100]))
+    return middle if low == high else f"{middle} ({low} to {high})"
 
 
 def fastest(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, fastest, hexagonal_file
+from harness import Row, fastest, hexagonal_file, spread
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
@@ -18,7 +18,7 @@ from cachopt.model.outage.table import SetOutage
 from cachopt.operators import CapacityRepair, FlipMutation, PlacementSampling, TwoPointCrossover
 from cachopt.operators.mating import Fractions
 
-_POPULATION, _GENERATIONS = 100, 100
+_POPULATION, _GENERATIONS, _ROUNDS = 100, 100, 9
 
 
 class _PlainProblem(Problem):
@@ -91,19 +91,21 @@ def nsga2(folder: Path) -> Iterator[Row]:
         mutation=FlipMutation(prob=Fractions().mutation),
         repair=CapacityRepair(),
     )
-    ours = fastest(lambda: front(scenario, "nsga2", evaluations=_POPULATION * _GENERATIONS))
-    peers = {
-        "stock pymoo": fastest(lambda: minimize(problem, stock, ("n_gen", _GENERATIONS), seed=0)),
-        "pymoors": fastest(lambda: _pymoors(problem)),
-        "DEAP": fastest(lambda: _deap(problem), 2),
+    runs = {
+        "ours": lambda: front(scenario, "nsga2", evaluations=_POPULATION * _GENERATIONS),
+        "pymoors": lambda: _pymoors(problem),
+        "stock pymoo": lambda: minimize(problem, stock, ("n_gen", _GENERATIONS), seed=0),
+        "DEAP": lambda: _deap(problem),
     }
-    beside = ", ".join(f"{ours / seconds:.2f}× {name}" for name, seconds in peers.items())
+    rounds = np.array([[fastest(run, 1) for run in runs.values()] for _ in range(_ROUNDS + 1)])
+    ours, *peers = rounds[1:].T  # the first round pays for the imports
+    ratios = dict(zip(list(runs)[1:], ours / np.array(peers), strict=True))
     yield Row(
         "`nsga2`, `paper-7`, per generation",
-        "half of stock pymoo",
-        f"{1000 * ours / _GENERATIONS:.1f} ms",
-        ours <= peers["stock pymoo"] / 2,
-        beside,
+        "0.7 of pymoors, half of stock pymoo",
+        f"{spread(1000 * ours / _GENERATIONS, '.1f')} ms",
+        np.median(ratios["pymoors"]) <= 0.7 and np.median(ratios["stock pymoo"]) <= 0.5,
+        ", ".join(f"{spread(values, '.2f')} of {name}" for name, values in ratios.items()),
     )
 
 

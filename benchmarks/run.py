@@ -11,6 +11,7 @@ import commands
 import kernels
 import logs
 import quality
+import searches
 import wider
 
 
@@ -33,6 +34,8 @@ def main() -> int:
         "backtest": functools.partial(
             backtests.against_lru, melbourne=arguments.melbourne, nasa=arguments.nasa
         ),
+        "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
+        "auto": searches.auto,
         "plain": wider.plain,
         "workers": commands.workers,
         "heuristics": quality.heuristics,

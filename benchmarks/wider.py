@@ -12,10 +12,11 @@ from harness import (
     CACHOPT,
     Finished,
     Row,
-    beside_release,
+    alternating,
     gap_or_nan,
     hexagonal_file,
     percent,
+    spread,
     timed,
 )
 
@@ -88,15 +89,15 @@ def plain(folder: Path) -> Iterator[Row]:
         "`memetic-ga`, `paper-7`": ("solve", "paper-7", "--eta", 0.4, "--optimizer", "memetic-ga"),
         "`nsga2`, `paper-7`": ("front", "paper-7", "--optimizer", "nsga2"),
     }.items():
-        seconds, ratios = beside_release(folder, *arguments)
-        ratio = f"{np.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+        pairs = alternating(folder, *arguments)
+        ratios = [now.seconds / before.seconds for now, before in pairs]
         # Slower counts only if every pair says so, as single runs vary by more than a tenth.
         yield Row(
             case,
             "no slower than 0.1.0",
-            f"{seconds:.1f} s",
+            f"{np.median([now.seconds for now, _ in pairs]):.1f} s",
             min(ratios) <= 1.02,
-            f"{ratio} the time of 0.1.0",
+            f"{spread(ratios, '.2f')} of the time of 0.1.0",
         )
 
 

@@ -1,0 +1,108 @@
+"""Whole searches beside those of version 0.1.0, in alternating runs."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from harness import CACHOPT, Finished, Row, alternating, gap_or_nan, hexagonal_file, spread, timed
+
+from cachopt import Scenario
+from cachopt.fronts.gaps import worst_gap
+from cachopt.fronts.indicators import Scale, hypervolume
+
+_PAIRS = 3
+_TWO_RINGS = Path(__file__).parents[1] / "problems/two-rings.toml"
+
+Measure = Callable[[dict], float]
+
+
+class _Compared:
+    """One command of both versions, with a `measure` of each result's quality."""
+
+    def __init__(self, folder: Path, measure: Measure, *arguments: object) -> None:
+        pairs = alternating(folder, *arguments, "--json", pairs=_PAIRS)
+        self._now, self._before = zip(*pairs, strict=True)
+        self._ratios = [now.seconds / before.seconds for now, before in pairs]
+        self._values, self._old_values = (
+            [measure(run.result) for run in runs] for runs in (self._now, self._before)
+        )
+        self.value, self.old_value = np.median(self._values), np.median(self._old_values)
+        self.seconds = np.median([run.seconds for run in self._now])
+        self.megabytes, self.ratio = _peak(self._now), np.median(self._ratios)
+
+    def row(self, case: str, target: str, met: bool, name: str, digits: str) -> Row:
+        seconds = spread([run.seconds for run in self._now], ".1f")
+        return Row(
+            case,
+            target,
+            f"{name} {spread(self._values, digits)}; {seconds} s, {self.megabytes:.0f} MB",
+            met,
+            f"{spread(self._ratios, '.2f')} of the time of 0.1.0, which gets "
+            f"{self.old_value:{digits}} in {_peak(self._before):.0f} MB",
+        )
+
+
+def _peak(runs: tuple[Finished, ...]) -> float:
+    return max(run.megabytes for run in runs)
+
+
+def _scores(result: dict) -> np.ndarray:
+    return np.array([[one["outage"], one["fronthaul"]] for one in result["solutions"]])
+
+
+def _bounds(result: dict) -> dict[float, float]:
+    return {one["eta"]: one["lower_bound"] for one in result["bounds"]}
+
+
+def _own_gap(result: dict) -> float:
+    return gap_or_nan(worst_gap(_scores(result), _bounds(result)))
+
+
+def _gap_to_exact(*arguments: object) -> Measure:
+    bounds = _bounds(timed(CACHOPT, *arguments, "--json").result)
+    return lambda result: gap_or_nan(worst_gap(_scores(result), bounds))
+
+
+def _hypervolume(scenario: object) -> Measure:
+    scale = Scale.of(Scenario.load(str(scenario)))
+    return lambda result: hypervolume(_scores(result), scale)
+
+
+def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
+    command = "front", hexagonal_file(folder, 1, 10**6, 10**4)
+    runs = _Compared(folder, _gap_to_exact(*command), *command, "--optimizer", "memetic-nsga2")
+    met = runs.value <= 2e-3 and runs.seconds <= 5 and runs.megabytes <= 500
+    case = "`memetic-nsga2`, 7 sites, L = 1e6, M = 1e4"
+    yield runs.row(case, "gap 0.2%, 5 s, 500 MB", met, "gap", ".2%")
+    if melbourne is None:
+        return
+    runs = _Compared(folder, _hypervolume(melbourne), "front", melbourne, "--optimizer", "nsga2")
+    met = runs.ratio <= 0.25 and runs.value >= runs.old_value
+    yield runs.row("`nsga2`, Melbourne", "4 times as fast, no worse", met, "hypervolume", ".4f")
+    for name, case, command in (
+        ("memetic-ga", "Melbourne, η = 0.4", ("solve", melbourne, "--eta", 0.4)),
+        ("memetic-nsga2", "Melbourne", ("front", melbourne)),
+    ):
+        runs = _Compared(folder, _gap_to_exact(*command), *command, "--optimizer", name)
+        yield runs.row(f"`{name}`, {case}", "gap 0.5%", runs.value <= 5e-3, "gap", ".2%")
+
+
+def auto(folder: Path) -> Iterator[Row]:
+    runs = _Compared(folder, _hypervolume("paper-7"), "front", "paper-7")
+    met = runs.value >= 1.0265 and runs.seconds <= 3
+    yield runs.row("`auto` front, `paper-7`", "1.0265, 3 s", met, "hypervolume", ".4f")
+
+    runs = _Compared(folder, _own_gap, "front", _TWO_RINGS)
+    met = runs.value <= 5e-4 and runs.seconds <= 10
+    yield runs.row("`auto` front, `two-rings`", "gap 0.05%, 10 s", met, "gap", ".3%")
+
+    command = "solve", hexagonal_file(folder, 4, 1000, 20), "--eta", 0.4
+    runs = _Compared(folder, lambda result: result["solutions"][0]["objective"], *command)
+    met = runs.value <= runs.old_value and runs.seconds <= 15
+    case = "`auto`, 61 sites, L = 1,000, M = 20, η = 0.4"
+    yield runs.row(case, "no worse, 15 s", met, "objective", ".5f")
+
+    command = "solve", hexagonal_file(folder, 3, 1000, 20), "--eta", 0.4, "--bound"
+    runs = _Compared(folder, _own_gap, *command)
+    met = runs.value <= 0.3 and runs.seconds <= 60
+    yield runs.row("the same with 37 sites and `--bound`", "gap 30%, 60 s", met, "gap", ".1%")
