@@ -52,7 +52,7 @@ class Frontier:
                 if np.abs(solved - eta).min() > rounding(min(eta, 1 - eta))
             ]
             if effort.nodes is not None and tolerance:
-                etas = [eta for eta in etas if not self._is_stuck(eta, solved, tolerance)]
+                etas = self._worth_solving(etas, solved, tolerance)
             gaps = [self._gap(eta) for eta in etas]
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
@@ -166,10 +166,18 @@ class Frontier:
         gap = relative_gap(*self._best_and_bound(eta))
         return math.inf if gap is None else gap
 
-    def _is_stuck(self, eta: float, solved: NDArray[np.float64], tolerance: float) -> bool:
-        """Whether the gap is hardly more than the programs left on either side, so would stay."""
-        left_over = float(np.interp(eta, solved, [min(self._gap(one), 1.0) for one in solved]))
-        return left_over > tolerance and self._gap(eta) <= _STUCK_GAP * left_over
+    def _worth_solving(
+        self, etas: list[float], solved: NDArray[np.float64], tolerance: float
+    ) -> list[float]:
+        """A gap that is hardly more than the programs left on either side of it would stay."""
+        best = (self._scores @ [solved, 1 - solved]).min(axis=0)
+        bounds = np.array([self._bounds[eta] for eta in solved])
+        gaps = (best - bounds) / np.maximum(bounds, best / 2 + 1e-300)  # at most 2, even at 0
+        return [
+            eta
+            for eta, left in zip(etas, np.interp(etas, solved, gaps), strict=True)
+            if left <= tolerance or self._gap(eta) > _STUCK_GAP * left
+        ]
 
     def _is_within(self, eta: float, gap: float = 0.0) -> bool:
         return is_within(*self._best_and_bound(eta), gap)
