@@ -75,7 +75,7 @@ def timed(*command: object) -> Finished:
 
 
 def alternating(
-    folder: Path, *arguments: object, pairs: int = 5
+    folder: Path, *arguments: object, pairs: int = 5, program: Sequence[str] = ("-m", "cachopt")
 ) -> list[tuple[Finished, Finished]]:
     """Pairs of runs of `solve` or `front`, now and in the release. Each pair has its own seed."""
     if not (released := folder / "release").exists():
@@ -86,7 +86,7 @@ def alternating(
         zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
         for package in (released, root / "cachopt"):  # so that neither is timed while it compiles
             compileall.compile_dir(package, quiet=1)
-    command = [sys.executable, "-P", "-m", "cachopt", *arguments, "--seed"]
+    command = [sys.executable, "-P", *program, *arguments, "--seed"]
     return [
         (timed(*command, seed), timed("env", f"PYTHONPATH={released}", *command, seed))
         for seed in range(pairs)

@@ -2,16 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from harness import CACHOPT, Finished, Row, alternating, gap_or_nan, hexagonal_file, spread, timed
+from harness import Finished, Row, alternating, gap_or_nan, hexagonal_file, spread
 
-from cachopt import Scenario
+from cachopt import Result, Scenario, front, solve
 from cachopt.fronts.gaps import worst_gap
 from cachopt.fronts.indicators import Scale, hypervolume
 
 _PAIRS = 3
 _TWO_RINGS = Path(__file__).parents[1] / "problems/two-rings.toml"
+
+# The command would spend its time on printing the ids of 30 million copies.
+_SCORES_ALONE = """
+import json, sys, cachopt
+found = cachopt.front(sys.argv[1], sys.argv[2], seed=int(sys.argv[-1]))
+print(json.dumps({"solutions": [{"outage": a, "fronthaul": b} for a, b in found.scores.tolist()]}))
+"""
 
 Measure = Callable[[dict], float]
 
@@ -19,8 +27,8 @@ Measure = Callable[[dict], float]
 class _Compared:
     """One command of both versions, with a `measure` of each result's quality."""
 
-    def __init__(self, folder: Path, measure: Measure, *arguments: object) -> None:
-        pairs = alternating(folder, *arguments, "--json", pairs=_PAIRS)
+    def __init__(self, folder: Path, measure: Measure, *arguments: object, **how: Any) -> None:
+        pairs = alternating(folder, *arguments, "--json", pairs=_PAIRS, **how)
         self._now, self._before = zip(*pairs, strict=True)
         self._ratios = [now.seconds / before.seconds for now, before in pairs]
         self._values, self._old_values = (
@@ -58,9 +66,8 @@ def _own_gap(result: dict) -> float:
     return gap_or_nan(worst_gap(_scores(result), _bounds(result)))
 
 
-def _gap_to_exact(*arguments: object) -> Measure:
-    bounds = _bounds(timed(CACHOPT, *arguments, "--json").result)
-    return lambda result: gap_or_nan(worst_gap(_scores(result), bounds))
+def _gap_to(proven: Result) -> Measure:
+    return lambda result: gap_or_nan(worst_gap(_scores(result), proven.bounds))
 
 
 def _hypervolume(scenario: object) -> Measure:
@@ -69,8 +76,9 @@ def _hypervolume(scenario: object) -> Measure:
 
 
 def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
-    command = "front", hexagonal_file(folder, 1, 10**6, 10**4)
-    runs = _Compared(folder, _gap_to_exact(*command), *command, "--optimizer", "memetic-nsga2")
+    million = hexagonal_file(folder, 1, 10**6, 10**4)
+    gap = _gap_to(front(million, "exact", options={"fills": 0}))
+    runs = _Compared(folder, gap, million, "memetic-nsga2", program=("-c", _SCORES_ALONE))
     met = runs.value <= 2e-3 and runs.seconds <= 5 and runs.megabytes <= 500
     case = "`memetic-nsga2`, 7 sites, L = 1e6, M = 1e4"
     yield runs.row(case, "gap 0.2%, 5 s, 500 MB", met, "gap", ".2%")
@@ -79,11 +87,11 @@ def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
     runs = _Compared(folder, _hypervolume(melbourne), "front", melbourne, "--optimizer", "nsga2")
     met = runs.ratio <= 0.25 and runs.value >= runs.old_value
     yield runs.row("`nsga2`, Melbourne", "4 times as fast, no worse", met, "hypervolume", ".4f")
-    for name, case, command in (
-        ("memetic-ga", "Melbourne, η = 0.4", ("solve", melbourne, "--eta", 0.4)),
-        ("memetic-nsga2", "Melbourne", ("front", melbourne)),
+    for name, case, command, proven in (
+        ("memetic-ga", "Melbourne, η = 0.4", ("solve", "--eta", 0.4), solve(melbourne, 0.4)),
+        ("memetic-nsga2", "Melbourne", ("front",), front(melbourne)),
     ):
-        runs = _Compared(folder, _gap_to_exact(*command), *command, "--optimizer", name)
+        runs = _Compared(folder, _gap_to(proven), *command, melbourne, "--optimizer", name)
         yield runs.row(f"`{name}`, {case}", "gap 0.5%", runs.value <= 5e-3, "gap", ".2%")
 
 
