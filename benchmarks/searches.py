@@ -14,12 +14,13 @@ from cachopt.fronts.indicators import Scale, hypervolume
 _PAIRS = 3
 _TWO_RINGS = Path(__file__).parents[1] / "problems/two-rings.toml"
 
-# The command would spend its time on printing the ids of 30 million copies.
-_SCORES_ALONE = """
+# For where `front --json` will not do: it would print 30 million ids, or fails in 0.1.0.
+_SCRIPT = """
 import json, sys, cachopt
 found = cachopt.front(sys.argv[1], sys.argv[2], seed=int(sys.argv[-1]))
 print(json.dumps({"solutions": [{"outage": a, "fronthaul": b} for a, b in found.scores.tolist()]}))
 """
+_SCORES_ALONE = ("-c", _SCRIPT)
 
 Measure = Callable[[dict], float]
 
@@ -78,7 +79,7 @@ def _hypervolume(scenario: object) -> Measure:
 def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
     million = hexagonal_file(folder, 1, 10**6, 10**4)
     gap = _gap_to(front(million, "exact", options={"fills": 0}))
-    runs = _Compared(folder, gap, million, "memetic-nsga2", program=("-c", _SCORES_ALONE))
+    runs = _Compared(folder, gap, million, "memetic-nsga2", program=_SCORES_ALONE)
     met = runs.value <= 2e-3 and runs.seconds <= 5 and runs.megabytes <= 500
     case = "`memetic-nsga2`, 7 sites, L = 1e6, M = 1e4"
     yield runs.row(case, "gap 0.2%, 5 s, 500 MB", met, "gap", ".2%")
@@ -96,7 +97,7 @@ def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
 
 
 def auto(folder: Path) -> Iterator[Row]:
-    runs = _Compared(folder, _hypervolume("paper-7"), "front", "paper-7")
+    runs = _Compared(folder, _hypervolume("paper-7"), "paper-7", "auto", program=_SCORES_ALONE)
     met = runs.value >= 1.0265 and runs.seconds <= 3
     yield runs.row("`auto` front, `paper-7`", "1.0265, 3 s", met, "hypervolume", ".4f")
 

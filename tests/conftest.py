@@ -70,3 +70,9 @@ def cli(monkeypatch, capsys):
 
     yield run
     log.setLevel(level)
+
+
+@pytest.fixture
+def impatient_mating(monkeypatch):
+    """A tiny case soon has no new child, and breeding for one a hundred times takes long."""
+    monkeypatch.setattr("cachopt.operators.mating._ATTEMPTS", 10)

@@ -36,7 +36,7 @@ def objective(*arguments, **keywords):
 
 
 @pytest.mark.parametrize("name", OPTIMIZERS)
-def test_every_optimizer_conforms(name):
+def test_every_optimizer_conforms(name, impatient_mating):
     # A small population breeds for more generations within the budget, and takes less time.
     breeds = "population" in resolve("optimizer", name).known_options
     check_optimizer(name, evaluations=120, options={"population": 24} if breeds else None)
@@ -65,7 +65,7 @@ def test_the_trace_tells_what_any_smaller_budget_would_have_given(eta):
 
 @pytest.mark.parametrize("case", EDGE_CASES)
 @pytest.mark.parametrize("name", [*EVOLUTIONARY, "auto", "column-search", "exhaustive"])
-def test_edge_cases_give_the_optimum(name, case):
+def test_edge_cases_give_the_optimum(name, case, impatient_mating):
     scenario = EDGE_CASES[case]
     scores = every_score(scenario)
     for eta in (0, 0.4, 1):
