@@ -192,6 +192,7 @@ def _rendered(ax: Axes, file_format: str) -> bytes:
     assert figure is not None
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
     figure.savefig(buffer, format=file_format, dpi=DOTS_PER_INCH, metadata=undated)
+    figure.set_layout_engine("none")  # the layout took half the time, and serves other formats too
     return buffer.getvalue()
 
 
