@@ -8,7 +8,7 @@ from wider_model import solved_by_brute_force
 
 from cachopt import InputError, Result, Scenario, compare, inspect_scenario, simulate, solve
 from cachopt.io.formats.scenario_record import fingerprint
-from support import ROOT, cachopt
+from support import ROOT
 
 LOG = "url,status,size,group\n" + "/a,200,700,e\n" * 3 + "/b,200,20,w\n/b,304,0,w\n/c,200,90,w\n"
 SCENARIO = """
@@ -81,14 +81,14 @@ def test_inspect_gives_bytes_groups_and_rules(path):
     assert facts["rules"] == {"current_copies": 2, "max_fetch": 40, "pinned": 0, "forbidden": 0}
 
 
-def test_the_commands_show_bytes_groups_and_fetches(path, write, tmp_path):
-    shown = cachopt("solve", path, "--eta", 0.9, "--out", tmp_path / "new").stdout
+def test_the_commands_show_bytes_groups_and_fetches(path, write, tmp_path, cli):
+    shown = cli("solve", path, "--eta", 0.9, "--out", tmp_path / "new").out
     assert "It fetches 40 B, of at most 40 B." in shown
     stored = json.loads((tmp_path / "new/result.json").read_text())["solutions"][0]
     assert (stored["fetched"], stored["bytes_held"]) == (40, {"1": 20, "2": 720})
     assert sum(stored["group_outage"].values()) / 2 == pytest.approx(stored["outage"])
     old = write("old.csv", "site,item\n1,/c\n2,/a\n2,/gone\n")
-    shown = cachopt("diff", old, tmp_path / "new").stdout
+    shown = cli("diff", old, tmp_path / "new").out
     assert "2: fetch 1 (20 B), evict 1 (0 B, and 1 of unknown size), keep 1" in shown
 
 

@@ -9,10 +9,14 @@ import pytest
 from support import COMMAND, ROOT, cachopt, cachopt_json
 
 
-def test_from_init_to_diff(tmp_path):
-    cachopt("init", "mine.toml", cwd=tmp_path)
-    assert "Zipf exponent 1.500" in cachopt("inspect", "mine.toml", cwd=tmp_path).stdout
-    assert "is complete" in cachopt("front", "mine.toml", "--out", "all", cwd=tmp_path).stdout
+def test_from_init_to_diff(tmp_path, cli, monkeypatch):
+    def as_json(*arguments):
+        return json.loads(cli(*arguments, "--json").out)
+
+    monkeypatch.chdir(tmp_path)
+    cli("init", "mine.toml")
+    assert "Zipf exponent 1.500" in cli("inspect", "mine.toml").out
+    assert "is complete" in cli("front", "mine.toml", "--out", "all").out
     assert {path.name for path in (tmp_path / "all").iterdir()} == {
         "result.json",
         "placement.csv",
@@ -21,27 +25,23 @@ def test_from_init_to_diff(tmp_path):
         "report.html",
     }
     points = list(csv.DictReader((tmp_path / "all/front.csv").read_text().splitlines()))
-    scored = cachopt_json("evaluate", "mine.toml", "all/result.json", cwd=tmp_path)["solutions"]
+    scored = as_json("evaluate", "mine.toml", "all/result.json")["solutions"]
     assert [one["outage"] for one in scored] == [float(point["outage"]) for point in points]
 
-    picked = cachopt_json("pick", "all", "--max-outage", 0.25, "--out", "safe.csv", cwd=tmp_path)
-    assert (
-        cachopt_json("evaluate", "mine.toml", "safe.csv", cwd=tmp_path)["outage"]
-        == picked["outage"]
-        <= 0.25
-    )
-    simulated = cachopt_json("simulate", "mine.toml", "safe.csv", "--trials", 50_000, cwd=tmp_path)
+    picked = as_json("pick", "all", "--max-outage", 0.25, "--out", "safe.csv")
+    assert as_json("evaluate", "mine.toml", "safe.csv")["outage"] == picked["outage"] <= 0.25
+    simulated = as_json("simulate", "mine.toml", "safe.csv", "--trials", 50_000)
     assert (simulated["outage"], simulated["trials"]) == (
         pytest.approx(picked["outage"], abs=0.01),
         50_000,
     )
-    assert "fetch: 4" in cachopt("diff", "safe.csv", "all/placement.csv", cwd=tmp_path).stdout
-    assert "cachopt pick" in cachopt("simulate", "mine.toml", "all", cwd=tmp_path, status=2).stderr
+    assert "fetch: 4" in cli("diff", "safe.csv", "all/placement.csv").out
+    assert "cachopt pick" in cli("simulate", "mine.toml", "all", code=2).err
 
     page = (tmp_path / "all/report.html").read_bytes()
     (tmp_path / "all/report.html").unlink()
     (tmp_path / "mine.toml").unlink()
-    cachopt("report", "all", cwd=tmp_path)
+    cli("report", "all")
     assert (tmp_path / "all/report.html").read_bytes() == page
 
 
@@ -100,16 +100,13 @@ def test_bad_input_exits_2_with_one_line(arguments, message, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
-def test_nothing_is_overwritten_unasked(tmp_path, write):
+def test_nothing_is_overwritten_unasked(tmp_path, write, cli):
     mine = write("placement.csv", "mine")
-    assert "already exists" in cachopt("init", mine, status=2).stderr
-    assert (
-        "already exists"
-        in cachopt("solve", "paper-3", "--eta", 0, "--out", tmp_path, status=2).stderr
-    )
-    assert "is a file" in cachopt("solve", "paper-3", "--eta", 0, "--out", mine, status=2).stderr
+    assert "already exists" in cli("init", mine, code=2).err
+    assert "already exists" in cli("solve", "paper-3", "--eta", 0, "--out", tmp_path, code=2).err
+    assert "is a file" in cli("solve", "paper-3", "--eta", 0, "--out", mine, code=2).err
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
-    cachopt("solve", "paper-3", "--eta", 0, "--out", tmp_path, "--overwrite")
+    cli("solve", "paper-3", "--eta", 0, "--out", tmp_path, "--overwrite")
     assert mine.read_text().startswith("site,item")
 
 

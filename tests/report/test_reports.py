@@ -16,7 +16,7 @@ from cachopt._support.text import latex, share
 from cachopt.model import Catalog, Sites
 from cachopt.paper import large_case
 from cachopt.report import plot_data, style
-from support import AWKWARD_IDS, ROOT, cachopt, hexagonal, in_disc
+from support import AWKWARD_IDS, ROOT, hexagonal, in_disc
 
 AWKWARD = Scenario(
     Sites(in_disc(np.random.default_rng(0), 5), 1, ids=AWKWARD_IDS),
@@ -100,6 +100,7 @@ def test_the_page_of_a_study(browser, tmp_path, more):
     compare(
         {"scenarios": [AWKWARD], "optimizers": optimizers, "seeds": 3, "evaluations": 60} | more,
         tmp_path,
+        jobs=1,
     )
     text = opened(browser, tmp_path)
     assert all(label in text for label in AWKWARD_IDS)
@@ -146,11 +147,11 @@ def test_the_whole_paper(browser, tmp_path, monkeypatch):
     ] == pytest.approx([0.12132679], abs=1e-6)
 
 
-def test_one_exhibit_alone_and_drawn_again(tmp_path):
-    cachopt("reproduce", "--out", tmp_path, "--only", "Table II")
+def test_one_exhibit_alone_and_drawn_again(tmp_path, cli):
+    cli("reproduce", "--out", tmp_path, "--only", "Table II")
     picture = (tmp_path / "table-2.png").read_bytes()
     (tmp_path / "table-2.png").unlink()
-    cachopt("report", tmp_path)
+    cli("report", tmp_path)
     assert ((tmp_path / "table-2.png").read_bytes(), len(list(tmp_path.iterdir()))) == (picture, 5)
 
 

@@ -17,7 +17,7 @@ from cachopt.plugins import registry
 from cachopt.study import Comparison, findings, records, worker
 from cachopt.study.plan import make_plan
 from cachopt.study.updating import _jobs
-from support import COMMAND, ROOT, cachopt, paper_7_score, preset
+from support import COMMAND, ROOT, paper_7_score, preset
 
 PLUGIN = """
 import os, pathlib, time
@@ -80,14 +80,14 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def test_indicators_match_direct_runs(tmp_path):
+def test_indicators_match_direct_runs(tmp_path, cli):
     plan = {
         "scenarios": ["paper-7"],
         "optimizers": ["nsga2", "mpc", {"name": "nsga2", "label": "a_b & 50%", "mutation": "move"}],
         "seeds": 2,
         "evaluations": 300,
     }
-    comparison = compare(plan, tmp_path)
+    comparison = compare(plan, tmp_path, jobs=1)
     direct, row, case = (
         front(preset("paper-7"), "nsga2", seed=1, evaluations=300, bound=True),
         comparison.runs[1],
@@ -114,7 +114,7 @@ def test_indicators_match_direct_runs(tmp_path):
 
     page, before = (tmp_path / "report.html").read_bytes(), stored(tmp_path)
     (tmp_path / "report.html").unlink()
-    cachopt("report", tmp_path)
+    cli("report", tmp_path)
     assert ((tmp_path / "report.html").read_bytes(), stored(tmp_path)) == (page, before)
 
 
@@ -200,9 +200,11 @@ def test_only_what_is_new_or_changed_runs(study, tmp_path, write, no_page, caplo
 @pytest.mark.parametrize(
     ("mishap", "cause"), [("fail", "asked to fail"), ("die", "worker process died")]
 )
-def test_a_failed_run_is_recorded_and_tried_again(study, tmp_path, write, mishap, cause, no_page):
+def test_a_failed_run_is_recorded_and_tried_again(
+    study, tmp_path, write, mishap, cause, no_page, cli
+):
     flag = write(mishap, "")
-    assert cause in cachopt("compare", study, "--out", tmp_path / "out", status=1).stderr
+    assert cause in cli("compare", study, "--out", tmp_path / "out", code=1).err
     assert {row["status"] for row in outcomes(tmp_path / "out")} == {"ok", "failed"}
     flag.unlink()
     compare(study, tmp_path / "out", jobs=2)

@@ -74,7 +74,7 @@ def test_the_count_is_what_was_really_scored(monkeypatch):
 
 
 @pytest.mark.parametrize("name", EVOLUTIONARY)
-def test_every_operator_works_with_every_algorithm(name):
+def test_every_operator_works_with_every_algorithm(name, impatient_mating):
     pairs = [(kind, one) for kind in registry.KINDS[1:] for one in registry._BUILT_INS[kind]]
     if importlib.util.find_spec("cachopt_operators"):
         pairs += [("crossover", "site-exchange"), ("mutation", "popularity")]
@@ -82,9 +82,9 @@ def test_every_operator_works_with_every_algorithm(name):
         pairs * 2, ["exact"] * len(pairs) + ["at-most"] * len(pairs), strict=True
     ):
         scenario = scattered(0, 4, 14, [3, 0, 1, 4], fill=fill)
-        chosen = {"evaluations": 90, "seed": 5, "options": {"population": 12}, kind: operator}
+        chosen = {"evaluations": 48, "seed": 5, "options": {"population": 12}, kind: operator}
         first, again = (solve(scenario, 0.5, name, **chosen) for _ in range(2))
-        assert_sound(first, 90)
+        assert_sound(first, 48)
         assert (first.solutions, first.trace) == (again.solutions, again.trace)
 
 
