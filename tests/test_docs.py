@@ -3,7 +3,10 @@
 import re
 import shlex
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
+import numpy as np
 import pytest
 
 import cachopt
@@ -34,9 +37,14 @@ def test_examples(example, tmp_path, monkeypatch):
     assert run(shlex.join(["python", str(example)]))
 
 
-def test_the_tutorial_shows_what_its_commands_print(tmp_path):
+def test_the_tutorial_shows_what_its_commands_print(tmp_path, monkeypatch):
+    # AVX-512 rounds differently, which reorders a search's ties. numpy reads this on import.
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    avx512 = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
+    monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", " ".join(avx512))
     tutorial = ROOT / "docs/tutorial.md"
-    printed = follow(tutorial, tmp_path)
+    with ProcessPoolExecutor(1, get_context("spawn")) as new_process:
+        printed = new_process.submit(follow, tutorial, tmp_path).result()
     assert len(printed) == tutorial.read_text(encoding="utf-8").count("\n$ ") > 0
     assert re.search(",ga,ga-copy,.*,ga-copy is better", (tmp_path / "study/tests.csv").read_text())
 
