@@ -13,6 +13,7 @@ from cachopt.model.holders import NarrowSets, site_bits
 
 _MOST_FILES_PER_BLOCK = 128  # so that a block's count for one site fits in a byte
 _SHORT_ROW_FILES = 160
+_WORDS_PER_STEP = 1 << 15  # these stay in the processor's cache
 _LOWEST_BITS = np.uint64(0x0101010101010101)
 
 
@@ -60,8 +61,11 @@ def _counts_by_block(blocks: NarrowSets, sites: int) -> NDArray[np.uint8]:
     """(count, blocks, sites). Each byte of a 64-bit word counts one bit of its own."""
     words, width = blocks.view(np.uint64), blocks.itemsize
     lanes = np.empty((*blocks.shape[:2], 8), dtype=np.uint64)
-    for bit in range(min(sites, 8)):
-        lanes[..., bit] = np.einsum("pbw->pb", (words >> np.uint64(bit)) & _LOWEST_BITS)
+    step = max(_WORDS_PER_STEP // max(words[:1].size, 1), 1)
+    for start in range(0, len(words), step):
+        some, counts = words[start : start + step], lanes[start : start + step]
+        for bit in range(min(sites, 8)):
+            counts[..., bit] = np.einsum("pbw->pb", (some >> np.uint64(bit)) & _LOWEST_BITS)
     for half in (32, 16, 8):  # a word holds several files, whose counts go to the first
         if half >= 8 * width:
             lanes += lanes >> np.uint64(half)

@@ -165,7 +165,7 @@ class LocalSearch(PackedMutation):
             return exchange(
                 costs, whole, rng, problem.spend, patience=self.patience, keep_held=eta is None
             )[problem.ranks]
-        held = np.flatnonzero(holders)
+        held = np.flatnonzero(holders != 0)  # several times faster on Booleans
         reranker = _reranker(problem, eta, held)
         runs = Runs.of(holders[None])
         ranked = reranker.ranked(runs.sets, runs.lengths * (runs.sets != 0))

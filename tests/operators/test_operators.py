@@ -159,7 +159,9 @@ def test_options_are_checked_in_python_too():
         ops.FlipMutation(windows="all")
 
 
-@pytest.mark.parametrize(("files", "sites"), [(1, 1), (160, 9), (161, 8), (700, 17), (300, 64)])
+@pytest.mark.parametrize(
+    ("files", "sites"), [(1, 1), (160, 9), (161, 8), (700, 17), (300, 64), (60_000, 7)]
+)
 def test_packed_rows_are_counted_and_cut_as_matrices_are(files, sites):
     matrices = rng().random((6, files, sites)) < rng(1).random((6, 1, sites)) ** 2 * 1.3
     matrices[:, 128:256] = False

@@ -53,7 +53,7 @@ class SetOutage:
     def __call__(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The outage of each set, for a search that will ask for many."""
         words = np.asarray(sets, dtype=np.uint64)
-        return self.table()[words.view(np.int64)] if self.tabulated else self._on_demand(words)
+        return self.table().take(words.view(np.int64)) if self.tabulated else self._on_demand(words)
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The same, without waiting for a large table."""
