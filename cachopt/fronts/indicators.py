@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt.model import Network
+from cachopt.model.holders import site_bits
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.request_cost import ideal_score
 
@@ -27,11 +28,16 @@ class Scale:
 
         With equal capacities these are the values of MPC and LB-LCD. No run moves the scale, so
         figures from different studies of one scenario can be compared.
+
+        With sizes, groups or rules, a front can reach far past the baselines, where it would add
+        no hypervolume. The scale then ends at values that no placement exceeds.
         """
-        ideal = ideal_score(network)
-        baselines = [network.evaluator.score(scheme(network)) for scheme in BASELINES.values()]
-        outage, fronthaul = np.max(baselines, axis=0).tolist()
-        if not network.features:
+        ideal, evaluator = ideal_score(network), network.evaluator
+        if network.features:
+            weakest = evaluator.by_group.of_few(site_bits(len(network.sites))).max(axis=1)
+            outage, fronthaul = float(network.catalog.request_shares.sum(axis=0) @ weakest), 1.0
+        else:
+            outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())
             fronthaul = float(network.catalog.tail_share[network.sites.capacity.min()])
         return cls((ideal.outage, ideal.fronthaul), (outage, fronthaul))
 

@@ -4,6 +4,7 @@ import tomllib
 import pytest
 
 from cachopt import CachingProblem, InputError, Scenario, front, solve
+from cachopt.fronts.indicators import Scale
 from cachopt.fronts.pareto import non_dominated
 from cachopt.scenario import presets
 from cachopt.study.plan import make_plan
@@ -57,6 +58,8 @@ def test_each_has_a_best_known_front_that_its_bounds_and_baselines_agree_with(na
     problem = CachingProblem(name)
     known, points = problem.best_known(), problem.pareto_front()
     assert problem.scenario.name == name
+    scaled = Scale.of(problem.scenario)(points)  # a point past the scale could add no hypervolume
+    assert -1e-9 <= scaled.min() <= scaled.max() <= 1 + 1e-9
     assert non_dominated(points).tolist() == list(range(len(points)))
     assert {0, 1} <= known.bounds.keys()
     for eta, bound in known.bounds.items():
