@@ -3,10 +3,7 @@
 import re
 import shlex
 import tomllib
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
-import numpy as np
 import pytest
 
 import cachopt
@@ -17,7 +14,7 @@ from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT
-from walkthrough import blocks, follow, run, shows
+from walkthrough import blocks, follow, follow_without_avx512, run, shows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("*/README.md")]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
@@ -37,14 +34,9 @@ def test_examples(example, tmp_path, monkeypatch):
     assert run(shlex.join(["python", str(example)]))
 
 
-def test_the_tutorial_shows_what_its_commands_print(tmp_path, monkeypatch):
-    # AVX-512 rounds differently, which reorders a search's ties. numpy reads this on import.
-    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
-    avx512 = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
-    monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", " ".join(avx512))
+def test_the_tutorial_shows_what_its_commands_print(tmp_path):
     tutorial = ROOT / "docs/tutorial.md"
-    with ProcessPoolExecutor(1, get_context("spawn")) as new_process:
-        printed = new_process.submit(follow, tutorial, tmp_path).result()
+    printed = follow_without_avx512(tutorial, tmp_path)
     assert len(printed) == tutorial.read_text(encoding="utf-8").count("\n$ ") > 0
     assert re.search(",ga,ga-copy,.*,ga-copy is better", (tmp_path / "study/tests.csv").read_text())
 
