@@ -99,6 +99,7 @@ def test_a_study_carries_its_objectives_and_follows_their_code(tmp_path):
     first = compare(study, tmp_path / "study", jobs=1)
     (case,) = first.cases
     assert not first.failures
+    assert "Fetches" not in (tmp_path / "study/report.html").read_text(encoding="utf-8")
     least, span = case.reference_front.min(axis=0), np.ptp(case.reference_front, axis=0)
     for row, points in zip(first.runs, case.fronts["nsga2"], strict=True):
         volume = moocore.hypervolume((points - least) / span, ref=[1.1] * 3)
