@@ -269,8 +269,10 @@ class Catalog:
             The id at each rank.
         """
         index = np.asarray(ranks, dtype=np.int64)
-        labels = index + 1 if self._labels is None else self._labels[index]
-        return list(map(str, labels.tolist()))
+        if self._labels is None:
+            return list(map(str, (index + 1).tolist()))
+        # One by one, since indexing with an array would copy each string twice.
+        return list(map(str, map(self._labels.item, index.tolist())))
 
     def ranks(self, ids: Sequence[str]) -> NDArray[np.int64]:
         """Look up the popularity ranks of files.

@@ -230,9 +230,13 @@ class Network:
         dict of str to list of str
             Each site's id with the ids of its files, the most popular first.
         """
+        by_site = [placement.ranks_at(index) for index in range(len(self.sites))]
+        copies = np.sort(np.concatenate(by_site))
+        held = copies[np.diff(copies, prepend=-1) > 0]
+        ids = np.array(self.catalog.ids(held), dtype=object)  # once, however many copies there are
         return {
-            site: self.catalog.ids(placement.ranks_at(index))
-            for index, site in enumerate(self.sites.ids)
+            site: ids[held.searchsorted(ranks)].tolist()
+            for site, ranks in zip(self.sites.ids, by_site, strict=True)
         }
 
     def placement_from_ids(self, items_by_site: Mapping[str, Sequence[str]]) -> Placement:
