@@ -84,7 +84,8 @@ def follow(page, folder, commands_in="console"):
 def follow_without_avx512(page, folder):
     """The same in a new process. AVX-512 rounds differently, which reorders a search's ties."""
     found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
-    unwanted = " ".join(name for name in found if name.startswith(("AVX512", "X86_V4")))
+    avx512 = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
+    unwanted = " ".join([*os.environ.get("NPY_DISABLE_CPU_FEATURES", "").split(), *avx512])
     with (
         patch.dict(os.environ, NPY_DISABLE_CPU_FEATURES=unwanted),
         ProcessPoolExecutor(1, get_context("spawn")) as new_process,
