@@ -8,6 +8,7 @@ import numpy as np
 from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
 from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
+from cachopt.objectives.request_cost import worst_outage
 from cachopt.scenario import PathLike, scenario_to_score
 
 _NEAR_ZERO, _NEAR_ONE = 0.005, 0.95
@@ -54,10 +55,8 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     least = float(evaluator.outage.of_few(0))
     most = float(alone[sites.capacity > 0].max(initial=least))
     if scenario.groups:  # each group may get its own worst site
-        by_group = evaluator.by_group.of_few(
-            np.append(site_bits(len(sites))[sites.capacity > 0], np.uint64(0))
-        )
-        most = float(catalog.request_shares.sum(axis=0) @ by_group.max(axis=1))
+        lone_sites = site_bits(len(sites))[sites.capacity > 0]
+        most = worst_outage(scenario, np.append(lone_sites, np.uint64(0)))
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {
         "name": scenario.name,

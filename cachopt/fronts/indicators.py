@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt.model import Network
 from cachopt.model.holders import site_bits
 from cachopt.model.schemes import BASELINES
-from cachopt.objectives.request_cost import ideal_score
+from cachopt.objectives.request_cost import ideal_score, worst_outage
 
 REFERENCE = 1.1  # in every objective, on the scale
 EXACT_OBJECTIVES = 5  # with more, an exact hypervolume can take hours
@@ -34,8 +34,7 @@ class Scale:
         """
         ideal, evaluator = ideal_score(network), network.evaluator
         if network.features:
-            weakest = evaluator.by_group.of_few(site_bits(len(network.sites))).max(axis=1)
-            outage, fronthaul = float(network.catalog.request_shares.sum(axis=0) @ weakest), 1.0
+            outage, fronthaul = worst_outage(network, site_bits(len(network.sites))), 1.0
         else:
             outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())
             fronthaul = float(network.catalog.tail_share[network.sites.capacity.min()])

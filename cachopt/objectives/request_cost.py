@@ -34,3 +34,9 @@ def ideal_score(network: Network) -> Score:
         return Score(least_outage, network.feasibility.least_fronthaul)
     least_outage = float(network.evaluator.outage.of_few(0))
     return Score(least_outage, float(network.catalog.tail_share[network.head_files]))
+
+
+def worst_outage(network: Network, sets: HolderSets) -> float:
+    """The outage if each group of users were served by the one of `sets` that is worst for it."""
+    traffic = network.catalog.request_shares.sum(axis=0)
+    return float(traffic @ network.evaluator.by_group.of_few(sets).max(axis=1))
