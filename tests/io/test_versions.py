@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pytest
 
-from cachopt import InputError, Result
+from cachopt import Backtest, InputError, Result, Scenario
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.formats.versions import Format
+from cachopt.study import Comparison
 from support import ROOT, preset
 
 STORED = ROOT / "tests/format-1"
@@ -26,3 +28,33 @@ def test_a_scenario_that_uses_nothing_new_keeps_its_fingerprint():
 
 def test_keys_that_an_old_result_lacks_take_their_defaults():
     assert Result.load(STORED / "result.json").loose_bound is False
+
+
+def test_a_scenario_file_with_every_feature_still_opens():
+    scenario = Scenario.load(STORED / "wider.toml")
+    assert fingerprint(scenario) == fingerprint(Result.load(STORED / "wider-result.json").scenario)
+    assert len(scenario.features) == 6
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Result, "wider-result"), (Backtest, "backtest")])
+def test_a_stored_file_opens_whole(kind, name):
+    stored = json.loads((STORED / f"{name}.json").read_text())
+    assert_contains(kind.load(STORED / f"{name}.json").to_dict(), stored)
+
+
+def assert_contains(opened, stored):
+    """Later versions may add keys. What is worked out again may move within its accuracy."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {"format"}:
+            assert_contains(opened[key], stored[key])
+    elif isinstance(stored, list):
+        for own, old in zip(opened, stored, strict=True):
+            assert_contains(own, old)
+    else:
+        assert opened == (pytest.approx(stored, rel=1e-9) if type(stored) is float else stored)
+
+
+def test_a_study_with_other_objectives_and_a_limit_keeps_its_figures():
+    (case,) = Comparison.load(STORED / "limited-study").cases
+    medians = [np.median(case.values(f"nsga2 population={size}")) for size in (10, 20)]
+    assert medians == pytest.approx([0.7184654047831063, 0.7168454932014118], rel=1e-12)
