@@ -143,7 +143,8 @@ class Catalog:
         """
         files = checks.whole("catalog.files", files, 1, MAX_FILES)
         exponent = checks.number("catalog.zipf", exponent, 0)
-        weights = np.arange(1.0, files + 1) ** -exponent
+        # Unlike **, float_power has no variant for each processor.
+        weights = np.float_power(np.arange(1.0, files + 1), -exponent)
         # pow is not monotone to the last bit, which must not reorder the files.
         catalog = cls(np.minimum.accumulate(weights, out=weights))
         catalog.sizes = None if sizes is None else _sizes(sizes, files)

@@ -60,7 +60,9 @@ def check_eta(eta: float) -> float:
     return checks.number("eta", eta, 0, 1)
 
 
-def weighted_sum(scores: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
+def weighted_sum(
+    scores: NDArray[np.float64], eta: float | NDArray[np.float64]
+) -> NDArray[np.float64]:
     """The objective of each row (outage, fronthaul)."""
     return eta * scores[..., 0] + (1 - eta) * scores[..., 1]
 

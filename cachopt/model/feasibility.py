@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.errors import InfeasibleError, InputError, ShapeError
 from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Sites
@@ -116,7 +117,7 @@ class Feasibility:
         may_be_held = np.flatnonzero(self.allowed)
         order = may_be_held[np.argsort(-(shares / self.weights)[may_be_held], kind="stable")]
         beyond = (self.weights[order].cumsum() - total) / self.weights[order]
-        return float(shares[self.allowed == 0].sum() + shares[order] @ np.clip(beyond, 0, 1))
+        return float(shares[self.allowed == 0].sum() + dot(shares[order], np.clip(beyond, 0, 1)))
 
     def loads(self, placements: NDArray[np.bool_], ranks: Ranks = None) -> NDArray[np.integer]:
         """The loads (count, sites) of placements (count, files, sites)."""

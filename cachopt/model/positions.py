@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.progress import checkpoint
+from cachopt._support.repeatable import to_bits
 from cachopt.model.groups import group_of_each_user
 from cachopt.model.holders import HolderSets, held_ranks, pack, unpack
 from cachopt.model.network import Network
@@ -66,6 +67,8 @@ class PositionOutage:
         ndarray, (population, positions)
             The share of each position's requests that fail.
         """
+        from scipy.sparse import csr_array  # unlike BLAS, it adds in one order on any processor
+
         ranks = held_ranks(placements)
         holders = np.pad(pack(placements[:, ranks]), ((0, 0), (0, 1)))  # last, all other files
         sets = np.unique(holders)
@@ -82,7 +85,8 @@ class PositionOutage:
             members = self._group == group
             for start in range(0, len(sets), step):
                 some = slice(start, start + step)
-                outage[:, members] += set_shares[:, some] @ self._of_sets(sets[some])[:, members]
+                by_set = self._of_sets(sets[some])[:, members]
+                outage[:, members] += csr_array(set_shares[:, some]) @ by_set
         return outage
 
     def _of_sets(self, sets: HolderSets) -> NDArray[np.float64]:
@@ -104,4 +108,4 @@ class PositionOutage:
             factors = contour.factors(self._margin[start : start + step])
             for row, own in zip(outage, sending, strict=True):
                 row[start : start + step] = (factors[own].prod(axis=0) @ contour.weights).real
-        return np.clip(outage, 0, 1)
+        return to_bits(np.clip(outage, 0, 1), contour.sure_bits)

@@ -31,5 +31,5 @@ def without_noise(values: ArrayLike, decimals: int) -> NDArray[np.float64]:
     """
     exact = np.asarray(values, dtype=float)
     magnitude = np.ceil(np.log10(np.clip(np.abs(exact), 1e-280, 1)))
-    unit = 10 ** np.minimum(magnitude + 2, 0)
+    unit = np.float_power(10, np.minimum(magnitude + 2, 0))
     return np.round(exact / unit, decimals) * unit

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.errors import InputError
 from cachopt.model import Network, PositionOutage, subclasses
 from cachopt.model.holders import held_ranks, pack
@@ -27,7 +28,7 @@ class Fronthaul(Objective):
 
     def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
         """Add up the files that nobody holds. The arguments are those of `Objective.measure`."""
-        return ~placements.any(axis=2) @ problem.scenario.catalog.fronthaul_shares
+        return dot(~placements.any(axis=2), problem.scenario.catalog.fronthaul_shares)
 
 
 class Fetch(Objective):

@@ -7,6 +7,7 @@ mapped there, and a weight or a bound is mapped with it. "Inner" means on that s
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.model import Network
 from cachopt.model.holders import all_sites, site_bits
 from cachopt.objectives.base import RequestCost
@@ -62,7 +63,7 @@ class CostPair:
         if not self._own_terms:
             return inner_bound
         weights = np.array([eta, 1 - eta])
-        return float(inner_bound * (weights @ self.span) + weights @ self.floor)
+        return float(inner_bound * dot(weights, self.span) + dot(weights, self.floor))
 
     def _term_of(self, name: str) -> Term:
         objective, sites = self._goal.measures[name], len(self.network.sites)
@@ -75,7 +76,7 @@ class CostPair:
         span = 2.0 ** np.frexp(seen.max() - floor)[1]
         at, least = self.names.index(name), seen.min(axis=1)
         self.floor[at], self.span[at] = floor, span
-        self._least_costs[name] = float(shares.sum(axis=0) @ (least - floor) / span)
+        self._least_costs[name] = float(dot(shares.sum(axis=0), least - floor) / span)
         return Term(shares, lambda sets: (costs(sets) - floor) / span, (seen[:, 0] - least) / span)
 
 

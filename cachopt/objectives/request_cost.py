@@ -7,6 +7,7 @@ objective is the mean of that over all requests.
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.model import Network, Score
 from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.model.precision import rounding
@@ -30,7 +31,7 @@ def ideal_score(network: Network) -> Score:
     """Outage is least when all sites send, and fronthaul when no file is held twice."""
     if network.features:
         traffic = network.catalog.request_shares.sum(axis=0)
-        least_outage = float(traffic @ network.evaluator.by_group.of_few(0))
+        least_outage = float(dot(traffic, network.evaluator.by_group.of_few(0)))
         return Score(least_outage, network.feasibility.least_fronthaul)
     least_outage = float(network.evaluator.outage.of_few(0))
     return Score(least_outage, float(network.catalog.tail_share[network.head_files]))
@@ -39,4 +40,4 @@ def ideal_score(network: Network) -> Score:
 def worst_outage(network: Network, sets: HolderSets) -> float:
     """The outage if each group of users were served by the one of `sets` that is worst for it."""
     traffic = network.catalog.request_shares.sum(axis=0)
-    return float(traffic @ network.evaluator.by_group.of_few(sets).max(axis=1))
+    return float(dot(traffic, network.evaluator.by_group.of_few(sets).max(axis=1)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.model import Network, Placement
 from cachopt.model.holders import HolderSets, NarrowSets, unpack
 from cachopt.objectives.base import RequestCost
@@ -62,7 +63,9 @@ class Scorer:
         self, name: str, holders: HolderSets, ranks: NDArray[np.int64]
     ) -> NDArray[np.float64]:
         costs, shares = self._set_costs[name], self._network.catalog.request_shares
-        unlisted = np.delete(shares, ranks, axis=0).sum(axis=0) @ costs(np.zeros(1, np.uint64))
+        unlisted = dot(
+            np.delete(shares, ranks, axis=0).sum(axis=0), costs(np.zeros(1, np.uint64)).T
+        )
         step = max(_VARIABLES_PER_CALL // (costs.rows * max(len(ranks), 1)), 1)
         listed = [
             np.einsum("gpl,lg->p", costs(holders[start : start + step]), shares[ranks])

@@ -29,6 +29,7 @@ class BromwichLine:
     """Has the members of `Contour`. Shadowing is averaged on a grid of gains, `step` apart."""
 
     least_accurate = ACCURACY
+    sure_bits = 32  # processors differ from about the 44th on
 
     def __init__(self, law: Fading, shadowing_db: float, count: int, step: float) -> None:
         self._law, self._deviation = law, shadowing_db * math.log(10) / 10

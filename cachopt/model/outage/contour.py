@@ -18,6 +18,8 @@ class Contour:
     A value below `least_accurate` may have no correct digit. Fewer `nodes` promise nothing.
     """
 
+    sure_bits = 36  # processors differ from about the 51st on
+
     def __init__(self, sites: int, nodes: int | None = None) -> None:
         self.least_accurate = 0.0 if sites <= _RELATIVELY_ACCURATE_SITES else 1e-12
         # Equal distances stack into one pole of high order, which takes more nodes to resolve.

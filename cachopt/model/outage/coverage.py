@@ -75,7 +75,7 @@ def sample_coverage(network: RadioLayout, tolerance: float = CONVERGED_TO) -> Co
         return Coverage(margin(positions), shares)
 
     contour = inversion_for(network)
-    from_the_centre_out = np.argsort(np.abs(sites), kind="stable")
+    from_the_centre_out = np.argsort(np.abs(sites).round(10), kind="stable")
 
     def probes(in_unit_disc: NDArray[np.complex128]) -> NDArray[np.float64]:
         """The outage of each site alone, and of sets of every size grown in two orders."""

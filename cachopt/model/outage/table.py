@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint
+from cachopt._support.repeatable import to_bits, to_bits_with_ties
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.coverage import Coverage, Inversion
@@ -26,8 +27,9 @@ _Block = tuple[NDArray[np.complex128], NDArray[np.complex128]]
 class SetOutage:
     """out(S) for any holder set. The empty set counts as all sites, since they all transmit.
 
-    Whether a value comes from the table or is computed alone depends only on the scenario, never
-    on earlier calls: the two differ in the last bit, and a seed must always give the same run.
+    Values keep only the contour's `sure_bits`, so that every processor gives the same ones, and
+    sets that are mirror images tie exactly. Whether a value comes from the table or is computed
+    alone depends only on the scenario, never on earlier calls, since the two can still differ.
 
     A value below `least_accurate` may have no correct digit.
     """
@@ -84,7 +86,7 @@ class SetOutage:
                 high = subset_table(factors[lower:], np.multiply)
                 table += high.view(np.float64) @ low.view(np.float64).T
                 done += len(weights)
-            flat = np.clip(table.ravel(), 0, 1)
+            flat = to_bits_with_ties(np.clip(table.ravel(), 0, 1), self.contour.sure_bits)
             flat[0] = flat[-1]
             np.maximum(flat, flat[-1], out=flat)  # so that rounding lets no set beat all sites
             self._table = checks.read_only(flat)
@@ -124,7 +126,10 @@ class SetOutage:
                 products = _product(factors, weights, members)[None]
             own += products.real.sum(axis=1)
             grown += np.conj(products, out=products).view(np.float64) @ factors.view(np.float64).T
-        return np.clip(own, 0, 1), np.clip(grown, 0, 1)
+        return self._rounded(own), self._rounded(grown)
+
+    def _rounded(self, outage: NDArray[np.float64]) -> NDArray[np.float64]:
+        return to_bits(np.clip(outage, 0, 1), self.contour.sure_bits)
 
     def _on_demand(self, sets: HolderSets) -> NDArray[np.float64]:
         distinct, position = np.unique(sets, return_inverse=True)
@@ -137,7 +142,7 @@ class SetOutage:
             outage = np.zeros(len(missing))
             for factors, weights in self._kept_blocks():
                 outage += [_product(factors, weights, m).sum().real for m in members]
-            self._known.update(zip(missing, np.clip(outage, 0, 1).tolist(), strict=True))
+            self._known.update(zip(missing, self._rounded(outage).tolist(), strict=True))
         return np.array([self._known[word] for word in words])[position].reshape(sets.shape)
 
     def _kept_blocks(self) -> Iterator[_Block]:

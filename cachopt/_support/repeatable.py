@@ -1,0 +1,51 @@
+"""Arithmetic whose outcome does not depend on the processor.
+
+BLAS, and numpy's exp, pow and complex products, round their last bits differently from one
+processor to the next. numpy's default sort orders equal values differently. A search would follow
+either, so whatever steers one is made with these functions, or sorted with ``kind="stable"``.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+ROUGH_BITS = 24  # for what only guides a search
+_TIE_BITS = 4  # values that agree to so many bits beyond those kept are taken to be equal
+
+
+def dot(one: ArrayLike, other: ArrayLike) -> Any:
+    """The sum of products along the last axis, in a fixed order."""
+    return np.multiply(one, other).sum(axis=-1)
+
+
+def to_bits(values: ArrayLike, bits: int) -> NDArray[np.float64]:
+    """`values` rounded to so many significant bits, which drops the noise in the others."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
+
+
+def to_bits_with_ties(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
+    """The same for a vector of values that are not negative. Those that differ by noise tie.
+
+    Rounding alone would part two such values if the border between its steps fell between them.
+    """
+    order = np.argsort(values)  # the order of equal values does not matter here
+    rising = values[order]
+    is_apart = np.diff(rising, prepend=-np.inf) > rising * 2.0 ** -(bits + _TIE_BITS)
+    first_of_tie = np.maximum.accumulate(np.where(is_apart, rising, 0))
+    # A long chain of close values must not drag its last ones down.
+    tied = np.maximum(first_of_tie, rising * (1 - 2.0 ** -(bits + 1)))
+    rounded = np.empty_like(values)
+    rounded[order] = to_bits(tied, bits)
+    return rounded
+
+
+def are_least(values: NDArray[Any], count: int) -> NDArray[np.bool_]:
+    """Which are the `count` least along the last axis. Of equal values, the first ones are."""
+    if not 0 < count < values.shape[-1]:
+        return np.full(values.shape, count > 0)
+    last = np.partition(values, count - 1)[..., count - 1 : count]
+    is_less, is_equal = values < last, values == last
+    places_left = count - np.count_nonzero(is_less, axis=-1, keepdims=True)
+    return is_less | (is_equal & (is_equal.cumsum(axis=-1, dtype=np.int32) <= places_left))
