@@ -170,7 +170,7 @@ class Frontier:
         self, etas: list[float], solved: NDArray[np.float64], tolerance: float
     ) -> list[float]:
         """A gap that is hardly more than the programs left on either side of it would stay."""
-        best = (self._scores @ [solved, 1 - solved]).min(axis=0)
+        best = weighted_sum(self._scores[:, None], solved).min(axis=0)
         bounds = np.array([self._bounds[eta] for eta in solved])
         gaps = (best - bounds) / np.maximum(bounds, best / 2 + 1e-300)  # at most 2, even at 0
         return [

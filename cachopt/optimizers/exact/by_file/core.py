@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import are_least
 from cachopt.model.holders import HolderSets, site_bits
 from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
 from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
@@ -75,10 +76,10 @@ def _runners_up(
             reduced = (reduced + _TIE_SHARE * margin) / pricing.rules.weights[found.ranks]
         costs = np.append(costs, reduced)
         if len(costs) > max_columns:
-            order = np.argpartition(costs, max_columns)
+            is_kept = are_least(costs, max_columns)
             if not per_unit:
-                margin = max(min(margin, costs[order[max_columns]] - 2 * dual.rounding), 0.0)
-            kept, costs = kept.only(order[:max_columns]), costs[order[:max_columns]]
+                margin = max(min(margin, costs[~is_kept].min() - 2 * dual.rounding), 0.0)
+            kept, costs = kept.only(is_kept), costs[is_kept]
     return kept, margin if is_whole and not per_unit else 0.0
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.model.holders import HolderSets, subset_table, unpack
 from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
 from cachopt.optimizers.exact.highs import Program, SolverError
@@ -36,7 +37,7 @@ class Pattern(NamedTuple):
 
     def value(self, duals: Duals, limits: NDArray[np.int64]) -> float:
         """Its cost, with the duals paid on what it takes beyond the limits."""
-        return self.cost + float(duals @ (self.usage - limits))
+        return self.cost + float(dot(duals, self.usage - limits))
 
 
 def even_duals(pricing: PricingProblem) -> Duals:
@@ -70,7 +71,7 @@ class _WorkingColumns:
     def priced(self, duals: Duals) -> NDArray[np.float64]:
         """The priced cost of each column."""
         if len(self._index) < 1 << self._pricing.sites:
-            set_duals = self._members @ duals[:-1]
+            set_duals = dot(self._members, duals[:-1])
         else:
             set_duals = subset_table(duals[:-1], np.add)[self._index]
         priced = self._costs + set_duals * self._weights
@@ -135,7 +136,7 @@ class RestrictedMaster:
     def _dual_scale(self) -> float:
         """A typical dual, or a small one if they are all about zero."""
         capacity = self._row_scale[:-1]
-        typical = np.abs(self.best.duals[:-1]) @ capacity / capacity.sum()
+        typical = dot(np.abs(self.best.duals[:-1]), capacity) / capacity.sum()
         return max(typical, self.best.duals[-1] / 4, 1e-3 * self._objective / capacity.sum())
 
     def _working_columns(self, latest: DualSolution) -> _WorkingColumns:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import are_least, dot
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.holders import HolderSets, subset_table, unpack, weighted_counts
 from cachopt.objectives.file_costs import FileCosts
@@ -119,8 +120,8 @@ class PricingProblem:
         cost = float(self._unheld_cost[best == 0].sum() + self.costs(held, best[held]).sum())
         usage = self.total_usage(Columns(held, best[held]))
         # Large duals beside a tiny objective leave few digits, and the bound must allow for that.
-        rounding = float(_ROUNDING * (cost + np.abs(duals) @ (usage + self.limits)))
-        bound = cost + float(duals @ (usage - self.limits)) - rounding
+        rounding = float(_ROUNDING * (cost + dot(np.abs(duals), usage + self.limits)))
+        bound = cost + float(dot(duals, usage - self.limits)) - rounding
         return DualSolution(duals, best, least, cost, usage, bound, rounding)
 
     def usage(self, columns: Columns) -> NDArray[np.int64]:
@@ -157,9 +158,7 @@ class PricingProblem:
             limit = dual.least[block.ranks] + spread * self.rules.weights[block.ranks]
             is_near = block.priced <= limit[:, None]
             if (crowded := np.flatnonzero(np.count_nonzero(is_near, axis=1) > per_file)).size:
-                priced = block.priced[crowded]
-                is_near[crowded] = False
-                is_near[crowded[:, None], np.argpartition(priced, per_file)[:, :per_file]] = True
+                is_near[crowded] = are_least(block.priced[crowded], per_file)
             file, option = np.divmod(np.flatnonzero(is_near), len(block.sets))
             found.append(Columns(block.ranks[file], block.sets[option]))
         return Columns.joined(*found)
@@ -228,20 +227,23 @@ class PricingProblem:
         return self.all_sets[1:][self.costs.holding_order(self.all_sets[1:])]
 
     def _products(self, duals: Duals, ranks: NDArray[np.intp], sets: HolderSets) -> Iterator[Block]:
-        """A priced cost is linear in the set's costs and members, so a block is one product."""
+        """A priced cost is linear in the set's costs and price, so a block is one product."""
         if not len(ranks):
             return
         rules, every_site = self.rules, self.all_sets[-1]
+        set_prices = subset_table(duals[:-1], np.add)
         for some_sets in np.array_split(sets, -(-len(sets) // _SETS_PER_BLOCK)):
-            members = unpack(some_sets, self.sites).T
-            of_sets = np.vstack([self.costs.factors_of_sets(some_sets), members])
+            of_sets = np.vstack([self.costs.factors_of_sets(some_sets), set_prices[some_sets]])
             for some in np.array_split(
                 ranks, -(-len(ranks) * len(some_sets) // _ENTRIES_PER_BLOCK)
             ):
                 self._tick()
-                by_site = duals[:-1] + duals[-1] * ~unpack(self.rules.current[some], self.sites)
-                of_files = [self.costs.factors_of_files(some), by_site * rules.weights[some, None]]
-                priced = np.hstack(of_files) @ of_sets
+                weights = rules.weights[some, None]
+                of_files = np.hstack([self.costs.factors_of_files(some), weights])
+                priced = np.einsum("fk,ks->fs", of_files, of_sets)  # BLAS would break ties its way
+                if duals[-1]:
+                    new_copies = np.bitwise_count(some_sets & ~rules.current[some, None])
+                    priced += duals[-1] * weights * new_copies
                 pinned, barred = rules.pinned[some], rules.allowed[some] ^ every_site
                 ruled = np.flatnonzero(pinned | barred)
                 breaks = (pinned[ruled, None] & ~some_sets) | (barred[ruled, None] & some_sets)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
 from cachopt.local_search.marginal import completed
 from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.by_file.master import Blend
@@ -26,15 +27,15 @@ def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
     # Among very many, most take turns by their shares, and the rest even out what that leaves.
     turns = np.arange(len(ranks)) * _GOLDEN_RATIO % 1
     choice = np.searchsorted(shares.cumsum()[:-1], turns, side="right")
-    balanced = np.unique(np.geomspace(1, max(len(ranks), 1), _BALANCED_FILES).astype(int)) - 1
+    spread = to_bits(np.geomspace(1, max(len(ranks), 1), _BALANCED_FILES), ROUGH_BITS)
+    balanced = np.unique(spread.astype(int).clip(max=len(ranks))) - 1
     if len(ranks) <= _BALANCED_FILES:
         balanced = np.arange(len(ranks))
     by_turn = np.delete(np.arange(len(ranks)), balanced)
     drift = np.zeros(len(pricing.limits) + 1)
     for at, (sets, share) in enumerate(zip(options[:, by_turn], shares, strict=True)):
-        drift += ((choice[by_turn] == at) - share) @ _effects(
-            pricing, Columns(ranks[by_turn], sets)
-        )
+        effects = _effects(pricing, Columns(ranks[by_turn], sets))
+        drift += dot(effects.T, (choice[by_turn] == at) - share)
 
     effects = np.stack(
         [_effects(pricing, Columns(ranks[balanced], sets)) for sets in options[:, balanced]], axis=1

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import dot
 from cachopt.model import Placement
 from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
 from cachopt.optimizers.exact.ranked.core import CoreColumns
@@ -35,7 +36,7 @@ class CoreProgram(CutoffProgram):
         if fronthaul_limit is not None:  # the fronthaul leaves the costs, and becomes a row
             popularity = pricing.demand.popularity
             missed = popularity[ranks] * (core.options == pricing.empty)
-            never_held = 1 - float(popularity[core.first_ranks] @ core.sizes)
+            never_held = 1 - float(dot(popularity[core.first_ranks], core.sizes))
             costs = costs - (1 - pricing.eta) * missed
             offset -= (1 - pricing.eta) * never_held
             entries = np.column_stack([entries, missed * SCALED_FRONTHAUL])

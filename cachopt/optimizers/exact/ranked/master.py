@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
 from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, PricingProblem
@@ -37,7 +38,7 @@ def even_duals(pool: ColumnPool, eta: float, typical_objective: float) -> NDArra
     pricing = PricingProblem(pool.smallest_outage_per_size(), eta)
     marginal = min(pool.demand.popularity[max(network.head_files - 1, 0)], ceiling)
     highest = min(pool.demand.popularity[0], ceiling)
-    levels = np.geomspace(max(marginal * 1e-4, highest * 1e-15), highest, 40)
+    levels = to_bits(np.geomspace(max(marginal * 1e-4, highest * 1e-15), highest, 40), ROUGH_BITS)
     candidates = (np.full(len(network.sites), level) for level in [0, *levels])
     return max(candidates, key=lambda duals: pricing.solve(duals).bound)
 
@@ -61,7 +62,7 @@ class RestrictedMaster:
         self._scale = 1e7 / self._ceiling
         marginal = min(demand.popularity[max(demand.network.head_files - 1, 0)], self._ceiling)
         self._box = max(0.02 * np.abs(duals).max(), 1e-3 * marginal, 1e-5 / self._scale)
-        levels = demand.popularity[0] * _BIN_RATIO ** -np.arange(100.0)
+        levels = demand.popularity[0] * np.float_power(_BIN_RATIO, -np.arange(100.0))
         self._edges = np.union1d(demand.files_above(levels), self.best.edges)
         self._build(self.best.shortlist(_SHORTLIST))
 
@@ -94,7 +95,8 @@ class RestrictedMaster:
             dual,
             bin_duals=duals[sites:],
             used_options=self._options[used],
-            value=self._empty_costs @ np.diff(self._edges) + self._program.objective / self._scale,
+            value=dot(self._empty_costs, np.diff(self._edges))
+            + self._program.objective / self._scale,
             is_boxed_in=max(overfilled.max(), unfilled.max()) > _LEAST_AMOUNT,
         )
 
@@ -150,7 +152,7 @@ class RestrictedMaster:
             self._extra_costs(np.arange(len(bin_duals))[:, None], options) + dual.set_duals[options]
         )
         gain = -(gain + bin_duals[:, None])
-        if np.maximum(gain.max(axis=1), 0) @ np.diff(self._edges) <= tolerance / 2:
+        if dot(np.maximum(gain.max(axis=1), 0), np.diff(self._edges)) <= tolerance / 2:
             return False
         bins = np.r_[: len(gain), gain.argmax(axis=0)]
         picks = np.r_[gain.argmax(axis=1), : len(options)]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import are_least, dot
 from cachopt.fronts.pareto import lower_hull
 from cachopt.model import Network
 from cachopt.model.holders import HolderSets, pack, subset_table, unpack
@@ -149,11 +150,13 @@ class PricingProblem:
         edges = np.maximum.accumulate(
             np.concatenate([[0], handovers, [len(self.demand.popularity)]])
         )
-        paid = -np.diff(self.demand.tail_share[edges]) @ cost
+        paid = dot(-np.diff(self.demand.tail_share[edges]), cost)
         loads = np.diff(edges) @ self.usage(chosen)
         # Large duals beside a tiny objective leave few digits, and the bound must allow for that.
-        rounding = float(_ROUNDING * (paid + np.abs(duals) @ (np.abs(loads) + np.abs(self.limits))))
-        bound = float(paid + duals @ (loads - self.limits)) - rounding
+        rounding = float(
+            _ROUNDING * (paid + dot(np.abs(duals), np.abs(loads) + np.abs(self.limits)))
+        )
+        bound = float(paid + dot(duals, loads - self.limits)) - rounding
         return DualSolution(self, duals, set_duals, chosen, edges, bound, rounding)
 
 
@@ -206,7 +209,7 @@ class DualSolution:
         """The options of least reduced cost, those that files choose included."""
         if count >= len(self.set_duals):
             return np.arange(len(self.set_duals))
-        return np.union1d(np.argpartition(self.least_reduced_cost, count)[:count], self.chosen)
+        return np.union1d(np.flatnonzero(are_least(self.least_reduced_cost, count)), self.chosen)
 
     def _either_side(self, edge: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         last = self.edges[-1] - 1
