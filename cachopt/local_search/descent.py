@@ -70,7 +70,7 @@ def _promising(reranker: Reranker, ranked: SetCounts, trades: Trades) -> Trades:
     change = change[:, 0] + change[:, 1] * (trades.pairs[:, 1] != FREE_SLOTS)
     change[np.abs(change) <= least_gain(ranked.objective)] = np.inf  # mirror images
     # The gain for each file shrinks as more files make a trade.
-    best_first = np.argsort(change * np.sqrt(trades.most_files))[:_CONTENDERS]
+    best_first = np.argsort(change * np.sqrt(trades.most_files), kind="stable")[:_CONTENDERS]
     chosen: list[int] = []
     busy: set[int] = set()
     for at, pair in zip(best_first.tolist(), trades.pairs[best_first].tolist(), strict=True):
@@ -132,5 +132,5 @@ def _score(
     counts[:, trades.pairs.ravel()[is_real]] -= moved
     outage = np.concatenate([ranked.outage, reranker.outage_of(new_sets)])
     costs = set_costs(sets, outage, reranker.eta)
-    order = costs.argsort()
+    order = costs.argsort(kind="stable")
     return reranker.objectives(costs[order], counts[:, order]), sets, counts

@@ -57,7 +57,7 @@ def _neighbours(network: Network, holders: HolderSets, rng: Generator) -> Holder
     _trade(network, holders, np.arange(len(holders)), rng)
     _trade(network, holders, np.flatnonzero(rng.random(len(holders)) < _SECOND_TRADE_CHANCE), rng)
     outage = np.where(holders == 0, np.inf, network.evaluator.outage(holders))
-    ranked = np.take_along_axis(holders, outage.argsort(axis=1), axis=1)
+    ranked = np.take_along_axis(holders, outage.argsort(axis=1, kind="stable"), axis=1)
     holders[holders != 0] = ranked[ranked != 0]
     return holders
 

@@ -5,6 +5,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt._support.progress import checkpoint
+from cachopt._support.repeatable import ROUGH_BITS, to_bits
 from cachopt.model.holders import HolderSets, pack
 from cachopt.model.outage.coverage import Coverage
 
@@ -21,7 +22,7 @@ def overlap(coverage: Coverage) -> NDArray[np.float64]:
         with np.errstate(divide="ignore", over="ignore"):
             success = np.exp(-1 / margin)
         overlaps += np.einsum("pa,pb->ab", success * shares[:, None], success)
-    return overlaps
+    return to_bits(overlaps, ROUGH_BITS)
 
 
 def spread_groups(overlaps: NDArray[np.float64], count: int, rng: Generator) -> HolderSets:

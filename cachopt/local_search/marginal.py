@@ -6,6 +6,7 @@ Unlike re-ranking, this holds with sizes, groups and rules.
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import are_least
 from cachopt.model.fitting import Wishes, first_fit, granted
 from cachopt.model.holders import HolderSets, pack, site_bits
 from cachopt.objectives.file_costs import FileCosts
@@ -74,5 +75,5 @@ def _candidates(
         saving = costs.network.catalog.fronthaul_shares[others] / rules.weights[others]
         # A slot that must be filled may best go to a file that is hardly ever asked for.
         rarest = others[-_CANDIDATES:] if rules.must_fill else others[:0]
-        others = np.union1d(others[np.argpartition(-saving, _CANDIDATES)[:_CANDIDATES]], rarest)
+        others = np.union1d(others[are_least(-saving, _CANDIDATES)], rarest)
     return np.concatenate([fitting[is_known], others])

@@ -1,6 +1,6 @@
 """Ways of choosing the next generation, vectorised.
 
-pymoo hands them the individuals within the limits, and fills up with those least over them.
+They get the individuals within the limits. Places that are left go to those least over them.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
 from cachopt.model.precision import rounding
-from cachopt.operators.standing import scores_of
+from cachopt.operators.standing import scores_of, violations
 
 
 def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:
@@ -50,7 +50,21 @@ def _crowding_of_many(scores: NDArray[np.float64], rank: NDArray[Any]) -> NDArra
     return crowding / scores.shape[1]
 
 
-class CrowdingSurvival(Survival):
+class LimitsFirstSurvival(Survival):
+    """As pymoo's base, which orders those equally far over the limits differently by processor."""
+
+    def do(
+        self, problem: Any, pop: Population, *args: Any, n_survive: int | None = None, **more: Any
+    ) -> Population:
+        if not (over := violations(problem, pop)).any():
+            return super().do(problem, pop, *args, n_survive=n_survive, **more)
+        within = super().do(problem, pop[over == 0], *args, n_survive=n_survive, **more)
+        nearest_first = np.argsort(over, kind="stable")[np.count_nonzero(over == 0) :]
+        places = (len(pop) if n_survive is None else n_survive) - len(within)
+        return Population.merge(within, pop[nearest_first[:places]])
+
+
+class CrowdingSurvival(LimitsFirstSurvival):
     """The best fronts survive, and the least crowded points of the last one."""
 
     def _do(
@@ -66,7 +80,7 @@ class CrowdingSurvival(Survival):
         return survivors
 
 
-class DistinctSurvival(Survival):
+class DistinctSurvival(LimitsFirstSurvival):
     """The best survive, but mirror images, which score the same, only if there is room."""
 
     def _do(self, problem: Any, pop: Population, *, n_survive: int, **_: Any) -> Population:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from cachopt._support.repeatable import are_least
 from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
@@ -71,7 +72,7 @@ class Random(_Baseline):
         scenario, drawn = search.scenario, []
         for site in range(len(scenario.sites)):
             turns = self._turns(search)
-            ranks = takes_in_turn(scenario.feasibility, site, np.argsort(turns))
+            ranks = takes_in_turn(scenario.feasibility, site, np.argsort(turns, kind="stable"))
             drawn.append((ranks, np.full(len(ranks), site), turns[ranks]))
         ranks, sites, turns = map(np.concatenate, zip(*drawn, strict=True))
         wishes = Wishes(np.zeros_like(ranks), ranks, sites).by_falling(-turns)
@@ -90,7 +91,7 @@ class Probabilistic(Random):
     """Each site draws its files by popularity, without replacement."""
 
     def _draw(self, search: Search, slots: int) -> NDArray[np.int64]:
-        return np.argpartition(self._turns(search), slots - 1)[:slots]
+        return np.flatnonzero(are_least(self._turns(search), slots))
 
     def _turns(self, search: Search) -> NDArray[np.float64]:
         # The files whose exponential clocks ring first are a draw without replacement.

@@ -57,7 +57,7 @@ class Planner:
         seen = np.flatnonzero(total)
         seen = seen[np.lexsort((past.first_requests()[seen], -total[seen]))]
         named = np.flatnonzero((total == 0) & (rules.pinned | current != 0))
-        items = np.append(seen, named[np.argsort(scenario.catalog.ids(named))])
+        items = np.append(seen, named[np.argsort(scenario.catalog.ids(named), kind="stable")])
         try:
             known = _with(
                 scenario,

@@ -49,7 +49,7 @@ def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes
         elif len(case.objectives) > 2:
             look["markevery"] = thin(points, _MARKED_IN_PANELS).tolist()
         else:
-            points = points[np.argsort(points[:, columns[0]])]
+            points = points[np.argsort(points[:, columns[0]], kind="stable")]
             look |= _line(index, case, len(points)) | {"drawstyle": "steps-post", "linewidth": 1}
         ax.plot(*points[:, columns].T, label=name, **look)
     style.name_axes(ax, [case.objectives[column] for column in columns])
@@ -105,7 +105,7 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
         surface = moocore.eaf(np.concatenate(fronts)[:, columns], sets=runs, percentiles=[50])[
             :, :2
         ]
-        surface = surface[np.argsort(surface[:, 0])]
+        surface = surface[np.argsort(surface[:, 0], kind="stable")]
         ax.plot(*surface.T, drawstyle="steps-post", label=name, **_line(index, case, len(surface)))
     style.name_axes(ax, [case.objectives[column] for column in columns])
     style.legend_above(ax, 4)
@@ -183,7 +183,9 @@ def _median_run(case: Case, name: str) -> NDArray[np.float64]:
 def _plot_best_known(ax: Axes, case: Case, columns: list[int]) -> None:
     if not len(case.reference_front):
         return
-    points = case.reference_front[np.argsort(case.reference_front[:, columns[0]])][:, columns]
+    points = case.reference_front[np.argsort(case.reference_front[:, columns[0]], kind="stable")][
+        :, columns
+    ]
     if len(case.objectives) > 2:
         ax.plot(*points.T, ".", color=style.GREY, markersize=2, label="best known", rasterized=True)
     else:

@@ -103,11 +103,14 @@ def test_exhaustive_agrees_with_brute_force_on_three_objectives_and_a_limit(smal
 def test_evolution_reaches_the_hypervolume_of_that_front(small_case, name):
     scenario, expected = small_case
     settings = {"limits": {"fetch": 3}, "evaluations": 3000}
-    result = front(scenario, name, objectives=THREE, **settings)
+    seeds = range(5 if name == "moead" else 1)  # it varies most: from 0.93 to 0.99
+    results = [front(scenario, name, objectives=THREE, seed=seed, **settings) for seed in seeds]
     reference = expected.max(axis=0) + 0.1 * np.ptp(expected, axis=0)
-    found, best = (moocore.hypervolume(one, ref=reference) for one in (result.scores, expected))
-    assert (0.99 if name == "nsga3" else 0.95) * best <= found <= best * (1 + 1e-7)
-    assert all(one.fetched <= 3 for one in result.solutions)
+    best = moocore.hypervolume(expected, ref=reference)
+    found = [moocore.hypervolume(result.scores, ref=reference) for result in results]
+    assert (0.99 if name == "nsga3" else 0.95) * best <= np.median(found)
+    assert max(found) <= best * (1 + 1e-7)
+    assert all(one.fetched <= 3 for result in results for one in result.solutions)
 
 
 @pytest.mark.parametrize("name", ["ga", "memetic-ga"])

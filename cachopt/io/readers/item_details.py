@@ -51,7 +51,7 @@ def detailed_catalog(
     if not groups:
         return Catalog(ranked["count"].to_numpy(), ids, sizes=sizes)
     cells, table = pl.concat(by_group), np.zeros((len(groups), len(ranked)))
-    rank = np.argsort(ranked["number"].to_numpy())[cells["number"].to_numpy()]
+    rank = np.argsort(ranked["number"].to_numpy(), kind="stable")[cells["number"].to_numpy()]
     table[cells["group"].to_numpy(), rank] = cells["count"].to_numpy()
     return Catalog({name: table[groups[name]] for name in sorted(groups)}, ids, sizes=sizes)
 

@@ -78,7 +78,7 @@ class _RankFinder:
         while True:  # until no two ids have the same hash
             self._seed += 1
             hashes = np.concatenate([self._hashes(pl.Series(catalog.ids(one))) for one in blocks])
-            self._ranks = np.argsort(hashes).astype(np.int32)
+            self._ranks = np.argsort(hashes, kind="stable").astype(np.int32)
             self._sorted = hashes[self._ranks]
             if np.diff(self._sorted).all():
                 return

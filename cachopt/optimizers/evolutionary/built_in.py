@@ -96,8 +96,12 @@ class Nsga3Optimizer(Nsga2Optimizer):
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.nsga3 import NSGA3
 
+        from cachopt.optimizers.evolutionary.survivals import Nsga3Survival
+
         directions = _directions(self.population, len(goal.objectives))
-        algorithm = self._on_arrays(NSGA3, ref_dirs=directions, **operators)
+        algorithm = self._on_arrays(
+            NSGA3, ref_dirs=directions, survival=Nsga3Survival(directions), **operators
+        )
         if goal.limits:
             seed_ties_over_limits(algorithm)
         return algorithm
@@ -109,21 +113,27 @@ class SmsEmoaOptimizer(Nsga2Optimizer):
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.sms import SMSEMOA
 
+        from cachopt.optimizers.evolutionary.survivals import SmsEmoaSurvival
+
         if len(goal.objectives) > EXACT_OBJECTIVES:
             raise InputError(
                 f"sms-emoa takes up to {EXACT_OBJECTIVES} objectives, as it would need days for "
                 "the hypervolumes of more; use 'nsga3'"
             )
-        return self._on_arrays(SMSEMOA, pop_size=self.population, **operators)
+        return self._on_arrays(
+            SMSEMOA, pop_size=self.population, survival=SmsEmoaSurvival(), **operators
+        )
 
 
 class Spea2Optimizer(Nsga2Optimizer):
     """pymoo's SPEA2, which ranks by dominance strength and density."""
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
-        from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
+        from pymoo.algorithms.moo.spea2 import SPEA2
 
-        survival = SPEA2Survival(normalize=True)  # the default one keeps state between runs
+        from cachopt.optimizers.evolutionary.survivals import Spea2Survival
+
+        survival = Spea2Survival(len(goal.objectives))
         return self._on_arrays(SPEA2, pop_size=self.population, survival=survival, **operators)
 
 

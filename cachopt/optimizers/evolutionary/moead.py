@@ -8,6 +8,7 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.decomposition.tchebicheff import Tchebicheff
+from scipy.spatial.distance import cdist
 
 from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.mating import ArrayMating
@@ -44,6 +45,9 @@ class BatchMOEAD(ParallelMOEAD):
 
     def _setup(self, problem: Any, **_: Any) -> None:
         super()._setup(Problem(n_obj=problem.n_obj))  # it refuses one with constraints
+        # pymoo's sort orders equally near directions differently on each processor.
+        distances = cdist(self.ref_dirs, self.ref_dirs).round(12)
+        self.neighbors = np.argsort(distances, axis=1, kind="stable")[:, : self.n_neighbors]
 
     def _replace(self, subproblem: int, child: Individual) -> None:
         near = self.neighbors[subproblem]

@@ -39,4 +39,5 @@ def _best(search: Search, size: int) -> list[Placement]:
         return list(search.start[: -(-size // 2)])
     if search.eta is None:
         return [placements[at] for at in thin(scores, size)[:size]]
-    return [placements[at] for at in weighted_sum(scores, search.eta).argsort()[: -(-size // 2)]]
+    best_first = weighted_sum(scores, search.eta).argsort(kind="stable")
+    return [placements[at] for at in best_first[: -(-size // 2)]]
