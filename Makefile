@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs pictures benchmark
+.PHONY: run test test-slow lint docs pictures benchmark
 
 run: $(VENV)/.run
 	$(BIN)/cachopt front town --out results/town --overwrite
@@ -12,7 +12,11 @@ run: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q cachopt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		tests operators/tests
+		--ignore tests/slow tests operators/tests
+
+test-slow: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+		tests/slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

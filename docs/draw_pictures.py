@@ -11,7 +11,7 @@ from PIL import Image
 from cachopt import Result
 from cachopt.report import plot_boxes, plot_front, plot_outage_map, plot_placement, style
 from cachopt.study import Comparison
-from walkthrough import follow_without_avx512
+from walkthrough import follow
 
 DOCS = Path(__file__).parent
 
@@ -43,5 +43,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(DOCS.parent / "problems", Path(scratch, "problems"))
         for page in ("tutorial.md", "planning.md"):
-            follow_without_avx512(DOCS / page, scratch)
+            follow(DOCS / page, scratch)
         draw(Path(scratch))

@@ -14,7 +14,7 @@ from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins import registry
 from cachopt.study.plan import make_plan
 from support import ROOT
-from walkthrough import blocks, follow, follow_without_avx512, run, shows
+from walkthrough import blocks, follow, run, shows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("*/README.md")]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
@@ -36,7 +36,7 @@ def test_examples(example, tmp_path, monkeypatch):
 
 def test_the_tutorial_shows_what_its_commands_print(tmp_path):
     tutorial = ROOT / "docs/tutorial.md"
-    printed = follow_without_avx512(tutorial, tmp_path)
+    printed = follow(tutorial, tmp_path)
     assert len(printed) == tutorial.read_text(encoding="utf-8").count("\n$ ") > 0
     assert re.search(",ga,ga-copy,.*,ga-copy is better", (tmp_path / "study/tests.csv").read_text())
 

@@ -5,19 +5,13 @@ They run in this process where they can, since starting Python takes longer than
 
 import io
 import logging
-import os
 import re
 import runpy
 import shlex
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir, redirect_stdout
-from multiprocessing import get_context
 from pathlib import Path
-from unittest.mock import patch
-
-import numpy as np
 
 from cachopt.cli.app import app
 
@@ -79,15 +73,3 @@ def follow(page, folder, commands_in="console"):
             elif language == commands_in:
                 printed += map(run, text.splitlines())
     return printed
-
-
-def follow_without_avx512(page, folder):
-    """The same in a new process. AVX-512 rounds differently, which reorders a search's ties."""
-    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
-    avx512 = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
-    unwanted = " ".join([*os.environ.get("NPY_DISABLE_CPU_FEATURES", "").split(), *avx512])
-    with (
-        patch.dict(os.environ, NPY_DISABLE_CPU_FEATURES=unwanted),
-        ProcessPoolExecutor(1, get_context("spawn")) as new_process,
-    ):
-        return new_process.submit(follow, page, folder).result()
