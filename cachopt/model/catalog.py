@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model.limits import MAX_BYTES, MAX_FILES, MAX_GROUP_WEIGHTS, MAX_GROUPS
+from cachopt.model.limits import (
+    EXACT_FLOAT_BYTES,
+    MAX_BYTES,
+    MAX_FILES,
+    MAX_GROUP_WEIGHTS,
+    MAX_GROUPS,
+)
 
 Fronthaul = Literal["requests", "bytes"]
 
@@ -331,9 +337,17 @@ def _sizes(given: ArrayLike, files: int) -> NDArray[np.int64]:
             f"{key}: entry {entry + 1} is {size}; each must be a whole number of bytes above 0",
             key=key,
         )
-    if sizes.sum() > MAX_BYTES:
+    # Above 2^53 a float has lost the last bytes, so the sizes are taken from what was given.
+    if sizes.sum() > 2 * MAX_BYTES or (whole := _whole(given, sizes)).sum() > MAX_BYTES:
         raise InputError(f"{key} sum to more than the limit of {MAX_BYTES:.0e} bytes", key=key)
-    return checks.read_only(sizes.astype(np.int64))
+    return checks.read_only(whole)
+
+
+def _whole(given: ArrayLike, as_floats: NDArray[np.float64]) -> NDArray[np.int64]:
+    whole, is_large = as_floats.astype(np.int64), as_floats >= EXACT_FLOAT_BYTES
+    if is_large.any():
+        whole[is_large] = list(map(int, np.array(given, dtype=object)[is_large]))
+    return whole
 
 
 def _fronthaul(given: Fronthaul, has_sizes: bool) -> Fronthaul:

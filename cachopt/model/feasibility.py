@@ -13,6 +13,7 @@ from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Sites
 from cachopt.model.holder_rows import SiteCopies
 from cachopt.model.holders import HolderSets, NarrowSets, pack, site_bits, unpack, weighted_counts
+from cachopt.model.limits import MAX_BYTES, MAX_SITES
 from cachopt.model.placement import Placement
 from cachopt.model.rules import Copies, Rules
 
@@ -40,7 +41,9 @@ class Feasibility:
     def __init__(self, sites: Sites, catalog: Catalog, rules: Rules) -> None:
         self._site_ids, self._catalog, self._rules = sites.ids, catalog, rules
         self.capacity, self.in_bytes = sites.capacity, sites.in_bytes
-        self.must_fill, self.max_fetch = sites.fill == "exact", rules.max_fetch
+        self.must_fill = sites.fill == "exact"
+        most = MAX_SITES * MAX_BYTES  # no placement fetches more, and this fits in 63 bits
+        self.max_fetch = None if rules.max_fetch is None else min(rules.max_fetch, most)
         self._has_rules = bool(rules.pinned or rules.forbidden) or rules.max_fetch is not None
         self.is_plain = not (self.in_bytes or self._has_rules)
 
@@ -113,7 +116,7 @@ class Feasibility:
     @cached_property
     def least_fronthaul(self) -> float:
         """No placement has less: that of one cache as large as all, holding parts of files."""
-        shares, total = self._catalog.fronthaul_shares, float(self.capacity.sum())
+        shares, total = self._catalog.fronthaul_shares, self.capacity.sum()
         may_be_held = np.flatnonzero(self.allowed)
         order = may_be_held[np.argsort(-(shares / self.weights)[may_be_held], kind="stable")]
         beyond = (self.weights[order].cumsum() - total) / self.weights[order]

@@ -10,7 +10,7 @@ from cachopt.io.tables.numbers import NumberColumn, read_numbers
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.table import Table
-from cachopt.model.limits import MAX_BYTES
+from cachopt.model.limits import EXACT_FLOAT_BYTES, MAX_BYTES
 
 _UNIT = r"(?i)\s*([kmgtp]i?b|[kmgt]|b|bytes?)$"
 _UNIT_IN_NAME = re.compile(
@@ -62,7 +62,13 @@ class ByteColumn:
         table.refuse(
             rows, key, is_split, "is not a whole number of bytes; write its unit, as in 1.5 MB"
         )
-        return amounts.round().cast(pl.Int64)
+        whole = amounts.round().cast(pl.Int64)
+        if (is_huge := (amounts >= EXACT_FLOAT_BYTES).fill_null(False)).any():
+            exact = rows[key].cast(pl.Int64, strict=False) * unit_bytes
+            cause = "is too large to read to the byte in this form; write it in plain digits"
+            table.refuse(rows, key, is_huge & exact.is_null(), cause)
+            whole = exact.zip_with(is_huge, whole)
+        return whole
 
 
 def _bytes_in(unit: str) -> int | None:
