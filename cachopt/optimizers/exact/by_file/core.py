@@ -1,4 +1,4 @@
-"""The core: the few columns that can still matter, and the integer program over them.
+"""The core: the few columns that can still matter.
 
 A placement's objective is at least the dual bound plus the reduced costs of its columns. So one
 that is within some margin of the bound uses no column with a larger reduced cost.
@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 from cachopt._support.repeatable import are_least
 from cachopt.model.holders import HolderSets, site_bits
 from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
-from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
 
 _ENUMERATED_ENTRIES = 1_000_000_000  # files times sets: a few seconds
-_SCALED_BYTES = 1e4
 _TIE_SHARE = 1e-4  # of the margin; lets the larger file win among those that tie
 
 
@@ -96,62 +94,3 @@ def _has_equal_subset(pricing: PricingProblem, columns: Columns) -> NDArray[np.b
             new_first, new_second = (term(*smaller) for term in terms)
             needless[may_drop] = (new_first <= first[may_drop]) & (new_second <= second[may_drop])
     return needless
-
-
-class CoreProgram(CutoffProgram):
-    """Gives each file of the core one of its columns, for a value below `cutoff`.
-
-    The value is the weighted sum or, with a `second_limit`, only its first term. There is
-    a row for each limit, and one for each file.
-    """
-
-    def __init__(
-        self,
-        pricing: PricingProblem,
-        core: Core,
-        cutoff: float,
-        *,
-        tolerance: float = 0.0,
-        nodes: int | None = None,
-        second_limit: float | None = None,
-    ) -> None:
-        self._core, self._rules, columns = core, pricing.rules, core.columns
-        free, file = np.unique(columns.ranks, return_inverse=True)
-        is_fixed = np.ones(len(core.base), dtype=bool)
-        is_fixed[free] = False
-        fixed = Columns(np.flatnonzero(is_fixed), core.base[is_fixed])
-
-        upper = (pricing.limits - pricing.total_usage(fixed)).astype(float)
-        lower = np.append(upper[:-1] if self._rules.must_fill else upper[:-1] - np.inf, -np.inf)
-        row_scale = np.minimum(_SCALED_BYTES / np.maximum(pricing.limits, 1), 1)
-        entries, upper = pricing.usage(columns) * row_scale, upper * row_scale
-        lower = lower * row_scale
-        cost_of = pricing.costs if second_limit is None else pricing.costs.of_first
-        if second_limit is not None:  # the second objective leaves the costs, and becomes a row
-            left = second_limit - pricing.costs.second(*fixed).sum()
-            entries = np.column_stack([entries, pricing.costs.second(*columns) * SCALED_FRONTHAUL])
-            lower, upper = np.append(lower, -np.inf), np.append(upper, left * SCALED_FRONTHAUL)
-
-        costs = cost_of(*columns)
-        cheapest = np.minimum.reduceat(costs, np.flatnonzero(np.diff(file, prepend=-1)))
-        super().__init__(
-            (np.r_[lower, np.ones(len(free))], np.r_[upper, np.ones(len(free))]),
-            offset=float(cost_of(*fixed).sum() + cheapest.sum()),
-            cutoff=cutoff,
-            magnitude=cutoff,
-            tolerance=tolerance,
-            nodes=nodes,
-        )
-        if second_limit is not None:
-            self.tune_for_fronts()
-        # A column that alone costs more than the cutoff is of no use, whatever its true cost.
-        extra = np.minimum(costs - cheapest[file], 2 * abs(cutoff))
-        self.program.add(extra * self.scale, entries, len(lower) + file, upper=1)
-
-    def holders(self) -> HolderSets | None:
-        """The best placement found. The solver's tolerance may let it just overrun a limit."""
-        if (values := self.program.values) is None:
-            return None
-        holders, chosen = self._core.base.copy(), self._core.columns.only(values > 0.5)
-        holders[chosen.ranks] = chosen.sets
-        return holders

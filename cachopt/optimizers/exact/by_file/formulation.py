@@ -12,7 +12,8 @@ from cachopt.model.outage.groups import MAX_TABLE_ENTRIES
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.exact.by_file.bundles import bundles_of
-from cachopt.optimizers.exact.by_file.core import CoreProgram, core_within
+from cachopt.optimizers.exact.by_file.core import core_within
+from cachopt.optimizers.exact.by_file.integer import core_programs
 from cachopt.optimizers.exact.by_file.master import even_duals
 from cachopt.optimizers.exact.by_file.pricing import PricingProblem
 from cachopt.optimizers.exact.by_file.rounding import rounded
@@ -64,19 +65,17 @@ class FileFormulation:
         if (margin := problem.objective - dual.bound) < 0:
             return LimitedOutcome(None, True, 0)
         core = core_within(pricing, dual, margin, max_columns)
-        nodes = nodes_for(len(core.columns.ranks))
-        program = CoreProgram(
+        nodes, work = nodes_for(len(core.columns.ranks)), 0
+        for program in core_programs(
             pricing, core, problem.cutoff, nodes=nodes, second_limit=problem.limit
-        )
-        program.solve(self._search, self._tick)
-        is_proven = program.finished and core.margin >= margin
+        ):
+            program.solve(self._search, self._tick)
+            work += program.work
+        is_proven = program.finished and core.margin >= margin and not program.overruns
         if (found := program.holders()) is None:
-            return LimitedOutcome(None, is_proven, program.work)
+            return LimitedOutcome(None, is_proven, work)
         feasible = fitted(self._search.scenario, found[None])[0]
-        is_proven &= np.array_equal(feasible, found)
-        return LimitedOutcome(
-            Placement.from_holders(feasible, pricing.sites), is_proven, program.work
-        )
+        return LimitedOutcome(Placement.from_holders(feasible, pricing.sites), is_proven, work)
 
     def resolves(self, outage_step: float, fronthaul_step: float) -> bool:
         network = self._search.scenario

@@ -9,7 +9,8 @@ from cachopt.model.holders import HolderSets
 from cachopt.model.precision import is_below
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.exact.by_file.bundles import Bundles
-from cachopt.optimizers.exact.by_file.core import Core, CoreProgram, core_within
+from cachopt.optimizers.exact.by_file.core import Core, core_within
+from cachopt.optimizers.exact.by_file.integer import CoreProgram, core_programs
 from cachopt.optimizers.exact.by_file.large_files import large_files, with_large_files_settled
 from cachopt.optimizers.exact.by_file.master import RestrictedMaster, even_duals
 from cachopt.optimizers.exact.by_file.pricing import DualSolution, PricingProblem
@@ -162,13 +163,15 @@ class FileWeightedSum(WeightedSum):
     def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
         """True if the program was solved to its end."""
         tolerance = effort.gap * max(dual.bound, 0) / 2
-        program = CoreProgram(
+        for program in core_programs(
             self._pricing, core, self.objective, tolerance=tolerance, nodes=effort.nodes
-        )
-        try:
-            self._search_core(program)
-        finally:
-            self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+        ):
+            try:
+                self._search_core(program)
+            finally:
+                self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+            if self.is_within(effort.gap):
+                break
         return program.finished
 
     def _search_core(self, program: CoreProgram) -> None:
