@@ -12,6 +12,12 @@ from cachopt.model.precision import is_below
 
 PROVEN_GAP = 1e-9  # a placement this close to a bound counts as optimal
 USEFUL_GAP = 0.5  # a loose bound that is further off is not worth showing
+REFUTED_BOUND = "rounding has put a bound above a real placement, so that bound is withheld"
+
+
+def is_refuted(lower_bound: float, objective: float) -> bool:
+    """Whether a placement with this objective shows the bound to be wrong."""
+    return objective < lower_bound - PROVEN_GAP * abs(lower_bound)
 
 
 def relative_gap(objective: float, lower_bound: float) -> float | None:
@@ -49,5 +55,6 @@ def worst_gap(front: NDArray[np.float64], bounds: Mapping[float, float]) -> floa
     # Both curves are piecewise linear, so the largest ratio is at a corner of one of them.
     for eta in {*bounds, *pareto.turning_etas(front)}:
         if (bound := bound_at(bounds, eta)) is not None:
-            gaps.append(relative_gap(float(weighted_sum(front, eta).min()), bound))
+            best = float(weighted_sum(front, eta).min())
+            gaps.append(None if is_refuted(bound, best) else relative_gap(best, bound))
     return None if None in gaps or not gaps else max(gap or 0.0 for gap in gaps)

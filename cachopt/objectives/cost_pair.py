@@ -1,7 +1,10 @@
 """Two objectives that are sums over files, on the common scale that the solvers work in.
 
-The solvers' tolerances assume values from 0 to 1, as outage and fronthaul have. Any other cost is
-mapped there, and a weight or a bound is mapped with it. "Inner" means on that scale.
+The solvers assume values from 0 to about 1, as outage and fronthaul have. Any other cost is mapped
+there, and a weight or a bound is mapped with it. "Inner" means on that scale.
+
+A float near 1 leaves few digits for 1 − η, while one near 0 keeps them all. So the first objective
+is never shrunk much more than the second, even if its inner values are then far above 1.
 """
 
 import numpy as np
@@ -16,22 +19,31 @@ from cachopt.objectives.file_costs import FileCosts, Term, fronthaul_term, outag
 from cachopt.objectives.goal import Goal
 from cachopt.objectives.request_cost import ideal_score
 
+_MOST_SHRINKING = 2.0**12  # of the first objective, beyond that of the second
+_SOLVER_ERROR = 1e-11  # of an inner value
+
 
 class CostPair:
     """The first two objectives of a goal; each is outage, fronthaul or a RequestCost.
 
     Every set of sites is looked at, unless it is `rough`. A rough pair may guide a search, but
-    no bound may rest on it.
+    no bound may rest on it. A `balanced` one has both objectives within 0 to 1, and is for inner
+    weights alone.
     """
 
-    def __init__(self, network: Network, goal: Goal, rough: bool = False) -> None:
+    def __init__(
+        self, network: Network, goal: Goal, *, rough: bool = False, balanced: bool = False
+    ) -> None:
         self.network, self._goal, self._rough = network, goal, rough
         self.names = goal.objectives[:2]
         self.floor, self.span = np.zeros(2), np.ones(2)
+        self.largest_first = 1.0
         self._least_costs: dict[str, float] = {}
-        self._own_terms = {
-            name: self._term_of(name) for name in self.names if name in goal.measures
-        }
+        self._own_terms: dict[str, Term] = {}
+        for at in (1, 0):
+            if (name := self.names[at]) in goal.measures:
+                most_span = np.inf if at or balanced else _MOST_SHRINKING * self.span[1]
+                self._own_terms[name] = self._term_of(name, most_span)
 
     def costs(self, inner_eta: float) -> FileCosts:
         """The inner costs of each file."""
@@ -51,21 +63,28 @@ class CostPair:
         return (values[..., :2] - self.floor) / self.span
 
     def inner_eta(self, eta: float) -> float:
-        """The inner weight that has the same optimum as `eta`."""
-        return _reweighted(eta, self.span[0] / self.span[1])
+        """The inner weight that has the same optimum as `eta`.
+
+        It is rounded up, so that what `outer_bound` loses is a share of the smaller term.
+        """
+        inner = _reweighted(eta, self.span[0] / self.span[1])
+        return inner if inner in (0, 1, eta) else float(np.nextafter(inner, 1))
 
     def outer_eta(self, inner_eta: float) -> float:
         """The reverse of `inner_eta`."""
         return _reweighted(inner_eta, self.span[1] / self.span[0])
 
-    def outer_bound(self, inner_bound: float, eta: float) -> float:
-        """The bound for `eta` that follows from one for its inner weight."""
+    def outer_bound(self, inner_eta: float, inner_bound: float, eta: float) -> float:
+        """The bound for `eta` that follows from an inner one, however the weights were rounded."""
         if not self._own_terms:
             return inner_bound
-        weights = np.array([eta, 1 - eta])
-        return float(inner_bound * dot(weights, self.span) + dot(weights, self.floor))
+        solved, wanted = np.array([inner_eta, 1 - inner_eta]), np.array([eta, 1 - eta])
+        # Inner values are not negative, so a sum with larger weights is no less.
+        multiple = ((wanted * self.span)[solved > 0] / solved[solved > 0]).min()
+        # A floor far below the objective cancels the bound's leading digits.
+        return float(max(inner_bound, 0) * multiple + dot(wanted, self.floor) * (1 + _SOLVER_ERROR))
 
-    def _term_of(self, name: str) -> Term:
+    def _term_of(self, name: str, most_span: float) -> Term:
         objective, sites = self._goal.measures[name], len(self.network.sites)
         assert isinstance(objective, RequestCost)
         costs, shares = SetCosts(name, objective, self.network), self.network.catalog.request_shares
@@ -73,9 +92,11 @@ class CostPair:
         seen = costs(typical_sets) if self._rough else costs.table()
         floor = min(seen.min(), 0.0)
         # Dividing by a power of two changes no digit.
-        span = 2.0 ** np.frexp(seen.max() - floor)[1]
+        span = min(2.0 ** np.frexp(seen.max() - floor)[1], most_span)
         at, least = self.names.index(name), seen.min(axis=1)
         self.floor[at], self.span[at] = floor, span
+        if not at:
+            self.largest_first = max(float(seen.max() - floor) / span, 1.0)
         self._least_costs[name] = float(dot(shares.sum(axis=0), least - floor) / span)
         return Term(shares, lambda sets: (costs(sets) - floor) / span, (seen[:, 0] - least) / span)
 

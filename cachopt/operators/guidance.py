@@ -23,7 +23,9 @@ def guide_costs(problem: CachingProblem, eta: float) -> FileCosts:
         return CostPair(problem.scenario, PAPER_GOAL).costs(eta)
     if problem not in _pairs:
         goal = problem.goal if _leads_with_sums(problem) else PAPER_GOAL
-        _pairs[problem] = CostPair(problem.scenario, goal, rough=True)
+        _pairs[problem] = CostPair(
+            problem.scenario, goal, rough=True, balanced=own_eta(problem) is None
+        )
     pair = _pairs[problem]
     return pair.costs(eta if own_eta(problem) is None else pair.inner_eta(eta))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.fronts import pareto
-from cachopt.fronts.gaps import PROVEN_GAP
+from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives import Goal
@@ -46,6 +46,9 @@ def upheld(
         name = subclasses.own_evaluator_name(network)
         warn(f"{name} scores in its own way, so no bound or proof holds for it")
         return Assertions(loose=True)
+    if refuted_etas(proven, values):  # then whatever else the programs gave is in doubt too
+        warn(f"{REFUTED_BOUND}, with every other proof of this run")
+        return Assertions(loose=True)
     least = network.evaluator.outage.least_accurate
     is_used = "outage" in (*goal.objectives, *goal.limits)
     if not is_used or values[:, goal.names.index("outage")].min() >= least:
@@ -69,5 +72,5 @@ def refuted_etas(claimed: Assertions, scores: NDArray[np.float64]) -> list[float
     return [
         eta
         for eta, bound in claimed.bounds.items()
-        if weighted_sum(scores, eta).min() < bound - PROVEN_GAP * abs(bound)
+        if is_refuted(bound, weighted_sum(scores, eta).min())
     ]

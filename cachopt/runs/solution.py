@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError, suggestion
-from cachopt.fronts.gaps import relative_gap
+from cachopt.fronts.gaps import is_refuted, relative_gap
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.placement_file import write_placement
 from cachopt.model import Placement
@@ -127,7 +127,7 @@ class Solution:
         eta : float or None
             The weight of the first of two objectives, from 0 to 1. None changes nothing.
         lower_bound : float, optional
-            A proven bound for that weight.
+            A proven bound for that weight. One that this very solution is below is dropped.
 
         Returns
         -------
@@ -139,8 +139,9 @@ class Solution:
         check_weighable(self.objectives)
         scores = np.array([self.value(name) for name in self.objectives])
         objective = float(weighted_sum(scores, check_eta(eta)))
-        bound = None if lower_bound is None else min(lower_bound, objective)
-        return replace(self, objective=objective, lower_bound=bound)
+        if lower_bound is None or is_refuted(lower_bound, objective):
+            return replace(self, objective=objective, lower_bound=None)
+        return replace(self, objective=objective, lower_bound=min(lower_bound, objective))
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data, as it stands in result.json.

@@ -5,6 +5,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted
 from cachopt.fronts.pareto import turning_etas
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
@@ -13,6 +14,8 @@ from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION
 from cachopt.optimizers.exact.weighted import Duals, Effort, Formulation, WeightedSum
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search
+
+_CANCELLED = 2e-11
 
 
 class Findings:
@@ -62,9 +65,7 @@ class Findings:
         try:
             solver.solve(effort, duals)
         finally:
-            self.bounds[solver.eta] = solver.bound
-            if self.formulation.proves:
-                self._report(solver.eta, min(solver.bound, solver.objective))
+            self._take_bound(solver)
             values = self._measure(solver.placement)
         return bool((self.search.goal.excess(values[None]) <= 0).all())
 
@@ -82,6 +83,14 @@ class Findings:
                 bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
             self._report(eta, float(bound))
 
+    def _take_bound(self, solver: WeightedSum) -> None:
+        self.bounds[solver.eta] = solver.bound
+        if self.formulation.proves and is_refuted(solver.bound, solver.objective):
+            self.search.warn(REFUTED_BOUND)
+            self.bounds[solver.eta] = 0.0
+        elif self.formulation.proves:
+            self._report(solver.eta, min(solver.bound, solver.objective))
+
     def _measure(self, placement: Placement) -> NDArray[np.float64]:
         values = self.search.measure(placement)
         self._front.record(self._pair.inner_values(values)[None], lambda _: lambda: placement)
@@ -95,10 +104,12 @@ class Findings:
             return self.bounds[solved_eta] if solved_eta == eta else 0.0
         multiple = wanted[1 - limited] / solved[1 - limited]
         price = multiple * solved[limited] - wanted[limited]
-        return float(multiple * self.bounds[solved_eta] - price * self.limits[limited])
+        # The two terms can cancel down to their errors, and a limit is kept only to its rounding.
+        sure_part = multiple * self.bounds[solved_eta] * (1 - _CANCELLED)
+        return float(sure_part - price * self.limits[limited] * (1 + _CANCELLED))
 
     def _report(self, inner_eta: float, inner_bound: float) -> None:
         eta = self.search.eta  # to the last digit, which the way back need not give
         if eta is None or self._pair.inner_eta(eta) != inner_eta:
             eta = self._pair.outer_eta(inner_eta)
-        self.search.report_bound(self._pair.outer_bound(inner_bound, eta), eta)
+        self.search.report_bound(self._pair.outer_bound(inner_eta, inner_bound, eta), eta)

@@ -192,7 +192,7 @@ class Frontier:
         """Find it and hand it in. Returns whether that is proven, and the work it took."""
         scores = self._scores
         corners = scores[lower_hull(*scores.T.tolist()), 1]
-        eta = turning_etas(scores)[int(np.count_nonzero(corners[1:-1] > limit))]
+        eta = [*turning_etas(scores), 1.0][int(np.count_nonzero(corners[1:-1] > limit))]
         if (outage := self._least_outage(limit)) == 0:
             return True, 0
         if (1 - eta) * limit > _FRONTHAUL_DOMINANCE * eta * outage:

@@ -11,6 +11,7 @@ from cachopt.optimizers.search import Search
 
 SCALED_FRONTHAUL = 1e3
 _SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute
+_TOLERANCE = 1e-10  # of that objective
 _LEAST_OBJECTIVE = 1e-290  # keeps the scale finite
 _WORK_PER_NODE = 4
 
@@ -32,11 +33,12 @@ class CutoffProgram:
         nodes: int | None,
     ) -> None:
         self._offset, self._cutoff = offset, cutoff
-        self.scale = _SCALED_OBJECTIVE / max(magnitude, cutoff, _LEAST_OBJECTIVE)
+        self._magnitude = max(magnitude, cutoff, _LEAST_OBJECTIVE)
+        self.scale = _SCALED_OBJECTIVE / self._magnitude
         self.program = Program(
             *row_limits,
             mip_rel_gap=0.0,
-            mip_abs_gap=max(tolerance * self.scale, _SCALED_OBJECTIVE * 1e-10),
+            mip_abs_gap=max(tolerance * self.scale, _SCALED_OBJECTIVE * _TOLERANCE),
             objective_bound=(cutoff - offset) * self.scale,
             mip_heuristic_run_feasibility_jump=False,  # costs more than most of these programs
         )
@@ -67,7 +69,12 @@ class CutoffProgram:
     @property
     def least_value(self) -> float:
         """No solution of this program has a lower value."""
-        return min(self._offset + self.program.integer_bound / self.scale, self._cutoff)
+        least = self._offset + self.program.integer_bound / self.scale
+        if (
+            least < self._magnitude / 4
+        ):  # the solver's error is then more than a proof's share of this value
+            least -= _TOLERANCE * self._magnitude
+        return min(least, self._cutoff)
 
 
 @contextmanager

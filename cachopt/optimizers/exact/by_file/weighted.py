@@ -25,6 +25,7 @@ _STALLED_SHARE = 0.5  # of the gap, left after a program
 _SETTLING_GAP, _SETTLING_COLUMNS = 5e-4, 4000
 _WEAK_PRICES_GAP, _FEW_CHOICES, _BRANCHING_NODES = 0.01, 3000, 5000
 _LEAST_MASTER_GAP = 1e-7
+_RESCALING_SHARE = 0.1
 
 
 class FileWeightedSum(WeightedSum):
@@ -58,8 +59,12 @@ class FileWeightedSum(WeightedSum):
         return self._objective
 
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
-        if not self.is_within():
+        while not self.is_within():
+            start = self.objective
             self._close_gap(self._relax_and_round(effort, duals), effort)
+            # Tolerances are shares of the best objective so far, which may have been a huge one.
+            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
+                break
         if self.eta in (0, 1):
             self._break_ties(effort)
 
@@ -163,13 +168,17 @@ class FileWeightedSum(WeightedSum):
     def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
         """True if the program was solved to its end."""
         tolerance = effort.gap * max(dual.bound, 0) / 2
+        # No placement with a column from outside the core is below this.
+        outside = dual.bound + core.margin
+        if core.margin >= self.objective - dual.bound:  # the sum may have cancelled to nothing
+            outside = self.objective
         for program in core_programs(
             self._pricing, core, self.objective, tolerance=tolerance, nodes=effort.nodes
         ):
             try:
                 self._search_core(program)
             finally:
-                self.bound = max(self.bound, min(program.least_value, dual.bound + core.margin))
+                self.bound = max(self.bound, min(program.least_value, outside))
             if self.is_within(effort.gap):
                 break
         return program.finished
@@ -187,7 +196,7 @@ class FileWeightedSum(WeightedSum):
         shares = self.search.scenario.catalog.fronthaul_shares
         etas = [abs(self.eta - _FIRST_NUDGE * self.objective**self.eta)]
         if not effort.gap:
-            etas.append(self.nudged_eta(shares[shares > 0].min()))
+            etas.append(self.nudged_eta(shares[shares > 0].min() / self._pair.largest_first))
         for eta in etas:
             if 0 < eta < 1:
                 nudged = FileWeightedSum(
