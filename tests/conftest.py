@@ -3,6 +3,7 @@ import logging
 import pytest
 from hypothesis import HealthCheck, settings
 
+import extremes
 from cachopt.cli import main
 from cachopt.model import NormalizedRadio, network
 from cachopt.plugins import registry
@@ -76,3 +77,10 @@ def cli(monkeypatch, capsys):
 def impatient_mating(monkeypatch):
     """A tiny case soon has no new child, and breeding for one a hundred times takes long."""
     monkeypatch.setattr("cachopt.operators.mating._ATTEMPTS", 10)
+
+
+@pytest.fixture(params=["shortcuts", "few columns"])
+def all_is_large(request, monkeypatch):
+    """Tiny cases take the paths that the exact solver has for large ones."""
+    for name, value in extremes.LARGE[request.param].items():
+        monkeypatch.setattr(f"cachopt.{name}", value)
