@@ -251,3 +251,11 @@ def test_a_plugins_law_runs_everywhere_and_its_result_opens_without_it(write, tm
     assert before["objective"] == pytest.approx(expected.solutions[0].objective)
     write("laws.py", PLUGIN.replace("s / self.count", "s / self.count / 2"))
     assert compare(study, out=tmp_path / "study", jobs=1).runs[0]["objective"] > before["objective"]
+
+
+@pytest.mark.parametrize("shadowing_db", [5e-324, 1e-15, 1e-9, 1e-6, 1e-4])
+def test_hardly_any_shadowing_is_as_none(shadowing_db):
+    radio = MeasuredRadio(3 + 10 * np.log10(MARGINS)[:, None], shadowing_db=shadowing_db)
+    users = Users(None, np.ones(len(MARGINS)))
+    scenario = Scenario(Sites(None, 1, ids=["a"]), Catalog([1]), users=users, radio=radio)
+    assert scenario.evaluator.outage(1) == pytest.approx(-np.expm1(-1 / MARGINS).mean(), abs=1e-9)

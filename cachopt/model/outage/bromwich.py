@@ -21,6 +21,7 @@ _AVERAGED_TERMS = 15
 _NODE_COUNTS = (32, 40, 48, 64, 96, 128, 192, 256, 384)
 _SHADOW_STEPS = (0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.025)  # in the logarithm of the gain
 _SHADOW_DEVIATIONS = 7
+_LEAST_SHADOWING_DB = 1e-6  # less moves no outage by 1e-11, and its grid is too fine for floats
 _AGREEMENT = ACCURACY / 5  # the margin is for unequal sites, which are not among the probes
 _PROBES_PER_DECADE = 80
 
@@ -32,7 +33,8 @@ class BromwichLine:
     sure_bits = 32  # processors differ from about the 44th on
 
     def __init__(self, law: Fading, shadowing_db: float, count: int, step: float) -> None:
-        self._law, self._deviation = law, shadowing_db * math.log(10) / 10
+        self._law = law
+        self._deviation = shadowing_db * math.log(10) / 10 * (shadowing_db >= _LEAST_SHADOWING_DB)
         self._step = min(step, 0.8 * self._deviation)
         self.nodes = np.array(_DAMPING / 2 + 1j * np.pi * np.arange(count), dtype=np.complex128)
         binomial = np.array([math.comb(_AVERAGED_TERMS, k) for k in range(_AVERAGED_TERMS + 1)])
