@@ -58,11 +58,22 @@ class LimitsError(InputError):
         The whole message, for people.
     nearest : dict of str to float, optional
         Every measured value of the placement that came closest.
+    placement : dict of str to list of str, optional
+        That placement: each site's id with the ids of its files.
+    stopped : str, optional
+        Why the run ended, as in `Result.stopped`.
     """
 
-    def __init__(self, message: object = "", *, nearest: dict[str, float] | None = None) -> None:
+    def __init__(
+        self,
+        message: object = "",
+        *,
+        nearest: dict[str, float] | None = None,
+        placement: dict[str, list[str]] | None = None,
+        stopped: str = "finished",
+    ) -> None:
         super().__init__(message, key="limits")
-        self.nearest = nearest or {}
+        self.nearest, self.placement, self.stopped = nearest or {}, placement or {}, stopped
 
 
 class PluginError(CachoptError):

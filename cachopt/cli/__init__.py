@@ -3,8 +3,8 @@
 import sys
 
 from cachopt.cli.app import app
-from cachopt.cli.terminal import tolerate_legacy_encodings
-from cachopt.errors import CachoptError
+from cachopt.cli.terminal import INTERRUPTED, tolerate_legacy_encodings
+from cachopt.errors import CachoptError, LimitsError
 
 
 def main() -> None:
@@ -16,4 +16,5 @@ def main() -> None:
         from cachopt._support.text import printable
 
         print(f"error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
-        sys.exit(2)
+        is_interrupted = isinstance(error, LimitsError) and error.stopped == "interrupted"
+        sys.exit(INTERRUPTED if is_interrupted else 2)

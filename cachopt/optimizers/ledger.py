@@ -22,7 +22,7 @@ class Ledger:
     """Keeps the best placement for `eta` or, without one, every non-dominated placement seen.
 
     Values have a column for each of the goal's names. A placement over a limit is never kept, but
-    `nearest` has the values of the one that came closest.
+    `nearest` has the one that came closest, with its values.
     """
 
     eta: float | None
@@ -30,7 +30,7 @@ class Ledger:
     evaluations: int = 0
     # One attribute, so that Ctrl-C cannot come between the values and their placements.
     kept: tuple[NDArray[np.float64], list[Maker]] = field(init=False)
-    nearest: NDArray[np.float64] | None = None
+    nearest: tuple[NDArray[np.float64], Maker] | None = None
     # Every point that was the best, or non-dominated, when it came: its evaluation's number, and
     # its objectives.
     trace: list[tuple[Any, ...]] = field(default_factory=list)
@@ -69,7 +69,7 @@ class Ledger:
         """Count a batch of evaluations. `maker_at` is called for the rows that are kept."""
         before, (old_values, makers) = self.evaluations, self.kept
         self.evaluations += len(values)
-        objectives, arrived = len(self.goal.objectives), self._arrivals(values)
+        objectives, arrived = len(self.goal.objectives), self._arrivals(values, maker_at)
         if not len(arrived):
             return
         pooled, old = np.concatenate([old_values, values[arrived]]), len(makers)
@@ -81,8 +81,10 @@ class Ledger:
         self.trace += zip((before + arrived + 1).tolist(), *scores[old:].T.tolist(), strict=True)
         self.kept = pooled[keep], kept
 
-    def _arrivals(self, values: NDArray[np.float64]) -> NDArray[np.intp]:
-        rows = self._within_limits(values) if self.goal.limits else np.arange(len(values))
+    def _arrivals(
+        self, values: NDArray[np.float64], maker_at: Callable[[int], Maker]
+    ) -> NDArray[np.intp]:
+        rows = self._within_limits(values, maker_at) if self.goal.limits else np.arange(len(values))
         if not len(rows):
             return rows
         scores = values[rows, : len(self.goal.objectives)]
@@ -90,8 +92,11 @@ class Ledger:
             return rows[front_arrivals(self.scores, scores)]
         return rows[improvements(self.scores, scores, self.eta)]
 
-    def _within_limits(self, values: NDArray[np.float64]) -> NDArray[np.intp]:
-        pooled = values if self.nearest is None else np.vstack([values, self.nearest])
+    def _within_limits(
+        self, values: NDArray[np.float64], maker_at: Callable[[int], Maker]
+    ) -> NDArray[np.intp]:
+        pooled = values if self.nearest is None else np.vstack([values, self.nearest[0]])
         excess = np.maximum(self.goal.excess(pooled), 0).sum(axis=1)
-        self.nearest = pooled[excess.argmin()].copy() if len(pooled) else None
+        if len(values) and not self.kept[1] and (at := int(excess.argmin())) < len(values):
+            self.nearest = values[at].copy(), maker_at(at)
         return np.flatnonzero(excess[: len(values)] == 0)

@@ -91,8 +91,12 @@ class Run:
                 raise
             raise plugin_failure(f"optimizer {self._name!r}", error) from error
 
-    def execute(self, limits: Limits, bound: bool = False) -> Result:
-        """Run the optimizer and gather what it found. `bound` asks for a proven one."""
+    def execute(self, limits: Limits, bound: bool = False, unaided: bool = False) -> Result:
+        """Run the optimizer and gather what it found. `bound` asks for a proven one.
+
+        If the run is cut short with nothing within the limits, a baseline that keeps them stands
+        in, unless the optimizer is to be judged `unaided`.
+        """
         started, deadline = time.monotonic(), limits.deadline()
         self._announce_long_set_up(limits)
         with watching(pass_watcher(self._progress)):
@@ -101,7 +105,9 @@ class Run:
             baselines = self._baseline_values()
         with watching(pass_watcher(self._progress, deadline)):
             ends = search_deadline(deadline, pass_seconds)
-            self._optimize(self._search(self._ledger, self._budget(limits), ends), baselines)
+            self._optimize(self._search(self._ledger, self._budget(limits), ends))
+            if not self._ledger.kept[1]:
+                self._fall_back_on_baselines(baselines, limits, unaided)
         seconds = time.monotonic() - started
 
         proven, claimed = self._assertions()
@@ -149,7 +155,7 @@ class Run:
         of_placement = self._scorer.of_placement
         return {name: of_placement(scheme(self._scenario)) for name, scheme in BASELINES.items()}
 
-    def _optimize(self, search: Search, baselines: dict[str, NDArray[np.float64]]) -> None:
+    def _optimize(self, search: Search) -> None:
         ledger, optimizer = self._ledger, self._configuration.optimizer
         has_plugin = any(part.origin != BUILT_IN for part in self._configuration.parts)
         try:
@@ -168,20 +174,27 @@ class Run:
         if cause := _CUT_SHORT.get(ledger.stopped):
             search.warn(f"{cause}; this is the best found so far")
         self._steering.tell_outcome(search, ledger.trace)
-        if not ledger.kept[1] and ledger.nearest is None:
-            if ledger.stopped == "finished":
-                raise PluginError(f"optimizer {self._name!r} evaluated no placement")
-            self._fall_back_on_baselines(search, np.array(list(baselines.values())))
-        if not ledger.kept[1] and ledger.nearest is not None:
-            raise limits_not_kept(self._goal, ledger.nearest, ledger.complete and self._is_built_in)
 
-    def _fall_back_on_baselines(self, search: Search, values: NDArray[np.float64]) -> None:
-        search.note("the search had no placement yet, so the baselines stand in")
-        count = int(min(len(BASELINES), max(search.evaluations_left, 1)))
-        schemes = list(BASELINES.values())
-        self._ledger.record(
-            values[:count], lambda at: functools.partial(schemes[at], self._scenario)
-        )
+    def _fall_back_on_baselines(
+        self, baselines: dict[str, NDArray[np.float64]], limits: Limits, unaided: bool
+    ) -> None:
+        """For a run that has kept nothing. Raises LimitsError if that stays so."""
+        ledger, has_scored = self._ledger, self._ledger.nearest is not None
+        if ledger.stopped == "finished" and not has_scored:
+            raise PluginError(f"optimizer {self._name!r} evaluated no placement")
+        if ledger.stopped != "finished" and not (unaided and has_scored):
+            schemes = [functools.partial(scheme, self._scenario) for scheme in BASELINES.values()]
+            ledger.record(np.array(list(baselines.values())), schemes.__getitem__)
+            # They were scored before the run, so they need not fit into its budget.
+            ledger.evaluations = spent = int(min(ledger.evaluations, self._budget(limits)))
+            ledger.trace = [(min(row[0], spent), *row[1:]) for row in ledger.trace]
+        if not ledger.kept[1] and ledger.nearest is not None:
+            values, make = ledger.nearest
+            nearest = solution_of(self._scenario, self._goal, make(), values)
+            is_proven = ledger.complete and self._is_built_in
+            raise limits_not_kept(self._goal, nearest, ledger.stopped, is_proven)
+        lacking = "nothing within the limits" if has_scored else "no placement"
+        self._unlimited.note(f"the search had {lacking} yet, so the baselines stand in")
 
     def _assertions(self) -> tuple[Assertions, Assertions]:
         """What the optimizer reported: as proven if it is ours, and else as its claim."""

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from cachopt._support.text import counted, listed, percent, rounded_up, share, weight
 from cachopt.errors import LimitsError
 from cachopt.fronts.gaps import PROVEN_GAP, USEFUL_GAP, bound_at
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.runs.result import Result
+from cachopt.runs.solution import Solution
 
 _NO_BOUND = "No bound was computed; --bound adds one."
 _NO_PROOF = "Nothing is proven about how good that is."
@@ -30,15 +28,19 @@ def goal_in_words(objectives: Sequence[str], limits: Mapping[str, float]) -> str
     return listed(objectives) + (f", with {listed(kept)}" if kept else "")
 
 
-def limits_not_kept(goal: Goal, nearest: NDArray[np.float64], is_proven: bool) -> LimitsError:
+def limits_not_kept(goal: Goal, nearest: Solution, stopped: str, is_proven: bool) -> LimitsError:
     """The error of a run in which every placement was over a limit."""
-    values = dict(zip(goal.names, nearest.tolist(), strict=True))
     reached = [
-        f"{name} {rounded_up(values[name])} (the limit is {limit:.12g})"
+        f"{name} {rounded_up(nearest.value(name))} (the limit is {limit:.12g})"
         for name, limit in goal.limits.items()
     ]
     outcome = "keeps the limits" if is_proven else "within the limits was found"
-    return LimitsError(f"no placement {outcome}; the nearest has {listed(reached)}", nearest=values)
+    return LimitsError(
+        f"no placement {outcome}; the nearest has {listed(reached)}",
+        nearest={name: nearest.value(name) for name in goal.names},
+        placement=nearest.placement,
+        stopped=stopped,
+    )
 
 
 def _unbounded(result: Result) -> str:

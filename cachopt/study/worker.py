@@ -102,7 +102,7 @@ def _library_versions() -> dict[str, str]:
 def _run(job: Job, scenario: Scenario) -> Record:
     configuration = Configuration(pickle.loads(job.optimizer))
     run = Run(scenario, job.eta, configuration, job.seed, goal=pickle.loads(job.goal))
-    result = run.execute(Limits(job.evaluations, job.time_limit))
+    result = run.execute(Limits(job.evaluations, job.time_limit), unaided=True)
     if result.stopped == "interrupted":
         return {"error": "the worker was interrupted"}
     knee, names = result.knee(), value_names(result)

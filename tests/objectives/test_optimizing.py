@@ -13,7 +13,7 @@ from pymoo.algorithms.moo.unsga3 import UNSGA3
 from pymoo.optimize import minimize
 from wider_model import PlainModel
 
-from cachopt import CachingProblem, InputError, LimitsError, Scenario, front, solve
+from cachopt import CachingProblem, InputError, LimitsError, Scenario, evaluate, front, solve
 from cachopt.model import Catalog, Rules, Sites, Users
 from cachopt.optimizers import FastNSGA2
 from own_objectives import (
@@ -143,6 +143,35 @@ def test_limits_that_nothing_keeps_give_the_nearest_values(small_case, name, wor
             scenario, name, limits={"senders": 0.5}, evaluations=4000 if words == "keeps" else 200
         )
     assert caught.value.nearest["senders"] == pytest.approx(1)
+    again = evaluate(scenario, caught.value.placement, objectives=["senders"])
+    assert {key: again.value(key) for key in caught.value.nearest} == pytest.approx(
+        caught.value.nearest
+    )
+
+
+@pytest.mark.parametrize("cut_short", [{"evaluations": 1}, {"time_limit": 1e-9}])
+@pytest.mark.parametrize(("eta", "name"), [(0, "outage"), (1, "fronthaul")])
+def test_a_baseline_within_the_limits_stands_in_for_a_run_cut_short(cut_short, eta, name):
+    result = solve(preset("paper-7"), eta, limits={name: 0.1}, **cut_short)
+    baseline = result.baselines["mpc" if name == "outage" else "lb-lcd"]
+    assert tuple(result.scores[0]) == baseline
+    assert "baselines stand in" in result.notes[-1]
+    assert result.trace[-1][0] <= result.evaluations <= cut_short.get("evaluations", 3)
+
+
+def test_no_baseline_stands_in_for_an_optimizer_that_finished():
+    with pytest.raises(LimitsError):
+        solve(preset("paper-7"), 0, "lb-lcd", limits={"outage": 0.1})
+
+
+@pytest.mark.parametrize(("limit", "shown"), [(0.1, "objective is 0.244748"), (0.01, "the nearest has")])
+def test_ctrl_c_under_a_limit_exits_130(cli, monkeypatch, limit, shown):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
+    printed = cli("solve", "paper-7", "--eta", 0, "--limit", f"outage={limit}", code=130)
+    assert shown in printed.out + printed.err
 
 
 def test_limits_are_constraints_of_the_pymoo_problem():
