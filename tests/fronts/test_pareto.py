@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cachopt.fronts import pareto
 
@@ -16,3 +17,11 @@ def test_fronts_are_filtered_and_thinned_as_by_definition():
         volumes = np.diff(front[kept, 0])[1:] * -np.diff(front[kept, 1])[:-1]
         del kept[1 + volumes.argmin()]
     assert pareto.thin(front, 7).tolist() == kept
+
+
+@pytest.mark.parametrize("objectives", [2, 3])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_lead_within_rounding_saves_no_point(swapped, objectives):
+    points = np.array([[0.3, 0.5, 0.1], [0.3 + 1e-15, 0.4, 0.1], [0.3 - 1e-9, 0.6, 0.1]])
+    points = points[:, [1, 0, 2] if swapped else [0, 1, 2]][:, :objectives]
+    assert sorted(pareto.non_dominated(points)) == [1, 2]

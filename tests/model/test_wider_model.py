@@ -115,3 +115,12 @@ BAD = {
 def test_bad_input_is_refused_with_its_cause(cause):
     with pytest.raises(InputError, match=cause):
         BAD[cause]()
+
+
+@pytest.mark.parametrize(("capacity_bytes", "fetched"), [(750, 110), (None, 2)])
+def test_a_limit_on_fetches_holds_to_the_last_unit(capacity_bytes, fetched):
+    placement = np.array([[[0, 1], [1, 1], [1, 0]]], dtype=bool)
+    for max_fetch in (fetched - 1, fetched):
+        current = {"1": ["a"], "2": ["a", "b"]}
+        rules = scenario_with(capacity_bytes=capacity_bytes, current=current, max_fetch=max_fetch)
+        assert rules.feasibility.fits(placement).tolist() == [max_fetch == fetched]

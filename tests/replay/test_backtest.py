@@ -246,3 +246,10 @@ def test_melbourne():
     assert (plan, lru) == pytest.approx((0.3402, 0.3306), abs=5e-5)
     assert found.winner == "plan+reserve"
     assert min(lead["lead"] for lead in found.leads.values()) > 0.05
+
+
+def test_a_file_that_lru_hands_over_to_a_plan_frees_its_space():
+    caches = LruCaches(np.array([5]), np.array([2, 3, 3]), np.ones(3, dtype=np.uint64))
+    caches.serve(np.array([0, 1]))
+    caches.drop(np.array([False, True, False]))
+    assert caches.serve(np.array([2, 0, 2, 1])).tolist() == [0, 1, 1, 0]
