@@ -21,6 +21,7 @@ from cachopt.objectives.goal import (
     check_weighable,
     refuse_unsuitable,
 )
+from cachopt.objectives.naming import goal_of
 from cachopt.objectives.scoring import Scorer
 from cachopt.scenario import PathLike, as_scenario
 
@@ -112,8 +113,6 @@ class CachingProblem(Problem):
         self.scenario = as_scenario(scenario)
         self.eta = None if eta is None else check_eta(eta)
         if objectives is not None or limits is not None:
-            from cachopt.plugins.goals import goal_of
-
             self.goal = goal_of(objectives, limits)
             refuse_unsuitable(self.goal, self.scenario)
         if eta is not None:

@@ -20,12 +20,13 @@ from cachopt.model.outage.bromwich import checked_line
 from cachopt.objectives import Goal, Objective, RequestCost
 from cachopt.objectives.calls import SetCosts, measured
 from cachopt.objectives.goal import is_request_cost, refuse_unsuitable
+from cachopt.objectives.naming import named_objective
 from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import GUARDS, Rows
-from cachopt.plugins import registry
-from cachopt.plugins.configuring import Choice, Part, resolve
-from cachopt.plugins.goals import named_objective
+from cachopt.plugins.kinds import kind_of
+from cachopt.plugins.parts import Choice, Part
 from cachopt.problem import CachingProblem, problem_for_objectives
+from cachopt.runs.configuring import resolve_operator
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 
@@ -121,7 +122,7 @@ def check_path_loss(law: Any) -> None:
 def _law(kind: str, given: Any) -> Any:
     if isinstance(given, str | Mapping):
         return named_law(kind, given if isinstance(given, str) else dict(given))
-    if registry.kind_of(given) != kind:
+    if kind_of(given) != kind:
         raise InputError(f"{given!r} is no {kind} law")
     return given() if isinstance(given, type) else given
 
@@ -240,10 +241,10 @@ def check_operator(
     >>> from cachopt.testing import check_operator
     >>> check_operator(MoveMutation())
     """
-    kind = kind or registry.kind_of(operator)
+    kind = kind or kind_of(operator)
     if kind not in GUARDS:
         raise InputError("check_operator needs a pymoo operator, or a name and its kind")
-    part = resolve(kind, operator)
+    part = resolve_operator(kind, operator)
     for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
         for eta in (None, 0.4):
             _check_operator_on(scenario, eta, part, keeps_capacity)

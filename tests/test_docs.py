@@ -11,7 +11,8 @@ from cachopt import Optimizer, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
 from cachopt.model.laws import BUILT_IN_LAWS
 from cachopt.objectives.goal import GOAL_FEATURES
-from cachopt.plugins import registry
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.kinds import OPERATOR_KINDS
 from cachopt.study.plan import make_plan
 from support import ROOT
 from walkthrough import blocks, follow, run, shows
@@ -90,13 +91,13 @@ def test_every_name_key_and_flag_is_documented():
     optimizers = (ROOT / "docs/optimizers.md").read_text()
     assert [
         name
-        for kind in registry.KINDS
-        for name in registry._BUILT_INS[kind]
+        for kind in ("optimizer", *OPERATOR_KINDS)
+        for name in BUILT_INS[kind]
         if f"`{name}`" not in optimizers
     ] == []
     scenarios = "".join((ROOT / "docs" / name).read_text() for name in ("scenario.md", "files.md"))
     objectives = (ROOT / "docs/objectives.md").read_text()
-    names = [*registry._BUILT_INS["objective"], *GOAL_FEATURES]
+    names = [*BUILT_INS["objective"], *GOAL_FEATURES]
     assert [name for name in names if f"`{name}`" not in objectives] == []
     laws = [name for kind in BUILT_IN_LAWS.values() for name in kind]
     assert [name for name in laws if f'"{name}"' not in scenarios] == []

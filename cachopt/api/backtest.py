@@ -16,13 +16,14 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import check_eta
-from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.plugins.parts import Choice
 from cachopt.replay import judging
 from cachopt.replay.history import History, split_log
 from cachopt.replay.outcome import Backtest, PolicyScore
 from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.policies import FIXED_RULES, POLICIES, Contest, Replayed, labelled
 from cachopt.replay.replaying import block_edges
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run, versions
 from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file

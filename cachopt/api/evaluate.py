@@ -3,8 +3,8 @@
 from cachopt.api.placement_input import PlacementLike, as_placement
 from cachopt.model import Network
 from cachopt.objectives.goal import refuse_unsuitable
+from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.optimizers.measuring import scorer_for
-from cachopt.plugins.goals import Objectives, goal_for
 from cachopt.runs.solution import Solution, solution_of
 from cachopt.scenario import PathLike, agreed_eta, scenario_to_score
 

@@ -8,8 +8,9 @@ from cachopt.api.placement_input import Start, as_placements
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
-from cachopt.plugins.configuring import Choice, Configuration
-from cachopt.plugins.goals import Objectives, goal_for
+from cachopt.objectives.naming import Objectives, goal_for
+from cachopt.plugins.parts import Choice
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run

@@ -32,7 +32,7 @@ def evaluate(
     from cachopt.cli import terminal, views
     from cachopt.io.formats import versions
     from cachopt.io.formats.placement_file import read_placements
-    from cachopt.plugins.goals import goal_of
+    from cachopt.objectives.naming import goal_of
     from cachopt.plugins.registry import load_plugins
     from cachopt.scenario import Scenario
     from cachopt.scenario.wording import amount_in_words

@@ -154,8 +154,8 @@ def _optimize(
     from cachopt.cli import terminal, views
     from cachopt.io.formats.documents import blaming, read_toml
     from cachopt.plugins import registry
-    from cachopt.plugins.configuring import Configuration
     from cachopt.report.result_files import check_result_folder, write_result
+    from cachopt.runs.configuring import Configuration
 
     with terminal.working() as progress:
         if out:

@@ -40,8 +40,9 @@ def inspect(scenario: ScenarioName, plugins: Plugins = None, as_json: Json = Fal
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
     """Show optimizers, operators, objectives, laws, their options, and presets."""
+    from cachopt.api import listing
     from cachopt.cli import terminal
-    from cachopt.plugins import listing, registry
+    from cachopt.plugins import registry
 
     with terminal.working():
         registry.load_plugins(plugins or [])

@@ -96,15 +96,5 @@ class WorstOutage(Objective):
             raise InputError(f"{name} scores in its own way, not by position")
 
 
-BUILT_IN_OBJECTIVES: dict[str, type[Objective]] = {
-    "outage": Outage,
-    "fronthaul": Fronthaul,
-    "fetch": Fetch,
-    "senders": Senders,
-    "peak-load": PeakLoad,
-    "worst-outage": WorstOutage,
-}
-
-
 def _transmitting(holders: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return holders | ~holders.any(axis=-1, keepdims=True)

@@ -118,10 +118,10 @@ class FunctionOptimizer(Optimizer):
 
     budget = 5000
 
-    def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Callable[[Search], Any]) -> None:
+        self._function = function
 
     def solve(self, search: Search) -> None:
         """Call the function, and evaluate what it returns."""
-        if (placement := self._function(search, **self._options)) is not None:
+        if (placement := self._function(search)) is not None:
             search.evaluate(placement)

@@ -18,6 +18,7 @@ import numpy as np
 
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Network
+from cachopt.objectives import Goal
 
 _MOST_ITEMS = 64  # longer collections are summarised
 _MOST_LEVELS = 16
@@ -165,3 +166,15 @@ def _digest_of(data: Any) -> str:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def describe_goal(goal: Goal) -> dict[str, Any]:
+    """The class and settings of each measure beyond outage and fronthaul, as plain data."""
+    described = {
+        name: {
+            "class": type(objective).__name__,
+            "options": settings_of(objective, [key for key in dir(objective) if key[0] == "_"]),
+        }
+        for name, objective in goal.measures.items()
+    }
+    return {"measures": described} if described else {}

@@ -1,1 +1,1 @@
-"""From a name or an object to an optimizer with its operators. Built-ins take the same way."""
+"""From a name or an object to a plugin of any kind. Built-ins take the same way."""

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import logging
+import os
 import re
 import sys
 import types
@@ -16,50 +17,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
-from cachopt.model.laws import BUILT_IN_LAWS, LAW_BASES
-from cachopt.objectives import Objective
-from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
-from cachopt.operators.names import BUILT_IN_OPERATORS
-from cachopt.optimizers.base import Optimizer
-from cachopt.scenario import PathLike
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.kinds import KINDS, hyphenated, kind_of, plural, public_classes
 
-KINDS = ("optimizer", "sampling", "crossover", "mutation", "repair")
-_MODEL_BASES = {"objective": Objective, **LAW_BASES}
-ALL_KINDS = (*KINDS, *_MODEL_BASES)
 BUILT_IN = "cachopt"
 MODULE_PREFIX = "cachopt_plugin_"
 
 T = TypeVar("T")
-
-# Listed as an installed package lists its entry points, and loaded the same way, when first used.
-_BUILT_INS = {
-    "optimizer": {
-        "auto": "cachopt.optimizers.auto:Auto",
-        "exact": "cachopt.optimizers.exact.solvers:Exact",
-        "column-search": "cachopt.optimizers.exact.solvers:ColumnSearch",
-        "ga": "cachopt.optimizers.evolutionary.built_in:GaOptimizer",
-        "nsga2": "cachopt.optimizers.evolutionary.built_in:Nsga2Optimizer",
-        "nsga3": "cachopt.optimizers.evolutionary.built_in:Nsga3Optimizer",
-        "sms-emoa": "cachopt.optimizers.evolutionary.built_in:SmsEmoaOptimizer",
-        "spea2": "cachopt.optimizers.evolutionary.built_in:Spea2Optimizer",
-        "moead": "cachopt.optimizers.evolutionary.built_in:MoeadOptimizer",
-        "memetic-ga": "cachopt.optimizers.evolutionary.built_in:MemeticGaOptimizer",
-        "memetic-nsga2": "cachopt.optimizers.evolutionary.built_in:MemeticNsga2Optimizer",
-        "mpc": "cachopt.optimizers.baselines:Mpc",
-        "lcd": "cachopt.optimizers.baselines:Lcd",
-        "lb-lcd": "cachopt.optimizers.baselines:LbLcd",
-        "mode-selection": "cachopt.optimizers.baselines:ModeSelection",
-        "random": "cachopt.optimizers.baselines:Random",
-        "probabilistic": "cachopt.optimizers.baselines:Probabilistic",
-        "greedy": "cachopt.optimizers.greedy:Greedy",
-        "exhaustive": "cachopt.optimizers.exhaustive:Exhaustive",
-    },
-    **BUILT_IN_OPERATORS,
-    **{
-        kind: {name: f"{one.__module__}:{one.__name__}" for name, one in classes.items()}
-        for kind, classes in {"objective": BUILT_IN_OBJECTIVES, **BUILT_IN_LAWS}.items()
-    },
-}
 
 
 @dataclass(frozen=True)
@@ -188,7 +152,7 @@ def _is_same(one: Any, other: Any) -> bool:
     return one is other or (definition(one) is not None and definition(one) == definition(other))
 
 
-def load_plugin(path: PathLike) -> None:
+def load_plugin(path: str | os.PathLike[str]) -> None:
     """Run a Python file, and register its optimizers, operators, objectives and laws.
 
     A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
@@ -213,7 +177,7 @@ def load_plugin(path: PathLike) -> None:
     load_source(str(Path(path).resolve()), source)
 
 
-def load_plugins(paths: Iterable[PathLike]) -> None:
+def load_plugins(paths: Iterable[str | os.PathLike[str]]) -> None:
     """A file that fails to import is reported, and the others are still loaded."""
     for path in paths:
         try:
@@ -310,7 +274,7 @@ def find(kind: str, name: str) -> Entry:
     _import_namesakes(kind, name)
     known = entries(kind)
     found = [entry for entry in known if entry.name == name]
-    found = found or [entry for entry in known if entry.name in (_hyphenated(name), name.lower())]
+    found = found or [entry for entry in known if entry.name in (hyphenated(name), name.lower())]
     if not found and _deferred_files:
         load_source(*_deferred_files.popitem())
         return find(kind, name)
@@ -332,47 +296,23 @@ def _import_namesakes(kind: str, name: str) -> None:
                 entry.load()
 
 
-def kind_of(target: Any) -> str | None:
-    """Which of ALL_KINDS a class, an object or a function is."""
-    parents = (target if inspect.isclass(target) else type(target)).__mro__
-    if Optimizer in parents or inspect.isfunction(target):
-        return "optimizer"
-    for kind, base in _MODEL_BASES.items():
-        if base in parents:
-            return kind
-    # By name, so that a run without pymoo's operators does not pay for importing them.
-    modules = {parent.__module__ for parent in parents}
-    if "pymoo.core.algorithm" in modules:
-        return "optimizer"
-    return next((kind for kind in KINDS if f"pymoo.core.{kind}" in modules), None)
-
-
 def name_of(kind: str, target: Any) -> str:
     """The name that a class or an object has, or would get in a plugin file."""
     family = target if inspect.isclass(target) else type(target)
     for entry in reversed(_registered):
         if entry.kind == kind and any(entry.load() is one for one in (target, family)):
             return entry.name
-    return vars(family).get("name") or _hyphenated(family.__name__)
+    return vars(family).get("name") or hyphenated(family.__name__)
 
 
 def _register_classes(module: types.ModuleType, origin: str) -> None:
     """Classes that `register` did not name get their own names, as in `swap-mutation`."""
     named = [entry.load() for entry in _registered if entry.origin == origin]
-    for name, target in _public_classes(module):
+    for name, target in public_classes(module):
         if target not in named:
             named.append(register(name)(target))
     if not named:
         raise PluginError("defines no operator or optimizer class and registers no function")
-
-
-def _public_classes(module: types.ModuleType) -> Iterator[tuple[str, type]]:
-    """The operators and optimizers that a module defines, each with the name that it gets."""
-    for name, target in list(vars(module).items()):
-        is_own = inspect.isclass(target) and target.__module__ == module.__name__
-        is_offered = is_own and not name.startswith("_") and not inspect.isabstract(target)
-        if is_offered and kind_of(target):
-            yield vars(target).get("name") or _hyphenated(name), target
 
 
 def _load_entry_point(kind: str, point: metadata.EntryPoint) -> Any:
@@ -389,27 +329,18 @@ def _load_entry_point(kind: str, point: metadata.EntryPoint) -> Any:
         is_below = place.startswith(f"{loaded.__name__}.")
         if (its_kind, name) == (kind, point.name) and (is_there or is_below):
             return target
-    for name, target in _public_classes(loaded):
+    for name, target in public_classes(loaded):
         if (kind_of(target), name) == (kind, point.name):
             return target
     raise PluginError(f"the module {loaded.__name__} has no {kind} of that name")
 
 
-def plural(kind: str) -> str:
-    """As in the groups of entry points."""
-    return "path_losses" if kind == "path-loss" else f"{kind}s"
-
-
-def _hyphenated(class_name: str) -> str:
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", "-", class_name).lower()
-
-
 @functools.cache
 def _installed() -> list[Entry]:
     found, installed = [], metadata.entry_points()
-    for kind in ALL_KINDS:
+    for kind in KINDS:
         group = f"cachopt.{plural(kind)}"
-        for name, reference in _BUILT_INS[kind].items():
+        for name, reference in BUILT_INS[kind].items():
             found.append(
                 Entry(kind, name, BUILT_IN, metadata.EntryPoint(name, reference, group).load)
             )

@@ -18,8 +18,9 @@ from cachopt.model.holders import HolderSets, unpack, weighted_counts
 from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.solvers import RoughExact, is_quick_to_prove
-from cachopt.plugins.configuring import Choice, Configuration
+from cachopt.plugins.parts import Choice
 from cachopt.replay.history import History
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run

@@ -20,15 +20,15 @@ from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
 from cachopt.model import Network
 from cachopt.model.schemes import BASELINES, eta_of_tie
-from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
-from cachopt.plugins.configuring import Configuration
-from cachopt.plugins.goals import describe_goal
+from cachopt.optimizers.settings import describe_goal
+from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.registry import BUILT_IN
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import GRACE_SECONDS, Limits, pass_watcher, search_deadline
 from cachopt.runs.proofs import Assertions, bounds_of_whole_front, refuted_etas, upheld
 from cachopt.runs.result import Result
@@ -260,7 +260,7 @@ class Run:
             differs = ~np.isclose(
                 first, second, _REPEATABLE, _REPEATABLE * np.abs(first).max() + 1e-12
             )
-            if differs.any() and type(objective) not in BUILT_IN_OBJECTIVES.values():
+            if differs.any() and not is_built_in("objective", objective):
                 raise PluginError(
                     f"objective {name!r} gave one placement both {first[differs][0]:.9g} and "
                     f"{second[differs][0]:.9g}; a value must depend on its own placement alone",

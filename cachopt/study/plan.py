@@ -24,13 +24,14 @@ from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
-from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
 from cachopt.objectives.goal import Goal, check_weighable, refuse_unsuitable
+from cachopt.objectives.naming import goal_of
 from cachopt.optimizers.base import unsupported_features
 from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import OPERATOR_KINDS, Configuration
-from cachopt.plugins.goals import goal_of
+from cachopt.plugins.built_ins import is_built_in
+from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, scenario_file
 from cachopt.study.code.dependencies import Dependencies, Survey
@@ -195,7 +196,7 @@ def _goal(spec: StudyFile, survey: Survey) -> PlannedGoal:
         return PlannedGoal(goal, "", Dependencies())
     _check_it_can_travel("objectives", goal)
     kinds = {name: type(objective).__name__ for name, objective in goal.measures.items()}
-    own = [one for one in goal.measures.values() if type(one) not in BUILT_IN_OBJECTIVES.values()]
+    own = [one for one in goal.measures.values() if not is_built_in("objective", one)]
     code = survey.dependencies(own) if own else Dependencies()
     return PlannedGoal(goal, _digest([goal.objectives, goal.limits, kinds, code.digest]), code)
 
@@ -324,7 +325,7 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
     _check_it_can_travel(f"optimizers: {label!r}", portable)
     code = _dependencies(configuration, survey)
     identity = [
-        [part.name, part.describe()["options"], part.version, ""]
+        [part.name, configuration.describe()[part.kind]["options"], part.version, ""]
         if part.origin == registry.BUILT_IN
         else [part.name, part.version, code.digest]
         for part in configuration.parts

@@ -13,7 +13,7 @@ from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
 from cachopt.fronts.indicators import REFERENCE, Scale
-from cachopt.plugins.goals import describe_goal
+from cachopt.optimizers.settings import describe_goal
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names

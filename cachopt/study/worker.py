@@ -14,8 +14,8 @@ from cachopt._support.progress import silent
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, describe_failure
 from cachopt.fronts.indicators import Scale
-from cachopt.plugins.configuring import Configuration
 from cachopt.runs.columns import value_names
+from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
 from cachopt.scenario import Scenario

@@ -164,7 +164,9 @@ def test_no_baseline_stands_in_for_an_optimizer_that_finished():
         solve(preset("paper-7"), 0, "lb-lcd", limits={"outage": 0.1})
 
 
-@pytest.mark.parametrize(("limit", "shown"), [(0.1, "objective is 0.244748"), (0.01, "the nearest has")])
+@pytest.mark.parametrize(
+    ("limit", "shown"), [(0.1, "objective is 0.244748"), (0.01, "the nearest has")]
+)
 def test_ctrl_c_under_a_limit_exits_130(cli, monkeypatch, limit, shown):
     def interrupt(*_):
         raise KeyboardInterrupt

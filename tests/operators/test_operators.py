@@ -13,14 +13,15 @@ from cachopt.model.holder_rows import first_copies
 from cachopt.model.holders import pack_narrow, unpack
 from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.survival import rank_and_crowding
-from cachopt.plugins import registry
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.kinds import OPERATOR_KINDS
 from cachopt.testing import check_operator
 from support import scattered
 
 PROBLEM = CachingProblem(scattered(0, 4, 12, [3, 0, 1, 4]))
 HEAD = 8
 WINDOWS = [("head", HEAD), ("all", 12)]
-BUILT_IN = [(kind, name) for kind in registry.KINDS[1:] for name in registry._BUILT_INS[kind]]
+BUILT_IN = [(kind, name) for kind in OPERATOR_KINDS for name in BUILT_INS[kind]]
 
 
 def rng(seed=0):

@@ -6,8 +6,8 @@ import pytest
 from cachopt import Scenario, front, solve
 from cachopt.fronts import pareto
 from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
-from cachopt.plugins import registry
-from cachopt.plugins.configuring import resolve
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.parts import resolve
 from cachopt.testing import check_optimizer
 from support import (
     assert_sound,
@@ -17,7 +17,7 @@ from support import (
     scattered,
 )
 
-OPTIMIZERS = list(registry._BUILT_INS["optimizer"])
+OPTIMIZERS = list(BUILT_INS["optimizer"])
 EVOLUTIONARY = ["ga", "nsga2", "nsga3", "sms-emoa", "spea2", "moead", "memetic-ga", "memetic-nsga2"]
 TRIANGLE = [[0.3, 0], [-0.2, 0.3], [0, -0.5]]
 USERS = Users([[0, 0], [0.6, 0.2], [-0.4, -0.7]])

@@ -6,8 +6,9 @@ import sys
 import pytest
 
 from cachopt import PluginError, Scenario, load_plugin, register, solve
+from cachopt.api import listing
 from cachopt.operators import FlipMutation
-from cachopt.plugins import listing, registry
+from cachopt.plugins import registry
 from cachopt.study import worker
 from cachopt.study.plan import make_plan
 from cachopt.study.updating import _jobs

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from cachopt import InputError, Scenario, front, solve
-from cachopt.plugins import registry
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.kinds import OPERATOR_KINDS
 from reference import REFERENCE
 from support import (
     ETAS,
@@ -75,7 +76,7 @@ def test_the_count_is_what_was_really_scored(monkeypatch):
 
 @pytest.mark.parametrize("name", EVOLUTIONARY)
 def test_every_operator_works_with_every_algorithm(name, impatient_mating):
-    pairs = [(kind, one) for kind in registry.KINDS[1:] for one in registry._BUILT_INS[kind]]
+    pairs = [(kind, one) for kind in OPERATOR_KINDS for one in BUILT_INS[kind]]
     if importlib.util.find_spec("cachopt_operators"):
         pairs += [("crossover", "site-exchange"), ("mutation", "popularity")]
     for (kind, operator), fill in zip(

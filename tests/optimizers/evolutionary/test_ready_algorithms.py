@@ -35,7 +35,7 @@ from cachopt import InputError, Scenario, front, solve
 from cachopt.operators import CapacityRepair, FlipMutation, RerankRepair
 from cachopt.optimizers import FastNSGA2, PaperGA
 from cachopt.optimizers.settings import plain
-from cachopt.plugins.configuring import Configuration
+from cachopt.runs.configuring import Configuration
 from cachopt.study.plan import make_plan
 from cachopt.testing import awkward_scenarios
 from support import assert_sound, preset

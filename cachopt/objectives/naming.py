@@ -7,12 +7,11 @@ from typing import Any
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.objectives import Goal, Objective
-from cachopt.objectives.built_in import BUILT_IN_OBJECTIVES
-from cachopt.objectives.goal import PAPER_OBJECTIVES
-from cachopt.optimizers.settings import settings_of
+from cachopt.objectives.base import Objective
+from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import Choice, resolve
+from cachopt.plugins.built_ins import built_in
+from cachopt.plugins.parts import Choice, resolve
 
 MAX_OBJECTIVES = 10
 
@@ -68,7 +67,7 @@ def named_objective(choice: Choice) -> tuple[str, Objective]:
         part.name = registry.name_of("objective", part.target)
     name, objective = label or part.name, part.build()
     for reserved in PAPER_OBJECTIVES:
-        if (name == reserved) != (type(objective) is BUILT_IN_OBJECTIVES[reserved]):
+        if (name == reserved) != (type(objective) is built_in("objective", reserved)):
             raise InputError(
                 f"the name {reserved!r} belongs to the built-in objective, which has no other; "
                 "an objective of your own takes another name or label",
@@ -111,15 +110,3 @@ def _limited_name(
         )
     named.setdefault(name, objective)
     return name
-
-
-def describe_goal(goal: Goal) -> dict[str, Any]:
-    """The class and settings of each measure beyond outage and fronthaul, as plain data."""
-    described = {
-        name: {
-            "class": type(objective).__name__,
-            "options": settings_of(objective, [key for key in dir(objective) if key[0] == "_"]),
-        }
-        for name, objective in goal.measures.items()
-    }
-    return {"measures": described} if described else {}

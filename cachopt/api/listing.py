@@ -8,16 +8,14 @@ from cachopt.errors import PluginError
 from cachopt.model.network import FEATURES
 from cachopt.optimizers.base import ALL_FEATURES
 from cachopt.plugins import registry
-from cachopt.plugins.configuring import Part
+from cachopt.plugins.kinds import KINDS, plural
+from cachopt.plugins.parts import Part
 from cachopt.scenario import presets
 
 
 def describe_all() -> dict[str, list[dict[str, Any]]]:
     """By kind. An entry that cannot be imported has an `error` in place of a description."""
-    known = {
-        registry.plural(kind): list(map(_describe, registry.entries(kind)))
-        for kind in registry.ALL_KINDS
-    }
+    known = {plural(kind): list(map(_describe, registry.entries(kind))) for kind in KINDS}
     return known | {
         "presets": [{"name": name, "summary": text} for name, text in presets().items()]
     }
@@ -26,7 +24,7 @@ def describe_all() -> dict[str, list[dict[str, Any]]]:
 def clashes() -> list[str]:
     """A message for each name that is taken twice."""
     messages = []
-    for kind in registry.ALL_KINDS:
+    for kind in KINDS:
         for name in dict.fromkeys(entry.name for entry in registry.entries(kind)):
             try:
                 registry.find(kind, name)

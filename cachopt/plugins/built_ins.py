@@ -1,0 +1,73 @@
+"""What comes with cachopt, by name. Reading this table imports no optimizer or operator."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+from cachopt.model.laws import BUILT_IN_LAWS
+from cachopt.plugins.kinds import reference_to
+
+# Listed as an installed package lists its entry points, and loaded the same way, when first used.
+BUILT_INS = {
+    "optimizer": {
+        "auto": "cachopt.optimizers.auto:Auto",
+        "exact": "cachopt.optimizers.exact.solvers:Exact",
+        "column-search": "cachopt.optimizers.exact.solvers:ColumnSearch",
+        "ga": "cachopt.optimizers.evolutionary.built_in:GaOptimizer",
+        "nsga2": "cachopt.optimizers.evolutionary.built_in:Nsga2Optimizer",
+        "nsga3": "cachopt.optimizers.evolutionary.built_in:Nsga3Optimizer",
+        "sms-emoa": "cachopt.optimizers.evolutionary.built_in:SmsEmoaOptimizer",
+        "spea2": "cachopt.optimizers.evolutionary.built_in:Spea2Optimizer",
+        "moead": "cachopt.optimizers.evolutionary.built_in:MoeadOptimizer",
+        "memetic-ga": "cachopt.optimizers.evolutionary.built_in:MemeticGaOptimizer",
+        "memetic-nsga2": "cachopt.optimizers.evolutionary.built_in:MemeticNsga2Optimizer",
+        "mpc": "cachopt.optimizers.baselines:Mpc",
+        "lcd": "cachopt.optimizers.baselines:Lcd",
+        "lb-lcd": "cachopt.optimizers.baselines:LbLcd",
+        "mode-selection": "cachopt.optimizers.baselines:ModeSelection",
+        "random": "cachopt.optimizers.baselines:Random",
+        "probabilistic": "cachopt.optimizers.baselines:Probabilistic",
+        "greedy": "cachopt.optimizers.greedy:Greedy",
+        "exhaustive": "cachopt.optimizers.exhaustive:Exhaustive",
+    },
+    "sampling": {
+        "placement": "cachopt.operators:PlacementSampling",
+        "groups": "cachopt.operators:GroupSampling",
+    },
+    "crossover": {
+        "two-point": "cachopt.operators:TwoPointCrossover",
+        "holder-set": "cachopt.operators:HolderSetCrossover",
+        "uniform": "pymoo.operators.crossover.ux:UniformCrossover",
+    },
+    "mutation": {
+        "flip": "cachopt.operators:FlipMutation",
+        "move": "cachopt.operators:MoveMutation",
+        "local-search": "cachopt.operators:LocalSearch",
+        "bitflip": "pymoo.operators.mutation.bitflip:BitflipMutation",
+    },
+    "repair": {
+        "capacity": "cachopt.operators:CapacityRepair",
+        "rerank": "cachopt.operators:RerankRepair",
+    },
+    "objective": {
+        "outage": "cachopt.objectives.built_in:Outage",
+        "fronthaul": "cachopt.objectives.built_in:Fronthaul",
+        "fetch": "cachopt.objectives.built_in:Fetch",
+        "senders": "cachopt.objectives.built_in:Senders",
+        "peak-load": "cachopt.objectives.built_in:PeakLoad",
+        "worst-outage": "cachopt.objectives.built_in:WorstOutage",
+    },
+    **{
+        kind: {name: reference_to(law) for name, law in laws.items()}
+        for kind, laws in BUILT_IN_LAWS.items()
+    },
+}
+
+
+def built_in(kind: str, name: str) -> Any:
+    """The class with this name."""
+    return resolve_name(BUILT_INS[kind][name])
+
+
+def is_built_in(kind: str, thing: object) -> bool:
+    """Whether an object is of one of cachopt's own classes, and not of a subclass."""
+    return reference_to(type(thing)) in BUILT_INS[kind].values()

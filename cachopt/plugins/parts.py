@@ -1,0 +1,99 @@
+"""From a name, a mapping or an object to a plugin with its options."""
+
+import copy
+import functools
+import inspect
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cachopt._support.options import Option, check_options, options_of
+from cachopt.errors import InputError, PluginError, describe_failure
+from cachopt.plugins import registry
+from cachopt.plugins.kinds import kind_of
+
+Choice = Any
+"""A name, a mapping of `name` and options, or the class, function or object itself.
+
+A sampling may also be the first population.
+"""
+
+
+@dataclass
+class Part:
+    """One plugin, such as an optimizer or an operator."""
+
+    kind: str
+    name: str
+    origin: str
+    version: str
+    target: Any
+    options: dict[str, Any] = field(default_factory=dict)
+    replaces: str | None = None  # the operator of a pymoo algorithm that this one stands in for
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it is an object, as opposed to a class or function that takes options."""
+        return not (inspect.isclass(self.target) or inspect.isfunction(self.target))
+
+    @property
+    def known_options(self) -> dict[str, Option]:
+        """What can be set. A ready object has nothing left to set."""
+        return {} if self.is_ready else options_of(self.target)
+
+    def build(self) -> Any:
+        """A fresh object, so that no run sees the state of another. A function gets its options."""
+        try:
+            self.options = check_options(self.known_options, self.options)
+            if inspect.isfunction(self.target) and self.kind == "optimizer":
+                return functools.partial(self.target, **self.options)
+            if not self.is_ready:
+                built = self.target(**self.options)
+            else:
+                callback = getattr(self.target, "callback", None)  # the user will want to read it
+                built = copy.deepcopy(self.target, {id(callback): callback})
+        except InputError as error:
+            raise InputError(f"{self.kind} {self.name!r}: {error}") from None
+        except (Exception, SystemExit) as error:
+            cause = describe_failure(error)
+            raise PluginError(f"{self.kind} {self.name!r} cannot be created: {cause}") from error
+        if kind_of(built) != self.kind:
+            raise PluginError(f"{self.name!r} is {type(built).__name__}, not a pymoo {self.kind}")
+        return built
+
+
+def resolve(kind: str, choice: Choice) -> Part:
+    """What a name, a mapping or an object stands for."""
+    options: dict[str, Any] = {}
+    if isinstance(choice, Mapping):
+        options = named_options(choice)
+        if (choice := options.pop("name", None)) is None:
+            raise InputError(f"the {kind} needs a name")
+    if isinstance(choice, str):
+        entry = registry.find(kind, choice)
+        return Part(kind, entry.name, entry.origin, entry.version, entry.load(), options)
+    name = getattr(choice, "__name__", type(choice).__name__)
+    if kind_of(choice) != kind:
+        allowed = {
+            "optimizer": "a name, a pymoo algorithm, an Optimizer or a function of a search",
+            "objective": "a name, an Objective or a RequestCost",
+            "sampling": "a name or a pymoo sampling, or a first population of 0s and 1s",
+        }.get(kind, f"a name or a pymoo {kind}")
+        raise InputError(f"the {kind} must be {allowed}, not {_shown(choice)}")
+    return Part(kind, name, "Python", "", choice, options)
+
+
+def named_options(options: Any) -> dict[str, Any]:
+    """A copy of `options`, which must map names to values."""
+    if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
+        raise InputError(f"options must map names to values, not {_shown(options)}")
+    return dict(options)
+
+
+def _shown(value: Any) -> str:
+    if inspect.isclass(value) or inspect.isfunction(value):
+        return f"the {'class' if inspect.isclass(value) else 'function'} {value.__name__}"
+    if value is None or isinstance(value, int | float | str | bytes | list | tuple | dict):
+        return reprlib.repr(value)
+    return f"an object of class {type(value).__name__}"

@@ -1,0 +1,170 @@
+"""An optimizer with its options and operators, resolved and validated before any run."""
+
+import inspect
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from cachopt._support.options import REQUIRED
+from cachopt.errors import InputError, PluginError
+from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
+from cachopt.optimizers.settings import comes_from, plain, settings_of
+from cachopt.plugins import registry
+from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.plugins.parts import Choice, Part, named_options, resolve
+
+_ALGORITHMS = "pymoo.core.algorithm"
+
+
+class Configuration:
+    """The optimizer and its operators, ready for one run.
+
+    `options` are the optimizer's; a key such as "mutation.prob" goes to that operator.
+    """
+
+    def __init__(
+        self,
+        optimizer: Choice,
+        options: Mapping[str, Any] | None = None,
+        **operators: Choice | None,
+    ) -> None:
+        self.part = part = resolve("optimizer", optimizer)
+        settings = part.options | named_options({} if options is None else options)
+        for kind in OPERATOR_KINDS:
+            operators[kind] = _merged(settings.pop(kind, None), operators.get(kind))
+        part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in OPERATOR_KINDS}
+        built, ready = _built_optimizer(part), None
+        if not isinstance(built, Optimizer):
+            from cachopt.optimizers.evolutionary.adapters import adapt
+
+            with _naming(part):
+                built = ready = adapt(built)
+        if type(built).solve is Optimizer.solve and type(built).front is Optimizer.front:
+            raise PluginError(f"optimizer {part.name!r} defines neither solve nor front")
+        if len(part.options) < len(settings) or any(one is not None for one in operators.values()):
+            built = built.with_operators()
+        self.optimizer: Optimizer = built
+
+        kinds = list(built.operators) if ready is None else ready.kinds
+        kept = {} if ready is None else ready.own_operators
+        self.operator_parts: dict[str, Part] = {}
+        for kind in OPERATOR_KINDS:
+            own = {k.partition(".")[2]: v for k, v in settings.items() if k.startswith(f"{kind}.")}
+            if kind in kinds:
+                default = kept.get(kind, built.operators[kind])
+                operator = resolve_operator(kind, _merged({"name": default}, operators[kind]))
+                if ready is not None and not (kind in kept and _stands_for(operator, default)):
+                    with _naming(part):
+                        operator.replaces = ready.give_up(kind)
+                if "window" in operator.known_options and "window" in part.options:
+                    operator.options.setdefault("window", part.options["window"])
+                operator.options |= own
+                self.operator_parts[kind] = operator
+            elif own or operators[kind] is not None:
+                raise InputError(
+                    f"optimizer {part.name!r} uses no {kind}; choose an evolutionary one, "
+                    "such as 'ga' or 'nsga2'"
+                )
+        self.operators = {kind: _guarded(one) for kind, one in self.operator_parts.items()}
+
+    @property
+    def parts(self) -> list[Part]:
+        """The optimizer, then its operators."""
+        return [self.part, *self.operator_parts.values()]
+
+    def refuse_unsupported(self, features: Collection[str], source: str) -> None:
+        """Raise InputError if a part cannot handle one of the `features` of `source`."""
+        built = [self.optimizer, *(guard.operator for guard in self.operators.values())]
+        for part, one in zip(self.parts, built, strict=True):
+            if lacking := unsupported_features(one, features):
+                raise InputError(
+                    f"{part.kind} {part.name!r} does not support {', '.join(lacking)}, "
+                    f"which {source}; `cachopt list` shows what each one supports"
+                )
+
+    def describe(self) -> dict[str, Any]:
+        """Every part with every option, as plain data."""
+        return {part.kind: _described(part) for part in self.parts}
+
+
+@contextmanager
+def _naming(part: Part) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{part.kind} {part.name!r}: {error}") from None
+
+
+def _stands_for(part: Part, choice: Choice) -> bool:
+    return part.target is choice or (isinstance(choice, str) and part.name == choice)
+
+
+def _merged(below: Choice | None, above: Choice | None) -> Choice | None:
+    """`above` wins, and keeps the options of `below` unless it names something else."""
+    if below is None or above is None:
+        return above if below is None else below
+    below, above = (one if isinstance(one, Mapping) else {"name": one} for one in (below, above))
+    names = [one["name"] for one in (below, above) if "name" in one]
+    if len(names) == 2:
+        are_texts = all(isinstance(name, str) for name in names)
+        if not (names[0] == names[1] if are_texts else names[0] is names[1]):
+            return above
+    return {**below, **above}
+
+
+def resolve_operator(kind: str, choice: Choice) -> Part:
+    """As `resolve`. A sampling may also be the first population."""
+    from cachopt.operators.given import GivenPopulation, is_population
+
+    named = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
+    if kind == "sampling" and is_population(named.get("name")):
+        named["name"] = GivenPopulation(named["name"])
+    return resolve(kind, named)
+
+
+def _described(part: Part) -> dict[str, Any]:
+    """Its name and the value of every option, or a ready object's settings, as plain data."""
+    origin = {} if part.origin == registry.BUILT_IN else {"origin": part.origin}
+    version = {"version": part.version} if part.version else {}
+    replaces = {"replaces": part.replaces} if part.replaces else {}
+    return {"name": part.name, **origin, **version, **replaces, "options": _settings(part)}
+
+
+def _settings(part: Part) -> dict[str, Any]:
+    if not part.is_ready:
+        defaults = {name: option.default for name, option in part.known_options.items()}
+        return {name: plain(value) for name, value in (defaults | part.options).items()}
+    if comes_from(part.target, _ALGORITHMS):
+        from cachopt.optimizers.evolutionary.adapters import algorithm_settings
+
+        return algorithm_settings(part.target)
+    return settings_of(part.target)
+
+
+def _built_optimizer(part: Part) -> Any:
+    """An Optimizer or a pymoo algorithm."""
+    if comes_from(part.target, _ALGORITHMS):
+        with _naming(part):
+            _check_algorithm(part)
+    return FunctionOptimizer(part.build()) if inspect.isfunction(part.target) else part.build()
+
+
+def _check_algorithm(part: Part) -> None:
+    from cachopt.optimizers.evolutionary.suitability import check_algorithm
+
+    check_algorithm(part.target)
+    known = part.known_options
+    needed = [name for name, option in known.items() if option.default is REQUIRED]
+    if "ref_dirs" in known and part.target.__module__ == "pymoo.algorithms.moo.moead":
+        needed.append("ref_dirs")  # its default of None fails
+    if missing := [name for name in needed if name not in part.options]:
+        raise InputError(
+            f"option {missing[0]} must be set; give it among the options, or pass a ready "
+            f"{part.target.__name__}({missing[0]}=…)"
+        )
+
+
+def _guarded(part: Part) -> Any:
+    from cachopt.operators.guards import GUARDS
+
+    return GUARDS[part.kind](part.build(), part.name)
