@@ -6,7 +6,7 @@ from typing import Any
 from cachopt._support.options import REQUIRED
 from cachopt.errors import PluginError
 from cachopt.model.network import FEATURES
-from cachopt.optimizers.base import ALL_FEATURES
+from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import KINDS, plural
 from cachopt.plugins.parts import Part
@@ -37,7 +37,7 @@ def lacking_in_words(entry: dict[str, Any]) -> str:
     """What one of `describe_all`'s optimizers does not support; empty if that is nothing."""
     if (supported := entry.get("supported_features", "all")) == "all":
         return ""
-    lacking = [name for name in ALL_FEATURES if name not in supported]
+    lacking = [name for name in (*FEATURES, *GOAL_FEATURES) if name not in supported]
     if set(FEATURES) <= set(lacking):
         return "; ".join(
             filter(None, ["sizes, groups or rules", ", ".join(lacking[len(FEATURES) :])])

@@ -13,8 +13,6 @@ from cachopt.local_search.exchange import exchange
 from cachopt.local_search.reranking import Reranker
 from cachopt.model.holder_rows import Runs, SiteCopies
 from cachopt.model.holders import HolderSets, NarrowSets, site_bits
-from cachopt.model.network import FEATURES
-from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
 from cachopt.operators.packed import PackedMutation
 from cachopt.operators.repair import repair_in_order
@@ -119,7 +117,10 @@ class LocalSearch(PackedMutation):
         How many fruitless trades in a row end the search from one placement.
     """
 
-    supported_features = (*FEATURES, *GOAL_FEATURES)  # it scores its own trades
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
+    )  # fmt: skip
 
     @checked
     def __init__(

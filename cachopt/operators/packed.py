@@ -57,6 +57,11 @@ class PackedMutation(ArrayMutation):
 
 
 class PackedRepair(ArrayRepair):
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
+    )  # fmt: skip
+
     @abstractmethod
     def _on_holders(
         self, holders: NarrowSets, problem: CachingProblem, rng: Generator

@@ -1,13 +1,13 @@
 """The default optimizer."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import ClassVar
 
 from cachopt.errors import InputError
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
-from cachopt.optimizers.base import ALL_FEATURES, Optimizer, unsupported_features
+from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.solvers import (
     ColumnSearch,
@@ -81,7 +81,6 @@ def _is_quick_to_enumerate(search: Search) -> bool:
 class _Memetic(Optimizer):
     """A memetic optimizer with its own operators, beside the bound that needs no table."""
 
-    supported_features = ALL_FEATURES
     takes_callback = True
 
     def __init__(self, eta: float | None) -> None:
@@ -95,6 +94,10 @@ class _Memetic(Optimizer):
             kind: GUARDS[kind](built_in_operator(kind, name), name)
             for kind, name in self._inner.operators.items()
         }
+
+    @property
+    def supported_features(self) -> Collection[str]:  # type: ignore[override]
+        return self._inner.supported_features
 
     def refuse_unsuitable(self, search: Search) -> None:
         self._inner.refuse_unsuitable(replace(search, operators=self._operators))

@@ -4,13 +4,9 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
-from cachopt.model.network import FEATURES
-from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.optimizers.search import Search
 
 SWEPT_ETAS = [step / 10 for step in range(11)]
-ALL_FEATURES = (*FEATURES, *GOAL_FEATURES)
-WEIGHTED_SUM_FEATURES = tuple(name for name in ALL_FEATURES if name != "many-objectives")
 
 
 class Optimizer:
@@ -29,7 +25,8 @@ class Optimizer:
         chosen ones in `Search.operators`.
     supported_features : collection of str, or None
         Which `Scenario.features` and `Goal.features` it can handle beyond the paper's model; None
-        stands for all. A scenario or a goal with any other is refused before the run.
+        stands for all. A scenario or a goal with any other is refused before the run. Spell the
+        names out, so that a feature of a later version is refused too.
     takes_start, takes_callback : bool
         Whether it uses `Search.start`, and `Search.callback`. If not, a run with one is refused.
 

@@ -11,12 +11,15 @@ from cachopt._support.repeatable import are_least
 from cachopt._support.text import weight
 from cachopt.model import Placement, crossover_eta, lb_lcd, lcd, mpc
 from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
-from cachopt.optimizers.base import ALL_FEATURES, Optimizer
+from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.search import Search
 
 
 class _Baseline(Optimizer):
-    supported_features = ALL_FEATURES
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
+    )  # fmt: skip
 
 
 class Mpc(_Baseline):

@@ -3,7 +3,7 @@
 import math
 
 from cachopt.errors import InputError
-from cachopt.optimizers.base import ALL_FEATURES, Optimizer
+from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import (
     count_in_words,
     every_placement,
@@ -18,7 +18,10 @@ MAX_LOOKUPS = 5_000_000_000  # placements times files
 class Exhaustive(Optimizer):
     """Scores every placement. Only for tiny cases."""
 
-    supported_features = ALL_FEATURES
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
+    )  # fmt: skip
 
     def front(self, search: Search) -> None:
         search.scenario.evaluator.by_group.prepare(search.progress)

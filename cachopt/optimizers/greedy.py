@@ -7,7 +7,6 @@ import numpy as np
 
 from cachopt.model import Placement
 from cachopt.model.holders import site_bits
-from cachopt.model.network import FEATURES
 from cachopt.model.precision import without_noise
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.request_cost import set_costs
@@ -21,7 +20,10 @@ _COPIES_PER_TICK = 64
 class Greedy(Optimizer):
     """From empty caches, adds the copy that lowers the objective most, until all are full."""
 
-    supported_features = (*FEATURES, "request-costs")
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs",
+    )  # fmt: skip
 
     def solve(self, search: Search) -> None:
         scenario, eta = search.scenario, search.eta

@@ -210,7 +210,8 @@ def _check_goal_suits(planned: PlannedScenario, goal: Goal) -> None:
 
 def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
     scenario = planned.scenario
-    if unsupported_features(Exact, goal.features) or subclasses.has_own_scoring(scenario):
+    features = scenario.features | goal.features
+    if unsupported_features(Exact, features) or subclasses.has_own_scoring(scenario):
         return False
     return is_quick_to_prove(scenario, goal)
 

@@ -1,5 +1,7 @@
 """The contract between an optimizer and its search, as a plugin meets it."""
 
+import subprocess
+import sys
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +19,7 @@ from cachopt import (
 )
 from cachopt.model import mpc
 from cachopt.operators import ArrayMutation
+from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.runs.verdict import verdict
 from support import hexagonal, plain_scorer, preset, scattered
 
@@ -179,3 +182,31 @@ def test_a_declared_feature_runs_with_any_plain_operator_and_gets_no_false_bound
     result = solve(WithTides.load("paper-3"), 0.4, Tidal, mutation=Idle, bound=True)
     assert result.bounds == {}
     assert "no bound can be proven for a scenario with tides" in result.notes
+
+
+A_NEW_FEATURE = """
+from cachopt.model import network
+network.FEATURES += ("tides",)  # before any optimizer is imported, as an edit of the source would
+
+from cachopt import InputError, Scenario, solve
+from cachopt.plugins.built_ins import BUILT_INS
+network.Network.features = frozenset({"tides"})
+for name in BUILT_INS["optimizer"]:
+    try:
+        print(name, "accepts it:", solve(Scenario.load("paper-3"), 0.4, name, evaluations=10))
+    except InputError as error:
+        print("refused" if "tides" in str(error) else error)
+"""
+
+
+def test_a_feature_added_tomorrow_is_refused_by_every_built_in_optimizer():
+    done = subprocess.run([sys.executable, "-c", A_NEW_FEATURE], capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["refused"] * len(BUILT_INS["optimizer"]), done.stderr
+
+
+def test_a_built_in_repair_refuses_a_rule_that_it_does_not_know():
+    class Repairing(Tidal):
+        operators: ClassVar = {"repair": "capacity"}
+
+    with pytest.raises(InputError, match="repair 'capacity' does not support tides"):
+        solve(WithTides.load("paper-3"), 0.4, Repairing)

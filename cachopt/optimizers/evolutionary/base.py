@@ -8,7 +8,7 @@ from pymoo.core.algorithm import Algorithm
 
 from cachopt.objectives import Goal
 from cachopt.operators.names import PAPER_OPERATORS
-from cachopt.optimizers.base import ALL_FEATURES, WEIGHTED_SUM_FEATURES, Optimizer
+from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.driver import (
     MeteredProblem,
     StartTally,
@@ -23,7 +23,10 @@ class Evolutionary(Optimizer):
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
     # The repair keeps the rules, and the problem measures the rest.
-    supported_features: ClassVar[Collection[str]] = ALL_FEATURES
+    supported_features: ClassVar[Collection[str]] = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
+    )  # fmt: skip
     takes_start = takes_callback = True
     may_hold_stale_scores = False
 
@@ -58,7 +61,10 @@ class SingleObjective(Evolutionary):
     """Minimises one weighted sum at a time."""
 
     budget = 5000
-    supported_features = WEIGHTED_SUM_FEATURES
+    supported_features = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "general-objectives", "limits", "other-limits",
+    )  # fmt: skip
 
     def solve(self, search: Search) -> None:
         self.evolve(search)

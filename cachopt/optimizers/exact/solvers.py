@@ -12,7 +12,6 @@ from cachopt.errors import InputError
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Network, Placement
 from cachopt.model.holders import pack
-from cachopt.model.network import FEATURES
 from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.objectives.request_cost import ideal_score
@@ -41,7 +40,10 @@ _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 class Exact(Optimizer):
     """Finds the optimum and proves it, or says how far off it can be."""
 
-    supported_features: ClassVar[Collection[str]] = (*FEATURES, "request-costs", "limits")
+    supported_features: ClassVar[Collection[str]] = (
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "request-costs", "limits",
+    )  # fmt: skip
     takes_start = True
 
     gap: Annotated[
