@@ -10,7 +10,7 @@ from cachopt.fronts.gaps import worst_gap
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.scenario.loading import Scenario
-from cachopt.scenario.stored import is_plain
+from cachopt.scenario.stored import has_only_our_classes
 from cachopt.scenario.suite import SUITE_FOLDER, preset_file, presets
 
 
@@ -46,7 +46,7 @@ def known_front_file(name: str) -> Path:
 
 def known_front(scenario: Scenario) -> KnownFront | None:
     """None unless `scenario` is one of the suite, with nothing changed."""
-    if scenario.name not in presets() or not is_plain(scenario):
+    if scenario.name not in presets() or not has_only_our_classes(scenario):
         return None
     if fingerprint(scenario) != fingerprint(Scenario.load(preset_file(scenario.name))):
         return None

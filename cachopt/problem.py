@@ -19,6 +19,7 @@ from cachopt.objectives.goal import (
     PAPER_OBJECTIVES,
     Goal,
     check_weighable,
+    is_rankable,
     refuse_unsuitable,
 )
 from cachopt.objectives.naming import goal_of
@@ -144,7 +145,7 @@ class CachingProblem(Problem):
         scenario, head = self.scenario, self.head_files
         files, top = len(scenario.catalog), popular_rows(self)
         is_small = files * len(scenario.sites) <= _ALWAYS_WHOLE_VARIABLES
-        if scenario.features or is_small or top + head >= files:
+        if not is_rankable(scenario) or is_small or top + head >= files:
             return np.arange(files)
         ranks = np.r_[:top, files - head : files]
         if self.goal.measures:
@@ -157,7 +158,7 @@ class CachingProblem(Problem):
 
         Only then does it never hurt to give the cheaper holder sets to the more popular files.
         """
-        return not self.scenario.features and self.goal.names == PAPER_OBJECTIVES
+        return is_rankable(self.scenario, self.goal)
 
     def best_known(self) -> KnownFront | None:
         """Look up the best known front, which `pareto_front` gives as pymoo's own problems do.

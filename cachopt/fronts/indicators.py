@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt.model import Network
 from cachopt.model.holders import site_bits
 from cachopt.model.schemes import BASELINES
+from cachopt.objectives.goal import is_rankable
 from cachopt.objectives.request_cost import ideal_score, worst_outage
 
 REFERENCE = 1.1  # in every objective, on the scale
@@ -33,7 +34,7 @@ class Scale:
         no hypervolume. The scale then ends at values that no placement exceeds.
         """
         ideal, evaluator = ideal_score(network), network.evaluator
-        if network.features:
+        if not is_rankable(network):
             outage, fronthaul = worst_outage(network, site_bits(len(network.sites))), 1.0
         else:
             outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())

@@ -34,7 +34,7 @@ class Feasibility:
         Whether a load below the capacity breaks the rules too.
     max_fetch : int or None
         The most that may be new, in the same unit.
-    is_plain : bool
+    has_only_slots : bool
         Whether slots are the only rule, as in the paper.
     """
 
@@ -45,7 +45,7 @@ class Feasibility:
         most = MAX_SITES * MAX_BYTES  # no placement fetches more, and this fits in 63 bits
         self.max_fetch = None if rules.max_fetch is None else min(rules.max_fetch, most)
         self._has_rules = bool(rules.pinned or rules.forbidden) or rules.max_fetch is not None
-        self.is_plain = not (self.in_bytes or self._has_rules)
+        self.has_only_slots = not (self.in_bytes or self._has_rules)
 
     @cached_property
     def weights(self) -> NDArray[np.int64]:
@@ -167,7 +167,7 @@ class Feasibility:
 
     def check_sets(self, holders: NarrowSets, ranks: Ranks = None) -> None:
         """The same for placements given as holder sets (count, files)."""
-        if self.is_plain:
+        if self.has_only_slots:
             self.check_loads(SiteCopies(holders, len(self.capacity)).loads)
         else:
             self.check_many(unpack(holders, len(self.capacity)), ranks)

@@ -45,7 +45,7 @@ def mpc(network: Network) -> Placement:
     >>> scenario.placement_to_ids(mpc(scenario))
     {'1': ['1', '2'], '2': ['1', '2'], '3': ['1', '2']}
     """
-    if not network.feasibility.is_plain:
+    if not network.feasibility.has_only_slots:
         return _by_priority(network, np.arange(len(network.sites)), avoid_repeats=False)
     return _consecutive_files(network, np.zeros(len(network.sites), dtype=np.int64))
 
@@ -70,7 +70,7 @@ def lcd(network: Network, site_order: NDArray[np.intp] | None = None) -> Placeme
         Every cache is as full as the rules allow.
     """
     order = np.arange(len(network.sites)) if site_order is None else site_order
-    if not network.feasibility.is_plain:
+    if not network.feasibility.has_only_slots:
         return _by_priority(network, order, avoid_repeats=True)
     capacity = network.sites.capacity[order]
     first = np.empty_like(capacity)

@@ -80,6 +80,14 @@ class Goal:
 PAPER_GOAL = Goal()
 
 
+def is_rankable(network: Network, goal: Goal = PAPER_GOAL) -> bool:
+    """Whether popularity alone tells which holder sets a file should get, as in the paper.
+
+    Re-ranking, the head-and-tail variables and the proofs by rank all rest on this.
+    """
+    return not network.features and goal.names == PAPER_OBJECTIVES
+
+
 def is_request_cost(objective: Objective) -> bool:
     """Whether its `cost` says all, which it does not if a subclass measures in its own way."""
     return isinstance(objective, RequestCost) and type(objective).measure is RequestCost.measure

@@ -11,6 +11,7 @@ from cachopt._support.repeatable import dot
 from cachopt.model import Network, Score
 from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.model.precision import rounding
+from cachopt.objectives.goal import is_rankable
 
 _TIE_BREAK = 1e-13
 
@@ -29,7 +30,7 @@ def ranking_keys(sets: NarrowSets, outage: NDArray[np.float64], eta: float) -> N
 
 def ideal_score(network: Network) -> Score:
     """Outage is least when all sites send, and fronthaul when no file is held twice."""
-    if network.features:
+    if not is_rankable(network):
         traffic = network.catalog.request_shares.sum(axis=0)
         least_outage = float(dot(traffic, network.evaluator.by_group.of_few(0)))
         return Score(least_outage, network.feasibility.least_fronthaul)

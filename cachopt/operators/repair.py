@@ -32,7 +32,7 @@ class CapacityRepair(PackedRepair):
 def repair_in_order(holders: NarrowSets, problem: CachingProblem) -> NarrowSets:
     """Steps 9 to 14 of Algorithm 1, on holder sets (count, files). It may change them."""
     rules = problem.scenario.feasibility
-    if not rules.is_plain:
+    if not rules.has_only_slots:
         return fitted(problem.scenario, holders.astype(np.uint64)).astype(holders.dtype)
     holders, loads = first_copies(holders, rules.capacity)
     if rules.must_fill and ((room := rules.room(loads)) > 0).any():

@@ -64,7 +64,7 @@ class Random(_Baseline):
     def solve(self, search: Search) -> None:
         scenario = search.scenario
         for _ in range(self.draws):
-            if scenario.feasibility.is_plain:
+            if scenario.feasibility.has_only_slots:
                 by_site = [self._draw(search, slots) for slots in scenario.sites.capacity]
                 search.evaluate(Placement.from_sites(by_site, len(scenario.catalog)))
             else:

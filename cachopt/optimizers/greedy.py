@@ -9,6 +9,7 @@ from cachopt.model import Placement
 from cachopt.model.holders import site_bits
 from cachopt.model.precision import without_noise
 from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.goal import is_rankable
 from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.greedy_by_file import GreedyByFile
@@ -29,7 +30,7 @@ class Greedy(Optimizer):
         scenario, eta = search.scenario, search.eta
         assert eta is not None
         scenario.evaluator.by_group.prepare(search.progress)
-        if scenario.features or search.goal.features:
+        if not is_rankable(scenario, search.goal):
             pair = CostPair(scenario, search.goal, rough=True)
             search.evaluate(
                 GreedyByFile(pair.costs(pair.inner_eta(eta))).placement(search.progress)

@@ -25,7 +25,13 @@ from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
 from cachopt.runs.columns import table_of
 from cachopt.runs.solution import Solution
-from cachopt.scenario import PathLike, Scenario, is_plain, scenario_from_record, scenario_to_record
+from cachopt.scenario import (
+    PathLike,
+    Scenario,
+    has_only_our_classes,
+    scenario_from_record,
+    scenario_to_record,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -355,7 +361,7 @@ class Result:
             your own hold values that could not be read back.
         """
         check_writable([Path(path)], overwrite)
-        if not is_plain(self.scenario):
+        if not has_only_our_classes(self.scenario):
             self._check_it_would_open(path)
         with replacing(Path(path)) as stream:
             stream.writelines(piece.encode() for piece in self.json_pieces())

@@ -15,7 +15,7 @@ from cachopt.model import Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import weighted_counts
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, check_weighable
-from cachopt.scenario import PathLike, Scenario, is_plain
+from cachopt.scenario import PathLike, Scenario, has_only_our_classes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -81,7 +81,7 @@ class Solution:
 
         It is None without groups, or if the scenario has classes of your own.
         """
-        if not self.scenario.groups or not is_plain(self.scenario):
+        if not self.scenario.groups or not has_only_our_classes(self.scenario):
             return None
         outage = self.scenario.evaluator.group_outage(self.ranked)
         return dict(zip(self.scenario.groups, outage.tolist(), strict=True))

@@ -4,7 +4,7 @@ from cachopt.scenario.accepting import agreed_eta, as_scenario, scenario_to_scor
 from cachopt.scenario.loading import PathLike, Scenario
 from cachopt.scenario.stored import (
     StoredScenario,
-    is_plain,
+    has_only_our_classes,
     scenario_from_record,
     scenario_to_record,
 )
@@ -16,7 +16,7 @@ __all__ = [
     "StoredScenario",
     "agreed_eta",
     "as_scenario",
-    "is_plain",
+    "has_only_our_classes",
     "presets",
     "scenario_file",
     "scenario_from_record",

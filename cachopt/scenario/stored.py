@@ -50,7 +50,7 @@ def scenario_from_record(record: dict[str, Any]) -> Scenario:
     return Scenario(**parts, name=record["name"])
 
 
-def is_plain(scenario: Scenario) -> bool:
+def has_only_our_classes(scenario: Scenario) -> bool:
     """Whether it is made of our classes alone, so that its record says all there is to it."""
     has_our_classes = type(scenario) is Scenario and all(
         type(getattr(scenario, part)) in classes

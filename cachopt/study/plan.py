@@ -33,7 +33,7 @@ from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import OPERATOR_KINDS
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.run import Run
-from cachopt.scenario import PathLike, Scenario, as_scenario, is_plain, scenario_file
+from cachopt.scenario import PathLike, Scenario, as_scenario, has_only_our_classes, scenario_file
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack
 
@@ -291,7 +291,7 @@ def _scenario(
             f"scenarios{f' (with{suffix})' if suffix else ''}: {error}", key="scenarios"
         ) from None
     label = (entry.label or scenario.name) + suffix
-    if is_plain(scenario):
+    if has_only_our_classes(scenario):
         return PlannedScenario(label, scenario, fingerprint(scenario), Dependencies())
     Scale.of(scenario)  # what the user's classes cache on first use must not look like a change
     _check_it_can_travel(f"scenarios: {label!r}", scenario)

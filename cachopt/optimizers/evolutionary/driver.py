@@ -14,7 +14,7 @@ from pymoo.core.variable import get
 from cachopt.errors import InputError
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import HolderSets, NarrowSets
-from cachopt.objectives.goal import paper_columns
+from cachopt.objectives.goal import is_rankable, paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
 from cachopt.operators.standing import violations
@@ -244,7 +244,7 @@ def _wants_whole_catalog(search: Search) -> bool:
     whole = len(scenario.catalog), len(scenario.sites)
     if any(isinstance(one, GivenPopulation) and one.has_shape(*whole) for one in operators):
         return True
-    if scenario.features:
+    if not is_rankable(scenario):
         return True
     if not any(getattr(operator, "window", None) == "all" for operator in operators):
         return False

@@ -13,7 +13,7 @@ from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Network, Placement
 from cachopt.model.holders import pack
 from cachopt.model.outage.table import MAX_TABLE_SITES
-from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
+from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, is_rankable
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import every_placement, log10_placements
@@ -70,7 +70,7 @@ class Exact(Optimizer):
         effort, is_complete = self._effort(network), False
         if self.gap is not None or not effort.gap:
             frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
-        elif _is_ranked(network, findings.search.goal):
+        elif is_rankable(network, findings.search.goal):
             frontier.find_supported(_FRONT_GAP, Effort(0.8 * _FRONT_GAP, (600, 1500), 50, False))
         else:
             gap = _PACKED_FRONT_GAP if network.sites.in_bytes else _FRONT_GAP
@@ -142,7 +142,7 @@ class BoundOnly(Optimizer):
         if obstacle := exact_obstacle(search.scenario, search.goal):
             search.note(f"the bound is only a loose one, as a tight one {obstacle}")
             prove_simple_bounds(search)
-            if _is_ranked(search.scenario, search.goal):
+            if is_rankable(search.scenario, search.goal):
                 prove_bounds_by_size(search)
         else:
             prove(search)
@@ -156,13 +156,8 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
 
 
-def _is_ranked(network: Network, goal: Goal) -> bool:
-    """Whether popularity alone tells which holder sets a file should get."""
-    return not network.features and goal.objectives == PAPER_OBJECTIVES
-
-
 def _proving_formulation(search: Search) -> Formulation:
-    if _is_ranked(search.scenario, search.goal):
+    if is_rankable(search.scenario, search.goal):
         return RankedFormulation(search, AllColumns(search))
     from cachopt.optimizers.exact.by_file.formulation import FileFormulation
 
@@ -207,7 +202,7 @@ def exact_obstacle(network: Network, goal: Goal) -> str | None:
         return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:
         return "would need hours for the outage table of so many sites and user positions"
-    if _is_ranked(network, goal):
+    if is_rankable(network, goal):
         return None
     from cachopt.optimizers.exact.by_file.formulation import pricing_obstacle
 
