@@ -8,15 +8,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot
-from cachopt.model import Network, Placement
+from cachopt.model import Network, Placement, Score
+from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import HolderSets, NarrowSets, unpack
 from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts, measured
-from cachopt.objectives.goal import Goal, is_request_cost, paper_columns
+from cachopt.objectives.goal import (
+    PAPER_OBJECTIVES,
+    Goal,
+    check_weighable,
+    is_request_cost,
+    paper_columns,
+)
 
 _VARIABLES_PER_CALL = 1 << 23
 _PLACEMENTS_PER_CALL = 2048
 _SETS_PER_STEP, _LEAST_PLACEMENTS_PER_STEP = 1 << 16, 4  # these stay in the processor's cache
+
+
+class _GoalScore(Score):
+    """Outage and fronthaul, from a run that minimises something else."""
+
+    objectives: tuple[str, ...]
+    values: NDArray[np.float64]
+
+    def objective(self, eta: float) -> float:
+        check_weighable(self.objectives)
+        return float(weighted_sum(self.values, check_eta(eta)))
+
+
+def score_for(goal: Goal, values: NDArray[np.float64]) -> Score:
+    """A placement's values as a Score whose `objective` is that of `goal`."""
+    paper_values = values[paper_columns(goal)].tolist()
+    if goal.objectives == PAPER_OBJECTIVES:
+        return Score(*paper_values)
+    score = _GoalScore(*paper_values)
+    score.objectives, score.values = goal.objectives, values
+    return score
 
 
 class Scorer:

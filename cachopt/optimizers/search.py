@@ -20,7 +20,7 @@ from cachopt.model import Placement, Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.holders import NarrowSets, narrow_word, pack_narrow
 from cachopt.objectives.goal import Goal, paper_columns
-from cachopt.objectives.scoring import Scorer
+from cachopt.objectives.scoring import Scorer, score_for
 from cachopt.optimizers.ledger import Ledger, Maker
 from cachopt.scenario import Scenario
 
@@ -123,14 +123,15 @@ class Search:
         Returns
         -------
         Score
-            Its outage and fronthaul.
+            Its outage and fronthaul. Its ``objective(eta)`` weighs the objectives of the `goal`,
+            whichever those are.
 
         Raises
         ------
         InputError
             If it has the wrong shape or does not fit the sites.
         """
-        return Score(*self.measure(placement)[paper_columns(self.goal)].tolist())
+        return score_for(self.goal, self.measure(placement))
 
     def measure(self, placement: Placement | ArrayLike) -> NDArray[np.float64]:
         """Do as `evaluate`, but return every value that the goal names.
@@ -172,7 +173,7 @@ class Search:
         Returns
         -------
         ndarray, (count, 2)
-            The outage and the fronthaul of each.
+            The outage and the fronthaul of each. For other objectives, use `measure_many`.
 
         Raises
         ------

@@ -210,3 +210,20 @@ def test_a_built_in_repair_refuses_a_rule_that_it_does_not_know():
 
     with pytest.raises(InputError, match="repair 'capacity' does not support tides"):
         solve(WithTides.load("paper-3"), 0.4, Repairing)
+
+
+@pytest.mark.parametrize("objectives", [["senders", "outage"], ["fronthaul", "outage"], None])
+def test_the_objective_of_an_evaluation_is_that_of_the_run(objectives):
+    seen = []
+
+    class Once(Optimizer):
+        supported_features = ("request-costs", "many-objectives")
+
+        def solve(self, search):
+            score = search.evaluate(mpc(search.scenario))
+            seen.extend([score.objective(search.eta), *score])
+
+    best = solve(preset("paper-3"), 0.3, Once, objectives=objectives).solutions[0]
+    assert seen == [best.objective, best.outage, best.fronthaul]
+    with pytest.raises(PluginError, match="η weighs two objectives, not 3"):
+        front(preset("paper-3"), Once, objectives=["outage", "fronthaul", "senders"])
