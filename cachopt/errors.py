@@ -46,7 +46,19 @@ class ShapeError(InputError):
 
 
 class InfeasibleError(InputError):
-    """A placement that breaks a rule, such as a capacity."""
+    """A placement that breaks a rule, such as a capacity.
+
+    Parameters
+    ----------
+    message : str
+        The whole message, for people.
+    feature : str, optional
+        The one of `Scenario.features` that the rule belongs to, if any.
+    """
+
+    def __init__(self, message: object = "", *, feature: str | None = None) -> None:
+        super().__init__(message)
+        self.feature = feature
 
 
 class LimitsError(InputError):

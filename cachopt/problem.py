@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pymoo.core.problem import Problem
 
+from cachopt._support.checks import read_only
 from cachopt.errors import InfeasibleError, InputError
 from cachopt.known_front import KnownFront, known_front
 from cachopt.model import Network, Placement
@@ -29,6 +30,17 @@ from cachopt.scenario import PathLike, as_scenario
 MAX_VARIABLES = 10_000_000
 _ALWAYS_WHOLE_VARIABLES = 4096
 _LEAST_WIDE_HEAD = 64
+
+
+class RowRules(NamedTuple):
+    """See `CachingProblem.rules`."""
+
+    sizes: NDArray[np.int64]
+    capacity: NDArray[np.int64]
+    pinned: NDArray[np.bool_]
+    forbidden: NDArray[np.bool_]
+    current: NDArray[np.bool_]
+    max_fetch: int | None
 
 
 class CachingProblem(Problem):
@@ -74,8 +86,8 @@ class CachingProblem(Problem):
     popularity : ndarray, (files,)
         Each row's share of the requests.
     capacity : ndarray of int, (sites,)
-        How many files each site can hold; with capacities in bytes, at most. Sizes, bytes, pins
-        and bans are in `scenario.feasibility`.
+        How many files each site can hold. With capacities in bytes, it is how many of the smallest
+        would fit, and the real limits are in `rules`.
     fill : {"exact", "at-most"}
         Whether every cache must be full.
     head_files : int
@@ -159,6 +171,22 @@ class CachingProblem(Problem):
         Only then does it never hurt to give the cheaper holder sets to the more popular files.
         """
         return is_rankable(self.scenario, self.goal)
+
+    @cached_property
+    def rules(self) -> RowRules:
+        """What a feasible individual must keep, as arrays with this problem's rows.
+
+        `sizes` (files,) is what a copy takes of a site's `capacity` (sites,): its bytes, or 1 if
+        the capacities are not in bytes. `pinned`, `forbidden` and `current` are Boolean (files,
+        sites). `max_fetch` is in the unit of the sizes, or None.
+        """
+        rules, sites = self.scenario.feasibility, self.shape[1]
+        pinned, forbidden, current = (
+            read_only(unpack(sets[self.ranks], sites))
+            for sets in (rules.pinned, rules.forbidden, rules.current)
+        )
+        sizes = read_only(rules.weights[self.ranks])
+        return RowRules(sizes, rules.capacity, pinned, forbidden, current, rules.max_fetch)
 
     def best_known(self) -> KnownFront | None:
         """Look up the best known front, which `pareto_front` gives as pymoo's own problems do.

@@ -1,7 +1,7 @@
 """Conformance checks for plugin authors, to be called from pytest."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -10,10 +10,10 @@ import numpy as np
 
 from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.api.solve import front, solve
-from cachopt.errors import InputError, PluginError
+from cachopt.errors import InputError, PluginError, suggestion
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.formats.scenario_record import fingerprint
-from cachopt.model import Catalog, Cell, Network, Rules, Sites, Users, hexagonal_positions
+from cachopt.model import Network
 from cachopt.model.holders import pack
 from cachopt.model.laws import gains, losses_db, transform
 from cachopt.model.outage.bromwich import checked_line
@@ -26,9 +26,10 @@ from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins.kinds import kind_of
 from cachopt.plugins.parts import Choice, Part
 from cachopt.problem import CachingProblem, problem_for_objectives
-from cachopt.runs.configuring import resolve_operator
+from cachopt.runs.configuring import Configuration, resolve_operator
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
+from cachopt.scenario.samples import awkward_scenarios, scenario_with_each_feature, wider_scenario
 
 __all__ = [
     "ConformanceError",
@@ -41,6 +42,8 @@ __all__ = [
 
 _INDIVIDUALS = 12
 _DRAWS = 400_000
+
+Features = Sequence[str] | str | None
 
 
 class ConformanceError(AssertionError):
@@ -58,7 +61,7 @@ class ConformanceError(AssertionError):
 
     def __init__(self, check: str, cause: str) -> None:
         super().__init__(f"{check}: {cause}")
-        self.check = check
+        self.check, self.cause = check, cause
 
 
 def check_fading(law: Any, *, sites: int = 7) -> None:
@@ -161,7 +164,7 @@ def check_objective(objective: Choice, *, scenarios: Sequence[Network] | None = 
     >>> from cachopt.testing import check_objective
     >>> check_objective("peak-load")
     """
-    cases, refusals = list(scenarios or [*awkward_scenarios(), _wider_scenario()]), []
+    cases, refusals = list(scenarios or [*awkward_scenarios(), wider_scenario()]), []
     for scenario in map(scenario_to_score, cases):
         (name, fresh), state = named_objective(objective), global_random_state()
         with _as_conformance():
@@ -195,21 +198,13 @@ def _check_objective_on(scenario: Network, name: str, objective: Objective, stat
             raise ConformanceError("values", f"the same input, given {how}, had other values")
 
 
-def _wider_scenario() -> Network:
-    return Network(
-        Sites(hexagonal_positions(1, Cell())[:3], capacity_bytes=9),
-        Catalog({"east": [5, 3, 1, 1], "west": [1, 0, 4, 1]}, sizes=[7, 2, 4, 1]),
-        users=Users([[0.5, 0], [0, 0.4], [-0.5, 0]], groups=["east", "east", "west"]),
-        rules=Rules(current={"1": ["1"], "2": ["3", "4"]}),
-    )
-
-
 def check_operator(
     operator: Choice,
     kind: str | None = None,
     *,
     keeps_capacity: bool = False,
     scenarios: Sequence[Network] | None = None,
+    features: Features = None,
 ) -> None:
     """Check that a sampling, crossover, mutation or repair keeps its contract.
 
@@ -227,6 +222,9 @@ def check_operator(
     scenarios : sequence of Scenario, optional
         Where to try it. The default ones are small and awkward, with an empty cache, a cache that
         holds every file, ties in popularity and a single file.
+    features : sequence of str or "all", optional
+        It is also tried on a scenario with each of these `Scenario.features`, and a failure names
+        the feature. By default they are its `supported_features`, unless `scenarios` are given.
 
     Raises
     ------
@@ -245,9 +243,37 @@ def check_operator(
     if kind not in GUARDS:
         raise InputError("check_operator needs a pymoo operator, or a name and its kind")
     part = resolve_operator(kind, operator)
-    for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
+
+    def check(scenario: Network) -> None:
         for eta in (None, 0.4):
             _check_operator_on(scenario, eta, part, keeps_capacity)
+
+    _on_each(check, scenarios, features, getattr(part.target, "supported_features", None) or ())
+
+
+def _on_each(
+    check: Callable[[Network], None],
+    scenarios: Sequence[Network] | None,
+    features: Features,
+    declared: Collection[str] | None,
+) -> None:
+    """Check the scenarios, and then each feature. `declared` is None for all features."""
+    samples = scenario_with_each_feature()
+    if features is None:
+        features = [
+            one for one in samples if not scenarios and (declared is None or one in declared)
+        ]
+    elif isinstance(features, str):
+        features = list(samples) if features == "all" else [features]
+    for unknown in sorted(set(features) - set(samples))[:1]:
+        raise InputError(f"unknown feature {unknown!r}; {suggestion(unknown, samples)}")
+    for scenario in scenarios or awkward_scenarios():
+        check(scenario_to_score(scenario))
+    for feature in features:
+        try:
+            check(scenario_to_score(samples[feature]))
+        except ConformanceError as error:
+            raise ConformanceError(error.check, f"with {feature}, {error.cause}") from error
 
 
 def _check_operator_on(
@@ -282,6 +308,7 @@ def check_optimizer(
     options: Mapping[str, Any] | None = None,
     evaluations: int = 300,
     scenarios: Sequence[Network] | None = None,
+    features: Features = None,
 ) -> None:
     """Check that an optimizer keeps its contract, under both `solve` and `front`.
 
@@ -298,6 +325,9 @@ def check_optimizer(
         The budget of each run.
     scenarios : sequence of Scenario, optional
         Where to try it; by default the small and awkward ones of `check_operator`.
+    features : sequence of str or "all", optional
+        It is also tried on a scenario with each of these `Scenario.features`, and a failure names
+        the feature. By default they are its `supported_features`, unless `scenarios` are given.
 
     Raises
     ------
@@ -314,7 +344,7 @@ def check_optimizer(
     def both_commands(scenario: Network) -> list[Result]:
         return [solve(scenario, 0.4, optimizer, **settings), front(scenario, optimizer, **settings)]
 
-    for scenario in map(scenario_to_score, scenarios or awkward_scenarios()):
+    def check(scenario: Network) -> None:
         before, state = fingerprint(scenario), global_random_state()
         with _classified(both_commands, scenario):
             first, again = both_commands(scenario), both_commands(scenario)
@@ -327,16 +357,8 @@ def check_optimizer(
         ]:
             raise ConformanceError("same seed", "two runs with one seed gave different results")
 
-
-def awkward_scenarios() -> list[Network]:
-    """Small cases with what operators tend to overlook."""
-    ring = hexagonal_positions(1, Cell())
-    return [
-        Network(Sites(ring[:3], 2), Catalog.zipf(7, 1.2)),
-        Network(Sites(ring[:4], [3, 0, 1, 5]), Catalog([5, 5, 2, 0, 1])),
-        Network(Sites(ring[1:3], [2, 1], fill="at-most"), Catalog.zipf(6, 0)),
-        Network(Sites(ring[:1], 1), Catalog([1])),
-    ]
+    declared = Configuration(optimizer, options).optimizer.supported_features
+    _on_each(check, scenarios, features, declared)
 
 
 def _apply(guard: Any, problem: CachingProblem) -> Rows:

@@ -1,9 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pymoo.core.mutation import Mutation
 from pymoo.core.repair import Repair
 
-from cachopt.model import mpc
+from cachopt import InputError, Optimizer, PluginError, solve
+from cachopt.model import Rules, mpc
+from cachopt.model.network import FEATURES
+from cachopt.operators import ArrayRepair
+from cachopt.scenario.samples import scenario_with_each_feature
 from cachopt.testing import ConformanceError, check_operator, check_optimizer
 
 
@@ -61,3 +67,66 @@ def test_each_optimizer_check_catches_its_fault(optimizer, check):
 def test_an_operator_that_claims_to_keep_capacity_is_held_to_it():
     with pytest.raises(ConformanceError, match="feasibility"):
         check_operator("flip", "mutation", keeps_capacity=True)
+
+
+class SlotsOnly(ArrayRepair):
+    def fix(self, placements, problem, rng):
+        held_first = np.argsort(~placements, axis=1, kind="stable").argsort(axis=1)
+        if problem.fill == "exact":
+            return held_first < problem.capacity
+        return placements & (held_first < problem.capacity)
+
+
+class ByTheContract(ArrayRepair):
+    """Written from the docstring of ArrayRepair.fix alone. It starts from what is sure to fit."""
+
+    supported_features = ("capacity-bytes", "max-fetch", "pinned", "forbidden")
+
+    def fix(self, placements, problem, rng):
+        rules = problem.rules
+        for wanted in placements:
+            held = rules.pinned.copy()
+            spare = np.inf if rules.max_fetch is None else rules.max_fetch
+            fillers = [rules.current, np.ones_like(held)] * (problem.fill == "exact")
+            for file, site in np.concatenate([np.argwhere(one) for one in [wanted, *fillers]]):
+                size = rules.sizes[file]
+                fetch = size * ~rules.current[file, site]
+                has_room = rules.sizes @ held[:, site] + size <= rules.capacity[site]
+                if has_room and fetch <= spare and not (held | rules.forbidden)[file, site]:
+                    held[file, site], spare = True, spare - fetch
+            wanted[:] = held
+        return placements
+
+
+def test_each_feature_has_a_sample_with_just_that_feature():
+    samples = scenario_with_each_feature()
+    assert [samples[name].features for name in FEATURES] == [{name} for name in FEATURES]
+
+
+@pytest.mark.parametrize("feature", ByTheContract.supported_features)
+def test_a_repair_that_knows_only_slots_fails_by_the_features_name(feature):
+    check_operator(SlotsOnly)
+    with pytest.raises(ConformanceError, match=f"feasibility: with {feature}, "):
+        check_operator(SlotsOnly, features=[feature])
+    with pytest.raises(ConformanceError, match=f"with {feature}, "):
+        check_operator(type("Boastful", (SlotsOnly,), {"supported_features": [feature]}))
+    with pytest.raises(PluginError, match=f"has the feature {feature}"):
+        solve(scenario_with_each_feature()[feature], 0.4, "ga", repair=SlotsOnly)
+
+
+def test_a_repair_written_to_the_contract_keeps_every_feature():
+    check_operator(ByTheContract, features="all")
+    assert solve("library", 0.4, "ga", repair=ByTheContract, evaluations=60).evaluations == 60
+    with pytest.raises(InputError, match="did you mean 'pinned'"):
+        check_operator(ByTheContract, features=["pined"])
+
+
+def test_an_optimizer_is_checked_on_the_features_that_it_declares():
+    class Careless(Optimizer):
+        supported_features = ("forbidden",)
+
+        def solve(self, search):
+            search.evaluate(mpc(replace(search.scenario, rules=Rules())))
+
+    with pytest.raises(ConformanceError, match="feasibility: with forbidden, "):
+        check_optimizer(Careless)

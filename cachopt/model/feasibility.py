@@ -193,7 +193,10 @@ class Feasibility:
             if is_over
             else f'under its capacity of {capacity:,}; fill = "at-most" would allow that'
         )
-        raise InfeasibleError(f"site {site!r} holds {self._amount(loads[at], 'files')}, {rule}")
+        raise InfeasibleError(
+            f"site {site!r} holds {self._amount(loads[at], 'files')}, {rule}",
+            feature="capacity-bytes" if self.in_bytes else None,
+        )
 
     def check_rules(self, placement: Placement) -> None:
         """Raise InfeasibleError if a placement breaks a pin, a ban or the limit on fetches."""
@@ -201,13 +204,14 @@ class Feasibility:
             return
         holders = placement.by_file()
         if copy := self._first_copy(self.pinned & ~holders):
-            raise InfeasibleError(f"{copy} is pinned, but not held")
+            raise InfeasibleError(f"{copy} is pinned, but not held", feature="pinned")
         if copy := self._first_copy(self.forbidden & holders):
-            raise InfeasibleError(f"{copy} is forbidden, but held")
+            raise InfeasibleError(f"{copy} is forbidden, but held", feature="forbidden")
         if self.max_fetch is not None and (fetched := self.fetched(holders)) > self.max_fetch:
             raise InfeasibleError(
                 f"the placement fetches {self._amount(fetched, 'copies')}, "
-                f"over max_fetch = {self.max_fetch:,}"
+                f"over max_fetch = {self.max_fetch:,}",
+                feature="max-fetch",
             )
 
     def check_satisfiable(self) -> None:

@@ -173,7 +173,20 @@ class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
 
     @abstractmethod
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        """Make every placement fit the sites.
+        """Make every placement keep the scenario's rules, which `problem.rules` has as arrays.
+
+        In the paper's model, site n may hold at most ``problem.capacity[n]`` files, and no fewer if
+        `problem.fill` is "exact". Four of `Scenario.features` change that:
+
+        - "capacity-bytes": the ``rules.sizes`` of site n's files may sum to at most
+          ``rules.capacity[n]``. `problem.capacity` is then no limit in bytes.
+        - "pinned": every copy in ``rules.pinned`` must be held.
+        - "forbidden": no copy in ``rules.forbidden`` may be held.
+        - "max-fetch": the sizes of the copies outside ``rules.current`` may sum to at most
+          ``rules.max_fetch``.
+
+        List those that you keep in `supported_features`, or keep them all by ending with
+        ``CapacityRepair().fix(placements, problem, rng)``. `check_operator` tries each.
 
         Parameters
         ----------
@@ -187,7 +200,7 @@ class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
         Returns
         -------
         ndarray of bool, (population, files, sites)
-            No site holds more than its `problem.capacity`, nor less if `problem.fill` is "exact".
+            Placements that keep every rule.
         """
 
     def _do(

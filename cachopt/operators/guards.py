@@ -18,7 +18,7 @@ from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 from pymoo.core.variable import get
 
-from cachopt.errors import InputError, PluginError, plugin_failure
+from cachopt.errors import InfeasibleError, PluginError, plugin_failure
 from cachopt.model.holders import NarrowSets, pack_narrow, unpack
 from cachopt.operators.base import ChangesIndividuals
 from cachopt.operators.given import GivenPopulation
@@ -226,8 +226,14 @@ class GuardedRepair(_Guard, Repair):
             rows = self._checked(_stacked(rows), X.shape, problem, rng)
         try:
             problem.scenario.feasibility.check_many(problem.matrices(rows))
-        except InputError as error:
-            raise self._fault(f"left a placement infeasible: {error}", "feasibility") from None
+        except InfeasibleError as error:
+            cause = f"left a placement infeasible: {error}"
+            if error.feature:
+                cause += (
+                    f"; this scenario has the feature {error.feature}, whose rule is in "
+                    "problem.rules (see the docstring of ArrayRepair.fix)"
+                )
+            raise self._fault(cause, "feasibility") from None
         return rows
 
     def apply_packed(

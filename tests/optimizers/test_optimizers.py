@@ -39,7 +39,8 @@ def objective(*arguments, **keywords):
 def test_every_optimizer_conforms(name, impatient_mating):
     # A small population breeds for more generations within the budget, and takes less time.
     breeds = "population" in resolve("optimizer", name).known_options
-    check_optimizer(name, evaluations=120, options={"population": 24} if breeds else None)
+    options = {"population": 24} if breeds else None
+    check_optimizer(name, evaluations=120, options=options, features=())  # tests/slow has those
 
 
 @pytest.mark.parametrize("name", OPTIMIZERS)
