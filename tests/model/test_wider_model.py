@@ -124,3 +124,33 @@ def test_a_limit_on_fetches_holds_to_the_last_unit(capacity_bytes, fetched):
         current = {"1": ["a"], "2": ["a", "b"]}
         rules = scenario_with(capacity_bytes=capacity_bytes, current=current, max_fetch=max_fetch)
         assert rules.feasibility.fits(placement).tolist() == [max_fetch == fetched]
+
+
+@pytest.mark.parametrize(("max_fetch", "allowed"), [(89, [1, 3, 0]), (90, [1, 3, 3])])
+def test_a_file_above_the_limit_on_fetches_may_only_stay(max_fetch, allowed):
+    scenario = scenario_with(current={"1": ["a"]}, max_fetch=max_fetch)
+    assert scenario.feasibility.allowed.tolist() == allowed
+
+
+def test_the_least_fronthaul_is_that_of_one_cache_with_parts_of_files():
+    scenario = scenario_with(
+        capacity_bytes=50, catalog=Catalog([5, 3, 1, 1], sizes=[700, 40, 40, 40])
+    )
+    assert scenario.feasibility.least_fronthaul == pytest.approx(0.5 + 0.1 / 2)
+
+
+def test_rules_that_cannot_be_kept_are_refused_also_beside_good_ones():
+    with pytest.raises(InputError, match="may hold only 1 files"):
+        scenario_with(capacity_bytes=None, forbidden=[{"item": "a"}, {"item": "b"}])
+    with pytest.raises(InputError, match="'typo' is not in the catalogue"):
+        scenario_with(pinned=[{"item": "b"}, {"item": "typo"}])
+
+
+def test_loads_and_rules_follow_the_rows_that_are_given():
+    rules = scenario_with(forbidden=[{"item": "c", "sites": ["2"]}]).feasibility
+    placements = np.array([[[1, 1], [1, 0]], [[1, 0], [0, 1]]], dtype=bool)
+    assert rules.loads(placements, np.array([1, 2])).tolist() == [[110, 20], [20, 90]]
+    assert rules.fits(placements, np.array([1, 2])).tolist() == [True, False]
+    long = np.random.default_rng(0).random((3, 700, 2)) < 0.9
+    slots = scenario_with(Catalog.zipf(700, 1), capacity_bytes=None).feasibility
+    assert slots.loads(long).tolist() == long.sum(axis=1).tolist()

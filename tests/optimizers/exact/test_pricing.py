@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from wider_model import mixed
 
+from cachopt import Scenario
+from cachopt.model import Catalog, MeasuredRadio, Rules, Sites, Users, mpc
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.by_file import core, pricing
@@ -32,6 +34,7 @@ def plain_priced(scenario, eta, duals):
 def random_case(scenario, seed):
     rng, rules = np.random.default_rng(seed), scenario.feasibility
     duals = rng.uniform(-0.5 * rules.must_fill, 1, len(scenario.sites) + 1) * rng.random() / 5
+    duals[0] *= 1 if seed % 3 else 20  # so that one site alone is too dear for most files
     duals[-1] = abs(duals[-1]) * (rules.max_fetch is not None)
     eta, duals = rng.random(), duals / rules.weights.mean()
     priced = plain_priced(scenario, eta, duals)
@@ -55,18 +58,46 @@ def test_pricing_by_file(seed, in_classes, monkeypatch):
         assert dual.bound == pytest.approx(bound, abs=1e-12)
 
         reduced = priced - priced.min(axis=1, keepdims=True)
-        for most_columns in (3, 1000):
-            found = core.core_within(problem, dual, 0.1, most_columns)
-            assert found.margin == 0.1 or np.count_nonzero(reduced <= 0.1) > most_columns
+        for most_columns, incumbent in itertools.product(
+            (3, 1000), (None, mpc(scenario).by_file())
+        ):
+            found = core.core_within(problem, dual, 0.1, most_columns, incumbent)
+            assert found.margin == 0.1 or most_columns == 3
             offered = {*zip(*map(np.ndarray.tolist, found.columns), strict=True)}
-            offered |= {*enumerate(found.base.tolist())}
+            offered |= {one for one in enumerate(found.base) if one[0] not in found.columns.ranks}
             for rank, word in np.argwhere(reduced < found.margin).tolist():
                 assert (rank, word) in offered or has_equal_part(problem, rank, word)
 
 
+def test_a_site_that_pays_for_copies_is_priced_for_every_file():
+    scenario, duals = scattered(0, 3, 9, 2), np.array([-0.2, -0.2, 5, 0])
+    problem = pricing.PricingProblem(CostPair(scenario, PAPER_GOAL).costs(0.9), lambda: None)
+    assert problem.solve(duals).least == pytest.approx(plain_priced(scenario, 0.9, duals).min(1))
+
+
+def test_a_core_that_was_not_enumerated_promises_no_margin(monkeypatch):
+    monkeypatch.setattr(core, "_ENUMERATED_ENTRIES", 20)
+    problem = pricing.PricingProblem(CostPair(scattered(0, 3, 9, 2), PAPER_GOAL).costs(0.5), int)
+    assert core.core_within(problem, problem.solve(np.zeros(4)), 0.1, 1000).margin == 0
+
+
+def test_only_a_copy_that_adds_nothing_and_is_not_pinned_is_needless():
+    deaf_second_site = Scenario(
+        Sites(None, 2, ids="ab", fill="at-most"),
+        Catalog([2, 1]),
+        users=Users(None, [1]),
+        radio=MeasuredRadio([[10, -np.inf]]),
+        rules=Rules(pinned=[{"item": "1", "sites": ["b"]}]),
+    )
+    problem = pricing.PricingProblem(CostPair(deaf_second_site, PAPER_GOAL).costs(0.5), int)
+    found = core.core_within(problem, problem.solve(np.array([1.0, 1, 0])), 9, 1000).columns
+    assert [*zip(*found, strict=True)] == [(0, 2), (0, 3), (1, 0), (1, 1), (1, 2)]
+
+
 def has_equal_part(problem, rank, word):
     parts = [word & ~(1 << site) for site in range(problem.sites)]
-    parts = [part for part in parts if part not in (0, word)]
+    pinned = int(problem.rules.pinned[rank])
+    parts = [part for part in parts if part not in (0, word) and not pinned & ~part]
     costs = problem.costs(np.array([rank]), np.array([word, *parts], dtype=np.uint64))
     return not problem.rules.must_fill and (costs[1:] <= costs[0]).any()
 
@@ -89,3 +120,14 @@ def test_pricing_by_rank(seed):
         for rank, option in np.argwhere(reduced < found.margin):
             is_left_unheld = option == dual.pricing.empty and rank not in found.first_ranks
             assert (rank, option) in offered or is_left_unheld
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pricing_with_a_limit_on_the_files_held(sign):
+    scenario = scattered(1, 4, 9, 2)
+    eta, duals, priced, _ = random_case(scenario, 1)
+    priced[:, 1:] += sign * 0.03
+    pool = ranked.ColumnPool.of_table(scenario, scenario.evaluator.outage.table())
+    limited = ranked.PricingProblem(pool, eta).limited(ranked.HeldLimit(5, sign))
+    expected = priced.min(axis=1).sum() - 2 * duals[:-1].sum() - sign * 0.03 * 5
+    assert limited.solve(np.append(duals[:-1], 0.03)).bound == pytest.approx(expected, abs=1e-12)
