@@ -1,5 +1,6 @@
 """`backtest`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -53,20 +54,17 @@ def backtest(
             time_limit=time_limit,
             progress=progress,
         )
-        if out:
-            write_backtest(found, out, overwrite=overwrite)
-    if as_json:
-        terminal.print_json(found.to_dict())
-    else:
-        terminal.say(tables.summary(found))
-        terminal.say()
-        terminal.print_table(tables.policy_cells(found), "lrrrr")
-        terminal.say()
-        for sentence in (*tables.remarks(found), found.verdict):
-            terminal.say(sentence)
-        if out:
-            if found.recommended:
+    with terminal.then_saving(out, partial(write_backtest, found, overwrite=overwrite), as_json):
+        if as_json:
+            terminal.print_json(found.to_dict())
+        else:
+            terminal.say(tables.summary(found))
+            terminal.say()
+            terminal.print_table(tables.policy_cells(found), "lrrrr")
+            terminal.say()
+            for sentence in (*tables.remarks(found), found.verdict):
+                terminal.say(sentence)
+            if out and found.recommended:
                 terminal.say(tables.recommendation(found))
-            terminal.say(f"Saved. Open {out / 'report.html'}")
     if found.interrupted:
         raise Exit(terminal.INTERRUPTED)

@@ -1,6 +1,7 @@
 """`solve`, `front` and `pick`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -181,12 +182,10 @@ def _optimize(
             progress=progress,
             **arguments,
         )
-        if out:
-            progress("writing the result", None)
-            write_result(result, out, overwrite=overwrite)
-    if as_json:
-        sys.stdout.writelines(result.json_pieces())
-    else:
-        views.show_result(result, out)
+    with terminal.then_saving(out, partial(write_result, result, overwrite=overwrite), as_json):
+        if as_json:
+            sys.stdout.writelines(result.json_pieces())
+        else:
+            views.show_result(result)
     if result.stopped == "interrupted":
         raise Exit(terminal.INTERRUPTED)

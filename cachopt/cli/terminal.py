@@ -5,8 +5,9 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from rich.cells import cell_len
@@ -57,6 +58,23 @@ def working(notes: bool = True) -> Iterator[Progress]:
         sys.exit(INTERRUPTED)
     finally:
         log.removeHandler(handler)
+
+
+@contextmanager
+def then_saving(
+    folder: Path | str | None, write: Callable[[Path], None], quietly: bool
+) -> Iterator[None]:
+    """Write the folder after a block that prints the answer, so that neither can lose the other."""
+    try:
+        yield
+        sys.stdout.flush()
+    finally:
+        if folder:
+            with working() as progress:
+                progress("writing the result", None)
+                write(Path(folder))
+    if folder and not quietly:
+        say(f"Saved. Open {Path(folder) / 'report.html'}")
 
 
 def say(text: str = "") -> None:

@@ -21,7 +21,7 @@ _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
 
 
-def show_result(result: Result, out: str | None) -> None:
+def show_result(result: Result) -> None:
     """A solution with its placement, or a front, beside the baselines."""
     scenario = result.scenario
     method = "" if result.method == result.optimizer else f" ({result.method})"
@@ -50,8 +50,6 @@ def show_result(result: Result, out: str | None) -> None:
         _show_placement(best)
     say()
     say(verdict(result))
-    if out:
-        say(f"Saved. Open {Path(out) / 'report.html'}")
 
 
 def show_solution(solution: Solution, result: Result | None = None) -> None:
