@@ -1,6 +1,7 @@
 """A scenario's log once more, as numbers and in order of time."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -38,8 +39,10 @@ def read_sequence(path: Path, options: LogOptions, catalog: Catalog) -> RequestS
     extras += ["group"] if catalog.groups else []
     log, ranks = RequestLog(path, options, extras), _RankFinder(catalog)
 
-    def as_numbers(batches: Iterator[pl.DataFrame]) -> pl.DataFrame:
-        parts, count = [], 0
+    def as_numbers(batches: Iterator[pl.DataFrame]) -> dict[str, list[np.ndarray]]:
+        # These are numpy's, as it raises an error where polars would abort for lack of memory.
+        parts: dict[str, list[np.ndarray]] = defaultdict(list)
+        count, places = 0, {name: at for at, name in enumerate(catalog.groups)}
         for rows in batches:
             rows = with_details(log.source, rows)
             if (count := count + len(rows)) > MAX_REQUESTS:
@@ -47,26 +50,26 @@ def read_sequence(path: Path, options: LogOptions, catalog: Catalog) -> RequestS
                     f"has more than the {MAX_REQUESTS:,} requests that can be replayed; "
                     "choose a part with since and until"
                 )
-            numbers = [pl.Series("item", ranks.of(rows["item"])), rows["time"]]
+            parts["item"].append(ranks.of(rows["item"]))
+            parts["time"].append(np.array(rows["time"].to_numpy(), dtype=float))
             if catalog.groups:
-                places = {name: at for at, name in enumerate(catalog.groups)}
-                numbers.append(
-                    rows["group"].replace_strict(places, default=0, return_dtype=pl.Int16)
-                )
+                groups = rows["group"].replace_strict(places, default=0, return_dtype=pl.Int16)
+                parts["group"].append(np.array(groups.to_numpy()))
             if catalog.sizes is not None:
-                numbers.append(rows["size"].cast(pl.Int64).fill_null(0))
-            parts.append(pl.DataFrame(numbers))
-        return pl.concat(parts)
+                parts["size"].append(np.array(rows["size"].fill_null(0).to_numpy(), dtype=np.int64))
+        return parts
 
-    rows = log.summarize(as_numbers)
-    _check_same_requests(log, rows["item"].to_numpy(), catalog)
-    is_by_time = rows["time"].null_count() < len(rows)
-    order = _order_of_time(log, rows["time"]) if is_by_time else slice(None)
+    parts = log.summarize(as_numbers)
+    columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+    _check_same_requests(log, columns["item"], catalog)
+    is_by_time = not np.isnan(columns["time"]).all()
     if not is_by_time and options.columns.get("time"):
         raise log.source.error("has no times in the column that columns.time names", key="columns")
-    columns = {name: rows[name].to_numpy()[order] for name in rows.columns if name != "time"}
-    groups = columns.get("group", np.zeros(len(rows), dtype=np.int16))
-    return RequestSequence(columns["item"], groups, columns.get("size"), is_by_time)
+    order = _order_of_time(log, columns.pop("time")) if is_by_time else slice(None)
+    items = columns.pop("item")[order]
+    groups = columns["group"][order] if catalog.groups else np.zeros(len(items), dtype=np.int16)
+    sizes = None if catalog.sizes is None else columns["size"][order]
+    return RequestSequence(items, groups, sizes, is_by_time)
 
 
 class _RankFinder:
@@ -94,20 +97,21 @@ class _RankFinder:
 
 
 def _check_same_requests(log: RequestLog, items: NDArray[np.int32], catalog: Catalog) -> None:
-    counts = np.bincount(items + 1, minlength=len(catalog) + 1)
-    if not np.array_equal(counts[1:], catalog.weights) or (counts[0] and catalog.sizes is None):
+    counts = np.zeros(len(catalog) + 1, dtype=np.int64)  # the last is for the rank −1
+    np.add.at(counts, items, 1)
+    if not np.array_equal(counts[:-1], catalog.weights) or (counts[-1] and catalog.sizes is None):
         raise log.source.error(
             "does not give the scenario's catalogue any more; load the scenario again, and keep "
             "its catalogue"
         )
 
 
-def _order_of_time(log: RequestLog, times: pl.Series) -> NDArray[np.intp] | slice:
+def _order_of_time(log: RequestLog, seconds: NDArray[np.float64]) -> NDArray[np.intp] | slice:
     """Requests of the same time keep the order of the file."""
     tell, name = logging.getLogger("cachopt").warning, log.report.path.name
-    if missing := times.null_count():
+    if missing := np.count_nonzero(np.isnan(seconds)):
         tell(f"{name}: {missing:,} request(s) have no time, and follow the request above them")
-    seconds = times.forward_fill().backward_fill().to_numpy()
+        seconds = pl.Series(seconds, nan_to_null=True).forward_fill().backward_fill().to_numpy()
     if not (steps_back := np.count_nonzero(seconds[1:] < seconds[:-1])):
         return slice(None)
     tell(
