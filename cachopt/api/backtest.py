@@ -143,7 +143,7 @@ def backtest(
         reserve_trials=[{"reserve": one, "objective": own} for one, own in contest.trials.items()],
         planned_requests=cut,
         replayed_requests=len(log) - cut,
-        unseen_requests=int(np.count_nonzero(log.first_requests()[log.items[cut:]] >= cut)),
+        unseen_requests=int(np.count_nonzero((log.first_requests() >= cut)[log.items[cut:]])),
         block_edges=block_edges(cut, len(log)).tolist(),
         order="time" if is_by_time else "file",
         capacity_unit="bytes" if loaded.sites.in_bytes else "files",

@@ -11,13 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model.limits import (
-    EXACT_FLOAT_BYTES,
-    MAX_BYTES,
-    MAX_FILES,
-    MAX_GROUP_WEIGHTS,
-    MAX_GROUPS,
-)
+from cachopt.model.group_table import table_of, totals_by_file
+from cachopt.model.limits import EXACT_FLOAT_BYTES, MAX_BYTES, MAX_FILES
 
 Fronthaul = Literal["requests", "bytes"]
 
@@ -83,9 +78,8 @@ class Catalog:
         fronthaul: Fronthaul = "requests",
     ) -> None:
         if isinstance(weights, Mapping):
-            self.groups, self.group_weights = tuple(map(str, weights)), _by_group(weights)
-            # A sum in a fixed order gives the same ranks, however the groups are listed.
-            weights = np.sort(self.group_weights, axis=1).sum(axis=1)
+            self.groups, self.group_weights = tuple(map(str, weights)), table_of(weights)
+            weights = totals_by_file(self.group_weights)
         given = checks.weights("catalog.weights", weights)
         checks.whole("the number of files", len(given), 1, MAX_FILES)
         self.sizes = None if sizes is None else _sizes(sizes, len(given))
@@ -229,9 +223,7 @@ class Catalog:
             return self
         copied, columns = self._copy(), [self.groups.index(name) for name in groups]
         copied.groups = tuple(groups)
-        copied.group_weights = checks.read_only(
-            np.ascontiguousarray(self.group_weights[:, columns])
-        )
+        copied.group_weights = checks.read_only(self.group_weights.take(columns, axis=1))
         return copied
 
     def _copy(self) -> Self:
@@ -308,22 +300,6 @@ class Catalog:
                     if text in found:
                         found[text] = rank
         return np.array([found[text] for text in ids], dtype=np.int64)
-
-
-def _by_group(weights: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
-    key = "catalog.weights"
-    checks.whole("the number of groups", len(weights), 1, MAX_GROUPS)
-    table = checks.floats(key, list(weights.values()))  # type: ignore[arg-type]
-    if table.ndim != 2:
-        raise InputError(f"{key} needs a list of numbers for each group", key=key)
-    checks.whole("files times groups", table.size, 1, MAX_GROUP_WEIGHTS)
-    for group, file in np.argwhere(~np.isfinite(table) | (table < 0))[:1]:
-        raise InputError(
-            f"{key}: entry {file + 1} of group {list(weights)[group]!r} is {table[group, file]}; "
-            "each must be finite and at least 0",
-            key=key,
-        )
-    return checks.read_only(np.ascontiguousarray(table.T))
 
 
 def _sizes(given: ArrayLike, files: int) -> NDArray[np.int64]:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support import checks
 from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Users
@@ -46,4 +47,5 @@ def traffic_by_user(catalog: Catalog, users: Users) -> NDArray[np.float64]:
     """Each position's share of all requests: its group's share, split by the users' weights."""
     group = group_of_each_user(catalog, users)
     within_group = users.shares / np.bincount(group, users.shares)[group]
-    return catalog.request_shares.sum(axis=0)[group] * within_group
+    assert catalog.group_weights is not None
+    return checks.shares(catalog.group_weights.sum(axis=0))[group] * within_group

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from cachopt.model import Network
 from cachopt.model.holders import HolderSets
 
+_FEW_ROWS, _COSTS_PER_BLOCK = 32, 1 << 16
+
 
 class Term(NamedTuple):
     """One objective, as the sum over files l and rows r of shares[l, r] · of_sets(S_l)[r].
@@ -31,11 +33,25 @@ class Term(NamedTuple):
 
     def __call__(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
         """What the file at each of `ranks` adds with the set beside it; the two broadcast."""
+        if self.shares.shape[1] > _FEW_ROWS:
+            return self._in_blocks(*np.broadcast_arrays(ranks, sets))
         first, *others = self.of_sets(sets)
         total = self.shares[ranks, 0] * first
         for row, costs in enumerate(others, 1):
             total += self.shares[ranks, row] * costs
         return total
+
+    def _in_blocks(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
+        """The same, without a table of every row for every file."""
+        total, step = np.empty(ranks.size), _COSTS_PER_BLOCK // self.shares.shape[1]
+        distinct, position = np.unique(sets.ravel(), return_inverse=True)
+        by_set, flat_ranks = np.ascontiguousarray(self.of_sets(distinct).T, float), ranks.ravel()
+        for start in range(0, ranks.size, step):
+            some = slice(start, start + step)
+            total[some] = np.einsum(
+                "lr,lr->l", self.shares[flat_ranks[some]], by_set[position[some]]
+            )
+        return total.reshape(ranks.shape)
 
     def summed_by(self, bundle_of_file: NDArray[np.intp]) -> "Term":
         """The term for bundles of files that each take one set together."""

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from cachopt.io.readers.request_sequence import RequestSequence
 from cachopt.scenario import Scenario
 
+_REQUESTS_PER_STEP = 1 << 20
+
 
 @dataclass(frozen=True)
 class History:
@@ -34,15 +36,17 @@ class History:
         return History(self.scenario, self.items[:end], self.groups[:end], self.sizes)
 
     def counts(self) -> NDArray[np.int64]:
-        """The requests for each item from each group, (groups, items)."""
-        shape = max(len(self.scenario.groups), 1), len(self.scenario.catalog)
-        cells = self.groups.astype(np.int64) * shape[1] + self.items
-        return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+        """The requests for each item."""
+        counts = np.zeros(len(self.scenario.catalog), dtype=np.int64)
+        np.add.at(counts, self.items, 1)  # bincount would first copy the items into 64 bits
+        return counts
 
     def first_requests(self) -> NDArray[np.int64]:
         """When each item was first requested; past the end if never."""
         first = np.full(len(self.scenario.catalog), len(self))
-        np.minimum.at(first, self.items, np.arange(len(self)))
+        for start in range(0, len(self), _REQUESTS_PER_STEP):
+            items = self.items[start : start + _REQUESTS_PER_STEP]
+            np.minimum.at(first, items, start + np.arange(len(items)))
         return first
 
 

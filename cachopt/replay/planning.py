@@ -14,6 +14,7 @@ from cachopt._support.checks import read_only
 from cachopt._support.progress import Progress
 from cachopt.errors import InputError
 from cachopt.model import Catalog, Rules, Sites
+from cachopt.model.group_table import SparseWeights
 from cachopt.model.holders import HolderSets, unpack, weighted_counts
 from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
@@ -52,8 +53,7 @@ class Planner:
         current, max_fetch = before or (rules.current, rules.max_fetch)
         if max_fetch is None:
             current = np.zeros_like(current)
-        counts = past.counts()
-        total = counts.sum(axis=0)
+        total = past.counts()
         # Only what has been seen by now has a rank, so that no tie is broken by later requests.
         seen = np.flatnonzero(total)
         seen = seen[np.lexsort((past.first_requests()[seen], -total[seen]))]
@@ -63,7 +63,7 @@ class Planner:
             known = _with(
                 scenario,
                 sites=_smaller(scenario.sites, reserve, len(items)),
-                catalog=_catalog(past, counts[:, items], items),
+                catalog=_catalog(past, total[items], items),
                 rules=Rules(
                     None if max_fetch is None else _by_site(scenario, current[items]),
                     max_fetch,
@@ -123,14 +123,27 @@ def _smaller(sites: Sites, reserve: NDArray[np.int64], files: int) -> Sites:
 
 
 def _catalog(past: History, counts: NDArray[np.int64], items: NDArray[np.intp]) -> Catalog:
-    """A file's id is its position, from 1. The `counts` (groups, files) are sorted already."""
-    weights, whole = counts.astype(float), past.scenario.catalog
-    weights[weights.sum(axis=1) == 0, 0] = _TRACE
+    """A file's id is its position, from 1. The `items` are sorted by their `counts` already."""
+    whole = past.scenario.catalog
     return Catalog(
-        dict(zip(whole.groups, weights, strict=True)) if whole.groups else weights[0],
+        _weights_by_group(past, items) if whole.groups else counts,
         sizes=None if past.sizes is None else past.sizes[items],
         fronthaul=whole.fronthaul,
     )
+
+
+def _weights_by_group(past: History, items: NDArray[np.intp]) -> SparseWeights:
+    names, rank_of = past.scenario.groups, np.zeros(len(past.scenario.catalog), dtype=np.int32)
+    rank_of[items] = np.arange(len(items))
+    cells, counts = np.unique(rank_of[past.items] * len(names) + past.groups, return_counts=True)
+    ranks, groups = np.divmod(cells, len(names))
+    silent = np.setdiff1d(np.arange(len(names)), groups)
+    cells_with_traces = (
+        np.append(groups, silent),
+        np.append(ranks, np.zeros_like(silent)),
+        np.append(counts, np.full(len(silent), _TRACE)),
+    )
+    return SparseWeights.of_cells(len(items), names, *cells_with_traces)
 
 
 def _by_site(scenario: Scenario, holders: HolderSets) -> dict[str, list[str]]:

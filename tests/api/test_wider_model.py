@@ -3,11 +3,15 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from wider_model import solved_by_brute_force
 
 from cachopt import InputError, Result, Scenario, compare, inspect_scenario, simulate, solve
 from cachopt.io.formats.scenario_record import fingerprint
+from cachopt.model import Catalog, Sites, Users
+from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.goal import PAPER_GOAL
 from support import ROOT
 
 LOG = "url,status,size,group\n" + "/a,200,700,e\n" * 3 + "/b,200,20,w\n/b,304,0,w\n/c,200,90,w\n"
@@ -108,3 +112,40 @@ def test_a_study_lists_fetches_bytes_and_the_worst_group(path, tmp_path):
 )
 def test_the_suite_has_a_scenario_of_each_kind(name, feature):
     assert feature in Scenario.load(ROOT / f"problems/{name}.toml").features
+
+
+@pytest.fixture
+def many_groups():
+    rng, names = np.random.default_rng(0), [f"g{at}" for at in range(50)]
+    weights = rng.integers(1, 99, (50, 2000)) * (rng.random((50, 2000)) < 0.02)
+    return Scenario(
+        Sites([[0, 0], [0.5, 0]], 3),
+        Catalog(dict(zip(names, weights, strict=True))),
+        users=Users(rng.uniform(-0.7, 0.7, (50, 2)), groups=names),
+    )
+
+
+def test_mostly_empty_groups_are_stored_sparsely_and_open_whole(many_groups, tmp_path):
+    result = solve(many_groups, 0.4)
+    result.save(path := tmp_path / "result.json")
+    opened = Result.load(path)
+    assert path.stat().st_size < many_groups.catalog.group_weights.size
+    assert np.array_equal(opened.scenario.catalog.group_weights, many_groups.catalog.group_weights)
+    assert opened == result
+
+
+def test_the_costs_of_many_groups_are_those_of_the_evaluator(many_groups):
+    best = solve(many_groups, 0.4).solutions[0]
+    costs = CostPair(many_groups, PAPER_GOAL).costs(0.4)
+    assert costs.objective(best.ranked.by_file()) == pytest.approx(best.objective, rel=1e-12)
+    assert best.gap == pytest.approx(0, abs=1e-9)
+
+
+def test_the_answer_is_printed_even_if_it_cannot_be_written(cli, monkeypatch, tmp_path):
+    def run_out(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(Result, "save", run_out)
+    printed = cli("solve", "paper-3", "--eta", 0.4, "--out", tmp_path, code=2)
+    assert ("0.207371" in printed.out, "Saved" in printed.out) == (True, False)
+    assert "out of memory" in printed.err

@@ -25,6 +25,7 @@ from cachopt.model import (
     subclasses,
 )
 from cachopt.model.fading import Rayleigh
+from cachopt.model.group_table import SparseWeights
 from cachopt.model.laws import (
     BUILT_IN_LAWS,
     LAW_FIELDS,
@@ -36,6 +37,7 @@ from cachopt.model.laws import (
 from cachopt.model.radio import Radio
 
 _CUSTOM = "custom"
+_LEAST_SPARSE_WEIGHTS = 100_000
 RADIO_PARTS = {"radio", *LAW_FIELDS.values()}
 _RADIO_KINDS: dict[type | None, str] = {
     NormalizedRadio: "normalized",
@@ -78,9 +80,8 @@ def network_to_record(network: Network, custom: dict[str, str] | None = None) ->
         popularity = {"ids": catalog.ids(np.arange(len(catalog))), "weights": _listed(weights)}
     # A key that is new since format 1 stands only where it is used, so old fingerprints hold.
     if catalog.group_weights is not None:
-        popularity["weights"] = dict(
-            zip(catalog.groups, catalog.group_weights.T.tolist(), strict=True)
-        )
+        popularity.pop("weights", None)
+        popularity |= _group_weights_to_record(catalog.groups, catalog.group_weights)
     if catalog.sizes is not None:
         popularity |= {"sizes": _listed(catalog.sizes), "fronthaul": catalog.fronthaul}
     return (
@@ -111,7 +112,7 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         "sites": Sites(**record["sites"]),
         "catalog": Catalog.zipf(catalog["files"], catalog["zipf"], **sized)
         if "zipf" in catalog
-        else Catalog(catalog["weights"], catalog["ids"], **sized),
+        else Catalog(_weights_from_record(catalog), catalog["ids"], **sized),
         "cell": Cell(**record["cell"]),
         "users": None if users is None else Users(**users),
         "radio": AbsentRadio(
@@ -141,6 +142,26 @@ def fingerprint(network: Network) -> str:
 
 def _listed(values: ArrayLike | None) -> list[Any] | None:
     return None if values is None else np.asarray(values).tolist()
+
+
+def _group_weights_to_record(groups: tuple[str, ...], table: np.ndarray) -> dict[str, Any]:
+    """A large table that is mostly zeros has only each group's ranks and weights above 0."""
+    if table.size < _LEAST_SPARSE_WEIGHTS or 3 * np.count_nonzero(table) > table.size:
+        return {"weights": dict(zip(groups, table.T.tolist(), strict=True))}
+    from scipy.sparse import csc_array
+
+    cells = csc_array(table)
+    parts = (np.split(one, cells.indptr[1:-1]) for one in (cells.indices, cells.data))
+    by_group = zip(groups, *parts, strict=True)
+    return {
+        "sparse_weights": {name: [ranks.tolist(), own.tolist()] for name, ranks, own in by_group}
+    }
+
+
+def _weights_from_record(catalog: dict[str, Any]) -> Any:
+    if "sparse_weights" in catalog:
+        return SparseWeights(catalog["files"], catalog["sparse_weights"])
+    return catalog["weights"]
 
 
 def _users_to_record(users: Users) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import polars as pl
 
 from cachopt.io.tables.source import Source
 from cachopt.model import Catalog
+from cachopt.model.group_table import SparseWeights
 from cachopt.model.limits import MAX_GROUP_WEIGHTS, MAX_GROUPS
 
 
@@ -50,10 +51,11 @@ def detailed_catalog(
     sizes = ranked["size"].to_numpy() if "size" in ranked.columns else None
     if not groups:
         return Catalog(ranked["count"].to_numpy(), ids, sizes=sizes)
-    cells, table = pl.concat(by_group), np.zeros((len(groups), len(ranked)))
+    cells, names = pl.concat(by_group), sorted(groups)
     rank = np.argsort(ranked["number"].to_numpy(), kind="stable")[cells["number"].to_numpy()]
-    table[cells["group"].to_numpy(), rank] = cells["count"].to_numpy()
-    return Catalog({name: table[groups[name]] for name in sorted(groups)}, ids, sizes=sizes)
+    column = np.array([names.index(name) for name in groups])[cells["group"].to_numpy()]
+    weights = SparseWeights.of_cells(len(ranked), names, column, rank, cells["count"].to_numpy())
+    return Catalog(weights, ids, sizes=sizes)
 
 
 def _check_limits(source: Source, items: int, groups: int) -> None:

@@ -4,14 +4,14 @@ Files under the same rules, with about the same costs per unit of capacity, want
 Bundles only lead to duals and placements. The bound always comes from pricing the real files.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import Network
+from cachopt.model import Catalog, Network
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
 
@@ -35,24 +35,29 @@ def bundles_of(network: Network) -> Bundles | None:
     catalog, rules = network.catalog, FileRules.of(network.feasibility)
     if len(catalog) < _LEAST_FILES:
         return None
-    keys: list[np.ndarray] = [
-        sets for sets in (rules.current, rules.pinned, rules.allowed) if np.ptp(sets)
-    ]
-    for shares in (*catalog.request_shares.T, catalog.fronthaul_shares):
-        per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
-        keys.append(np.floor(np.log(per_unit) / _LOG_WIDTH).astype(np.int32))
-    order = np.lexsort(keys)
-    is_first = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
-    starts = np.flatnonzero(is_first)
-    if len(starts) * _LEAST_FILES_PER_BUNDLE > len(catalog):
-        return None
-    of_file, first = np.empty_like(order), order[starts]
-    of_file[order] = is_first.cumsum() - 1
+    of_file = np.zeros(len(catalog), dtype=np.intp)
+    for key in _keys(catalog, rules):  # one at a time, as there may be a thousand
+        level = np.unique(key, return_inverse=True)[1]
+        _, first, of_file = np.unique(
+            level * len(catalog) + of_file, return_index=True, return_inverse=True
+        )
+        if len(first) * _LEAST_FILES_PER_BUNDLE > len(catalog):
+            return None
+    weights = np.zeros(len(first), dtype=np.int64)
+    np.add.at(weights, of_file, rules.weights)
     bundled = replace(
         rules,
-        weights=np.add.reduceat(rules.weights[order], starts),
+        weights=weights,
         current=rules.current[first],
         pinned=rules.pinned[first],
         allowed=rules.allowed[first],
     )
     return Bundles(of_file, bundled)
+
+
+def _keys(catalog: Catalog, rules: FileRules) -> Iterator[np.ndarray]:
+    """What the files of a bundle agree in."""
+    yield from (sets for sets in (rules.current, rules.pinned, rules.allowed) if np.ptp(sets))
+    for shares in (*catalog.request_shares.T, catalog.fronthaul_shares):
+        per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
+        yield np.floor(np.log(per_unit) / _LOG_WIDTH).astype(np.int32)

@@ -234,9 +234,8 @@ class PricingProblem:
         set_prices = subset_table(duals[:-1], np.add)
         for some_sets in np.array_split(sets, -(-len(sets) // _SETS_PER_BLOCK)):
             of_sets = np.vstack([self.costs.factors_of_sets(some_sets), set_prices[some_sets]])
-            for some in np.array_split(
-                ranks, -(-len(ranks) * len(some_sets) // _ENTRIES_PER_BLOCK)
-            ):
+            entries = len(ranks) * max(of_sets.shape)
+            for some in np.array_split(ranks, min(-(-entries // _ENTRIES_PER_BLOCK), len(ranks))):
                 self._tick()
                 weights = rules.weights[some, None]
                 of_files = np.hstack([self.costs.factors_of_files(some), weights])

@@ -1,6 +1,8 @@
 """One weighted sum: relax, round, and close the gap with integer programs."""
 
 from dataclasses import replace
+from functools import partial
+from weakref import proxy
 
 from cachopt.local_search.marginal import completed
 from cachopt.model import Placement, lcd, mpc
@@ -43,7 +45,8 @@ class FileWeightedSum(WeightedSum):
         super().__init__(search, eta, pair.least(eta), describe)
         network, self._bundles = search.scenario, bundles
         self._pair, self._costs = pair, pair.costs(eta)
-        self._pricing = PricingProblem(self._costs, self.tick)
+        # A circle of references would keep this solver's arrays long after its end.
+        self._pricing = PricingProblem(self._costs, partial(WeightedSum.tick, proxy(self)))
         # The pins alone, with what else a full site needs, often give the least outage.
         self._holders = fitted(network, network.feasibility.pinned[None])[0]
         self._objective = self._costs.objective(self._holders)
