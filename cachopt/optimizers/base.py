@@ -1,9 +1,13 @@
 """The contract that every optimizer keeps."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.search import Search
 
 SWEPT_ETAS = [step / 10 for step in range(11)]
@@ -62,6 +66,9 @@ class Optimizer:
     def front(self, search: Search) -> None:
         """Find a front. By default, solve for η = 0, 0.1, … 1 on equal shares of the limits.
 
+        Other objectives than the paper's two have units of their own. The two ends then come
+        first, and the weights are spread on objectives that are scaled to those ends.
+
         Parameters
         ----------
         search : Search
@@ -70,7 +77,7 @@ class Optimizer:
         if search.seconds_left < math.inf:  # one share of the time may be too short for the table
             search.scenario.evaluator.by_group.prepare(search.progress)
         unlimited = search.evaluations_left == math.inf
-        for done, eta in enumerate(SWEPT_ETAS):
+        for done, eta in enumerate(_swept_etas(search)):
             parts = len(SWEPT_ETAS) - done
             share = (self.budget or math.inf) if unlimited else -(-search.evaluations_left // parts)
             with search.sub_search(eta, share, search.seconds_left / parts) as one_weight:
@@ -99,6 +106,26 @@ class Optimizer:
         InputError
             With the cause, if the scenario is too large or otherwise unsuitable.
         """
+
+
+def _swept_etas(search: Search) -> Iterator[float]:
+    if len(search.goal.objectives) > 2 or set(search.goal.objectives) == set(PAPER_OBJECTIVES):
+        yield from SWEPT_ETAS
+        return
+    yield from (0.0, 1.0)
+    first_span, second_span = _spans(search)
+    for eta in SWEPT_ETAS[1:-1]:
+        yield float(eta * second_span / (eta * second_span + (1 - eta) * first_span))
+
+
+def _spans(search: Search) -> NDArray[np.float64]:
+    """The range of each objective on the front so far or, for want of one, its size."""
+    scores = search.found[0]
+    if len(scores) > 1:
+        return np.ptp(scores, axis=0)
+    limits = [search.goal.limits.get(name, 1.0) for name in search.goal.objectives]
+    sizes = np.abs(scores[0] if len(scores) else limits)
+    return np.where(sizes > 0, sizes, 1)
 
 
 def unsupported_features(part: object, features: Collection[str]) -> list[str]:

@@ -15,6 +15,7 @@ from wider_model import PlainModel
 
 from cachopt import CachingProblem, InputError, LimitsError, Scenario, evaluate, front, solve
 from cachopt.model import Catalog, Rules, Sites, Users
+from cachopt.objectives import RequestCost
 from cachopt.optimizers import FastNSGA2
 from own_objectives import (
     Copies,
@@ -220,3 +221,23 @@ def test_a_large_catalogue_is_searched_on_few_files_with_those_held_now(name, ob
     assert any("uses only 72 files" in note for note in result.notes)
     if objective == "fetch":
         assert result.solutions[0].fetched == result.solutions[0].measures["fetch"] == 0
+
+
+class Delay(RequestCost):
+    def __init__(self, unit_ms: float = 1.0):
+        self.unit_ms = unit_ms
+
+    def cost(self, holders, scenario):
+        return np.where(holders.any(axis=1), 2.0 * holders.sum(axis=1), 30) / self.unit_ms
+
+
+@pytest.mark.parametrize("optimizer", ["greedy", "ga"])
+def test_a_swept_front_does_not_depend_on_the_units(optimizer):
+    volumes = []
+    for unit_ms in (1, 20, 1e-6):
+        objectives = [Delay(unit_ms), "outage"]
+        scores = front(preset("paper-7"), optimizer, objectives=objectives, evaluations=2200).scores
+        volumes.append(moocore.hypervolume(scores * [unit_ms, 1], ref=[30, 0.8]))
+    # Rounding can break a tie of the GA in another way, as another seed would.
+    assert volumes == pytest.approx([volumes[0]] * 3, rel=0.02 if optimizer == "ga" else 1e-9)
+    assert len(scores) >= 5

@@ -18,7 +18,6 @@ from cachopt.objectives.goal import is_rankable, paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
 from cachopt.operators.standing import violations
-from cachopt.optimizers.base import SWEPT_ETAS
 from cachopt.optimizers.evolutionary.stale import Receipts
 from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
@@ -199,7 +198,7 @@ def _is_swept(search: Search) -> bool:
 
 
 def _more_etas_follow(search: Search) -> bool:
-    if search.parent is None or not _is_swept(search) or search.eta == SWEPT_ETAS[-1]:
+    if search.parent is None or not _is_swept(search):
         return False
     return search.parent.evaluations_left >= 1 and search.parent.seconds_left > 0
 
