@@ -37,12 +37,14 @@ BUILT_INS = {
         "two-point": "cachopt.operators:TwoPointCrossover",
         "holder-set": "cachopt.operators:HolderSetCrossover",
         "uniform": "pymoo.operators.crossover.ux:UniformCrossover",
+        "none": "cachopt.operators.idle:NoCrossover",
     },
     "mutation": {
         "flip": "cachopt.operators:FlipMutation",
         "move": "cachopt.operators:MoveMutation",
         "local-search": "cachopt.operators:LocalSearch",
         "bitflip": "pymoo.operators.mutation.bitflip:BitflipMutation",
+        "none": "cachopt.operators.idle:NoMutation",
     },
     "repair": {
         "capacity": "cachopt.operators:CapacityRepair",

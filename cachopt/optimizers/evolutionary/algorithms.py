@@ -16,6 +16,7 @@ from cachopt.errors import InputError
 from cachopt.model.holders import NarrowSets
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling
+from cachopt.operators.idle import NoCrossover, NoMutation
 from cachopt.operators.individuals import holders_of, is_packed, keys_of, population_of
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions, unseen
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
@@ -201,6 +202,11 @@ class PaperGA(PlacementAlgorithm):
         )
         self.elites, self.stall_generations = elites, stall_generations
         self.keep_repeats = keep_repeats
+        # A child of an operator that is switched off would only repeat its parent.
+        if isinstance(self.mating.mutation.operator, NoMutation):
+            crossover_fraction = 1
+        if isinstance(self.mating.crossover.operator, NoCrossover):
+            crossover_fraction = 0
         self.crossover_children = round(crossover_fraction * (pop_size - elites))
         self.mutation_children = pop_size - elites - self.crossover_children
         self._best: Individual | None = None

@@ -168,6 +168,7 @@ def _directions(count: int, objectives: int) -> np.ndarray:
 
 
 Patience = Annotated[int, Field(ge=1), "fruitless trades in a row before a local search stops"]
+Searches = Annotated[bool, "whether each generation has a local search"]
 
 
 @dataclass(kw_only=True)
@@ -177,9 +178,12 @@ class MemeticGaOptimizer(SingleObjective):
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
     population: PopulationSize = memetic.MEMETIC_GA_POPULATION
     patience: Patience = PATIENCE
+    local_search: Searches = True
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
-        return MemeticGA(self.population, patience=self.patience, **operators)
+        return MemeticGA(
+            self.population, patience=self.patience, local_search=self.local_search, **operators
+        )
 
 
 @dataclass(kw_only=True)
@@ -189,6 +193,9 @@ class MemeticNsga2Optimizer(MultiObjective):
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
     population: PopulationSize = algorithms.NSGA2_POPULATION
     patience: Patience = memetic.MEMETIC_NSGA2_PATIENCE
+    local_search: Searches = True
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
-        return MemeticNSGA2(self.population, patience=self.patience, **operators)
+        return MemeticNSGA2(
+            self.population, patience=self.patience, local_search=self.local_search, **operators
+        )

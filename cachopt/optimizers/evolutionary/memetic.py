@@ -41,7 +41,13 @@ class _Memetic(PlacementAlgorithm):
     default_operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
 
     def __init__(
-        self, pop_size: int, selection: Any, survival: Survival, patience: int, **operators: Any
+        self,
+        pop_size: int,
+        selection: Any,
+        survival: Survival,
+        patience: int,
+        local_search: bool,
+        **operators: Any,
     ) -> None:
         super().__init__(
             pop_size,
@@ -52,12 +58,12 @@ class _Memetic(PlacementAlgorithm):
             fractions=_FRACTIONS,
             remember=True,
         )
-        self.local_search = LocalSearch(patience=patience)
+        self.local_search, self._is_searching = LocalSearch(patience=patience), local_search
 
     def _infill(self) -> Population | None:
         context = {"random_state": self.random_state, "algorithm": self}
         children = self.mating.do(self.problem, self.pop, self.n_offsprings, **context)
-        if self._may_search():
+        if self._is_searching and self._may_search():
             spent = self.problem.extra_evaluations
             improved = [self._improved(*self._start(children)) for _ in range(self._searches())]
             self.evaluator.n_eval += self.problem.extra_evaluations - spent
@@ -114,6 +120,8 @@ class MemeticGA(_Memetic):
         The number of individuals. Each generation breeds half as many.
     patience : int, optional
         How many fruitless trades in a row end one local search.
+    local_search : bool, optional
+        Whether there is any. Switch it off to see what the operators alone do.
     **operators
         Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
         `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
@@ -122,10 +130,17 @@ class MemeticGA(_Memetic):
     objectives = 1
 
     def __init__(
-        self, pop_size: int = MEMETIC_GA_POPULATION, *, patience: int = PATIENCE, **operators: Any
+        self,
+        pop_size: int = MEMETIC_GA_POPULATION,
+        *,
+        patience: int = PATIENCE,
+        local_search: bool = True,
+        **operators: Any,
     ) -> None:
         selection = StochasticUniversalSampling()
-        super().__init__(pop_size, selection, DistinctSurvival(), patience, **operators)
+        super().__init__(
+            pop_size, selection, DistinctSurvival(), patience, local_search, **operators
+        )
         self._stalled = 0
 
     def _infill(self) -> Population | None:
@@ -166,6 +181,8 @@ class MemeticNSGA2(_Memetic):
         The number of individuals. Each generation breeds half as many.
     patience : int, optional
         How many fruitless trades in a row end one local search.
+    local_search : bool, optional
+        Whether there is any. Switch it off to see what the operators alone do.
     **operators
         Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
         `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
@@ -178,9 +195,12 @@ class MemeticNSGA2(_Memetic):
         pop_size: int = NSGA2_POPULATION,
         *,
         patience: int = MEMETIC_NSGA2_PATIENCE,
+        local_search: bool = True,
         **operators: Any,
     ) -> None:
-        super().__init__(pop_size, CrowdingTournament(), CrowdingSurvival(), patience, **operators)
+        super().__init__(
+            pop_size, CrowdingTournament(), CrowdingSurvival(), patience, local_search, **operators
+        )
         self._first_etas = list(_FIRST_ETAS)
 
     def _searches(self) -> int:

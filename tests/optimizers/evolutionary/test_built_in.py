@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cachopt import InputError, Scenario, front, solve
+from cachopt.operators import LocalSearch
 from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.plugins.kinds import OPERATOR_KINDS
 from reference import REFERENCE
@@ -100,3 +101,26 @@ def test_the_ga_records_each_generation_and_stops_when_it_stalls():
 def test_a_population_too_large_for_memory_is_refused():
     with pytest.raises(InputError, match="'auto'"):
         front(hexagonal(1, 2_000_000, 50_000), "nsga2")
+
+
+@pytest.mark.parametrize("name", ["memetic-ga", "memetic-nsga2"])
+def test_the_local_search_can_be_switched_off(name, monkeypatch):
+    monkeypatch.setattr(LocalSearch, "improve", lambda *_: pytest.fail("it searched"))
+    result = solve(preset("paper-7"), 0.4, name, options={"local_search": False}, evaluations=300)
+    assert result.evaluations == 300
+
+
+@pytest.mark.parametrize("name", ["ga", "nsga2", "memetic-nsga2"])
+def test_crossover_and_mutation_can_be_switched_off(name, impatient_mating):
+    def improves(**operators):
+        options = {"local_search": False} if "memetic" in name else {}
+        result = front(preset("paper-7"), name, options=options, evaluations=1100, **operators)
+        first_population = 50 if name == "ga" else 100
+        return any(
+            (row[0] - 1) % (100 if name == "ga" else 1100) >= first_population
+            for row in result.trace
+        )
+
+    assert improves(crossover="none")
+    assert improves(mutation="none")
+    assert not improves(crossover="none", mutation="none")
