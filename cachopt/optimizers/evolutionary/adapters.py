@@ -107,6 +107,11 @@ class ReadyAlgorithm(Evolutionary):
     def evolve(self, search: Search) -> None:
         for text in self._notes:
             search.note(text)
+        if self._template.save_history:
+            search.warn(
+                "the history that save_history keeps is not returned, as a copy of the algorithm "
+                "runs; read algorithm.history in a callback, or use the result's trace"
+            )
         super().evolve(search)
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:

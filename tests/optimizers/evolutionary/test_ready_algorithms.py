@@ -296,3 +296,12 @@ def test_odd_attributes_become_plain_data():
         "nan",
         {"class": "object"},
     ]
+
+
+def test_a_history_is_not_dropped_in_silence(caplog):
+    lengths, algorithm = [], NSGA2(10, save_history=True)
+    front(
+        "paper-3", algorithm, evaluations=40, callback=lambda own: lengths.append(len(own.history))
+    )
+    assert "save_history" in caplog.text
+    assert lengths[-1] >= 2
