@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -40,6 +41,15 @@ def validate(schema: type[SectionT], content: Mapping[str, Any]) -> SectionT:
         return schema.model_validate(content)
     except ValidationError as error:
         raise _explained(schema, error.errors()) from None
+
+
+def as_plain(value: Any) -> Any:
+    """Numpy's numbers as Python's, and its arrays, tuples and ranges as lists, at any depth."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if type(value) in (list, tuple, range):
+        return list(map(as_plain, value))
+    return {key: as_plain(one) for key, one in value.items()} if type(value) is dict else value
 
 
 def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputError:

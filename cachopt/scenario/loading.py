@@ -1,6 +1,5 @@
 """A network with a name, loaded from a preset, a file or plain data."""
 
-import copy
 import inspect
 import os
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_file import build_network
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
+from cachopt.scenario.changing import changed_content
 from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
@@ -73,7 +73,8 @@ class Scenario(Network):
         source : str or path
             A preset's name from ``cachopt list``, such as "paper-7", or the path of a TOML file.
         changes : mapping, optional
-            Values that replace the file's, by dotted key, as in ``{"sites.capacity": 3}``.
+            Values that replace the file's, by dotted key, as in ``{"sites.capacity": 3}``. A
+            layout such as "sites.count" replaces the file's own. A law may be given as an object.
 
         Returns
         -------
@@ -93,7 +94,7 @@ class Scenario(Network):
         content = read_toml(path)
         with blaming(path):
             return cls.from_dict(
-                {"name": path.stem} | _changed(content, changes or {}), path.parent
+                {"name": path.stem} | changed_content(content, changes or {}), path.parent
             )
 
     @classmethod
@@ -137,16 +138,3 @@ def parts_of(network: Network) -> dict[str, Any]:
     if not network.rules:  # a subclass with its own __init__ need not take them
         del parts["rules"]
     return parts
-
-
-def _changed(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    content = copy.deepcopy(content) if changes else content
-    for dotted_key, value in changes.items():
-        *tables, key = dotted_key.split(".")
-        table = content
-        for name in tables:
-            table = table.setdefault(name, {})
-            if not isinstance(table, dict):
-                raise InputError(f"{dotted_key} cannot be set, as {name} is not a table")
-        table[key] = value
-    return content

@@ -17,6 +17,7 @@ from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
 from cachopt.io.formats.scenario_content import build_catalog, build_rules
 from cachopt.io.formats.scenario_keys import check_combinations, has_link_budget
+from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.readers.area import Area, SiteRows
 from cachopt.io.readers.quantities import QUANTITIES
 from cachopt.io.tables.reading import FileReport, beside
@@ -32,13 +33,15 @@ from cachopt.model import (
     hexagonal_positions,
 )
 from cachopt.model.laws import LAW_FIELDS
+from cachopt.model.layouts import even_positions
 from cachopt.model.limits import MAX_DECIBELS
 from cachopt.model.radio import Radio
+from cachopt.plugins.kinds import kind_of
 
 
 def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, list[FileReport]]:
     """The network, with a report on each file that was read. Paths are relative to `folder`."""
-    spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(content))
+    spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(_with_laws_as_tables(content)))
     check_combinations(spec)
     reports: list[FileReport] = []
     area = _area(spec)
@@ -59,6 +62,14 @@ def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, li
     catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
     rules = build_rules(spec.rules, folder, sites.in_bytes, catalog)
     return Network(sites, catalog, cell, users, radio, integration, rules=rules), reports
+
+
+def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
+    """From Python a law may be an object or a class. It then stands in the place of a name."""
+    if not isinstance(radio := content.get("radio"), Mapping):
+        return content
+    laws = {key: radio[key] for kind, key in LAW_FIELDS.items() if kind_of(radio.get(key)) == kind}
+    return {**content, "radio": {**radio, **{key: {"name": law} for key, law in laws.items()}}}
 
 
 def _sites(spec: schema.SitesSection, rows: SiteRows) -> Sites:
@@ -109,6 +120,8 @@ def _site_rows(
         return rows
     if sites.hexagonal_rings is not None:
         return SiteRows(sites.ids, hexagonal_positions(sites.hexagonal_rings, area.cell))
+    if sites.count is not None:
+        return SiteRows(sites.ids, even_positions(sites.count, area.cell))
     if sites.positions is not None:
         _check_plane("sites", sites.positions, area)
     return SiteRows(sites.ids, None if sites.positions is None else np.array(sites.positions))
@@ -145,8 +158,6 @@ def _laws(spec: schema.RadioSection) -> dict[str, Any]:
     laws: dict[str, Any] = {} if spec.shadowing_db is None else {"shadowing_db": spec.shadowing_db}
     for kind, key in LAW_FIELDS.items():
         if (given := getattr(spec, key)) is not None:
-            from cachopt.io.formats.scenario_laws import named_law
-
             laws[key] = named_law(kind, given)
     return laws
 

@@ -7,6 +7,7 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.quantities import QUANTITIES
 from cachopt.io.tables.reading import TableOptions
 
+LAYOUT_KEYS = ["positions", "file", "hexagonal_rings", "count"]
 _TABLE_KEYS = list(TableOptions.model_fields)
 _LOG_KEYS = [key for key in LogOptions.model_fields if key not in _TABLE_KEYS]
 _NORMALIZED_KEYS = ["total_snr_db", "edge_loss_db"]
@@ -28,7 +29,7 @@ def has_link_budget(radio: schema.RadioSection) -> bool:
 def check_combinations(spec: schema.ScenarioFile) -> None:
     """Every key that is set must have an effect."""
     measured = spec.radio.snr_table is not None
-    _one_of("sites", spec.sites, ["positions", "file", "hexagonal_rings"], optional=measured)
+    _one_of("sites", spec.sites, LAYOUT_KEYS, optional=measured)
     _one_of("sites", spec.sites, ["file", "ids"], optional=True)
     _only_with("sites", spec.sites, [*_TABLE_KEYS, "merge"], ["file"])
     _one_of("catalog", spec.catalog, ["zipf", "weights", "counts", "requests"])

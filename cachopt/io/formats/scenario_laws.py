@@ -1,22 +1,24 @@
 """A fading law or a path-loss formula, from its name in a scenario file. This runs no file."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 from cachopt._support.options import check_options, options_of
 from cachopt.errors import CachoptError, InputError, PluginError, describe_failure
 from cachopt.model.laws import LAW_FIELDS
 from cachopt.plugins import registry
+from cachopt.plugins.kinds import kind_of
 
 
-def named_law(kind: str, given: str | dict[str, Any]) -> Any:
-    """From a name, or a table of the name and options."""
+def named_law(kind: str, given: Any) -> Any:
+    """From a name, a class or an object, or a table of one of those and options."""
     key = f"radio.{LAW_FIELDS[kind]}"
-    options = {"name": given} if isinstance(given, str) else dict(given)
-    if not isinstance(name := options.pop("name", None), str):
+    options = dict(given) if isinstance(given, Mapping) else {"name": given}
+    if not isinstance(name := options.pop("name", None), str) and kind_of(name) != kind:
         raise InputError(f'{key} needs a name, as in {{ name = "…" }}', key=key)
     try:
-        target = registry.find(kind, name).load()
+        target = registry.find(kind, name).load() if isinstance(name, str) else name
         if not inspect.isclass(target):
             check_options({}, options)
             return target

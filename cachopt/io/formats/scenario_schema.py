@@ -19,6 +19,7 @@ class SitesSection(TableOptions):
     positions: list[Pair] | None = None
     file: str | None = None
     hexagonal_rings: int | None = None
+    count: int | None = None
     ids: list[str] | None = None
     capacity: int | list[int] | str | None = None
     capacity_bytes: Bytes | list[Bytes] | None = None
