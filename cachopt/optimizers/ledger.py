@@ -1,6 +1,7 @@
 """What a run has found and spent so far."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +35,8 @@ class Ledger:
     # Every point that was the best, or non-dominated, when it came: its evaluation's number, and
     # its objectives.
     trace: list[tuple[Any, ...]] = field(default_factory=list)
+    # The evaluations so far, and the processor time, whenever the trace grew.
+    timeline: list[tuple[int, float]] = field(default_factory=list)
     generations: list[tuple[int, float, float]] = field(default_factory=list)
     bounds: dict[float, float] = field(default_factory=dict)
     complete: bool = False
@@ -62,7 +65,7 @@ class Ledger:
 
     def stop(self, reason: str) -> None:
         """Say why a search ended. Time outranks the budget, as it makes a run unrepeatable."""
-        if (self.stopped, reason) != ("time-limit", "evaluations"):
+        if reason != "evaluations" or self.stopped not in ("time-limit", "cpu-time"):
             self.stopped = reason
 
     def record(self, values: NDArray[np.float64], maker_at: Callable[[int], Maker]) -> None:
@@ -79,6 +82,7 @@ class Ledger:
         )
         kept = [makers[at] if at < old else maker_at(int(arrived[at - old])) for at in keep]
         self.trace += zip((before + arrived + 1).tolist(), *scores[old:].T.tolist(), strict=True)
+        self.timeline.append((self.evaluations, time.process_time()))
         self.kept = pooled[keep], kept
 
     def _arrivals(

@@ -3,7 +3,6 @@
 import functools
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -21,6 +20,7 @@ from cachopt.model.evaluator import check_eta
 from cachopt.model.holders import NarrowSets, narrow_word, pack_narrow
 from cachopt.objectives.goal import Goal, paper_columns
 from cachopt.objectives.scoring import Scorer, score_for
+from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
 from cachopt.optimizers.ledger import Ledger, Maker
 from cachopt.scenario import Scenario
 
@@ -82,7 +82,7 @@ class Search:
     _scorer: Scorer
     _progress: Progress
     _last_evaluation: float = math.inf
-    _deadline: float = math.inf
+    _deadline: Deadline = NO_DEADLINE
     parent: "Search | None" = None
     start: Sequence[Placement] = ()
     callback: Callable[[Any], object] | None = None
@@ -105,7 +105,7 @@ class Search:
     @property
     def seconds_left(self) -> float:
         """The time until the limit; `inf` without one."""
-        return self._deadline - time.monotonic()
+        return self._deadline.seconds_left
 
     @property
     def found(self) -> tuple[NDArray[np.float64], list[Placement]]:
@@ -268,7 +268,7 @@ class Search:
             From 0 to 1. While "searching", it is by default the share of the budget spent.
         """
         if self.seconds_left <= 0:
-            raise Stop("time-limit")
+            raise Stop(self._deadline.reason)
         if share_done is None and activity == "searching" and self._last_evaluation < math.inf:
             share_done = self.evaluations / self._last_evaluation
         self._progress(activity, share_done)
@@ -301,7 +301,7 @@ class Search:
                 eta=None if eta is None else check_eta(eta),
                 parent=self,
                 _last_evaluation=min(self._last_evaluation, self.evaluations + evaluations),
-                _deadline=min(self._deadline, time.monotonic() + seconds),
+                _deadline=self._deadline.within(seconds),
             )
         except Stop as stop:
             self._ledger.stop(str(stop))

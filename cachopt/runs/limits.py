@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress
@@ -14,11 +14,12 @@ _PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines
 
 @dataclass
 class Limits:
-    """None stands for no limit. `time_limit` is in seconds."""
+    """None stands for no limit. `time_limit` is in seconds. Only studies set `cpu_seconds`."""
 
     evaluations: int | None = None
     time_limit: float | None = None
     max_points: int | None = None
+    cpu_seconds: float | None = None
 
     def __post_init__(self) -> None:
         if self.evaluations is not None:
@@ -27,6 +28,10 @@ class Limits:
             self.time_limit = checks.positive("time limit", self.time_limit)
         if self.max_points is not None:
             self.max_points = checks.whole("max points", self.max_points, 2)
+
+    def describe(self) -> dict[str, float | None]:
+        """What a result's settings say of them."""
+        return {key: one for key, one in asdict(self).items() if one or key != "cpu_seconds"}
 
     def deadline(self) -> float:
         """When work that starts now must end, on the monotonic clock."""

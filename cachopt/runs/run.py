@@ -5,8 +5,8 @@ import math
 import platform
 import time
 from contextlib import nullcontext, suppress
-from dataclasses import asdict
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from cachopt.model import Network
 from cachopt.model.schemes import BASELINES, eta_of_tie
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
 from cachopt.optimizers.base import Optimizer, unsupported_features
+from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
@@ -39,6 +40,7 @@ from cachopt.runs.verdict import limits_not_kept
 from cachopt.scenario import PathLike, Scenario, as_scenario
 
 _REPEATABLE = 1e-5  # single precision passes
+_AMPLE_EVALUATIONS = 2**50  # with no budget at all, optimizers would use their own
 _CUT_SHORT = {"interrupted": "interrupted", "time-limit": "the time limit was reached"}
 
 
@@ -69,6 +71,7 @@ class Run:
         self._configuration, self._name = configuration, configuration.part.name
         self._ledger, self._rng = Ledger(eta, goal), np.random.default_rng(self._seed)
         self._unlimited = self._search(self._ledger)
+        self._cpu_at_start = self._cpu_seconds = 0.0
 
     def check(self) -> None:
         """Raise InputError if the optimizer or an operator cannot take this scenario and goal."""
@@ -103,9 +106,12 @@ class Run:
             self.check()
             pass_seconds = set_up(self._scenario).pass_seconds
             baselines = self._baseline_values()
+        self._cpu_at_start = time.process_time()
         with watching(pass_watcher(self._progress, deadline)):
-            ends = search_deadline(deadline, pass_seconds)
+            cpu_deadline = self._cpu_at_start + (limits.cpu_seconds or math.inf)
+            ends = Deadline(search_deadline(deadline, pass_seconds), cpu_deadline)
             self._optimize(self._search(self._ledger, self._budget(limits), ends))
+            self._cpu_seconds = time.process_time() - self._cpu_at_start
             if not self._ledger.kept[1]:
                 self._fall_back_on_baselines(baselines, limits, unaided)
         seconds = time.monotonic() - started
@@ -117,12 +123,21 @@ class Run:
         with watching(pass_watcher(self._progress)):
             return self._result(proven, claimed, baselines, seconds, limits, deadline)
 
+    def effort(self) -> dict[str, Any]:
+        """What the search has spent, with the processor time at which its trace grew."""
+        start, timeline = self._cpu_at_start, self._ledger.timeline
+        return {
+            "evaluations": self._ledger.evaluations,
+            "cpu_seconds": self._cpu_seconds,
+            "timeline": [(count, round(clock - start, 4)) for count, clock in timeline],
+        }
+
     @property
     def _is_built_in(self) -> bool:
         return self._configuration.part.origin == BUILT_IN
 
     def _search(
-        self, ledger: Ledger, evaluations: float = math.inf, deadline: float = math.inf
+        self, ledger: Ledger, evaluations: float = math.inf, deadline: Deadline = NO_DEADLINE
     ) -> Search:
         given = self._scenario, self._eta, self._rng, self._configuration.operators
         search = Search(*given, ledger, self._scorer, self._progress, evaluations, deadline)
@@ -131,6 +146,8 @@ class Run:
         return search
 
     def _budget(self, limits: Limits) -> float:
+        if limits.cpu_seconds and not limits.evaluations:
+            return _AMPLE_EVALUATIONS
         optimizer = self._configuration.optimizer
         sweeps = self._eta is None and type(optimizer).front is Optimizer.front
         own = (None if sweeps else optimizer.budget) or math.inf
@@ -222,7 +239,7 @@ class Run:
             self._unlimited.warn(f"no bound can be proven for {owner} with {', '.join(lacking)}")
             return Assertions(loose=True)
         search, loose = (
-            self._search(aside, deadline=deadline),
+            self._search(aside, deadline=Deadline(deadline)),
             bool(exact_obstacle(self._scenario, self._goal)),
         )
         try:
@@ -312,7 +329,7 @@ class Run:
             claimed_complete=is_whole_front and claimed.complete,
             settings=self._configuration.describe()
             | describe_goal(self._goal)
-            | asdict(limits)
+            | limits.describe()
             | self._steering.describe(),
             versions=dict(versions()),
             trace=ledger.trace,

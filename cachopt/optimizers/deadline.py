@@ -1,0 +1,32 @@
+"""When a search must end, by the clock and by processor time."""
+
+import math
+import time
+from typing import NamedTuple
+
+
+class Deadline(NamedTuple):
+    """Readings of `time.monotonic` and of `time.process_time`; infinite for no limit."""
+
+    wall: float = math.inf
+    cpu: float = math.inf
+
+    @property
+    def seconds_left(self) -> float:
+        """Until the nearer of the two."""
+        cpu_left = math.inf if self.cpu == math.inf else self.cpu - time.process_time()
+        return min(self.wall - time.monotonic(), cpu_left)
+
+    @property
+    def reason(self) -> str:
+        """Which of the two has passed, as `Result.stopped` says it."""
+        return "time-limit" if self.wall <= time.monotonic() else "cpu-time"
+
+    def within(self, seconds: float) -> "Deadline":
+        """At most so many seconds from now: of processor time if only that is limited."""
+        if self.wall == math.inf and self.cpu < math.inf:
+            return self._replace(cpu=min(self.cpu, time.process_time() + seconds))
+        return self._replace(wall=min(self.wall, time.monotonic() + seconds))
+
+
+NO_DEADLINE = Deadline()
