@@ -9,13 +9,19 @@ from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable, write_text
 from cachopt.report.pages import REPORT_FILE
-from cachopt.report.study_latex import latex_summary
-from cachopt.report.study_tables import FIGURE_FOLDER, LATEX_FILE, TABLE_FILES, write_tables
+from cachopt.report.study_latex import latex_overview, latex_summary
+from cachopt.report.study_tables import (
+    FIGURE_FOLDER,
+    LATEX_FILE,
+    OVERVIEW_FILE,
+    TABLE_FILES,
+    write_tables,
+)
 from cachopt.scenario import PathLike
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
-from cachopt.study.updating import execute_plan
+from cachopt.study.updating import execute_plan, store_scales
 
 MAX_JOBS = 1024
 
@@ -53,6 +59,7 @@ def compare(
     -------
     Comparison
         The indicators and tests. A run that fails raises nothing, and is listed in `failures`.
+        One that meets no limit is no failure, and ranks last.
 
     Raises
     ------
@@ -63,7 +70,9 @@ def compare(
         raise InputError("give either jobs or a scheduler, not both")
     jobs = None if jobs is None else checks.whole("jobs", jobs, 1, MAX_JOBS)
     plan, folder = make_plan(study), StudyFolder(Path(out))
-    outputs = [folder.path / name for name in (*TABLE_FILES, LATEX_FILE, REPORT_FILE)]
+    outputs = [
+        folder.path / name for name in (*TABLE_FILES, LATEX_FILE, OVERVIEW_FILE, REPORT_FILE)
+    ]
     outputs += (folder.path / FIGURE_FOLDER).glob("*.pdf")
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())
     with folder.locked():
@@ -82,7 +91,9 @@ def _draw(folder: StudyFolder, progress: Progress) -> Comparison:
     from cachopt.report.study_page import write_study_page
 
     comparison = Comparison.load(folder.path)
+    store_scales(comparison, folder)
     write_tables(comparison, folder.path)
     write_text(folder.path / LATEX_FILE, latex_summary(comparison))
+    write_text(folder.path / OVERVIEW_FILE, latex_overview(comparison))
     write_study_page(comparison, folder.path, progress)
     return comparison

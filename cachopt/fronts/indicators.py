@@ -1,6 +1,8 @@
 """How good a front is, on a scale from an ideal point to a nadir point."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import moocore
 import numpy as np
@@ -12,16 +14,20 @@ from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import is_rankable
 from cachopt.objectives.request_cost import ideal_score, worst_outage
 
-REFERENCE = 1.1  # in every objective, on the scale
+REFERENCE = 1.1
 EXACT_OBJECTIVES = 5  # with more, an exact hypervolume can take hours
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Maps scores so that `ideal` is 0 and `nadir` is 1 in every objective."""
+    """Maps scores so that `ideal` is 0 and `nadir` is 1 in every objective.
+
+    Hypervolume is measured up to the point that is `reference` in every objective, on the scale.
+    """
 
     ideal: tuple[float, ...]
     nadir: tuple[float, ...]
+    reference: float = REFERENCE
 
     @classmethod
     def of(cls, network: Network) -> "Scale":
@@ -43,18 +49,44 @@ class Scale:
 
     @classmethod
     def around(cls, front: NDArray[np.float64]) -> "Scale":
-        """For other objectives, whose range is not known before: that of the best known front."""
+        """From the best to the worst value of each objective on a front."""
         return cls(tuple(front.min(axis=0).tolist()), tuple(front.max(axis=0).tolist()))
 
+    @property
+    def ends(self) -> NDArray[np.float64]:
+        """The ideal and the nadir as they are used: an objective with no range gets one of 1."""
+        ideal, nadir = np.array([self.ideal, self.nadir], dtype=float)
+        return np.array(
+            [
+                ideal,
+                np.where(
+                    nadir - ideal > 1e-9 * np.abs(nadir),
+                    nadir,
+                    ideal + np.maximum(1, 1e-6 * np.abs(ideal)),
+                ),
+            ]
+        )
+
+    def to_record(self) -> dict[str, Any]:
+        """What study.json says of it."""
+        ideal, nadir = self.ends.tolist()
+        point = [self.reference] * len(ideal)
+        return {"scale": {"ideal": ideal, "nadir": nadir}, "reference_point": point}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Scale":
+        """The reverse."""
+        ends = record["scale"]
+        return cls(tuple(ends["ideal"]), tuple(ends["nadir"]), record["reference_point"][0])
+
     def __call__(self, scores: ArrayLike) -> NDArray[np.float64]:
-        span = np.subtract(self.nadir, self.ideal)
-        is_real = span > 1e-9 * np.abs(self.nadir)
-        return (np.asarray(scores, dtype=float) - self.ideal) / np.where(is_real, span, 1)
+        ideal, nadir = self.ends
+        return (np.asarray(scores, dtype=float) - ideal) / (nadir - ideal)
 
 
 def hypervolume(scores: ArrayLike, scale: Scale) -> float:
-    """The scaled volume that the points dominate, up to REFERENCE; with many objectives, about."""
-    points, reference = scale(scores), np.full(len(scale.ideal), REFERENCE)
+    """The scaled volume that the points dominate, or with many objectives about that."""
+    points, reference = scale(scores), np.full(len(scale.ideal), scale.reference)
     if len(reference) <= EXACT_OBJECTIVES:
         return float(moocore.hypervolume(points, ref=reference))
     points = points[(points < reference).all(axis=1)]

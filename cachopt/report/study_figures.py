@@ -2,40 +2,88 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
-from cachopt.report import study_plots, style
+from cachopt._support.text import printable
+from cachopt.report import study_plots, study_sweeps, style
 from cachopt.report.study_tables import FIGURE_FOLDER
-from cachopt.study.analysis import Case
+from cachopt.study.analysis import Comparison
+from cachopt.study.case import Case
 
-_LONGEST_NAME = 60
+_LONGEST_NAME, _PANELS_PER_FIGURE = 60, 12
 
 
 def draw_figures(case: Case, name: str, folder: Path) -> list[dict[str, Any]]:
     """Write the PDF files, and return what the page needs of each figure."""
-    figures = []
-    for kind, caption, ax in _drawn(case) if case.rows else ():
-        file = f"{FIGURE_FOLDER}/{name}-{kind}.pdf"
-        style.save(ax, folder / file)
-        is_wide = len(ax.figure.axes) > 1
-        figures.append(
-            {"image": style.embedded(ax), "caption": caption, "file": file, "wide": is_wide}
-        )
+    drawn = _drawn(case) if case.rows else ()
+    return [_saved(ax, f"{name}-{kind}", caption, folder) for kind, caption, ax in drawn]
+
+
+def draw_sweeps(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
+    """The same for each swept key. A key with many panels gets several figures."""
+    figures, keys = [], study_sweeps.swept_keys(comparison)
+    has_gaps = all(case.lower_bound for case in comparison.cases)
+    for key, name in zip(keys, file_names(keys), strict=True):
+        # The objective moves with the key far more than with the optimizer, and the gap does not.
+        for column in (None, "gap")[: 1 + has_gaps]:
+            for number, (caption, ax) in enumerate(_drawn_sweep(comparison, key, column), 1):
+                file = f"sweep-{name}" + "-gap" * bool(column) + f"-part-{number}" * (number > 1)
+                figures.append(_saved(ax, file, caption, folder))
     return figures
 
 
-def file_names(cases: list[Case]) -> list[str]:
-    """A safe name for each case. Where two would be alike, a digest of the title parts them."""
-    titles = [case.title.replace("η", "eta") for case in cases]
-    words = [re.findall(r"[a-z0-9]+", title.lower()) for title in titles]
+def _drawn_sweep(
+    comparison: Comparison, key: str, column: str | None
+) -> Iterator[tuple[str, Axes]]:
+    panels = list(study_sweeps.panels_of(comparison, key, column).items())
+    order = list(dict.fromkeys(label for _, lines in panels for label in lines))
+    for start in range(0, len(panels), _PANELS_PER_FIGURE):
+        some = dict(panels[start : start + _PANELS_PER_FIGURE])
+        with style.drawing_grid(len(some), shares_axes=False) as grid:
+            for ax, (title, lines) in zip(grid, some.items(), strict=True):
+                study_sweeps.plot_sweep(ax, key, lines, order)
+                ax.set_ylabel(
+                    "Gap to the bound" if column else study_plots.measure_label(comparison.cases[0])
+                )
+                if column:
+                    ax.yaxis.set_major_formatter(PercentFormatter(1))
+                if len(some) > 1:
+                    shown = textwrap.fill(printable(title, 90), 32)
+                    ax.set_title(shown, parse_math=False, fontsize="medium")
+            yield _sweep_caption(comparison, key, list(some)), style.share_legend(grid)
+
+
+def _sweep_caption(comparison: Comparison, key: str, titles: list[str]) -> str:
+    where = f" on {titles[0]}" if len(titles) == 1 else ""
+    caption = f"Against {key}{where}: the median, in a band of the middle half of the runs."
+    manifest = comparison.manifest
+    varies_scenario = any(key in one.get("swept", ()) for one in manifest["scenarios"].values())
+    if varies_scenario and comparison.cases[0].eta is None and not manifest.get("scale"):
+        caption += " Each value has its own scale; the study's key scale gives all the same one."
+    return caption
+
+
+def _saved(ax: Axes, name: str, caption: str, folder: Path) -> dict[str, Any]:
+    file = f"{FIGURE_FOLDER}/{name}.pdf"
+    style.save(ax, folder / file)
+    is_wide = len(ax.figure.axes) > 1
+    return {"image": style.embedded(ax), "caption": caption, "file": file, "wide": is_wide}
+
+
+def file_names(titles: list[str]) -> list[str]:
+    """A safe name for each title. Where two would be alike, a digest of the title parts them."""
+    words = [re.findall(r"[a-z0-9]+", title.replace("η", "eta").lower()) for title in titles]
     names = ["-".join(some)[:_LONGEST_NAME] for some in words]
     return [
-        name if name and names.count(name) == 1 else f"{name or 'case'}-{_digest(case.title)}"
-        for name, case in zip(names, cases, strict=True)
+        name if name and names.count(name) == 1 else f"{name or 'case'}-{_digest(title)}"
+        for name, title in zip(names, titles, strict=True)
     ]
 
 
@@ -46,10 +94,13 @@ def _digest(title: str) -> str:
 def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
     """Each figure is handed over while its style still holds."""
     bands = "Convergence: the median, in a band of the middle half of the runs."
-    quality = [
+    quality: list[tuple[str, str, Callable[[Axes, Case], Axes]]] = [
         ("boxes", "Box plot of the final quality of every run.", study_plots.plot_boxes),
         ("convergence", bands, study_plots.plot_convergence_bands),
     ]
+    if case.cpu_histories:
+        against_time = partial(study_plots.plot_convergence_bands, against="cpu_seconds")
+        quality.append(("convergence-time", "The same against processor time.", against_time))
     in_objectives = [("ends", "Where each run ended.", study_plots.plot_fronts)]
     if case.eta is None:
         reached = "Attainment surfaces: what half of the runs reached."
@@ -63,7 +114,7 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
         ]
     has_pairs = len(case.objectives) > 2
     for kind, caption, plot in quality if has_pairs else [*quality, *in_objectives]:
-        with style.drawing(5.6, 3.6 + 0.1 * len(case.rows)) as ax:
+        with style.drawing_column(2.5 + 0.1 * len(case.rows)) as ax:
             yield kind, caption, plot(ax, case)
     for kind, caption, plot_pair in in_objectives if has_pairs else ():
         with style.drawing_pairs(case.objectives) as panels:
@@ -71,5 +122,5 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
             yield kind, caption, style.share_legend(drawn)
     if case.eta is None and not has_pairs and len(case.rows) > 1:
         with style.drawing_grid(len(case.rows)) as grid:
-            caption = "The same runs apart, with every point. The best known front is grey."
+            caption = "The same runs apart, with every point. The pooled front is grey."
             yield "fronts-apart", caption, study_plots.plot_fronts_apart(grid, case)

@@ -6,8 +6,8 @@ from pathlib import Path
 from cachopt._support.progress import Progress
 from cachopt._version import __version__
 from cachopt.report.pages import write_page
-from cachopt.report.study_figures import draw_figures, file_names
-from cachopt.report.study_tables import detail_cells, summary_cells
+from cachopt.report.study_figures import draw_figures, draw_sweeps, file_names
+from cachopt.report.study_tables import detail_cells, successes, summary_cells
 from cachopt.runs.verdict import goal_in_words
 from cachopt.study import findings
 from cachopt.study.analysis import Comparison
@@ -15,14 +15,17 @@ from cachopt.study.analysis import Comparison
 
 def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -> None:
     """Draw report.html and its figures."""
-    sections, goal = [], comparison.manifest.get("goal")
-    names = file_names(comparison.cases)
+    sections, manifest = [], comparison.manifest
+    names = file_names([case.title for case in comparison.cases])
     for done, case in enumerate(comparison.cases):
         progress("drawing the report", done / len(comparison.cases))
+        goal = manifest["scenarios"][case.scenario].get("goal", manifest.get("goal"))
         sections.append(
             {
                 "case": case,
+                "leaders": [row for row in findings.case_summary(case) if "best" in row["outcome"]],
                 "verdict": findings.case_verdict(case),
+                "goal": goal and goal_in_words(goal["objectives"], goal["limits"]),
                 "table": summary_cells(case),
                 "details": detail_cells(case, (goal or {}).get("measures", ())),
                 "figures": draw_figures(case, names[done], folder),
@@ -32,11 +35,13 @@ def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -
         folder,
         "study.html",
         comparison=comparison,
-        manifest=comparison.manifest,
+        manifest=manifest,
         headline=findings.headline(comparison),
         caveats=findings.caveats(comparison),
         sections=sections,
+        sweeps=draw_sweeps(comparison, folder),
+        endings=findings.endings(comparison),
+        successes=successes,
         analysed_with={"cachopt": __version__}
         | {name: metadata.version(name) for name in ("moocore", "scipy", "matplotlib")},
-        goal=goal and goal_in_words(goal["objectives"], goal["limits"]),
     )

@@ -7,19 +7,21 @@ import moocore
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.text import printable
+from cachopt.errors import InputError, suggestion
 from cachopt.fronts.pareto import thin
 from cachopt.report import style
-from cachopt.study.analysis import Case
+from cachopt.study.case import Case, measures
 
 _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
+_NO_VALUE = 1e300
 _ALL_MARKED, _MARKED_IN_PANELS = 12, 40
 
 
 def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
-    """Draw each optimizer's median run over the best known front; with an η, every run's point.
+    """Draw each optimizer's median run over the pooled front; with an η, every run's point.
 
     On a large front only some points are marked, so that the optimizers do not hide each other.
 
@@ -38,7 +40,7 @@ def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes
         The same `ax`.
     """
     columns = style.chosen_pair(case.objectives, pair)
-    _plot_best_known(ax, case, columns)
+    _plot_references(ax, case, columns)
     for index, (name, fronts) in enumerate(case.fronts.items()):
         points = _median_run(case, name) if case.eta is None else np.concatenate(fronts)
         look: dict[str, Any] = style.series(index)
@@ -73,7 +75,7 @@ def plot_fronts_apart(panels: list[Axes], case: Case) -> Axes:
         The first panel.
     """
     for index, (ax, name) in enumerate(zip(panels, case.fronts, strict=True)):
-        _plot_best_known(ax, case, [0, 1])
+        _plot_references(ax, case, [0, 1])
         ax.plot(*_median_run(case, name).T, ".", color=style.series(index)["color"], markersize=3)
         ax.set_title(printable(name, 30), parse_math=False, fontsize="medium")
         style.name_axes(ax, case.objectives)
@@ -101,10 +103,7 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
     """
     columns = style.chosen_pair(case.objectives, pair)
     for index, (name, fronts) in enumerate(case.fronts.items()):
-        runs = np.repeat(np.arange(1, len(fronts) + 1), list(map(len, fronts)))
-        surface = moocore.eaf(np.concatenate(fronts)[:, columns], sets=runs, percentiles=[50])[
-            :, :2
-        ]
+        surface = _reached_by_half([front[:, columns] for front in fronts])
         surface = surface[np.argsort(surface[:, 0], kind="stable")]
         ax.plot(*surface.T, drawstyle="steps-post", label=name, **_line(index, case, len(surface)))
     style.name_axes(ax, [case.objectives[column] for column in columns])
@@ -112,8 +111,8 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
     return ax
 
 
-def plot_convergence_bands(ax: Axes, case: Case) -> Axes:
-    """Draw the median quality against evaluations, in a band from the lower to the upper quartile.
+def plot_convergence_bands(ax: Axes, case: Case, against: str = "evaluations") -> Axes:
+    """Draw the median quality as the runs went on, in a band from the lower to the upper quartile.
 
     Parameters
     ----------
@@ -121,21 +120,33 @@ def plot_convergence_bands(ax: Axes, case: Case) -> Axes:
         Where to draw.
     case : Case
         One of `Comparison.cases`.
+    against : {"evaluations", "cpu_seconds"}, optional
+        What the horizontal axis counts.
 
     Returns
     -------
     matplotlib.axes.Axes
         The same `ax`.
     """
-    for index, (name, histories) in enumerate(case.histories.items()):
-        low, median, high = np.percentile(histories, [25, 50, 75], axis=0)
-        ax.plot(case.checkpoints, median, label=name, **_line(index, case, len(median)))
-        ax.fill_between(
-            case.checkpoints, low, high, color=style.series(index)["color"], alpha=0.18, linewidth=0
-        )
+    axes = {
+        "evaluations": (case.checkpoints, case.histories, style.EVALUATIONS),
+        "cpu_seconds": (case.cpu_checkpoints, case.cpu_histories, "Processor time (s)"),
+    }
+    if against not in axes:
+        raise InputError(f"against cannot be {against!r}; {suggestion(str(against), axes)}")
+    checkpoints, by_optimizer, label = axes[against]
+    for index, (name, histories) in enumerate(by_optimizer.items()):
+        low, median, high = quartiles(np.array(histories))
+        known = np.isfinite(median)
+        ax.plot(checkpoints[known], median[known], label=name, **_line(index, case, known.sum()))
+        plot_band(ax, checkpoints, low, high, index)
     if case.lower_bound is not None:
         ax.axhline(case.lower_bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
-    ax.set(xscale="log", xlabel=style.EVALUATIONS, ylabel=_measure(case))
+    if len(checkpoints) > 1:  # most runs may have no value to draw
+        ax.set_xlim(checkpoints[0] / 1.1, checkpoints[-1] * 1.1)
+    ax.set(
+        xscale="log" if len(checkpoints) > 1 else "linear", xlabel=label, ylabel=measure_label(case)
+    )
     style.legend_above(ax, 4)
     return ax
 
@@ -169,37 +180,63 @@ def plot_boxes(ax: Axes, case: Case) -> Axes:
     if case.lower_bound is not None:
         ax.axvline(case.lower_bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
         style.legend_above(ax)
-    ax.set_xlabel(_measure(case))
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    style.name_rows(ax, names, 30)
+    ax.set_xlabel(measure_label(case))
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    style.name_rows(ax, [_with_successes(case, name) for name in names], 24)
     return ax
+
+
+def quartiles(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Over the runs on the first axis. One without a value ranks last, and can leave a gap."""
+    found = np.percentile(np.where(values < np.inf, values, _NO_VALUE), [25, 50, 75], axis=0)
+    return np.where(found < _NO_VALUE / 8, found, np.nan)
+
+
+def plot_band(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, index: int) -> None:
+    """Shade the band around the n-th line."""
+    ax.fill_between(x, low, high, color=style.series(index)["color"], alpha=0.18, linewidth=0)
+
+
+def measure_label(case: Case) -> str:
+    """The case's measure, for an axis."""
+    return "Hypervolume (more is better)" if case.eta is None else "Objective (less is better)"
+
+
+def _with_successes(case: Case, name: str) -> str:
+    found = sum(len(front) > 0 for front in case.fronts[name])
+    runs = len(case.rows[name]) + case.failed.get(name, 0)
+    return name if found == runs else f"{name} ({found}/{runs})"
+
+
+def _reached_by_half(fronts: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    found, half = [front for front in fronts if len(front)], -(-len(fronts) // 2)
+    if len(found) < half:
+        return np.empty((0, 2))
+    runs = np.repeat(np.arange(1, len(found) + 1), list(map(len, found)))
+    level = 100 * (half - 0.5) / len(found)  # moocore rounds it up to a whole number of runs
+    return moocore.eaf(np.concatenate(found), sets=runs, percentiles=[level])[:, :2]
 
 
 def _median_run(case: Case, name: str) -> NDArray[np.float64]:
     fronts = case.fronts[name]
-    return fronts[np.argsort(case.values(name), kind="stable")[(len(fronts) - 1) // 2]]
+    return fronts[np.argsort(measures(case, name), kind="stable")[(len(fronts) - 1) // 2]]
 
 
-def _plot_best_known(ax: Axes, case: Case, columns: list[int]) -> None:
+def _plot_references(ax: Axes, case: Case, columns: list[int]) -> None:
+    """The study's own pooled front, and the suite's best known one."""
+    if case.known_front is not None:
+        points = case.known_front[:, columns]
+        ax.plot(*points.T, color="black", linewidth=0.5, linestyle=":", label="best known front")
     if not len(case.reference_front):
         return
-    points = case.reference_front[np.argsort(case.reference_front[:, columns[0]], kind="stable")][
-        :, columns
-    ]
+    points = case.reference_front[:, columns]
+    points, label = points[np.argsort(points[:, 0], kind="stable")], "pooled front"
     if len(case.objectives) > 2:
-        ax.plot(*points.T, ".", color=style.GREY, markersize=2, label="best known", rasterized=True)
+        ax.plot(*points.T, ".", color=style.GREY, markersize=2, rasterized=True, label=label)
     else:
-        ax.plot(*points.T, color=style.GREY, drawstyle="steps-post", lw=1, label="best known")
+        ax.plot(*points.T, color=style.GREY, drawstyle="steps-post", lw=1, label=label)
 
 
 def _line(index: int, case: Case, points: int) -> dict[str, Any]:
     offset = _MARKERS_PER_LINE * index / len(case.rows)
     return style.series(index) | {"markevery": (offset, _MARKERS_PER_LINE) if points > 10 else 1}
-
-
-def _measure(case: Case) -> str:
-    return (
-        "Hypervolume (normalised; more is better)"
-        if case.eta is None
-        else "Objective (less is better)"
-    )

@@ -10,41 +10,58 @@ from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import percent, share
 from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
-from cachopt.study.analysis import (
-    DETAIL_COLUMNS,
-    RUN_COLUMNS,
-    Case,
-    Comparison,
-    Row,
-    column_of_measure,
-)
+from cachopt.study.analysis import Comparison
+from cachopt.study.case import Case, Row, is_success
+from cachopt.study.reading import DETAIL_COLUMNS, RUN_COLUMNS, column_of_measure
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv")
-LATEX_FILE, FIGURE_FOLDER = "summary.tex", "figures"
+LATEX_FILE, OVERVIEW_FILE, FIGURE_FOLDER = "summary.tex", "overview.tex", "figures"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
-    """A header, then a row per optimizer."""
-    is_front = case.eta is None
-    distances = ["IGD+", "Epsilon"] if is_front else []
-    table = [
-        [
-            "Optimizer",
-            case.measure.capitalize(),
-            "95% interval",
-            *distances,
-            "Gap",
-            "Seconds",
-            "Outcome",
-        ]
-    ]
-    for row in findings.case_summary(case):
-        number = "{:.4f}".format if is_front else share
-        interval = "–" if row["low"] is None else f"{number(row['low'])} to {number(row['high'])}"
-        distances = [number(max(row[key], 0)) for key in ("igd_plus", "epsilon") if is_front]
-        last = [percent(row["gap"]), f"{row['seconds']:.2f}", row["outcome"]]
-        table.append([row["optimizer"], number(row["median"]), interval, *distances, *last])
-    return table
+    """A header, then a row per optimizer. The last cell is its outcome, with the reason."""
+    rows = findings.case_summary(case)
+    columns: dict[str, Callable[[Row], str]] = {
+        "Optimizer": lambda row: row["optimizer"],
+        case.measure.capitalize(): lambda row: figure(case, row["median"]),
+        "95% interval": lambda row: (
+            "–"
+            if row["low"] is None
+            else f"{figure(case, row['low'])} to {figure(case, row['high'])}"
+        ),
+        "Successes": successes,
+    }
+    if case.known_front is not None:
+        columns["Of best known"] = lambda row: figure(case, row["hypervolume_ratio"])
+    if case.eta is None:
+        columns["IGD+"] = lambda row: figure(case, row["igd_plus"])
+        columns["Epsilon"] = lambda row: figure(case, row["epsilon"])
+    columns["Gap"] = lambda row: percent(row["gap"])
+    if any("cpu-time" in (row["stopped"] or "") for row in rows):  # the times are then all alike
+        columns["Evaluations"] = lambda row: _formatted(row["evaluations"], ",.0f")
+    else:
+        columns["Seconds"] = lambda row: _formatted(row["seconds"], ".2f")
+    columns["Outcome"] = outcome
+    return [list(columns), *([cell(row) for cell in columns.values()] for row in rows)]
+
+
+def figure(case: Case, value: float | None) -> str:
+    """A value of the case's measure, or of another indicator."""
+    return share(value) if case.eta is not None else _formatted(value and max(value, 0), ".4f")
+
+
+def successes(row: Row) -> str:
+    """As "12/15": the runs that gave a placement, of all that were done."""
+    return f"{row['successes']}/{row['runs'] + row['failed']}"
+
+
+def outcome(row: Row) -> str:
+    """As "worse (p = 0.016)"."""
+    return row["outcome"] + (f" ({row['reason']})" if row["reason"] else "")
+
+
+def _formatted(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form)
 
 
 def detail_cells(case: Case, measures: Iterable[str]) -> list[list[str]]:
@@ -55,12 +72,18 @@ def detail_cells(case: Case, measures: Iterable[str]) -> list[list[str]]:
         "bytes_held": ("Held by all sites", lambda size: in_words(round(size))),
         "worst_group_outage": ("Outage of the worst group", share),
     }
-    runs = [row for rows in case.rows.values() for row in rows]
+    found = {name: list(filter(is_success, rows)) for name, rows in case.rows.items()}
+    runs = [row for rows in found.values() for row in rows]
     if not (keys := [key for key in formats if runs and all(key in row for row in runs)]):
         return []
-    return [["Optimizer", *(formats[key][0] for key in keys)]] + [
-        [name, *(formats[key][1](np.median(case.values(name, key))) for key in keys)]
-        for name in case.rows
+    return [["Optimizer", "Successes", *(formats[key][0] for key in keys)]] + [
+        [
+            name,
+            f"{len(rows)}/{len(case.rows[name]) + case.failed.get(name, 0)}",
+            *(formats[key][1](np.median([row[key] for row in rows])) for key in keys),
+        ]
+        for name, rows in found.items()
+        if rows
     ]
 
 
@@ -70,10 +93,7 @@ def write_tables(comparison: Comparison, folder: Path) -> None:
     details = [key for key in DETAIL_COLUMNS if any(key in row for row in runs)]
     columns = list(dict.fromkeys([*RUN_COLUMNS, *details, *(key for row in runs for key in row)]))
     write_csv(folder / "runs.csv", columns, (map(row.get, columns) for row in runs))
-    _write_rows(
-        folder / "summary.csv",
-        [row for case in comparison.cases for row in findings.case_summary(case)],
-    )
+    _write_rows(folder / "summary.csv", findings.summary_rows(comparison))
     _write_rows(folder / "tests.csv", findings.pair_rows(comparison))
 
 

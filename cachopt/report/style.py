@@ -30,6 +30,9 @@ _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "A
 
 OUTAGE = "Outage probability"
 DOTS_PER_INCH = 200
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # as in the IEEE's journals
+_LEGEND_SIGNS = 125  # that fit across a page
+_SCREEN_POINTS, _PRINT_POINTS = 9.5, 8.0
 FRONTHAUL_USAGE = "Fronthaul usage"
 FRONTHAUL = f"{FRONTHAUL_USAGE} (share of requests)"
 OBJECTIVE = "Objective: η · outage + (1 − η) · fronthaul"
@@ -53,25 +56,35 @@ def drawing(width_inches: float = 6.4, height_inches: float = 4.2) -> Iterator[A
 
 
 @contextmanager
+def drawing_column(height_inches: float) -> Iterator[Axes]:
+    """The same, as wide as a journal's column."""
+    with _styled(_PRINT_POINTS):
+        yield Figure((COLUMN_INCHES, height_inches), layout="constrained").add_subplot()
+
+
+@contextmanager
 def drawing_pairs(names: Sequence[str]) -> Iterator[dict[tuple[str, str], Axes]]:
-    """The same, with a panel for each pair of objectives."""
+    """The same, with a panel for each pair of objectives. Several are as wide as a page."""
     pairs = list(combinations(names, 2))
     columns = min(len(pairs), 3)
     rows = -(-len(pairs) // columns)
-    size = (6.4, 4.2) if len(pairs) == 1 else (3.7 * columns, 0.3 + 3.1 * rows)
-    with _styled():
+    size = (6.4, 4.2) if len(pairs) == 1 else (PAGE_INCHES, 0.4 + 2.1 * rows)
+    with _styled(_SCREEN_POINTS if len(pairs) == 1 else _PRINT_POINTS):
         figure = Figure(size, layout="constrained")
         yield {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}
 
 
 @contextmanager
-def drawing_grid(count: int) -> Iterator[list[Axes]]:
-    """The same, with so many panels on equal axes."""
+def drawing_grid(count: int, shares_axes: bool = True) -> Iterator[list[Axes]]:
+    """The same, with so many panels: one in a journal's column, or more across its page."""
     columns = count if count <= 3 else 2 if count == 4 else 3
     rows = -(-count // columns)
-    with _styled():
-        figure = Figure((0.5 + 2.8 * columns, 0.4 + 2.3 * rows), layout="constrained")
-        panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    size = (COLUMN_INCHES, 3.0) if count == 1 else (PAGE_INCHES, 0.5 + 2.1 * rows)
+    with _styled(_PRINT_POINTS):
+        figure = Figure(size, layout="constrained")
+        panels = figure.subplots(
+            rows, columns, sharex=shares_axes, sharey=shares_axes, squeeze=False
+        ).ravel()
         for at, unused in enumerate(panels[count:], count):
             unused.remove()
             panels[at - columns].tick_params(labelbottom=True)
@@ -85,11 +98,15 @@ def share_legend(panels: Iterable[Axes]) -> Axes:
         for ax in (first, *others):
             if legend := ax.get_legend():
                 legend.remove()
-        entries = _legend_entries(first)
+        entries = {key: one for ax in (first, *others) for key, one in _legend_entries(ax).items()}
         labels = [printable(label, 40) for label in entries]
         handles: Any = list(entries.values())
         shared = first.figure.legend(
-            handles, labels, loc="outside upper center", ncols=5, fontsize="small"
+            handles,
+            labels,
+            loc="outside upper center",
+            ncols=min(5, _LEGEND_SIGNS // (max(map(len, labels), default=0) + 8)),
+            fontsize="small",
         )
         for text in shared.get_texts():
             text.set_parse_math(False)
@@ -112,9 +129,9 @@ def chosen_pair(objectives: Sequence[str], pair: Sequence[str] | None) -> list[i
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def _styled(font_points: float = _SCREEN_POINTS) -> Iterator[None]:
     settings: Any = {
-        "font.size": 9.5,
+        "font.size": font_points,
         "font.family": _font_families(),
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -123,8 +140,8 @@ def _styled() -> Iterator[None]:
         "axes.formatter.useoffset": False,
         "grid.color": "#E6E6E6",
         "legend.frameon": False,
-        "lines.linewidth": 1.4,
-        "lines.markersize": 4.5,
+        "lines.linewidth": 1.4 * font_points / _SCREEN_POINTS,
+        "lines.markersize": 4.5 * font_points / _SCREEN_POINTS,
         "pdf.fonttype": 42,  # publishers refuse Type 3
         "svg.fonttype": "none",  # the browser has fonts for every script
         "svg.hashsalt": "cachopt",

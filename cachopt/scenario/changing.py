@@ -37,6 +37,8 @@ def changed_content(content: dict[str, Any], changes: Mapping[str, Any]) -> dict
 
 def changed_network(network: NetworkT, changes: Mapping[str, Any]) -> NetworkT:
     """A copy with other values. The parts that they do not touch stay the same objects."""
+    if network.was_given_an_evaluator:
+        raise InputError("a scenario that was given an evaluator cannot be changed by key")
     tables = changed_content({}, changes)
     _check_keys("", tables, list(_REBUILDERS))
     parts: dict[str, Any] = {}
@@ -88,7 +90,7 @@ def _catalog(network: Network, new: Changes, _: Cell) -> Catalog:
         raise InputError("only a Zipf catalogue can be changed in a Scenario object", key="catalog")
     _check_keys("catalog.", new, ["files", "zipf", "sizes", "fronthaul"])
     kept: Changes = {"files": len(old), "zipf": old.zipf_exponent, "sizes": old.sizes}
-    values = kept | {"fronthaul": old.fronthaul} | new
+    values: Changes = {**kept, "fronthaul": old.fronthaul, **new}
     return Catalog.zipf(values.pop("files"), values.pop("zipf"), **values)
 
 

@@ -2,23 +2,20 @@
 
 import copy
 import hashlib
-import itertools
 import json
+import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sized
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from cachopt._support import checks
-from cachopt._support.schema import Section, validate
+from cachopt._support.text import listed
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError
 from cachopt.fronts.indicators import Scale
-from cachopt.io.formats import versions
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
@@ -32,52 +29,25 @@ from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import OPERATOR_KINDS
 from cachopt.runs.configuring import Configuration
+from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
 from cachopt.scenario import PathLike, Scenario, as_scenario, has_only_our_classes, scenario_file
+from cachopt.scenario.changing import changed_network
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack
+from cachopt.study.study_file import (
+    MAX_RUNS,
+    ScenarioEntry,
+    StudyFile,
+    Swept,
+    checked_study,
+    dotted,
+    variants_of_goal,
+    variants_of_optimizers,
+    variants_of_scenarios,
+)
 
-MAX_RUNS = 200_000
-
-
-class StudyFile(Section):
-    format: int
-    name: str | None = None
-    scenarios: Annotated[list[Any], Field(min_length=1)]
-    optimizers: Annotated[list[Any], Field(min_length=1)]
-    seeds: int | Annotated[list[int], Field(min_length=1)] = 15
-    evaluations: Annotated[int, Field(ge=1)] = 10_000
-    time_limit: Annotated[float, Field(gt=0)] | None = None
-    eta: float | Annotated[list[float], Field(min_length=1)] | None = None
-    objectives: list[Any] | None = None
-    limits: dict[Any, Any] | None = None
-    sweep: dict[str, Any] = Field(default_factory=dict)
-    plugins: list[str] = Field(default_factory=list)
-    bound: bool = True
-
-
-class ScenarioEntry(Section):
-    name: Any
-    label: str | None = None
-    set: dict[str, Any] = Field(default_factory=dict)
-    sweep: dict[str, Any] = Field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class PlannedScenario:
-    label: str
-    scenario: Scenario
-    fingerprint: str
-    code: Dependencies
-
-
-@dataclass(frozen=True)
-class PlannedOptimizer:
-    label: str
-    choice: dict[str, Any]
-    settings: dict[str, Any]
-    fingerprint: str
-    code: Dependencies
+DEFAULT_EVALUATIONS = 10_000
 
 
 @dataclass(frozen=True)
@@ -90,24 +60,51 @@ class PlannedGoal:
 
 
 @dataclass(frozen=True)
+class PlannedScenario:
+    """A scenario with its goal. Its label is the `base` that the user gave, and what is `swept`."""
+
+    base: str
+    swept: Swept
+    scenario: Scenario
+    fingerprint: str
+    code: Dependencies
+    goal: PlannedGoal
+
+    @property
+    def label(self) -> str:
+        return self.base + self.swept.suffix
+
+
+@dataclass(frozen=True)
+class PlannedOptimizer:
+    base: str
+    swept: Swept
+    choice: dict[str, Any]
+    settings: dict[str, Any]
+    fingerprint: str
+    code: Dependencies
+
+    @property
+    def label(self) -> str:
+        return self.base + self.swept.suffix
+
+
+@dataclass(frozen=True)
 class Task:
     """One run. Without an optimizer it is the exact solver's run for the bound."""
 
     scenario: PlannedScenario
     optimizer: PlannedOptimizer | None
-    goal: PlannedGoal
     eta: float | None
     seed: int
-    evaluations: int | None
-    time_limit: float | None
+    limits: Limits
 
     @property
     def key(self) -> str:
         """Names the stored run. It covers all that is known to decide the outcome, and no label."""
         optimizer = self.optimizer and self.optimizer.fingerprint
-        limits = [self.eta, self.seed, self.evaluations, self.time_limit]
-        goal = [self.goal.fingerprint] if self.goal.fingerprint else []
-        return _digest([__version__, self.scenario.fingerprint, optimizer, limits, *goal])[:32]
+        setting = [self.eta, self.seed, astuple(self.limits), self.scenario.goal.fingerprint]
+        return _digest([__version__, self.scenario.fingerprint, optimizer, setting])[:32]
 
 
 @dataclass(frozen=True)
@@ -115,7 +112,7 @@ class Plan:
     name: str
     scenarios: list[PlannedScenario]
     optimizers: list[PlannedOptimizer]
-    goal: PlannedGoal
+    scale: Scale | None
     plugins: dict[str, bytes]
     tasks: list[Task]
 
@@ -132,65 +129,71 @@ def make_plan(study: Mapping[str, Any] | PathLike) -> Plan:
 
 @registry.restored()
 def _plan(content: dict[str, Any], folder: Path) -> Plan:
-    spec = validate(StudyFile, versions.STUDY_FILE.upgrade(content))
+    spec = checked_study(content)
     seeds = _seeds(spec.seeds)
     etas: list[float | None] = [None]
     if spec.eta is not None:
         etas = [check_eta(eta) for eta in (spec.eta if isinstance(spec.eta, list) else [spec.eta])]
     _refuse_repeats("eta", etas)
-    scenario_variants = [
-        one for entry in spec.scenarios for one in _scenario_variants(entry, spec.sweep)
-    ]
-    optimizer_variants = [one for entry in spec.optimizers for one in _optimizer_variants(entry)]
-    runs = len(scenario_variants) * len(optimizer_variants) * len(etas) * len(seeds)
-    checks.whole("the number of runs", runs, 1, MAX_RUNS)
+    goal_variants, scenario_variants = variants_of_goal(spec), list(variants_of_scenarios(spec))
+    optimizer_variants = list(variants_of_optimizers(spec))
+    factors: tuple[Sized, ...] = goal_variants, scenario_variants, optimizer_variants, etas, seeds
+    checks.whole("the number of runs", math.prod(map(len, factors)), 1, MAX_RUNS)
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
     survey = Survey()
-    goal = _goal(spec, survey)
+    goals = [
+        (swept, _goal(objectives, most, spec.eta is not None, survey))
+        for swept, objectives, most in goal_variants
+    ]
     optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
     _refuse_repeats("optimizers", [one.label for one in optimizers], "; give one a label")
-    scenarios = [
-        _scenario(*variant, folder, etas, goal.goal, survey) for variant in scenario_variants
-    ]
+    scenarios = []
+    for variant in scenario_variants:
+        loaded = _scenario(*variant, folder, etas, goals[0][1], survey)
+        scenarios += [
+            replace(loaded, swept=Swept(loaded.swept.values | swept.values), goal=goal)
+            for swept, goal in goals
+        ]
     _refuse_repeats("scenarios", [one.label for one in scenarios], "; give one a label")
 
-    tasks = []
+    evaluations = spec.evaluations or (None if spec.cpu_seconds else DEFAULT_EVALUATIONS)
+    limits, tasks = Limits(evaluations, spec.time_limit, cpu_seconds=spec.cpu_seconds), []
     for planned in scenarios:
-        _check_goal_suits(planned, goal.goal)
-        for optimizer in optimizers:
-            try:
-                Run(
-                    planned.scenario,
-                    etas[0],
-                    Configuration(optimizer.choice),
-                    0,
-                    goal=copy.deepcopy(goal.goal),
-                ).check()
-            except InputError as error:
-                raise InputError(
-                    f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}",
-                    key="optimizers",
-                ) from None
+        _check_all_suit(planned, optimizers, etas[0])
         for eta in etas:
-            if spec.bound and _has_bound(planned, goal.goal):
-                tasks.append(Task(planned, None, goal, eta, 0, None, None))
-            tasks += [
-                Task(planned, optimizer, goal, eta, seed, spec.evaluations, spec.time_limit)
-                for optimizer in optimizers
-                for seed in seeds
-            ]
+            if spec.bound and _has_bound(planned, planned.goal.goal):
+                tasks.append(Task(planned, None, eta, 0, Limits()))
+            tasks += [Task(planned, one, eta, seed, limits) for one in optimizers for seed in seeds]
+    scale = _given_scale(spec, goals[0][1].goal.objectives)
     return Plan(
-        spec.name or "study", scenarios, optimizers, goal, dict(registry.file_sources), tasks
+        spec.name or "study", scenarios, optimizers, scale, dict(registry.file_sources), tasks
     )
 
 
-def _goal(spec: StudyFile, survey: Survey) -> PlannedGoal:
+def _given_scale(spec: StudyFile, objectives: tuple[str, ...]) -> Scale | None:
+    if spec.scale is None:
+        return None
+    if spec.eta is not None:
+        raise InputError(
+            "scale is for the indicators of fronts, so it cannot go with eta", key="scale"
+        )
+    scale = Scale(tuple(spec.scale.ideal), tuple(spec.scale.nadir), spec.scale.reference)
+    if not len(scale.ideal) == len(scale.nadir) == len(objectives):
+        raise InputError(
+            f"scale needs an ideal and a nadir for each of {listed(objectives)}", key="scale"
+        )
+    if tuple(scale.ends[1]) != scale.nadir:
+        raise InputError("scale: each nadir must be above its ideal", key="scale")
+    return scale
+
+
+def _goal(objectives: Any, limits: Any, is_weighed: bool, survey: Survey) -> PlannedGoal:
     try:
-        goal = goal_of(spec.objectives, spec.limits)
+        goal = goal_of(objectives, limits)
     except CachoptError as error:
         raise InputError(str(error), key=getattr(error, "key", None) or "objectives") from None
-    if spec.eta is not None:
+    if is_weighed:
         check_weighable(goal.objectives)
     if not goal.features:
         return PlannedGoal(goal, "", Dependencies())
@@ -201,11 +204,21 @@ def _goal(spec: StudyFile, survey: Survey) -> PlannedGoal:
     return PlannedGoal(goal, _digest([goal.objectives, goal.limits, kinds, code.digest]), code)
 
 
-def _check_goal_suits(planned: PlannedScenario, goal: Goal) -> None:
+def _check_all_suit(
+    planned: PlannedScenario, optimizers: list[PlannedOptimizer], eta: float | None
+) -> None:
     try:
-        refuse_unsuitable(copy.deepcopy(goal), planned.scenario)
+        refuse_unsuitable(copy.deepcopy(planned.goal.goal), planned.scenario)
     except InputError as error:
         raise InputError(f"on {planned.label!r}: {error}", key="objectives") from None
+    for optimizer in optimizers:
+        try:
+            goal = copy.deepcopy(planned.goal.goal)
+            Run(planned.scenario, eta, Configuration(optimizer.choice), 0, goal=goal).check()
+        except InputError as error:
+            raise InputError(
+                f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}", key="optimizers"
+            ) from None
 
 
 def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
@@ -228,85 +241,37 @@ def _refuse_repeats(key: str, values: list[Any], advice: str = "") -> None:
         raise InputError(f"{key} has {repeated[0]!r} more than once{advice}", key=key)
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads `sites.capacity = …` as nested tables."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= (
-            _dotted(value, f"{prefix}{key}.")
-            if isinstance(value, Mapping)
-            else {prefix + key: value}
-        )
-    return flat
-
-
-def _combinations(sweep: Any) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each combination of a sweep's values, with what it adds to a label."""
-    if not isinstance(sweep, Mapping):
-        raise InputError("sweep must be a table of lists", key="sweep")
-    axes, count = _dotted(sweep), 1
-    for key, values in axes.items():
-        if not isinstance(values, list) or not values:
-            raise InputError(f"sweep: {key} needs a list of one or more values", key="sweep")
-        count = checks.whole(
-            "the number of combinations in a sweep", count * len(values), 1, MAX_RUNS
-        )
-    for values in itertools.product(*axes.values()):
-        chosen = dict(zip(axes, values, strict=True))
-        yield "".join(f" {key}={value}" for key, value in chosen.items()), chosen
-
-
-def _scenario_variants(
-    entry: Any, common: dict[str, Any]
-) -> Iterator[tuple[ScenarioEntry, str, dict[str, Any]]]:
-    try:
-        spec = validate(ScenarioEntry, entry if isinstance(entry, Mapping) else {"name": entry})
-    except InputError as error:
-        raise InputError(f"scenarios: {error}", key="scenarios") from None
-    for suffix, values in _combinations(_dotted(common) | _dotted(spec.sweep)):
-        yield spec, suffix, _dotted(spec.set) | values
-
-
 def _scenario(
     entry: ScenarioEntry,
-    suffix: str,
-    changes: dict[str, Any],
+    swept: Swept,
     folder: Path,
     etas: list[float | None],
-    goal: Goal,
+    goal: PlannedGoal,
     survey: Survey,
 ) -> PlannedScenario:
+    changes = dotted(entry.set) | swept.values
     try:
         if isinstance(entry.name, str | os.PathLike):
             scenario = Scenario.load(scenario_file(entry.name, folder), changes)
-        elif changes:
-            raise InputError(
-                "each must be a preset, a file or, if nothing is set or swept, a Scenario"
-            )
         else:
             for eta in etas:  # a CachingProblem must agree with each
-                scenario = as_scenario(entry.name, eta, goal)
+                scenario = as_scenario(entry.name, eta, goal.goal)
+            scenario = changed_network(scenario, changes) if changes else scenario
     except InputError as error:
-        raise InputError(
-            f"scenarios{f' (with{suffix})' if suffix else ''}: {error}", key="scenarios"
-        ) from None
-    label = (entry.label or scenario.name) + suffix
+        variant = f" (with{swept.suffix})" if swept.values else ""
+        raise InputError(f"scenarios{variant}: {error}", key="scenarios") from None
+    base = entry.label or scenario.name
     if has_only_our_classes(scenario):
-        return PlannedScenario(label, scenario, fingerprint(scenario), Dependencies())
+        return PlannedScenario(base, swept, scenario, fingerprint(scenario), Dependencies(), goal)
     Scale.of(scenario)  # what the user's classes cache on first use must not look like a change
-    _check_it_can_travel(f"scenarios: {label!r}", scenario)
+    _check_it_can_travel(f"scenarios: {base + swept.suffix!r}", scenario)
     code = survey.dependencies(scenario)
-    return PlannedScenario(label, scenario, code.digest, code)
+    return PlannedScenario(base, swept, scenario, code.digest, code, goal)
 
 
-def _optimizer_variants(entry: Any) -> Iterator[tuple[dict[str, Any], Any, str]]:
-    choice = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
-    label, sweep = choice.pop("label", None), choice.pop("sweep", {})
-    for suffix, values in _combinations(sweep):
-        yield choice | values, label, suffix
-
-
-def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) -> PlannedOptimizer:
+def _optimizer(
+    choice: dict[str, Any], label: Any, swept: Swept, survey: Survey
+) -> PlannedOptimizer:
     try:
         if not isinstance(label, str | None):
             raise InputError(f"a label must be text, not {label!r}")
@@ -322,8 +287,8 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
                 portable[key] = {**portable[key], "name": part.target}
             elif key in portable:
                 portable[key] = part.target
-    label = (label or configuration.part.name) + suffix
-    _check_it_can_travel(f"optimizers: {label!r}", portable)
+    base = label or configuration.part.name
+    _check_it_can_travel(f"optimizers: {base + swept.suffix!r}", portable)
     code = _dependencies(configuration, survey)
     identity = [
         [part.name, configuration.describe()[part.kind]["options"], part.version, ""]
@@ -335,7 +300,7 @@ def _optimizer(choice: dict[str, Any], label: Any, suffix: str, survey: Survey) 
         kind: {key: value for key, value in one.items() if key != "origin"}
         for kind, one in configuration.describe().items()
     }
-    return PlannedOptimizer(label, portable, settings, _digest(identity), code)
+    return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code)
 
 
 def _dependencies(configuration: Configuration, survey: Survey) -> Dependencies:

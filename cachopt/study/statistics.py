@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ class Pair:
     winner: str | None = None
     statement: str = ""
     least_p: float = 1.0
+    lacks_samples: bool = False
 
 
 def median_interval(values: Sequence[float] | Sample) -> tuple[float, float] | None:
@@ -51,8 +52,20 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def compare_samples(samples: Mapping[str, Sample]) -> list[Pair]:
-    """Every pair of optimizers on one scenario, over their seeds."""
-    return _all_pairs(samples, _by_seeds, "seeds")
+    """Every pair of optimizers on one scenario, over their seeds. Infinite values rank last."""
+    finite = [value for own in samples.values() for value in own if value < np.inf]
+    last = 2 * max(map(abs, finite), default=0) + 1  # the tests go by order alone
+    return _all_pairs(
+        {name: np.minimum(own, last) for name, own in samples.items()}, _by_seeds, "seeds"
+    )
+
+
+def seeds_needed(pair: Pair, tests: int) -> int:
+    """The fewest with which this pair's test can be significant, among so many `tests`."""
+    if pair.test == "sign test":
+        return next(seeds for seeds in count(2) if 2 * 0.5**seeds * tests < LEVEL)
+    tests = max(tests, 1) if pair.test else 1
+    return next(seeds for seeds in count(2) if 2 / math.comb(2 * seeds, seeds) * tests < LEVEL)
 
 
 def compare_scenarios(medians: Mapping[str, Sample]) -> list[Pair]:
@@ -95,7 +108,7 @@ def _all_pairs(
         else:
             hopeless = pair.least_p * len(tested) >= LEVEL
             statement = f"too few {unit} to tell" if hopeless else "no difference shown"
-            pair = replace(pair, winner=None)
+            pair = replace(pair, winner=None, lacks_samples=hopeless)
         pairs[index] = replace(pair, p_holm=p_holm, statement=statement)
     return pairs
 
@@ -107,12 +120,14 @@ def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
     if np.ptp(np.r_[one, other]) == 0:
         return replace(pair, statement="tied in every run")
     if min(len(one), len(other)) < 2:
-        return replace(pair, statement="too few seeds to tell")
+        return replace(pair, statement="too few seeds to tell", lacks_samples=True)
     if np.ptp(one) == 0 and np.ptp(other) == 0:
         # Repeats of one number are not evidence, and two agreeing runs do not make a method fixed.
         if 2 / math.comb(len(one) + len(other), len(one)) >= LEVEL:
             return replace(
-                pair, statement=f"{leader} is ahead and neither varied, but too few seeds to tell"
+                pair,
+                statement=f"{leader} is ahead and neither varied, but too few seeds to tell",
+                lacks_samples=True,
             )
         return replace(
             pair,

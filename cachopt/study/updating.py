@@ -12,14 +12,17 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
-from cachopt.fronts.indicators import REFERENCE, Scale
+from cachopt.fronts.indicators import Scale
+from cachopt.known_front import known_front
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
 from cachopt.scenario.wording import features_in_words
+from cachopt.study.analysis import Comparison
 from cachopt.study.code.dependencies import Dependencies
 from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack
 from cachopt.study.code.workspace import UserCode
-from cachopt.study.plan import Plan, Task
+from cachopt.study.plan import Plan, PlannedGoal, PlannedOptimizer, PlannedScenario, Task
 from cachopt.study.pools import run_locally, run_on_dask
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
@@ -59,12 +62,22 @@ def execute_plan(
         raise
 
 
+def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
+    """Other objectives get their scale from the runs, so study.json can have it only now."""
+    before = folder.manifest()
+    for case in comparison.cases:
+        facts = comparison.manifest["scenarios"][case.scenario]
+        facts |= case.scale.to_record() if case.eta is None else {}
+    if comparison.manifest != before:
+        folder.write_manifest(comparison.manifest)
+
+
 def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
     """The tasks without a stored run that still stands. One that does not is set aside."""
     check, due, objections = ReuseCheck(set(plan.plugins)), [], Counter[tuple[str, str]]()
     for key, task in tasks.items():
         record = folder.record(key) or {}
-        if "points" not in record:
+        if not record.keys() & {"points", "infeasible"}:
             due.append(task)
         elif objection := check.objection(record):
             folder.set_aside(key)
@@ -81,7 +94,7 @@ def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
 def _code_warnings(plan: Plan) -> list[str]:
     owners = {f"scenario {one.label!r}": one.code for one in plan.scenarios}
     owners |= {f"optimizer {one.label!r}": one.code for one in plan.optimizers}
-    owners["these objectives"] = plan.goal.code
+    owners["these objectives"] = plan.scenarios[0].goal.code
     warnings = [
         f"the runs of {owner} are never reused, as its code cannot be known: {code.unknown}"
         for owner, code in owners.items()
@@ -101,13 +114,13 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
     optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
     scales = {one.fingerprint: Scale.of(one.scenario) for one in plan.scenarios if one.code.digest}
     codes: dict[tuple[str, ...], UserCode | None] = {}
-    goal = pack(plan.goal.goal)
+    goals = {one.goal.fingerprint: pack(one.goal.goal) for one in plan.scenarios}
 
     def user_code(task: Task) -> UserCode | None:
         needs = (
             task.scenario.code,
             task.optimizer.code if task.optimizer else Dependencies(),
-            plan.goal.code,
+            task.scenario.goal.code,
         )
         if (digests := tuple(one.digest for one in needs)) not in codes:
             codes[digests] = _user_code(plan, needs) if any(digests) else None
@@ -122,13 +135,12 @@ def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
             optimizers[task.optimizer.fingerprint]
             if task.optimizer
             else pickle.dumps(_BOUND_OPTIMIZER),
-            goal,
+            goals[task.scenario.goal.fingerprint],
             user_code(task),
             scales.get(task.scenario.fingerprint),
             task.eta,
             task.seed,
-            task.evaluations,
-            task.time_limit,
+            task.limits,
         )
         for task in tasks
     ]
@@ -152,33 +164,49 @@ def _manifest(plan: Plan) -> dict[str, Any]:
             bounds.append(entry)
         else:
             runs.append(entry | {"optimizer": task.optimizer.label, "seed": task.seed})
+    limits = plan.tasks[-1].limits
     return {
         "name": plan.name,
         "cachopt": __version__,
-        "evaluations": plan.tasks[-1].evaluations,
-        "time_limit": plan.tasks[-1].time_limit,
-        "scenarios": {
-            one.label: {
-                "fingerprint": one.fingerprint,
-                "sites": len(one.scenario.sites),
-                "files": len(one.scenario.catalog),
-                "features": features_in_words(one.scenario),
-                "scale": asdict(Scale.of(one.scenario)),
-                "reference_point": [REFERENCE] * len(plan.goal.goal.objectives),
-            }
-            for one in plan.scenarios
-        },
+        "evaluations": limits.evaluations,
+        "time_limit": limits.time_limit,
+        "cpu_seconds": limits.cpu_seconds,
+        "scale": plan.scale and asdict(plan.scale),
+        "scenarios": {one.label: _scenario_record(plan, one) for one in plan.scenarios},
         "optimizers": {
             one.label: {"fingerprint": one.fingerprint, "settings": one.settings}
+            | _sweep_record(one)
             for one in plan.optimizers
         },
         "runs": runs,
         "bounds": bounds,
-    } | _goal_record(plan)
+    } | _goal_record(plan.scenarios[0].goal)
 
 
-def _goal_record(plan: Plan) -> dict[str, Any]:
-    goal, fingerprint = plan.goal.goal, plan.goal.fingerprint
+def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
+    scenario, goal = planned.scenario, planned.goal.goal
+    record: dict[str, Any] = {
+        "fingerprint": planned.fingerprint,
+        "sites": len(scenario.sites),
+        "files": len(scenario.catalog),
+        "features": features_in_words(scenario),
+        **_sweep_record(planned),
+        **_goal_record(planned.goal),
+    }
+    if plan.scale or goal.objectives == PAPER_OBJECTIVES:  # else it follows from the runs
+        record |= (plan.scale or Scale.of(scenario)).to_record()
+    has_fronts = plan.tasks[-1].eta is None
+    if has_fronts and not goal.features and (known := known_front(scenario)):
+        record["best_known_front"] = known.points.tolist()  # a later version may have a better one
+    return record
+
+
+def _sweep_record(planned: PlannedScenario | PlannedOptimizer) -> dict[str, Any]:
+    return {"base": planned.base, "swept": planned.swept.shown} if planned.swept.values else {}
+
+
+def _goal_record(planned: PlannedGoal) -> dict[str, Any]:
+    goal, fingerprint = planned.goal, planned.fingerprint
     record = {"fingerprint": fingerprint, "objectives": goal.objectives, "limits": goal.limits}
     return {"goal": record | describe_goal(goal)} if fingerprint else {}
 
@@ -199,5 +227,6 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         "cachopt": "cachopt's version",
         "evaluations": "the budget",
         "time_limit": "the time limit",
+        "cpu_seconds": "the processor time",
     }
     return changes + [what for key, what in limits.items() if old.get(key) != new[key]]

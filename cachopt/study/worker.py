@@ -4,20 +4,22 @@ import functools
 import pickle
 import sys
 import threading
+import time
 from contextlib import redirect_stdout
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cachopt._support.progress import silent
 from cachopt._version import __version__
-from cachopt.errors import CachoptError, InputError, describe_failure
+from cachopt.errors import CachoptError, InputError, LimitsError, describe_failure
 from cachopt.fronts.indicators import Scale
 from cachopt.runs.columns import value_names
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
-from cachopt.runs.run import Run
+from cachopt.runs.result import Result
+from cachopt.runs.run import Run, versions
 from cachopt.scenario import Scenario
 from cachopt.study.code.libraries import NUMERICAL, Libraries
 from cachopt.study.code.workspace import UserCode, Workspace
@@ -50,8 +52,7 @@ class Job:
     scale: Scale | None
     eta: float | None
     seed: int
-    evaluations: int | None
-    time_limit: float | None
+    limits: Limits
 
 
 def execute(job: Job) -> Record:
@@ -82,7 +83,7 @@ def _run_with_its_code(job: Job) -> Record:
 def _scenario(job: Job, kept: dict[str, Scenario]) -> Scenario:
     if job.scenario_fingerprint not in kept:
         scenario = pickle.loads(job.scenario)
-        if job.scale and not np.allclose(astuple(Scale.of(scenario)), astuple(job.scale), 1e-6, 0):
+        if job.scale and not np.allclose(Scale.of(scenario).ends, job.scale.ends, 1e-6, 0):
             raise InputError(
                 "the scenario scores differently in a worker, which imports your modules anew; "
                 "if one was edited or changed since its import, reload it or restart Python"
@@ -102,16 +103,23 @@ def _library_versions() -> dict[str, str]:
 def _run(job: Job, scenario: Scenario) -> Record:
     configuration = Configuration(pickle.loads(job.optimizer))
     run = Run(scenario, job.eta, configuration, job.seed, goal=pickle.loads(job.goal))
-    result = run.execute(Limits(job.evaluations, job.time_limit), unaided=True)
-    if result.stopped == "interrupted":
+    started = time.monotonic()
+    try:
+        outcome = _outcome(run.execute(job.limits, unaided=True))
+    except LimitsError as error:
+        outcome = {"infeasible": str(error), "nearest": error.nearest, "stopped": error.stopped}
+        outcome["seconds"] = time.monotonic() - started
+    if outcome["stopped"] == "interrupted":
         return {"error": "the worker was interrupted"}
+    return outcome | run.effort() | {"versions": versions() | _library_versions()}
+
+
+def _outcome(result: Result) -> Record:
     knee, names = result.knee(), value_names(result)
     return {
-        "evaluations": result.evaluations,
         "seconds": result.seconds,
         "stopped": result.stopped,
         "notes": result.notes,
-        "versions": result.versions | _library_versions(),
         "points": result.scores.tolist(),
         "placement": knee.placement,
         **(

@@ -57,4 +57,5 @@ def assert_contains(opened, stored):
 def test_a_study_with_other_objectives_and_a_limit_keeps_its_figures():
     (case,) = Comparison.load(STORED / "limited-study").cases
     medians = [np.median(case.values(f"nsga2 population={size}")) for size in (10, 20)]
+    assert [row["status"] for row in case.rows["mpc"]] == ["infeasible"] * 2
     assert medians == pytest.approx([0.7184654047831063, 0.7168454932014118], rel=1e-12)

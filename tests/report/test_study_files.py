@@ -1,7 +1,6 @@
 import re
 import shutil
 import subprocess
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,8 +28,9 @@ def studies(tmp_path_factory):
 @pytest.mark.parametrize("options", ["onecolumn", "twocolumn", "twocolumn,12pt"])
 def test_the_latex_tables_fit_an_article(studies, tmp_path, options):
     inputs = "".join(
-        rf"\input{{{(studies[0] / name / 'summary.tex').as_posix()}}}"
+        rf"\input{{{(studies[0] / name / table).as_posix()}}}"
         for name in ("fronts", "weighted")
+        for table in ("summary.tex", "overview.tex")
     )
     (tmp_path / "paper.tex").write_text(
         rf"\documentclass[{options}]{{article}}\usepackage{{booktabs}}\begin{{document}}"
@@ -45,16 +45,18 @@ def test_the_latex_tables_fit_an_article(studies, tmp_path, options):
 def test_every_figure_is_a_pdf(studies):
     folder = studies[0] / "fronts"
     page, files = (folder / "report.html").read_text("utf-8"), list(folder.glob("figures/*"))
-    assert len(files) == page.count("<figure") == 5
+    assert len(files) == page.count("<figure") == 6
     for file in files:
         assert f"figures/{file.name}" in page
         assert file.read_bytes().startswith(b"%PDF")
         assert b"/Type3" not in file.read_bytes()
+        width_points = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", file.read_bytes())[1]
+        assert float(width_points) / 72 in (pytest.approx(3.5), pytest.approx(7.16))
 
 
 def test_each_case_has_a_safe_file_name_of_its_own():
     titles = ["town, η = 0.4", "../A/b", "a b", "東京", "大阪", 300 * "x"]
-    names = file_names([SimpleNamespace(title=title) for title in titles])
+    names = file_names(titles)
     assert names[0] == "town-eta-0-4"
     assert len(set(names)) == len(titles)
     assert all(re.fullmatch(r"[a-z0-9-]{1,70}", name) for name in names)
@@ -70,7 +72,7 @@ def test_the_page_names_the_versions_of_the_runs(studies):
 
 def test_equal_fronts_are_marked_differently(studies):
     with style.drawing() as ax:
-        _, first, second, _ = plot_fronts(ax, studies[1].cases[0]).lines
+        _, _, first, second, _ = plot_fronts(ax, studies[1].cases[0]).lines
     assert np.array_equal(first.get_xydata(), second.get_xydata())
     marks = [(line.get_markevery(), line.get_markersize()) for line in (first, second)]
     assert marks[0] != marks[1]

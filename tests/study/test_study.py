@@ -49,11 +49,6 @@ eta = 0.4
 
 
 @pytest.fixture
-def no_page(monkeypatch):
-    monkeypatch.setattr("cachopt.report.study_page.write_study_page", lambda *_: None)
-
-
-@pytest.fixture
 def study(write):
     write("plugin.py", PLUGIN)
     write("counts.csv", "item,count\na,9\nb,5\nc,2\nd,1\n")
@@ -66,7 +61,7 @@ def study(write):
 
 def outcomes(folder):
     with (folder / "runs.csv").open(newline="") as stream:
-        return [row | {"seconds": None} for row in csv.DictReader(stream)]
+        return [row | {"seconds": None, "cpu_seconds": None} for row in csv.DictReader(stream)]
 
 
 def stored(folder):

@@ -39,10 +39,18 @@ class Format:
         return upgraded | {"format": self.version}
 
 
+def _part_infeasible_from_failed(old: Content) -> Content:
+    """A run that met no limit was stored as an error, and only its words tell it apart."""
+    words = ("no placement keeps the limits;", "no placement within the limits was found;")
+    if str(old.get("error")).startswith(words):
+        old["infeasible"] = old.pop("error")
+    return old
+
+
 SCENARIO = Format()
 RESULT = Format()
 STUDY_FILE = Format()
 STUDY_MANIFEST = Format()
-STUDY_RUN = Format()
+STUDY_RUN = Format((_part_infeasible_from_failed,))
 PAPER = Format()
 BACKTEST = Format()

@@ -1,0 +1,146 @@
+"""The runs of a study on one scenario, and how its optimizers stand there."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.text import weight
+from cachopt.fronts.indicators import Scale
+from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.study.statistics import Pair
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Case:
+    """The runs of a study on one scenario, at one η if the study has any.
+
+    `rows`, `fronts` and the histories map an optimizer's label to a list, with an entry for each of
+    its runs that ended without an error. The front of one that met no limit is empty.
+
+    Attributes
+    ----------
+    scenario : str
+        The scenario's label.
+    eta : float or None
+        The weight of the first objective, or None where fronts are compared.
+    scale : Scale
+        Called with scores (points, objectives), it puts them on the scale of the indicators.
+    checkpoints : ndarray of int, (checkpoints,)
+        The numbers of evaluations at which `histories` are taken.
+    lower_bound : float or None
+        The proven bound on the objective, if there is one.
+    reference_front : ndarray, (points, objectives)
+        The pooled front, of all the study's runs and the exact solver's. With an η it is empty.
+    rows : dict of str to list of dict
+        The rows of runs.csv.
+    fronts : dict of str to list of ndarray
+        The scores (points, objectives) that each run ended with.
+    histories : dict of str to list of ndarray
+        The `measure` of each run at the checkpoints.
+    pairs : list of Pair
+        The test of each pair of optimizers.
+    objectives : tuple of str
+        The names of what was minimised.
+    known_front : ndarray, (points, 2), or None
+        The suite's best known front, if the study compares fronts on a scenario of the suite.
+    cpu_checkpoints : ndarray, (checkpoints,)
+        The processor seconds at which `cpu_histories` are taken.
+    cpu_histories : dict of str to list of ndarray
+        The `measure` of each run at those. It is empty in a study by version 0.2.0 or before.
+    failed : dict of str to int
+        How many runs of each optimizer ended in an error, if any did.
+    """
+
+    scenario: str
+    eta: float | None
+    scale: Scale
+    checkpoints: NDArray[np.int64]
+    lower_bound: float | None = None
+    reference_front: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    fronts: dict[str, list[NDArray[np.float64]]] = field(default_factory=lambda: defaultdict(list))
+    histories: dict[str, list[NDArray[np.float64]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    pairs: list[Pair] = field(default_factory=list)
+    objectives: tuple[str, ...] = field(default=PAPER_OBJECTIVES, kw_only=True)
+    known_front: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    cpu_checkpoints: NDArray[np.float64] = field(default_factory=lambda: np.empty(0), kw_only=True)
+    cpu_histories: dict[str, list[NDArray[np.float64]]] = field(default_factory=dict, kw_only=True)
+    failed: dict[str, int] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def title(self) -> str:
+        """How tables and pages name it."""
+        return self.scenario if self.eta is None else f"{self.scenario}, η = {weight(self.eta)}"
+
+    @property
+    def measure(self) -> str:
+        """The column that optimizers are judged by: "hypervolume", or "objective" with an η."""
+        return "hypervolume" if self.eta is None else "objective"
+
+    def values(self, optimizer: str, column: str | None = None) -> NDArray[np.float64]:
+        """Collect one column of an optimizer's finished runs.
+
+        Parameters
+        ----------
+        optimizer : str
+            Its label in the study.
+        column : str, optional
+            A numeric column of runs.csv; by default the `measure`.
+
+        Returns
+        -------
+        ndarray, (runs,)
+            The values. Runs that have none are left out.
+        """
+        values = (row[column or self.measure] for row in self.rows[optimizer])
+        return np.array([value for value in values if value is not None], dtype=float)
+
+    def losses(self) -> dict[str, NDArray[np.float64]]:
+        """Collect the `measure` of every run, with hypervolume negated so that less is better.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each optimizer's label with a value per run in `rows`. It is infinite for a run that
+            met no limit, which so ranks last.
+        """
+        sign = -1 if self.eta is None else 1
+        return {
+            name: np.array(
+                [sign * row[self.measure] if is_success(row) else np.inf for row in rows]
+            )
+            for name, rows in self.rows.items()
+        }
+
+
+def is_success(row: Row) -> bool:
+    """Whether the run gave a placement."""
+    return row["status"] == "ok"
+
+
+def measures(case: Case, optimizer: str, column: str | None = None) -> NDArray[np.float64]:
+    """A value of every run. One that met no limit has no volume, and else an infinite value."""
+    values = [row[column or case.measure] for row in case.rows[optimizer]]
+    return np.array([np.inf if value is None else value for value in values], dtype=float)
+
+
+def standings(case: Case) -> dict[str, float]:
+    """What ranks the optimizers, less being better: the median, or failing that the successes."""
+    losses = case.losses()
+    found = [loss for own in losses.values() for loss in own if loss < np.inf]
+    nothing = 0.0 if case.eta is None else max(found, default=0.0)
+    ranked = {}
+    for name, own in losses.items():
+        median = float(np.median(measures(case, name))) * (-1 if case.eta is None else 1)
+        has_median = median < (0 if case.eta is None else np.inf)
+        ranked[name] = (
+            median if has_median else nothing + (abs(nothing) or 1) * np.isinf(own).mean()
+        )
+    return ranked
