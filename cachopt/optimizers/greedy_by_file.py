@@ -1,21 +1,30 @@
 """The marginal-gain placement for sizes, groups, rules or other request costs."""
 
-import heapq
+from typing import NamedTuple
 
 import numpy as np
 
 from cachopt._support.progress import Progress
+from cachopt._support.repeatable import are_least
 from cachopt.model import Placement
 from cachopt.model.fitting import fitted
-from cachopt.model.holders import site_bits
+from cachopt.model.holders import HolderSets, site_bits
 from cachopt.objectives.file_costs import FileCosts
 
-_FILES_PER_BLOCK = 2048
-_OFFERS_PER_TICK = 256
+_FEWEST_FILES, _MOST_COSTS = 32, 1 << 18  # in one round
+
+
+class _Copies(NamedTuple):
+    ranks: np.ndarray
+    sites: np.ndarray
 
 
 class GreedyByFile:
-    """From the pins, adds the copy with the greatest gain per unit of capacity that still fits."""
+    """From the pins, adds the copy with the greatest gain per unit of capacity that still fits.
+
+    Files affect each other only through the room that they take. So a round works out the next
+    copies of many files at once, and adds them in their order until one no longer fits.
+    """
 
     def __init__(self, costs: FileCosts) -> None:
         network = costs.network
@@ -25,69 +34,68 @@ class GreedyByFile:
         self._room = self._rules.room_beside_pins.copy()
         self._reserved_fetches = self._rules.unavoidable_fetches.copy()
         spare = self._rules.spare_fetches
-        self._spare_fetches = np.inf if spare is None else spare
-        self._queue: list[tuple[float, int, int]] = []  # change per unit, rank, site
+        self._spare_fetches = np.iinfo(np.int64).max if spare is None else spare
 
     def placement(self, progress: Progress) -> Placement:
         """Add copies until none fits or, where sites need not be full, none helps."""
-        files = np.arange(len(self._holders))
-        first_changes = []
-        for block in np.array_split(files, -(-len(files) // _FILES_PER_BLOCK)):
+        files, most_files = np.arange(len(self._holders)), _MOST_COSTS // len(self._bits)
+        # A file's offer only gets worse as sites fill, so it is renewed when its turn nears.
+        offers, count = np.empty(len(files)), _FEWEST_FILES
+        for block in np.array_split(files, -(-len(files) // (most_files // 16))):
             progress("ranking the files", block[0] / len(files))
-            first_changes.append(self._changes(block).min(axis=1))
-        waiting = np.argsort(first := np.concatenate(first_changes), kind="stable")
-
-        # A file's offers only get worse as sites fill, so it joins the queue when its turn nears.
-        for start in range(0, len(waiting), _FILES_PER_BLOCK):
-            self._offer(waiting[start : start + _FILES_PER_BLOCK])
-            later = waiting[start + _FILES_PER_BLOCK :]
-            self._add_copies(first[later[0]] if len(later) else np.inf, progress)
+            offers[block] = self._changes(block, self._holders[block]).min(axis=1)
+        while len(files := files[offers[files] < np.inf]):
+            progress("adding copies", 1 - self._room.sum() / self._rules.capacity.sum())
+            ranks = files[are_least(offers[files], count)] if count < len(files) else files
+            all_fitted = self._add(self._next_copies(ranks, offers[ranks].max()))
+            offers[ranks] = self._changes(ranks, self._holders[ranks]).min(axis=1)
+            count = min(2 * count, most_files) if all_fitted else max(count // 2, _FEWEST_FILES)
         holders = fitted(self._network, self._holders[None])[0]
         return Placement.from_holders(holders, len(self._bits))
 
-    def _add_copies(self, worst_change: float, progress: Progress) -> None:
-        offers = 0
-        while self._queue and self._queue[0][0] <= worst_change:
-            _, rank, site = heapq.heappop(self._queue)
-            ranks = np.array([rank])
-            if self._may_add(ranks)[0, site]:
-                self._add(rank, site)
-            self._offer(ranks)
-            if (offers := offers + 1) % _OFFERS_PER_TICK == 0:
-                progress("adding copies", 1 - self._room.sum() / self._rules.capacity.sum())
+    def _next_copies(self, ranks: np.ndarray, worst_change: float) -> _Copies:
+        """What these files would add up to that change, in order, if the room stayed as it is."""
+        sets, turns, steps = self._holders[ranks], np.full(len(ranks), -np.inf), []
+        while len(ranks):
+            changes = self._changes(ranks, sets)
+            # A copy that gains more than the one before it still has to wait for that one.
+            turns, sites = np.maximum(turns, changes.min(axis=1)), changes.argmin(axis=1)
+            is_due = turns <= worst_change
+            ranks, sets, turns, sites = (part[is_due] for part in (ranks, sets, turns, sites))
+            steps.append((turns, ranks, sites))
+            sets = sets | self._bits[sites]
+        turns, ranks, sites = map(np.concatenate, zip(*steps, strict=True))
+        order = np.lexsort((ranks, turns))
+        return _Copies(ranks[order], sites[order])
 
-    def _add(self, rank: int, site: int) -> None:
-        weight, bit = self._rules.weights[rank], self._bits[site]
-        self._holders[rank] |= bit
-        self._room[site] -= weight
-        if not self._rules.current[rank] & bit:
-            if self._reserved_fetches[site]:
-                self._reserved_fetches[site] -= 1
-            else:
-                self._spare_fetches -= weight
+    def _add(self, copies: _Copies) -> bool:
+        """Add them up to the first that does not fit. True if there is none such."""
+        (ranks, sites), each = copies, np.arange(len(copies.ranks))
+        weights, at_site = self._rules.weights[ranks], sites[:, None] == np.arange(len(self._bits))
+        is_new = self._rules.current[ranks] & self._bits[sites] == 0
+        loads = (at_site * weights[:, None]).cumsum(axis=0)
+        new_copies = (at_site & is_new[:, None]).cumsum(axis=0)
+        is_charged = is_new & (new_copies[each, sites] > self._reserved_fetches[sites])
+        fetched = (weights * is_charged).cumsum()
+        fits = (loads[each, sites] <= self._room[sites]) & (fetched <= self._spare_fetches)
+        if added := int(np.append(fits, False).argmin()):
+            np.bitwise_or.at(self._holders, ranks[:added], self._bits[sites[:added]])
+            self._room -= loads[added - 1]
+            self._reserved_fetches = np.maximum(self._reserved_fetches - new_copies[added - 1], 0)
+            self._spare_fetches -= int(fetched[added - 1])
+        return added == len(ranks)
 
-    def _offer(self, ranks: np.ndarray) -> None:
-        changes = self._changes(ranks)
-        for rank, change, site in zip(
-            ranks.tolist(),
-            changes.min(axis=1).tolist(),
-            changes.argmin(axis=1).tolist(),
-            strict=True,
-        ):
-            if change < (np.inf if self._rules.must_fill else 0):
-                heapq.heappush(self._queue, (change, rank, site))
-
-    def _changes(self, ranks: np.ndarray) -> np.ndarray:
-        """The change in objective per unit of capacity (files, sites); infinite if it cannot be."""
-        sets = self._holders[ranks, None]
-        costs = self._costs(ranks[:, None], sets | np.append(self._bits, np.uint64(0)))
+    def _changes(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
+        """The change in objective per unit of capacity (files, sites); infinite if not wanted."""
+        costs = self._costs(ranks[:, None], sets[:, None] | np.append(self._bits, np.uint64(0)))
         changes = (costs[:, :-1] - costs[:, -1:]) / self._rules.weights[ranks, None]
-        return np.where(self._may_add(ranks), changes, np.inf)
+        is_wanted = self._may_add(ranks, sets) & (self._rules.must_fill | (changes < 0))
+        return np.where(is_wanted, changes, np.inf)
 
-    def _may_add(self, ranks: np.ndarray) -> np.ndarray:
+    def _may_add(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
         rules = self._rules
         weights = rules.weights[ranks, None]
-        is_open = (rules.allowed[ranks] & ~self._holders[ranks])[:, None] & self._bits != 0
+        is_open = (rules.allowed[ranks] & ~sets)[:, None] & self._bits != 0
         is_there = rules.current[ranks, None] & self._bits != 0
         may_fetch = (weights <= self._spare_fetches) | (self._reserved_fetches > 0)
         return is_open & (weights <= self._room) & (is_there | may_fetch)
