@@ -32,7 +32,8 @@ def loosened(usage: NDArray[np.int64], room: NDArray[np.int64]) -> LimitRows:
     doubt = (usage.max(axis=0) * _SURE_SHARE).astype(np.int64)  # 0 where all entries are small
     scale = np.minimum(_BASE / np.maximum(usage.max(axis=0), 1), 1)
     entries = np.where(usage > doubt, usage * scale, 0)
-    return LimitRows(entries, (room + doubt) * scale, np.zeros((0, len(room))), np.zeros(0))
+    upper = (room + doubt + 0.5 * (scale < 1)) * scale  # scaled entries are rounded
+    return LimitRows(entries, upper, np.zeros((0, len(room))), np.zeros(0))
 
 
 def in_digits(usage: NDArray[np.int64], room: NDArray[np.int64]) -> LimitRows:
