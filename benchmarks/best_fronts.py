@@ -1,7 +1,9 @@
 """Builds the best known fronts in problems/fronts/: `python benchmarks/best_fronts.py [NAME...]`.
 
 `auto` gives the bound and most points. Unless it proves the front whole, `memetic-nsga2` goes on
-from there. Only counts limit either, so the outcome does not depend on the machine's speed.
+from there, `solve` adds its answer at 21 weights, and every stored point stays until it is beaten.
+Only counts limit them, so the outcome does not depend on the machine's speed. After a change to a
+scenario, delete its stored front first.
 """
 
 import json
@@ -9,30 +11,43 @@ import sys
 
 import numpy as np
 
-from cachopt import front
+from cachopt import Result, front, solve
+from cachopt.fronts.gaps import tightened
 from cachopt.fronts.pareto import lower_hull, non_dominated, thin
 from cachopt.io.atomic import write_text
 from cachopt.known_front import known_front_file
 from cachopt.scenario import presets
 
-EVALUATIONS, SPREAD_POINTS, DIGITS = 100_000, 1000, 12
+EVALUATIONS, SPREAD_POINTS, DIGITS = 30_000, 1000, 12
+ETAS = [step / 20 for step in range(21)]
+
+
+def improved(name: str, proven: Result) -> tuple[np.ndarray, dict[float, float]]:
+    scores = front(
+        proven.scenario, "memetic-nsga2", start=proven, evaluations=EVALUATIONS, max_points=None
+    ).scores
+    # Thinning must not drop the optimum of any weighted sum.
+    points = [scores[np.union1d(thin(scores, SPREAD_POINTS), lower_hull(*scores.T.tolist()))]]
+    bounds = list(proven.bounds.items())
+    for eta in ETAS:
+        solved = solve(proven.scenario, eta)
+        points.append(solved.scores)
+        bounds += solved.bounds.items()
+    if known_front_file(name).exists():
+        stored = json.loads(known_front_file(name).read_text(encoding="utf-8"))
+        points.append(np.array(stored["points"]))
+        bounds += map(tuple, stored["bounds"])
+    return np.concatenate(points), tightened(dict(sorted(bounds)))  # the highest for each η
 
 
 def build(name: str) -> None:
-    proven = best = front(name, bound=True, max_points=None)
-    points = proven.scores
-    if not proven.complete:
-        best = front(
-            proven.scenario, "memetic-nsga2", start=proven, evaluations=EVALUATIONS, max_points=None
-        )
-        # Thinning must not drop the optimum of any weighted sum.
-        kept = np.union1d(thin(best.scores, SPREAD_POINTS), lower_hull(*best.scores.T.tolist()))
-        points = best.scores[kept]
+    proven = front(name, bound=True, max_points=None)
+    points, bounds = (proven.scores, proven.bounds) if proven.complete else improved(name, proven)
     points = np.array([[float(f"{value:.{DIGITS}g}") for value in point] for point in points])
     content = {
         "command": f"python benchmarks/best_fronts.py {name}",
         "complete": proven.complete,
-        "bounds": sorted(proven.bounds.items()),
+        "bounds": sorted(bounds.items()),
         "points": points[non_dominated(points)].tolist(),
     }
     lines = (f' "{key}": {json.dumps(value)}' for key, value in content.items())

@@ -58,3 +58,11 @@ def worst_gap(front: NDArray[np.float64], bounds: Mapping[float, float]) -> floa
             best = float(weighted_sum(front, eta).min())
             gaps.append(None if is_refuted(bound, best) else relative_gap(best, bound))
     return None if None in gaps or not gaps else max(gap or 0.0 for gap in gaps)
+
+
+def tightened(bounds: Mapping[float, float]) -> dict[float, float]:
+    """The same bounds, each raised to what the others imply for its η."""
+    etas = sorted(bounds)
+    hull = pareto.lower_hull(etas, [-bounds[eta] for eta in etas])
+    corners = {etas[at]: bounds[etas[at]] for at in hull}
+    return {eta: max(bound, bound_at(corners, eta) or 0.0) for eta, bound in bounds.items()}

@@ -1,7 +1,4 @@
-"""Pareto local search: filling a front with neighbours of its own points.
-
-It holds in the paper's model, and is for cases in which few files are held.
-"""
+"""Pareto local search: filling a front with neighbours of its own points."""
 
 from collections.abc import Callable
 
@@ -10,73 +7,101 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt.fronts.pareto import non_dominated, thin
-from cachopt.local_search.trades import random_sites
+from cachopt.local_search.move_chains import MoveChains, Points
 from cachopt.model import Network, Placement
-from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.model.fitting import priority
+from cachopt.model.precision import is_below
+from cachopt.objectives.file_costs import FileCosts
 
-_SETS_PER_ROUND, _ROUNDS, _IDLE_ROUNDS = 100_000, 40, 3
-_MOST_POINTS, _SPARE_FILES = 900, 16
-_SWAP_CHANCE, _SECOND_TRADE_CHANCE, _FREE_SLOT_CHANCE = 0.5, 0.4, 0.1
-
-
-def walked_front(
-    network: Network, starts: list[Placement], rng: Generator, tick: Callable[[], None]
-) -> tuple[HolderSets, NDArray[np.int64]]:
-    """The new points of the front, as holder sets (points, files) and the ranks of those files."""
-    files, head = len(network.catalog), network.head_files
-    ranks = np.unique(np.r_[: min(head + _SPARE_FILES, files), max(files - head, 0) : files])
-    front = np.array([start.holders_at(ranks) for start in starts])
-    is_whole = np.bitwise_count(front).sum(axis=1) == [start.loads().sum() for start in starts]
-    front, is_new = front[is_whole], np.zeros(is_whole.sum(), dtype=bool)
-    scores, idle = network.evaluator.score_rows(front, ranks), 0
-    for _ in range(_ROUNDS):
-        tick()
-        count = min(_SETS_PER_ROUND // len(ranks), 100 * len(front))
-        near = _neighbours(network, front[_starts_of_round(scores, count, rng)], rng)
-        pooled = np.concatenate([scores, network.evaluator.score_rows(near, ranks)])
-        kept = non_dominated(pooled)
-        if len(kept) > _MOST_POINTS:
-            kept = kept[thin(pooled[kept], _MOST_POINTS)]
-        idle = 0 if (kept >= len(front)).any() else idle + 1
-        front, scores = np.concatenate([front, near])[kept], pooled[kept]
-        is_new = np.append(is_new, np.ones(len(near), dtype=bool))[kept]
-        if idle == _IDLE_ROUNDS:
-            break
-    return front[is_new], ranks
+_MOST_CHAINS, _CHAINS_PER_POINT, _LINKS = 6000, 150, 4
+_MOST_POINTS, _MOST_PARENTS, _PARENT_COPIES = 900, 200, 400_000
+_SPARE_FILES = 40
+_IDLE_ROUNDS, _SLIGHT_GAIN = 4, 4e-6  # a share of the area between the front's ends
+_OUTAGE_WORK_PER_ROUND = 4e7  # positions times nodes times sites, over all chains
 
 
-def _starts_of_round(scores: NDArray[np.float64], count: int, rng: Generator) -> NDArray[np.intp]:
+class FrontWalk:
+    """Improves the front of `starts`, which have these `scores` under the two terms of `costs`.
+
+    The columns of `front.holders` are the files at `ranks`.
+    """
+
+    def __init__(
+        self, costs: FileCosts, starts: list[Placement], scores: NDArray[np.float64], rng: Generator
+    ) -> None:
+        self._costs, self._rng = costs, rng
+        self.ranks = _contenders(costs.network, starts)
+        self.front = Points(np.array([start.holders_at(self.ranks) for start in starts]), scores)
+
+    def walk(self, most_rounds: int, tick: Callable[[], None]) -> None:
+        """Go on until some rounds in a row gain next to nothing."""
+        idle = 0
+        for _ in range(most_rounds):
+            tick()
+            before, self.front = self.front.scores, self._after_round()
+            idle = 0 if _has_gained(before, self.front.scores) else idle + 1
+            if idle == _IDLE_ROUNDS:
+                break
+
+    def _after_round(self) -> Points:
+        front, network = self.front, self._costs.network
+        copies = len(self.ranks) * len(network.sites)
+        parents = _parents(front, min(max(_PARENT_COPIES // copies, 2), _MOST_PARENTS), self._rng)
+        count = min(_affordable_chains(network), _CHAINS_PER_POINT * len(front.scores))
+        chains, found = MoveChains(self._costs, self.ranks, parents, count, self._rng), [front]
+        for add_link in [chains.start] + _LINKS * [chains.extend]:
+            add_link()
+            new = np.flatnonzero(chains.fit & _are_unbeaten(chains.scores, front.scores))
+            new = new[non_dominated(chains.scores[new])]
+            found.append(Points(chains.holders(new), chains.scores[new]))
+        holders, scores = map(np.concatenate, zip(*found, strict=True))
+        kept = non_dominated(scores)
+        kept = kept[thin(scores[kept], _MOST_POINTS)]
+        return Points(holders[kept], scores[kept])
+
+
+def _contenders(network: Network, starts: list[Placement]) -> NDArray[np.int64]:
+    """The files that any start holds, and the most promising others, by rising weight."""
+    rules = network.feasibility
+    is_held = rules.current != 0
+    for start in starts:
+        is_held |= start.by_file() != 0
+    others = np.flatnonzero(~is_held & (rules.allowed != 0))
+    others = others[np.argsort(-priority(network, others), kind="stable")]
+    # A slot that must be filled may best go to a file that is hardly ever asked for.
+    is_held[others[:_SPARE_FILES]] = is_held[others[-2:]] = is_held[0] = True
+    ranks = np.flatnonzero(is_held)
+    return ranks[np.argsort(rules.weights[ranks], kind="stable")]
+
+
+def _affordable_chains(network: Network) -> int:
+    """Without a table, each new set takes a pass over the users."""
+    if network.evaluator.by_group.tabulated:
+        return _MOST_CHAINS
+    outage = network.evaluator.outage
+    work = outage.coverage.margin.size * len(outage.contour.nodes)
+    return int(min(_OUTAGE_WORK_PER_ROUND / work, _MOST_CHAINS / 3)) + 1
+
+
+def _parents(front: Points, count: int, rng: Generator) -> Points:
     """Points beside wide holes come more often."""
-    holes = np.abs(np.diff(scores, axis=0) / (np.ptp(scores, axis=0) + 1e-300)).sum(axis=1)
+    steps = np.abs(np.diff(front.scores, axis=0) / (np.ptp(front.scores, axis=0) + 1e-300))
+    holes = steps.sum(axis=1)
     weights = np.sqrt(np.append(holes, 0) + np.append(0, holes)) + 1e-9
-    return rng.choice(len(scores), count, p=weights / weights.sum())
+    chosen = np.sort(rng.choice(len(weights), count, p=weights / weights.sum()))
+    return Points(front.holders[chosen], front.scores[chosen])
 
 
-def _neighbours(network: Network, holders: HolderSets, rng: Generator) -> HolderSets:
-    """One or two trades away, with the best sets then given to the most popular held files."""
-    _trade(network, holders, np.arange(len(holders)), rng)
-    _trade(network, holders, np.flatnonzero(rng.random(len(holders)) < _SECOND_TRADE_CHANCE), rng)
-    outage = np.where(holders == 0, np.inf, network.evaluator.outage(holders))
-    ranked = np.take_along_axis(holders, outage.argsort(axis=1, kind="stable"), axis=1)
-    holders[holders != 0] = ranked[ranked != 0]
-    return holders
+def _are_unbeaten(scores: NDArray[np.float64], front: NDArray[np.float64]) -> NDArray[np.bool_]:
+    rivals = np.searchsorted(front[:, 0], scores[:, 0], side="right")
+    return is_below(scores[:, 1], np.append(np.inf, front[:, 1])[rivals])
 
 
-def _trade(network: Network, holders: HolderSets, rows: NDArray[np.intp], rng: Generator) -> None:
-    """In each of these rows, a held file trades with one that is held too, or mostly near."""
-    is_held, last = holders[rows] != 0, holders.shape[1] - 1
-    held_first, held = np.argsort(~is_held, axis=1, kind="stable"), is_held.sum(axis=1)
-    lots, each = rng.random((5, len(rows))), np.arange(len(rows))
-    first = held_first[each, (lots[0] * held).astype(np.intp)]
-    unheld_place = held + ((last + 1 - held) ** lots[1]).astype(np.intp) - 1
-    place = np.where(lots[2] < 0.5, (lots[1] * held).astype(np.intp), unheld_place)
-    second = held_first[each, np.clip(place, 0, last)]
-    one, other = holders[rows, first], holders[rows, second]
-    rules, with_free = network.feasibility, np.zeros(len(rows), dtype=bool)
-    if not rules.must_fill:
-        with_free = lots[4] < _FREE_SLOT_CHANCE
-        loads = unpack(holders[rows[with_free]], len(rules.capacity)).sum(axis=1)
-        other[with_free] = pack(rules.room(loads) > 0) & ~one[with_free]
-    traded = np.where((other == 0) & (lots[3] < _SWAP_CHANCE), one, random_sites(one, other, rng))
-    holders[rows, first] ^= traded
-    holders[rows, second] ^= np.where(with_free, np.uint64(0), traded)
+def _has_gained(before: NDArray[np.float64], after: NDArray[np.float64]) -> bool:
+    both = np.concatenate([before, after])
+    corner = both.max(axis=0) + np.ptp(both, axis=0) / 10
+    old, new = (
+        (np.diff(front[:, 0], append=corner[0]) * (corner[1] - front[:, 1])).sum()
+        for front in (before, after)
+    )
+    return bool(new - old > _SLIGHT_GAIN * np.ptp(both, axis=0).prod())

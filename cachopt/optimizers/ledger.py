@@ -39,6 +39,7 @@ class Ledger:
     timeline: list[tuple[int, float]] = field(default_factory=list)
     generations: list[tuple[int, float, float]] = field(default_factory=list)
     bounds: dict[float, float] = field(default_factory=dict)
+    has_loose_bound: bool = False
     complete: bool = False
     method: str | None = None
     stopped: str = "finished"

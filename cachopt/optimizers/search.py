@@ -351,7 +351,9 @@ class Search:
             row = self.evaluations, float(values.min()), float(values.mean())
             self._ledger.generations.append(row)
 
-    def report_bound(self, lower_bound: float, eta: float | None = None) -> None:
+    def report_bound(
+        self, lower_bound: float, eta: float | None = None, *, loose: bool = False
+    ) -> None:
         """State that no placement has a weighted sum below `lower_bound`.
 
         cachopt cannot check a plugin's bound. It goes to `Result.claimed_bounds`, and never makes
@@ -363,6 +365,8 @@ class Search:
             The bound.
         eta : float, optional
             The weight that it holds for; by default this search's.
+        loose : bool, optional
+            Whether it rests on a rough argument, so that a wide gap says little of the placements.
 
         Raises
         ------
@@ -376,6 +380,7 @@ class Search:
             bounds.get(eta, -math.inf if self.goal.measures else 0.0),
             checks.number("a lower bound", lower_bound),
         )
+        self._ledger.has_loose_bound |= loose
 
     def report_complete(self) -> None:
         """State that every non-dominated point has been evaluated.

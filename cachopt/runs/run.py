@@ -117,9 +117,10 @@ class Run:
         seconds = time.monotonic() - started
 
         proven, claimed = self._assertions()
-        if bound and not proven and self._ledger.stopped != "interrupted":
+        may_be_tighter = not proven or self._ledger.has_loose_bound
+        if bound and may_be_tighter and self._ledger.stopped != "interrupted":
             deadline = limits.deadline()
-            proven = self._proven_bounds(deadline)
+            proven = self._proven_bounds(proven, deadline)
         with watching(pass_watcher(self._progress)):
             return self._result(proven, claimed, baselines, seconds, limits, deadline)
 
@@ -226,14 +227,17 @@ class Run:
             return Assertions(), reported
         if reported.complete and not reported.bounds and scores.shape[1] == 2:
             reported.bounds = bounds_of_whole_front(scores, self._eta)
-        reported.loose = bool(reported.bounds) and ledger.stopped != "finished"
+        reported.loose = ledger.has_loose_bound or (
+            bool(reported.bounds) and ledger.stopped != "finished"
+        )
         return reported, Assertions()
 
-    def _proven_bounds(self, deadline: float) -> Assertions:
+    def _proven_bounds(self, so_far: Assertions, deadline: float) -> Assertions:
         """The exact solver's bounds. Its placements and evaluations stay out of this run."""
         from cachopt.optimizers.exact.solvers import BoundOnly, exact_obstacle
 
         prover, aside = BoundOnly(), Ledger(self._eta, self._goal, notes=self._ledger.notes)
+        aside.bounds.update(so_far.bounds)
         if lacking := unsupported_features(prover, self._scenario.features | self._goal.features):
             owner = "a goal" if self._goal.features.intersection(lacking) else "a scenario"
             self._unlimited.warn(f"no bound can be proven for {owner} with {', '.join(lacking)}")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cachopt._support.progress import Progress
 from cachopt.model.outage.coverage import Coverage, Inversion
 
-_MOST_FLOPS, _MOST_SETS = 4e11, 12_000_000
+_FLOPS_PER_SECOND, _SETS_PER_SECOND = 4e10, 1_200_000
 _TERMS_PER_BLOCK, _MOST_PRODUCTS = 512, 1 << 23
 
 
@@ -29,12 +29,12 @@ def strongest_sites_outage(
     return outage
 
 
-def listed_sizes(sites: int, terms: int) -> int:
-    """Up to which size all sets can be scored in some ten seconds."""
+def listed_sizes(sites: int, terms: int, seconds: float) -> int:
+    """Up to which size all sets can be scored in so many `seconds` of a typical processor."""
     size = 0
     while size < sites // 2:
         sets = math.comb(sites, size + 1)
-        if sets > _MOST_SETS or 4 * terms * sets > _MOST_FLOPS:
+        if max(sets / _SETS_PER_SECOND, 4 * terms * sets / _FLOPS_PER_SECOND) > seconds:
             break
         size += 1
     return size

@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted
+from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted, tightened
 from cachopt.fronts.pareto import turning_etas
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
@@ -84,12 +84,19 @@ class Findings:
             self._report(eta, float(bound))
 
     def _take_bound(self, solver: WeightedSum) -> None:
-        self.bounds[solver.eta] = solver.bound
-        if self.formulation.proves and is_refuted(solver.bound, solver.objective):
+        bound, before = solver.bound, self.bounds
+        if not self.formulation.proves:
+            self.bounds = before | {solver.eta: bound}
+            return
+        if is_refuted(bound, solver.objective):
             self.search.warn(REFUTED_BOUND)
-            self.bounds[solver.eta] = 0.0
-        elif self.formulation.proves:
-            self._report(solver.eta, min(solver.bound, solver.objective))
+            self.bounds = {solver.eta: 0.0} | before
+            return
+        bound = max(min(bound, solver.objective), before.get(solver.eta, -np.inf))
+        self.bounds = tightened(before | {solver.eta: bound})
+        for eta, tight in self.bounds.items():
+            if tight != before.get(eta):
+                self._report(eta, tight)
 
     def _measure(self, placement: Placement) -> NDArray[np.float64]:
         values = self.search.measure(placement)

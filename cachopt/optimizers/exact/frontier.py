@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from cachopt._support.text import counted, percent
 from cachopt.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
-from cachopt.fronts.pareto import best_for_eta, lower_hull, turning_etas
+from cachopt.fronts.pareto import best_for_eta, lower_hull, non_dominated, thin, turning_etas
+from cachopt.local_search.front_walk import FrontWalk
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below, rounding
 from cachopt.optimizers.exact.findings import Findings
@@ -30,9 +31,10 @@ class Frontier:
     """Builds up a front. Outage and fronthaul stand for the first and the second objective."""
 
     def __init__(self, findings: Findings) -> None:
-        self._findings, self._bounds = findings, findings.bounds
+        self._findings = findings
         self._search, self._formulation = findings.search, findings.formulation
         self._is_dense = False
+        self._rng = np.random.default_rng(0)  # as a proof, a front should not depend on the seed
         self._duals: dict[float, NDArray[np.float64]] = {}
         self._state: tuple[str, float | None] = ("finding the ends of the front", None)
 
@@ -40,28 +42,52 @@ class Frontier:
     def _scores(self) -> NDArray[np.float64]:
         return self._findings.scores
 
-    def find_supported(self, tolerance: float, effort: Effort) -> None:
+    @property
+    def _bounds(self) -> dict[float, float]:
+        return self._findings.bounds
+
+    def find_supported(
+        self, tolerance: float, effort: Effort, most_solved: float = math.inf
+    ) -> None:
         """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
-        self._solve(0.0, effort)
-        self._solve(1.0, effort)
-        while True:
-            solved = np.array(sorted(self._bounds))
+        if not self._formulation.proves:  # those of a smaller pool are too high
+            self._bounds.clear()
+        solved = np.setdiff1d([0.0, 1.0], list(self._bounds))
+        for end in solved.tolist():
+            self._solve(end, effort)
+        while len(solved) < most_solved:
             etas = [
                 eta
-                for eta in turning_etas(self._scores)
-                if np.abs(solved - eta).min() > rounding(min(eta, 1 - eta))
+                for eta in (0.0, 1.0, *turning_etas(self._scores))
+                if np.abs(solved - eta).min(initial=1) > rounding(min(eta, 1 - eta))
             ]
-            if effort.nodes is not None and tolerance:
+            if effort.nodes is not None and tolerance and len(solved):
                 etas = self._worth_solving(etas, solved, tolerance)
             gaps = [self._gap(eta) for eta in etas]
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
             self._state = self._progress_at(max(gaps), tolerance)
-            self._solve(etas[int(np.argmax(gaps))], effort)
+            self._solve(eta := etas[int(np.argmax(gaps))], effort)
+            solved = np.union1d(solved, eta)
 
-    def fill_nearby(self) -> None:
+    def fill_nearby(self, most_rounds: int) -> None:
         """Local search finds most of the points between the optima, far sooner than programs do."""
-        self._findings.submit_many(*self._formulation.neighbours(self._findings.placements))
+        findings, known = self._findings, self._scores
+        costs = self._formulation.pair.costs(0.5)
+        walk = FrontWalk(costs, findings.placements, known, self._rng)
+        try:
+            walk.walk(most_rounds, lambda: self._search.progress("filling the front"))
+        finally:
+            holders, scores = walk.front
+            kept = non_dominated(np.concatenate([known, scores])) - len(known)
+            new = kept[kept >= 0]
+            # Half of a budget is left for the optima that are still to come.
+            affordable = min(self._search.evaluations_left / 2, len(new))
+            new, by_rank = (
+                new[thin(scores[new], int(affordable))],
+                walk.ranks.argsort(kind="stable"),
+            )
+            findings.submit_many(holders[new][:, by_rank], walk.ranks[by_rank])
         self._is_dense = True
 
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
@@ -115,7 +141,7 @@ class Frontier:
         if len(corners) < 2:
             return
         lengths = np.hypot(*(np.diff(scores[corners], axis=0) / np.ptp(scores, axis=0)).T)
-        steps = (lengths / lengths.sum() * max(points - len(scores), 0)).round().astype(int)
+        steps = (lengths / lengths.sum() * max(points - len(corners), 0)).round().astype(int)
         for pair, eta, count in zip(pairwise(corners), turning_etas(scores), steps, strict=True):
             one, other = (placements[corner] for corner in pair)
             shares = np.linspace(0, 1, count + 2)[1:-1]
@@ -145,7 +171,7 @@ class Frontier:
         if self._formulation.proves and gap <= USEFUL_GAP:
             found += f", within {percent(gap)} of the bound"
         # The gap falls with the square of the number of points. A proof has no such end in sight.
-        return found, math.sqrt(target_gap / gap) if target_gap else None
+        return found, math.sqrt(target_gap / max(gap, target_gap)) if target_gap else None
 
     def _solve(self, eta: float, effort: Effort) -> None:
         placements = self._findings.placements
@@ -163,7 +189,10 @@ class Frontier:
         return np.array([np.interp(eta, known, duals) for duals in by_site])
 
     def _gap(self, eta: float) -> float:
-        gap = relative_gap(*self._best_and_bound(eta))
+        best, bound = self._best_and_bound(eta)
+        if not self._formulation.proves:  # no share is stated, so the area of the front counts
+            return best - bound
+        gap = relative_gap(best, bound)
         return math.inf if gap is None else gap
 
     def _worth_solving(
@@ -175,7 +204,7 @@ class Frontier:
         gaps = (best - bounds) / np.maximum(bounds, best / 2 + 1e-300)  # at most 2, even at 0
         return [
             eta
-            for eta, left in zip(etas, np.interp(etas, solved, gaps), strict=True)
+            for eta, left in zip(etas, np.interp(etas, solved, gaps, 0, 0), strict=True)
             if left <= tolerance or self._gap(eta) > _STUCK_GAP * left
         ]
 

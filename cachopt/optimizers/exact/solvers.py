@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -22,18 +22,24 @@ from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
+from cachopt.optimizers.exact.stages import (
+    UNPROVEN_STAGES,
+    Stage,
+    build_front,
+    default_stages,
+    most_copies,
+    stages_to_reach,
+)
 from cachopt.optimizers.exact.weighted import Effort, Formulation
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
 _SMALL_SITES, _SMALL_COPIES = 10, 100
-_SOLVE_GAP, _FRONT_GAP, _UNPROVEN_FRONT_GAP = 1e-4, 5e-4, 5e-3
-_PACKED_FRONT_GAP = 1.5e-3  # packing bytes takes an integer program for each last hundredth
-_ROUGH_GAP = 3e-3
+_SOLVE_GAP, _ROUGH_GAP = 1e-4, 3e-3
 _FILL_WORK, _MOST_PROVEN_POINTS = 60_000, 800  # a complete front takes a program for each point
+_QUICK_BOUND_SECONDS = 2  # as work, so that the bound is the same on every machine
 _ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
-_BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 
 
 @dataclass(kw_only=True)
@@ -67,20 +73,10 @@ class Exact(Optimizer):
 
     def _find_front(self, findings: Findings) -> None:
         network, frontier = findings.search.scenario, Frontier(findings)
-        effort, is_complete = self._effort(network), False
-        if self.gap is not None or not effort.gap:
-            frontier.find_supported(effort.gap, replace(effort, gap=effort.gap / 2))
-        elif is_rankable(network, findings.search.goal):
-            frontier.find_supported(_FRONT_GAP, Effort(0.8 * _FRONT_GAP, (600, 1500), 50, False))
-        else:
-            gap = _PACKED_FRONT_GAP if network.sites.in_bytes else _FRONT_GAP
-            frontier.find_supported(gap, Effort(gap / 2, (1500,), 50, False))
-        frontier.approach_limits()
-        may_walk = self.fills is None and findings.formulation.has_neighbours
-        if self.fills is None and not _is_small(network):
-            frontier.fill_by_blending(_blended_points(network) // (2 if may_walk else 1))
-        if may_walk:
-            frontier.fill_nearby()
+        is_complete = False
+        build_front(
+            frontier, network, self._stages(network, findings.search.goal), self.fills is None
+        )
         if self.fills is not None or (
             _is_small(network) and len(findings.scores) < _MOST_PROVEN_POINTS
         ):
@@ -88,6 +84,12 @@ class Exact(Optimizer):
         findings.report_limited_bounds(is_complete)
         if is_complete:
             findings.search.report_complete()
+
+    def _stages(self, network: Network, goal: Goal) -> list[Stage]:
+        effort = self._effort(network)
+        if self.gap is not None or not effort.gap:
+            return stages_to_reach(network, effort)
+        return default_stages(network, goal)
 
     def _effort(self, network: Network) -> Effort:
         if self.gap is not None:
@@ -119,12 +121,10 @@ class ColumnSearch(Optimizer):
 
     def front(self, search: Search) -> None:
         self._find_front(Findings(search, RankedFormulation(search, GeneratedColumns(search))))
+        prove_bounds_by_size(search, _QUICK_BOUND_SECONDS)
 
     def _find_front(self, findings: Findings) -> None:
-        frontier = Frontier(findings)
-        frontier.find_supported(_UNPROVEN_FRONT_GAP, Effort(_UNPROVEN_FRONT_GAP / 2, ()))
-        frontier.approach_limits()
-        frontier.fill_by_blending(_blended_points(findings.search.scenario))
+        build_front(Frontier(findings), findings.search.scenario, UNPROVEN_STAGES)
 
 
 class BoundOnly(Optimizer):
@@ -215,12 +215,4 @@ def is_quick_to_prove(network: Network, goal: Goal) -> bool:
 
 
 def _is_small(network: Network) -> bool:
-    return len(network.sites) <= _SMALL_SITES and _most_copies(network) <= _SMALL_COPIES
-
-
-def _blended_points(network: Network) -> int:
-    return min(_BLENDED_POINTS, _BLENDED_COPIES // max(_most_copies(network), 1))
-
-
-def _most_copies(network: Network) -> int:
-    return int(network.feasibility.most_files.sum())
+    return len(network.sites) <= _SMALL_SITES and most_copies(network) <= _SMALL_COPIES

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from cachopt._support.text import percent
 from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.model import Placement
-from cachopt.model.holders import HolderSets
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.search import Search
 
@@ -109,7 +108,6 @@ class Formulation(Protocol):
     """One way of stating the problem for column generation. Its bounds hold if it `proves`."""
 
     proves: bool
-    has_neighbours: bool
     pair: CostPair
 
     def weighted_sum(
@@ -124,9 +122,6 @@ class Formulation(Protocol):
 
     def resolves(self, outage_step: float, fronthaul_step: float) -> bool:
         """Whether one copy more, or one file in place of another, changes a score by more."""
-
-    def neighbours(self, front: list[Placement]) -> tuple[HolderSets, NDArray[np.int64]]:
-        """If it `has_neighbours`: new points near a `front`, as holder sets and their ranks."""
 
     def blends(
         self, one: Placement, other: Placement, eta: float, shares: NDArray[np.float64]

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from cachopt.model import Network, Placement
 from cachopt.model.fitting import fitted
-from cachopt.model.holders import HolderSets
 from cachopt.model.outage.groups import MAX_TABLE_ENTRIES
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.goal import PAPER_OBJECTIVES
@@ -44,7 +43,7 @@ def pricing_obstacle(network: Network) -> str | None:
 class FileFormulation:
     """A `Formulation` for any scenario."""
 
-    proves, has_neighbours = True, False
+    proves = True
 
     def __init__(self, search: Search) -> None:
         self._search, self._bundles = search, bundles_of(search.scenario)
@@ -90,9 +89,6 @@ class FileFormulation:
                 evaluator.by_group.parts, network.catalog.request_shares.T, strict=True
             )
         )
-
-    def neighbours(self, front: list[Placement]) -> tuple[HolderSets, NDArray[np.int64]]:
-        raise NotImplementedError("they rest on re-ranking")
 
     def blends(
         self, one: Placement, other: Placement, eta: float, shares: NDArray[np.float64]

@@ -20,7 +20,7 @@ _BISECTIONS = 50
 _MOST_LISTED_SITES = 8
 
 
-def prove_bounds_by_size(search: Search) -> None:
+def prove_bounds_by_size(search: Search, seconds_of_work: float = 10) -> None:
     """They improve with each size that is listed, so a time limit keeps what is done."""
     network = search.scenario
     is_usable, true = network.sites.capacity > 0, network.evaluator.outage
@@ -28,11 +28,14 @@ def prove_bounds_by_size(search: Search) -> None:
         return
     coverage = true.coverage._replace(margin=true.coverage.margin[:, is_usable])
     least = by_size.strongest_sites_outage(coverage, true.contour, search.progress)
-    _report(search, least)
     contour = Contour(_MOST_LISTED_SITES) if isinstance(true.contour, Contour) else true.contour
-    most = by_size.listed_sizes(len(least), len(coverage.shares) * len(contour.nodes))
-    for size in range(1, min(most, _MOST_LISTED_SITES) + 1):
-        least[size - 1] = by_size.least_outage(coverage, contour, size, search.progress)
+    most = by_size.listed_sizes(
+        len(least), len(coverage.shares) * len(contour.nodes), seconds_of_work
+    )
+    try:
+        for size in range(1, min(most, _MOST_LISTED_SITES) + 1):
+            least[size - 1] = by_size.least_outage(coverage, contour, size, search.progress)
+    finally:
         _report(search, least)
 
 
@@ -45,7 +48,7 @@ def _report(search: Search, least_outage: NDArray[np.float64]) -> None:
         RankedDemand(network), stand_ins, surely, float(network.evaluator.outage.of_few(0))
     )
     for eta in _FRONT_ETAS if search.eta is None else [search.eta]:
-        search.report_bound(_best_bound(network, PricingProblem(pool, eta)), eta)
+        search.report_bound(_best_bound(network, PricingProblem(pool, eta)), eta, loose=True)
 
 
 def _best_bound(network: Network, pricing: PricingProblem) -> float:

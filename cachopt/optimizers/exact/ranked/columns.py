@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.holders import pack
+from cachopt.model.holders import HolderSets, pack
 from cachopt.model.rough_outage import rough_outage
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
 from cachopt.optimizers.search import Search
@@ -26,6 +26,9 @@ class AllColumns:
     def widen(self, dual: DualSolution, tick: Callable[[], None]) -> bool:
         """There is nothing to add."""
         return False
+
+    def include(self, sets: HolderSets) -> None:
+        """They are all there."""
 
 
 class GeneratedColumns:
@@ -63,11 +66,19 @@ class GeneratedColumns:
             near_sets, near_outage = self.outage_of.around(word)
             sets.append(near_sets)
             outage.append(near_outage)
-        distinct, first = np.unique(np.concatenate(sets), return_index=True)
+        self._set_pool(sets, outage)
+        return True
+
+    def include(self, sets: HolderSets) -> None:
+        """Add these, which some other search has found to be good."""
+        if len(new := np.setdiff1d(sets[sets != 0], self.pool.sets)):
+            self._set_pool([self.pool.sets, new], [self.pool.outage, self.outage_of.of_few(new)])
+
+    def _set_pool(self, sets: list[HolderSets], outage: list[np.ndarray]) -> None:
+        pool, (distinct, first) = self.pool, np.unique(np.concatenate(sets), return_index=True)
         self.pool = ColumnPool(
             pool.demand, distinct, np.concatenate(outage)[first], pool.empty_outage
         )
-        return True
 
 
 ColumnSource = AllColumns | GeneratedColumns

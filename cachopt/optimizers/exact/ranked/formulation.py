@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.local_search.front_walk import walked_front
 from cachopt.local_search.reranking import Reranker
 from cachopt.model import Placement
-from cachopt.model.holders import HolderSets
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import columns_within
@@ -20,8 +18,6 @@ from cachopt.optimizers.exact.resolution import least_copy_gain, least_differenc
 from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
 from cachopt.optimizers.search import Search
 
-_MOST_WALKED_FILES = 300  # with more, blends of the optima leave little to find
-
 
 class RankedFormulation:
     """A `Formulation` for equal sizes, one popularity and no rules."""
@@ -29,12 +25,12 @@ class RankedFormulation:
     def __init__(self, search: Search, source: ColumnSource) -> None:
         self._search, self._source, self.proves = search, source, source.proves
         self.pair = CostPair(search.scenario, search.goal)
-        is_quick = search.scenario.evaluator.outage.tabulated
-        self.has_neighbours = is_quick and search.scenario.head_files <= _MOST_WALKED_FILES
 
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None
     ) -> WeightedSum:
+        for start in starts:
+            self._source.include(start.holders)
         return RankedWeightedSum(self._search, self._source, eta, starts, describe)
 
     def solve_limited(
@@ -67,11 +63,6 @@ class RankedFormulation:
             return False
         gain = least_copy_gain(self._source.outage_of.table(), network.feasibility.capacity > 0)
         return gain * popularity[popularity > 0].min() > outage_step
-
-    def neighbours(self, front: list[Placement]) -> tuple[HolderSets, NDArray[np.int64]]:
-        network = self._search.scenario
-        rng = np.random.default_rng(0)  # as a proof, a front should not depend on the seed
-        return walked_front(network, front, rng, lambda: self._search.progress("filling the front"))
 
     def blends(
         self, one: Placement, other: Placement, eta: float, shares: NDArray[np.float64]
