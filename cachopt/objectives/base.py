@@ -52,6 +52,35 @@ class Objective(ABC):
             The values.
         """
 
+    def summands(
+        self, ranks: NDArray[np.intp], holders: NDArray[np.bool_], scenario: Network
+    ) -> ArrayLike:
+        """Say what files add, if the value is a sum over the files or the largest of several.
+
+        It is optional, and lets an integer program look for the best placement under a limit on
+        this objective. `measure` still judges what the program finds.
+
+        Parameters
+        ----------
+        ranks : ndarray of int, (count,)
+            Files by their popularity rank, from 0. One may come many times.
+        holders : ndarray of bool, (count, sites)
+            The sites that hold each of them.
+        scenario : Scenario
+            The scenario of the run.
+
+        Returns
+        -------
+        array of float, (count, sums)
+            What each adds to each sum.
+
+        Raises
+        ------
+        NotImplementedError
+            By default. cachopt calls it only where a subclass defines it.
+        """
+        raise NotImplementedError
+
     def refuse_unsuitable(self, scenario: Network) -> None:  # noqa: B027 (most suit any scenario)
         """Refuse a scenario before any run starts, also when a study is planned.
 

@@ -42,6 +42,14 @@ class Fetch(Objective):
         ranks = held_ranks(placements)
         return problem.scenario.feasibility.fetched(pack(placements[:, ranks]), ranks)
 
+    def summands(
+        self, ranks: NDArray[np.intp], holders: NDArray[np.bool_], scenario: Network
+    ) -> ArrayLike:
+        """Count each file's new copies. The arguments are those of `Objective.summands`."""
+        rules = scenario.feasibility
+        new_copies = np.bitwise_count(pack(holders) & ~rules.current[ranks])
+        return (new_copies * rules.weights[ranks])[:, None]
+
     def refuse_unsuitable(self, scenario: Network) -> None:
         """Ask for a current placement. The arguments are those of `Objective.refuse_unsuitable`."""
         if scenario.rules.current is None:
@@ -72,6 +80,12 @@ class PeakLoad(Objective):
             "pfs,f->ps", _transmitting(placements[:, ranks]), problem.popularity[ranks]
         )
         return loads.max(axis=1) + np.delete(problem.popularity, ranks).sum()
+
+    def summands(
+        self, ranks: NDArray[np.intp], holders: NDArray[np.bool_], scenario: Network
+    ) -> ArrayLike:
+        """Give each site a sum. The arguments are those of `Objective.summands`."""
+        return _transmitting(holders) * scenario.catalog.popularity[ranks, None]
 
 
 class WorstOutage(Objective):

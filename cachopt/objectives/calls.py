@@ -30,6 +30,22 @@ def measured(
     return values
 
 
+def summands_of(
+    name: str, objective: Objective, ranks: NDArray[np.intp], sets: HolderSets, network: Network
+) -> NDArray[np.float64] | None:
+    """`objective.summands` for the files at `ranks` with these `sets`, checked."""
+    if type(objective).summands is Objective.summands:
+        return None
+    holders = unpack(sets, len(network.sites))
+    values = _called(name, "summands", lambda: objective.summands(ranks.copy(), holders, network))
+    if values.ndim != 2 or len(values) != len(ranks) or not values.size:
+        cause = f"gives the shape {values.shape}, not (count, sums) with count = {len(ranks)}"
+        raise _faulty(name, "summands", cause, "shape")
+    for value in values[~(np.abs(values) < _LARGEST)][:1]:
+        raise _faulty(name, "summands", f"gives {value} for a file; {_MUST_BE}")
+    return values
+
+
 class SetCosts:
     """The costs of one RequestCost in one network. `rows` is 1 or the number of groups."""
 

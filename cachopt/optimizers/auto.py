@@ -14,6 +14,7 @@ from cachopt.optimizers.exact.solvers import (
     Exact,
     is_quick_to_prove,
     prove_simple_bounds,
+    search_within_limits,
 )
 from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
@@ -104,6 +105,8 @@ class _Memetic(Optimizer):
 
     def solve(self, search: Search) -> None:
         prove_simple_bounds(search)
+        if search.eta is not None and search.goal.limits and search_within_limits(search):
+            search.note("an integer program with the limits as rows ran before the evolution")
         budget = self._inner.budget if search.evaluations_left == math.inf else None
         with search.sub_search(search.eta, budget or math.inf) as part:
             self._inner.evolve(replace(part, operators=self._operators))

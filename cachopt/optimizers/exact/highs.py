@@ -73,6 +73,14 @@ class Program:
             self._run()
         self._expect((_STATUS.kOptimal,), "a linear program")
 
+    def solve_relaxed(self, seconds: float) -> NDArray[np.float64] | None:
+        """The reduced costs of a linear optimum; None if none is below the `objective_bound`."""
+        self.set(time_limit=max(seconds, 0.0))
+        self._run()
+        self._expect((*_FINISHED, *_CUT_SHORT, _STATUS.kObjectiveBound), "a linear program")
+        is_solved = self._highs.getModelStatus() == _STATUS.kOptimal
+        return np.array(self._highs.getSolution().col_dual) if is_solved else None
+
     def solve_integer(
         self, tick: Callable[[], None], seconds: float, is_whole: NDArray[np.bool_] | None = None
     ) -> None:

@@ -67,6 +67,11 @@ class CutoffProgram:
         return self.program.columns + _WORK_PER_NODE * self.program.nodes
 
     @property
+    def relaxed_value(self) -> float:
+        """The value of a linear optimum."""
+        return self._offset + self.program.objective / self.scale
+
+    @property
     def least_value(self) -> float:
         """No solution of this program has a lower value."""
         least = self._offset + self.program.integer_bound / self.scale

@@ -64,14 +64,17 @@ class Exact(Optimizer):
     def solve(self, search: Search) -> None:
         prove_simple_bounds(search)
         findings = Findings(search, _proving_formulation(search))
-        if not _solve_weighted_sum(findings, self._effort(search.scenario)):
-            self._find_front(findings)
+        if not _solve_weighted_sum(
+            findings, self._effort(search.scenario)
+        ) and not self._find_front(findings):
+            search_within_limits(search)
 
     def front(self, search: Search) -> None:
         prove_simple_bounds(search)
         self._find_front(Findings(search, _proving_formulation(search)))
 
-    def _find_front(self, findings: Findings) -> None:
+    def _find_front(self, findings: Findings) -> bool:
+        """True if it is complete."""
         network, frontier = findings.search.scenario, Frontier(findings)
         is_complete = False
         build_front(
@@ -84,6 +87,7 @@ class Exact(Optimizer):
         findings.report_limited_bounds(is_complete)
         if is_complete:
             findings.search.report_complete()
+        return is_complete
 
     def _stages(self, network: Network, goal: Goal) -> list[Stage]:
         effort = self._effort(network)
@@ -118,6 +122,7 @@ class ColumnSearch(Optimizer):
         findings = Findings(search, RankedFormulation(search, GeneratedColumns(search)))
         if not _solve_weighted_sum(findings, Effort(_SOLVE_GAP, (2000,), 50)):
             self._find_front(findings)
+            search_within_limits(search)
 
     def front(self, search: Search) -> None:
         self._find_front(Findings(search, RankedFormulation(search, GeneratedColumns(search))))
@@ -154,6 +159,15 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     assert search.eta is not None
     eta = formulation.pair.inner_eta(search.eta)
     return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
+
+
+def search_within_limits(search: Search) -> bool:
+    """Try one integer program that has the limits as rows. False if the case does not suit it."""
+    from cachopt.optimizers.exact.within_limits import solve_within_limits, suits_one_program
+
+    if is_suited := suits_one_program(search.scenario, search.goal):
+        solve_within_limits(search)
+    return is_suited
 
 
 def _proving_formulation(search: Search) -> Formulation:

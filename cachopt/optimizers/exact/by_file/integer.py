@@ -1,6 +1,6 @@
 """The integer program over a core of columns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from cachopt.optimizers.exact.by_file.core import Core
 from cachopt.optimizers.exact.by_file.limit_rows import in_digits, loosened
 from cachopt.optimizers.exact.by_file.pricing import Columns, PricingProblem
 from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
+
+FurtherRows = Callable[[Columns], tuple[np.ndarray, np.ndarray]]
+"""For a core in which every file has a column: entries (columns, rows), and each row's limit."""
 
 
 class CoreProgram(CutoffProgram):
@@ -28,6 +31,7 @@ class CoreProgram(CutoffProgram):
         tolerance: float = 0.0,
         nodes: int | None = None,
         second_limit: float | None = None,
+        further_rows: FurtherRows | None = None,
         to_the_byte: bool = False,
     ) -> None:
         self._pricing, self._core, columns = pricing, core, core.columns
@@ -46,6 +50,10 @@ class CoreProgram(CutoffProgram):
             left = second_limit - pricing.costs.second(*fixed).sum()
             entries = np.column_stack([entries, pricing.costs.second(*columns) * SCALED_FRONTHAUL])
             lower, upper = np.append(lower, -np.inf), np.append(upper, left * SCALED_FRONTHAUL)
+        if further_rows is not None:
+            further, most = further_rows(columns)
+            entries = np.column_stack([entries, further])
+            lower, upper = np.append(lower, np.full(len(most), -np.inf)), np.append(upper, most)
 
         costs = cost_of(*columns)
         cheapest = np.minimum.reduceat(costs, np.flatnonzero(np.diff(file, prepend=-1)))
@@ -91,6 +99,7 @@ def core_programs(
     tolerance: float = 0.0,
     nodes: int | None = None,
     second_limit: float | None = None,
+    further_rows: FurtherRows | None = None,
 ) -> Iterator[CoreProgram]:
     """The quicker program and then, if it was solved and its answer overruns, the exact one."""
     for to_the_byte in (False, True):
@@ -101,6 +110,7 @@ def core_programs(
             tolerance=tolerance,
             nodes=nodes,
             second_limit=second_limit,
+            further_rows=further_rows,
             to_the_byte=to_the_byte,
         )
         yield program

@@ -1,0 +1,90 @@
+"""`solve` under limits, beside an integer program that shares no code with the solvers."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from cachopt import PluginError, Scenario, solve
+from cachopt.objectives import Objective
+
+
+def summands(scenario):
+    """By name, what each (file, holder set) adds to each sum; and the sets."""
+    sites, popularity = len(scenario.sites), scenario.catalog.popularity
+    held = np.array(list(itertools.product([False, True], repeat=sites)))[:, ::-1]
+    sends = held | ~held.any(axis=1, keepdims=True)
+    outage = scenario.evaluator.outage(np.arange(1 << sites, dtype=np.uint64))
+    by_set = {
+        "outage": outage[None],
+        "fronthaul": ~held.any(axis=1)[None],
+        "senders": sends.sum(axis=1)[None],
+        "peak-load": sends.T,
+    }
+    return {name: np.kron(popularity, rows) for name, rows in by_set.items()}, held
+
+
+def optimum(scenario, eta, limits):
+    (rows, held), files = summands(scenario), len(scenario.catalog)
+    capacity = scenario.sites.capacity
+    constraints = [
+        LinearConstraint(np.kron(np.eye(files), np.ones(len(held))), 1, 1),
+        LinearConstraint(np.tile(held.T, files), capacity, capacity),
+        *(LinearConstraint(1e3 * rows[name], ub=1e3 * most) for name, most in limits.items()),
+    ]
+    costs = 1e3 * (eta * rows["outage"] + (1 - eta) * rows["fronthaul"])[0]
+    found = milp(costs, constraints=constraints, integrality=1, bounds=Bounds(0, 1))
+    assert found.success
+    return found.fun / 1e3
+
+
+def small(sites, slots, files, zipf):
+    keys = {"sites.count": sites, "sites.capacity": slots, "catalog.files": files}
+    return Scenario.load("paper-7", {**keys, "catalog.zipf": zipf})
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "eta", "limits"),
+    [
+        ("auto", 0.9, {"fronthaul": 0.31}),
+        ("auto", 0.1, {"outage": 0.27}),
+        ("auto", 0.5, {"peak-load": 0.62}),
+        ("auto", 0.8, {"senders": 2.4}),
+        ("auto", 0.7, {"peak-load": 0.7, "fronthaul": 0.33}),
+        ("column-search", 0.9, {"fronthaul": 0.31}),
+        ("column-search", 0.1, {"outage": 0.27}),
+    ],
+)
+def test_solve_is_within_half_a_percent_of_the_optimum(optimizer, eta, limits):
+    scenario = small(4, 4, 20, 1.0)
+    best = optimum(scenario, eta, limits)
+    assert best > 1.005 * optimum(scenario, eta, {})  # so the limits bind
+    found = solve(scenario, eta, optimizer, limits=limits, evaluations=3000).solutions[0]
+    assert best * (1 - 2e-4) <= found.objective <= best * 1.005
+
+
+class Copies(Objective):
+    """Those of the three most popular files."""
+
+    def measure(self, placements, problem):
+        return placements[:, :3].sum(axis=(1, 2))
+
+    def summands(self, ranks, holders, scenario):
+        return (holders.sum(axis=1) * (ranks < 3))[:, None]
+
+
+def test_a_plugin_s_summands_become_rows():
+    options = {"limits": {Copies: 5}}
+    best = solve("paper-3", 0.9, "exhaustive", **options).solutions[0]
+    found = solve("paper-3", 0.9, evaluations=1, **options).solutions[0]
+    assert found.objective == pytest.approx(best.objective, rel=2e-3)
+
+
+def test_summands_of_the_wrong_shape_name_their_objective():
+    class Flat(Copies):
+        def summands(self, ranks, holders, scenario):
+            return holders.sum(axis=1)
+
+    with pytest.raises(PluginError, match=r"'flat': summands gives the shape \(1,\)"):
+        solve("paper-7", 0.9, limits={Flat: 5})
