@@ -8,6 +8,7 @@ from pathlib import Path
 
 import backtests
 import commands
+import fronts
 import kernels
 import logs
 import quality
@@ -36,6 +37,8 @@ def main() -> int:
         ),
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
         "auto": searches.auto,
+        "fronts": fronts.whole,
+        "stopped-fronts": fronts.stopped,
         "plain": wider.plain,
         "workers": commands.workers,
         "heuristics": quality.heuristics,

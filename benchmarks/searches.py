@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from fronts import gap_of, scores_of
 from harness import Finished, Row, alternating, gap_or_nan, hexagonal_file, spread
 
 from cachopt import Result, Scenario, front, solve
@@ -12,7 +13,6 @@ from cachopt.fronts.gaps import worst_gap
 from cachopt.fronts.indicators import Scale, hypervolume
 
 _PAIRS = 3
-_TWO_RINGS = Path(__file__).parents[1] / "problems/two-rings.toml"
 
 # For where `front --json` will not do: it would print 30 million ids, or fails in 0.1.0.
 _SCRIPT = """
@@ -55,25 +55,13 @@ def _peak(runs: tuple[Finished, ...]) -> float:
     return max(run.megabytes for run in runs)
 
 
-def _scores(result: dict) -> np.ndarray:
-    return np.array([[one["outage"], one["fronthaul"]] for one in result["solutions"]])
-
-
-def _bounds(result: dict) -> dict[float, float]:
-    return {one["eta"]: one["lower_bound"] for one in result["bounds"]}
-
-
-def _own_gap(result: dict) -> float:
-    return gap_or_nan(worst_gap(_scores(result), _bounds(result)))
-
-
 def _gap_to(proven: Result) -> Measure:
-    return lambda result: gap_or_nan(worst_gap(_scores(result), proven.bounds))
+    return lambda result: gap_or_nan(worst_gap(scores_of(result), proven.bounds))
 
 
 def _hypervolume(scenario: object) -> Measure:
     scale = Scale.of(Scenario.load(str(scenario)))
-    return lambda result: hypervolume(_scores(result), scale)
+    return lambda result: hypervolume(scores_of(result), scale)
 
 
 def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
@@ -97,14 +85,6 @@ def evolution(folder: Path, melbourne: Path | None) -> Iterator[Row]:
 
 
 def auto(folder: Path) -> Iterator[Row]:
-    runs = _Compared(folder, _hypervolume("paper-7"), "paper-7", "auto", program=_SCORES_ALONE)
-    met = runs.value >= 1.0265 and runs.seconds <= 3
-    yield runs.row("`auto` front, `paper-7`", "1.0265, 3 s", met, "hypervolume", ".4f")
-
-    runs = _Compared(folder, _own_gap, "front", _TWO_RINGS)
-    met = runs.value <= 5e-4 and runs.seconds <= 10
-    yield runs.row("`auto` front, `two-rings`", "gap 0.05%, 10 s", met, "gap", ".3%")
-
     command = "solve", hexagonal_file(folder, 4, 1000, 20), "--eta", 0.4
     runs = _Compared(folder, lambda result: result["solutions"][0]["objective"], *command)
     met = runs.value <= runs.old_value and runs.seconds <= 15
@@ -112,6 +92,6 @@ def auto(folder: Path) -> Iterator[Row]:
     yield runs.row(case, "no worse, 15 s", met, "objective", ".5f")
 
     command = "solve", hexagonal_file(folder, 3, 1000, 20), "--eta", 0.4, "--bound"
-    runs = _Compared(folder, _own_gap, *command)
+    runs = _Compared(folder, gap_of, *command)
     met = runs.value <= 0.3 and runs.seconds <= 60
     yield runs.row("the same with 37 sites and `--bound`", "gap 30%, 60 s", met, "gap", ".1%")

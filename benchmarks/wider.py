@@ -73,7 +73,14 @@ def _six_groups(folder: Path, rng: np.random.Generator) -> Path:
 
 def synthetic(folder: Path) -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    yield _gap_row("7 sites, L = 1e6, log-normal sizes", _million_sizes(folder, rng), 1e-4, 10, 1)
+    sized = _million_sizes(folder, rng)
+    yield _gap_row("7 sites, L = 1e6, log-normal sizes", sized, 1e-4, 10, 1)
+    greedy, mpc = (
+        timed(CACHOPT, "solve", sized, "--eta", 0.4, "--optimizer", name)
+        for name in ("greedy", "mpc")
+    )
+    met = greedy.seconds <= 15
+    yield Row("`greedy`, the same", "15 s", greedy.cost, met, greedy.beside(mpc, "`mpc`"))
     yield _gap_row("13 sites, 6 groups, L = 5,000", _six_groups(folder, rng), 1e-4, 20)
 
 
