@@ -88,6 +88,16 @@ def test_greedy_adds_the_copy_that_gains_most_per_byte():
     assert solve(scenario, 0.4, "greedy").solutions[0].objective == pytest.approx(objective(held))
 
 
+@pytest.mark.parametrize("name", ["updates", "stadium", "refresh", "licensed"])
+def test_greedy_s_batches_give_what_one_file_at_a_time_does(name, monkeypatch):
+    batched = solve(name, 0.6, "greedy").solutions[0].placement
+    monkeypatch.setattr(
+        "cachopt.optimizers.greedy_by_file.are_least",
+        lambda offers, _: np.arange(len(offers)) == offers.argmin(),
+    )
+    assert solve(name, 0.6, "greedy").solutions[0].placement == batched
+
+
 def test_the_memetic_ga_comes_near_the_bound():
     scenario = with_everything(1, 4, 120)
     bound = solve(scenario, 0.4, "exact", options={"gap": 0.003}).solutions[0].lower_bound
