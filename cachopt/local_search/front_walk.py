@@ -1,7 +1,5 @@
 """Pareto local search: filling a front with neighbours of its own points."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -29,19 +27,15 @@ class FrontWalk:
     def __init__(
         self, costs: FileCosts, starts: list[Placement], scores: NDArray[np.float64], rng: Generator
     ) -> None:
-        self._costs, self._rng = costs, rng
+        self._costs, self._rng, self._idle_rounds = costs, rng, 0
         self.ranks = _contenders(costs.network, starts)
         self.front = Points(np.array([start.holders_at(self.ranks) for start in starts]), scores)
 
-    def walk(self, most_rounds: int, tick: Callable[[], None]) -> None:
-        """Go on until some rounds in a row gain next to nothing."""
-        idle = 0
-        for _ in range(most_rounds):
-            tick()
-            before, self.front = self.front.scores, self._after_round()
-            idle = 0 if _has_gained(before, self.front.scores) else idle + 1
-            if idle == _IDLE_ROUNDS:
-                break
+    def step(self) -> bool:
+        """Try one round of neighbours. False once some in a row have gained next to nothing."""
+        before, self.front = self.front.scores, self._after_round()
+        self._idle_rounds = 0 if _has_gained(before, self.front.scores) else self._idle_rounds + 1
+        return self._idle_rounds < _IDLE_ROUNDS
 
     def _after_round(self) -> Points:
         front, network = self.front, self._costs.network

@@ -22,7 +22,7 @@ _FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits a
 _FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
-_BLENDS_AT_A_LIMIT = 12
+_BLENDS_AT_A_LIMIT, _ROUNDS_PER_BATCH = 12, 24
 _STUCK_GAP = 1.5  # times the gap at the neighbouring weights
 _HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
@@ -33,7 +33,7 @@ class Frontier:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._search, self._formulation = findings.search, findings.formulation
-        self._is_dense = False
+        self._walked_points = 0
         self._rng = np.random.default_rng(0)  # as a proof, a front should not depend on the seed
         self._duals: dict[float, NDArray[np.float64]] = {}
         self._state: tuple[str, float | None] = ("finding the ends of the front", None)
@@ -45,6 +45,11 @@ class Frontier:
     @property
     def _bounds(self) -> dict[float, float]:
         return self._findings.bounds
+
+    @property
+    def known_points(self) -> int:
+        """How many were found, even if the budget did not let all of them be handed in."""
+        return max(len(self._scores), self._walked_points)
 
     def find_supported(
         self, tolerance: float, effort: Effort, most_solved: float = math.inf
@@ -67,28 +72,28 @@ class Frontier:
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
             self._state = self._progress_at(max(gaps), tolerance)
+            if not effort.columns and most_solved < math.inf:
+                # A sketch is after the front's area, to which a wide gap near 0 adds little.
+                gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
             self._solve(eta := etas[int(np.argmax(gaps))], effort)
             solved = np.union1d(solved, eta)
 
     def fill_nearby(self, most_rounds: int) -> None:
         """Local search finds most of the points between the optima, far sooner than programs do."""
-        findings, known = self._findings, self._scores
         costs = self._formulation.pair.costs(0.5)
-        walk = FrontWalk(costs, findings.placements, known, self._rng)
+        walk = FrontWalk(costs, self._findings.placements, self._scores, self._rng)
+        # Without a table, the search takes no large batch once its time is up.
+        is_slow = not self._search.scenario.evaluator.by_group.tabulated
         try:
-            walk.walk(most_rounds, lambda: self._search.progress("filling the front"))
+            for done in range(1, most_rounds + 1):
+                self._search.progress("filling the front")
+                if not walk.step():
+                    break
+                if is_slow and (done.bit_count() == 1 or done % _ROUNDS_PER_BATCH == 0):
+                    self._take_new_points(walk)
         finally:
-            holders, scores = walk.front
-            kept = non_dominated(np.concatenate([known, scores])) - len(known)
-            new = kept[kept >= 0]
-            # Half of a budget is left for the optima that are still to come.
-            affordable = min(self._search.evaluations_left / 2, len(new))
-            new, by_rank = (
-                new[thin(scores[new], int(affordable))],
-                walk.ranks.argsort(kind="stable"),
-            )
-            findings.submit_many(holders[new][:, by_rank], walk.ranks[by_rank])
-        self._is_dense = True
+            self._take_new_points(walk)
+        self._walked_points = len(walk.front.scores)
 
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
         """ε-constraint: the least outage under a limit on fronthaul, the widest hole first.
@@ -109,10 +114,11 @@ class Frontier:
                 heapq.heappush(holes, (-(high - low) * depth, low, high, halve))
 
         for upper, lower in pairwise(self._scores[:, 1].tolist()):
-            add_hole(lower, upper - RESOLUTION, not self._is_dense)
+            add_hole(lower, upper - RESOLUTION, not self._walked_points)
         programs, work = 0, 0.0
         while holes and programs != max_programs and work < max_work:
-            if self._is_dense and programs and work / programs * len(holes) > _HOPELESS * max_work:
+            work_ahead = work / max(programs, 1) * len(holes)
+            if self._walked_points and work_ahead > _HOPELESS * max_work:
                 break  # no proof is in reach, and the programs would add few points
             _, low, high, halve = heapq.heappop(holes)
             limit = (low + high) / 2 if halve else high
@@ -166,6 +172,15 @@ class Frontier:
                     else:
                         too_little = share
 
+    def _take_new_points(self, walk: FrontWalk) -> None:
+        holders, scores = walk.front
+        kept = non_dominated(np.concatenate([self._scores, scores])) - len(self._scores)
+        new = kept[kept >= 0]
+        # Half of a budget is left for the optima that are still to come.
+        new = new[thin(scores[new], int(min(self._search.evaluations_left / 2, len(new))))]
+        by_rank = walk.ranks.argsort(kind="stable")
+        self._findings.submit_many(holders[new][:, by_rank], walk.ranks[by_rank])
+
     def _progress_at(self, gap: float, target_gap: float) -> tuple[str, float | None]:
         found = f"{counted(len(self._scores), 'point')} of the front found"
         if self._formulation.proves and gap <= USEFUL_GAP:
@@ -189,10 +204,7 @@ class Frontier:
         return np.array([np.interp(eta, known, duals) for duals in by_site])
 
     def _gap(self, eta: float) -> float:
-        best, bound = self._best_and_bound(eta)
-        if not self._formulation.proves:  # no share is stated, so the area of the front counts
-            return best - bound
-        gap = relative_gap(best, bound)
+        gap = relative_gap(*self._best_and_bound(eta))
         return math.inf if gap is None else gap
 
     def _worth_solving(

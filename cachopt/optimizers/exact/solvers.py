@@ -81,7 +81,7 @@ class Exact(Optimizer):
             frontier, network, self._stages(network, findings.search.goal), self.fills is None
         )
         if self.fills is not None or (
-            _is_small(network) and len(findings.scores) < _MOST_PROVEN_POINTS
+            _is_small(network) and frontier.known_points < _MOST_PROVEN_POINTS
         ):
             is_complete = _fill(findings, frontier, self.fills)
         findings.report_limited_bounds(is_complete)

@@ -34,7 +34,10 @@ def _prices_and_rounding(gap: float, most_solved: float = math.inf, walk_rounds:
 
 
 _SKETCH = _prices_and_rounding(1e-2, 10)
-UNPROVEN_STAGES = (_prices_and_rounding(0.1, 4), _prices_and_rounding(5e-3, 10, walk_rounds=200))
+UNPROVEN_STAGES = (
+    Stage(5e-3, Effort(0.02, (), 50, False), most_solved=7),
+    _prices_and_rounding(5e-3, 10, walk_rounds=200),
+)
 
 
 def default_stages(network: Network, goal: Goal) -> list[Stage]:
