@@ -20,7 +20,7 @@ _PROPOSALS, _BATCH, _DRY_SPELLS = 256, 12, 3
 _UNHELD_CONTENDERS = 0.25  # beside the held files, as a share of their number
 
 
-class _Moves(NamedTuple):
+class Moves(NamedTuple):
     """Each gives the two files in `ranks` (moves, 2) the two `sets`."""
 
     ranks: NDArray[np.intp]
@@ -40,11 +40,11 @@ def exchange(
 
     With `keep_held`, the same files stay held.
     """
-    holders, ranks = holders.copy(), _contenders(costs, holders, keep_held)
+    holders, ranks = holders.copy(), contenders(costs, holders, keep_held)
     least = least_gain(costs.objective(holders))
     failures = dry_spells = 0
     while len(ranks) > 1 and failures < patience and dry_spells < _DRY_SPELLS:
-        moves = _feasible(costs, holders, _propose(costs, holders, ranks, rng), keep_held)
+        moves = random_moves(costs, holders, ranks, rng, keep_held)
         dry_spells = 0 if len(moves.ranks) else dry_spells + 1
         for start in range(0, len(moves.ranks), _BATCH):
             if not (allowed := spend(min(_BATCH, len(moves.ranks) - start))):
@@ -59,7 +59,7 @@ def exchange(
     return holders
 
 
-def _contenders(costs: FileCosts, holders: HolderSets, keep_held: bool) -> NDArray[np.intp]:
+def contenders(costs: FileCosts, holders: HolderSets, keep_held: bool) -> NDArray[np.intp]:
     """The held files and the most promising others, by falling requests per unit of capacity."""
     network, held = costs.network, np.flatnonzero(holders)
     unheld = np.flatnonzero((holders == 0) & (network.feasibility.allowed != 0) & (not keep_held))
@@ -70,27 +70,39 @@ def _contenders(costs: FileCosts, holders: HolderSets, keep_held: bool) -> NDArr
     return ranks[np.argsort(-priority(network, ranks), kind="stable")]
 
 
+def random_moves(
+    costs: FileCosts,
+    holders: HolderSets,
+    ranks: NDArray[np.intp],
+    rng: Generator,
+    keep_held: bool,
+    count: int = _PROPOSALS,
+) -> Moves:
+    """Those of `count` random moves among the files at `ranks` that keep every rule."""
+    return _feasible(costs, holders, _propose(costs, holders, ranks, rng, count), keep_held)
+
+
 def _propose(
-    costs: FileCosts, holders: HolderSets, ranks: NDArray[np.intp], rng: Generator
-) -> _Moves:
+    costs: FileCosts, holders: HolderSets, ranks: NDArray[np.intp], rng: Generator, count: int
+) -> Moves:
     """The first file takes or gives up sites. The second does the reverse, or rests."""
     sites = len(costs.network.sites)
-    first = rng.integers(len(ranks), size=_PROPOSALS)
-    distance = np.exp(rng.random(_PROPOSALS) * np.log(len(ranks))).astype(int)  # often near
-    second = (first + distance * rng.choice([-1, 1], _PROPOSALS)) % len(ranks)
+    first = rng.integers(len(ranks), size=count)
+    distance = np.exp(rng.random(count) * np.log(len(ranks))).astype(int)  # often near
+    second = (first + distance * rng.choice([-1, 1], count)) % len(ranks)
     files = ranks[np.column_stack([first, second])]
     one, other = holders[files].T
-    is_alone = rng.random(_PROPOSALS) < 0.25
+    is_alone = rng.random(count) < 0.25
     other = np.where(is_alone, all_sites(sites) & ~one, other)
     given, taken = one_site_of(np.stack([one & ~other, other & ~one]), rng)
     ways = np.stack([given, taken, given | taken, one ^ other])
-    traded = ways[rng.integers(len(ways), size=_PROPOSALS), np.arange(_PROPOSALS)]
+    traded = ways[rng.integers(len(ways), size=count), np.arange(count)]
     sets = holders[files] ^ np.column_stack([traded, traded * ~is_alone])
     is_move = (traded != 0) & (first != second)
-    return _Moves(files[is_move], sets[is_move])
+    return Moves(files[is_move], sets[is_move])
 
 
-def _feasible(costs: FileCosts, holders: HolderSets, moves: _Moves, keep_held: bool) -> _Moves:
+def _feasible(costs: FileCosts, holders: HolderSets, moves: Moves, keep_held: bool) -> Moves:
     rules, old = costs.network.feasibility, holders[moves.ranks]
     weights, sites = rules.weights[moves.ranks], len(rules.capacity)
     gained = unpack(moves.sets, sites).astype(np.int64) - unpack(old, sites)
@@ -105,4 +117,4 @@ def _feasible(costs: FileCosts, holders: HolderSets, moves: _Moves, keep_held: b
         fits &= rules.fetched(holders) + (new - was_new).sum(axis=1) <= rules.max_fetch
     if keep_held:
         fits &= np.count_nonzero(moves.sets, axis=1) == 2
-    return _Moves(moves.ranks[fits], moves.sets[fits])
+    return Moves(moves.ranks[fits], moves.sets[fits])

@@ -31,11 +31,9 @@ def measured(
 
 
 def summands_of(
-    name: str, objective: Objective, ranks: NDArray[np.intp], sets: HolderSets, network: Network
-) -> NDArray[np.float64] | None:
+    name: str, objective: Objective, network: Network, ranks: NDArray[np.intp], sets: HolderSets
+) -> NDArray[np.float64]:
     """`objective.summands` for the files at `ranks` with these `sets`, checked."""
-    if type(objective).summands is Objective.summands:
-        return None
     holders = unpack(sets, len(network.sites))
     values = _called(name, "summands", lambda: objective.summands(ranks.copy(), holders, network))
     if values.ndim != 2 or len(values) != len(ranks) or not values.size:

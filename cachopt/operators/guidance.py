@@ -12,6 +12,7 @@ from cachopt.model.holders import HolderSets
 from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.goal import PAPER_GOAL, PAPER_OBJECTIVES, is_request_cost
+from cachopt.objectives.limit_sums import has_limit_sums
 from cachopt.problem import CachingProblem
 
 _pairs: WeakKeyDictionary[CachingProblem, CostPair] = WeakKeyDictionary()
@@ -40,8 +41,16 @@ def of_whole_catalog(problem: CachingProblem, holders: HolderSets) -> HolderSets
 
 
 def own_eta(problem: CachingProblem) -> float | None:
-    """The problem's η, if the guide's weighted sum is all that counts."""
-    return problem.eta if _leads_with_sums(problem) and not problem.goal.limits else None
+    """The problem's η, if the guide knows all that counts."""
+    is_all = _leads_with_sums(problem) and not problem.goal.limits
+    return problem.eta if is_all or follows_limits(problem) else None
+
+
+def follows_limits(problem: CachingProblem) -> bool:
+    """Whether local search keeps the limits. Those on the objectives it meets by changing η."""
+    goal = problem.goal
+    has_others = problem.eta is not None and "other-limits" in goal.features
+    return has_others and _leads_with_sums(problem) and has_limit_sums(goal)
 
 
 def is_guided(problem: CachingProblem) -> bool:

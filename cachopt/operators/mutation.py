@@ -10,10 +10,12 @@ from pydantic import Field
 from cachopt._support.options import checked
 from cachopt.local_search.descent import descend
 from cachopt.local_search.exchange import exchange
+from cachopt.local_search.limited import descend_within_limits
 from cachopt.local_search.reranking import Reranker
 from cachopt.model.holder_rows import Runs, SiteCopies
 from cachopt.model.holders import HolderSets, NarrowSets, site_bits
-from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
+from cachopt.objectives.limit_sums import LimitSums
+from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
 from cachopt.operators.packed import PackedMutation
 from cachopt.operators.repair import repair_in_order
 from cachopt.operators.window import Chance, Window, window_files
@@ -109,7 +111,8 @@ class LocalSearch(PackedMutation):
 
     With two objectives it keeps the same files held and lowers outage. With sizes, groups or
     rules, the trades are between single files. With other objectives it follows the first two if
-    both are request costs, and otherwise outage and fronthaul.
+    both are request costs, and otherwise outage and fronthaul. For one η it also follows limits on
+    other sums over the files; a round of ranked trades then costs two evaluations.
 
     Parameters
     ----------
@@ -163,6 +166,11 @@ class LocalSearch(PackedMutation):
         if not problem.has_paper_model:
             costs = guide_costs(problem, 1.0 if eta is None else eta)
             whole = of_whole_catalog(problem, holders)
+            if eta is not None and follows_limits(problem):
+                sums = LimitSums(problem.scenario, problem.goal)
+                return descend_within_limits(costs, sums, whole, rng, problem.spend, self.patience)[
+                    problem.ranks
+                ]
             return exchange(
                 costs, whole, rng, problem.spend, patience=self.patience, keep_held=eta is None
             )[problem.ranks]

@@ -6,17 +6,14 @@ It lists every holder set for every file, so it is for small cases. It claims no
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.fitting import fitted
-from cachopt.objectives.base import RequestCost
-from cachopt.objectives.calls import SetCosts, summands_of
 from cachopt.objectives.cost_pair import CostPair
-from cachopt.objectives.file_costs import Term, fronthaul_term, outage_term
-from cachopt.objectives.goal import Goal, is_request_cost
+from cachopt.objectives.goal import Goal
+from cachopt.objectives.limit_sums import LimitSums, has_limit_sums
 from cachopt.optimizers.exact.by_file.core import Core
 from cachopt.optimizers.exact.by_file.integer import CoreProgram, core_programs
 from cachopt.optimizers.exact.by_file.pricing import Columns, PricingProblem
@@ -30,12 +27,8 @@ _SCALED_LIMIT = 1e3
 
 def suits_one_program(network: Network, goal: Goal) -> bool:
     """Whether the case is small, and its objectives and limits are all sums over the files."""
-    if len(network.catalog) << len(network.sites) > _MOST_COLUMNS:
-        return False
-    one = Columns(np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.uint64))
-    return "general-objectives" not in goal.features and all(
-        _summands(network, goal, name, one) is not None for name in goal.limits
-    )
+    is_small = len(network.catalog) << len(network.sites) <= _MOST_COLUMNS
+    return is_small and "general-objectives" not in goal.features and has_limit_sums(goal)
 
 
 def solve_within_limits(search: Search) -> None:
@@ -44,7 +37,7 @@ def solve_within_limits(search: Search) -> None:
     network, pair = search.scenario, CostPair(search.scenario, search.goal)
     tick, eta = partial(search.progress, "searching within the limits"), pair.inner_eta(search.eta)
     pricing, columns = PricingProblem(pair.costs(eta), tick), _allowed_columns(network)
-    rows, pins = partial(_limit_rows, network, search.goal), network.feasibility.pinned
+    rows, pins = partial(_limit_rows, LimitSums(network, search.goal)), network.feasibility.pinned
 
     def best() -> float:
         known = weighted_sum(pair.inner_values(search.found[0]), eta)
@@ -83,26 +76,7 @@ def _allowed_columns(network: Network) -> Columns:
     return Columns(ranks, sets[options])
 
 
-def _limit_rows(network: Network, goal: Goal, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-    """A row for each limited sum, on the scale of its limit."""
-    entries, upper = [], []
-    for name, limit in goal.limits.items():
-        summands = _summands(network, goal, name, columns)
-        assert summands is not None
-        scale = _SCALED_LIMIT / max(abs(limit), np.abs(summands).max() / _SCALED_LIMIT, 1e-100)
-        entries.append(summands * scale)
-        upper += [limit * scale] * summands.shape[1]
-    return np.hstack(entries), np.array(upper)
-
-
-def _summands(
-    network: Network, goal: Goal, name: str, columns: Columns
-) -> NDArray[np.float64] | None:
-    if (objective := goal.measures.get(name)) is None:
-        term = outage_term(network) if name == "outage" else fronthaul_term(network)
-    elif isinstance(objective, RequestCost) and is_request_cost(objective):
-        shares = network.catalog.request_shares
-        term = Term(shares, SetCosts(name, objective, network), np.zeros(shares.shape[1]))
-    else:
-        return summands_of(name, objective, *columns, network)
-    return term(*columns)[:, None]
+def _limit_rows(sums: LimitSums, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    entries = sums(*columns)
+    scale = _SCALED_LIMIT / np.maximum(np.abs(entries).max(axis=0) / _SCALED_LIMIT, 1)
+    return entries * scale, sums.upper * scale

@@ -64,6 +64,14 @@ def test_solve_is_within_half_a_percent_of_the_optimum(optimizer, eta, limits):
     assert best * (1 - 2e-4) <= found.objective <= best * 1.005
 
 
+@pytest.mark.parametrize("limits", [{"peak-load": 0.62}, {"senders": 2.4}])
+def test_the_memetic_ga_follows_limits_on_other_sums(limits):
+    scenario = small(4, 4, 20, 1.0)
+    found = [solve(scenario, 0.8, "memetic-ga", limits=limits, seed=seed) for seed in range(3)]
+    median = np.median([one.solutions[0].objective for one in found])
+    assert median <= 1.005 * optimum(scenario, 0.8, limits)
+
+
 class Copies(Objective):
     """Those of the three most popular files."""
 

@@ -1,0 +1,52 @@
+"""A goal's limits as rows, each a sum over the files that must not be above its `upper` end."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.model import Network
+from cachopt.model.holders import HolderSets
+from cachopt.objectives.base import Objective, RequestCost
+from cachopt.objectives.calls import SetCosts, summands_of
+from cachopt.objectives.file_costs import Term, fronthaul_term, outage_term
+from cachopt.objectives.goal import Goal, is_request_cost
+
+Summands = Callable[[NDArray[np.intp], HolderSets], NDArray[np.float64]]
+
+
+def has_limit_sums(goal: Goal) -> bool:
+    """Whether every limit is on a sum over the files, or on the largest of several."""
+    limited = [goal.measures[name] for name in goal.limits if name in goal.measures]
+    return all(
+        is_request_cost(one) or type(one).summands is not Objective.summands for one in limited
+    )
+
+
+class LimitSums:
+    """For a goal that `has_limit_sums`. A row counts in shares of its limit, unless that is 0."""
+
+    def __init__(self, network: Network, goal: Goal) -> None:
+        self._parts = [_summands(network, goal, name) for name in goal.limits]
+        no_holders = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.uint64)
+        limits = np.repeat(
+            list(goal.limits.values()), [part(*no_holders).size for part in self._parts]
+        )
+        self._units = np.where(limits == 0, 1, np.abs(limits))
+        self.upper = limits / self._units
+
+    def __call__(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
+        """What the files at `ranks` add with these `sets`, (count, rows)."""
+        return np.hstack([part(ranks, sets) for part in self._parts]) / self._units
+
+
+def _summands(network: Network, goal: Goal, name: str) -> Summands:
+    if (objective := goal.measures.get(name)) is None:
+        term = outage_term(network) if name == "outage" else fronthaul_term(network)
+    elif isinstance(objective, RequestCost) and is_request_cost(objective):
+        shares = network.catalog.request_shares
+        term = Term(shares, SetCosts(name, objective, network), np.zeros(shares.shape[1]))
+    else:
+        return partial(summands_of, name, objective, network)
+    return lambda ranks, sets: term(ranks, sets)[:, None]
