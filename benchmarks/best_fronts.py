@@ -19,6 +19,7 @@ from cachopt.known_front import known_front_file
 from cachopt.scenario import presets
 
 EVALUATIONS, SPREAD_POINTS, DIGITS = 30_000, 1000, 12
+SAME_WITHIN = np.array([1e-6, 1e-11])  # in outage and in fronthaul
 ETAS = [step / 20 for step in range(21)]
 
 
@@ -33,11 +34,16 @@ def improved(name: str, proven: Result) -> tuple[np.ndarray, dict[float, float]]
         solved = solve(proven.scenario, eta)
         points.append(solved.scores)
         bounds += solved.bounds.items()
-    if known_front_file(name).exists():
-        stored = json.loads(known_front_file(name).read_text(encoding="utf-8"))
-        points.append(np.array(stored["points"]))
-        bounds += map(tuple, stored["bounds"])
-    return np.concatenate(points), tightened(dict(sorted(bounds)))  # the highest for each η
+    found = np.concatenate(points)
+    return np.concatenate([found, unbeaten(name, found)]), tightened(dict(sorted(bounds)))
+
+
+def unbeaten(name: str, found: np.ndarray) -> np.ndarray:
+    """The stored points that no new one matches. Another version may have integrated them."""
+    if not known_front_file(name).exists():
+        return found[:0]
+    stored = np.array(json.loads(known_front_file(name).read_text(encoding="utf-8"))["points"])
+    return stored[[not (found <= point + SAME_WITHIN).all(axis=1).any() for point in stored]]
 
 
 def build(name: str) -> None:
