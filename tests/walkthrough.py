@@ -45,13 +45,13 @@ def run(command):
 
 
 def shows(shown, output):
-    """Whether `shown` is `output`, apart from spacing, times, and lines that `...` skips."""
+    """Whether `shown` is `output`, but for spacing, times, and what `...` or `…` stands for."""
 
     def lines(text):
         return [_TIMES.sub("?", " ".join(line.split())) + "\n" for line in text.splitlines()]
 
     pattern = (r"(?:.*\n)*" if line == "...\n" else re.escape(line) for line in lines(shown))
-    return re.fullmatch("".join(pattern), "".join(lines(output))) is not None
+    return re.fullmatch("".join(pattern).replace("…", r"\S*"), "".join(lines(output))) is not None
 
 
 def follow(page, folder, commands_in="console"):
