@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 from cachopt import Result, front, solve
-from cachopt.fronts.gaps import tightened
+from cachopt.fronts.gaps import is_refuted, tightened
 from cachopt.fronts.pareto import lower_hull, non_dominated, thin
 from cachopt.io.atomic import write_text
 from cachopt.known_front import known_front_file
@@ -34,8 +34,17 @@ def improved(name: str, proven: Result) -> tuple[np.ndarray, dict[float, float]]
         solved = solve(proven.scenario, eta)
         points.append(solved.scores)
         bounds += solved.bounds.items()
-    found = np.concatenate(points)
-    return np.concatenate([found, unbeaten(name, found)]), tightened(dict(sorted(bounds)))
+    found, best_bounds = np.concatenate(points), tightened(dict(sorted(bounds)))
+    return np.concatenate([found, above(best_bounds, unbeaten(name, found))]), best_bounds
+
+
+def above(bounds: dict[float, float], stored: np.ndarray) -> np.ndarray:
+    """A stored point that its error of integration puts below a bound is moved by that error."""
+    is_below = [
+        any(is_refuted(bound, point @ [eta, 1 - eta]) for eta, bound in bounds.items())
+        for point in stored
+    ]
+    return stored + np.outer(is_below, SAME_WITHIN)
 
 
 def unbeaten(name: str, found: np.ndarray) -> np.ndarray:
