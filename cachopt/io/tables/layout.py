@@ -61,7 +61,8 @@ def sniff(text: str, delimiter: str | None, known: CountKnown, header: bool | No
     if delimiter is not None:
         return attempt(delimiter)
     single = attempt(ONE_COLUMN)
-    present = set("".join(lines)) | ({WHITESPACE} if any("\t" in line for line in lines) else set())
+    present = set(re.sub(r'"[^"\r\n]*"', "", "".join(lines)))  # outside of quotes
+    present |= {WHITESPACE} if "\t" in present else set()
     layouts = [
         layout
         for layout in (attempt(mark) for mark in _DELIMITERS if mark in present)

@@ -18,6 +18,7 @@ Piece = tuple[str, pl.DataFrame | None]
 """Text that ends with a line, and its rows if they have been read already."""
 
 _SMALL_TEXT = 4000
+_QUOTED = re.compile(r' *"((?:[^"]|"")*)"')
 _SCHEMA = pl.Schema({"line": pl.Int64(), "fields": pl.List(pl.String)})
 
 
@@ -148,4 +149,21 @@ def _split_irregular(line: str, delimiter: str) -> list[str] | None:
     except csv.Error:
         fields = line.split(delimiter)
         unclosed = any(text.lstrip().startswith('"') and text.count('"') % 2 for text in fields)
-        return None if unclosed and delimiter not in ("\t", ONE_COLUMN) else fields
+        if not unclosed or delimiter in ("\t", ONE_COLUMN):
+            return fields
+        return None if line.count('"') % 2 else _split_outside_quotes(unpadded, delimiter)
+
+
+def _split_outside_quotes(line: str, delimiter: str) -> list[str]:
+    """For a line whose quotes pair up, though a field has several pairs, as in "red"|"green"."""
+    fields: list[list[str]] = [[]]
+    is_quoted = False
+    for part in line.split(delimiter):
+        fields[-1].append(part)
+        is_quoted ^= part.count('"') % 2 == 1
+        fields += [] if is_quoted else [[]]
+    texts = (delimiter.join(parts) for parts in fields[:-1])
+    return [
+        quoted[1].replace('""', '"') if (quoted := _QUOTED.fullmatch(text)) else text
+        for text in texts
+    ]
