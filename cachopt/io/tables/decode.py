@@ -47,6 +47,11 @@ class TextFile:
         first = next(blocks, b"")
         encoding = _marked_encoding(first) or self._encoding
         decoder = self._decoder(encoding)
+        if encoding and self._encoding and not _are_alike(encoding, self._encoding):
+            raise InputError(
+                f"{self.path}: its first bytes show that it is {encoding}, so encoding = "
+                f"{self._encoding!r} would have no effect; remove it"
+            )
         rest = ""
         for block in chain([first], blocks, [b""]):
             try:
@@ -102,6 +107,14 @@ class TextFile:
         start = piece.rfind("\n", 0, stray.start()) + 1
         self._foreign_sample = piece[start : start + 20_000].encode(errors="surrogateescape")
         return _STRAY_BYTES.sub(UNREADABLE, piece)
+
+
+def _are_alike(found: str, given: str) -> bool:
+    """Whether two encodings differ at most in their byte order and its mark."""
+    try:
+        return len({tuple(codecs.lookup(name).name.split("-")[:2]) for name in (found, given)}) == 1
+    except (LookupError, ValueError):
+        return False
 
 
 def _marked_encoding(start: bytes) -> str | None:

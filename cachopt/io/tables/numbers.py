@@ -59,6 +59,8 @@ def read_numbers(table: Table, rows: pl.DataFrame, key: str, kind: Kind = "any")
 
 def _read(table: Table, rows: pl.DataFrame, key: str, kind: Kind, decimal: str | None) -> pl.Series:
     numbers = rows[key].cast(pl.Float64, strict=False)
+    if table.has_typed_cells and kind == "ungrouped" and not numbers.has_nulls():
+        decimal = "."  # these cells hold numbers, whatever `decimal` says of those with text
     if table.has_typed_cells and kind != "ungrouped" and not table.options.decimal:
         # A cell that holds a number gives no zero at its end, so this one was typed as text.
         is_padded = rows[key].str.contains(f"{_GROUPED['.']}$") & rows[key].str.ends_with("0")
@@ -76,7 +78,7 @@ def _read(table: Table, rows: pl.DataFrame, key: str, kind: Kind, decimal: str |
     decimal = decimal or _decimal_mark(table, rows, key, text, kind)
     group = "," if decimal == "." else "."
     well_grouped = text.str.contains(f"{_GROUPED[group]}(?:[{decimal}][0-9]*)?$")
-    misplaced = text.str.contains(group, literal=True) & ~well_grouped
+    misplaced = text.str.contains(group, literal=True) & (~well_grouped | (kind == "ungrouped"))
     plain = text.str.replace_all(group, "", literal=True).str.replace(",", ".")
     numbers = plain.cast(pl.Float64, strict=False)
     bad = text.is_not_null() & (misplaced | ~numbers.is_finite().fill_null(False))

@@ -37,6 +37,12 @@ class Source:
             column = self.report.columns[key]
             raise self.error(f"{str(first[key])[:60]!r} in column {column} {cause}", first["line"])
 
+    def refuse_keys(self, *keys: str, because: str) -> None:
+        """Raise an error if one of these keys is set, as it would have no effect."""
+        for key in keys:
+            if getattr(self.options, key) is not None:
+                raise self.error(f"{key} would have no effect, as {because}; remove it", key=key)
+
     def drop(
         self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str, *, cite: bool = True
     ) -> pl.DataFrame:

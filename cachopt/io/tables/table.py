@@ -37,6 +37,11 @@ _TEXT_FORMATS = {
     WHITESPACE: "text separated by whitespace",
     ONE_COLUMN: "one value a line",
 }
+_UNUSED_KEYS = {
+    "workbook": ["delimiter", "encoding"],
+    "Parquet": ["delimiter", "encoding", "header", "sheet"],
+    "GeoJSON": ["delimiter", "header", "sheet"],
+}
 
 
 class Table(Source):
@@ -59,6 +64,7 @@ class Table(Source):
         self._is_first_pass = True
         self._text: TextFile | None = None
         self._typed_file: ParquetFile | GeoJsonFile | None = None  # knows its own column names
+        self.keeps_padding = False  # for a reader to which the spaces around a value may matter
         self.has_typed_cells = False  # each cell is a number or text, whatever its column holds
 
         with closing(read_blocks(path)) as blocks:
@@ -76,6 +82,8 @@ class Table(Source):
             self.layout = self._open_text()
             mark = self.layout.delimiter
             self.report.format = _TEXT_FORMATS.get(mark, f"text separated by {mark!r}")
+        unused = _UNUSED_KEYS.get(self.report.format, ["sheet"])
+        self.refuse_keys(*unused, because=f"the file's format is {self.report.format}")
         if not self.layout.width:
             raise self.error("is empty")
         if self.layout.standard:
@@ -130,7 +138,8 @@ class Table(Source):
         for fields in self._fields(
             header.parts(*columns.values(), *labels), skip_broken, keep_blank
         ):
-            fields = fields.with_columns(pl.col(pl.String).str.strip_chars(PADDING))
+            if not self.keeps_padding:
+                fields = fields.with_columns(pl.col(pl.String).str.strip_chars(PADDING))
             rows = fields.select("line", **values)
             self.report.rows_kept += len(rows)
             if text:

@@ -57,9 +57,7 @@ class ServerLog(Source):
         self._formats: dict[str, None] = {}
         self._names: dict[str, None] = {}
         self._keys_found: set[str] = set()
-        for key in _TABLE_KEYS:
-            if key in options.model_fields_set:
-                self.warn(f"{key} is for tables, and is not used for a server's log")
+        self.refuse_keys(*_TABLE_KEYS, because="the file is a server's log")
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """The requests in the order of the file. Other lines are counted."""
