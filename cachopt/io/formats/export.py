@@ -8,8 +8,9 @@ from pathlib import Path
 
 from cachopt.io.atomic import replacing
 
-# "#" is guarded too, so that the row is not read back as a comment.
-_NEEDS_GUARD = re.compile(r"'*(?:[=+\-@\t\r\n ]|# |#$|```)")
+_PADDING = " \t\xa0"
+# Also guarded is what would be read back as a comment, or without the spaces around it.
+_NEEDS_GUARD = re.compile(r"'*(?:[=+\-@\t\r\n \xa0]|# |#$|```)|.*[ \t\xa0]\Z", re.DOTALL)
 
 
 def guard(text: str) -> str:
@@ -18,8 +19,9 @@ def guard(text: str) -> str:
 
 
 def unguard(text: str) -> str:
-    """The reverse of `guard`."""
-    return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text
+    """The reverse of `guard`. Text without a guard loses the spaces around it."""
+    text = text.lstrip(_PADDING)
+    return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text.rstrip(_PADDING)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -1,7 +1,9 @@
 """Placements as tables of (site, item), or inside a result."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +19,27 @@ RESULT_FILE = "result.json"
 MAX_TABLE_SITES = 1_000_000  # `diff` takes more sites than a scenario can have
 MAX_TABLE_BYTES = GIB
 BYTES_PER_COPY = 64  # counted towards that limit beside the id's text
+_NEEDS_SPELLING = re.compile("^(site)?\\Z|^'\"|[\0\ufeff]")
 
 ItemsBySite = Mapping[str, Sequence[str]]
 
 
 def write_placement(path: Path, placement: ItemsBySite) -> None:
     """One row per copy."""
-    rows = ((site, item) for site, items in placement.items() for item in items)
+    rows = ((_spelt(site), _spelt(item)) for site, items in placement.items() for item in items)
     write_csv(path, ["site", "item"], rows)
+
+
+def _spelt(name: str) -> str:
+    """An id that no table's reader would keep is written as an apostrophe and a JSON string."""
+    return f"'{json.dumps(name)}" if _NEEDS_SPELLING.search(name) else name
+
+
+def _id_in(cell: str) -> str:
+    if (text := unguard(cell)).startswith("'\""):
+        with suppress(ValueError):
+            return json.loads(text[1:])
+    return text
 
 
 def read_placements(path: Path) -> list[ItemsBySite]:
@@ -74,6 +89,7 @@ def _checked(placement: Any) -> ItemsBySite:
 
 def _read_table(path: Path) -> ItemsBySite:
     from cachopt.io.tables.columns import ITEM, SITE
+    from cachopt.io.tables.layout import PADDING
     from cachopt.io.tables.reading import TableOptions
     from cachopt.io.tables.table import Table
 
@@ -85,9 +101,9 @@ def _read_table(path: Path) -> ItemsBySite:
     if site is None or item is None:
         raise table.error("a placement needs a header with one column 'site' and one column 'item'")
     placement: dict[str, list[str]] = {}
-    size_bytes = 0
+    size_bytes, table.keeps_padding = 0, True
     for part in table.slices({"site": site, "item": item}):
-        rows = table.drop(part.rows, part.rows["item"] == "", "no item id")
+        rows = table.drop(part.rows, part.rows["item"].str.strip_chars(PADDING) == "", "no item id")
         size_bytes += BYTES_PER_COPY * len(rows) + int(rows["item"].str.len_bytes().sum())
         if size_bytes > MAX_TABLE_BYTES:
             raise table.error(
@@ -95,9 +111,9 @@ def _read_table(path: Path) -> ItemsBySite:
                 f"ids and {BYTES_PER_COPY} bytes each); give the {RESULT_FILE} that it came with"
             )
         for line, site_id, item_id in rows.iter_rows():
-            if not site_id:
+            if not site_id.strip(PADDING):
                 raise table.error(f"item {item_id!r} has no site", line)
-            placement.setdefault(unguard(site_id), []).append(unguard(item_id))
+            placement.setdefault(_id_in(site_id), []).append(_id_in(item_id))
         if len(placement) > MAX_TABLE_SITES:
             raise table.error(f"names more than the limit of {MAX_TABLE_SITES:,} sites")
     table.report.log()
