@@ -7,7 +7,7 @@ import re
 
 import polars as pl
 
-from cachopt.io.tables.columns import LATITUDE, Role, plain_name
+from cachopt.io.tables.columns import Role, plain_name
 from cachopt.io.tables.numbers import NumberColumn
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
@@ -23,6 +23,7 @@ _PART_WORDS = {
     "seconds": "s sc sec secs second seconds secondes sek sekunden seg segundos",
     "hemisphere": "h hem hemi hemisphere dir direction ref ns ew sign",
 }
+_OTHER_AXIS = {"latitude": "longitude", "longitude": "latitude"}
 _HEMISPHERES = {"latitude": ("N", "S"), "longitude": ("E", "W")}  # the positive one first
 
 _DEGREE, _MINUTE = "°|º|˚|DEG|D", "'|′|’|‘|´|`|MIN|M"
@@ -59,7 +60,8 @@ def angle_column(table: Table, role: Role) -> int | None:
         first = header.only_one(role, whole or parts["degrees"] or role.candidates(names))
     else:
         first = header.find(role)
-    if first is None or isinstance(given, list) or table.report.format == "GeoJSON":
+    holds_both = given is not None and given == table.options.columns.get(_OTHER_AXIS[role.key])
+    if first is None or holds_both or isinstance(given, list) or table.report.format == "GeoJSON":
         return first
 
     is_whole = not any(map(_has_fraction, header.sample(first)))
@@ -132,13 +134,12 @@ class AngleColumn:
         ).fill_null(False)
 
         positive, negative = _HEMISPHERES[self._key]
-        other_axis = "longitude" if self._key == LATITUDE.key else "latitude"
         is_negative = has_minus | has_later_minus | (letter == negative)
         faults = {
             "has O, which is east in some languages and west in others; write E or W": (
                 letter == "O"
             ),
-            f"is not {positive} or {negative}; is it a {other_axis}?": (
+            f"is not {positive} or {negative}; is it a {_OTHER_AXIS[self._key]}?": (
                 ~letter.is_in(["", positive, negative])
             ),
             "has signs that contradict each other": (is_negative & (letter == positive))

@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 from cachopt.errors import InputError
 from cachopt.io.readers.angles import AngleColumn, angle_column
 from cachopt.io.readers.area import Area
+from cachopt.io.readers.points import with_points_split
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
-from cachopt.io.tables.numbers import NumberColumn
+from cachopt.io.tables.numbers import Kind, NumberColumn
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 from cachopt.model import Cell
 
 _EDGE_SLACK = 1e-9  # a point on the edge is inside, whatever the rounding
+_ONE_COLUMN = "; if one column holds both, name it for both"
 
 
 def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[str, int]:
@@ -36,8 +38,8 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
         )
         if first is None or second is None:
             continue
-        if first == second:
-            raise table.header.missing(*pair)
+        if first == second and not named >= {role.key for role in pair}:
+            raise table.header.missing(*pair, advice=_ONE_COLUMN)
         if pair is plane and area.cell.anchor:
             raise table.header.missing(*degrees, advice="; or give cell.center as [x, y]")
         return {pair[0].key: first, pair[1].key: second}
@@ -46,7 +48,7 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
     if required and not table.header.names and not area.cell.anchor and len(filled) == 2:
         return dict(zip("xy", filled, strict=True))
     if required or any(role.key in named for role in COORDINATES):
-        raise table.header.missing(*choices[0])
+        raise table.header.missing(*choices[0], advice=_ONE_COLUMN)
     return {}
 
 
@@ -58,7 +60,7 @@ def place_rows(
     If there is none, an error says how far off they are.
     """
     any_inside, closest, first = False, [], None
-    for part in _with_coordinates(table, columns, parts):
+    for part in _with_coordinates(table, columns, parts, area):
         rows = part.rows
         first = rows.head(1) if first is None else first
         if LATITUDE.key in columns:
@@ -86,13 +88,19 @@ def place_rows(
 
 
 def _with_coordinates(
-    table: Table, columns: dict[str, int], parts: Iterable[Slice]
+    table: Table, columns: dict[str, int], parts: Iterable[Slice], area: Area
 ) -> Iterator[Slice]:
     """The rows that have coordinates, with these as numbers."""
     geographic = LATITUDE.key in columns
     keys = [LATITUDE.key, LONGITUDE.key] if geographic else ["x", "y"]
-    readers = {
-        key: (AngleColumn if geographic else NumberColumn)(table, columns, key) for key in keys
+    kind: Kind = "any"
+    if columns[keys[0]] == columns[keys[1]]:
+        parts, kind = with_points_split(table, columns[keys[0]], keys, parts, area), "ungrouped"
+    readers: dict[str, AngleColumn | NumberColumn] = {
+        key: AngleColumn(table, columns, key)
+        if geographic
+        else NumberColumn(table, columns, key, kind)
+        for key in keys
     }
     for part in parts:
         rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
@@ -108,7 +116,7 @@ def _median_degrees(
     parts: Iterable[Slice] = [part]
     if not (part.is_last or area.bounded or area.centred):
         again = table.reopened()
-        parts = _with_coordinates(again, columns, places_without_totals(again, columns))
+        parts = _with_coordinates(again, columns, places_without_totals(again, columns), area)
     degrees = [one.rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().copy() for one in parts]
     latitude, longitude = (
         float(
