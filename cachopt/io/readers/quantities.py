@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.io.tables.columns import Role
-from cachopt.model.limits import MAX_DECIBELS
 
 Levels = NDArray[np.float64]
 
@@ -29,6 +28,11 @@ class Quantity:
     is_loss: bool = False
     is_linear: bool = False
 
+    @property
+    def no_signal(self) -> str:
+        """The value that says so."""
+        return "0" if self.is_linear else "inf" if self.is_loss else "-inf"
+
     def level_db(self, values: Levels) -> Levels:
         """The values in dB, with a stronger link higher and no signal at −inf."""
         if self.is_linear:
@@ -43,6 +47,7 @@ def _role(key: str, *tiers: str) -> Role:
 
 _WHOLE_BUDGET = ("transmit_power_dbm", "noise_power_dbm")
 _LEAST_LOSS_DB = 1e-9  # a 0 stands for a missing path, and must not pass for a perfect one
+_HIGHEST_SNR_DB = 250
 
 SNR = Quantity(
     _role(
@@ -51,7 +56,7 @@ SNR = Quantity(
         "sinr sinrdb rssnr rssinr sssinr ltesinr ltesnr nrsinr servingsinr cinr",
     ),
     "an SNR in dB",
-    (-math.inf, MAX_DECIBELS),
+    (-math.inf, _HIGHEST_SNR_DB),
     math.inf,
 )
 _OTHERS = (
@@ -64,7 +69,7 @@ _OTHERS = (
             "rssi rssidbm",
         ),
         "a received power in dBm",
-        (-math.inf, 30),
+        (-math.inf, -_LEAST_LOSS_DB),
         -15,
         ("noise_power_dbm",),
     ),

@@ -18,7 +18,8 @@ MAX_POSITION_BYTES = 256 << 20  # the positions' names are held
 def check_site_count(table: Table, count: int) -> None:
     """Refuse a table that names no site, or too many."""
     if not 1 <= count <= MAX_SITES:
-        advice = "; list some in sites.ids, or narrow it with where or cell.radius" if count else ""
+        advice = "; list some in sites.ids, or narrow it with where" if count else ""
+        advice += " or cell.radius" * bool(count and {"x", "latitude"} & set(table.report.columns))
         raise table.error(f"names {count} sites; from 1 to {MAX_SITES} can be used{advice}")
 
 
@@ -44,13 +45,12 @@ class _SiteLevels:
         return len(repeats)
 
     def mean_db(self, size: int) -> NDArray[np.float64]:
-        """The mean in linear units, as dB; −inf without a sample."""
+        """The mean in linear units, as dB; NaN without a sample."""
         levels = _grown(self._first_db, size, np.nan)[:size]
         repeated = np.flatnonzero(self._later_count)
         total = 10 ** (levels[repeated] / 10) + self._later_sum[repeated]
         with np.errstate(divide="ignore"):
             levels[repeated] = 10 * np.log10(total / (1 + self._later_count[repeated]))
-        levels[np.isnan(levels)] = -np.inf
         return levels
 
 
@@ -67,6 +67,7 @@ class Grid:
         self._table = table
         self._by_site: dict[str, _SiteLevels] = {}
         self.positions = pl.DataFrame()
+        self.is_measured = np.empty(0, dtype=bool)  # for each position
         self.repeats = 0
 
     @property
@@ -94,6 +95,13 @@ class Grid:
         varying = rows["weight"] != rows["weight_first"]
         self._table.refuse(rows, "weight", varying, "differs from this position's first weight")
         return rows
+
+    def mark_measured(self, rows: pl.DataFrame) -> None:
+        """Note the positions of these numbered rows as measured."""
+        self.is_measured = np.pad(
+            self.is_measured, (0, len(self.positions) - len(self.is_measured))
+        )
+        self.is_measured[rows["number"].to_numpy()] = True
 
     def enter(self, rows: pl.DataFrame) -> None:
         """Take `level_db` of numbered rows. NaN is a sample that measured nothing."""

@@ -21,6 +21,8 @@ _OTHER_DATA = Role(
     "earfcn arfcn uarfcn nrarfcn mcc mnc plmn tac imei imsi throughput bitrate latency rtt jitter "
     "mbps kbps kmh mhz hz",
 )
+_OTHER_AXES = {"x": "y", "y": "x", "z": "x", "lat": "lon lng long", "latitude": "longitude"}
+_OTHER_AXES |= {"lon": "lat", "lng": "lat", "long": "lat", "longitude": "latitude"}
 _LIST_THE_SITES = "if it has a column per site, list them in sites.ids"
 
 
@@ -38,7 +40,7 @@ def sample_columns(
         return _with_position(table, columns | {"site": site, role.key: value})
 
     is_asked_for = given.get("site") or given.get(role.key)
-    if not is_asked_for and site_ids and all(map(header.matches, site_ids)):
+    if not is_asked_for and site_ids and (not names or all(map(header.matches, site_ids))):
         return None
     if value is not None:
         raise header.missing(SITE, advice=f"; {_LIST_THE_SITES}")
@@ -64,6 +66,8 @@ def site_columns(
     coordinates = (index for role in COORDINATES for index in role.candidates(names))
     taken = {*header.parts(*columns.values()), *coordinates}
     others = [index for index in header.filled_columns() if index not in taken]
+    if not names:
+        return _sites_by_number(table, others, site_ids)
     if site_ids is None:
         site_ids = [names[index] for index in others if _can_be_a_site(table, index)]
         check_site_count(table, len(site_ids))
@@ -73,6 +77,20 @@ def site_columns(
         listed = ", ".join(map(header.label, unused[:10]))
         table.warn(f"{len(unused)} column(s) name no site in the cell: {listed}")
     return by_site
+
+
+def _sites_by_number(
+    table: Table, columns: list[int], site_ids: list[str] | None
+) -> dict[str, int]:
+    """Without a header, every column that is not named for something else is a site, in order."""
+    filters = set(map(table.where_column, table.options.where))
+    columns = [index for index in columns if index not in filters]
+    check_site_count(table, len(columns))
+    if site_ids and len(site_ids) != len(columns):
+        cause = f"has {len(columns)} columns for sites, but the scenario has {len(site_ids)} sites"
+        raise table.error(cause, key="header")
+    table.warn(f"its sites are the columns {', '.join(map(table.header.label, columns))}")
+    return dict(zip(site_ids or map(table.header.label, columns), columns, strict=True))
 
 
 def _with_position(table: Table, columns: dict[str, int]) -> dict[str, int]:
@@ -116,7 +134,23 @@ def _can_be_a_site(table: Table, index: int) -> bool:
     name = (table.header.names or [])[index]
     is_filter = any(index in table.header.matches(key) for key in table.options.where)
     has_other_role = any(role.candidates([name]) for role in (_OTHER_DATA, SITE, USER))
-    return not (is_filter or has_other_role or _is_text(table, index))
+    is_coordinate = _is_half_of_a_point(name, table.header.names or [])
+    return not (is_filter or has_other_role or is_coordinate or _is_text(table, index))
+
+
+def _is_half_of_a_point(name: str, names: list[str]) -> bool:
+    """Whether a name such as van_x has its partner, van_y."""
+    words = _words(name)
+    partners = [
+        [*words[:at], other, *words[at + 1 :]]
+        for at, word in enumerate(words)
+        for other in _OTHER_AXES.get(word, "").split()
+    ]
+    return bool(partners) and any(_words(other) in partners for other in names)
+
+
+def _words(name: str) -> list[str]:
+    return re.split(r"[\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def _is_text(table: Table, index: int) -> bool:

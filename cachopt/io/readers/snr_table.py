@@ -10,23 +10,18 @@ from numpy.typing import NDArray
 
 from cachopt.io.readers.area import Area
 from cachopt.io.readers.positions import coordinate_columns, place_rows
-from cachopt.io.readers.quantities import QUANTITIES, SNR, Quantity, mistaken_for_snr
+from cachopt.io.readers.quantities import SNR, Quantity
 from cachopt.io.readers.site_table import check_user_count, group_column, users_of, with_weights
 from cachopt.io.readers.snr_grid import Grid, check_site_count
 from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
+from cachopt.io.readers.snr_sites import column_of_one_site, is_of_a_drive_test, names_no_site
+from cachopt.io.readers.snr_values import LevelReader, check_plausible
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, GROUP, SITE, USER, WEIGHT
-from cachopt.io.tables.numbers import MISSING, NumberColumn
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 from cachopt.model import Users
-
-_NO_SITE = [*MISSING, str(2**31 - 1)]  # Android's number for "unavailable"
-_POSITIONS_JUDGED = 20_000
-_OTHER_QUANTITY = (
-    f"if the table holds something else, set quantity to one of {', '.join(QUANTITIES)}"
-)
 
 
 class SnrTable(NamedTuple):
@@ -58,7 +53,8 @@ def read_snr_table(
 
     Without `site_ids`, the sites are those that the table names.
     """
-    quantity, options = stated or SNR, options.model_copy(update={"header": True})
+    quantity = stated or SNR
+    options = options.model_copy(update={"header": options.header is not False})
     roles = [*COORDINATES, USER, WEIGHT, SITE, FLOOR, quantity.role, *[GROUP] * by_group]
     table = Table(path, options, roles, site_ids or ())
     columns = coordinate_columns(table, area, required=False) | group_column(table, by_group)
@@ -71,7 +67,7 @@ def read_snr_table(
         levels = _read_wide(table, columns, area, site_ids, quantity)
 
     site_ids, rows, levels_db = levels
-    _check_plausible(table, levels_db, stated)
+    check_plausible(table, levels_db, stated)
     if unheard := int(np.isneginf(levels_db).all(axis=1).sum()):
         table.warn(f"{unheard:,} position(s) have no signal from any site")
     return SnrTable(site_ids, users_of(rows), levels_db, table.report)
@@ -94,14 +90,19 @@ def _read_wide(
     parts = places_without_totals(table, columns | by_site, keep_blank=not columns)
     if not columns:
         parts = _refusing_blank_end(table, parts)
-    readers = [_LevelColumn(table, by_site, key, quantity) for key in by_site]
+    reader = LevelReader(table, by_site, quantity, has_samples=False)
     users: list[pl.DataFrame] = []
     levels = []
     for part in _users_in_cell(table, columns, parts, area):
-        users.append(part.rows.select(pl.col("^(x|y|weight|group)$")))
+        found, is_code = map(
+            np.array, zip(*(reader.read(part, key) for key in by_site), strict=True)
+        )
+        is_unmeasured = np.isnan(found).all(axis=0) & is_code.any(axis=0)
+        rows = table.drop(part.rows, pl.Series(is_unmeasured), "not measured")
+        users.append(rows.select(pl.col("^(x|y|weight|group)$")))
         check_user_count(table, sum(map(len, users)))
-        found = np.array([reader.read(part) for reader in readers])
-        levels.append(np.where(np.isnan(found), -np.inf, found))
+        levels.append(np.where(np.isnan(found), -np.inf, found)[:, ~is_unmeasured])
+    reader.finish()
     return _Levels(site_ids, pl.concat(users), np.concatenate(levels, axis=1).T)
 
 
@@ -123,29 +124,46 @@ def _read_samples(
     site_ids: list[str] | None,
     quantity: Quantity,
 ) -> _Levels:
-    reader, grid = _LevelColumn(table, columns, quantity.role.key, quantity), Grid(table)
-    site = pl.col("site")
-    has_no_site = site.str.to_lowercase().is_in(_NO_SITE) & ~site.is_in(site_ids or [])
+    key, site = quantity.role.key, pl.col("site")
+    columns = columns | {"site": column_of_one_site(table, columns["site"], site_ids)}
+    reader, grid = LevelReader(table, {key: columns[key]}, quantity, has_samples=True), Grid(table)
+    is_joined = len(table.header.parts(columns["site"])) > 1
+    is_drive_test = is_of_a_drive_test(table, columns)
+    has_no_site = names_no_site(site, is_joined) & ~site.is_in(site_ids or [])
     # pandas writes cell 101 as 101.0 once a sample has no cell.
     as_floats = {f"{one}.0": one for one in site_ids or [] if f"{one}.0" not in (site_ids or [])}
     for part in _users_in_cell(table, columns, places_without_totals(table, columns), area):
         rows = grid.number_positions(table.drop(part.rows, has_no_site, "no site"))
-        rows = rows.with_columns(level_db=reader.read(part._replace(rows=rows)))
+        levels_db, is_code = reader.read(part._replace(rows=rows), key)
+        rows = rows.with_columns(level_db=levels_db)
+        grid.mark_measured(rows.filter(~(np.isnan(levels_db) if is_drive_test else is_code)))
         if site_ids:
             rows = rows.with_columns(site.replace(as_floats))
             rows = table.drop(rows, ~site.is_in(site_ids), "not a site of the scenario")
         grid.enter(rows)
+    reader.finish()
     site_ids = site_ids or grid.site_ids
     check_site_count(table, len(site_ids))
     if absent := [name for name in site_ids if name not in grid.site_ids]:
         raise table.error(f"has no row for site {absent[0]!r}")
 
-    levels_db = grid.levels_db(site_ids)
+    levels_db, positions = grid.levels_db(site_ids), grid.positions
+    if (is_unmeasured := ~grid.is_measured).any():
+        table.warn(
+            f"{is_unmeasured.sum():,} position(s) are left out, as nothing was measured there; "
+            f"for no signal, write {quantity.no_signal}"
+        )
+        levels_db, positions = levels_db[~is_unmeasured], positions.filter(~is_unmeasured)
+    lone = int((np.count_nonzero(~np.isnan(levels_db), axis=1) == 1).sum())
+    levels_db[np.isnan(levels_db)] = -np.inf
     if grid.repeats:
         table.warn(f"{grid.repeats:,} row(s) repeat a position and site; averaged in linear units")
-    if len(site_ids) > 1 and np.isfinite(levels_db).sum(axis=1).max() == 1:
-        table.warn("no position has a value for two sites; the others count as no signal there")
-    return _Levels(site_ids, grid.positions, levels_db)
+    if len(site_ids) > 1 and 2 * lone >= len(levels_db):
+        table.warn(
+            f"{lone:,} of {len(levels_db):,} positions have no value for two sites, as when only "
+            "the serving cell is logged; the others count as no signal there"
+        )
+    return _Levels(site_ids, positions, levels_db)
 
 
 def _users_in_cell(
@@ -164,43 +182,3 @@ def _refusing_none(table: Table, parts: Iterator[Slice]) -> Iterator[Slice]:
         yield part
     if is_empty:
         raise table.error("has no user positions")
-
-
-class _LevelColumn:
-    """Reads the slices of a column as levels in dB: −inf for no signal, NaN for a blank."""
-
-    def __init__(self, table: Table, columns: dict[str, int], key: str, quantity: Quantity) -> None:
-        self._table, self._key, self._quantity = table, key, quantity
-        self._numbers = NumberColumn(table, columns, key, "ungrouped")
-
-    def read(self, part: Slice) -> NDArray[np.float64]:
-        quantity, text = self._quantity, part.rows[self._key]
-        sign = r"\+?" if quantity.is_loss else "[-−]"
-        has_no_signal = text.str.contains(f"(?i)^{sign}(inf|infinity|∞)$")
-        rows = part.rows.select("line", text.set(has_no_signal, ""))
-        values = self._numbers.read(part._replace(rows=rows))
-        cause = f"cannot be {quantity.in_words}; {_OTHER_QUANTITY}"
-        self._table.refuse(rows, self._key, ~values.is_between(*quantity.possible), cause)
-        return np.where(has_no_signal.to_numpy(), -np.inf, quantity.level_db(values.to_numpy()))
-
-
-def _check_plausible(table: Table, levels_db: NDArray[np.float64], stated: Quantity | None) -> None:
-    """Values that are each possible may together be those of another quantity."""
-    some = levels_db[:: len(levels_db) // _POSITIONS_JUDGED + 1]
-    if np.isneginf(levels_db.max()):
-        raise table.error("has no signal from any site at any position")
-    if not (values := some[np.isfinite(some)]).size:
-        return
-    quantity = stated or SNR
-    if np.median(values) > quantity.highest_median_db:
-        cause = f"its values are too near 0 to be {quantity.in_words}; {_OTHER_QUANTITY}"
-        raise table.error(cause, key="quantity")
-    if quantity is SNR and (likely := mistaken_for_snr(values)):
-        doubt = (
-            f"its values, from {values.min():g} to {values.max():g}, look like "
-            f"{QUANTITIES[likely].in_words} and not like {SNR.in_words}"
-        )
-        if stated is None:
-            advice = f'set quantity = "{likely}" under [radio], or "snr_db" if they are right'
-            raise table.error(f"{doubt}; {advice}", key="quantity")
-        table.warn(doubt)

@@ -1,0 +1,71 @@
+"""What the cell ids of a drive test say."""
+
+import re
+
+import polars as pl
+
+from cachopt.io.tables.columns import SITE, Role, plain_name
+from cachopt.io.tables.numbers import MISSING
+from cachopt.io.tables.table import Table
+
+_NO_SITE = [*MISSING, str(2**31 - 1)]  # Android's number for "unavailable"
+# Within each of these, cells are numbered afresh.
+_OWNER = Role(
+    "owner",
+    (
+        "node nodeid nodeb enb enbid enodeb enodebid gnb gnbid gnodeb gnodebid",
+        "rnc rncid",
+        "lac",
+    ),
+)
+_MOST_PAIRS = 100_000
+
+
+def names_no_site(site: pl.Expr, is_joined: bool = False) -> pl.Expr:
+    """Whether an id, or a part of one that was joined from several columns, is missing."""
+    if not is_joined:
+        return site.str.to_lowercase().is_in(_NO_SITE)
+    parts = site.str.to_lowercase().str.replace_all("n/a", "", literal=True).str.split("/")
+    return parts.list.eval(pl.element().is_in(_NO_SITE)).list.any()
+
+
+def is_of_a_drive_test(table: Table, columns: dict[str, int]) -> bool:
+    """Whether a row shows that its site was heard, so that a blank beside it was not measured.
+
+    In a ray tracer's bare list of positions, sites and values, a blank is a missing path.
+    """
+    header = table.header
+    others = set(header.filled_columns()) - set(header.parts(*columns.values()))
+    name = plain_name(header.label(columns["site"]))
+    return bool(others) or not re.match("site|tx|transmitter", name)
+
+
+def column_of_one_site(table: Table, site: int, site_ids: list[str] | None) -> int:
+    """`site` or, where that only numbers the sectors of each node, the two columns joined."""
+    header = table.header
+    owners = _OWNER.candidates(header.names or [])
+    if not owners or owners[0] in header.parts(site) or not _repeats(table, site, owners[0]):
+        return site
+    owner, cell = header.label(owners[0]), header.label(site)
+    found = f"an id in column {cell} stands for several cells, which column {owner} tells apart"
+    both = f"columns = {{ site = [{owner}, {cell.replace(' + ', ', ')}] }}"
+    if "site" in table.options.columns:
+        table.warn(f"{found}; {both} would keep them apart")
+        return site
+    if site_ids:
+        raise table.error(f"{found}; set {both}, or name {cell} alone to merge them", key="columns")
+    table.warn(f"{found}, so a site's id has both; columns = {{ site = {owner} }} merges sectors")
+    return header.join([owners[0], site], SITE.joiner)
+
+
+def _repeats(table: Table, site: int, owner: int) -> bool:
+    """One more pass, which stops at the first id that has two owners."""
+    pairs = pl.DataFrame(schema={"site": pl.String, "owner": pl.String})
+    is_whole = ~(names_no_site(pl.col("site")) | names_no_site(pl.col("owner")))
+    for part in table.reopened().slices({"site": site, "owner": owner}):
+        pairs = pl.concat([pairs, part.rows.filter(is_whole).select("site", "owner")]).unique()
+        if pairs["site"].is_duplicated().any():
+            return True
+        if len(pairs) > _MOST_PAIRS:
+            break
+    return False
