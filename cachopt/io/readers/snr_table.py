@@ -54,9 +54,8 @@ def read_snr_table(
     Without `site_ids`, the sites are those that the table names.
     """
     quantity = stated or SNR
-    options = options.model_copy(update={"header": options.header is not False})
     roles = [*COORDINATES, USER, WEIGHT, SITE, FLOOR, quantity.role, *[GROUP] * by_group]
-    table = Table(path, options, roles, site_ids or ())
+    table = Table(path, options, roles, site_ids or (), usual_header=True)
     columns = coordinate_columns(table, area, required=False) | group_column(table, by_group)
     for role in (USER, WEIGHT):
         if (index := table.header.find(role)) is not None:

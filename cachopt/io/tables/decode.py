@@ -31,11 +31,17 @@ class TextFile:
     others become UNREADABLE, which is an error only if they stand in something that is used.
     """
 
-    def __init__(self, path: Path, encoding: str | None = None, limit_bytes: int | None = None):
+    def __init__(
+        self,
+        path: Path,
+        encoding: str | None = None,
+        limit_bytes: int | None = None,
+        end_bytes: int | None = None,
+    ) -> None:
         self.path = path
         self.read_as_western = False
         self._encoding = encoding
-        self._limit_bytes = limit_bytes
+        self._limit_bytes, self._end_bytes = limit_bytes, end_bytes
         self._foreign_sample = b""
 
     def pieces(self, whole_lines: bool = True) -> Iterator[str]:
@@ -43,7 +49,7 @@ class TextFile:
 
         Without `whole_lines`, a line may have any length, and a long one comes in several pieces.
         """
-        blocks = read_blocks(self.path, self._limit_bytes)
+        blocks = read_blocks(self.path, self._limit_bytes, self._end_bytes)
         first = next(blocks, b"")
         encoding = _marked_encoding(first) or self._encoding
         decoder = self._decoder(encoding)

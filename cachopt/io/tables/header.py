@@ -1,5 +1,6 @@
 """Finding a table's columns by what they are for, by name or by number."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
@@ -78,7 +79,7 @@ class Header:
         if len(found) > 1:
             raise self._source.error(
                 f"columns {' and '.join(map(self.label, found))} could each be the {role.key}; "
-                f"say which with columns = {{ {role.key} = {self._reference(found[0])} }}",
+                f"say which with columns = {{ {role.key} = {self.reference(found[0])} }}",
                 key="columns",
             )
         return found[0] if found else None
@@ -156,6 +157,8 @@ class Header:
         shown = ", ".join(f"{number}: {value[:40]!r}" for number, value in enumerate(first, 1))
         return f"no header was recognised, and its first row is {shown}"
 
-    def _reference(self, index: int) -> str:
-        names = self.names or []
-        return f'"{names[index]}"' if names.count(names[index]) == 1 else str(index + 1)
+    def reference(self, index: int) -> str:
+        """What to write in `columns` for one of the table's own columns."""
+        name = self.names[index] if self.names else ""
+        is_clear = bool(name) and self.matches(name) == [index]
+        return json.dumps(name, ensure_ascii=False) if is_clear else str(index + 1)

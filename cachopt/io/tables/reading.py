@@ -3,10 +3,13 @@
 import logging
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from cachopt._support.schema import Section
@@ -20,6 +23,7 @@ class TableOptions(Section):
     """The keys that a scenario may set beside any file. Each is detected when left out."""
 
     section: ClassVar[str] = ""  # the scenario's table that holds these keys
+    also_recorded: ClassVar[tuple[str, ...]] = ()  # further keys that bear on the reading
 
     columns: dict[str, Column | list[Column] | Literal[False]] = Field(default_factory=dict)
     where: dict[str, Value | list[Value]] = Field(default_factory=dict)
@@ -35,14 +39,34 @@ class TableOptions(Section):
         names = [name for listed in given for name in listed if isinstance(name, str)]
         return names + [name for name in self.where if not name.isdecimal()]
 
+    def to_record(self) -> dict[str, Any]:
+        """The keys for reading that are set, as plain data."""
+        keys = self.model_fields_set & {*TableOptions.model_fields, *self.also_recorded}
+        return self.model_dump(mode="json", include=keys, fallback=str)
+
     def dotted(self, key: str) -> str:
         """One of these keys as errors name it, such as "sites.where"."""
         return f"{self.section}.{key}" if self.section else key
 
 
+class LogFile(NamedTuple):
+    """A log may grow while it is read, so every pass ends at the length that it first had."""
+
+    path: Path
+    end_bytes: int | None = None
+
+
+class LogReading(NamedTuple):
+    """What is needed to read a log again. `is_declared` tells, by rank, whose size a table gave."""
+
+    files: Sequence[LogFile]
+    options: TableOptions
+    is_declared: NDArray[np.bool_] | None
+
+
 @dataclass
 class FileReport:
-    """What was understood of one file. A request log keeps what is needed to read it again."""
+    """What was understood of one file, or of the `parts` of a log that has several."""
 
     path: Path
     columns: dict[str, str] = field(default_factory=dict)
@@ -51,16 +75,61 @@ class FileReport:
     first_dropped_line: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     format: str = ""
-    log_reading: tuple[Path, TableOptions] | None = field(default=None, repr=False, compare=False)
+    log_reading: LogReading | None = field(default=None, repr=False, compare=False)
+    keys: dict[str, Any] = field(default_factory=dict)
+    parts: list["FileReport"] = field(default_factory=list)
+    doubtful_sizes: int = 0  # how many items may be larger than the log shows
+
+    @property
+    def name(self) -> str:
+        """What notes call it."""
+        return self.path.name + (f" to {self.parts[-1].path.name}" if self.parts else "")
+
+    def include(self, part: "FileReport") -> None:
+        """Add what came of one of its files."""
+        formats = f"{self.format} and {part.format}".split(" and ")
+        self.format = " and ".join(dict.fromkeys(filter(None, formats)))
+        self.columns = part.columns | self.columns
+        self.rows_kept += part.rows_kept
+        self.rows_dropped += part.rows_dropped
+        self.warnings += [one for one in part.warnings if one not in self.warnings]
 
     def notes(self) -> list[str]:
         """What a user should be told, a sentence each."""
         dropped = [
-            f"{count:,} {'row' if count == 1 else 'rows'} left out: {reason}"
-            + (f" (first at line {line})" if (line := self.first_dropped_line.get(reason)) else "")
-            for reason, count in self.rows_dropped.items()
+            f"{count:,} {'row' if count == 1 else 'rows'} left out: {why}{self._first_place(why)}"
+            for why, count in self.rows_dropped.items()
         ]
-        return [f"{self.path.name}: {note}" for note in dropped + self.warnings]
+        return [f"{self.name}: {note}" for note in dropped + self.warnings]
+
+    def _first_place(self, reason: str) -> str:
+        for one in (self, *self.parts):
+            if line := one.first_dropped_line.get(reason):
+                return f" (first at line {line}{'' if one is self else f' of {one.name}'})"
+        return ""
+
+    def to_record(self) -> dict[str, Any]:
+        """As plain data, for a result."""
+        return {
+            "path": str(self.path),
+            "format": self.format,
+            "columns": self.columns,
+            "rows_kept": self.rows_kept,
+            "rows_dropped": dict(self.rows_dropped),
+            "warnings": self.warnings,
+            "first_dropped_line": self.first_dropped_line,
+            "keys": self.keys,
+            "doubtful_sizes": self.doubtful_sizes,
+            "parts": [part.to_record() for part in self.parts],
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "FileReport":
+        """The reverse of `to_record`."""
+        values: dict[str, Any] = record | {"path": Path(record["path"])}
+        values["rows_dropped"] = Counter(record["rows_dropped"])
+        values["parts"] = list(map(cls.from_record, record["parts"]))
+        return cls(**values)
 
     def log(self) -> None:
         """Tell the user."""

@@ -31,15 +31,19 @@ class RowFilter:
             if not values:
                 raise source.error(f"where.{name} lists no value", key=f"where.{name}")
 
-    def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The matching rows, without the columns that were read to tell them."""
+    def apply(self, rows: pl.DataFrame, part: Source | None = None) -> pl.DataFrame:
+        """The matching rows, without the columns that were read to tell them.
+
+        `part` is the file that they are from, if the source has several.
+        """
         for name, values in self._wanted.items():
             text = rows[where_key(name)]
             distinct = text.unique(maintain_order=True)
             self._remember(name, distinct)
             is_kept = text.is_in(distinct.filter(_matches(distinct, values)).implode())
             reason = f"{name} is not {' or '.join(map(_as_toml, values))}"
-            rows = self._source.drop(rows, ~is_kept, reason, cite=False).drop(where_key(name))
+            rows = (part or self._source).drop(rows, ~is_kept, reason, cite=False)
+            rows = rows.drop(where_key(name))
         self._any_kept |= not rows.is_empty()
         return rows
 

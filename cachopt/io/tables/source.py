@@ -16,12 +16,14 @@ class Source:
     """One pass over a user's file. Rows are frames whose column `line` says where they stand."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
-        self.path, self.options, self.report = path, options, FileReport(path)
+        self.path, self.options = path, options
+        self.report = FileReport(path, keys=options.to_record())
         self.place = "line"  # what messages call a row of this file
 
     def error(self, cause: str, line: int | None = None, *, key: str | None = None) -> InputError:
         """An error that names this file and the place. `key` is the option at fault."""
         place = "" if line is None else f", {self.place} {line}"
+        place += f" to {self.report.parts[-1].name}" if self.report.parts else ""
         dotted_key = key and self.options.dotted(key)
         return InputError(f"{self.path}{place}: {cause}", key=dotted_key, path=self.path, line=line)
 

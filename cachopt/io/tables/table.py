@@ -48,7 +48,7 @@ class Table(Source):
     """Delimited text, workbooks, Parquet and GeoJSON, plain or compressed.
 
     `roles` and `other_names` are the columns that the caller may look for, which is how the
-    header is told from a title or from data.
+    header is told from a title or from data. `usual_header` stands in for the key `header`.
     """
 
     def __init__(
@@ -57,17 +57,20 @@ class Table(Source):
         options: TableOptions,
         roles: Sequence[Role],
         other_names: Sequence[str] = (),
+        end_bytes: int | None = None,
+        usual_header: bool | None = None,
     ) -> None:
         super().__init__(path, options)
         check_column_keys(self, roles)
         self._roles, self._other_names = roles, other_names
-        self._is_first_pass = True
+        self._is_first_pass, self._end_bytes = True, end_bytes
+        self._has_header = usual_header if options.header is None else options.header
         self._text: TextFile | None = None
         self._typed_file: ParquetFile | GeoJsonFile | None = None  # knows its own column names
         self.keeps_padding = False  # for a reader to which the spaces around a value may matter
         self.has_typed_cells = False  # each cell is a number or text, whatever its column holds
 
-        with closing(read_blocks(path)) as blocks:
+        with closing(read_blocks(path, end_bytes=end_bytes)) as blocks:
             start = next(blocks, b"")
         if binary_kind(start) == "workbook":
             self.report.format, self.place, self.has_typed_cells = "workbook", "row", True
@@ -98,7 +101,14 @@ class Table(Source):
 
     def reopened(self) -> "Table":
         """The same table for another pass, with a report of its own."""
-        again = Table(self.path, self.options, self._roles, self._other_names)
+        again = Table(
+            self.path,
+            self.options,
+            self._roles,
+            self._other_names,
+            self._end_bytes,
+            self._has_header,
+        )
         again.header, again._is_first_pass = self.header, False
         return again
 
@@ -229,13 +239,13 @@ class Table(Source):
             if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
                 cause = 'delimiter must be one character, "tab", "whitespace" or "none"'
                 raise self.error(cause, key="delimiter")
-        self._text = TextFile(self.path, self.options.encoding)
+        self._text = TextFile(self.path, self.options.encoding, end_bytes=self._end_bytes)
         pieces = self._text.pieces()
         first = next(pieces, "")
         first += next(pieces, "") if len(first) < 1 << 19 else ""
         if first.lstrip()[:2] in ('{"', "[{", "<!", "<?", "<h", "{\n", "[\n", "{\r", "[\r"):
             raise self.error("looks like JSON, XML or HTML; save it as a table, such as CSV")
-        layout = sniff(first, delimiter, self._count_known, self.options.header)
+        layout = sniff(first, delimiter, self._count_known, self._has_header)
         self._first_piece, self._later_pieces = self._not_too_wide(first, layout), pieces
         return layout
 
@@ -252,7 +262,7 @@ class Table(Source):
         book = Workbook(self.path, self.options.sheet)
         starts = {name: book.first_records(name, SAMPLE_ROWS) for name in book.names}
         layouts = {
-            name: arrange(records, "", self._count_known, self.options.header)
+            name: arrange(records, "", self._count_known, self._has_header)
             for name, records in starts.items()
             if records
         }

@@ -26,15 +26,32 @@ _MAGIC_BYTES = 512
 HOW_TO_PACK = "unpack it, and give the table plain or packed once with gzip, xz, zstd or bzip2"
 
 
-def read_blocks(path: Path, limit_bytes: int | None = None) -> Generator[bytes, None, None]:
-    """The content in blocks. Compression is told by the first bytes, not by the name."""
+class _Start(io.BufferedReader):
+    """A file as far as `end_bytes`."""
+
+    def __init__(self, path: Path, end_bytes: int) -> None:
+        super().__init__(io.FileIO(path))
+        self._end_bytes = end_bytes
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._end_bytes - self.tell(), 0)
+        return super().read(left if size is None or size < 0 else min(size, left))
+
+
+def read_blocks(
+    path: Path, limit_bytes: int | None = None, end_bytes: int | None = None
+) -> Generator[bytes, None, None]:
+    """The content in blocks. Compression is told by the first bytes, not by the name.
+
+    What stands after `end_bytes` of the file is not read.
+    """
     limit = MAX_TEXT_BYTES if limit_bytes is None else limit_bytes
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
-        packed_bytes = path.stat().st_size
+        packed_bytes = end_bytes or path.stat().st_size
         _check_size(path, packed_bytes, limit)
-        with path.open("rb") as raw:
+        with path.open("rb") if end_bytes is None else _Start(path, end_bytes) as raw:
             given, unpacked, consumed = 0, 0, 0
             with closing(_blocks(path, raw, limit)) as blocks:
                 for block in blocks:
