@@ -9,10 +9,10 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
+from cachopt._support.text import counted
 from cachopt.errors import InputError
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_content import fetch_limit
-from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import check_eta
@@ -27,6 +27,7 @@ from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run, versions
 from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file
+from cachopt.scenario.inputs import inputs_of
 
 LEAST_REQUESTS = 10  # in each part
 MAX_REPLANS = 1000
@@ -111,7 +112,10 @@ def backtest(
         if max_fetch is not None:
             most_fetched = fetch_limit(max_fetch, loaded.sites.in_bytes, "max_fetch")
         Run(loaded, eta, configuration, seed).check()
-        early, log, cut, is_by_time = _parts(loaded, split, replan)
+        sequence, path = _sequence(loaded)
+        early, log, cut = _parts(loaded, sequence, path, split, replan)
+        notes, is_by_time = sequence.notes, sequence.is_by_time
+        del sequence  # it may be large
     contest = Contest(early, log, cut, split, planner, replan, most_fetched, progress, reserve)
     done: dict[str, Replayed] = {}
     recommended = None
@@ -154,6 +158,8 @@ def backtest(
         versions=dict(versions()),
         interrupted=recommended is None,
         recommended=recommended,
+        notes=notes + [f"{counted(count, 'plan')}: {one}" for one, count in planner.notes.items()],
+        inputs=inputs_of(loaded),
     )
 
 
@@ -170,8 +176,9 @@ def _loaded(given: Network | PathLike, eta: float) -> tuple[Scenario, int | None
     return scenario, scenario.rules.max_fetch
 
 
-def _parts(scenario: Scenario, split: float, replans: int) -> tuple[History, History, int, bool]:
-    sequence, path = _sequence(scenario)
+def _parts(
+    scenario: Scenario, sequence: RequestSequence, path: Path, split: float, replans: int
+) -> tuple[History, History, int]:
     early, log, cut = split_log(scenario, sequence, int(split * len(sequence.items) + 1e-6))
     if min(len(early), len(log) - cut) < LEAST_REQUESTS:
         raise InputError(
@@ -184,7 +191,7 @@ def _parts(scenario: Scenario, split: float, replans: int) -> tuple[History, His
             f"replan is {replans:,}, but only {len(log) - cut:,} requests are replayed",
             key="replan",
         )
-    return early, log, cut, sequence.is_by_time
+    return early, log, cut
 
 
 def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
@@ -195,8 +202,11 @@ def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
             f"{own_classes[part]}"
         )
     for report in scenario.files:
-        if report.log_reading and isinstance(options := report.log_reading[1], LogOptions):
-            return read_sequence(report.log_reading[0], options, scenario.catalog), report.path
+        if report.log_reading:
+            sequence = read_sequence(report, scenario.catalog)
+            for note in sequence.notes:
+                logging.getLogger("cachopt").warning(note)
+            return sequence, report.path
     raise InputError(
         f"{scenario.name}: a backtest needs a request log, and this catalogue has none; give one "
         'under [catalog], as in requests = "access.log"',

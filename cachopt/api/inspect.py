@@ -60,17 +60,7 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {
         "name": scenario.name,
-        "files": [
-            {
-                "path": str(report.path),
-                "format": report.format,
-                "columns": report.columns,
-                "rows_kept": report.rows_kept,
-                "rows_dropped": dict(report.rows_dropped),
-                "warnings": report.warnings,
-            }
-            for report in scenario.files
-        ],
+        "files": [report.to_record() for report in scenario.files],
         "cell": {"radius": cell.radius, "center": cell.center.tolist(), "anchor": cell.anchor},
         "sites": [
             {"id": name, "x": x, "y": y, "capacity": room, "outage_alone": float(outage)}

@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from pathlib import Path
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from cachopt.errors import InputError
 from cachopt.model import Network, Score
 from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
 from cachopt.scenario import PathLike, scenario_to_score
+from cachopt.scenario.inputs import inputs_of
 
 MAX_TRIALS = 10**11
 
@@ -50,6 +51,8 @@ class Simulation:
         In a replay, how many of those are for items that the scenario does not know.
     unseen_items : int or None
         In a replay, the number of such items.
+    inputs : dict or None
+        If data files were read: the "files", the "radio" and the "notes", as in result.json.
     """
 
     outage: float
@@ -63,6 +66,7 @@ class Simulation:
     requests: int | None = None
     unseen_requests: int | None = None
     unseen_items: int | None = None
+    inputs: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data, for JSON.
@@ -82,7 +86,7 @@ def simulate(
     *,
     trials: int = 1_000_000,
     seed: int = 0,
-    requests: PathLike | None = None,
+    requests: PathLike | Sequence[PathLike] | None = None,
     reading: Mapping[str, Any] | None = None,
     progress: Progress = silent,
 ) -> Simulation:
@@ -102,9 +106,9 @@ def simulate(
         How many requests to serve.
     seed : int, optional
         The same seed gives the same figures.
-    requests : str or path, optional
-        A log to take the requests from. It is replayed whole, as often as it takes to reach
-        `trials`. Items that the scenario does not know cross the fronthaul.
+    requests : str, path or list of them, optional
+        A log to take the requests from, as files or patterns. It is replayed whole, as often as it
+        takes to reach `trials`. Items that the scenario does not know cross the fronthaul.
     reading : mapping, optional
         How to read the log: the keys that a scenario would set beside it, such as "columns"
         or "since".
@@ -137,13 +141,16 @@ def simulate(
     check_can_be_drawn(network)
     ranked, rng = as_placement(network, placement), np.random.default_rng(seed)
     traffic: Drawn | Replayed
+    reports = []
     if requests is None:
         if reading:
             raise InputError("options for reading need a request log to read")
         traffic = Drawn(network.catalog, ranked, rng)
     else:
+        names = [requests] if isinstance(requests, str | os.PathLike) else requests
         with watching(progress):
-            traffic = Replayed(network, ranked, read_log(Path(requests), reading or {}, network))
+            log, report = read_log([os.fspath(name) for name in names], reading or {}, network)
+            traffic, reports = Replayed(network, ranked, log), [report]
         trials = traffic.total * math.ceil(trials / traffic.total)
 
     channel, counted = Channel(network, rng), (0, 0, 0)
@@ -175,6 +182,7 @@ def simulate(
         seed,
         done < trials,
         **figures,
+        inputs=inputs_of(network, reports) if network.files or reports else None,
     )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cachopt._support.schema import validate
 from cachopt.errors import InputError
 from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.tables.reading import FileReport
 from cachopt.model import Catalog, Network, Placement
 from cachopt.model.holders import HolderSets
 
@@ -101,9 +102,14 @@ class Replayed:
         return self._requests.at((start + np.arange(count) * self._stride) % self.total)
 
 
-def read_log(path: Path, reading: Mapping[str, Any], network: Network) -> Catalog:
+def read_log(
+    names: Sequence[str], reading: Mapping[str, Any], network: Network
+) -> tuple[Catalog, FileReport]:
     """A log's counts, read as the scenario's own were. Known items keep their planned sizes."""
+    import polars as pl
+
     from cachopt.io.readers.item_details import Details
+    from cachopt.io.readers.logs.rotation import log_files
     from cachopt.io.readers.popularity import read_requests
 
     planned, options = network.catalog, validate(LogOptions, dict(reading))
@@ -111,15 +117,20 @@ def read_log(path: Path, reading: Mapping[str, Any], network: Network) -> Catalo
     top_ids = planned.ids(np.arange(min(len(planned), 100)))
     with_host = any(item.find("/") > 0 and "://" not in item.partition("?")[0] for item in top_ids)
     details = Details(network.sites.in_bytes or planned.fronthaul == "bytes", bool(network.groups))
-    log, report = read_requests(path, options, with_host, details, planned)
+    sizes = None
+    if details.size and planned.sizes is not None:
+        sizes = pl.DataFrame({"item": planned.ids(np.arange(len(planned))), "size": planned.sizes})
+    files = log_files(Path(), names, "requests")
+    log, report = read_requests(files, options, with_host, details, sizes, sizes_may_lack=True)
     report.log()
+    path = report.path
     if planned.fronthaul == "bytes" and log.sizes is None:
         raise InputError(
             f"{path}: has new items but no column of the size, which fronthaul in bytes needs"
         )
     for name in [name for name in log.groups if name not in network.groups][:1]:
         raise InputError(f"{path}: group {name!r} has requests but no user in the scenario")
-    return log
+    return log, report
 
 
 def _counts_by_group(network: Network, log: Catalog) -> list[NDArray[np.float64]]:

@@ -77,7 +77,9 @@ def simulate(
     placement: PlacementFile,
     trials: Annotated[int, Option(help="How many requests to draw.")] = 1_000_000,
     seed: Seed = 0,
-    requests: Annotated[Path | None, Option(metavar="LOG", help="Replay this log instead.")] = None,
+    requests: Annotated[
+        list[Path] | None, Option(metavar="LOG", help="Replay this log instead; may be repeated.")
+    ] = None,
     reading: Annotated[
         list[str] | None,
         Option(
@@ -100,7 +102,7 @@ def simulate(
             placement,
             trials=trials,
             seed=seed,
-            requests=requests,
+            requests=requests or None,
             reading=parse_settings(reading),
             progress=progress,
         )

@@ -55,12 +55,11 @@ def split_log(scenario: Scenario, log: RequestSequence, cut: int) -> tuple[Histo
 
     They differ only in sizes. A first part knows just those that its own replies gave.
     """
-    if log.sizes is None or scenario.catalog.sizes is None:
+    if log.evidence is None or scenario.catalog.sizes is None:
         whole = History(scenario, log.items, log.groups, None)
         return whole.until(cut), whole, cut
     is_listed = log.items >= 0
-    early, early_sizes = np.flatnonzero(is_listed[:cut]), np.zeros_like(scenario.catalog.sizes)
-    np.maximum.at(early_sizes, log.items[early], log.sizes[early])
+    early, early_sizes = np.flatnonzero(is_listed[:cut]), log.sizes_until(cut, scenario.catalog)
     known = early[early_sizes[log.items[early]] > 0]
     is_unsized = early_sizes == 0  # it can still be pinned, or held now
     early_sizes[is_unsized] = scenario.catalog.sizes[is_unsized]

@@ -10,6 +10,7 @@ from cachopt.io.formats.versions import BACKTEST
 from cachopt.scenario import PathLike
 
 BACKTEST_FILE = "backtest.json"
+_LATER_FIELDS = {"notes", "inputs"}  # older files lack them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +87,10 @@ class Backtest:
         The versions of cachopt and its libraries.
     interrupted : bool
         Whether Ctrl-C ended it early. It then has only the policies that were done.
+    notes : list of str
+        What the backtest told its user, such as that it sorted the log or cut a plan short.
+    inputs : dict
+        The scenario's data "files", its "radio" and the "notes" on reading, as in result.json.
     """
 
     scenario: str
@@ -107,6 +112,8 @@ class Backtest:
     versions: dict[str, str]
     interrupted: bool
     recommended: dict[str, Any] | None
+    notes: list[str] = field(default_factory=list)
+    inputs: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.
@@ -116,7 +123,11 @@ class Backtest:
         dict
             The content of backtest.json.
         """
-        content = {one.name: getattr(self, one.name) for one in fields(self)}
+        content = {
+            one.name: value
+            for one in fields(self)
+            if (value := getattr(self, one.name)) or one.name not in _LATER_FIELDS
+        }
         content["policies"] = {
             name: {key: value for key, value in asdict(score).items() if value not in (None, [])}
             for name, score in self.policies.items()
@@ -146,7 +157,8 @@ class Backtest:
         stored = read_json(file)
         try:
             content = BACKTEST.upgrade(stored)
-            values = {one.name: content[one.name] for one in fields(cls)}
+            absent = _LATER_FIELDS - content.keys()
+            values = {one.name: content[one.name] for one in fields(cls) if one.name not in absent}
             values["policies"] = {
                 key: PolicyScore(**one) for key, one in values["policies"].items()
             }

@@ -2,9 +2,10 @@
 
 import copy
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class Planner:
     optimizer: Choice
     seed: int
     time_limit: float | None
+    notes: Counter[str] = field(default_factory=Counter)  # how many plans gave each
 
     def plan(
         self,
@@ -97,6 +99,7 @@ class Planner:
             result = run.execute(Limits(time_limit=self.time_limit))
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
+        self.notes.update(result.notes)
         return result
 
 

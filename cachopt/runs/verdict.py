@@ -17,6 +17,10 @@ _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or f
 def verdict(result: Result) -> str:
     """What was found, and how much of that is proven."""
     proven = _front_verdict(result) if result.eta is None else _solve_verdict(result, result.eta)
+    if doubtful := sum(report.doubtful_sizes for report in result.scenario.files):
+        proven += (
+            f" This is for the sizes as read, and that of {counted(doubtful, 'file')} is in doubt."
+        )
     if claim := _claim(result):
         return f"{proven} {result.optimizer} claims {claim}; cachopt has not checked that."
     return proven

@@ -36,12 +36,12 @@ def sizes(scenario):
 
 
 @pytest.mark.parametrize("in_memory_bytes", [tally.IN_MEMORY_BYTES, 1])
-def test_a_logs_size_is_the_largest_whole_reply(load, monkeypatch, in_memory_bytes):
+def test_a_logs_size_is_its_largest_reply(load, monkeypatch, in_memory_bytes):
     monkeypatch.setattr(tally, "IN_MEMORY_BYTES", in_memory_bytes)
     scenario = load(
         {"log.csv": LOG}, catalog={"requests": "log.csv", "by_group": True}, users=USERS
     )
-    assert sizes(scenario) == {"/a": 700, "/b": 20}
+    assert sizes(scenario) == {"/a": 900, "/b": 20}
     assert scenario.groups == ["w", "e"]
     assert scenario.catalog.group_weights.tolist() == [[1, 2], [1, 1]]
     assert scenario.files[0].rows_dropped == {

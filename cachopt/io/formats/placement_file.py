@@ -12,6 +12,7 @@ from cachopt.io.formats import versions
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.export import unguard, write_csv
 from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.signatures import binary_kind
 from cachopt.io.tables.unpack import GIB, read_blocks, size_in_words
 
@@ -44,10 +45,17 @@ def _id_in(cell: str) -> str:
 
 def read_placements(path: Path) -> list[ItemsBySite]:
     """The placements in a table, a result or a result's folder."""
+    placements, report = read_with_report(path)
+    report.log()
+    return placements
+
+
+def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
+    """The same, with what was understood of the file."""
     if path.is_dir():
         path = path / RESULT_FILE
     if not _is_json(path):
-        return [_read_table(path)]
+        return _read_table(path)
     content = read_json(path)
     try:
         if isinstance(content.get("solutions"), list):
@@ -62,7 +70,7 @@ def read_placements(path: Path) -> list[ItemsBySite]:
         checked = []
     if not checked:
         raise InputError(f"{path}: holds no placement; expected a result of solve or front")
-    return checked
+    return checked, FileReport(path, rows_kept=sum(map(len, checked[0].values())), format="JSON")
 
 
 def stored_scenario(path: Path) -> dict[str, Any] | None:
@@ -87,10 +95,9 @@ def _checked(placement: Any) -> ItemsBySite:
     return {site: list(map(str, items)) for site, items in placement.items()}
 
 
-def _read_table(path: Path) -> ItemsBySite:
+def _read_table(path: Path) -> tuple[list[ItemsBySite], FileReport]:
     from cachopt.io.tables.columns import ITEM, SITE
     from cachopt.io.tables.layout import PADDING
-    from cachopt.io.tables.reading import TableOptions
     from cachopt.io.tables.table import Table
 
     table = Table(path, TableOptions(), [SITE, ITEM])
@@ -116,5 +123,4 @@ def _read_table(path: Path) -> ItemsBySite:
             placement.setdefault(_id_in(site_id), []).append(_id_in(item_id))
         if len(placement) > MAX_TABLE_SITES:
             raise table.error(f"names more than the limit of {MAX_TABLE_SITES:,} sites")
-    table.report.log()
-    return placement
+    return [placement], table.report

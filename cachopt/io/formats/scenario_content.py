@@ -8,7 +8,7 @@ from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
-from cachopt.io.formats.placement_file import ItemsBySite, read_placements
+from cachopt.io.formats.placement_file import ItemsBySite, read_with_report
 from cachopt.io.tables.reading import FileReport, beside
 from cachopt.model import Catalog, Rules
 
@@ -17,7 +17,7 @@ def build_catalog(
     spec: schema.CatalogSection, folder: Path, reports: list[FileReport], in_bytes: bool
 ) -> Catalog:
     """The catalogue. A table's sizes and groups are read only if the scenario uses them."""
-    sizes = None if spec.sizes is None else list(map(_size, spec.sizes))
+    sizes = list(map(_size, spec.sizes)) if isinstance(spec.sizes, list) else None
     if spec.zipf is not None and spec.files is not None:
         return Catalog.zipf(spec.files, spec.zipf, sizes=sizes, fronthaul=spec.fronthaul)
     if spec.weights is not None:
@@ -28,36 +28,41 @@ def build_catalog(
                 key="catalog.files",
             )
         return catalog
+    from cachopt.io.formats.catalog_files import read_catalog
 
-    from cachopt.io.readers.item_details import Details
-    from cachopt.io.readers.popularity import read_counts, read_requests
-
-    path = beside(folder, spec.counts or spec.requests or "")
-    details = Details(size=in_bytes or spec.fronthaul == "bytes", group=spec.by_group)
-    if spec.counts is None:
-        catalog, report = read_requests(path, spec, details=details)
-        report.log_reading = path.absolute(), spec
-    else:
-        catalog, report = read_counts(path, spec, details)
+    catalog, own_reports = read_catalog(spec, folder, in_bytes or spec.fronthaul == "bytes")
     catalog.fronthaul = spec.fronthaul
-    reports.append(report)
+    reports += own_reports
     return catalog
 
 
-def build_rules(spec: schema.RulesSection, folder: Path, in_bytes: bool, catalog: Catalog) -> Rules:
+def build_rules(
+    spec: schema.RulesSection,
+    folder: Path,
+    reports: list[FileReport],
+    in_bytes: bool,
+    catalog: Catalog,
+) -> Rules:
     """The rules, with the current placement read from its file."""
     max_fetch = None if spec.max_fetch is None else fetch_limit(spec.max_fetch, in_bytes)
-    current = _read(beside(folder, spec.current)) if isinstance(spec.current, str) else spec.current
+    given = spec.current
+    current = _read(beside(folder, given), reports) if isinstance(given, str) else given
     listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
     rules = Rules(current, max_fetch, *listed)
-    held = list({item for items in (rules.current or {}).values() for item in items})
-    if held and (unknown := int((catalog.ranks(held) < 0).sum())):
-        doubt = "; are the ids alike?" if unknown == len(held) else ""
-        logging.getLogger("cachopt").warning(
-            f"{unknown:,} of the {len(held):,} items of rules.current are not in the catalogue, "
-            f"and count as never requested{doubt}"
-        )
+    for note in unknown_current_items(rules, catalog):
+        logging.getLogger("cachopt").warning(note)
     return rules
+
+
+def unknown_current_items(rules: Rules, catalog: Catalog) -> list[str]:
+    """A note, if the caches hold items that the catalogue lacks."""
+    held = list({item for items in (rules.current or {}).values() for item in items})
+    if not held or not (unknown := int((catalog.ranks(held) < 0).sum())):
+        return []
+    return [
+        f"{unknown:,} of the {len(held):,} items of rules.current are not in the catalogue, and "
+        f"count as never requested{'; are the ids alike?' * (unknown == len(held))}"
+    ]
 
 
 def fetch_limit(given: Any, in_bytes: bool, key: str = "rules.max_fetch") -> int:
@@ -75,8 +80,10 @@ def _size(given: schema.Bytes) -> float:
     return parse_bytes("catalog.sizes", given) if isinstance(given, str) else given
 
 
-def _read(path: Path) -> ItemsBySite:
-    if len(placements := read_placements(path)) > 1:
+def _read(path: Path, reports: list[FileReport]) -> ItemsBySite:
+    placements, report = read_with_report(path)
+    reports.append(report)
+    if len(placements) > 1:
         raise InputError(
             f"rules.current: {path} is a front of {len(placements)} placements; choose one with "
             "`cachopt pick`, or use placement.csv (the knee)",

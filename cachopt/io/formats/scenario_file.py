@@ -60,7 +60,7 @@ def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, li
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
     integration = Integration(spec.integration.rule, steps)
     catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
-    rules = build_rules(spec.rules, folder, sites.in_bytes, catalog)
+    rules = build_rules(spec.rules, folder, reports, sites.in_bytes, catalog)
     return Network(sites, catalog, cell, users, radio, integration, rules=rules), reports
 
 

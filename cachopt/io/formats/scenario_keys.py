@@ -39,7 +39,9 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
     _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
     _one_of("sites", spec.sites, ["capacity", "capacity_bytes"], optional=True)
-    _only_with("catalog", spec.catalog, ["sizes"], ["zipf", "weights"])
+    is_listed = isinstance(spec.catalog.sizes, list | None)
+    takers = ["zipf", "weights"] if is_listed else ["counts", "requests"]
+    _only_with("catalog", spec.catalog, ["sizes"], takers)
     if spec.catalog.by_group and not isinstance(spec.catalog.weights, dict):
         _only_with("catalog", spec.catalog, ["by_group"], ["counts", "requests"])
     _one_of("users", spec.users, ["file", "positions"], optional=True)

@@ -179,6 +179,14 @@ def _rules_to_record(rules: Rules) -> dict[str, Any]:
     return {"rules": record} if rules else {}
 
 
+def radio_settings(network: Network) -> dict[str, Any]:
+    """The radio's record, without a table of measurements."""
+    radio = network.radio
+    if isinstance(radio, AbsentRadio):
+        return {key: value for key, value in radio.record.items() if key != "mean_snr_db"}
+    return _mean_snr_to_record(network, with_table=False) | laws_to_record(radio)
+
+
 def _radio_to_record(network: Network) -> dict[str, Any]:
     if isinstance(network.radio, AbsentRadio):
         return network.radio.record
@@ -198,18 +206,17 @@ def laws_to_record(radio: Radio) -> dict[str, Any]:
     return record
 
 
-def _mean_snr_to_record(network: Network) -> dict[str, Any]:
+def _mean_snr_to_record(network: Network, with_table: bool = True) -> dict[str, Any]:
     radio, kind = network.radio, radio_kind(network)
     if kind == _CUSTOM:
         return {"kind": kind, "values": _finite_numbers(radio)}
     if isinstance(radio, MeasuredRadio):
+        record = {"kind": kind, "threshold_db": float(radio.threshold_db)}
+        if not with_table:
+            return record
         table = radio.mean_snr_db.astype(object)
         table[np.isneginf(radio.mean_snr_db)] = None
-        return {
-            "kind": kind,
-            "threshold_db": float(radio.threshold_db),
-            "mean_snr_db": table.tolist(),
-        }
+        return record | {"mean_snr_db": table.tolist()}
     base = NormalizedRadio if isinstance(radio, NormalizedRadio) else PhysicalRadio
     return {"kind": kind} | {
         one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist()

@@ -15,6 +15,7 @@ QuantityName = Literal["snr_db", "received_power_dbm", "path_loss_db", "path_gai
 
 class SitesSection(TableOptions):
     section: ClassVar[str] = "sites"
+    also_recorded: ClassVar[tuple[str, ...]] = ("merge",)
 
     positions: list[Pair] | None = None
     file: str | None = None
@@ -27,18 +28,24 @@ class SitesSection(TableOptions):
     merge: bool = False
 
 
+class SizesSection(TableOptions):
+    section: ClassVar[str] = "catalog.sizes"
+
+    file: str
+
+
 class CatalogSection(LogOptions):
     section: ClassVar[str] = "catalog"
 
     files: int | None = None
     zipf: float | None = None
     weights: list[float] | dict[str, list[float]] | None = None
-    sizes: list[Bytes] | None = None
+    sizes: list[Bytes] | str | SizesSection | None = None
     fronthaul: Literal["requests", "bytes"] = "requests"
     by_group: bool = False
     ids: list[str] | None = None
     counts: str | None = None
-    requests: str | None = None
+    requests: str | list[str] | None = None
 
 
 class Degrees(Section):
@@ -62,6 +69,7 @@ class UsersSection(TableOptions):
 
 class RadioSection(TableOptions):
     section: ClassVar[str] = "radio"
+    also_recorded: ClassVar[tuple[str, ...]] = ("quantity", "transmit_power_dbm", "noise_power_dbm")
 
     threshold_db: float | None = None
     path_loss_exponent: float | None = None

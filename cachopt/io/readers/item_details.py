@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from cachopt.io.tables.source import Source
+from cachopt.io.tables.tally import add_up
 from cachopt.model import Catalog
 from cachopt.model.group_table import SparseWeights
 from cachopt.model.limits import MAX_GROUP_WEIGHTS, MAX_GROUPS
@@ -31,11 +32,10 @@ def detailed_catalog(
     items: list[pl.DataFrame] = []
     by_group, groups = [], dict[str, int]()
     for rows in parts:
-        size = [pl.col("size").max()] if "size" in rows.columns else []
-        own = rows
-        if "group" in rows.columns:
-            own = rows.group_by("item").agg(pl.col("count").sum(), pl.col("line").min(), *size)
-        own = (sized(own) if size else own).with_row_index("number", sum(map(len, items)))
+        own = add_up(rows, by=["item"]) if "group" in rows.columns else rows
+        own = sized(own) if "size" in rows.columns else own
+        own = own.select(pl.col("^(item|count|line|size)$"))
+        own = own.with_row_index("number", sum(map(len, items)))
         items.append(own)
         if "group" in rows.columns and len(own):
             rows = rows.join(own.select("item", "number"), "item")
@@ -46,7 +46,9 @@ def detailed_catalog(
             by_group.append(rows.select("number", group, "count"))
     ranked = pl.concat(items).sort("count", "line", descending=[True, False])
     if not ranked["count"].sum():
-        raise source.error("has no item with a size and a count above 0")
+        raise source.error(
+            'has no item with a size and a count above 0; a table can give sizes = "sizes.csv"'
+        )
     ids = np.array(ranked["item"].to_list(), dtype=np.dtypes.StringDType())
     sizes = ranked["size"].to_numpy() if "size" in ranked.columns else None
     if not groups:

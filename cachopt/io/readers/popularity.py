@@ -1,20 +1,23 @@
 """A catalogue from counts or from a request log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from cachopt.io.readers.byte_columns import ByteColumn, bytes_per_unit
+from cachopt.errors import InputError
+from cachopt.io.readers.byte_columns import ByteColumn
 from cachopt.io.readers.item_details import Details, detailed_catalog
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.logs.request_log import Extra, RequestLog
+from cachopt.io.readers.size_evidence import EXTRAS, SIZE_COLUMNS, Sizer, with_evidence
+from cachopt.io.readers.size_table import sizes_in
 from cachopt.io.readers.totals import counts_without_total
 from cachopt.io.tables.columns import COUNT, GROUP, ITEM, SIZE, TALLY, Role, plain_name
 from cachopt.io.tables.layout import PAGE_COUNTS
 from cachopt.io.tables.numbers import Kind, NumberColumn
-from cachopt.io.tables.reading import FileReport, TableOptions
+from cachopt.io.tables.reading import FileReport, LogFile, TableOptions
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.table import Table
 from cachopt.io.tables.tally import Tally
@@ -24,9 +27,16 @@ _NO_DETAILS = Details()
 
 
 def read_counts(
-    path: Path, options: TableOptions, details: Details = _NO_DETAILS
+    path: Path,
+    options: TableOptions,
+    details: Details = _NO_DETAILS,
+    known_sizes: pl.DataFrame | None = None,
 ) -> tuple[Catalog, FileReport]:
-    """A catalogue from one row per item, or per item and group. Repeated rows are added up."""
+    """A catalogue from one row per item, or per item and group. Repeated rows are added up.
+
+    `known_sizes` has `item` and `size`, and stands in the place of a column of sizes.
+    """
+    details = details._replace(size=details.size and known_sizes is None)
     roles = [role for role in (SIZE, GROUP) if role.key in details.keys]
     table = Table(path, options, [ITEM, COUNT, *roles])
     columns = _count_columns(table, roles)
@@ -45,10 +55,12 @@ def read_counts(
         if not table.report.rows_kept:
             raise table.error("has no item with a count above 0")
         prefix = f"{projects.pop()}/" if len(projects) == 1 else ""
-        if roles:
+        if roles or known_sizes is not None:
             sums = (
                 rows.with_columns(pl.col("item").str.strip_prefix(prefix)) for rows in tally.sums()
             )
+            if (known := known_sizes) is not None:
+                sums = (rows.with_columns(size=sizes_in(known, rows["item"])) for rows in sums)
             catalog = detailed_catalog(table, sums, partial(_refusing_sizeless, table))
         else:
             catalog = tally.catalog(prefix)
@@ -62,40 +74,38 @@ def read_counts(
 
 
 def read_requests(
-    path: Path,
+    files: Sequence[LogFile],
     options: LogOptions,
     always_with_host: bool = False,
     details: Details = _NO_DETAILS,
-    planned: Catalog | None = None,
+    known_sizes: pl.DataFrame | None = None,
+    sizes_may_lack: bool = False,
 ) -> tuple[Catalog, FileReport]:
     """A catalogue from one row per request. Memory grows with the items, not the requests.
 
-    An item's size is the one in `planned` or else its largest reply with status 200. An item that
-    has neither is left out. But if the log has no sizes and `planned` lacks some, none are given.
+    An item's size is the one in `known_sizes` or else what its replies show. An item that has
+    neither is left out. But with `sizes_may_lack`, a log that has no sizes keeps them all instead.
     """
-    extras: list[Extra] = ["size", "status"] if details.size else []
-    extras += ["group"] if details.group else []
-    log = RequestLog(path, options, extras, always_with_host=always_with_host)
+    log = RequestLog(files, options, extras_for(details), always_with_host=always_with_host)
 
     def count(batches: Iterator[pl.DataFrame]) -> Catalog:
         with Tally(log.source) as tally:
             for rows in batches:
-                tally.add(with_details(log.source, rows).with_columns(count=pl.lit(1, pl.UInt32)))
-            if not extras:
+                rows = with_details(log.file, rows)
+                line = pl.col("line") + log.lines_before
+                tally.add(rows.with_columns(line, count=pl.lit(1, pl.UInt32)))
+            if not details.keys:
                 return tally.catalog()
-            needed = details._replace(size=details.size and planned is None).keys
-            for key in [key for key in needed if key not in log.report.columns][:1]:
-                raise log.source.error(
-                    f"has no column of the {key}, which the scenario needs; name one with "
-                    f"columns = {{ {key} = NAME }}",
-                    key="columns",
-                )
-            left_out: list[pl.DataFrame] = []
-            sums = tally.sums()
-            if planned is not None and "size" not in log.report.columns:
-                sums = _sizeless_unless_all_known(list(sums), planned)
-            catalog = detailed_catalog(log.source, sums, partial(_sized, planned, left_out))
-            _report_sizeless(log.source, left_out)
+            has_sizes = bool(log.report.columns.keys() & SIZE_COLUMNS)
+            if details.size and not has_sizes and known_sizes is None:
+                raise _lacking(log.source, "size", ', or give a table as sizes = "sizes.csv"')
+            if details.group and "group" not in log.report.columns:
+                raise _lacking(log.source, "group")
+            sums, sizer = tally.sums(), Sizer(known_sizes)
+            if sizes_may_lack and known_sizes is not None and not has_sizes:
+                sums = _sizeless_unless_all_known(list(sums), known_sizes)
+            catalog = detailed_catalog(log.source, sums, sizer)
+            sizer.report(log.source)
             return catalog
 
     catalog = log.summarize(count)
@@ -104,45 +114,35 @@ def read_requests(
     return catalog, log.report
 
 
-def _sizeless_unless_all_known(
-    parts: list[pl.DataFrame], planned: Catalog
-) -> Iterator[pl.DataFrame]:
-    """A log without sizes can take the planned ones only if it has no new item."""
-    is_known = all(planned.ranks(rows["item"].to_list()).min(initial=0) >= 0 for rows in parts)
-    return (rows if is_known else rows.drop("size", strict=False) for rows in parts)
+def extras_for(details: Details) -> list[Extra]:
+    """What to read of a log for these details."""
+    group: list[Extra] = ["group"]
+    return EXTRAS * details.size + group * details.group
 
 
-def with_details(source: Source, rows: pl.DataFrame) -> pl.DataFrame:
-    """Only a whole reply tells a size, and only a request with a group counts."""
+def with_details(file: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with what they show of a size. Only a request with a group counts."""
     if "size" in rows.columns:
-        is_whole_reply = (pl.col("status").fill_null(200) == 200) & (pl.col("size") > 0)
-        size = pl.col("size") * bytes_per_unit(source, "size")
-        rows = rows.with_columns(size=pl.when(is_whole_reply).then(size))
+        rows = with_evidence(file, rows)
     if "group" in rows.columns:
-        rows = source.drop(rows, pl.col("group").is_null(), "no group")
+        rows = file.drop(rows, pl.col("group").is_null(), "no group")
     return rows
 
 
-def _sized(
-    planned: Catalog | None, left_out: list[pl.DataFrame], items: pl.DataFrame
-) -> pl.DataFrame:
-    if planned is not None and planned.sizes is not None:
-        ranks = planned.ranks(items["item"].to_list())
-        known = pl.Series(planned.sizes[ranks]).set(pl.Series(ranks < 0), None)
-        items = items.with_columns(size=known.fill_null(items["size"]))
-    left_out.append(items.filter(pl.col("size").is_null()).select("count", "line"))
-    return items.drop_nulls("size")
+def _lacking(log: Source, key: str, other_way: str = "") -> InputError:
+    return log.error(
+        f"has no column of the {key}, which the scenario needs; name one with "
+        f"columns = {{ {key} = NAME }}{other_way}",
+        key="columns",
+    )
 
 
-def _report_sizeless(source: Source, parts: list[pl.DataFrame]) -> None:
-    if parts and len(items := pl.concat(parts)):
-        report, reason, requests = source.report, "the item has no size", int(items["count"].sum())
-        report.rows_kept -= requests
-        report.rows_dropped[reason] += requests
-        report.first_dropped_line[reason] = items["line"].sort()[0]
-        source.warn(
-            f"{len(items):,} item(s) are left out, as no reply with status 200 gives a size"
-        )
+def _sizeless_unless_all_known(
+    parts: list[pl.DataFrame], known_sizes: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
+    """A log without sizes can take the known ones only if it has no new item."""
+    is_known = not any(sizes_in(known_sizes, rows["item"]).has_nulls() for rows in parts)
+    return (rows if is_known else rows.drop("size", strict=False) for rows in parts)
 
 
 def _refusing_sizeless(table: Table, items: pl.DataFrame) -> pl.DataFrame:

@@ -1,75 +1,107 @@
 """A scenario's log once more, as numbers and in order of time."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from cachopt.io.readers.item_details import Details
 from cachopt.io.readers.logs.options import LogOptions
-from cachopt.io.readers.logs.request_log import Extra, RequestLog
-from cachopt.io.readers.popularity import with_details
+from cachopt.io.readers.logs.order import order_of_time
+from cachopt.io.readers.logs.request_log import RequestLog
+from cachopt.io.readers.popularity import extras_for, with_details
+from cachopt.io.readers.size_evidence import KINDS, settled
+from cachopt.io.tables.reading import FileReport
 from cachopt.model import Catalog
 
 MAX_REQUESTS = 200_000_000
 _IDS_PER_STEP = 1 << 18
 
 
-class RequestSequence(NamedTuple):
-    """For each request: its item's rank in the catalogue, its group's number and its reply's size.
+class Evidence(NamedTuple):
+    """Each request's bytes and which of `KINDS` they are, and by rank whose size a table gave."""
 
-    An item that has no size anywhere in the log has the rank −1, and a reply that tells no size
-    has the size 0. Without sizes in the catalogue, `sizes` is None.
+    sizes: NDArray[np.int64]
+    kinds: NDArray[np.int8]
+    is_declared: NDArray[np.bool_] | None
+
+
+class RequestSequence(NamedTuple):
+    """For each request: its item's rank in the catalogue and its group's number.
+
+    An item that has no size anywhere in the log has the rank −1. Without sizes in the catalogue,
+    `evidence` is None. `notes` are those that the catalogue did not need.
     """
 
     items: NDArray[np.int32]
     groups: NDArray[np.int16]
-    sizes: NDArray[np.int64] | None
+    evidence: Evidence | None
     is_by_time: bool
+    notes: list[str]
+
+    def sizes_until(self, end: int, catalog: Catalog) -> NDArray[np.int64]:
+        """Each item's size as the first requests show it, or 0."""
+        assert self.evidence is not None
+        assert catalog.sizes is not None
+        sizes, kinds, is_declared = self.evidence
+        largest, listed = np.zeros((len(KINDS), len(catalog)), np.int64), self.items[:end] >= 0
+        np.maximum.at(largest, (kinds[:end][listed], self.items[:end][listed]), sizes[:end][listed])
+        shown = settled(*largest)
+        return shown if is_declared is None else np.where(is_declared, catalog.sizes, shown)
 
 
-def read_sequence(path: Path, options: LogOptions, catalog: Catalog) -> RequestSequence:
-    """`catalog` is the one that this log gave."""
-    extras: list[Extra] = ["time"]
-    extras += ["size", "status"] if catalog.sizes is not None else []
-    extras += ["group"] if catalog.groups else []
-    log, ranks = RequestLog(path, options, extras), _RankFinder(catalog)
+def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:
+    """`report` and `catalog` are what the log gave when its scenario was loaded."""
+    assert report.log_reading is not None
+    files, options, is_declared = report.log_reading
+    assert isinstance(options, LogOptions)
+    extras = extras_for(Details(catalog.sizes is not None, bool(catalog.groups)))
+    if options.columns.get("time") is not False or options.columns.get("date"):
+        extras.append("time")
+    log, ranks = RequestLog(files, options, extras), _RankFinder(catalog)
 
     def as_numbers(batches: Iterator[pl.DataFrame]) -> dict[str, list[np.ndarray]]:
         # These are numpy's, as it raises an error where polars would abort for lack of memory.
         parts: dict[str, list[np.ndarray]] = defaultdict(list)
         count, places = 0, {name: at for at, name in enumerate(catalog.groups)}
         for rows in batches:
-            rows = with_details(log.source, rows)
+            rows = with_details(log.file, rows)
             if (count := count + len(rows)) > MAX_REQUESTS:
                 raise log.source.error(
                     f"has more than the {MAX_REQUESTS:,} requests that can be replayed; "
                     "choose a part with since and until"
                 )
             parts["item"].append(ranks.of(rows["item"]))
-            parts["time"].append(np.array(rows["time"].to_numpy(), dtype=float))
+            if "time" in extras:
+                parts["time"].append(np.array(rows["time"].to_numpy(), dtype=float))
             if catalog.groups:
                 groups = rows["group"].replace_strict(places, default=0, return_dtype=pl.Int16)
                 parts["group"].append(np.array(groups.to_numpy()))
             if catalog.sizes is not None:
-                parts["size"].append(np.array(rows["size"].fill_null(0).to_numpy(), dtype=np.int64))
+                by_kind = rows.select(KINDS).fill_null(0).to_numpy()
+                parts["size"].append(by_kind.max(axis=1))
+                parts["kind"].append(by_kind.argmax(axis=1).astype(np.int8))
         return parts
 
     parts = log.summarize(as_numbers)
     columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
     _check_same_requests(log, columns["item"], catalog)
-    is_by_time = not np.isnan(columns["time"]).all()
+    is_by_time = "time" in columns and not np.isnan(columns["time"]).all()
     if not is_by_time and options.columns.get("time"):
         raise log.source.error("has no times in the column that columns.time names", key="columns")
-    order = _order_of_time(log, columns.pop("time")) if is_by_time else slice(None)
+    order: NDArray[np.intp] | slice = slice(None)
+    if is_by_time:
+        order = order_of_time(log.source, options, columns.pop("time"), columns["item"])
     items = columns.pop("item")[order]
     groups = columns["group"][order] if catalog.groups else np.zeros(len(items), dtype=np.int16)
-    sizes = None if catalog.sizes is None else columns["size"][order]
-    return RequestSequence(items, groups, sizes, is_by_time)
+    evidence = None
+    if catalog.sizes is not None:
+        evidence = Evidence(columns["size"][order], columns["kind"][order], is_declared)
+    notes = [f"{report.name}: {one}" for one in log.report.warnings if one not in report.warnings]
+    return RequestSequence(items, groups, evidence, is_by_time, notes)
 
 
 class _RankFinder:
@@ -104,18 +136,3 @@ def _check_same_requests(log: RequestLog, items: NDArray[np.int32], catalog: Cat
             "does not give the scenario's catalogue any more; load the scenario again, and keep "
             "its catalogue"
         )
-
-
-def _order_of_time(log: RequestLog, seconds: NDArray[np.float64]) -> NDArray[np.intp] | slice:
-    """Requests of the same time keep the order of the file."""
-    tell, name = logging.getLogger("cachopt").warning, log.report.path.name
-    if missing := np.count_nonzero(np.isnan(seconds)):
-        tell(f"{name}: {missing:,} request(s) have no time, and follow the request above them")
-        seconds = pl.Series(seconds, nan_to_null=True).forward_fill().backward_fill().to_numpy()
-    if not (steps_back := np.count_nonzero(seconds[1:] < seconds[:-1])):
-        return slice(None)
-    tell(
-        f"{name}: the time in {log.report.columns['time']} goes back {steps_back:,} time(s), so "
-        "the requests are sorted by it (to keep the file's order, set columns = { time = false })"
-    )
-    return np.argsort(seconds, kind="stable")

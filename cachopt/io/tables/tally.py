@@ -5,9 +5,9 @@ temporary files by a hash of the id, and each file is added up alone.
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -25,12 +25,15 @@ IN_MEMORY_BYTES = 96 << 20
 _SHARDS = 32
 _IDS_PER_STEP = 1 << 18
 _OVERSHOOT = 1.25  # how far past a limit the shards may seem before they are added up
+_HEADER_BYTES = 2000
+
+SizesT = TypeVar("SizesT", pl.Expr, pl.Series)
 
 
 class Tally:
     """Takes rows of `item`, `count` and `line`. Items of equal count rank by their first line.
 
-    Rows may also have `size`, of which the largest is kept, and `group`, which keeps them apart.
+    Rows may also have `group`, which keeps them apart, and the sizes that `add_up` knows.
     """
 
     def __init__(self, source: Source) -> None:
@@ -52,7 +55,9 @@ class Tally:
 
     def add(self, rows: pl.DataFrame) -> None:
         """Count these rows too."""
-        self._recent.append(rows.select(pl.col("^(item|count|line|size|group)$")))
+        self._recent.append(
+            rows.select(pl.col("^(item|count|line|size|stated|part|replies|group)$"))
+        )
         self._recent_bytes += held_bytes(self._recent[-1])
         if self._recent_bytes > 2 * IN_MEMORY_BYTES:
             self._recent = [_add_up(self._recent)]
@@ -159,13 +164,29 @@ class Tally:
             )
 
 
-def _add_up(parts: list[pl.DataFrame]) -> pl.DataFrame:
-    rows = pl.concat(parts)
+def add_up(rows: pl.DataFrame, by: Sequence[str] = ("item", "group")) -> pl.DataFrame:
+    """Of `size`, `stated` and `part` the largest is kept. `replies` counts those of that size."""
+    by = [name for name in by if name in rows.columns]
+    if {"replies", "size"} <= set(rows.columns):
+        agrees = is_about(pl.col("size"), pl.col("size").max().over(by))
+        rows = rows.with_columns(pl.col("replies") * agrees.fill_null(False))
     # Keeping the order is slower, and matters only to the last digit of a sum of floats.
-    in_order = rows["count"].dtype.is_float()
-    grouped = rows.group_by(pl.col("^(item|group)$"), maintain_order=in_order)
-    sums = grouped.agg(pl.col("count").sum(), pl.col("line").min(), pl.col("^size$").max())
-    return sums.select(rows.columns)
+    grouped = rows.group_by(by, maintain_order=rows["count"].dtype.is_float())
+    sums = grouped.agg(
+        pl.col("^(count|replies)$").sum(),
+        pl.col("line").min(),
+        pl.col("^(size|stated|part)$").max(),
+    )
+    return sums.select(name for name in rows.columns if name in sums.columns)
+
+
+def is_about(size: SizesT, largest: SizesT) -> SizesT:
+    """Whether a size reaches another, but for the headers that some logs count in."""
+    return size + _HEADER_BYTES >= largest
+
+
+def _add_up(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    return add_up(pl.concat(parts))
 
 
 def _load(file: Path, columns: list[str] | None = None) -> pl.DataFrame:

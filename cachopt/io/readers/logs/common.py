@@ -3,14 +3,15 @@
 a.example:443 192.0.2.1 - - [05/Jan/2026:10:00:01 +0000] "GET /a HTTP/1.1" 200 500 "-" "x"
 """
 
+from collections import defaultdict
 from statistics import mode
 
 import polars as pl
 
 from cachopt.io.readers.logs.fields import Fields, Parsed, picked
-from cachopt.io.readers.logs.values import by_distinct, without_protocol
+from cachopt.io.readers.logs.values import IPV6_WITH_PORT, by_distinct, unescaped, without_protocol
 from cachopt.io.tables.header import field_name
-from cachopt.io.tables.records import split_fields
+from cachopt.io.tables.records import split_fields, split_words
 
 SIGNATURE = (
     r'^(?P<head>[^"]+(?:"")?) \[(?P<time>[^\[\]"]+)\] '
@@ -22,9 +23,13 @@ _FIELDS = ["method", "url", "status", "size", "time", "host", "client"]
 _NUMBERED = 3  # a larger number would be mistaken for that of a word in the line
 _WORD = r"[!#-\[\]-~]+"  # without quotes and escapes
 _PLAIN_REQUEST = rf'\[{_WORD} {_WORD}\] "[A-Z]+ {_WORD} HTTP/[0-9.]+" [0-9]{{3}} {_WORD}'
+_MOST_LATER_FIELDS = 40
 _HEAD_WORDS = 3  # client, identity and user
 # A bare address in front is that of a proxy or of its client.
-_HOST = r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::[0-9]+)?|(?:[0-9.]+|\[[0-9a-fA-F:]+\]):[0-9]+)"
+_HOST = (
+    r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::[0-9]+)?|(?:[0-9.]+|\[[0-9a-fA-F:]+\]):[0-9]+"
+    f"|{IPV6_WITH_PORT})"
+)
 _HEAD_WITH_HOST = rf"^({_HOST}) (?:[0-9]+ )?[^ -][^ ]* [^ ]+ [^ ]+$"
 
 
@@ -44,6 +49,17 @@ def parse(lines: pl.DataFrame, fields: Fields) -> list[Parsed]:
     if len(others):
         parsed.append(_chosen(others, _match(others["text"]), fields))
     return parsed
+
+
+def survey(lines: pl.Series, fields: Fields) -> None:
+    """Tell of a host among the fields after the size, which only a pattern can reach."""
+    lines, later = lines.filter(lines.str.contains(SIGNATURE)), defaultdict(list)
+    if lines.is_empty() or _match(lines)["host"].count():
+        return
+    for words in split_words(lines.str.replace(SIGNATURE, "")).to_list():
+        for number, word in enumerate(words[:_MOST_LATER_FIELDS], 1):
+            later[f"field {number} after the size"].append(word.rpartition("=")[2].strip('"'))
+    fields.note_unused(fields.sampled_header(later), "host", "pattern, with a group for it")
 
 
 def _split(text: pl.Series, head_words: int, needed: set[str]) -> dict[str, pl.Series]:
@@ -78,7 +94,7 @@ def _split(text: pl.Series, head_words: int, needed: set[str]) -> dict[str, pl.S
 def _match(text: pl.Series) -> dict[str, pl.Series]:
     found = text.str.extract_groups(SIGNATURE).struct.unnest().to_dict()
     return found | {
-        "url": without_protocol(found["url"]).str.replace_all('\\"', '"', literal=True),
+        "url": unescaped(without_protocol(found["url"])),
         "host": by_distinct(found["head"], lambda head: head.str.extract(_HEAD_WITH_HOST)),
         "client": found["head"].str.extract("([^ ]+) [^ ]+ [^ ]+$"),
     }

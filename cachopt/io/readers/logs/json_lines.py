@@ -7,15 +7,17 @@ keys are looked up in a sample, and again among the lines for which that left a 
 """
 
 import json
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import reduce
 from typing import Any
 
 import polars as pl
 
-from cachopt.io.readers.logs.fields import HTTP_METHOD, ROLES, Fields, Parsed
-from cachopt.io.readers.logs.values import by_distinct, statuses
+from cachopt.io.readers.logs.content import HTTP_METHOD
+from cachopt.io.readers.logs.fields import ROLES, Fields, Parsed
+from cachopt.io.readers.logs.values import by_distinct, statuses, unescaped
 
 SIGNATURE = r'^\s*\{\s*".*\}\s*$'
 _SAMPLE_LINES = 24
@@ -43,6 +45,8 @@ class JsonLines:
         if lines.is_empty():
             return []
         shapes = self._first_shapes + _shapes(lines["text"].gather_every(len(lines) // 8 + 1))
+        if "object_size" in self._fields.keys:  # a few lines among many may be ranges
+            shapes += _shapes(lines["text"].filter(lines["text"].str.contains("-Range")).head(1))
         choices = None
         for _ in range(_MAX_ROUNDS):
             if (found := self._choices(shapes)) == choices:
@@ -106,7 +110,21 @@ class JsonLines:
             if key not in self._fields.source.options.columns:
                 texts = [_if_plausible(text, key, "method" in choices) for text in texts]
             columns[key] = reduce(pl.Series.fill_null, texts)
+            if key == "item":
+                columns[key] = unescaped(columns[key], only_hex=True)
+            elif key in ("object_size", "content_length"):
+                columns[key] = columns[key].str.strip_chars('["]')  # a header, as a list of one
         return lines.select("line").with_columns(**{"item": pl.lit(None, pl.String)} | columns)
+
+
+def samples(lines: pl.Series) -> dict[str, list[str]]:
+    """The values of each field in those of the lines that are JSON."""
+    found = defaultdict(list)
+    for content in _decoded(_objects(lines.to_frame("text"))["text"]):
+        for path in _paths(content):
+            value = reduce(dict.__getitem__, path, content)
+            found[".".join(path)].append(str(value).encode(errors="replace").decode())
+    return found
 
 
 def _if_plausible(text: pl.Series, key: str, has_methods: bool) -> pl.Series:
@@ -140,11 +158,16 @@ def _shapes(text: pl.Series) -> list[Shape]:
     """The shapes of a few lines: evenly spread, and then one for each number of keys."""
     spread = text.gather_every(len(text) // _SAMPLE_LINES + 1)
     unlike = text.filter(text.str.count_matches('":', literal=True).is_first_distinct())
-    shapes = []
-    for line in [*spread, *unlike.head(_SAMPLE_LINES)]:
+    contents = _decoded([*spread, *unlike.head(_SAMPLE_LINES)])
+    return list(dict.fromkeys(tuple(_paths(content)) for content in contents))
+
+
+def _decoded(lines: Iterable[str]) -> list[dict[str, Any]]:
+    contents = []
+    for line in lines:
         with suppress(ValueError, RecursionError):
-            shapes.append(tuple(_paths(json.loads(line.replace("\\x", "\\u00")))))
-    return list(dict.fromkeys(shapes))
+            contents.append(json.loads(line.replace("\\x", "\\u00")))
+    return contents
 
 
 def _paths(content: dict[str, Any], above: Path = ()) -> Iterator[Path]:
@@ -152,7 +175,7 @@ def _paths(content: dict[str, Any], above: Path = ()) -> Iterator[Path]:
         if isinstance(value, dict):
             if len(above) < _MAX_DEPTH:
                 yield from _paths(value, (*above, key))
-        elif not isinstance(value, list):
+        elif not isinstance(value, list) or key.lower() in ("content-length", "content-range"):
             yield (*above, key)
 
 

@@ -6,13 +6,11 @@ A column called `status` or `method` may mean anything, so its first values deci
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from http import HTTPStatus
-from pathlib import Path
 
 import polars as pl
 
+from cachopt.io.readers.logs.content import HTTP_METHOD, KNOWN_STATUSES, REQUEST_LINE
 from cachopt.io.readers.logs.fields import (
-    HTTP_METHOD,
     ROLES,
     UNSURE_HOSTS,
     Fields,
@@ -22,12 +20,12 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.logs.values import statuses
 from cachopt.io.tables.columns import REQUESTED_ITEM, TALLY, TOTAL_LABEL, plain_name
 from cachopt.io.tables.numbers import MISSING
+from cachopt.io.tables.reading import LogFile
 from cachopt.io.tables.row_filter import where_key
 from cachopt.io.tables.table import Table
 
 _VENDORS_NAMES = "clientrequesturi csuri urloriginal requestline", "clientrequestpath requestpath"
 _ITEM = replace(REQUESTED_ITEM, tiers=(*REQUESTED_ITEM.tiers, *_VENDORS_NAMES))
-_KNOWN_STATUSES = {*map(int, HTTPStatus), 444, 499, *range(520, 531)}  # nginx, Cloudflare
 _ADDRESS = r"[0-9.]+|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*"
 _MOST_SERVERS = 20  # among the first rows
 
@@ -35,10 +33,10 @@ _MOST_SERVERS = 20  # among the first rows
 class PlainTable:
     """Yields `line` and the text of each of `keys` that the table has."""
 
-    def __init__(self, path: Path, options: LogOptions, keys: list[str]) -> None:
+    def __init__(self, file: LogFile, options: LogOptions, keys: list[str]) -> None:
         # Words like "time" and "status" could be ids, so they do not make a row the header.
         others = [replace(ROLES[key], tiers=()) for key in ROLES if key != "item"]
-        self.table = Table(path, options, [_ITEM, TALLY, *others])
+        self.table = Table(file.path, options, [_ITEM, TALLY, *others], end_bytes=file.end_bytes)
         self._fields = Fields(self.table, keys)
 
     def batches(self) -> Iterator[pl.DataFrame]:
@@ -47,6 +45,7 @@ class PlainTable:
         item = self._item_column()
         found = {key: self._column(key, item) for key in self._fields.keys if key != "item"}
         columns = {"item": item} | {key: at for key, at in found.items() if at is not None}
+        columns |= self._fields.survey(table.header, columns)
         for name in table.options.where:
             if name == "host" and ("host" in columns or not table.header.matches(name)):
                 columns.pop(where_key(name), None)  # the rule compares the host itself
@@ -81,8 +80,12 @@ class PlainTable:
             )
         if item is not None:
             return item
+        for at in filled if len(filled) > 1 else ():
+            sample = header.sample(at)
+            if 2 * sum(bool(re.match(REQUEST_LINE, text)) for text in sample) > len(sample):
+                return at
         if len(filled) != 1:
-            advice = '; if each whole line is an id, set delimiter = "none"'
+            advice = '; if each whole line is an id, set delimiter = "none", or else a pattern'
             raise header.missing(_ITEM, advice="" if header.names else advice)
         if table.options.header is None:
             first = header.names[filled[0]] if header.names else header.sample(filled[0])[0]
@@ -112,8 +115,8 @@ class PlainTable:
             if not (doubt := self._doubt(key, index)):
                 return index
             doubts.append(f"column {header.label(index)} {doubt}")
-        if doubts and (has_urls or key != "host"):
-            table.warn(f"{doubts[0]} (if it is, name it in columns = {{ {key} = NAME }})")
+        if doubts and header.sample(item) and (has_urls or key != "host"):
+            table.warn(f"{doubts[0]} (if it is the {key}, name it in columns = {{ {key} = NAME }})")
         return None
 
     def _doubt(self, key: str, index: int, is_given: bool = False) -> str | None:
@@ -125,7 +128,7 @@ class PlainTable:
             return "filters nothing, as it is no HTTP method"
         if key == "status":
             codes = statuses(pl.Series(values, dtype=pl.String)).drop_nulls()
-            known = sum(code in _KNOWN_STATUSES for code in codes)
+            known = sum(code in KNOWN_STATUSES for code in codes)
             if known < least or (len(codes) < 0.75 * len(values) and not is_given):
                 return "filters nothing, as it is no HTTP status"
         names = header.names or []

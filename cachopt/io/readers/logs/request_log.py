@@ -1,24 +1,29 @@
 """The requests of a log in any format."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
 import polars as pl
 
+from cachopt.io.readers.logs.clock import Clock
 from cachopt.io.readers.logs.fields import ROLES
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.logs.plain_table import PlainTable
 from cachopt.io.readers.logs.rule import Rule
 from cachopt.io.readers.logs.server_log import ServerLog, share_of_log_lines
 from cachopt.io.tables.header import check_column_keys
-from cachopt.io.tables.reading import FileReport
+from cachopt.io.tables.reading import FileReport, LogFile
 from cachopt.io.tables.source import Source
+from cachopt.io.tables.unpack import read_blocks
 
-Extra = Literal["time", "size", "status", "group"]
+Extra = Literal["time", "size", "object_size", "content_length", "completion", "status", "group"]
 SummaryT = TypeVar("SummaryT")
 
-_TYPES = {"time": pl.Float64, "size": pl.Int64, "status": pl.Int16, "group": pl.String}
+_TYPES = {"time": pl.Float64, "status": pl.Int16, "group": pl.String, "completion": pl.String}
+_ALIKE_BYTES = 4096
 
 
 class _SecondHostError(Exception):
@@ -26,12 +31,14 @@ class _SecondHostError(Exception):
 
 
 class RequestLog:
-    """The requests that count, in batches and in the order of the file.
+    """The requests that count, in batches and in the order of the files.
 
     A batch has `line`, `item` and each of `extras`, which is null where a request has none:
 
     - `time`: seconds since 1970 or, if the log counts in small numbers of its own, those;
-    - `size`: the bytes of the reply;
+    - `size`, `content_length`, `object_size`: the bytes that were sent, that the reply should have
+      had, and that the whole item has;
+    - `completion`: how the reply ended, in the server's words;
     - `status`: the HTTP status;
     - `group`: text.
 
@@ -43,20 +50,21 @@ class RequestLog:
 
     def __init__(
         self,
-        path: Path,
+        files: Path | Sequence[LogFile],
         options: LogOptions,
         extras: Sequence[Extra] = (),
         *,
         always_with_host: bool = False,
     ) -> None:
-        self._path, self._options, self._extras = path, options, extras
+        self._files = [LogFile(files)] if isinstance(files, Path) else files
+        self._options, self._extras = options, extras
         self._with_host = True if always_with_host else None  # None until it is known
-        self.source = Source(path, options)  # of the latest pass
-        keys = ["item", *["query"] * options.keep_query, "method", "status", "host", *extras]
-        if "time" in extras or options.since is not None or options.until is not None:
-            keys += ["time", "date"]
-        self._keys = list(dict.fromkeys(keys))
-        self._check_column_keys()
+        self.source = Source(self._files[0].path, options)  # the whole log, in the latest pass
+        self.file = self.source  # the one that the latest batch is from
+        self.lines_before = 0  # in the files before that one
+        self._needs_time = "time" in extras or options.has_window or bool(options.time_format)
+        self._keys = self._keys_to_read()
+        self._check_keys()
 
     @property
     def report(self) -> FileReport:
@@ -81,14 +89,13 @@ class RequestLog:
 
     def _search_for_hosts(self, batches: Iterator[pl.DataFrame]) -> None:
         for _ in batches:
-            is_table = not isinstance(self.source, ServerLog)
-            if self._with_host or (is_table and "host" not in self.report.columns):
+            is_table = len(self._files) == 1 and not isinstance(self.file, ServerLog)
+            if self._with_host or (is_table and "host" not in self.file.report.columns):
                 return
 
     def _pass(self) -> Iterator[pl.DataFrame]:
         hosts: set[str] = set()
-        rows_of_text = self._open()
-        for number, rows in enumerate(Rule(self.source, self._options).apply(rows_of_text)):
+        for number, rows in enumerate(self._requests()):
             if self._with_host is None and "host" in rows.columns:
                 unseen = rows["host"].filter(rows["host"] != next(iter(hosts), ""))
                 hosts |= set(unseen.unique().head(3)) - {""}
@@ -96,43 +103,105 @@ class RequestLog:
                     self._with_host = True
                     if number:
                         raise _SecondHostError
-            item = (
-                pl.col("host") + pl.col("item")
-                if self._with_host and "host" in rows.columns
-                else pl.col("item")
-            )
+            item = _hosted(rows) if self._with_host and "host" in rows.columns else rows["item"]
             extras = {key: _extra(rows, key) for key in self._extras}
             yield rows.select("line", item=item, **extras)
         if self._with_host and "host" in self.report.columns:
             self.source.warn("an id starts with its host")
         self._with_host = bool(self._with_host)
 
-    def _open(self) -> Iterator[pl.DataFrame]:
-        """Start a pass in the file's format, and return its columns of text."""
-        path, options = self._path, self._options
-        share = share_of_log_lines(path, options)
-        if options.delimiter is not None or share < 0.5:
-            table = PlainTable(path, options, self._keys)
-            # A few requests among other lines make a log too, unless the file has a header.
-            if options.delimiter is not None or not share or table.table.layout.known_names:
-                self.source = table.table
-                if share >= 0.5:
-                    self.source.warn("looks like a server's log, but delimiter makes it a table")
-                return table.batches()
-        self.source = log = ServerLog(path, options, self._keys)
-        return log.batches()
+    def _requests(self) -> Iterator[pl.DataFrame]:
+        """Those of each file in turn."""
+        options, self.lines_before = self._options, 0
+        self.source = log = Source(self._files[0].path, options)
+        clock = Clock(log, options, self._all_text) if self._needs_time else None
+        rule = Rule(log, options, clock)
+        if len(self._files) > 1:
+            log.report.parts = [FileReport(file.path) for file in self._files]
+            self._tell_of_copies()
+        for number, file in enumerate(self._files):
+            self.file, batches = self._open(file)
+            last_line = 0
+            for rows in rule.apply(self.file, batches):
+                last_line = rows["line"][-1]
+                yield rows
+            self.lines_before += last_line
+            log.report.include(self.file.report)
+            if log.report.parts:
+                log.report.parts[number] = replace(self.file.report, keys={})
+            else:
+                log.report.first_dropped_line = self.file.report.first_dropped_line
+        rule.finish()
 
-    def _check_column_keys(self) -> None:
-        check_column_keys(self.source, ROLES.values())
-        for key, given in self._options.columns.items():
-            orders_a_backtest = key in ("time", "date") and self._options.section == "catalog"
-            if key not in self._keys and given is not False and not orders_a_backtest:
+    def _all_text(self) -> Iterator[pl.DataFrame]:
+        return (rows for file in self._files for rows in self._open(file)[1])
+
+    def _open(self, file: LogFile) -> tuple[Source, Iterator[pl.DataFrame]]:
+        """Start a pass over one file in its format, and return its columns of text."""
+        options = self._options
+        if len(self._files) > 1 and not _first_bytes(file).strip():  # rotation has just made it
+            return Source(file.path, options), iter(())
+        share = 1 if options.pattern is not None else share_of_log_lines(file, options)
+        is_declared_table = options.delimiter is not None and options.pattern is None
+        if is_declared_table or share < 0.5:
+            table = PlainTable(file, options, self._keys)
+            # A few requests among other lines make a log too, unless the file has a header.
+            if is_declared_table or not share or table.table.layout.known_names:
+                if share >= 0.5:
+                    table.table.warn("looks like a server's log, but delimiter makes it a table")
+                return table.table, table.batches()
+        log = ServerLog(file, options, self._keys)
+        return log, log.batches()
+
+    def _tell_of_copies(self) -> None:
+        by_start: dict[bytes, Path] = {}
+        for file in self._files:
+            start = _first_bytes(file)
+            if len(start) == _ALIKE_BYTES and by_start.setdefault(start, file.path) != file.path:
+                self.source.warn(
+                    f"{file.path.name} starts like {by_start[start].name}; if it is a copy, its "
+                    "requests count twice"
+                )
+
+    def _keys_to_read(self) -> list[str]:
+        options, given = self._options, self._options.columns
+        keys = ["item", *["query"] * options.keep_query, "method", "status", "host", *self._extras]
+        if given.get("size"):  # a column that the user names is not overruled by a guess
+            keys = [
+                key for key in keys if key in given or key not in ("object_size", "content_length")
+            ]
+        keys += ["time", "date"] if self._needs_time else []
+        if options.section == "catalog":  # they order a backtest, and must exist for that
+            keys += [key for key in ("time", "date") if given.get(key)]
+        return list(dict.fromkeys(keys))
+
+    def _check_keys(self) -> None:
+        source, options = self.source, self._options
+        check_column_keys(source, ROLES.values())
+        source.refuse_keys("decimal", because="a log has no numbers with a decimal mark")
+        if options.section != "catalog" and not options.has_window:
+            source.refuse_keys("time_format", because="neither since nor until is set")
+        for key, given in options.columns.items():
+            if key not in self._keys and given is not False:
                 unless = " without since or until" if key in ("time", "date") else ""
-                cause = f"columns.{key} would have no effect{unless}"
-                raise self.source.error(cause, key=f"columns.{key}")
+                raise source.error(
+                    f"columns.{key} would have no effect{unless}", key=f"columns.{key}"
+                )
+
+
+def _first_bytes(file: LogFile) -> bytes:
+    with closing(read_blocks(file.path, end_bytes=file.end_bytes)) as blocks:
+        return next(blocks, b"")[:_ALIKE_BYTES]
+
+
+def _hosted(rows: pl.DataFrame) -> pl.Series:
+    host, item = rows["host"], rows["item"]
+    if (lacks_slash := (host != "") & ~item.str.starts_with("/")).any():
+        item = ("/" + item).zip_with(lacks_slash, item)
+    return host + item
 
 
 def _extra(rows: pl.DataFrame, key: str) -> pl.Expr:
     if key not in rows.columns:
-        return pl.lit(None, _TYPES[key])
+        return pl.lit(None, _TYPES.get(key, pl.Int64))
     return pl.col(key).replace(["", "-"], None) if key == "group" else pl.col(key)

@@ -2,79 +2,90 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
+from cachopt._support.text import percent
 from cachopt.io.readers.logs import values
+from cachopt.io.readers.logs.clock import Clock, text_of
+from cachopt.io.readers.logs.content import REQUEST_LINE
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.numbers import MISSING
 from cachopt.io.tables.row_filter import RowFilter, where_key
 from cachopt.io.tables.source import Source
 
-_REQUEST_LINE = r"^[A-Z]+ (?:/|https?://|[^ ]+ HTTP/)"
 _FIRST_ERROR = 400
-_YEAR_1973_S = 1e8  # smaller times are counted from the start of the log, not from 1970
+_ABSOLUTE = "^[A-Za-z]+://"
+_RANGE, _REDIRECTS = 206, [301, 302, 303, 307, 308]
+_SIZES = ("size", "object_size", "content_length")
 
 
 class Rule:
     """Turns a format's text columns into the requests that count.
 
-    The result has `line`, `item` with its query, and those of `time`, `status`, `size`, `group`
-    and `host` that were read. `host` is blank unless the item is a path.
+    The result has `line`, `item` with its query, and those of the other columns that were read.
+    `host` is blank unless the item is a path. Without a `clock`, no time is needed.
     """
 
-    def __init__(self, source: Source, options: LogOptions) -> None:
-        self._source, self._options = source, options
-        self._filter = RowFilter(source)
+    def __init__(self, log: Source, options: LogOptions, clock: Clock | None) -> None:
+        self._log, self._options, self._clock = log, options, clock
+        self._source = log  # the file in hand
+        self._filter = RowFilter(log)
         self._methods = self._given_methods()
         self._statuses = self._given_statuses()
         self._since, self._until = self._bound("since"), self._bound("until")
         if None not in (self._since, self._until) and (self._since or 0) >= (self._until or 0):
-            raise source.error("until must be later than since", key="until")
+            raise log.error("until must be later than since", key="until")
         self._keys_seen: set[str] = set()
         self._kept_without = {"method": 0, "status": 0}
+        self._kept: Counter[str] = Counter()  # of each kind that a note tells of
+        self._unused_hosts: set[str] = set()
 
-    def apply(self, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    def apply(self, file: Source, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """The requests of each batch. Every other row is counted under the reason for it."""
+        self._source = file
+        if self._clock:
+            self._clock.start(file)
         for rows in filter(len, batches):
             rows = self._with_request_lines_split(rows)
             self._keys_seen |= set(rows.columns)
             rows = self._by_status(self._by_method(self._matching(rows)))
-            rows = self._in_window(self._source.drop(rows, pl.col("item") == "", "no item id"))
-            if "size" in rows.columns:
-                rows = self._with_numbers(rows, "size", values.sizes, "is not a number of bytes")
+            rows = self._in_window(file.drop(rows, pl.col("item") == "", "no item id"))
+            for key in [key for key in _SIZES if key in rows.columns]:
+                rows = self._with_bytes(rows, key)
             if len(rows):
+                self._count_kinds(rows)
                 yield self._with_ids(rows)
-        self._finish()
 
     def _with_request_lines_split(self, rows: pl.DataFrame) -> pl.DataFrame:
         """An item may come as a whole request line, "GET /a HTTP/1.1"."""
         item = rows["item"]
-        if not (is_line := item.str.contains(_REQUEST_LINE)).any():
+        if not (is_line := item.str.contains(REQUEST_LINE)).any():
             return rows
         method, target = item.str.splitn(" ", 2).struct.unnest()
         rows = rows.with_columns(item=values.without_protocol(target).zip_with(is_line, item))
         if "method" in self._options.columns:
             return rows
         self._source.report.columns.setdefault("method", self._source.report.columns["item"])
-        return rows.with_columns(method=method.zip_with(is_line, _text(rows, "method")))
+        return rows.with_columns(method=method.zip_with(is_line, text_of(rows, "method")))
 
     def _matching(self, rows: pl.DataFrame) -> pl.DataFrame:
         for name in self._options.where:
             if where_key(name) not in rows.columns:
-                text = _text(rows, name)
+                text = text_of(rows, name)
                 if name == "host":
                     in_url = rows["item"].str.extract("^(?i)[a-z]+://(?:[^/@]*@)?([^/?#]*)")
-                    text = values.by_distinct(in_url.fill_null(text), _plain_hosts)
+                    text = values.by_distinct(in_url.fill_null(text), values.hosts)
                 rows = rows.with_columns(text.alias(where_key(name)))
-        return self._filter.apply(rows)
+        return self._filter.apply(rows, self._source)
 
     def _by_method(self, rows: pl.DataFrame) -> pl.DataFrame:
         if "method" not in rows.columns and self._methods is None:
             return rows
-        methods, method = self._methods or ["GET"], _text(rows, "method")
+        methods, method = self._methods or ["GET"], text_of(rows, "method")
         if (method == methods[0]).all():
             return rows
         method = values.by_distinct(method, _plain_methods)
@@ -85,7 +96,7 @@ class Rule:
     def _by_status(self, rows: pl.DataFrame) -> pl.DataFrame:
         if "status" not in rows.columns and self._statuses is None:
             return rows
-        rows = rows.with_columns(status=values.statuses(_text(rows, "status")))
+        rows = rows.with_columns(status=values.statuses(text_of(rows, "status")))
         status, drop = pl.col("status"), self._source.drop
         if self._statuses is not None:
             listed = " or ".join(map(str, _listed(self._options.statuses)))
@@ -96,39 +107,41 @@ class Rule:
         return drop(rows, status == 0, "never answered")
 
     def _in_window(self, rows: pl.DataFrame) -> pl.DataFrame:
-        has_window = self._since is not None or self._until is not None
-        if not (has_window or {"time", "date"} & set(rows.columns)):
+        if not self._clock or not (self._options.has_window or {"time", "date"} & {*rows.columns}):
             return rows
-        time = _text(rows, "time")
-        if "date" in rows.columns:
-            needs_date = time.str.contains("^([0-9]{1,2}:|$)")
-            day = rows["date"].str.replace(r"[ T]00:00:00(\.0*)?$", "")  # as a workbook gives it
-            time = (day + " " + time).str.strip_chars().zip_with(needs_date, time)
-            self._source.report.columns.setdefault("time", self._source.report.columns["date"])
-        cause = f"is not a time that can be read, such as {values.TIME_FORMS}"
-        cause += "" if has_window else "; columns = { time = false } keeps the file's order"
-        rows = self._with_numbers(rows.with_columns(time=time), "time", values.seconds, cause)
-        if has_window:
+        rows = self._clock.read(rows)
+        if self._options.has_window:
             rows = self._source.drop(rows, pl.col("time").is_null(), "no time")
         for key, bound in (("since", self._since), ("until", self._until)):
             if bound is None:
                 continue
-            if bound >= _YEAR_1973_S and self._is_date(key) and len(rows):
+            if bound >= values.YEAR_1973_S and self._is_date(key) and len(rows):
                 cause = f"is not a date, so {key} must be a number like it"
-                self._source.refuse(rows, "time", rows["time"] < _YEAR_1973_S, cause)
+                self._source.refuse(rows, "time", rows["time"] < values.YEAR_1973_S, cause)
             is_outside = rows["time"] < bound if key == "since" else rows["time"] >= bound
             side = "before" if key == "since" else "at or after"
             rows = self._source.drop(rows, is_outside, f"{side} {getattr(self._options, key)}")
         return rows
 
-    def _with_numbers(
-        self, rows: pl.DataFrame, key: str, convert: Callable[[pl.Series], pl.Series], cause: str
-    ) -> pl.DataFrame:
-        numbers = convert(rows[key])
+    def _with_bytes(self, rows: pl.DataFrame, key: str) -> pl.DataFrame:
+        text = rows[key]
+        if key == "object_size":  # a Content-Range ends with it, as in "bytes 0-99/2000"
+            text = text.str.replace(r"^bytes.*/\*?", "")
+        numbers = values.sizes(text)
         if numbers.has_nulls():
-            is_missing = rows[key].str.to_lowercase().is_in([*MISSING, "- -", "-1"])
+            is_missing = text.str.to_lowercase().is_in([*MISSING, "-1"])
+            advice = "" if key == "size" else f"; columns = {{ {key} = false }} leaves it unused"
+            cause = f"is not a number of bytes{advice}"
             self._source.refuse(rows, key, numbers.is_null() & ~is_missing, cause)
         return rows.with_columns(numbers.alias(key))
+
+    def _count_kinds(self, rows: pl.DataFrame) -> None:
+        self._kept["all"] += len(rows)
+        if "status" in rows.columns:
+            self._kept["ranges"] += int((rows["status"] == _RANGE).sum())
+            self._kept["redirects"] += int(rows["status"].is_in(_REDIRECTS).sum())
+        if self._options.keep_query:
+            self._kept["stripped"] += int(rows["item"].str.ends_with("?").sum())
 
     def _with_ids(self, rows: pl.DataFrame) -> pl.DataFrame:
         item = rows["item"]
@@ -139,13 +152,26 @@ class Rule:
             is_apart = ~query.is_in(["", "-"]) & ~item.str.contains("?", literal=True)
             item = (item + "?" + query).zip_with(is_apart, item) if is_apart.any() else item
         if "host" in rows.columns:
-            host = values.by_distinct(rows["host"], _plain_hosts)
-            rows = rows.with_columns(host=host.set(~item.str.starts_with("/"), ""))
+            host = values.by_distinct(rows["host"], values.hosts)
+            if not (is_path := self._are_paths(item)).all():
+                is_bare = ~is_path & ~item.str.contains(_ABSOLUTE)
+                self._unused_hosts |= set(host.filter(is_bare).unique().head(3)) - {""}
+            rows = rows.with_columns(host=host.set(~is_path, ""))
         return rows.with_columns(item=item)
 
-    def _finish(self) -> None:
-        source, options = self._source, self._options
-        needs = {"methods": "method", "statuses": "status", "since": "time", "until": "time"}
+    def _are_paths(self, item: pl.Series) -> pl.Series:
+        """Some servers log a path without its first slash."""
+        is_named_path = "path" in self._source.report.columns["item"].lower()
+        is_path = item.str.starts_with("/")
+        if (is_named_path or self._options.columns.get("host")) and not is_path.all():
+            return ~item.str.contains(_ABSOLUTE)
+        return is_path
+
+    def finish(self) -> None:
+        """After the last file, check that the keys took effect, and tell what was counted."""
+        source, options = self._log, self._options
+        needs = {"methods": "method", "statuses": "status"}
+        needs |= dict.fromkeys(["since", "until", "time_format"], "time")
         seen = self._keys_seen | ({"time"} if "date" in self._keys_seen else set())
         for key, column in needs.items():
             if getattr(options, key) is not None and seen and column not in seen:
@@ -161,6 +187,26 @@ class Rule:
         for column, count in self._kept_without.items():
             if count:
                 source.warn(f"{count:,} row(s) have no HTTP {column}, and are not left out for it")
+        self._tell_of_kinds()
+
+    def _tell_of_kinds(self) -> None:
+        log, kept = self._log, self._kept
+        if kinds := [kind for kind in ("ranges", "redirects") if kept[kind]]:
+            shares = " and ".join(f"{percent(kept[kind] / kept['all'])} {kind}" for kind in kinds)
+            log.warn(
+                f"the requests include {shares}, which each count as a request for the whole item"
+                + "; statuses = [200, 304] leaves them out" * (self._statuses is None)
+            )
+        if kept["stripped"] and "Squid" in log.report.format:
+            log.warn(
+                f"{kept['stripped']:,} URL(s) end with '?', as Squid strips the query, so "
+                "different items may count as one; its setting `strip_query_terms off` ends that"
+            )
+        if len(self._unused_hosts) > 1 and "host" not in self._options.where:
+            log.warn(
+                "its items are no paths, so the same id at several hosts is one item; to keep "
+                f"them apart, set columns = {{ host = {log.report.columns['host']} }}"
+            )
 
     def _given_methods(self) -> list[str] | None:
         if self._options.methods is None:
@@ -194,16 +240,6 @@ class Rule:
 
     def _is_date(self, key: str) -> bool:
         return not isinstance(getattr(self._options, key), int | float)
-
-
-def _text(rows: pl.DataFrame, key: str) -> pl.Series:
-    """A column, or blanks where the log lacks it."""
-    return rows[key] if key in rows.columns else pl.repeat("", len(rows), eager=True)
-
-
-def _plain_hosts(host: pl.Series) -> pl.Series:
-    """Without letter case and port. nginx calls a server without a name "_"."""
-    return host.str.to_lowercase().str.replace(r"^[-_](:[0-9]+)?$|\.?:[0-9]+$|\.$", "")
 
 
 def _plain_methods(method: pl.Series) -> pl.Series:

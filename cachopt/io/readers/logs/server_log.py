@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
-from cachopt.io.readers.logs import common, json_lines, squid, w3c
+from cachopt.io.readers.logs import common, json_lines, pattern, squid, w3c
 from cachopt.io.readers.logs.fields import ROLES, Fields, Parsed
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.decode import TextFile
 from cachopt.io.tables.layout import SAMPLE_ROWS
+from cachopt.io.tables.reading import LogFile
 from cachopt.io.tables.records import split_lines
 from cachopt.io.tables.row_filter import where_key
 from cachopt.io.tables.signatures import binary_kind
@@ -23,7 +23,7 @@ from cachopt.io.tables.unpack import read_blocks
 
 MAX_LINE_BYTES = 1 << 20  # a longer line is malformed
 _SIGNATURES = [common.SIGNATURE, squid.SIGNATURE, json_lines.SIGNATURE]
-_TABLE_KEYS = ("header", "decimal", "sheet")
+_TABLE_KEYS = ("delimiter", "header", "sheet")
 
 
 class _Piece(NamedTuple):
@@ -34,12 +34,12 @@ class _Piece(NamedTuple):
     other_lines: pl.DataFrame
 
 
-def share_of_log_lines(path: Path, options: LogOptions) -> float:
+def share_of_log_lines(file: LogFile, options: LogOptions) -> float:
     """How many of a file's first lines are in a server's format; all, below a list of fields."""
-    with closing(read_blocks(path)) as blocks:
+    with closing(read_blocks(file.path, end_bytes=file.end_bytes)) as blocks:
         if binary_kind(next(blocks, b"")):
             return 0
-    lines = _first_lines(TextFile(path, options.encoding))
+    lines = _first_lines(TextFile(file.path, options.encoding, end_bytes=file.end_bytes))
     if lines.str.contains(w3c.SIGNATURE).any():
         return 1
     lines = lines.filter(~lines.str.contains(r"^\s*(#|$)"))
@@ -49,15 +49,28 @@ def share_of_log_lines(path: Path, options: LogOptions) -> float:
 class ServerLog(Source):
     """Yields `line` and the text of each of `keys` that the log has, blank for none."""
 
-    def __init__(self, path: Path, options: LogOptions, keys: list[str]) -> None:
-        super().__init__(path, options)
-        self._fields = Fields(self, keys)
-        self._text = TextFile(path, options.encoding)
-        self._json = json_lines.JsonLines(self._fields, _first_lines(self._text))
+    def __init__(self, file: LogFile, options: LogOptions, keys: list[str]) -> None:
+        super().__init__(file.path, options)
+        self._fields, self._pattern = Fields(self, keys), options.pattern
+        self._text = TextFile(file.path, options.encoding, end_bytes=file.end_bytes)
+        self._first_lines = _first_lines(self._text)
+        self._json = json_lines.JsonLines(self._fields, self._first_lines)
         self._formats: dict[str, None] = {}
         self._names: dict[str, None] = {}
         self._keys_found: set[str] = set()
-        self.refuse_keys(*_TABLE_KEYS, because="the file is a server's log")
+        self.refuse_keys(*_TABLE_KEYS, because="the file is read as a server's log")
+        self._survey()
+
+    def _survey(self) -> None:
+        """Look among the fields that no name accounts for."""
+        fields, lines = self._fields, self._first_lines
+        if self._pattern is not None:
+            pattern.check(self, self._pattern)
+            fields.survey_samples(pattern.samples(lines, self._pattern))
+            return
+        fields.survey_samples(json_lines.samples(lines))
+        fields.survey_samples(w3c.samples(lines))
+        common.survey(lines, fields)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """The requests in the order of the file. Other lines are counted."""
@@ -102,6 +115,8 @@ class ServerLog(Source):
             ("/", partial(squid.parse, fields=self._fields)),
             ("", partial(w3c.parse, fields=self._fields, in_force=in_force)),
         ]
+        if self._pattern is not None:
+            parsers = [("", partial(pattern.parse, fields=self._fields, pattern=self._pattern))]
         for sign, parse in parsers:
             if lines.is_empty() or sign not in text:
                 continue
@@ -134,6 +149,11 @@ class ServerLog(Source):
     def _check_found(self) -> None:
         """Only the end shows that no line has a field that is needed."""
         if not self._formats:
+            if self._pattern is not None and (
+                line := self.report.first_dropped_line.get("malformed")
+            ):
+                shown = "".join(self._first_lines.slice(line - 1, 1))[:200]
+                raise self.error(f"pattern matches no line, such as {shown!r}", line, key="pattern")
             return
         listed = f"its fields are {', '.join(repr(name[:40]) for name in self._names)}"
         for key, given in self.options.columns.items():

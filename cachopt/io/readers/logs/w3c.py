@@ -49,6 +49,18 @@ def parse(lines: pl.DataFrame, fields: Fields, in_force: str | None) -> list[Par
     return parsed
 
 
+def samples(lines: pl.Series) -> dict[str, list[str]]:
+    """The values of each field in the lines below the last list of fields among them."""
+    if not len(lists := lines.str.starts_with(_MARK).arg_true()):
+        return {}
+    names, below = lines[lists[-1]].removeprefix(_MARK).split(), lines.slice(lists[-1] + 1)
+    if not names or not len(below := below.filter(~below.str.starts_with("#"))):
+        return {}
+    numbered = below.to_frame("text").with_row_index("line")
+    found = _split(numbered, len(names), list(range(len(names))))
+    return {name: found[field_name(at)].to_list() for at, name in enumerate(names)}
+
+
 def _split(lines: pl.DataFrame, width: int, needed: list[int]) -> pl.DataFrame:
     """The needed fields of the lines that have `width` of them."""
     if lines["text"].str.ends_with(" ").any():

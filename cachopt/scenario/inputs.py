@@ -1,0 +1,20 @@
+"""What went into a scenario, so that a plan can be audited."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cachopt.io.formats.scenario_content import unknown_current_items
+from cachopt.io.formats.scenario_record import radio_settings
+from cachopt.io.tables.reading import FileReport
+from cachopt.scenario.loading import Scenario
+
+
+def inputs_of(scenario: Scenario, more: Sequence[FileReport] = ()) -> dict[str, Any]:
+    """The data files with what was left out of each, the radio's settings, and every note."""
+    reports = [*scenario.files, *more]
+    notes = [note for report in reports for note in report.notes()]
+    return {
+        "files": [report.to_record() for report in reports],
+        "radio": radio_settings(scenario),
+        "notes": notes + unknown_current_items(scenario.rules, scenario.catalog),
+    }
