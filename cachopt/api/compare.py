@@ -8,7 +8,7 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
 from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable, write_text
-from cachopt.report.pages import REPORT_FILE
+from cachopt.report.folders import REPORT_FILE, files_of_results, remove, replacing_figures
 from cachopt.report.study_latex import latex_overview, latex_summary
 from cachopt.report.study_tables import (
     FIGURE_FOLDER,
@@ -77,6 +77,7 @@ def compare(
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())
     with folder.locked():
         execute_plan(plan, folder, jobs, scheduler, progress)
+        remove(files_of_results(folder.path) - {folder.path / REPORT_FILE} if overwrite else set())
         return _draw(folder, progress)
 
 
@@ -95,5 +96,6 @@ def _draw(folder: StudyFolder, progress: Progress) -> Comparison:
     write_tables(comparison, folder.path)
     write_text(folder.path / LATEX_FILE, latex_summary(comparison))
     write_text(folder.path / OVERVIEW_FILE, latex_overview(comparison))
-    write_study_page(comparison, folder.path, progress)
+    with replacing_figures(folder.path):
+        write_study_page(comparison, folder.path, progress)
     return comparison

@@ -17,7 +17,8 @@ from cachopt.io.formats.documents import read_json
 from cachopt.paper import analysis_checks, large_case, small_case
 from cachopt.paper.drawing import SUFFIXES, table_cells, write_exhibit
 from cachopt.paper.exhibit import Claim, Exhibit, Series
-from cachopt.report.pages import REPORT_FILE, write_page
+from cachopt.report.folders import check_folder, files_of_results, remove
+from cachopt.report.pages import write_page
 from cachopt.scenario import PathLike
 
 DATA_FILE = "paper.json"
@@ -77,8 +78,9 @@ def reproduce(
     folder, seed = Path(out), checks.whole("seed", seed)
     asked = [only] if isinstance(only, str | int) else only
     names = list(dict.fromkeys(map(_exhibit_name, asked or EXHIBITS)))
-    files = [REPORT_FILE, DATA_FILE, *(name + suffix for name in names for suffix in SUFFIXES)]
-    check_writable([folder / file for file in files], overwrite)
+    check_folder(folder, DATA_FILE, overwrite)
+    check_writable(_files_of(names, folder), overwrite)
+    older = files_of_results(folder) if overwrite else set()
     drawn: list[tuple[Exhibit, str]] = []
     try:
         for name in names:
@@ -93,6 +95,7 @@ def reproduce(
                 folder / DATA_FILE,
                 json.dumps({"format": versions.PAPER.version, "seed": seed, "exhibits": exhibits}),
             )
+            remove(older - {folder / DATA_FILE, *_files_of([one.name for one, _ in drawn], folder)})
             _write_page(folder, drawn, seed)
     return [exhibit for exhibit, _ in drawn]
 
@@ -111,6 +114,10 @@ def redraw_paper(folder: Path) -> None:
     except (AttributeError, InputError, KeyError, TypeError) as error:
         raise InputError(f"{folder / DATA_FILE}: is not what reproduce writes: {error}") from None
     _write_page(folder, [(exhibit, write_exhibit(exhibit, folder)) for exhibit in exhibits], seed)
+
+
+def _files_of(names: list[str], folder: Path) -> list[Path]:
+    return [folder / (name + suffix) for name in names for suffix in SUFFIXES]
 
 
 def _exhibit_name(given: str | int) -> str:

@@ -3,20 +3,18 @@
 import json
 from pathlib import Path
 
-from cachopt.io.atomic import check_writable, write_text
+from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import write_placement
 from cachopt.replay.outcome import BACKTEST_FILE, Backtest
 from cachopt.report import backtest_tables as tables
+from cachopt.report.folders import check_folder, files_of_results, remove
 from cachopt.scenario import PathLike
-
-_RECOMMENDED_FILES = ("placement.csv", "reserve.csv")
-_FILES = (BACKTEST_FILE, "policies.csv", "report.html", *_RECOMMENDED_FILES)
 
 
 def check_backtest_folder(folder: Path, overwrite: bool) -> None:
     """Raise InputError if `write_backtest` could not go ahead."""
-    check_writable([folder / name for name in _FILES], overwrite)
+    check_folder(folder, BACKTEST_FILE, overwrite)
 
 
 def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -32,7 +30,7 @@ def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False
     folder : str or path
         It is made if it does not exist.
     overwrite : bool, optional
-        Whether existing files may be replaced.
+        Whether existing files may be replaced. Those of an older result there are then removed.
 
     Raises
     ------
@@ -41,14 +39,13 @@ def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False
     """
     folder = Path(folder)
     check_backtest_folder(folder, overwrite)
+    older = files_of_results(folder) if overwrite else set()
     write_text(folder / BACKTEST_FILE, json.dumps(found.to_dict(), indent=1, allow_nan=False))
+    remove(older - {folder / BACKTEST_FILE})
     columns = ["outage", "fronthaul", "objective", "reserve", "fetched"]
     rows = ([name, *(getattr(one, key) for key in columns)] for name, one in found.policies.items())
     write_csv(folder / "policies.csv", ["policy", *columns], rows)
-    if (chosen := found.recommended) is None:
-        for name in _RECOMMENDED_FILES:  # they would belong to the backtest that was just replaced
-            (folder / name).unlink(missing_ok=True)
-    else:
+    if (chosen := found.recommended) is not None:
         write_placement(folder / "placement.csv", chosen["placement"])
         unit = found.capacity_unit
         by_site = (

@@ -2,20 +2,17 @@
 
 from pathlib import Path
 
-from cachopt.io.atomic import check_writable
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
+from cachopt.report.folders import check_folder, files_of_results, remove
 from cachopt.runs.columns import table_of
 from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
 
-_FRONT_FILES = ("front.csv", "front.png")
-RESULT_FILES = (RESULT_FILE, "placement.csv", "report.html", *_FRONT_FILES)
-
 
 def check_result_folder(folder: Path, overwrite: bool) -> None:
     """Raise InputError if `write_result` could not go ahead."""
-    check_writable([folder / name for name in RESULT_FILES], overwrite)
+    check_folder(folder, RESULT_FILE, overwrite)
 
 
 def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -31,7 +28,7 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     folder : str or path
         It is made if it does not exist.
     overwrite : bool, optional
-        Whether existing files may be replaced.
+        Whether existing files may be replaced. Those of an older result there are then removed.
 
     Raises
     ------
@@ -40,15 +37,14 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     """
     folder = Path(folder)
     check_result_folder(folder, overwrite)
+    older = files_of_results(folder) if overwrite else set()
     result.save(folder / RESULT_FILE, overwrite=True)
+    remove(older - {folder / RESULT_FILE})
     result.knee().save(folder / "placement.csv", overwrite=True)
     if result.eta is None:
         table = table_of(result)
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
         write_csv(folder / "front.csv", list(table), rows)
-    else:
-        for name in _FRONT_FILES:  # they would describe the result that was just replaced
-            (folder / name).unlink(missing_ok=True)
     draw_result(result, folder)
 
 

@@ -17,6 +17,7 @@ from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
 from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
+from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import amount_in_words, features_in_words, fetched_in_words
 
 _FIRST_ITEMS = 5
@@ -85,6 +86,7 @@ def write_result_page(result: Result, folder: Path) -> None:
         figures=figures,
         why_no_map=why_no_map,
         why_no_curve=why_no_curve,
+        inputs=inputs_of(scenario),
         data=data,
     )
 

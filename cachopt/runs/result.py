@@ -32,6 +32,7 @@ from cachopt.scenario import (
     scenario_from_record,
     scenario_to_record,
 )
+from cachopt.scenario.inputs import inputs_of
 
 if TYPE_CHECKING:
     import pandas
@@ -323,6 +324,8 @@ class Result:
             head[name] = [
                 {"eta": eta, "lower_bound": head[name][eta]} for eta in sorted(head[name])
             ]
+        if self.scenario.files:
+            head["inputs"] = inputs_of(self.scenario)
         head["scenario"] = scenario_to_record(self.scenario)
         bulky = {key: head.pop(key) for key in ("generations", "trace", "scenario")}
         yield "{\n" + "".join(f' "{key}": {_json(value)},\n' for key, value in head.items())
@@ -411,7 +414,9 @@ class Result:
         values |= {name: content[name] for name in _OPTIONAL_FIELDS if name in content}
         for name in _BOUND_FIELDS & values.keys():
             values[name] = {one["eta"]: one["lower_bound"] for one in values[name]}
-        scenario = scenario_from_record(content["scenario"])
+        scenario = scenario_from_record(
+            content["scenario"], content.get("inputs", {}).get("files", ())
+        )
         values["objectives"] = tuple(content.get("objectives", PAPER_OBJECTIVES))
         solutions = [
             Solution(

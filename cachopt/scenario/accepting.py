@@ -24,7 +24,7 @@ def scenario_to_score(given: Any) -> Scenario:
     if isinstance(given, StoredScenario):
         if given.missing_code:
             refuse_scoring(given.missing_code)
-        return Scenario(**parts_of(given), name=given.name)
+        return Scenario(**parts_of(given), name=given.name, files=given.files)
     if isinstance(given, Scenario):
         return given
     if isinstance(given, Network):

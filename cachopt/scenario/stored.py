@@ -1,5 +1,6 @@
 """The scenario within a saved result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -10,6 +11,7 @@ from cachopt.io.formats.scenario_record import (
     parts_from_record,
     refuse_scoring,
 )
+from cachopt.io.tables.reading import FileReport
 from cachopt.model import subclasses
 from cachopt.scenario.loading import Scenario
 
@@ -42,9 +44,10 @@ def scenario_to_record(scenario: Scenario) -> dict[str, Any]:
     return {"name": scenario.name, **network_to_record(scenario, custom)}
 
 
-def scenario_from_record(record: dict[str, Any]) -> Scenario:
-    """The reverse of `scenario_to_record`."""
+def scenario_from_record(record: dict[str, Any], files: Sequence[dict[str, Any]] = ()) -> Scenario:
+    """The reverse of `scenario_to_record`. `files` are the records of its data files."""
     parts, custom = parts_from_record(record)
+    parts["files"] = tuple(map(FileReport.from_record, files))
     if custom:
         return StoredScenario(**parts, name=record["name"], custom=custom)
     return Scenario(**parts, name=record["name"])

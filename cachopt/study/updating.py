@@ -16,6 +16,7 @@ from cachopt.fronts.indicators import Scale
 from cachopt.known_front import known_front
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
+from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
 from cachopt.study.code.dependencies import Dependencies
@@ -190,6 +191,7 @@ def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
         "sites": len(scenario.sites),
         "files": len(scenario.catalog),
         "features": features_in_words(scenario),
+        "inputs": inputs_of(scenario),
         **_sweep_record(planned),
         **_goal_record(planned.goal),
     }
