@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cachopt import objectives as objectives
     from cachopt import operators as operators
     from cachopt import optimizers as optimizers
+    from cachopt import policies as policies
     from cachopt import report as report
     from cachopt import study as study
     from cachopt import testing as testing
@@ -54,7 +55,7 @@ else:
             "api.simulate": "Simulation simulate",
             "api.compare": "compare",
         },
-        subpackages="model objectives operators optimizers report study testing",
+        subpackages="model objectives operators optimizers policies report study testing",
     )
 
 __all__ = [
