@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.progress import silent
 from cachopt._support.randomness import GLOBAL_RANDOMNESS, global_random_state
 from cachopt.api.solve import front, solve
 from cachopt.errors import InputError, PluginError, suggestion
@@ -26,6 +27,11 @@ from cachopt.operators.guards import GUARDS, Rows
 from cachopt.plugins.kinds import kind_of
 from cachopt.plugins.parts import Choice, Part
 from cachopt.problem import CachingProblem, problem_for_objectives
+from cachopt.replay.history import History
+from cachopt.replay.homes import Homes
+from cachopt.replay.lineup import policy_part
+from cachopt.replay.planning import reserve_of
+from cachopt.replay.replaying import Adapting, replay
 from cachopt.runs.configuring import Configuration, resolve_operator
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
@@ -38,10 +44,12 @@ __all__ = [
     "check_operator",
     "check_optimizer",
     "check_path_loss",
+    "check_policy",
 ]
 
 _INDIVIDUALS = 12
 _DRAWS = 400_000
+_REQUESTS = 600
 
 Features = Sequence[str] | str | None
 
@@ -359,6 +367,58 @@ def check_optimizer(
 
     declared = Configuration(optimizer, options).optimizer.supported_features
     _on_each(check, scenarios, features, declared)
+
+
+def check_policy(
+    policy: Choice, *, scenarios: Sequence[Network] | None = None, features: Features = None
+) -> None:
+    """Check that a cache policy keeps its contract, on random requests.
+
+    It must run, keep an item only where it was offered and has made room, drop only what is held,
+    do the same for the same seed, and use no global randomness.
+
+    Parameters
+    ----------
+    policy : Policy, class, str or mapping
+        The policy, its name, or a mapping of "name" and options.
+    scenarios : sequence of Scenario, optional
+        Where to try it; by default the small and awkward ones of `check_operator`.
+    features : sequence of str or "all", optional
+        It is also tried on a scenario with each of these `Scenario.features`, and a failure names
+        the feature. By default they are its `supported_features`, unless `scenarios` are given.
+
+    Raises
+    ------
+    ConformanceError
+        At the first check that fails.
+
+    Examples
+    --------
+    >>> from cachopt.testing import check_policy
+    >>> check_policy("s3-fifo")
+    """
+    part = policy_part(policy)
+
+    def check(network: Network) -> None:
+        scenario, rng, state = (
+            scenario_to_score(network),
+            np.random.default_rng(1),
+            global_random_state(),
+        )
+        items = rng.integers(len(scenario.catalog), size=(2, _REQUESTS), dtype=np.int32).min(axis=0)
+        groups = rng.integers(len(scenario.groups) or 1, size=_REQUESTS, dtype=np.int16)
+        log, cut = History(scenario, items, groups, scenario.catalog.sizes), _REQUESTS // 2
+        for copies in (None, 1):
+            adapting = Adapting(part, reserve_of(log, 1.0), 0.4, 1, Homes(scenario, silent), copies)
+            with _as_conformance():
+                pins = {cut: scenario.feasibility.pinned}
+                first, again = (replay(log, cut, pins, silent, adapting) for _ in range(2))
+            if global_random_state() != state:
+                raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
+            if not np.array_equal(first, again):
+                raise ConformanceError("same seed", "two replays with one seed differed")
+
+    _on_each(check, scenarios, features, part.build().supported_features)
 
 
 def _apply(guard: Any, problem: CachingProblem) -> Rows:

@@ -1,7 +1,10 @@
-"""`backtest`: a plan against LRU, on later traffic."""
+"""`backtest`: a plan against caches that adapt, on later traffic."""
 
 import logging
 import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
+from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import counted
 from cachopt.errors import InputError
 from cachopt.io.formats.documents import blaming, read_toml
@@ -17,16 +21,19 @@ from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.plugins.parts import Choice
-from cachopt.replay import judging
+from cachopt.plugins.registry import BUILT_IN
+from cachopt.replay import judging, lineup
+from cachopt.replay.contest import Contest, Replayed, check_policy_can_run
 from cachopt.replay.history import History, split_log
 from cachopt.replay.outcome import Backtest, PolicyScore
 from cachopt.replay.planning import Planner, reserve_of
-from cachopt.replay.policies import FIXED_RULES, POLICIES, Contest, Replayed, labelled
 from cachopt.replay.replaying import block_edges
+from cachopt.replay.trials import Trials, labelled
+from cachopt.replay.verdict import verdict
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run, versions
-from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file
+from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file, scenario_to_score
 from cachopt.scenario.inputs import inputs_of
 
 LEAST_REQUESTS = 10  # in each part
@@ -35,8 +42,10 @@ MAX_REPLANS = 1000
 
 def backtest(
     scenario: Network | PathLike,
-    eta: float,
+    eta: float | None = None,
     *,
+    max_outage: float | None = None,
+    policies: Choice | Sequence[Choice] = (),
     split: float = 0.5,
     reserve: float | None = None,
     replan: int = 0,
@@ -55,8 +64,14 @@ def backtest(
     ----------
     scenario : Scenario, str or path
         Its catalogue must come from a request log, ``catalog.requests``.
-    eta : float
+    eta : float, optional
         η, the weight of outage, from 0 to 1.
+    max_outage : float, optional
+        In place of `eta`. The least η is taken at which a plan keeps this limit within the first
+        part. A policy that then breaks it cannot win, unless all do.
+    policies : list, optional
+        Cache policies to add to the default ones: names, mappings of "name" and options, or
+        `cachopt.policies.Policy` classes or objects.
     split : float, optional
         The share of the requests in the first part.
     reserve : float, optional
@@ -69,7 +84,7 @@ def backtest(
     optimizer : str, mapping or object, optional
         What makes the plans, as in `solve`.
     seed : int, optional
-        The seed of each plan.
+        The seed of each plan and policy.
     time_limit : float, optional
         The seconds for each plan.
     progress : callable, optional
@@ -87,6 +102,8 @@ def backtest(
     InputError
         If the scenario has no log, a part would have fewer than 10 requests, or an argument cannot
         be used.
+    PluginError
+        If a policy fails, or breaks its contract.
 
     Examples
     --------
@@ -99,52 +116,51 @@ def backtest(
     >>> found.winner, found.policies["lru"].fronthaul, found.policies["plan"].fronthaul
     ('lru', 0.02, 1.0)
     """
-    eta, split = check_eta(eta), checks.number("split", split, 0, 1)
+    if (eta is None) == (max_outage is None):
+        raise InputError("give either eta or max_outage", key="eta")
+    eta, split = None if eta is None else check_eta(eta), checks.number("split", split, 0, 1)
+    max_outage = None if max_outage is None else checks.number("max_outage", max_outage, 0, 1)
     reserve = None if reserve is None else checks.number("reserve", reserve, 0, 1)
     replan = checks.whole("replan", replan, 0, MAX_REPLANS)
     if max_fetch is not None and not replan:
         raise InputError("max_fetch limits the new plans, so it needs replan", key="max_fetch")
-    planner = Planner(eta, optimizer, seed, Limits(time_limit=time_limit).time_limit)
-    configuration = Configuration(optimizer)
+    planner = Planner(eta or 0.0, optimizer, seed, Limits(time_limit=time_limit).time_limit)
+    configuration, adapting = Configuration(optimizer), lineup.adapting(policies)
 
     with watching(pass_watcher(progress)):
         loaded, most_fetched = _loaded(scenario, eta)
         if max_fetch is not None:
             most_fetched = fetch_limit(max_fetch, loaded.sites.in_bytes, "max_fetch")
-        Run(loaded, eta, configuration, seed).check()
-        sequence, path = _sequence(loaded)
-        early, log, cut = _parts(loaded, sequence, path, split, replan)
-        notes, is_by_time = sequence.notes, sequence.is_by_time
-        del sequence  # it may be large
-    contest = Contest(early, log, cut, split, planner, replan, most_fetched, progress, reserve)
-    done: dict[str, Replayed] = {}
-    recommended = None
-    try:
-        for name, outcome in contest.outcomes():
-            done[name] = outcome
-        recommended = _recommended(contest, _scores(contest, done), is_by_hand=reserve is not None)
-    except KeyboardInterrupt:
-        if not done:
-            raise
-        logging.getLogger("cachopt").warning("interrupted; these are the policies that were done")
+        Run(loaded, planner.eta, configuration, seed).check()
+        log, cut, notes, is_by_time = _log_of(loaded, split, replan)
+        for part in adapting.values():
+            check_policy_can_run(part, log)
+    trials = Trials(log.known_at(cut), split, progress)
+    if max_outage is not None:
+        planner = replace(planner, eta=trials.eta_for(max_outage, planner, reserve))
+    contest = Contest(log, cut, trials, planner, adapting, replan, most_fetched, progress, reserve)
+    done, recommended = _outcomes(contest, max_outage, notes)
 
-    scores = _scores(contest, done)
-    winner = judging.best_of(scores, scores)
+    eta, scores = planner.eta, _scores(contest, done)
+    winner = judging.best_of(scores, scores, max_outage)
     leads = {
         name: judging.lead_over(done[winner].sums, done[name].sums, eta)
         for name in scores
         if name != winner
     }
     settings = {"split": split, "reserve": reserve, "replan": replan, "max_fetch": most_fetched}
+    settings |= {"seed": int(seed), "time_limit": time_limit, "max_outage": max_outage}
+    described = {name: lineup.described(part) for name, part in adapting.items()}
+    tried = contest.reserve_trials.items()
     return Backtest(
         scenario=loaded.name,
         eta=eta,
         policies=scores,
         winner=winner,
         leads=leads,
-        verdict=judging.verdict(winner, scores, leads, eta),
+        verdict=verdict(winner, scores, leads, eta, max_outage),
         reserve=contest.reserve,
-        reserve_trials=[{"reserve": one, "objective": own} for one, own in contest.trials.items()],
+        reserve_trials=[{"reserve": share, "objective": own} for share, own in tried],
         planned_requests=cut,
         replayed_requests=len(log) - cut,
         unseen_requests=int(np.count_nonzero((log.first_requests() >= cut)[log.items[cut:]])),
@@ -152,9 +168,7 @@ def backtest(
         order="time" if is_by_time else "file",
         capacity_unit="bytes" if loaded.sites.in_bytes else "files",
         fronthaul_unit=loaded.catalog.fronthaul,
-        settings=settings
-        | {"seed": int(seed), "time_limit": time_limit}
-        | configuration.describe(),
+        settings=settings | {"policies": described} | configuration.describe(),
         versions=dict(versions()),
         interrupted=recommended is None,
         recommended=recommended,
@@ -163,7 +177,34 @@ def backtest(
     )
 
 
-def _loaded(given: Network | PathLike, eta: float) -> tuple[Scenario, int | None]:
+def _outcomes(
+    contest: Contest, max_outage: float | None, notes: list[str]
+) -> tuple[dict[str, Replayed], dict[str, Any] | None]:
+    """Each policy's replay and the recommendation or, after Ctrl-C, the replays that were done."""
+
+    def tell(note: str) -> None:
+        notes.append(note)
+        logging.getLogger("cachopt").warning(note)
+
+    done: dict[str, Replayed] = {}
+    is_by_hand = contest.reserve is not None
+    has_plugin = any(part.origin != BUILT_IN for part in contest.adapting.values())
+    try:
+        with seeded_globals(tell, contest.planner.seed) if has_plugin else nullcontext():
+            for name, outcome in contest.outcomes():
+                done[name] = outcome
+        scores = _scores(contest, done)
+        best = judging.best_of([one for one in scores if one in lineup.PLACED], scores, max_outage)
+        chosen = lineup.WITH_RESERVE if is_by_hand else best
+        return done, _recommended(contest, chosen, scores[chosen].reserve or 0)
+    except KeyboardInterrupt:
+        if not done:
+            raise
+        tell("interrupted; these are the policies that were done")
+        return done, None
+
+
+def _loaded(given: Network | PathLike, eta: float | None) -> tuple[Scenario, int | None]:
     """The scenario and its limit on fetches, which here needs no current placement beside it."""
     if isinstance(given, str | os.PathLike) and (path := scenario_file(given)).is_file():
         rules = read_toml(path).get("rules")
@@ -172,14 +213,15 @@ def _loaded(given: Network | PathLike, eta: float) -> tuple[Scenario, int | None
             scenario = Scenario.load(given, {"rules": others})
             with blaming(path):
                 return scenario, fetch_limit(rules["max_fetch"], scenario.sites.in_bytes)
-    scenario = as_scenario(given, eta)
+    scenario = scenario_to_score(given) if eta is None else as_scenario(given, eta)
     return scenario, scenario.rules.max_fetch
 
 
-def _parts(
-    scenario: Scenario, sequence: RequestSequence, path: Path, split: float, replans: int
-) -> tuple[History, History, int]:
-    early, log, cut = split_log(scenario, sequence, int(split * len(sequence.items) + 1e-6))
+def _log_of(scenario: Scenario, split: float, replans: int) -> tuple[History, int, list[str], bool]:
+    """The log, where it is cut, the notes on its order, and whether that is by time."""
+    sequence, path = _sequence(scenario)
+    log, cut = split_log(scenario, sequence, int(split * len(sequence.items) + 1e-6))
+    early = log.known_at(cut)
     if min(len(early), len(log) - cut) < LEAST_REQUESTS:
         raise InputError(
             f"{path}: is too short to split at {split:g}: that leaves {len(early):,} requests to "
@@ -191,7 +233,7 @@ def _parts(
             f"replan is {replans:,}, but only {len(log) - cut:,} requests are replayed",
             key="replan",
         )
-    return early, log, cut
+    return log, cut, sequence.notes, sequence.is_by_time
 
 
 def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
@@ -215,26 +257,22 @@ def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
 
 
 def _scores(contest: Contest, done: dict[str, Replayed]) -> dict[str, PolicyScore]:
-    eta, reserves = contest.planner.eta, {"plan+reserve": contest.reserve}
+    eta, has_sizes = contest.planner.eta, contest.log.sizes is not None
+    reserves = {lineup.WITH_RESERVE: contest.reserve}
     return {
-        name: judging.policy_score(done[name], eta, reserves.get(name))
-        for name in POLICIES
-        if name in done
+        name: judging.policy_score(done[name], eta, reserves.get(name), has_sizes)
+        for name in lineup.in_order(list(done))
     }
 
 
-def _recommended(
-    contest: Contest, scores: dict[str, PolicyScore], is_by_hand: bool
-) -> dict[str, Any]:
-    """The best policy that has a placement or, if the user set a reserve, the plan with that."""
-    placed = [name for name in scores if name not in judging.ADAPTIVE]
-    policy = "plan+reserve" if is_by_hand else judging.best_of(placed, scores)
-    scenario, reserve = contest.log.scenario, reserve_of(contest.log, scores[policy].reserve or 0)
+def _recommended(contest: Contest, policy: str, share: float) -> dict[str, Any]:
+    """A policy that has a placement, planned again on the whole log."""
+    scenario, reserve = contest.log.scenario, reserve_of(contest.log, share)
     result = contest.planner.plan_on_whole_log(
         scenario,
         reserve,
         labelled(contest.progress, "planning on the whole log"),
-        policy if policy in FIXED_RULES else None,
+        policy if policy in lineup.FIXED_RULES else None,
     )
     return {
         "policy": policy,

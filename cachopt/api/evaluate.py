@@ -1,6 +1,6 @@
 """`evaluate`: the scores of a given placement."""
 
-from cachopt.api.placement_input import PlacementLike, as_placement
+from cachopt.api.placement_input import PlacementLike, allowing_reserve, as_placement
 from cachopt.model import Network
 from cachopt.objectives.goal import refuse_unsuitable
 from cachopt.objectives.naming import Objectives, goal_for
@@ -50,6 +50,7 @@ def evaluate(
     """
     goal = goal_for(scenario, objectives, None, least=1)
     scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
+    scenario = allowing_reserve(scenario, placement)
     ranked = as_placement(scenario, placement)
     refuse_unsuitable(goal, scenario)
     return solution_of(scenario, goal, ranked, scorer_for(scenario, goal).of_placement(ranked)).at(

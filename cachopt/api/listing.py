@@ -10,6 +10,7 @@ from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import KINDS, plural
 from cachopt.plugins.parts import Part
+from cachopt.replay.lineup import POLICY_FEATURES
 from cachopt.scenario import presets
 
 
@@ -33,11 +34,12 @@ def clashes() -> list[str]:
     return messages
 
 
-def lacking_in_words(entry: dict[str, Any]) -> str:
-    """What one of `describe_all`'s optimizers does not support; empty if that is nothing."""
+def lacking_in_words(heading: str, entry: dict[str, Any]) -> str:
+    """What an optimizer or a policy of `describe_all` does not support; empty if nothing."""
     if (supported := entry.get("supported_features", "all")) == "all":
         return ""
-    lacking = [name for name in (*FEATURES, *GOAL_FEATURES) if name not in supported]
+    asked = {"optimizers": (*FEATURES, *GOAL_FEATURES), "policies": POLICY_FEATURES}
+    lacking = [name for name in asked.get(heading, ()) if name not in supported]
     if set(FEATURES) <= set(lacking):
         return "; ".join(
             filter(None, ["sizes, groups or rules", ", ".join(lacking[len(FEATURES) :])])

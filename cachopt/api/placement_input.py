@@ -1,5 +1,7 @@
 """Taking a placement in whatever form a user has it."""
 
+import copy
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,14 +9,27 @@ from pathlib import Path
 import numpy as np
 
 from cachopt.errors import InputError
-from cachopt.io.formats.placement_file import ItemsBySite, read_placements
+from cachopt.io.formats.placement_file import ItemsBySite, is_from_a_backtest, read_placements
 from cachopt.model import Network, Placement
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
-from cachopt.scenario import PathLike
+from cachopt.scenario import PathLike, Scenario
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike
 Start = PlacementLike | Sequence[PlacementLike]
+
+
+def allowing_reserve(scenario: Scenario, given: PlacementLike) -> Scenario:
+    """The scenario, with caches that need not be full if `given` is a backtest's placement."""
+    if not (isinstance(given, str | os.PathLike) and is_from_a_backtest(Path(given))):
+        return scenario
+    logging.getLogger("cachopt").warning(
+        "this is a backtest's placement; any space that it leaves to LRU counts as empty here"
+    )
+    relaxed, sites = copy.copy(scenario), copy.copy(scenario.sites)
+    sites.fill = "at-most"
+    object.__setattr__(relaxed, "sites", sites)  # unlike `replace`, this suits any subclass
+    return relaxed
 
 
 def as_placement(network: Network, given: PlacementLike) -> Placement:

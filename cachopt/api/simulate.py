@@ -11,7 +11,7 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
-from cachopt.api.placement_input import PlacementLike, as_placement
+from cachopt.api.placement_input import PlacementLike, allowing_reserve, as_placement
 from cachopt.api.traffic import Drawn, Replayed, read_log
 from cachopt.errors import InputError
 from cachopt.model import Network, Score
@@ -137,7 +137,7 @@ def simulate(
     True
     """
     trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed)
-    network = scenario_to_score(scenario)
+    network = allowing_reserve(scenario_to_score(scenario), placement)
     check_can_be_drawn(network)
     ranked, rng = as_placement(network, placement), np.random.default_rng(seed)
     traffic: Drawn | Replayed

@@ -7,11 +7,19 @@ from typing import Annotated
 from typer import Exit, Option
 
 from cachopt.cli.arguments import Json, Overwrite, Plugins, ScenarioName, Seed
+from cachopt.errors import InputError
 
 
 def backtest(
     scenario: ScenarioName,
-    eta: Annotated[float, Option(help="The weight of outage, from 0 to 1.")],
+    eta: Annotated[float | None, Option(help="The weight of outage, from 0 to 1.")] = None,
+    max_outage: Annotated[
+        float | None, Option(help="Or choose the weight that keeps outage within this.")
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option("--policy", metavar="NAME", help="Add one of `cachopt list`; may be repeated."),
+    ] = None,
     split: Annotated[float, Option(help="The share of the log to plan on.")] = 0.5,
     reserve: Annotated[
         float | None,
@@ -31,7 +39,7 @@ def backtest(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Replay a scenario's log, to compare a plan with LRU."""
+    """Replay a scenario's log, to compare a plan with caches that adapt."""
     from cachopt.api.backtest import backtest as run
     from cachopt.cli import terminal
     from cachopt.plugins.registry import load_plugins
@@ -39,12 +47,16 @@ def backtest(
     from cachopt.report.backtest_files import check_backtest_folder, write_backtest
 
     with terminal.working() as progress:
+        if (eta is None) == (max_outage is None):
+            raise InputError("give either --eta or --max-outage")
         if out:
             check_backtest_folder(out, overwrite)
         load_plugins(plugins or [])
         found = run(
             scenario,
             eta,
+            max_outage=max_outage,
+            policies=policies or [],
             split=split,
             reserve=reserve,
             replan=replan,
@@ -60,7 +72,7 @@ def backtest(
         else:
             terminal.say(tables.summary(found))
             terminal.say()
-            terminal.print_table(tables.policy_cells(found), "lrrrr")
+            terminal.print_table(tables.policy_cells(found), "lrrrrrr")
             terminal.say()
             for sentence in (*tables.remarks(found), found.verdict):
                 terminal.say(sentence)

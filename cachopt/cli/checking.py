@@ -28,7 +28,7 @@ def evaluate(
     """Score a placement, or every point of a front."""
     from cachopt._support.text import share
     from cachopt.api.evaluate import evaluate as score
-    from cachopt.api.placement_input import checked_ids
+    from cachopt.api.placement_input import allowing_reserve, checked_ids
     from cachopt.cli import terminal, views
     from cachopt.io.formats import versions
     from cachopt.io.formats.placement_file import read_placements
@@ -39,7 +39,8 @@ def evaluate(
 
     with terminal.working():
         load_plugins(plugins or [])
-        loaded, goal = Scenario.load(scenario), goal_of(objectives, least=1)
+        loaded = allowing_reserve(Scenario.load(scenario), placement)
+        goal = goal_of(objectives, least=1)
         placement_input = [
             checked_ids(loaded, items, placement) for items in read_placements(placement)
         ]

@@ -39,7 +39,7 @@ def inspect(scenario: ScenarioName, plugins: Plugins = None, as_json: Json = Fal
 
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
-    """Show optimizers, operators, objectives, laws, their options, and presets."""
+    """Show optimizers, operators, objectives, laws, policies, their options, and presets."""
     from cachopt.api import listing
     from cachopt.cli import terminal
     from cachopt.plugins import registry
@@ -57,7 +57,7 @@ def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
                 terminal.say(
                     f"  {entry['name']:<15} {entry.get('error') or entry['summary']}{origin}"
                 )
-                if heading == "optimizers" and (lacking := listing.lacking_in_words(entry)):
+                if lacking := listing.lacking_in_words(heading, entry):
                     terminal.say(" " * 18 + f"Not for {lacking}.")
                 rows = [
                     [

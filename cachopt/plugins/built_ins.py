@@ -58,6 +58,13 @@ BUILT_INS = {
         "peak-load": "cachopt.objectives.built_in:PeakLoad",
         "worst-outage": "cachopt.objectives.built_in:WorstOutage",
     },
+    "policy": {
+        "lru": "cachopt.policies.lru:Lru",
+        "partitioned-lru": "cachopt.policies.lru:PartitionedLru",
+        "s3-fifo": "cachopt.policies.s3_fifo:S3Fifo",
+        "lfu": "cachopt.policies.lfu:Lfu",
+        "priced": "cachopt.policies.priced:Priced",
+    },
     **{
         kind: {name: reference_to(law) for name, law in laws.items()}
         for kind, laws in BUILT_IN_LAWS.items()

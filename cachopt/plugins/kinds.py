@@ -15,6 +15,7 @@ _KIND_OF_BASE = {
     "cachopt.objectives.base:Objective": "objective",
     "cachopt.model.fading:Fading": "fading",
     "cachopt.model.path_loss:PathLoss": "path-loss",
+    "cachopt.policies.base:Policy": "policy",
 }
 KINDS = tuple(dict.fromkeys(_KIND_OF_BASE.values()))
 
@@ -43,7 +44,7 @@ def public_classes(module: types.ModuleType) -> Iterator[tuple[str, type]]:
 
 def plural(kind: str) -> str:
     """As in the groups of entry points."""
-    return "path_losses" if kind == "path-loss" else f"{kind}s"
+    return {"path-loss": "path_losses", "policy": "policies"}.get(kind, f"{kind}s")
 
 
 def hyphenated(class_name: str) -> str:

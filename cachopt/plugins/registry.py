@@ -1,4 +1,4 @@
-"""Optimizers, operators, objectives and laws by name: built-in, installed, or from a file."""
+"""Plugins of every kind by name: built-in, installed, or from a file."""
 
 import functools
 import hashlib
@@ -60,7 +60,7 @@ _loading: ContextVar[tuple[str, str] | None] = ContextVar("loading", default=Non
 
 
 def register(name: str) -> Callable[[T], T]:
-    """Name an optimizer, operator, objective or law, so that commands and files can choose it.
+    """Name an optimizer, operator, objective, law or policy, so that commands can choose it.
 
     Its kind follows from its class. A plain function of a `Search` is an optimizer.
 
@@ -153,7 +153,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run a Python file, and register its optimizers, operators, objectives and laws.
+    """Run a Python file, and register its optimizers, operators, objectives, laws and policies.
 
     A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
     `register`. Loading a file again replaces what it registered before.

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.io.readers.request_sequence import RequestSequence
+from cachopt.io.readers.request_sequence import Evidence, RequestSequence
 from cachopt.scenario import Scenario
 
 _REQUESTS_PER_STEP = 1 << 20
+_TURNOVERS = 10
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class History:
     items: NDArray[np.int32]
     groups: NDArray[np.int16]
     sizes: NDArray[np.int64] | None
+    evidence: Evidence | None = None
 
     def __len__(self) -> int:
         return len(self.items)
@@ -34,6 +36,29 @@ class History:
     def until(self, end: int) -> "History":
         """The first requests."""
         return History(self.scenario, self.items[:end], self.groups[:end], self.sizes)
+
+    def known_at(self, end: int) -> "History":
+        """The first requests as they would read by themselves, with the sizes that they show.
+
+        An item that has no size yet is not among them. It can still be pinned, and then takes 1.
+        """
+        if self.evidence is None:
+            return self.until(end)
+        sizes = self.evidence.sizes_from(self.items[:end], self.scenario.catalog)
+        known = np.flatnonzero(sizes[self.items[:end]])
+        return History(self.scenario, self.items[known], self.groups[known], np.maximum(sizes, 1))
+
+    @cached_property
+    def numbers(self) -> NDArray[np.int32]:
+        """Each item's place in the order of first requests."""
+        numbers = np.empty(len(self.scenario.catalog), dtype=np.int32)
+        numbers[np.argsort(self.first_requests(), kind="stable")] = np.arange(len(numbers))
+        return numbers
+
+    def enough_to_warm(self, least: int) -> int:
+        """So many requests that the caches' state hardly depends on earlier ones."""
+        usual_weight = self.weights[self.items[:least]].mean() if len(self) else 1
+        return max(least, int(_TURNOVERS * self.scenario.sites.capacity.sum() / usual_weight))
 
     def counts(self) -> NDArray[np.int64]:
         """The requests for each item."""
@@ -50,21 +75,11 @@ class History:
         return first
 
 
-def split_log(scenario: Scenario, log: RequestSequence, cut: int) -> tuple[History, History, int]:
-    """The first part as it would read by itself; the whole log; and the cut's place in that.
-
-    They differ only in sizes. A first part knows just those that its own replies gave.
-    """
-    if log.evidence is None or scenario.catalog.sizes is None:
-        whole = History(scenario, log.items, log.groups, None)
-        return whole.until(cut), whole, cut
-    is_listed = log.items >= 0
-    early, early_sizes = np.flatnonzero(is_listed[:cut]), log.sizes_until(cut, scenario.catalog)
-    known = early[early_sizes[log.items[early]] > 0]
-    is_unsized = early_sizes == 0  # it can still be pinned, or held now
-    early_sizes[is_unsized] = scenario.catalog.sizes[is_unsized]
-    return (
-        History(scenario, log.items[known], log.groups[known], early_sizes),
-        History(scenario, log.items[is_listed], log.groups[is_listed], scenario.catalog.sizes),
-        len(early),
-    )
+def split_log(scenario: Scenario, log: RequestSequence, cut: int) -> tuple[History, int]:
+    """The log without the items that have no size anywhere in it, and the cut's place in that."""
+    if log.evidence is None:
+        return History(scenario, log.items, log.groups, None), cut
+    kept = log.items >= 0
+    evidence = log.evidence._replace(sizes=log.evidence.sizes[kept], kinds=log.evidence.kinds[kept])
+    whole = History(scenario, log.items[kept], log.groups[kept], scenario.catalog.sizes, evidence)
+    return whole, int(np.count_nonzero(kept[:cut]))

@@ -6,10 +6,10 @@ from typing import Any
 
 from cachopt.errors import InputError
 from cachopt.io.formats.documents import read_json
+from cachopt.io.formats.placement_file import BACKTEST_FILE
 from cachopt.io.formats.versions import BACKTEST
 from cachopt.scenario import PathLike
 
-BACKTEST_FILE = "backtest.json"
 _LATER_FIELDS = {"notes", "inputs"}  # older files lack them
 
 
@@ -34,6 +34,12 @@ class PolicyScore:
         `fronthaul`, and is None for a policy that was not planned again.
     replans : list of dict
         For each new plan, the "requests" of the log that came before it and what it "fetched".
+    fronthaul_with_fetches : float or None
+        `fronthaul` if each file that a new plan fetched counts as one more miss.
+    copies : int or None
+        How many home sites each file had, for a policy that has homes.
+    missed_requests, missed_bytes : int or None
+        What crossed the fronthaul. The bytes are known if the scenario has sizes.
     """
 
     outage: float
@@ -43,6 +49,10 @@ class PolicyScore:
     reserve: float | None = None
     fetched: int | None = None
     replans: list[dict[str, int]] = field(default_factory=list, repr=False)
+    fronthaul_with_fetches: float | None = None
+    copies: int | None = None
+    missed_requests: int | None = field(default=None, repr=False)
+    missed_bytes: int | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -54,11 +64,12 @@ class Backtest:
     scenario : str
         The scenario's name.
     eta : float
-        The weight of outage.
+        The weight of outage, as it was given or as it was chosen for a limit.
     policies : dict of str to PolicyScore
-        By name: "plan", "mpc", "lb-lcd", "lru", "partitioned-lru" and "plan+reserve".
+        By name: the default ones, and then those that were added.
     winner : str
-        The policy with the least objective. Of equals it is the first in that order.
+        The policy with the least objective. Of equals it is the first. With a limit on outage, it
+        is the best of those that kept it, if any did.
     leads : dict of str to dict
         For each other policy, the winner's "lead" as a share of that policy's objective, and its
         95% "interval" over the blocks.
@@ -82,7 +93,7 @@ class Backtest:
     capacity_unit, fronthaul_unit : str
         "files" or "bytes"; "requests" or "bytes".
     settings : dict
-        The other arguments of `backtest`.
+        The other arguments of `backtest`. "policies" describes each policy that adapts.
     versions : dict of str to str
         The versions of cachopt and its libraries.
     interrupted : bool

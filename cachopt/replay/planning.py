@@ -16,7 +16,7 @@ from cachopt._support.progress import Progress
 from cachopt.errors import InputError
 from cachopt.model import Catalog, Rules, Sites
 from cachopt.model.group_table import SparseWeights
-from cachopt.model.holders import HolderSets, unpack, weighted_counts
+from cachopt.model.holders import HolderSets, pack, unpack, weighted_counts
 from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.solvers import RoughExact, is_quick_to_prove
@@ -42,6 +42,34 @@ class Planner:
     time_limit: float | None
     notes: Counter[str] = field(default_factory=Counter)  # how many plans gave each
 
+    def plan_at(
+        self,
+        log: History,
+        end: int,
+        reserve: NDArray[np.int64],
+        progress: Progress,
+        before: tuple[HolderSets, int | None] | None = None,
+        optimizer: Choice | None = None,
+    ) -> HolderSets:
+        """A plan from what the first requests show, less the copies that turn out not to fit."""
+        past, rules = log.known_at(end), log.scenario.feasibility
+        holders = self.plan(past, reserve, progress, before, optimizer)
+        if not holders[has_grown := log.weights > past.weights].any():
+            return holders
+        # The files that are larger than they seemed go first, and then the rarest.
+        held = np.flatnonzero(holders)
+        held = held[np.lexsort((past.numbers[held], past.counts()[held], ~has_grown[held]))]
+        copies, weights = unpack(holders[held], len(reserve)), log.weights[held]
+        is_free = ~unpack(rules.pinned[held], len(reserve))
+        for site, room in enumerate(rules.capacity - reserve):
+            _drop_first(copies[:, site], is_free[:, site], weights, room)
+        current, max_fetch = before or (rules.current, rules.max_fetch)
+        if max_fetch is not None:
+            fetched = (weights[:, None] * ~unpack(current[held], len(reserve))).ravel()
+            _drop_first(copies.reshape(-1), is_free.ravel() & (fetched > 0), fetched, max_fetch)
+        holders[held] = pack(copies)
+        return holders
+
     def plan(
         self,
         past: History,
@@ -64,7 +92,7 @@ class Planner:
         try:
             known = _with(
                 scenario,
-                sites=_smaller(scenario.sites, reserve, len(items)),
+                _smaller(scenario.sites, reserve, len(items)),
                 catalog=_catalog(past, total[items], items),
                 rules=Rules(
                     None if max_fetch is None else _by_site(scenario, current[items]),
@@ -84,7 +112,7 @@ class Planner:
     ) -> Result:
         """With the scenario's own catalogue and rules."""
         sites = _smaller(scenario.sites, reserve, len(scenario.catalog))
-        return self._solve(_with(scenario, sites=sites), progress, optimizer)
+        return self._solve(_with(scenario, sites), progress, optimizer)
 
     def for_trials(self, scenario: Scenario) -> Choice:
         """The last hundredths of a gap take most of the time, and decide no reserve."""
@@ -108,13 +136,26 @@ def reserve_of(past: History, share: float) -> NDArray[np.int64]:
     rules = past.scenario.feasibility
     pinned = weighted_counts(rules.pinned, past.weights, len(rules.capacity))
     wanted = np.floor(share * rules.capacity + 0.5).astype(np.int64)
-    return np.clip(
-        wanted, 0, np.maximum(np.minimum(rules.capacity - pinned, rules.room_beside_pins), 0)
-    )
+    return np.clip(wanted, 0, np.maximum(rules.capacity - pinned, 0))
 
 
-def _with(scenario: Scenario, **parts: Any) -> Scenario:
-    changed = Scenario(**parts_of(scenario) | parts, name=scenario.name)
+def _drop_first(
+    is_held: NDArray[np.bool_], is_free: NDArray[np.bool_], weights: NDArray[np.int64], most: int
+) -> None:
+    """Drop the first copies that are free to go, until the rest weigh at most so much."""
+    may_go = np.flatnonzero(is_held & is_free)
+    gone_before = weights[may_go].cumsum() - weights[may_go]
+    is_held[may_go[gone_before < weights[is_held].sum() - most]] = False
+
+
+def _with(scenario: Scenario, sites: Sites, **parts: Any) -> Scenario:
+    """Slots stay empty where the rules let the files seen so far fill no cache."""
+    parts = parts_of(scenario) | parts | {"sites": sites}
+    try:
+        changed = Scenario(**parts, name=scenario.name)
+    except InputError:
+        sites.fill = "at-most"
+        changed = Scenario(**parts, name=scenario.name)
     lend_outage(scenario, changed)
     return changed
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
-from cachopt.io.formats.placement_file import write_placement
-from cachopt.replay.outcome import BACKTEST_FILE, Backtest
+from cachopt.io.formats.placement_file import BACKTEST_FILE, write_placement
+from cachopt.replay.outcome import Backtest
 from cachopt.report import backtest_tables as tables
 from cachopt.report.folders import check_folder, files_of_results, remove
 from cachopt.scenario import PathLike
@@ -43,6 +43,7 @@ def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False
     write_text(folder / BACKTEST_FILE, json.dumps(found.to_dict(), indent=1, allow_nan=False))
     remove(older - {folder / BACKTEST_FILE})
     columns = ["outage", "fronthaul", "objective", "reserve", "fetched"]
+    columns += ["fronthaul_with_fetches", "copies", "missed_requests", "missed_bytes"]
     rows = ([name, *(getattr(one, key) for key in columns)] for name, one in found.policies.items())
     write_csv(folder / "policies.csv", ["policy", *columns], rows)
     if (chosen := found.recommended) is not None:

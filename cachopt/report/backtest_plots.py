@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from cachopt.replay.lineup import PLAN
 from cachopt.replay.outcome import Backtest
-from cachopt.replay.policies import POLICIES
 from cachopt.report import style
+
+_CLOSE, _TICKS = 0.03, (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
 
 
 def plot_policies(ax: Axes, found: Backtest) -> Axes:
@@ -26,8 +28,8 @@ def plot_policies(ax: Axes, found: Backtest) -> Axes:
     matplotlib.axes.Axes
         The same `ax`.
     """
-    for name, score in found.policies.items():
-        look: dict[str, Any] = style.series(POLICIES.index(name)) | {"linestyle": "none"}
+    for number, (name, score) in enumerate(found.policies.items()):
+        look: dict[str, Any] = style.series(number) | {"linestyle": "none"}
         ax.plot(score.outage, score.fronthaul, label=name, fillstyle="none", ms=10, mew=1.6, **look)
     ax.margins(0.1)
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
@@ -40,7 +42,7 @@ def plot_policies(ax: Axes, found: Backtest) -> Axes:
 
 
 def plot_replay(ax: Axes, found: Backtest) -> Axes:
-    """Draw each policy's objective in each block of the replay, and when the plans were renewed.
+    """Draw how far each policy is above the winner in each block, and when plans were renewed.
 
     Parameters
     ----------
@@ -56,12 +58,18 @@ def plot_replay(ax: Axes, found: Backtest) -> Axes:
     """
     edges = np.array(found.block_edges)
     middles = (edges[:-1] + edges[1:]) / 2
-    for name, score in found.policies.items():
-        ax.plot(middles, score.by_block, label=name, **style.series(POLICIES.index(name)))
-    for replan in found.policies["plan"].replans if "plan" in found.policies else ():
+    best = np.array(found.policies[found.winner].by_block)
+    for number, (name, score) in enumerate(found.policies.items()):
+        ax.plot(middles, score.by_block - best, label=name, markersize=4, **style.series(number))
+    # The close rivals matter most, and the far ones would squeeze them into one band.
+    ax.set_yscale("asinh", linear_width=_CLOSE)
+    ax.yaxis.set_major_locator(FixedLocator([sign * tick for sign in (-1, 1) for tick in _TICKS]))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:zg}"))
+    for replan in found.policies[PLAN].replans if PLAN in found.policies else ():
         ax.axvline(replan["requests"], color=style.GREY, linewidth=0.8, label="new plan", zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    ax.set(xlabel="Requests since the start of the log", ylabel="Objective (less is better)")
+    ax.set(xlabel="Requests since the start of the log", ylabel="Objective less the winner's")
     style.legend_above(ax, 4)
     return ax

@@ -1,8 +1,12 @@
 """A backtest as people read it, in a terminal or on a page."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import counted, percent, share
-from cachopt.replay.judging import ADAPTIVE
+from cachopt._support.text import counted, percent, share, weight
+from cachopt.replay.lineup import PLACED, PLAN, WITH_RESERVE
 from cachopt.replay.outcome import Backtest
 
 
@@ -17,31 +21,54 @@ def summary(found: Backtest) -> str:
 
 def policy_cells(found: Backtest) -> list[list[str]]:
     """A header, then a row per policy, the best first."""
-    has_fetches = any(score.fetched is not None for score in found.policies.values())
-    rows = [["policy", "outage", "fronthaul", "objective", *["fetched"] * has_fetches]]
-    for name, score in sorted(found.policies.items(), key=lambda item: item[1].objective):
-        fetched = "–" if score.fetched is None else amount(found, score.fetched)
+    more: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "copies": ("copies", str),
+        "fetched": ("fetched", partial(amount, found)),
+        "fronthaul_with_fetches": ("with fetches", share),
+    }
+    scores = sorted(found.policies.items(), key=lambda item: item[1].objective)
+    used = [key for key in more if any(getattr(one, key) is not None for _, one in scores)]
+    rows = [["policy", "outage", "fronthaul", "objective", *(more[key][0] for key in used)]]
+    for name, score in scores:
         values = map(share, (score.outage, score.fronthaul, score.objective))
-        rows.append([name, *values, *[fetched] * has_fetches])
+        others = (
+            "–" if (own := getattr(score, key)) is None else more[key][1](own) for key in used
+        )
+        rows.append([name, *values, *others])
     return rows
 
 
+def summaries(found: Backtest) -> dict[str, str]:
+    """What each policy does, where that is known."""
+    known = PLACED | {
+        name: one["summary"] for name, one in found.settings.get("policies", {}).items()
+    }
+    return {name: known[name] for name in found.policies if known.get(name)}
+
+
 def remarks(found: Backtest) -> list[str]:
-    """Sentences on the reserve and the new plans."""
+    """Sentences on the weight, the reserve and the new plans."""
     sentences = []
-    if found.reserve is not None and "plan+reserve" in found.policies:
+    if (limit := found.settings.get("max_outage")) is not None:
+        sentences.append(
+            f"η = {weight(found.eta)} is the least weight at which a plan kept the outage within "
+            f"{percent(limit)}, in trials on the first part."
+        )
+    if found.reserve is not None and WITH_RESERVE in found.policies:
         origin = "chosen within the first part" if found.reserve_trials else "as it was set"
         sentences.append(
-            f"plan+reserve leaves {percent(found.reserve)} of each cache to LRU, {origin}."
+            f"{WITH_RESERVE} leaves {percent(found.reserve)} of each cache to LRU, {origin}."
         )
-    if "plan" in found.policies and (replans := found.settings["replan"]):
+    if PLAN in found.policies and (replans := found.settings["replan"]):
         limit = found.settings["max_fetch"]
         most = "without a limit" if limit is None else f"at most {amount(found, limit)} each"
         unit = "Bytes" if found.capacity_unit == "bytes" else "Copies"
         sentences.append(
             f"{unit} were fetched for {counted(replans, 'new plan')}, {most}. "
-            "They are not counted in the fronthaul."
+            "They are not counted in the fronthaul or the objective."
         )
+        if found.policies[PLAN].fronthaul_with_fetches is not None:
+            sentences.append("The last column counts each fetched file as one more miss.")
     return sentences
 
 
@@ -49,7 +76,7 @@ def recommendation(found: Backtest) -> str:
     """What the placement that comes with a finished backtest is."""
     assert found.recommended is not None
     placement = f"that of {found.recommended['policy']}, planned on the whole log"
-    if found.winner in ADAPTIVE:
+    if found.winner not in PLACED:
         return f"{found.winner} needs no placement. If you must have one, take {placement}."
     return f"The recommended placement is {placement}."
 

@@ -269,7 +269,8 @@ def test_a_table_of_sizes_beside_a_log_or_counts(scenario_of, table, keys):
     sizes = {"file": "sizes", **keys} if keys else "sizes"
     scenario = scenario_of(files, sized=True, sizes=sizes)
     assert by_id(scenario, "sizes") == {"/film.mp4": 20_000_000, "/index.html": 900}
-    early = read_sequence(scenario.files[0], scenario.catalog).sizes_until(1, scenario.catalog)
+    requests = read_sequence(scenario.files[0], scenario.catalog)
+    early = requests.evidence.sizes_from(requests.items[:1], scenario.catalog)
     assert early.tolist() == [20_000_000, 0]
     counted = {
         "sites": {"positions": [[0, 0]], "capacity_bytes": 1},

@@ -9,9 +9,15 @@ import pytest
 from scipy import stats
 from wider_model import PlainModel
 
-from cachopt import Backtest, InputError, Scenario, backtest, solve
-from cachopt.replay.caches import LruCaches
-from cachopt.replay.policies import POLICIES, home_sites
+from cachopt import Backtest, InputError, Scenario, backtest, evaluate, simulate, solve
+from cachopt._support.progress import silent
+from cachopt.io.readers.request_sequence import read_sequence
+from cachopt.plugins.parts import resolve
+from cachopt.replay.history import History, split_log
+from cachopt.replay.homes import Homes
+from cachopt.replay.planning import Planner
+from cachopt.replay.replaying import Adapting, Served
+from cachopt.replay.verdict import verdict
 from support import ROOT
 
 POSITIONS = [[-0.5, 0.1], [0.4, 0.4], [0.2, -0.6]]
@@ -61,15 +67,6 @@ def plain_replay(scenario, rows, cut, plan, reserve, may_keep=lambda item, site:
     return np.array(scores[cut:], dtype=float)
 
 
-def test_lru_agrees_with_functools():
-    items = np.random.default_rng(0).zipf(1.2, 5000) % 400
-    known = functools.lru_cache(37)(lambda item: None)
-    hits = [(known(item), known.cache_info().hits)[1] for item in items.tolist()]
-    caches = LruCaches(np.array([37, 37]), np.ones(400, int), np.full(400, 3, np.uint64))
-    met = np.concatenate([caches.serve(part) for part in np.array_split(items, 3)])
-    assert (met == 3 * np.diff(hits, prepend=0)).all()
-
-
 @pytest.mark.parametrize(
     ("sites", "catalog"),
     [
@@ -90,7 +87,7 @@ def test_every_policy_agrees_with_a_plain_replay(scenario_of, sites, catalog):
         )
         return solve(first, eta, optimizer).solutions[0].placement
 
-    homes = home_sites(scenario, lambda *_: None)
+    homes = Homes(scenario, silent).of_each_file(1)
     home = dict(zip(scenario.catalog.ids(range(len(homes))), homes.tolist(), strict=True))
     assert set(home.values()) == {1 << at for at in np.flatnonzero(full)}
     arguments = {name: (planned(name, full), 0 * full) for name in ("mpc", "lb-lcd")} | {
@@ -99,15 +96,19 @@ def test_every_policy_agrees_with_a_plain_replay(scenario_of, sites, catalog):
         "partitioned-lru": ({}, full, lambda item, site: home[item] == 1 << site),
         "plan+reserve": (planned("auto", full // 2), full // 2),
     }
-    assert tuple(found.policies) == POLICIES
-    by_block = {}
-    for name, score in found.policies.items():
+    assert found.policies.keys() == {*arguments, "s3-fifo", "lfu"}
+    by_block = {name: np.array(one.by_block) / 20 for name, one in found.policies.items()}
+    for name in arguments:
+        score = found.policies[name]
         outage, missed, traffic = plain_replay(scenario, rows, cut, *arguments[name]).T
         parts = eta * outage / len(outage) + (1 - eta) * missed * traffic / traffic.sum()
         expected = outage.mean(), np.average(missed, weights=traffic), parts.sum()
         assert (score.outage, score.fronthaul, score.objective) == pytest.approx(expected), name
         by_block[name] = parts.reshape(20, -1).sum(axis=1)
-    for name, lead in found.leads.items():
+    # With fronthaul in bytes, the blocks weigh unequally, so only the test's own sums serve.
+    is_known = scenario.catalog.fronthaul == "requests" or found.winner in arguments
+    for name in found.leads.keys() & arguments.keys() if is_known else ():
+        lead = found.leads[name]
         # At the lead itself, the paired differences have a mean of 0.
         beyond = (1 - lead["lead"]) * by_block[name] - by_block[found.winner]
         margin = stats.ttest_1samp(beyond / by_block[name].mean(), 0).confidence_interval().high
@@ -182,6 +183,7 @@ def test_new_plans_follow_the_traffic_within_the_limit_on_fetches(write):
     plan = found.policies["plan"]
     assert plan.replans == [{"requests": 40, "fetched": 1}, {"requests": 60, "fetched": 1}]
     assert (plan.fetched, plan.fronthaul) == (2, pytest.approx((20 + 10) / 60))
+    assert plan.fronthaul_with_fetches == pytest.approx((20 + 10 + 2) / 60)
     assert found.policies["mpc"].fronthaul == 1
     freer = backtest(
         write("limited.toml", content), 0, split=0.25, replan=2, reserve=0, max_fetch=6
@@ -198,7 +200,7 @@ def test_ctrl_c_keeps_the_policies_that_are_done(scenario_of):
 
     found = backtest(scenario_of(drifting(5), {"capacity": 3}), 0.4, progress=stop_at_the_plan)
     assert (found.interrupted, found.recommended) == (True, None)
-    assert list(found.policies) == ["mpc", "lb-lcd", "lru", "partitioned-lru"]
+    assert list(found.policies) == ["mpc", "lb-lcd", "lru", "partitioned-lru", "s3-fifo", "lfu"]
 
 
 def test_what_cannot_be_backtested_says_why(scenario_of, write):
@@ -237,6 +239,16 @@ def test_the_command_writes_what_a_planner_needs(tmp_path, write, cli):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert printed["verdict"] in page
     assert "&lt;b&gt;i1" in page
+    held = printed["recommended"]["placement"]
+    expected = evaluate(Scenario.load(scenario, {"sites.fill": "at-most"}), held)
+    for placement in (out, out / "placement.csv"):
+        assert (
+            json.loads(cli("evaluate", scenario, placement, "--json").out)["outage"]
+            == expected.outage
+        )
+        assert simulate(scenario, placement, trials=9).analytic.fronthaul == expected.fronthaul
+    with pytest.raises(InputError, match="holds 6"):
+        evaluate(scenario, held)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
@@ -245,11 +257,105 @@ def test_melbourne():
     plan, lru = (found.policies[name].objective for name in ("plan", "lru"))
     assert (plan, lru) == pytest.approx((0.3402, 0.3306), abs=5e-5)
     assert found.winner == "plan+reserve"
-    assert min(lead["lead"] for lead in found.leads.values()) > 0.05
+    assert found.leads["lru"]["lead"] > 0.05
+    rivals = [found.policies[name].objective for name in ("s3-fifo", "lfu")]
+    assert rivals == pytest.approx([0.311, 0.316], rel=0.02)
 
 
-def test_a_file_that_lru_hands_over_to_a_plan_frees_its_space():
-    caches = LruCaches(np.array([5]), np.array([2, 3, 3]), np.ones(3, dtype=np.uint64))
-    caches.serve(np.array([0, 1]))
-    caches.drop(np.array([False, True, False]))
-    assert caches.serve(np.array([2, 0, 2, 1])).tolist() == [0, 1, 1, 0]
+def test_a_file_that_lru_hands_over_to_a_plan_frees_its_space(scenario_of):
+    rows = [(item, {"a": 2}.get(item, 3), "east") for item in "abcacb"]
+    scenario = scenario_of(rows, {"capacity_bytes": [5, 0, 0]})
+    log = History(
+        scenario, scenario.catalog.ranks("abcacb"), np.zeros(6, int), scenario.catalog.sizes
+    )
+    lru = Served(
+        log, Adapting(resolve("policy", "lru"), np.array([5, 0, 0]), 0.4, 0), log.items[:0]
+    )
+    lru.serve(log.items[:2], log.groups)
+    lru.give_up(np.array([False, True, False]))
+    assert lru.serve(log.items[2:], log.groups).tolist() == [0, 1, 1, 0]
+
+
+def test_a_size_that_only_the_second_part_shows_changes_no_choice(scenario_of):
+    first = [("late", "", "east")] * 9 + drifting(4)[:141]
+    rules = {"pinned": [{"item": "pin", "sites": ["2"]}]}
+    found = []
+    for size in (1, 25):
+        second = [*drifting(5)[:148], ("pin", size, "east"), ("late", size, "east")]
+        found.append(
+            backtest(scenario_of(first + second, {"capacity_bytes": 30}, rules=rules), 0.4)
+        )
+    assert found[0].reserve_trials == found[1].reserve_trials
+    assert found[0].policies["lfu"].copies == found[1].policies["lfu"].copies
+
+
+@pytest.mark.parametrize("optimizer", ["mpc", "lb-lcd", "auto"])
+def test_a_plan_knows_no_later_size_and_still_fits(scenario_of, optimizer):
+    first = [("late", "", "east")] * 30 + drifting(4)[:120]
+    current = {"current": {"1": ["i2"]}, "max_fetch": 50}
+
+    def planned(second):
+        scenario = scenario_of(first + second * 150, {"capacity_bytes": 30}, rules=current)
+        log, cut = split_log(scenario, read_sequence(scenario.files[0], scenario.catalog), 150)
+        plan = Planner(0.4, optimizer, 0, None).plan_at(log, cut, np.zeros(3, int), silent)
+        assert scenario.feasibility.loads_of(plan).max() <= 30
+        assert scenario.feasibility.fetched(plan) <= 50
+        return {
+            item: sites
+            for item, sites in zip(
+                scenario.catalog.ids(range(len(plan))), plan.tolist(), strict=True
+            )
+            if sites
+        }
+
+    plain = planned([("i1", 8, "east")])
+    assert planned([("late", 1, "east")]) == plain
+    assert "i1" in plain
+    assert planned([("i1", 29, "east")]) == {item: plain[item] for item in plain if item != "i1"}
+
+
+@pytest.mark.parametrize(
+    "rules", [{"forbidden": [{"item": "a"}]}, {"current": {"1": []}, "max_fetch": 15}]
+)
+def test_slots_stay_empty_while_few_files_have_been_seen(scenario_of, rules):
+    rows = [(item,) for item in "ab" * 20 + "cdefghij" * 5]
+    scenario = scenario_of(rows, {"capacity": 5}, "item", rules=rules)
+    found = backtest(scenario, 0.4, replan=2, max_fetch=1)
+    assert found.policies["mpc"].fronthaul == 1
+    assert found.policies["plan"].fetched == 2
+
+
+def test_a_limit_on_outage_chooses_the_weight_within_the_first_part(scenario_of):
+    first, seconds = drifting(8, 400)[:200], (drifting(8, 400)[200:], drifting(9, 200))
+    found = [backtest(scenario_of(first + one, {"capacity": 4}), max_outage=0.3) for one in seconds]
+    assert 0 < found[0].eta == found[1].eta < 1
+
+    def inner_outage(eta):
+        inner = scenario_of(first, {"capacity": 4})
+        runs = (
+            backtest(inner, eta, reserve=one).policies["plan+reserve"] for one in (0, 0.25, 0.5, 1)
+        )
+        return min(runs, key=lambda score: score.objective).outage
+
+    assert inner_outage(found[0].eta) <= 0.3 < inner_outage(found[0].eta - 0.01)
+    for one in found:
+        kept = {name: own.objective for name, own in one.policies.items() if own.outage <= 0.3}
+        assert one.winner == min(kept, key=kept.get)
+        assert "broke the limit of 30.0% on outage" in one.verdict
+    with pytest.raises(InputError, match=r"no plan keeps the outage at most 0\.001.*the nearest"):
+        backtest(scenario_of(first, {"capacity": 4}), max_outage=0.001)
+    with pytest.raises(InputError, match="either eta or max_outage"):
+        backtest(scenario_of(first, {"capacity": 4}), 0.4, max_outage=0.3)
+
+
+def test_the_verdict_counts_what_is_saved(scenario_of):
+    rows = [("old", 5, "east")] * 20 + [("new", 1000, "east")] * 20
+    found = backtest(scenario_of(rows, {"capacity_bytes": 1000}), 0.4)
+    assert (found.policies["lru"].missed_requests, found.policies["plan"].missed_bytes) == (
+        1,
+        20_000,
+    )
+    scores = {name: found.policies[name] for name in ("plan", "lru")}
+    words = verdict("lru", scores, found.leads, 0.4, None)
+    assert "rival, plan, fronthaul falls from 100% to 5.00% and outage stays at" in words
+    assert "19 fewer requests and 19 kB less over the fronthaul" in words

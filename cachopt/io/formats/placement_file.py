@@ -16,7 +16,7 @@ from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.signatures import binary_kind
 from cachopt.io.tables.unpack import GIB, read_blocks, size_in_words
 
-RESULT_FILE = "result.json"
+RESULT_FILE, BACKTEST_FILE = "result.json", "backtest.json"
 MAX_TABLE_SITES = 1_000_000  # `diff` takes more sites than a scenario can have
 MAX_TABLE_BYTES = GIB
 BYTES_PER_COPY = 64  # counted towards that limit beside the id's text
@@ -44,7 +44,7 @@ def _id_in(cell: str) -> str:
 
 
 def read_placements(path: Path) -> list[ItemsBySite]:
-    """The placements in a table, a result or a result's folder."""
+    """The placements in a table, or in a result or a backtest or the folder of one."""
     placements, report = read_with_report(path)
     report.log()
     return placements
@@ -52,8 +52,7 @@ def read_placements(path: Path) -> list[ItemsBySite]:
 
 def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
     """The same, with what was understood of the file."""
-    if path.is_dir():
-        path = path / RESULT_FILE
+    path = _main_file(path)
     if not _is_json(path):
         return _read_table(path)
     content = read_json(path)
@@ -61,6 +60,10 @@ def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
         if isinstance(content.get("solutions"), list):
             content = versions.RESULT.upgrade(content)
             placements = [solution["placement"] for solution in content["solutions"]]
+        elif "recommended" in content and "policies" in content:
+            if (recommended := versions.BACKTEST.upgrade(content)["recommended"]) is None:
+                raise InputError("the backtest was interrupted before it had a placement")
+            placements = [recommended["placement"]]
         else:
             placements = [content.get("placement", content)]
         checked = [_checked(placement) for placement in placements]
@@ -75,10 +78,23 @@ def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
 
 def stored_scenario(path: Path) -> dict[str, Any] | None:
     """The record of the scenario in a file that `read_placements` takes, if it is a result."""
-    path = path / RESULT_FILE if path.is_dir() else path
+    path = _main_file(path)
     content = read_json(path) if _is_json(path) else {}
     is_result = "solutions" in content and isinstance(content.get("scenario"), dict)
     return versions.RESULT.upgrade(content)["scenario"] if is_result else None
+
+
+def is_from_a_backtest(path: Path) -> bool:
+    """Whether this is a backtest's folder, or the main file or the placement in one."""
+    main = _main_file(path.parent if path.name == "placement.csv" else path)
+    return main.name == BACKTEST_FILE and main.is_file()
+
+
+def _main_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    is_backtest = (path / BACKTEST_FILE).is_file() and not (path / RESULT_FILE).exists()
+    return path / (BACKTEST_FILE if is_backtest else RESULT_FILE)
 
 
 def _is_json(path: Path) -> bool:

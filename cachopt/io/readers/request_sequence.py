@@ -28,6 +28,16 @@ class Evidence(NamedTuple):
     kinds: NDArray[np.int8]
     is_declared: NDArray[np.bool_] | None
 
+    def sizes_from(self, items: NDArray[np.int32], catalog: Catalog) -> NDArray[np.int64]:
+        """Each item's size as the first requests, which are for `items`, show it; or 0."""
+        assert catalog.sizes is not None
+        largest, at = np.zeros((len(KINDS), len(catalog)), np.int64), np.flatnonzero(items >= 0)
+        np.maximum.at(largest, (self.kinds[at], items[at]), self.sizes[at])
+        shown = settled(*largest)
+        return (
+            shown if self.is_declared is None else np.where(self.is_declared, catalog.sizes, shown)
+        )
+
 
 class RequestSequence(NamedTuple):
     """For each request: its item's rank in the catalogue and its group's number.
@@ -41,16 +51,6 @@ class RequestSequence(NamedTuple):
     evidence: Evidence | None
     is_by_time: bool
     notes: list[str]
-
-    def sizes_until(self, end: int, catalog: Catalog) -> NDArray[np.int64]:
-        """Each item's size as the first requests show it, or 0."""
-        assert self.evidence is not None
-        assert catalog.sizes is not None
-        sizes, kinds, is_declared = self.evidence
-        largest, listed = np.zeros((len(KINDS), len(catalog)), np.int64), self.items[:end] >= 0
-        np.maximum.at(largest, (kinds[:end][listed], self.items[:end][listed]), sizes[:end][listed])
-        shown = settled(*largest)
-        return shown if is_declared is None else np.where(is_declared, catalog.sizes, shown)
 
 
 def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:

@@ -1,0 +1,117 @@
+"""Replaying the second part of a log under each policy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.progress import Progress
+from cachopt.errors import InputError
+from cachopt.model.holders import HolderSets
+from cachopt.plugins.parts import Part
+from cachopt.replay.history import History
+from cachopt.replay.lineup import FIXED_RULES, PLAN, POLICY_FEATURES, WITH_RESERVE
+from cachopt.replay.planning import Planner, reserve_of
+from cachopt.replay.replaying import Adapting, Served, Sums, replay
+from cachopt.replay.trials import Trials, in_reserve, labelled
+
+
+class Fetch(NamedTuple):
+    """What a new plan fetched: in the capacities' unit, and each file once in the fronthaul's."""
+
+    amount: int
+    traffic: int
+
+
+class Replayed(NamedTuple):
+    """A policy's sums, each new plan's fetch by the requests before it, and a file's homes."""
+
+    sums: Sums
+    fetches: dict[int, Fetch]
+    copies: int | None = None
+
+
+def check_policy_can_run(part: Part, log: History) -> None:
+    """Raise InputError now, not after the others' replays, if it cannot take this scenario."""
+    policy, features = part.build(), log.scenario.features.intersection(POLICY_FEATURES)
+    if lacking := sorted(features - set(policy.supported_features)):
+        raise InputError(
+            f"policy {part.name!r} does not support {', '.join(lacking)}, which this scenario "
+            "has; `cachopt list` shows what each one supports",
+            key="policies",
+        )
+    copies = policy.copies
+    if copies not in ("all", "chosen") and not (type(copies) is int and copies >= 1):
+        cause = f'copies must be "all", "chosen" or a number from 1, not {copies!r}'
+        raise InputError(f"policy {part.name!r}: {cause}", key="policies")
+    Served(log, Adapting(part, reserve_of(log, 1.0), 0.5, 0), log.items[:0])
+
+
+@dataclass
+class Contest:
+    """The `log` is replayed from its `cut` on.
+
+    `reserve` is a share of each cache. If it is None, it is chosen, and `reserve_trials` has the
+    objective that each share reached within the first part.
+    """
+
+    log: History
+    cut: int
+    trials: Trials
+    planner: Planner
+    adapting: dict[str, Part]
+    replans: int
+    max_fetch: int | None
+    progress: Progress
+    reserve: float | None
+    reserve_trials: dict[float, float] = field(default_factory=dict)
+
+    def outcomes(self) -> Iterator[tuple[str, Replayed]]:
+        """The plans come last, in case the user stops it."""
+        for name, part in self.adapting.items():
+            yield name, self._adapted(part)
+        nothing = reserve_of(self.log, 0.0)
+        for name in FIXED_RULES:
+            shown = labelled(self.progress, name)
+            fixed = self.planner.plan_at(self.log, self.cut, nothing, shown, optimizer=name)
+            yield name, Replayed(replay(self.log, self.cut, {self.cut: fixed}, shown), {})
+        yield PLAN, (without_reserve := self._planned(PLAN, nothing))
+        if self.reserve is None:
+            self.reserve, self.reserve_trials = self.trials.best_reserve(self.planner)
+        reserve = reserve_of(self.log, self.reserve)
+        yield (
+            WITH_RESERVE,
+            self._planned(WITH_RESERVE, reserve) if reserve.any() else without_reserve,
+        )
+
+    def _adapted(self, part: Part) -> Replayed:
+        log, eta, seed = self.log, self.planner.eta, self.planner.seed
+        copies = part.build().copies
+        if copies == "chosen":
+            copies = self.trials.best_copies(part, eta, seed)
+        copies = None if copies == "all" else min(copies, len(log.scenario.sites))
+        adapting = Adapting(part, reserve_of(log, 1.0), eta, seed, self.trials.homes, copies)
+        pins = {self.cut: log.scenario.feasibility.pinned}
+        sums = replay(log, self.cut, pins, labelled(self.progress, part.name), adapting)
+        return Replayed(sums, {}, copies)
+
+    def _planned(self, name: str, reserve: NDArray[np.int64]) -> Replayed:
+        log, cut, shown = self.log, self.cut, labelled(self.progress, name)
+        plan = self.planner.plan_at(log, cut, reserve, shown)
+        plans, fetches = {cut: plan}, {}
+        for number in range(1, self.replans + 1):
+            at = cut + number * (len(log) - cut) // (self.replans + 1)
+            step = labelled(self.progress, f"{name}, new plan {number} of {self.replans}")
+            new = self.planner.plan_at(log, at, reserve, step, (plan, self.max_fetch))
+            fetches[at] = self._fetch(new & ~plan)
+            plans[at] = plan = new
+        return Replayed(replay(log, cut, plans, shown, in_reserve(reserve, self.planner)), fetches)
+
+    def _fetch(self, new_copies: HolderSets) -> Fetch:
+        """As on a miss, one transfer brings a file to every site."""
+        log, is_fetched = self.log, new_copies != 0
+        sizes = log.sizes if log.scenario.catalog.fronthaul == "bytes" else None
+        traffic = is_fetched.sum() if sizes is None else sizes[is_fetched].sum()
+        return Fetch(int(np.bitwise_count(new_copies) @ log.weights), int(traffic))
