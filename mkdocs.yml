@@ -67,6 +67,7 @@ nav:
       - reference/objectives.md
       - reference/operators.md
       - reference/optimizers.md
+      - reference/policies.md
       - reference/report.md
       - reference/study.md
       - reference/testing.md

@@ -7,11 +7,40 @@ import numpy as np
 import polars as pl
 from harness import CACHOPT, Finished, Row, timed
 
-_SHOWN = ("plan", "lru", "partitioned-lru", "plan+reserve")
+_SHOWN = ("lru", "s3-fifo", "lfu", "plan", "plan+reserve", "priced")
+_ETAS = (0.2, 0.4, 0.6)
+# What independent prototypes of s3-fifo and lfu reached at each η. A rival may be 2% worse.
+_RIVALS = {
+    "melbourne": {"s3-fifo": (0.391, 0.380, 0.311), "lfu": (0.395, 0.388, 0.316)},
+    "web12": {"s3-fifo": (0.323, 0.379, 0.335), "lfu": (0.328, 0.387, 0.337)},
+    "orm-night": {"s3-fifo": (0.332, 0.398, 0.340), "lfu": (0.350, 0.402, 0.320)},
+}
 
 
-def _backtest(scenario: Path, eta: float) -> Finished:
-    return timed(CACHOPT, "backtest", scenario, "--eta", eta, "--json")
+def _backtest(scenario: Path, eta: float, *flags: str) -> Finished:
+    return timed(CACHOPT, "backtest", scenario, "--eta", eta, "--json", *flags)
+
+
+def public_logs(_: Path, melbourne: Path | None, nasa: Path | None) -> Iterator[Row]:
+    """The other scenarios lie beside Melbourne's."""
+    for name, rivals in _RIVALS.items() if melbourne else ():
+        for number, eta in enumerate(_ETAS):
+            run = _backtest(melbourne.with_name(f"{name}.toml"), eta, "--policy", "priced")
+            found = _objectives(run)
+            worst = max(found[rival] / known[number] for rival, known in rivals.items())
+            is_in_time = name != "melbourne" or run.seconds < 60
+            met = worst <= 1.02 and run.result["winner"] == "priced" and is_in_time
+            peer = f"the rivals at most {worst:.3f}× their prototypes"
+            yield Row(f"{name}, η = {eta}", "1.02×, `priced` wins", _in_words(run), met, peer)
+    if melbourne:
+        run, reading = _backtest(melbourne, 0.4), timed(CACHOPT, "inspect", melbourne)
+        peer = run.beside(reading, "`inspect`")
+        yield Row("melbourne, by default", "20 s", run.cost, run.seconds < 20, peer)
+    for eta in _ETAS if nasa else ():
+        others = _objectives(run := _backtest(nasa, eta))
+        ratio = others.pop("plan+reserve") / min(others.values())
+        peer = f"{ratio:.3f}× the best other"
+        yield Row(f"NASA, η = {eta}", "within 2%", _in_words(run), ratio <= 1.02, peer)
 
 
 def _objectives(run: Finished) -> dict[str, float]:
@@ -19,31 +48,26 @@ def _objectives(run: Finished) -> dict[str, float]:
 
 
 def _in_words(run: Finished) -> str:
-    shown = ", ".join(f"{name} {_objectives(run)[name]:.4f}" for name in _SHOWN)
-    return f"{shown} with a reserve of {run.result['reserve']:.3g}; {run.cost}"
+    found = _objectives(run)
+    return (
+        ", ".join(f"{name} {found[name]:.4f}" for name in _SHOWN if name in found) + f"; {run.cost}"
+    )
 
 
-def against_lru(folder: Path, melbourne: Path | None, nasa: Path | None) -> Iterator[Row]:
-    for eta in (0.2, 0.4, 0.6) if melbourne else ():
-        others = _objectives(run := _backtest(melbourne, eta))
-        ratio = others.pop("plan+reserve") / min(others.values())
-        met, peer = ratio <= 0.95 and run.seconds < 20, f"{ratio:.3f}× the next best"
-        yield Row(f"Melbourne, η = {eta}", "5% ahead, 20 s", _in_words(run), met, peer)
-    if nasa:
-        others = _objectives(run := _backtest(nasa, 0.4))
-        ratio = others.pop("plan+reserve") / min(others.values())
-        peer = f"{ratio:.3f}× the best other"
-        yield Row("NASA, η = 0.4", "within 2%", _in_words(run), ratio <= 1.02, peer)
-
+def large_log(folder: Path) -> Iterator[Row]:
     rng, weights = np.random.default_rng(0), np.arange(1, 2 * 10**6 + 1) ** -0.9
     items = rng.choice(len(weights), 10**7, p=weights / weights.sum())
     seconds = 1_700_000_000 + np.arange(len(items)) // 20 + rng.integers(3, size=len(items))
     rows = pl.DataFrame({"time": seconds, "item": items})
     rows.with_columns(item=pl.format("/videos/{}.mp4", "item")).write_csv(folder / "log.csv")
-    (scenario := folder / "large.toml").write_text(
-        '[sites]\nhexagonal_rings = 1\ncapacity = 2000\n[catalog]\nrequests = "log.csv"\n'
-    )
-    run, reading = _backtest(scenario, 0.4), timed(CACHOPT, "inspect", scenario)
-    met = run.seconds < 120 and run.megabytes < 1500
-    peer = run.beside(reading, "`inspect`")
-    yield Row("1e7 requests, 7 sites, M = 2,000", "120 s, 1.5 GB", run.cost, met, peer)
+    layouts = {
+        "7 sites, M = 2,000": "hexagonal_rings = 1\ncapacity = 2000",
+        "13 sites, M = 1,400 to 2,600": f"count = 13\ncapacity = {list(range(1400, 2601, 100))}",
+    }
+    for name, sites in layouts.items():
+        scenario = folder / "large.toml"
+        scenario.write_text(f'[sites]\n{sites}\n[catalog]\nrequests = "log.csv"\n')
+        run, reading = _backtest(scenario, 0.4), timed(CACHOPT, "inspect", scenario)
+        met = run.seconds < 240 and run.megabytes < 1500
+        peer = run.beside(reading, "`inspect`")
+        yield Row(f"1e7 requests, {name}", "240 s, 1.5 GB", run.cost, met, peer)

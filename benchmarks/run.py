@@ -33,8 +33,9 @@ def main() -> int:
         "fetches": functools.partial(wider.fetches, scenario=arguments.melbourne),
         "hash-code": functools.partial(wider.hash_code, instance=arguments.hash_code),
         "backtest": functools.partial(
-            backtests.against_lru, melbourne=arguments.melbourne, nasa=arguments.nasa
+            backtests.public_logs, melbourne=arguments.melbourne, nasa=arguments.nasa
         ),
+        "large-backtest": backtests.large_log,
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
         "auto": searches.auto,
         "fronts": fronts.whole,

@@ -16,6 +16,7 @@ PACKAGES = [
     "",
     ".model",
     ".objectives",
+    ".policies",
     ".operators",
     ".optimizers",
     ".report",
