@@ -11,6 +11,7 @@ from typing import Any
 
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
+from cachopt._support.workers import Failure, run_jobs
 from cachopt._version import __version__
 from cachopt.fronts.indicators import Scale
 from cachopt.known_front import known_front
@@ -24,10 +25,9 @@ from cachopt.study.code.drift import drifted_names
 from cachopt.study.code.objects import pack
 from cachopt.study.code.workspace import UserCode
 from cachopt.study.plan import Plan, PlannedGoal, PlannedOptimizer, PlannedScenario, Task
-from cachopt.study.pools import run_locally, run_on_dask
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
-from cachopt.study.worker import Job
+from cachopt.study.worker import Job, execute
 
 _BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
 
@@ -50,12 +50,14 @@ def execute_plan(
     if not due:
         return
     pending, done = _jobs(plan, due), 0
-    outcomes = run_locally(pending, jobs) if scheduler is None else run_on_dask(pending, scheduler)
+    outcomes = run_jobs(execute, pending, jobs, scheduler)
     try:
         with closing(outcomes):
             for outcome in outcomes:
                 if outcome is not None:
-                    folder.write_record(*outcome)
+                    number, record = outcome
+                    record = {"error": record.cause} if isinstance(record, Failure) else record
+                    folder.write_record(pending[number].key, record)
                     done += 1
                 progress(f"{done:,} of {counted(len(due), 'run')}", done / len(due))
     except KeyboardInterrupt:

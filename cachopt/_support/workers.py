@@ -1,32 +1,51 @@
-"""Running jobs in local processes or on Dask. Both yield records as the runs end."""
+"""Running jobs in local processes or on Dask. Both yield outcomes as the jobs end."""
 
 import os
 import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 from cachopt.errors import InputError
-from cachopt.study.records import Record
-from cachopt.study.worker import Job, execute
 
-Outcomes = Generator[tuple[str, Record] | None, None, None]
-"""Each job's key with its record, and None now and then while waiting."""
+
+class Failure(NamedTuple):
+    """The outcome of a job that raised an error, or whose worker died."""
+
+    cause: str
+
+
+Outcomes = Generator[tuple[int, Any] | None, None, None]
+"""Each job's place in the list with what came of it, and None now and then while waiting."""
 
 _ATTEMPTS = 2
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_DIED: Record = {"error": "its worker process died (out of memory, or a crash in a plugin?)"}
+_DIED = Failure("its worker process died (out of memory, or a crash in a plugin?)")
 
 
-def run_locally(jobs: list[Job], processes: int | None) -> Outcomes:
+def run_jobs(
+    execute: Callable[[Any], Any],
+    jobs: Sequence[Any],
+    processes: int | None = None,
+    scheduler: str | None = None,
+) -> Outcomes:
+    """Call `execute` on each job: on Dask if there is a `scheduler`, or else on all cores."""
+    if scheduler is None:
+        return _run_locally(execute, jobs, processes)
+    return _run_on_dask(execute, jobs, scheduler)
+
+
+def _run_locally(
+    execute: Callable[[Any], Any], jobs: Sequence[Any], processes: int | None
+) -> Outcomes:
     """One pool per process, so that a worker's death costs only the run that it had."""
     from loky import ProcessPoolExecutor, cpu_count
 
@@ -35,38 +54,38 @@ def run_locally(jobs: list[Job], processes: int | None) -> Outcomes:
             1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
 
-    waiting, deaths = deque(jobs), Counter[str]()
+    waiting, deaths = deque(range(len(jobs))), Counter[int]()
     workers = [new_worker() for _ in range(min(processes or cpu_count(), len(jobs)))]
-    running: dict[Future[Record], tuple[int, Job]] = {}
+    running: dict[Future[Any], tuple[int, int]] = {}
     try:
         while waiting or running:
             busy = {slot for slot, _ in running.values()}
             for slot in range(len(workers)):
                 if waiting and slot not in busy:
                     try:
-                        future = workers[slot].submit(execute, waiting[0])
+                        future = workers[slot].submit(execute, jobs[waiting[0]])
                     except BrokenExecutor:
                         workers[slot] = new_worker()
-                        future = workers[slot].submit(execute, waiting[0])
+                        future = workers[slot].submit(execute, jobs[waiting[0]])
                     running[future] = slot, waiting.popleft()
             yield None
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 slot, job = running.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
-                    yield job.key, _record(future)
+                    yield job, _outcome(future)
                     continue
                 workers[slot] = new_worker()
-                deaths[job.key] += 1
-                if deaths[job.key] < _ATTEMPTS:
+                deaths[job] += 1
+                if deaths[job] < _ATTEMPTS:
                     waiting.appendleft(job)
                 else:
-                    yield job.key, _DIED
+                    yield job, _DIED
     finally:
         for worker in workers:
             worker.shutdown(kill_workers=bool(running))
 
 
-def run_on_dask(jobs: list[Job], address: str) -> Outcomes:
+def _run_on_dask(execute: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Outcomes:
     """Dask itself moves the runs of a dead worker to another."""
     try:
         import distributed
@@ -79,7 +98,7 @@ def run_on_dask(jobs: list[Job], address: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: no Dask scheduler answers there ({error})") from None
 
-    waiting, running = deque(jobs), dict[Any, Job]()
+    waiting, running = deque(range(len(jobs))), dict[Any, int]()
     with client, client.as_current():
         while waiting or running:
             if client.status != "running":
@@ -89,22 +108,22 @@ def run_on_dask(jobs: list[Job], address: str) -> Outcomes:
             # A short queue keeps the workers busy without a copy of a scenario for every run.
             while waiting and len(running) < 4 * max(len(client.nthreads()), 1):
                 job = waiting.popleft()
-                running[client.submit(execute, job, pure=False, priority=len(waiting))] = job
+                running[client.submit(execute, jobs[job], pure=False, priority=len(waiting))] = job
             yield None
             with suppress(TimeoutError, distributed.CancelledError):
                 distributed.wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED")
             for future in [one for one in running if one.done() and not one.cancelled()]:
                 died = isinstance(future.exception(), distributed.KilledWorker)
-                yield running.pop(future).key, _DIED if died else _record(future)
+                yield running.pop(future), _DIED if died else _outcome(future)
             if any(future.cancelled() for future in running):
                 raise InputError(
                     f"{address}: the runs were cancelled; run the same command to resume"
                 )
 
 
-def _record(future: Any) -> Record:
+def _outcome(future: Any) -> Any:
     error = future.exception()
-    return future.result() if error is None else {"error": f"{type(error).__name__}: {error}"}
+    return future.result() if error is None else Failure(f"{type(error).__name__}: {error}")
 
 
 def _follow_parent(parent: int) -> None:
