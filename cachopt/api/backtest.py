@@ -261,7 +261,8 @@ def _scores(contest: Contest, done: dict[str, Replayed]) -> dict[str, PolicyScor
     reserves = {lineup.WITH_RESERVE: contest.reserve}
     return {
         name: judging.policy_score(done[name], eta, reserves.get(name), has_sizes)
-        for name in lineup.in_order(list(done))
+        for name in lineup.in_order([*lineup.PLACED, *contest.adapting])
+        if name in done
     }
 
 

@@ -29,6 +29,9 @@ class Policy(ABC):
         How many sites are offered each item. A stable hash gives it so many well-spread homes.
         With "chosen", the number that does best on the first part of the log is taken, and stands
         here from `start` on.
+    treats_sites_alike : bool
+        Whether sites with the same space and offers always hold the same items. If all sites are
+        such, the policy is run on just one, which is far quicker.
     supported_features : collection of str
         Those of `Scenario.features` that it can handle; it is refused with any other. cachopt
         itself keeps pins and bans, and "max-fetch" binds only plans.
@@ -36,6 +39,7 @@ class Policy(ABC):
 
     caches: "Caches"
     copies: int | Literal["all", "chosen"] = "all"
+    treats_sites_alike: bool = False
     supported_features: Collection[str] = ()
 
     def start(self) -> None:  # noqa: B027 (it is optional)

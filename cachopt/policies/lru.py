@@ -8,6 +8,7 @@ from cachopt.policies.base import Policy, Sites
 class Lru(Policy):
     """Every site keeps what was missed, and drops what it has used least recently."""
 
+    treats_sites_alike = True
     supported_features = ("capacity-bytes", "fronthaul-bytes", "groups", "pinned", "forbidden")
 
     def start(self) -> None:

@@ -17,6 +17,7 @@ _MOST_HITS = 3  # the counter has two bits
 class S3Fifo(Policy):
     """Each home site runs S3-FIFO, in which a new file must soon be requested again to stay."""
 
+    treats_sites_alike = True
     supported_features = ("capacity-bytes", "fronthaul-bytes", "groups", "pinned", "forbidden")
 
     def __init__(self, *, copies: Copies = None) -> None:

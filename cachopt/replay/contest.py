@@ -1,21 +1,28 @@
 """Replaying the second part of a log under each policy."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support.progress import Progress
-from cachopt.errors import InputError
+from cachopt._support.progress import Progress, silent
+from cachopt._support.text import listed
+from cachopt._support.workers import Failure, run_jobs
+from cachopt.errors import CachoptError, InputError
 from cachopt.model.holders import HolderSets
 from cachopt.plugins.parts import Part
+from cachopt.plugins.registry import BUILT_IN
 from cachopt.replay.history import History
 from cachopt.replay.lineup import FIXED_RULES, PLAN, POLICY_FEATURES, WITH_RESERVE
 from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.replaying import Adapting, Served, Sums, replay
 from cachopt.replay.trials import Trials, in_reserve, labelled
+from cachopt.scenario import has_only_our_classes
+
+LONG_LOG_REQUESTS = 1_000_000  # from here on, more processes are worth starting
 
 
 class Fetch(NamedTuple):
@@ -70,8 +77,12 @@ class Contest:
 
     def outcomes(self) -> Iterator[tuple[str, Replayed]]:
         """The plans come last, in case the user stops it."""
+        is_long = len(self.log) >= LONG_LOG_REQUESTS and has_only_our_classes(self.log.scenario)
+        apart = [one for one in self.adapting.values() if is_long and one.origin == BUILT_IN]
+        yield from self._on_all_cores(sorted(apart, key=lambda one: one.build().copies == 1))
         for name, part in self.adapting.items():
-            yield name, self._adapted(part)
+            if part not in apart:
+                yield name, self._adapted(part)
         nothing = reserve_of(self.log, 0.0)
         for name in FIXED_RULES:
             shown = labelled(self.progress, name)
@@ -85,6 +96,24 @@ class Contest:
             WITH_RESERVE,
             self._planned(WITH_RESERVE, reserve) if reserve.any() else without_reserve,
         )
+
+    def _on_all_cores(self, parts: list[Part]) -> Iterator[tuple[str, Replayed]]:
+        """A plugin may not survive the journey to another process, so these are our own.
+
+        They start in this order, so the quick ones should come last.
+        """
+        quiet = replace(self, trials=self.trials.without_progress(), adapting={}, progress=silent)
+        quiet.planner = replace(self.planner, optimizer=None)
+        left = [part.name for part in parts]
+        with closing(run_jobs(quiet._adapted, parts)) as outcomes:
+            for outcome in outcomes if parts else ():
+                self.progress(f"replaying {listed(left)}", 1 - len(left) / len(parts))
+                if outcome is not None:
+                    name, replayed = parts[outcome[0]].name, outcome[1]
+                    if isinstance(replayed, Failure):
+                        raise CachoptError(f"policy {name!r} failed: {replayed.cause}")
+                    left.remove(name)
+                    yield name, replayed
 
     def _adapted(self, part: Part) -> Replayed:
         log, eta, seed = self.log, self.planner.eta, self.planner.seed

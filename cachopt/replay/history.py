@@ -55,10 +55,15 @@ class History:
         numbers[np.argsort(self.first_requests(), kind="stable")] = np.arange(len(numbers))
         return numbers
 
-    def enough_to_warm(self, least: int) -> int:
-        """So many requests that the caches' state hardly depends on earlier ones."""
+    def enough_to_warm(self, least: int, copies: int | None) -> int:
+        """So many requests that the caches' state hardly depends on earlier ones.
+
+        Each file has so many `copies`, or one at every site.
+        """
+        capacity = self.scenario.sites.capacity
+        space = capacity.max() if copies is None else max(capacity.sum() / copies, capacity.max())
         usual_weight = self.weights[self.items[:least]].mean() if len(self) else 1
-        return max(least, int(_TURNOVERS * self.scenario.sites.capacity.sum() / usual_weight))
+        return max(least, int(_TURNOVERS * float(space) / usual_weight))
 
     def counts(self) -> NDArray[np.int64]:
         """The requests for each item."""

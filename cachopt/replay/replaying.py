@@ -21,7 +21,6 @@ from cachopt.replay.lineup import naming
 
 _BLOCKS, _LEAST_PER_BLOCK = 20, 5
 _REQUESTS_PER_STEP = 1 << 15
-_LEAST_WARMING = 1_000_000  # requests
 _MOST_COSTED_SITES = 20
 
 
@@ -76,16 +75,16 @@ def replay(
     plans: Mapping[int, HolderSets],
     progress: Progress,
     adapting: Adapting | None = None,
-    warming_requests: int | None = None,
+    least_warming: int = 1_000_000,
 ) -> Sums:
     """Score the requests from `cut` on. Each plan holds from the request that is its key.
 
     The files that the plan does not hold are left to the `adapting` policy. The requests before the
-    cut warm its caches, beside the first plan.
+    cut warm its caches, beside the first plan: as many as those need, and at least `least_warming`.
     """
     edges, plan, first, served = block_edges(cut, len(log)), plans[cut], cut, None
     if adapting is not None:
-        most = log.enough_to_warm(_LEAST_WARMING) if warming_requests is None else warming_requests
+        most = log.enough_to_warm(least_warming, adapting.copies)
         first = max(cut - most, 0)
         served = Served(log, adapting, log.items[first:cut][plan[log.items[first:cut]] == 0])
     sums = np.zeros((len(Sums._fields), len(edges) - 1))
@@ -119,9 +118,16 @@ class Served:
         for bit, room in zip(site_bits(len(space)), space, strict=True):
             self._offered[log.weights > room] &= ~bit
         costs = partial(_set_costs, log.scenario.evaluator.by_group, len(space), adapting.eta)
-        rng = np.random.default_rng(adapting.seed)
+        self._policy, rng = adapting.part.build(), np.random.default_rng(adapting.seed)
+        every_site = all_sites(len(space))
+        are_alike = (space == space[0]).all() and np.isin(
+            self._offered, [every_site, np.uint64(0)]
+        ).all()
+        self._stands_for = np.uint64(1)  # the sites that the policy's first site stands for
+        if are_alike and self._policy.treats_sites_alike:
+            space, self._stands_for = space[:1], every_site
+            self._offered &= np.uint64(1)
         self._caches = Caches(space.tolist(), log.numbers[past], log.weights[past], costs, rng)
-        self._policy = adapting.part.build()
         with naming(self._part):
             self._policy.caches = self._caches
             self._policy.copies = adapting.copies or "all"
@@ -131,7 +137,7 @@ class Served:
         """The sites that held each request's file when it came."""
         requests = self._log.numbers[items], self._log.weights[items], self._offered[items], groups
         with naming(self._part):
-            return serve(self._caches, self._policy, *requests)
+            return serve(self._caches, self._policy, *requests) * self._stands_for
 
     def give_up(self, is_planned: NDArray[np.bool_]) -> None:
         """Free the space of the files that a new plan holds. Only LRU runs beside such plans."""

@@ -1,5 +1,6 @@
 """Choices that are made within the first part of a log: the reserve, the copies and the weight."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -7,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support.progress import Progress
+from cachopt._support.progress import Progress, silent
 from cachopt._support.text import rounded_up
 from cachopt.errors import InputError
 from cachopt.model.precision import is_below
@@ -20,7 +21,7 @@ from cachopt.replay.replaying import Adapting, Sums, replay
 
 RESERVE_SHARES = (0.0, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
 _COPIES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 16, 20, 26, 32, 45)
-_LEAST_REQUESTS, _MOST_REQUESTS = 100_000, 500_000  # that are scored; as many warm the caches
+_SCORED_REQUESTS, _LEAST_WARMING = 100_000, 50_000
 _ETA_STEPS = 100
 
 ChoiceT = TypeVar("ChoiceT")
@@ -32,8 +33,13 @@ class Trials:
     def __init__(self, early: History, split: float, progress: Progress) -> None:
         self._progress, self.homes = progress, Homes(early.scenario, progress)
         self._cut = int(np.clip(len(early) * split, 1, len(early) - 1))
-        self._requests = min(early.enough_to_warm(_LEAST_REQUESTS), _MOST_REQUESTS)
-        self._log = early.until(self._cut + self._requests)
+        self._log = early.until(self._cut + _SCORED_REQUESTS)
+
+    def without_progress(self) -> "Trials":
+        """A copy that can go to another process."""
+        quiet = copy.copy(self)
+        quiet._progress, quiet.homes = silent, Homes(self._log.scenario, silent)
+        return quiet
 
     def best_reserve(self, planner: Planner) -> tuple[float, dict[float, float]]:
         """The share that does best, and the objective of each."""
@@ -48,7 +54,7 @@ class Trials:
         for copies in [*(one for one in _COPIES if one < sites), sites]:
             shown = labelled(self._progress, f"{part.name}, trying {copies} of the sites")
             adapting = Adapting(part, reserve_of(log, 1.0), eta, seed, self.homes, copies)
-            sums = replay(log, self._cut, pins, shown, adapting, self._requests)
+            sums = replay(log, self._cut, pins, shown, adapting, _LEAST_WARMING)
             objectives[copies] = sums.objective(eta)
             if least_of(objectives) in list(objectives)[:-2]:
                 break
@@ -88,7 +94,7 @@ class Trials:
             if (reserve := reserve_of(log, share)).tobytes() not in tried:
                 shown = labelled(self._progress, f"{step}trying a reserve of {share:.0%}")
                 plans = {cut: planner.plan(log.until(cut), reserve, shown, optimizer=quick)}
-                sums = replay(log, cut, plans, shown, in_reserve(reserve, planner), self._requests)
+                sums = replay(log, cut, plans, shown, in_reserve(reserve, planner), _LEAST_WARMING)
                 tried[reserve.tobytes()] = share, sums
         return dict(tried.values())
 

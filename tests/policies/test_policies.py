@@ -18,6 +18,7 @@ from cachopt.policies.base import serve
 from cachopt.policies.lfu import Lfu
 from cachopt.policies.lru import Lru
 from cachopt.policies.s3_fifo import S3Fifo
+from cachopt.replay import contest
 from cachopt.replay.homes import Homes
 from cachopt.testing import ConformanceError, check_policy
 from support import ROOT
@@ -220,3 +221,14 @@ def test_the_guide_to_a_policy_of_ones_own(tmp_path, cli):
         "priced .*\n +Not for capacity-bytes, fronthaul-bytes, groups", cli("list").out
     )
     check_policy("fifo")
+
+
+def test_shortcuts_change_no_result(scenario_of, monkeypatch):
+    scenario = scenario_of(ITEMS[:600] % 90, {"count": 3, "capacity_bytes": 20})
+    quick = backtest(scenario, 0.8, reserve=0.5).policies
+    assert quick["lfu"].copies == quick["s3-fifo"].copies == 3
+    for policy in (Lru, Lfu, S3Fifo):
+        monkeypatch.setattr(policy, "treats_sites_alike", False)
+    assert backtest(scenario, 0.8, reserve=0.5).policies == quick
+    monkeypatch.setattr(contest, "LONG_LOG_REQUESTS", 0)
+    assert backtest(scenario, 0.8, reserve=0.5, progress=lambda *_: None).policies == quick
