@@ -68,7 +68,7 @@ def backtest(
         η, the weight of outage, from 0 to 1.
     max_outage : float, optional
         In place of `eta`. The least η is taken at which a plan keeps this limit within the first
-        part. A policy that then breaks it cannot win, unless all do.
+        part. The verdict says whether the winner kept it in the second.
     policies : list, optional
         Cache policies to add to the default ones: names, mappings of "name" and options, or
         `cachopt.policies.Policy` classes or objects.
@@ -139,10 +139,10 @@ def backtest(
     if max_outage is not None:
         planner = replace(planner, eta=trials.eta_for(max_outage, planner, reserve))
     contest = Contest(log, cut, trials, planner, adapting, replan, most_fetched, progress, reserve)
-    done, recommended = _outcomes(contest, max_outage, notes)
+    done, recommended = _outcomes(contest, notes)
 
     eta, scores = planner.eta, _scores(contest, done)
-    winner = judging.best_of(scores, scores, max_outage)
+    winner = judging.best_of(scores, scores)
     leads = {
         name: judging.lead_over(done[winner].sums, done[name].sums, eta)
         for name in scores
@@ -178,7 +178,7 @@ def backtest(
 
 
 def _outcomes(
-    contest: Contest, max_outage: float | None, notes: list[str]
+    contest: Contest, notes: list[str]
 ) -> tuple[dict[str, Replayed], dict[str, Any] | None]:
     """Each policy's replay and the recommendation or, after Ctrl-C, the replays that were done."""
 
@@ -194,7 +194,7 @@ def _outcomes(
             for name, outcome in contest.outcomes():
                 done[name] = outcome
         scores = _scores(contest, done)
-        best = judging.best_of([one for one in scores if one in lineup.PLACED], scores, max_outage)
+        best = judging.best_of([one for one in scores if one in lineup.PLACED], scores)
         chosen = lineup.WITH_RESERVE if is_by_hand else best
         return done, _recommended(contest, chosen, scores[chosen].reserve or 0)
     except KeyboardInterrupt:

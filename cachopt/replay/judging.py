@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.model.precision import is_below
 from cachopt.replay.contest import Replayed
 from cachopt.replay.outcome import PolicyScore
 from cachopt.replay.replaying import Sums
@@ -35,21 +34,9 @@ def policy_score(
     )
 
 
-def within_limit(scores: Mapping[str, PolicyScore], max_outage: float | None) -> list[str]:
-    """The policies that kept the limit, if there is one."""
-    return [
-        name
-        for name, score in scores.items()
-        if max_outage is None or not is_below(max_outage, score.outage)
-    ]
-
-
-def best_of(
-    names: Iterable[str], scores: Mapping[str, PolicyScore], max_outage: float | None = None
-) -> str:
-    """Of equals, the first. One that broke the limit is taken only if all did."""
-    own = {name: scores[name] for name in names}
-    return least_of({name: own[name].objective for name in within_limit(own, max_outage) or own})
+def best_of(names: Iterable[str], scores: Mapping[str, PolicyScore]) -> str:
+    """Of equals, the first."""
+    return least_of({name: scores[name].objective for name in names})
 
 
 def lead_over(winner: Sums, rival: Sums, eta: float) -> dict[str, Any]:

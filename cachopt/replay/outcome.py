@@ -68,8 +68,7 @@ class Backtest:
     policies : dict of str to PolicyScore
         By name: the default ones, and then those that were added.
     winner : str
-        The policy with the least objective. Of equals it is the first. With a limit on outage, it
-        is the best of those that kept it, if any did.
+        The policy with the least objective. Of equals it is the first.
     leads : dict of str to dict
         For each other policy, the winner's "lead" as a share of that policy's objective, and its
         95% "interval" over the blocks.

@@ -33,7 +33,7 @@ class Trials:
     def __init__(self, early: History, split: float, progress: Progress) -> None:
         self._progress, self.homes = progress, Homes(early.scenario, progress)
         self._cut = int(np.clip(len(early) * split, 1, len(early) - 1))
-        self._log = early.until(self._cut + _SCORED_REQUESTS)
+        self._early, self._log = early, early.until(self._cut + _SCORED_REQUESTS)
 
     def without_progress(self) -> "Trials":
         """A copy that can go to another process."""
@@ -61,15 +61,19 @@ class Trials:
         return least_of(objectives)
 
     def eta_for(self, max_outage: float, planner: Planner, reserve: float | None) -> float:
-        """The least hundredth at which the plan with its best reserve keeps the limit."""
+        """The least hundredth at which the plan with its best reserve keeps the limit.
+
+        A miss has the least outage, so a plan from few requests flatters it. The limit must
+        therefore also hold for a plan that has seen the whole first part.
+        """
 
         def outage_at(step: int) -> float:
-            eta = step / _ETA_STEPS
-            shares = RESERVE_SHARES if reserve is None else [reserve]
-            tried = self._with_reserves(replace(planner, eta=eta), shares, f"η = {eta:g}, ")
-            return tried[
-                least_of({one: own.objective(eta) for one, own in tried.items()})
-            ].mean_outage
+            own = replace(planner, eta=step / _ETA_STEPS)
+            shares, label = RESERVE_SHARES if reserve is None else [reserve], f"η = {own.eta:g}, "
+            tried = self._with_reserves(own, shares, label)
+            best = least_of({share: sums.objective(own.eta) for share, sums in tried.items()})
+            informed = self._with_reserves(own, [best], label, self._early)
+            return max(tried[best].mean_outage, informed[best].mean_outage)
 
         if is_below(max_outage, least := outage_at(_ETA_STEPS)):
             raise InputError(
@@ -85,15 +89,15 @@ class Trials:
         return enough / _ETA_STEPS
 
     def _with_reserves(
-        self, planner: Planner, shares: Sequence[float], step: str = ""
+        self, planner: Planner, shares: Sequence[float], step: str = "", past: History | None = None
     ) -> dict[float, Sums]:
-        """Shares that round to the same space are tried once."""
+        """Shares that round to the same space are tried once. The plans are made from `past`."""
         log, cut, quick = self._log, self._cut, planner.for_trials(self._log.scenario)
         tried: dict[bytes, tuple[float, Sums]] = {}
         for share in shares:
             if (reserve := reserve_of(log, share)).tobytes() not in tried:
                 shown = labelled(self._progress, f"{step}trying a reserve of {share:.0%}")
-                plans = {cut: planner.plan(log.until(cut), reserve, shown, optimizer=quick)}
+                plans = {cut: planner.plan(past or log.until(cut), reserve, shown, optimizer=quick)}
                 sums = replay(log, cut, plans, shown, in_reserve(reserve, planner), _LEAST_WARMING)
                 tried[reserve.tobytes()] = share, sums
         return dict(tried.values())
