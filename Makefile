@@ -12,11 +12,11 @@ run: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q cachopt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		--ignore tests/slow tests operators/tests
+		-m "not slow" tests operators/tests
 
 test-slow: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		tests/slow
+		-m slow tests
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

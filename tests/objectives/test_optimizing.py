@@ -101,6 +101,7 @@ def test_exhaustive_agrees_with_brute_force_on_three_objectives_and_a_limit(smal
 
 
 @pytest.mark.parametrize("name", ["nsga3", "nsga2", "sms-emoa", "spea2", "moead", "memetic-nsga2"])
+@pytest.mark.slow
 def test_evolution_reaches_the_hypervolume_of_that_front(small_case, name):
     scenario, expected = small_case
     settings = {"limits": {"fetch": 3}, "evaluations": 3000}

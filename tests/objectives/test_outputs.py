@@ -85,6 +85,7 @@ def test_a_weight_goes_to_the_first_of_two_objectives():
     assert hash(best) == hash(result.best(0.1))
 
 
+@pytest.mark.slow
 def test_a_study_carries_its_objectives_and_follows_their_code(tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN)
     study = {

@@ -110,6 +110,7 @@ def test_the_page_of_a_study(browser, tmp_path, more):
     assert ",'=1+1," in (tmp_path / "runs.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_whole_paper(browser, tmp_path, monkeypatch):
     # Fewer repeats than the command makes, to keep the tests short.
     for name, value in (("_GA_RUNS", 1), ("_GA_RUNS_AT_OTHER_SIZES", 1), ("_DRAWS", 400)):

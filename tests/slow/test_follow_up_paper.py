@@ -8,6 +8,8 @@ import pytest
 from cachopt import compare
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_its_study_runs_and_its_results_compile(tmp_path, monkeypatch):

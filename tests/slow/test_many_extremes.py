@@ -7,6 +7,8 @@ from cachopt import front, solve
 from extremes import check_case, check_claims
 from support import every_score, scattered
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(80))
 def test_tight_packings_are_proven(seed):

@@ -12,6 +12,8 @@ import pytest
 
 from cachopt.scenario import presets
 
+pytestmark = pytest.mark.slow
+
 EXTENSIONS = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
 AVX512 = [name for name in EXTENSIONS if name.startswith(("AVX512", "X86_V4"))]
 OLDER_PROCESSORS = {"Nehalem": EXTENSIONS, "Haswell": AVX512}

@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from cachopt import PluginError, Scenario, solve
 from cachopt.objectives import Objective
 
+pytestmark = pytest.mark.slow
+
 
 def summands(scenario):
     """By name, what each (file, holder set) adds to each sum; and the sets."""

@@ -208,6 +208,7 @@ def test_a_failed_run_is_recorded_and_tried_again(
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_study_resumes_and_keeps_others_out(study, tmp_path, write, blow, no_page):
     out, hold = tmp_path / "out", write("hold", "")
     command = [*COMMAND, "compare", study, "--out", out, "--jobs", "1"]

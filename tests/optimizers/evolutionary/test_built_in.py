@@ -31,6 +31,7 @@ def test_the_ga_finds_the_placements_of_table_5():
         assert " ".join(map("".join, placement.values())) == expected
 
 
+@pytest.mark.slow
 def test_nsga2_finds_all_34_points():
     # About one run in forty misses a point, and which one depends on the processor's last bits.
     whole = front(preset("paper-3"), "exhaustive")
@@ -54,6 +55,7 @@ def test_quality_of_the_gas_on_paper_7(step):
 
 
 @pytest.mark.parametrize(("name", "score"), [("nsga2", 1.01), ("memetic-nsga2", 1.025)])
+@pytest.mark.slow
 def test_quality_of_the_fronts_on_paper_7(name, score):
     runs = [front(preset("paper-7"), name, seed=seed, evaluations=20_000) for seed in range(3)]
     assert min(map(paper_7_score, runs)) >= score

@@ -157,6 +157,7 @@ def test_a_core_that_does_not_fit_is_searched_in_part_and_proves_nothing(monkeyp
     assert result.solutions[0].lower_bound < 0.1053
 
 
+@pytest.mark.slow
 def test_a_large_front_is_near_its_bound_at_every_eta():
     scenario = scattered(2, 9, 4000, 60)
     result = front(scenario)

@@ -45,6 +45,7 @@ def test_a_small_budget_is_spread_over_the_whole_front():
     assert share_of_stored(result) > 0.99
 
 
+@pytest.mark.slow
 def test_a_front_of_many_sites_states_a_loose_bound():
     keys = {"sites.capacity": 1, "catalog.files": 30}
     result = front(Scenario.load("dense", keys))
