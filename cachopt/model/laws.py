@@ -10,10 +10,17 @@ from numpy.typing import NDArray
 from cachopt.errors import PluginError, describe_failure
 from cachopt.model.fading import Fading, Nakagami, Rayleigh, Rician
 from cachopt.model.path_loss import FreeSpace, PathLoss
+from cachopt.model.urban_loss import UmaLos, UmaNlos, UmiLos, UmiNlos
 
 BUILT_IN_LAWS: dict[str, dict[str, type]] = {
     "fading": {"rayleigh": Rayleigh, "nakagami": Nakagami, "rician": Rician},
-    "path-loss": {"free-space": FreeSpace},
+    "path-loss": {
+        "free-space": FreeSpace,
+        "umi-los": UmiLos,
+        "umi-nlos": UmiNlos,
+        "uma-los": UmaLos,
+        "uma-nlos": UmaNlos,
+    },
 }
 LAW_BASES: dict[str, type] = {"fading": Fading, "path-loss": PathLoss}
 LAW_FIELDS = {"fading": "fading", "path-loss": "path_loss"}
