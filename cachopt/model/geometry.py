@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError, suggestion
-from cachopt.model.limits import MAX_BYTES, MAX_COPIES, MAX_SITES, MAX_USERS
+from cachopt.model.limits import MAX_BYTES, MAX_CITY_SITES, MAX_COPIES, MAX_SITES, MAX_USERS
 
 Fill = Literal["exact", "at-most"]
+ABOVE_ONE_POOL = f"above the limit of {MAX_SITES}; a table [pools] splits a city into pools"
 
 
 class Cell:
@@ -77,6 +78,7 @@ class Sites:
     """
 
     in_bytes = False
+    _most = MAX_SITES
 
     def __init__(
         self,
@@ -94,7 +96,9 @@ class Sites:
             count = len(ids)
         else:
             raise InputError("sites need positions or ids", key="sites")
-        checks.whole("the number of sites", count, 1, MAX_SITES)
+        if self._most == MAX_SITES < count:
+            raise InputError(f"the number of sites is {count:,}, {ABOVE_ONE_POOL}", key="sites")
+        checks.whole("the number of sites", count, 1, self._most)
 
         self.ids = tuple(map(str, range(1, count + 1) if ids is None else ids))
         if len(self.ids) != count:
@@ -123,6 +127,12 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+class CitySites(Sites):
+    """The sites of all pools together."""
+
+    _most = MAX_CITY_SITES
 
 
 def _one_per_site(key: str, given: Any, sites: int) -> list[Any]:

@@ -37,3 +37,10 @@ def _in_unit_disc(count: int) -> NDArray[np.float64]:
             break
     sites = (sites / _GRID_STEPS).round(4)
     return sites[np.argsort(np.square(sites).sum(axis=1), kind="stable")]
+
+
+def sunflower_positions(count: int, cell: Cell) -> NDArray[np.float64]:
+    """So many points that each stand for an equal part of the cell."""
+    turns = np.arange(count)
+    spiral = np.sqrt((turns + 0.5) / count) * np.exp(1j * _GOLDEN_ANGLE * turns)
+    return cell.center + cell.radius * np.column_stack([spiral.real, spiral.imag]).round(7)

@@ -1,6 +1,7 @@
 """Sizes past which a scenario is refused at once."""
 
 MAX_SITES = 64  # a holder set is one 64-bit word
+MAX_CITY_SITES = 20_000  # in all pools; as many again may interfere from outside
 MAX_FILES = 20_000_000
 MAX_USERS = 1_000_000
 MAX_COPIES = 50_000_000  # a result lists every copy by its id

@@ -16,14 +16,16 @@ from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Users
 from cachopt.model.laws import fading_of, gains, law_of, losses_db
 from cachopt.model.network import Network
-from cachopt.model.radio import MeasuredRadio, NormalizedRadio
+from cachopt.model.radio import Interference, MeasuredRadio, NormalizedRadio
 
 _LINKS_PER_CHUNK = 1 << 17
 
 
 def chunks(network: Network, trials: int) -> Iterator[tuple[int, int]]:
     """(first trial, number of trials) in steps that stay in the processor's cache."""
-    step = _LINKS_PER_CHUNK // len(network.sites)
+    interference = getattr(network.radio, "interference", None)
+    links = len(network.sites) + (interference.strongest.shape[1] if interference else 0)
+    step = _LINKS_PER_CHUNK // links
     return ((start, min(step, trials - start)) for start in range(0, trials, step))
 
 
@@ -70,12 +72,23 @@ class Channel:
         """How many requests fail, given the holder set of each one's file and its group."""
         sending = ((holders & self._bits) != 0) | (holders == 0)  # (sites, requests)
         above_db = self._mean_snr_db(len(holders), groups) - self._network.radio.threshold_db
-        received = np.exp(np.minimum(above_db, 1000) * (np.log(10) / 10))
-        law, shadowing_db = fading_of(self._network.radio)
-        received *= gains(law, received.shape, self._rng)
-        if shadowing_db:
-            received *= 10 ** (self._rng.normal(0, shadowing_db, received.shape) / 10)
+        received = self._faded(np.exp(np.minimum(above_db, 1000) * (np.log(10) / 10)))
         return int(np.count_nonzero((received * sending).sum(axis=0) < 1))
+
+    def _faded(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
+        law, shadowing_db = fading_of(self._network.radio)
+        drawn = means * gains(law, means.shape, self._rng)
+        if shadowing_db:
+            drawn *= 10 ** (self._rng.normal(0, shadowing_db, means.shape) / 10)
+        return drawn
+
+    def _relief_db(self, found: Interference, users: NDArray[np.intp]) -> NDArray[np.float64]:
+        """How far noise and drawn interference lie below the mean that the table has in it."""
+        strongest, total = found.strongest[users], found.total[users]
+        is_sending = self._rng.random(strongest.shape) < found.load
+        weak = found.load * np.maximum(total - strongest.sum(axis=1), 0)
+        drawn = (self._faded(strongest) * is_sending).sum(axis=1) + weak
+        return 10 * np.log10((1 + found.load * total) / (1 + drawn))
 
     def _mean_snr_db(self, count: int, groups: NDArray[np.intp] | int) -> NDArray[np.float64]:
         network, rng = self._network, self._rng
@@ -89,7 +102,8 @@ class Channel:
         else:
             users = self._users(groups, rng.random(count))
             if isinstance(radio, MeasuredRadio):
-                return radio.mean_snr_db[users].T
+                relief_db = self._relief_db(radio.interference, users) if radio.interference else 0
+                return radio.mean_snr_db[users].T + relief_db
             assert network.users is not None
             assert network.users.positions is not None
             x, y = network.users.positions[users].T

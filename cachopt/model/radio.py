@@ -1,6 +1,7 @@
 """Three ways to say how strong each site is at each user position."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -187,6 +188,18 @@ class PhysicalRadio(_Faded):
             return at_reference * ratio ** -float(self.path_loss_exponent)
 
 
+class Interference(NamedTuple):
+    """What lies behind a table of mean SINR, so that a simulation can draw the interferers.
+
+    `total` is the sum of their mean SNRs at each user, and `strongest` (users, few) its largest
+    terms. Each transmits for a share `load` of the time.
+    """
+
+    load: float
+    total: NDArray[np.float64]
+    strongest: NDArray[np.float64]
+
+
 @dataclass(frozen=True, eq=False)
 class MeasuredRadio(_Faded):
     """A table of mean SNR, from a ray tracer or a drive test.
@@ -204,6 +217,8 @@ class MeasuredRadio(_Faded):
     shadowing_db : float, optional
         The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
         each link and request, and is given by keyword.
+    interference : optional
+        Set by cachopt where the table is a mean SINR that it worked out, for `simulate` alone.
 
     Raises
     ------
@@ -213,6 +228,7 @@ class MeasuredRadio(_Faded):
 
     mean_snr_db: NDArray[np.float64]
     threshold_db: float = 3.0
+    interference: Interference | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self._check_laws()

@@ -90,15 +90,22 @@ def custom_parts(network: Network) -> dict[str, str]:
         for part in PART_CLASSES
         if has_own_methods(network, part) or not _shares_follow_weights(network, part)
     }
-    for kind, field in LAW_FIELDS.items():
-        law = law_of(network.radio, kind)
-        if law is not None and not built_in_name(kind, law):
-            found[field] = type(law).__name__
+    found |= custom_laws(network.radio)
     if set(overrides(network, Network)) - {"evaluator"}:
         found["scenario"] = type(network).__name__
     if has_own_evaluator(network):
         found["evaluator"] = own_evaluator_name(network)
     return found
+
+
+def custom_laws(radio: object) -> dict[str, str]:
+    """The class of each of a radio's laws that is the user's."""
+    laws = {kind: law_of(radio, kind) for kind in LAW_FIELDS}
+    return {
+        LAW_FIELDS[kind]: type(law).__name__
+        for kind, law in laws.items()
+        if law is not None and not built_in_name(kind, law)
+    }
 
 
 def zipf_exponent(catalog: Catalog) -> float | None:

@@ -1,0 +1,1 @@
+"""The links of a whole city, and the pools that its sites form."""

@@ -1,0 +1,80 @@
+"""From a city's sites and users to its pools, and to the interference at each user."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.errors import InputError
+from cachopt.model.city.forming import formed_pools
+from cachopt.model.city.network import links_of, members_of, traffic_of
+from cachopt.model.geometry import Users
+from cachopt.model.groups import matched_catalog
+from cachopt.model.layouts import sunflower_positions
+from cachopt.model.limits import MAX_SITES, MAX_USERS
+
+_POINTS_PER_SITE, _LEAST_POINTS = 200, 20_000
+
+
+class Pooling(NamedTuple):
+    """Each site's pool by name or, without those, how large the formed ones may be."""
+
+    names: Sequence[str] | None
+    most_sites: int = MAX_SITES
+    seed: int = 0
+
+
+def city_parts(
+    parts: dict[str, Any], outside: NDArray[np.float64], load: float, pooling: Pooling
+) -> dict[str, Any]:
+    """The arguments of a `CityNetwork`, from those that a `Network` of all its sites would have."""
+    sites, users = parts["sites"], parts["users"]
+    if users is None:
+        points = min(max(_POINTS_PER_SITE * len(sites), _LEAST_POINTS), MAX_USERS)
+        users = Users(sunflower_positions(points, parts["cell"]))
+    catalog, links = (
+        matched_catalog(parts["catalog"], users),
+        links_of(parts["radio"], sites, outside, users),
+    )
+    if pooling.names is not None:
+        names, pool_of_site = _named(pooling.names)
+    is_formed = pooling.names is None and len(sites) > pooling.most_sites
+    survey = links.survey(traffic_of(catalog, users), with_affinity=is_formed)
+    if pooling.names is None:
+        pool_of_site = formed_pools(survey.affinity, pooling.most_sites, pooling.seed)
+        names = tuple(f"pool-{number + 1}" for number in range(pool_of_site.max() + 1))
+
+    from_others = np.zeros(len(users))
+    by_pool = (
+        members_of(pool_of_site[survey.server], len(names)),
+        members_of(pool_of_site, len(names)),
+    )
+    for own_users, own_sites in zip(*by_pool, strict=True):
+        if load and len(own_users):
+            from_others[own_users] = links.from_others(
+                own_users, own_sites, survey.total[own_users]
+            )
+    return parts | {
+        "catalog": catalog,
+        "users": users,
+        "outside": outside,
+        "load": load,
+        "pool_names": names,
+        "pool_of_site": pool_of_site,
+        "server": survey.server,
+        "from_others": from_others,
+    }
+
+
+def _named(by_site: Sequence[str]) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(by_site))}
+    pool_of_site = np.array([numbers[name] for name in by_site])
+    sizes, names = np.bincount(pool_of_site), tuple(numbers)
+    if sizes.max() > MAX_SITES:
+        raise InputError(
+            f"pool {names[sizes.argmax()]!r} has {sizes.max():,} sites, above the limit of "
+            f"{MAX_SITES}; split it, or set most_sites in place of column",
+            key="pools.column",
+        )
+    return names, pool_of_site

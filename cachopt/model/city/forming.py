@@ -1,0 +1,116 @@
+"""Forming pools that keep as much as possible of each user's received power within its own."""
+
+from collections import defaultdict
+from heapq import heapify, heappop, heappush
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.progress import checkpoint
+
+Weights = list[dict[int, int]]
+"""For each site, its affinity to its neighbours. Whole numbers give one result on any processor."""
+
+_STAGES, _TRIES_PER_SITE, _LEAST_TRIES = 40, 20, 60_000  # the tries are for each stage
+_USUAL_WEIGHT = 10**6  # of one site's affinities together
+_HOT, _COLD = 0.25 * _USUAL_WEIGHT, 0.035 * _USUAL_WEIGHT
+
+
+def formed_pools(affinity: Any, most_sites: int, seed: int) -> NDArray[np.intp]:
+    """Each site's pool, numbered by their first sites. It anneals moves and swaps of sites."""
+    sites, rng = affinity.shape[0], np.random.default_rng(seed)
+    if sites <= most_sites:
+        return np.zeros(sites, dtype=np.intp)
+    weights = _weights(affinity)
+    pools = _Pools(weights, _grown(weights, most_sites))
+    links = np.array([(one, *link) for one, own in enumerate(weights) for link in own.items()])
+    tries = min(max(_TRIES_PER_SITE * sites, _LEAST_TRIES), 5 * sites**2)
+    heats = [*np.geomspace(_HOT, _COLD, _STAGES).round(), _COLD / 3, 0] if len(links) else []
+    for stage, heat in enumerate(heats):
+        checkpoint("forming the pools", stage / len(heats))
+        ends = links[:, 2].cumsum()
+        drawn = links[np.searchsorted(ends, rng.integers(ends[-1], size=tries), "right")]
+        losses = (heat * rng.standard_exponential(tries)).round()
+        places = rng.integers(most_sites, size=tries)
+        pools.try_all(*(one.tolist() for one in (drawn[:, 0], drawn[:, 1], places, losses)))
+    numbers: dict[int, int] = {}
+    return np.array([numbers.setdefault(pool, len(numbers)) for pool in pools.pool_of])
+
+
+class _Pools:
+    """Keeps each site's affinity to every pool up to date, so that a try takes a few look-ups."""
+
+    def __init__(self, weights: Weights, pool_of: list[int]) -> None:
+        self._weights, self.pool_of = weights, pool_of
+        self._members: list[list[int]] = [[] for _ in weights]
+        self._pulls: list[dict[int, int]] = [defaultdict(int) for _ in weights]
+        for site, pool in enumerate(pool_of):
+            self._members[pool].append(site)
+            for other, weight in weights[site].items():
+                self._pulls[other][pool] += weight
+
+    def try_all(
+        self, sites: list[int], neighbours: list[int], places: list[int], losses: list[float]
+    ) -> None:
+        """Each site takes that place in its neighbour's pool, unless this loses so much or more."""
+        pool_of, pulls = self.pool_of, self._pulls
+        for site, neighbour, place, loss in zip(sites, neighbours, places, losses, strict=True):
+            if (old := pool_of[site]) == (new := pool_of[neighbour]):
+                continue
+            gain, members = pulls[site][new] - pulls[site][old], self._members[new]
+            if place >= len(members):
+                if gain + loss > 0:
+                    self._move(site, new)
+                continue
+            partner = members[place]
+            gain += pulls[partner][old] - pulls[partner][new]
+            if gain - 2 * self._weights[site].get(partner, 0) + loss > 0:
+                self._move(site, new)
+                self._move(partner, old)
+
+    def _move(self, site: int, new: int) -> None:
+        old, self.pool_of[site] = self.pool_of[site], new
+        self._members[old].remove(site)
+        self._members[new].append(site)
+        for other, weight in self._weights[site].items():
+            self._pulls[other][old] -= weight
+            self._pulls[other][new] += weight
+
+
+def _weights(affinity: Any) -> Weights:
+    both_ways = (affinity + affinity.T).tocoo()
+    is_link = both_ways.row != both_ways.col
+    ones, others, values = (one[is_link] for one in (both_ways.row, both_ways.col, both_ways.data))
+    weights: Weights = [{} for _ in range(affinity.shape[0])]
+    whole = np.rint(values * len(weights) * _USUAL_WEIGHT / (values.sum() or 1)).astype(np.int64)
+    for one, other, weight in sorted(
+        zip(ones.tolist(), others.tolist(), whole.tolist(), strict=True)
+    ):
+        if weight:
+            weights[one][other] = weight
+    return weights
+
+
+def _grown(weights: Weights, most_sites: int) -> list[int]:
+    """A first answer. Each pool starts where few free neighbours are left, and grows until full."""
+    pool_of = [-1] * len(weights)
+    whole = [sum(own.values()) or 1 for own in weights]
+    taken = [0] * len(weights)  # of a site's affinity, what leads to sites that have a pool
+    starts = [(0.0, whole[site], site) for site in range(len(weights))]
+    heapify(starts)
+    while starts:
+        first = heappop(starts)[2]
+        pulls, size = {first: 0} if pool_of[first] < 0 else {}, 0
+        while pulls and size < most_sites:
+            site = max(
+                pulls, key=lambda one: pulls[one] / (whole[one] - taken[one] + pulls[one] + 1)
+            )
+            del pulls[site]
+            pool_of[site], size = first, size + 1
+            for other, weight in weights[site].items():
+                if pool_of[other] < 0:
+                    pulls[other], taken[other] = pulls.get(other, 0) + weight, taken[other] + weight
+        for other in pulls:
+            heappush(starts, (-taken[other] / whole[other], whole[other], other))
+    return pool_of

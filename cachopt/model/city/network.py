@@ -1,0 +1,187 @@
+"""A city as pools, each of which is an ordinary network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.errors import InputError
+from cachopt.model.catalog import Catalog
+from cachopt.model.city.links import Indices, Links
+from cachopt.model.geometry import Cell, CitySites, Sites, Users
+from cachopt.model.groups import group_of_each_user, traffic_by_user
+from cachopt.model.outage.integration import Integration
+from cachopt.model.radio import Interference, MeasuredRadio, PhysicalRadio
+from cachopt.model.rules import Copies, Rules
+
+_DRAWN_INTERFERERS = 64  # a simulation takes the weaker ones by their mean
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CityNetwork:
+    """A user belongs to the pool of its strongest site, the `server`, and only that pool sends.
+
+    `radio` covers the city's sites and then the `outside` ones. `from_others` is each user's sum of
+    mean SNRs from the sites that are not of its pool, which send for a share `load` of the time.
+    """
+
+    sites: CitySites
+    catalog: Catalog
+    cell: Cell
+    users: Users
+    radio: PhysicalRadio | MeasuredRadio
+    rules: Rules
+    integration: Integration
+    outside: NDArray[np.float64]
+    load: float
+    pool_names: tuple[str, ...]
+    pool_of_site: Indices
+    server: Indices
+    from_others: NDArray[np.float64]
+
+    @property
+    def groups(self) -> list[str]:
+        """The names of the groups of users."""
+        return list(self.catalog.groups)
+
+    @cached_property
+    def sites_by_pool(self) -> list[Indices]:
+        """Their places among all sites."""
+        return members_of(self.pool_of_site, len(self.pool_names))
+
+    @cached_property
+    def users_by_pool(self) -> list[Indices]:
+        """Their places among all users."""
+        return members_of(self.pool_of_site[self.server], len(self.pool_names))
+
+    @cached_property
+    def traffic(self) -> NDArray[np.float64]:
+        """Each user's share of all requests."""
+        return traffic_of(self.catalog, self.users)
+
+    @cached_property
+    def shares(self) -> NDArray[np.float64]:
+        """Each pool's share of all requests."""
+        pools = self.pool_of_site[self.server]
+        return np.bincount(pools, self.traffic, len(self.pool_names)).astype(float)
+
+    @cached_property
+    def group_shares(self) -> NDArray[np.float64]:
+        """(pools, groups): each pool's share of a group's requests."""
+        shares = np.zeros((len(self.pool_names), len(self.groups)))
+        if self.groups:
+            group = group_of_each_user(self.catalog, self.users)
+            np.add.at(shares, (self.pool_of_site[self.server], group), self.users.weights)
+        return shares / shares.sum(axis=0)
+
+    def site_ids(self, pool: int) -> list[str]:
+        """Those of one pool."""
+        return [self.sites.ids[site] for site in self.sites_by_pool[pool]]
+
+    def requesting_users(self, pool: int) -> Indices:
+        """The pool's users, in the order of its own network."""
+        users = self.users_by_pool[pool]
+        return users[self.traffic[users] > 0]
+
+    def parts_of_pool(self, pool: int, with_interferers: bool = False) -> dict[str, Any]:
+        """The arguments of that pool's `Network`, whose radio is a table of mean SINR."""
+        own, users, sites = self.sites_by_pool[pool], self.requesting_users(pool), self.sites
+        positions = None if sites.positions is None else sites.positions[own]
+        capacity: Any = {
+            "capacity_bytes" if sites.in_bytes else "capacity": sites.capacity[own].tolist()
+        }
+        return {
+            "sites": Sites(positions, ids=self.site_ids(pool), fill=sites.fill, **capacity),
+            "catalog": self._catalog_of(pool),
+            "cell": self.cell,
+            "users": self._users(users),
+            "radio": self._radio(users, own, with_interferers),
+            "rules": self._rules_at(set(self.site_ids(pool))),
+        }
+
+    def check_site_ids(self, ids: Any, source: str) -> None:
+        """Raise InputError for an id that is no site's."""
+        for site in sorted(set(ids) - set(self.sites.ids))[:1]:
+            raise InputError(
+                f"{source}: unknown site {site!r}; the city's are like {self.sites.ids[0]!r}"
+            )
+
+    @cached_property
+    def _links(self) -> Links:
+        return links_of(self.radio, self.sites, self.outside, self.users)
+
+    def _users(self, users: Indices) -> Users:
+        if not len(users):  # a stand-in, since the pool still needs a placement
+            return Users(None, [1])
+        positions, groups = self.users.positions, self.users.groups
+        return Users(
+            None if positions is None else positions[users],
+            self.users.weights[users],
+            None if groups is None else [groups[user] for user in users],
+        )
+
+    def _radio(self, users: Indices, sites: Indices, with_interferers: bool) -> MeasuredRadio:
+        radio, interference = self.radio, None
+        if not isinstance(radio, PhysicalRadio | MeasuredRadio):
+            radio.mean_snr()  # a stored city that lacks the code of its laws says so
+        sinr_db = np.full((1, len(sites)), float(radio.threshold_db))
+        if len(users):
+            others = self.from_others[users]
+            with np.errstate(divide="ignore"):
+                sinr = self._links.snr(users, sites) / (1 + self.load * others[:, None])
+                sinr_db = (10 * np.log10(sinr)).round(7)  # the same on every processor
+            if with_interferers and self.load:
+                strongest = self._links.strongest_others(users, sites, _DRAWN_INTERFERERS)
+                interference = Interference(self.load, others, strongest)
+        laws: Any = {"fading": radio.fading, "shadowing_db": radio.shadowing_db}
+        return MeasuredRadio(sinr_db, radio.threshold_db, interference=interference, **laws)
+
+    def _catalog_of(self, pool: int) -> Catalog:
+        """With groups, a pool has its own mix of tastes."""
+        whole, shares = self.catalog, self.group_shares[pool]
+        if whole.group_weights is None:
+            return whole
+        weights: Any = {
+            name: whole.group_weights[:, at] * shares[at]
+            for at, name in enumerate(whole.groups)
+            if shares[at]
+        }
+        return Catalog(
+            weights or whole.weights, self._item_ids, sizes=whole.sizes, fronthaul=whole.fronthaul
+        )
+
+    @cached_property
+    def _item_ids(self) -> NDArray[Any]:
+        return np.array(self.catalog.ids(np.arange(len(self.catalog))), np.dtypes.StringDType())
+
+    def _rules_at(self, sites: set[str]) -> Rules:
+        def within(listed: tuple[Copies, ...]) -> list[dict[str, Any]]:
+            own = [
+                (one.item, one.sites and [at for at in one.sites if at in sites]) for one in listed
+            ]
+            return [{"item": item, "sites": at} for item, at in own if at is None or at]
+
+        rules = self.rules
+        current = rules.current and {at: held for at, held in rules.current.items() if at in sites}
+        return Rules(current, rules.max_fetch, within(rules.pinned), within(rules.forbidden))
+
+
+def traffic_of(catalog: Catalog, users: Users) -> NDArray[np.float64]:
+    """Each user's share of all requests."""
+    return traffic_by_user(catalog, users) if catalog.groups else users.shares
+
+
+def links_of(
+    radio: PhysicalRadio | MeasuredRadio, sites: Sites, outside: NDArray[np.float64], users: Users
+) -> Links:
+    """`outside` has the positions of the sites that only interfere."""
+    positions = None if sites.positions is None else np.concatenate([sites.positions, outside])
+    return Links(radio, len(sites), positions, users.positions)
+
+
+def members_of(labels: Indices, count: int) -> list[Indices]:
+    """The places that have each of the labels from 0 to `count` − 1."""
+    ends = np.bincount(labels, minlength=count).cumsum()
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
