@@ -1,6 +1,7 @@
 """A network with a name: loading one, storing one, and accepting what stands for one."""
 
-from cachopt.scenario.accepting import agreed_eta, as_scenario, scenario_to_score
+from cachopt.scenario.accepting import agreed_eta, as_scenario, opened, scenario_to_score
+from cachopt.scenario.city import City
 from cachopt.scenario.loading import PathLike, Scenario
 from cachopt.scenario.stored import (
     StoredScenario,
@@ -11,12 +12,14 @@ from cachopt.scenario.stored import (
 from cachopt.scenario.suite import presets, scenario_file
 
 __all__ = [
+    "City",
     "PathLike",
     "Scenario",
     "StoredScenario",
     "agreed_eta",
     "as_scenario",
     "has_only_our_classes",
+    "opened",
     "presets",
     "scenario_file",
     "scenario_from_record",

@@ -15,12 +15,21 @@ from cachopt.io.formats.scenario_record import (
 )
 from cachopt.model import Network, subclasses
 from cachopt.objectives.goal import PAPER_GOAL, Goal
+from cachopt.scenario.city import City
 from cachopt.scenario.loading import Scenario, parts_of
 from cachopt.scenario.stored import StoredScenario
 
 
+def opened(given: Any, pool: str | None = None) -> Any:
+    """What a path or a preset's name holds, a scenario or a city; or else `given` itself."""
+    loaded = Scenario.load(given) if isinstance(given, str | os.PathLike) else given
+    return loaded if pool is None else loaded.pool(pool)
+
+
 def scenario_to_score(given: Any) -> Scenario:
     """What the public functions accept, as a scenario. A subclass keeps its code and its data."""
+    if isinstance(given := opened(given), City):
+        raise given.needs_one_pool("this")
     if isinstance(given, StoredScenario):
         if given.missing_code:
             refuse_scoring(given.missing_code)
@@ -31,8 +40,6 @@ def scenario_to_score(given: Any) -> Scenario:
         scenario: Any = copy.copy(given)
         object.__setattr__(scenario, "__class__", _scenario_class(scenario.__class__))
         return scenario
-    if isinstance(given, str | os.PathLike):
-        return Scenario.load(given)
     if problem_class := _problem_class(given):
         _refuse_changed_problem(given, problem_class)
         return given.scenario

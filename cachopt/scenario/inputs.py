@@ -6,13 +6,15 @@ from typing import Any
 from cachopt.io.formats.scenario_content import unknown_current_items
 from cachopt.io.formats.scenario_record import radio_settings
 from cachopt.io.tables.reading import FileReport
+from cachopt.scenario.city import City
 from cachopt.scenario.loading import Scenario
 
 
-def inputs_of(scenario: Scenario, more: Sequence[FileReport] = ()) -> dict[str, Any]:
+def inputs_of(scenario: Scenario | City, more: Sequence[FileReport] = ()) -> dict[str, Any]:
     """The data files with what was left out of each, the radio's settings, and every note."""
     reports = [*scenario.files, *more]
     notes = [note for report in reports for note in report.notes()]
+    notes += scenario.notes if isinstance(scenario, City) else ()
     return {
         "files": [report.to_record() for report in reports],
         "radio": radio_settings(scenario),

@@ -1,18 +1,21 @@
 """A network with a name, loaded from a preset, a file or plain data."""
 
 import inspect
+import logging
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from cachopt.errors import InputError, suggestion
 from cachopt.io.formats.documents import blaming, read_toml
-from cachopt.io.formats.scenario_file import build_network
+from cachopt.io.formats.scenario_file import Built, build_parts
+from cachopt.io.formats.scenario_record import radio_settings
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
 from cachopt.scenario.changing import changed_content
+from cachopt.scenario.city import City
 from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
@@ -45,6 +48,8 @@ class Scenario(Network):
         What results and reports call it.
     files : tuple, optional
         A report on each data file that went into it: the columns taken and the rows left out.
+    other_sites : collection of str, optional
+        For a pool, the ids of its city's other sites. A placement may name them too.
 
     Raises
     ------
@@ -63,6 +68,7 @@ class Scenario(Network):
 
     name: str = "scenario"
     files: tuple[FileReport, ...] = ()
+    other_sites: Collection[str] = field(default=(), kw_only=True)
 
     @classmethod
     def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self:
@@ -118,11 +124,15 @@ class Scenario(Network):
         InputError
             If a file cannot be read, a key is unknown, or a value is not allowed.
         """
-        network, reports = build_network(dict(content), Path(folder))
-        for report in reports:
+        built, name = build_parts(dict(content), Path(folder)), content.get("name") or cls.name
+        city = _city(built, name) if "pool_names" in built.parts else None
+        parts = built.parts if city is None or built.has_pools else _lone_pool(city)
+        network = None if built.has_pools else Network(**parts)
+        for report in built.reports:
             report.log()
-        values = parts_of(network)
-        values.update(name=content.get("name") or cls.name, files=tuple(reports))
+        if network is None:
+            return cast(Self, _checked(city))
+        values: dict[str, Any] = parts_of(network) | {"name": name, "files": tuple(built.reports)}
         try:
             inspect.signature(cls).bind(**values)
         except TypeError as error:
@@ -130,6 +140,58 @@ class Scenario(Network):
                 f"{cls.__name__} cannot be built from a file's keys: {error}"
             ) from None
         return cls(**values)
+
+    def pool(self, name: str) -> "Scenario":
+        """Give one pool of a city as an ordinary scenario, under the others' interference.
+
+        A file with ``[pools]`` loads as a city. That is no `Network`, but `solve`, `front`,
+        `evaluate`, `simulate` and `inspect_scenario` take it, and its ``pools`` lists the names.
+
+        Parameters
+        ----------
+        name : str
+            The pool's name.
+
+        Returns
+        -------
+        Scenario
+            Its sites and their users. The radio is a table of their mean SINR.
+
+        Raises
+        ------
+        InputError
+            If there is no such pool, or the scenario has none.
+        """
+        raise InputError(f"{self.name} has no [pools], so there is no pool {name!r}", key="pool")
+
+
+def _city(built: Built, name: str) -> City:
+    made: dict[str, Any] = {"name": name, "files": tuple(built.reports), "new_scenario": Scenario}
+    city = City(**built.parts | made, notes=tuple(built.notes))
+    idle = [
+        repr(name) for name, share in zip(city.pool_names, city.shares, strict=True) if not share
+    ]
+    if not idle:
+        return city
+    note = f"no user belongs to {len(idle):,} pool(s), whose placements count for nothing: "
+    note += ", ".join(idle[:10])
+    return replace(city, notes=(*city.notes, note))
+
+
+def _checked(city: City | None) -> City:
+    assert city is not None
+    city.check()
+    for note in city.notes:
+        logging.getLogger("cachopt").warning(note)
+    return city
+
+
+def _lone_pool(city: City) -> dict[str, Any]:
+    """A cell under interference. What made its table goes into the report on its sites."""
+    report = city.files[0]
+    report.warnings += city.notes
+    report.keys["radio"] = radio_settings(city)
+    return city.parts_of_pool(0, with_interferers=True) | {"rules": city.rules}
 
 
 def parts_of(network: Network) -> dict[str, Any]:

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from cachopt.io.formats.scenario_record import (
     RADIO_PARTS,
     AbsentRadio,
+    city_parts_from_record,
+    city_to_record,
     network_to_record,
     parts_from_record,
     refuse_scoring,
 )
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import subclasses
+from cachopt.scenario.city import City
 from cachopt.scenario.loading import Scenario
 
 
@@ -38,16 +41,22 @@ class StoredScenario(Scenario):
         refuse_scoring(self.custom)
 
 
-def scenario_to_record(scenario: Scenario) -> dict[str, Any]:
+def scenario_to_record(scenario: Scenario | City) -> dict[str, Any]:
     """What a result stores of its scenario."""
+    if isinstance(scenario, City):
+        return {"name": scenario.name, "notes": list(scenario.notes), **city_to_record(scenario)}
     custom = scenario.custom if isinstance(scenario, StoredScenario) else None
     return {"name": scenario.name, **network_to_record(scenario, custom)}
 
 
 def scenario_from_record(record: dict[str, Any], files: Sequence[dict[str, Any]] = ()) -> Scenario:
     """The reverse of `scenario_to_record`. `files` are the records of its data files."""
+    reports = tuple(map(FileReport.from_record, files))
+    if "pools" in record:
+        named = {"name": record["name"], "notes": tuple(record["notes"]), "files": reports}
+        return cast(Scenario, City(**city_parts_from_record(record) | named, new_scenario=Scenario))
     parts, custom = parts_from_record(record)
-    parts["files"] = tuple(map(FileReport.from_record, files))
+    parts["files"] = reports
     if custom:
         return StoredScenario(**parts, name=record["name"], custom=custom)
     return Scenario(**parts, name=record["name"])

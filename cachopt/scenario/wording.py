@@ -4,6 +4,7 @@ from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted
 from cachopt.model import Network, Rayleigh
 from cachopt.model.laws import fading_of
+from cachopt.scenario.city import City
 
 
 def amount_in_words(network: Network, amount: int) -> str:
@@ -15,7 +16,8 @@ def fetched_in_words(network: Network, fetched: int) -> str:
     """As in "12 copies, of at most 20"."""
     limit = network.rules.max_fetch
     unit = "" if network.sites.in_bytes else " copy" if fetched == 1 else " copies"
-    most = "" if limit is None else f", of at most {amount_in_words(network, limit)}"
+    each = " in each pool" * isinstance(network, City)
+    most = "" if limit is None else f", of at most {amount_in_words(network, limit)}{each}"
     return f"{amount_in_words(network, fetched)}{unit}{most}"
 
 

@@ -31,7 +31,15 @@ from cachopt.plugins.kinds import OPERATOR_KINDS
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
-from cachopt.scenario import PathLike, Scenario, as_scenario, has_only_our_classes, scenario_file
+from cachopt.scenario import (
+    PathLike,
+    Scenario,
+    as_scenario,
+    has_only_our_classes,
+    opened,
+    scenario_file,
+    scenario_to_score,
+)
 from cachopt.scenario.changing import changed_network
 from cachopt.study.code.dependencies import Dependencies, Survey
 from cachopt.study.code.objects import pack
@@ -252,10 +260,11 @@ def _scenario(
     changes = dotted(entry.set) | swept.values
     try:
         if isinstance(entry.name, str | os.PathLike):
-            scenario = Scenario.load(scenario_file(entry.name, folder), changes)
+            loaded = Scenario.load(scenario_file(entry.name, folder), changes)
+            scenario = scenario_to_score(opened(loaded, entry.pool))
         else:
             for eta in etas:  # a CachingProblem must agree with each
-                scenario = as_scenario(entry.name, eta, goal.goal)
+                scenario = as_scenario(opened(entry.name, entry.pool), eta, goal.goal)
             scenario = changed_network(scenario, changes) if changes else scenario
     except InputError as error:
         variant = f" (with{swept.suffix})" if swept.values else ""

@@ -48,6 +48,7 @@ class StudyFile(Section):
 class ScenarioEntry(Section):
     name: Any
     label: str | None = None
+    pool: str | None = None
     set: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, Any] = Field(default_factory=dict)
 

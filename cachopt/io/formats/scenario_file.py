@@ -6,7 +6,7 @@ The table readers are imported where a scenario names a file, as they are slow t
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from cachopt._support.schema import validate
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
+from cachopt.io.formats.city_file import as_city, powers_of, refuse_sinr, with_own_sites_first
 from cachopt.io.formats.scenario_content import build_catalog, build_rules
 from cachopt.io.formats.scenario_keys import check_combinations, has_link_budget
 from cachopt.io.formats.scenario_laws import named_law
@@ -25,22 +26,31 @@ from cachopt.model import (
     Cell,
     Integration,
     MeasuredRadio,
-    Network,
     NormalizedRadio,
     PhysicalRadio,
     Sites,
     Users,
     hexagonal_positions,
 )
+from cachopt.model.geometry import CitySites
 from cachopt.model.laws import LAW_FIELDS
 from cachopt.model.layouts import even_positions
-from cachopt.model.limits import MAX_DECIBELS
+from cachopt.model.limits import MAX_CITY_SITES, MAX_DECIBELS, MAX_SITES
 from cachopt.model.radio import Radio
 from cachopt.plugins.kinds import kind_of
 
 
-def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, list[FileReport]]:
-    """The network, with a report on each file that was read. Paths are relative to `folder`."""
+class Built(NamedTuple):
+    """The arguments of a `Network` or, with pools or interference, of a `CityNetwork`."""
+
+    parts: dict[str, Any]
+    reports: list[FileReport]
+    has_pools: bool
+    notes: list[str]
+
+
+def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
+    """What a scenario file describes. Paths are relative to `folder`."""
     spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(_with_laws_as_tables(content)))
     check_combinations(spec)
     reports: list[FileReport] = []
@@ -53,15 +63,20 @@ def build_network(content: Mapping[str, Any], folder: Path) -> tuple[Network, li
         radio = _formula_radio(spec.radio, rows)
         users = _users(spec.users, folder, area, reports, by_group)
     else:
-        radio, users = _measured_radio(spec.radio, folder, area, rows, reports, by_group)
+        radio, users = _measured_radio(spec, folder, area, rows, reports, by_group)
 
-    sites = _sites(spec.sites, rows)
+    sites = _sites(spec.sites, rows, Sites if spec.pools is None else CitySites)
     cell = area.cell if area.bounded else _enclosing_cell(area, sites, users)
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
     integration = Integration(spec.integration.rule, steps)
     catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
     rules = build_rules(spec.rules, folder, reports, sites.in_bytes, catalog)
-    return Network(sites, catalog, cell, users, radio, integration, rules=rules), reports
+    parts = {"sites": sites, "catalog": catalog, "cell": cell, "users": users, "radio": radio}
+    parts |= {"integration": integration, "rules": rules}
+    if spec.pools is None and not spec.radio.interference_load:
+        return Built(parts, reports, False, [])
+    city, notes = as_city(spec, parts, rows)
+    return Built(city, reports, spec.pools is not None, notes)
 
 
 def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -72,10 +87,10 @@ def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**content, "radio": {**radio, **{key: {"name": law} for key, law in laws.items()}}}
 
 
-def _sites(spec: schema.SitesSection, rows: SiteRows) -> Sites:
+def _sites(spec: schema.SitesSection, rows: SiteRows, kind: type[Sites]) -> Sites:
     if (given := spec.capacity_bytes) is not None:
         in_bytes = given if rows.capacity is None else rows.capacity
-        return Sites(rows.positions, capacity_bytes=in_bytes, ids=rows.ids, fill=spec.fill)
+        return kind(rows.positions, capacity_bytes=in_bytes, ids=rows.ids, fill=spec.fill)
     capacity = spec.capacity if rows.capacity is None else rows.capacity
     if capacity is None or isinstance(capacity, str):
         raise InputError(
@@ -83,7 +98,7 @@ def _sites(spec: schema.SitesSection, rows: SiteRows) -> Sites:
             "capacity_bytes",
             key="sites.capacity",
         )
-    return Sites(rows.positions, capacity, ids=rows.ids, fill=spec.fill)
+    return kind(rows.positions, capacity, ids=rows.ids, fill=spec.fill)
 
 
 def _area(spec: schema.ScenarioFile) -> Area:
@@ -115,6 +130,9 @@ def _site_rows(
             capacity_bytes=sites.capacity_bytes,
             power_column=power if isinstance(power, str) else None,
             merge=sites.merge,
+            pool_column=spec.pools.column if spec.pools else None,
+            most_sites=MAX_SITES if spec.pools is None else MAX_CITY_SITES,
+            interference_load=spec.radio.interference_load,
         )
         reports.append(report)
         return rows
@@ -141,6 +159,7 @@ def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
 
 def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
     values = {key: getattr(spec, key) for key in spec.model_fields_set} | _laws(spec)
+    values.pop("interference_load", None)
     if spec.path_loss is not None:
         values.setdefault("reference_loss_db", 0.0)
     if not has_link_budget(spec):
@@ -176,12 +195,12 @@ def _transmit_power_dbm(
     return rows.power_dbm
 
 
-def _budget_db(spec: schema.RadioSection, rows: SiteRows, site_count: int) -> np.ndarray:
+def _budget_db(spec: schema.RadioSection, rows: SiteRows, ids: list[str]) -> np.ndarray:
     """What turns a level into SNR: the transmit power, if it is given, less the noise power."""
     given, key = _transmit_power_dbm(spec, rows), "radio.transmit_power_dbm"
     power = np.asarray(0.0 if given is None else given)
-    if power.ndim and len(power) != site_count:
-        raise InputError(f"{key} has {len(power)} values for {site_count} sites", key=key)
+    if power.ndim:
+        power = np.array(powers_of(ids, power.tolist(), rows))
     for value in power.ravel().tolist():
         checks.number(key, value, -MAX_DECIBELS, MAX_DECIBELS)
     noise = checks.number(
@@ -191,7 +210,7 @@ def _budget_db(spec: schema.RadioSection, rows: SiteRows, site_count: int) -> np
 
 
 def _measured_radio(
-    spec: schema.RadioSection,
+    whole: schema.ScenarioFile,
     folder: Path,
     area: Area,
     rows: SiteRows,
@@ -200,15 +219,27 @@ def _measured_radio(
 ) -> tuple[MeasuredRadio, Users]:
     from cachopt.io.readers.snr_table import read_snr_table
 
+    spec = whole.radio
     assert spec.snr_table is not None
     if rows.ids is None and rows.positions is not None:
         rows.ids = [str(number + 1) for number in range(len(rows.positions))]
     stated = QUANTITIES[spec.quantity] if "quantity" in spec.model_fields_set else None
-    table = read_snr_table(beside(folder, spec.snr_table), spec, area, rows.ids, stated, by_group)
-    mean_snr_db = table.levels_db
+    # With interference, the table's other sites are read too, and come after the scenario's own.
+    is_city = whole.pools is not None or bool(spec.interference_load)
+    wanted, most = (
+        None if spec.interference_load else rows.ids,
+        MAX_CITY_SITES if is_city else MAX_SITES,
+    )
+    table = read_snr_table(
+        beside(folder, spec.snr_table), spec, area, wanted, stated, by_group, most
+    )
+    rows.ids = rows.ids or table.site_ids
+    ids, mean_snr_db = table.site_ids, table.levels_db
+    if spec.interference_load:
+        refuse_sinr(spec, table.report)
+        ids, mean_snr_db = with_own_sites_first(rows.ids, table.site_ids, mean_snr_db, table.report)
     if stated and stated.budget_keys:
-        mean_snr_db += _budget_db(spec, rows, len(table.site_ids))
-    rows.ids = table.site_ids
+        mean_snr_db += _budget_db(spec, rows, ids)
     reports.append(table.report)
     threshold: dict[str, Any] = (
         {} if spec.threshold_db is None else {"threshold_db": spec.threshold_db}

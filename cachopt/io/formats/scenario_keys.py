@@ -1,11 +1,13 @@
 """Which keys of a scenario file go together."""
 
+from cachopt._support import checks
 from cachopt._support.schema import Section
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.quantities import QUANTITIES
 from cachopt.io.tables.reading import TableOptions
+from cachopt.model.limits import MAX_SITES
 
 LAYOUT_KEYS = ["positions", "file", "hexagonal_rings", "count"]
 _TABLE_KEYS = list(TableOptions.model_fields)
@@ -69,6 +71,37 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     in_metres = (physical and not measured) or isinstance(spec.cell.center, schema.Degrees)
     if spec.cell.radius is None and in_metres:
         raise InputError("cell.radius is missing; give it in metres", key="cell.radius")
+    _check_city(spec, has_own_powers=measured or bool(physical))
+
+
+def _check_city(spec: schema.ScenarioFile, has_own_powers: bool) -> None:
+    load, pools = spec.radio.interference_load, spec.pools
+    if load is not None:
+        checks.number("radio.interference_load", load, 0, 1)
+    if pools is not None:
+        _one_of("pools", pools, ["column", "most_sites"])
+        _only_with("pools", pools, ["seed"], ["most_sites"])
+        if pools.column is None:
+            checks.whole("pools.most_sites", pools.most_sites, 1, MAX_SITES)
+            checks.whole("pools.seed", pools.seed)
+        elif spec.sites.file is None:
+            raise InputError("pools.column needs a table of sites, sites.file", key="pools.column")
+    if not (key := "pools" if pools is not None else "radio.interference_load" * bool(load)):
+        return
+    if not has_own_powers:
+        raise InputError(
+            f"{key} needs a link budget or a table of received power, as the paper's radio shares "
+            "one power among all sites",
+            key=key,
+        )
+    if spec.integration.rule != "converged":
+        raise InputError(f"integration.rule cannot be given with {key}", key="integration.rule")
+    if pools is None and spec.sites.file is None and spec.radio.snr_table is None:
+        raise InputError(
+            f"{key} would have no effect, as no other site is known; add [pools], or give a "
+            "sites.file that reaches beyond the cell",
+            key=key,
+        )
 
 
 def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:

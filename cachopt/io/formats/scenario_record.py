@@ -5,7 +5,7 @@ import json
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,9 @@ from cachopt.model import (
     Users,
     subclasses,
 )
+from cachopt.model.city.network import CityNetwork
 from cachopt.model.fading import Rayleigh
+from cachopt.model.geometry import CitySites
 from cachopt.model.group_table import SparseWeights
 from cachopt.model.laws import (
     BUILT_IN_LAWS,
@@ -38,6 +40,7 @@ from cachopt.model.radio import Radio
 
 _CUSTOM = "custom"
 _LEAST_SPARSE_WEIGHTS = 100_000
+_CITY_ARRAYS = ("outside", "pool_of_site", "server", "from_others")
 RADIO_PARTS = {"radio", *LAW_FIELDS.values()}
 _RADIO_KINDS: dict[type | None, str] = {
     NormalizedRadio: "normalized",
@@ -109,7 +112,7 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
     custom = dict(record.get(_CUSTOM, {}))
     sized = {key: catalog[key] for key in ("sizes", "fronthaul") if key in catalog}
     parts = {
-        "sites": Sites(**record["sites"]),
+        "sites": (CitySites if "pools" in record else Sites)(**record["sites"]),
         "catalog": Catalog.zipf(catalog["files"], catalog["zipf"], **sized)
         if "zipf" in catalog
         else Catalog(_weights_from_record(catalog), catalog["ids"], **sized),
@@ -124,6 +127,23 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         "rules": Rules(**record.get("rules", {})),
     }
     return parts, custom
+
+
+def city_to_record(city: CityNetwork) -> dict[str, Any]:
+    """With what the links gave, so that opening a result need not work that out again."""
+    radio: Any = city.radio
+    custom = radio.custom if isinstance(radio, AbsentRadio) else subclasses.custom_laws(radio)
+    arrays = {name: getattr(city, name).tolist() for name in _CITY_ARRAYS}
+    pools = {"load": city.load, "pool_names": list(city.pool_names), **arrays}
+    return network_to_record(cast(Network, city), custom) | {"pools": pools}
+
+
+def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
+    """The reverse of `city_to_record`."""
+    pools = record["pools"]
+    parts = parts_from_record(record)[0] | {name: np.array(pools[name]) for name in _CITY_ARRAYS}
+    parts["outside"] = parts["outside"].reshape(-1, 2)
+    return parts | {"load": pools["load"], "pool_names": tuple(pools["pool_names"])}
 
 
 def radio_kind(network: Network) -> str:
@@ -179,12 +199,15 @@ def _rules_to_record(rules: Rules) -> dict[str, Any]:
     return {"rules": record} if rules else {}
 
 
-def radio_settings(network: Network) -> dict[str, Any]:
-    """The radio's record, without a table of measurements."""
+def radio_settings(network: Any) -> dict[str, Any]:
+    """The record of a network's or a city's radio, without a table of measurements."""
     radio = network.radio
     if isinstance(radio, AbsentRadio):
         return {key: value for key, value in radio.record.items() if key != "mean_snr_db"}
-    return _mean_snr_to_record(network, with_table=False) | laws_to_record(radio)
+    load = {"interference_load": network.load} if isinstance(network, CityNetwork) else {}
+    settings = _mean_snr_to_record(network, with_table=False) | laws_to_record(radio) | load
+    replaced = ("path_loss_exponent", "reference_distance_m") if "path_loss" in settings else ()
+    return {key: value for key, value in settings.items() if key not in replaced}
 
 
 def _radio_to_record(network: Network) -> dict[str, Any]:

@@ -85,6 +85,13 @@ class RadioSection(TableOptions):
     path_loss: str | dict[str, Any] | None = None
     snr_table: str | None = None
     quantity: QuantityName = "snr_db"
+    interference_load: float | None = None
+
+
+class PoolsSection(Section):
+    column: str | None = None
+    most_sites: int | None = None
+    seed: int = 0
 
 
 class IntegrationSection(Section):
@@ -114,3 +121,4 @@ class ScenarioFile(Section):
     radio: RadioSection = Field(default_factory=RadioSection)
     integration: IntegrationSection = Field(default_factory=IntegrationSection)
     rules: RulesSection = Field(default_factory=RulesSection)
+    pools: PoolsSection | None = None

@@ -1,6 +1,7 @@
 """What the readers of one scenario's files share while it is being put together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,3 +31,15 @@ class SiteRows:
     positions: NDArray[np.float64] | None
     capacity: list[int] | None = None
     power_dbm: tuple[float, ...] | None = None
+    pools: list[str] | None = None
+    outside: "SiteRows | None" = None  # those that interfere
+
+
+@dataclass
+class Surroundings:
+    """Gathers the rows that lie outside the cell by at most `reach`, or only counts them."""
+
+    reach: float
+    is_kept: bool
+    count: int = 0
+    rows: list[Any] = field(default_factory=list)

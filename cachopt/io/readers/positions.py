@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cachopt.errors import InputError
 from cachopt.io.readers.angles import AngleColumn, angle_column
-from cachopt.io.readers.area import Area
+from cachopt.io.readers.area import Area, Surroundings
 from cachopt.io.readers.points import with_points_split
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
@@ -53,7 +53,12 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
 
 
 def place_rows(
-    table: Table, columns: dict[str, int], parts: Iterable[Slice], area: Area, what: str
+    table: Table,
+    columns: dict[str, int],
+    parts: Iterable[Slice],
+    area: Area,
+    what: str,
+    around: Surroundings | None = None,
 ) -> Iterator[Slice]:
     """The rows inside the cell, with `x` and `y` as numbers in the cell's plane.
 
@@ -75,6 +80,10 @@ def place_rows(
         inside = table.drop(rows, pl.col("x").is_nan(), "degrees out of range")
         if area.bounded:
             outside = pl.col("distance") > area.cell.radius * (1 + _EDGE_SLACK)
+            if around is not None:
+                near = inside.filter(outside, pl.col("distance") <= area.cell.radius + around.reach)
+                around.count += len(near)
+                around.rows += [near.with_columns(pl.col(pl.String) + "")] * around.is_kept
             inside = table.drop(inside, outside, "outside the cell", cite=False)
         if len(inside):
             any_inside = True

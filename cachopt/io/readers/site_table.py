@@ -8,20 +8,21 @@ import numpy as np
 import polars as pl
 
 from cachopt._support.byte_sizes import is_byte_amount
-from cachopt.io.readers.area import Area, SiteRows
+from cachopt.io.readers.area import Area, SiteRows, Surroundings
 from cachopt.io.readers.byte_columns import ByteColumn
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import CAPACITY, COORDINATES, GROUP, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.tables.numbers import NumberColumn, read_numbers
+from cachopt.io.tables.numbers import MISSING, NumberColumn, read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice, held_bytes
 from cachopt.io.tables.table import Table
 from cachopt.io.tables.unpack import size_in_words
 from cachopt.model import Users
-from cachopt.model.limits import MAX_COPIES, MAX_SITES, MAX_USERS
+from cachopt.model.limits import MAX_CITY_SITES, MAX_COPIES, MAX_SITES, MAX_USERS
 
 MAX_SITE_ROW_BYTES = 384 << 20  # the rows in the cell are held, to be merged
+HORIZON_M = 20_000  # beyond the cell's edge; a site further off is taken as silent
 
 
 def read_sites(
@@ -33,11 +34,18 @@ def read_sites(
     capacity_bytes: object = None,
     power_column: str | None,
     merge: bool,
+    pool_column: str | None = None,
+    most_sites: int = MAX_SITES,
+    interference_load: float | None = None,
 ) -> tuple[SiteRows, FileReport]:
     """The sites inside the cell. Of the scenario's capacities, text may name a column."""
     is_column = isinstance(capacity_bytes, str) and not is_byte_amount(capacity_bytes)
     bytes_column = str(capacity_bytes) if is_column else None
-    other_names = [name for name in (capacity, bytes_column, power_column) if isinstance(name, str)]
+    other_names = [
+        name
+        for name in (capacity, bytes_column, power_column, pool_column)
+        if isinstance(name, str)
+    ]
     table = Table(path, options, [*COORDINATES, SITE_ID, CAPACITY], other_names)
     columns = coordinate_columns(table, area)
     if (index := table.header.find(SITE_ID)) is not None:
@@ -56,21 +64,52 @@ def read_sites(
         table.warn(f"its capacity column is unused, as sites.{key} is set")
     if power_column:
         columns["power"] = table.header.locate(power_column)
+    if pool_column:
+        columns["pool"] = table.header.locate(pool_column, "pools.column")
 
+    around = Surroundings(
+        HORIZON_M if interference_load else area.cell.radius, bool(interference_load)
+    )
     inside = place_rows(
-        table, columns, _with_ids(places_without_totals(table, columns)), area, "site"
+        table, columns, _with_ids(places_without_totals(table, columns)), area, "site", around
     )
     in_bytes = ByteColumn(table, columns, "capacity") if bytes_column else None
     rows = _merge_or_warn(table, _with_values(table, _held(table, inside), in_bytes), merge)
-    if len(rows) > MAX_SITES:
-        raise table.error(_too_many(rows, area, merge))
+    if len(rows) > most_sites:
+        raise table.error(_too_many(rows, area, merge, most_sites))
+    if pool_column:
+        lacks_pool = rows["pool"].str.to_lowercase().is_in(MISSING)
+        for site, line in rows.filter(lacks_pool).select("id", "line").head(1).iter_rows():
+            raise table.error(f"site {site!r} has no pool in column {pool_column!r}", line)
+    if around.count and interference_load is None:
+        table.warn(
+            f"{around.count:,} site(s) just outside the cell are taken as silent; with a link "
+            "budget, radio.interference_load lets them interfere"
+        )
     sites = SiteRows(
         _distinct_ids(table, rows["id"].to_list()),
         rows.select("x", "y").to_numpy(),
         rows["capacity"].to_list() if "capacity" in columns else None,
         tuple(rows["power"]) if "power" in columns else None,
+        rows["pool"].to_list() if pool_column else None,
+        _interferers(table, around, merge) if around.is_kept and around.count else None,
     )
     return sites, table.report
+
+
+def _interferers(table: Table, around: Surroundings, merge: bool) -> SiteRows:
+    if around.count > MAX_CITY_SITES:
+        raise table.error(
+            f"{around.count:,} sites lie outside the cell within {HORIZON_M / 1000:g} km, above "
+            f"the limit of {MAX_CITY_SITES:,}; keep those of one network with where"
+        )
+    rows = _with_values(table, pl.concat(around.rows).drop("capacity", strict=False), None)
+    if merge:
+        rows = rows.group_by("x", "y", maintain_order=True).agg(
+            pl.col("id").first(), pl.col("^power$").max()
+        )
+    power = tuple(rows["power"]) if "power" in rows.columns else None
+    return SiteRows(rows["id"].to_list(), rows.select("x", "y").to_numpy(), power_dbm=power)
 
 
 def read_users(
@@ -202,28 +241,29 @@ def _merge_or_warn(table: Table, rows: pl.DataFrame, merge: bool) -> pl.DataFram
     return table.drop(rows, repeats, "merged into an earlier site at the same point")
 
 
-def _too_many(rows: pl.DataFrame, area: Area, merged: bool) -> str:
+def _too_many(rows: pl.DataFrame, area: Area, merged: bool, most: int) -> str:
     distance = np.sort(rows["distance"].to_numpy())
-    advice = []
-    if (fitting := distance[distance < distance[MAX_SITES] * (1 - 1e-6)]).size:
-        between = Context(prec=17).create_decimal_from_float(distance[MAX_SITES] * (1 - 1e-7))
+    advice = ["a table [pools] splits a city into pools"] * (most == MAX_SITES)
+    if (fitting := distance[distance < distance[most] * (1 - 1e-6)]).size:
+        between = Context(prec=17).create_decimal_from_float(distance[most] * (1 - 1e-7))
         rounded = (float(Context(prec=n, rounding=ROUND_FLOOR).plus(between)) for n in range(2, 17))
         radius = next(value for value in rounded if value >= fitting[-1])
         advice.append(f"radius = {radius:.15g} would hold {len(fitting)}")
     if not merged and (points := rows.select("x", "y").n_unique()) < len(rows):
         advice.append(f"merge = true would leave {points:,}")
-    problem = f"{len(rows):,} sites lie in the cell, above the limit of {MAX_SITES}"
+    problem = f"{len(rows):,} sites lie in the cell, above the limit of {most:,}"
     return "; ".join([problem, *advice])
 
 
 def _distinct_ids(table: Table, ids: list[str]) -> list[str]:
-    distinct: list[str] = []
+    distinct: dict[str, None] = {}
+    taken, copies = set(ids), dict[str, int]()
     for given in ids:
-        name, copy = given, 1
-        while name in distinct or (copy > 1 and name in ids):
+        name, copy = given, copies.get(given, 1)
+        while name in distinct or (name != given and name in taken):
             copy += 1
             name = f"{given}#{copy}"
-        distinct.append(name)
+        distinct[name], copies[given] = None, copy
     if renamed := [name for name, given in zip(distinct, ids, strict=True) if name != given]:
         table.warn(f"{len(renamed)} repeated site id(s) were numbered, as in {renamed[0]!r}")
-    return distinct
+    return list(distinct)

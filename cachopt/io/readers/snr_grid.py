@@ -10,17 +10,25 @@ from cachopt.io.readers.site_table import check_user_count
 from cachopt.io.tables.slices import held_bytes
 from cachopt.io.tables.table import Table
 from cachopt.io.tables.unpack import size_in_words
-from cachopt.model.limits import MAX_SITES
+from cachopt.model.limits import MAX_SITES, MAX_USERS
 
 MAX_POSITION_BYTES = 256 << 20  # the positions' names are held
 
 
-def check_site_count(table: Table, count: int) -> None:
+def check_site_count(table: Table, count: int, most: int) -> None:
     """Refuse a table that names no site, or too many."""
-    if not 1 <= count <= MAX_SITES:
-        advice = "; list some in sites.ids, or narrow it with where" if count else ""
+    if not 1 <= count <= most:
+        advice = "; add [pools], list some in sites.ids, or narrow it with where" if count else ""
         advice += " or cell.radius" * bool(count and {"x", "latitude"} & set(table.report.columns))
-        raise table.error(f"names {count} sites; from 1 to {MAX_SITES} can be used{advice}")
+        raise table.error(f"names {count} sites; from 1 to {most:,} can be used{advice}")
+
+
+def check_cell_count(table: Table, positions: int, sites: int) -> None:
+    """A city's table is held whole, like that of one pool."""
+    if positions * sites > MAX_USERS * MAX_SITES:
+        raise table.error(
+            f"its positions times its sites exceed the limit of {MAX_USERS * MAX_SITES:,}"
+        )
 
 
 class _SiteLevels:
@@ -63,8 +71,8 @@ def _grown(values: NDArray[Any], size: int, fill: float) -> NDArray[Any]:
 class Grid:
     """Gathers the samples. `positions` has a row for each, in the order of first appearance."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, table: Table, most_sites: int) -> None:
+        self._table, self._most_sites = table, most_sites
         self._by_site: dict[str, _SiteLevels] = {}
         self.positions = pl.DataFrame()
         self.is_measured = np.empty(0, dtype=bool)  # for each position
@@ -106,7 +114,8 @@ class Grid:
     def enter(self, rows: pl.DataFrame) -> None:
         """Take `level_db` of numbered rows. NaN is a sample that measured nothing."""
         if named := {*self._by_site, *rows["site"].unique()}:
-            check_site_count(self._table, len(named))
+            check_site_count(self._table, len(named), self._most_sites)
+            check_cell_count(self._table, len(self.positions), len(named))
         samples = rows.select("site", "number", "level_db")
         for (site,), own in samples.group_by("site", maintain_order=True):
             own = own.filter(pl.col("level_db").is_not_nan())

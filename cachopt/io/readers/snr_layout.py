@@ -8,6 +8,7 @@ from cachopt.io.tables.columns import COORDINATES, SITE, USER, Role, plain_name
 from cachopt.io.tables.layout import is_number
 from cachopt.io.tables.numbers import MISSING
 from cachopt.io.tables.table import Table
+from cachopt.model.limits import MAX_SITES
 
 FLOOR = Role("floor", ("floor", "z zm"))
 _OTHER_DATA = Role(
@@ -58,7 +59,7 @@ def sample_columns(
 
 
 def site_columns(
-    table: Table, columns: dict[str, int], site_ids: list[str] | None
+    table: Table, columns: dict[str, int], site_ids: list[str] | None, most_sites: int
 ) -> dict[str, int]:
     """The column of each site. Without `site_ids`, each column that can be a site is one."""
     header = table.header
@@ -67,11 +68,14 @@ def site_columns(
     taken = {*header.parts(*columns.values()), *coordinates}
     others = [index for index in header.filled_columns() if index not in taken]
     if not names:
-        return _sites_by_number(table, others, site_ids)
+        return _sites_by_number(table, others, site_ids, most_sites)
     if site_ids is None:
         site_ids = [names[index] for index in others if _can_be_a_site(table, index)]
-        check_site_count(table, len(site_ids))
-        table.warn(f"its sites are the columns {', '.join(site_ids)}")
+        check_site_count(table, len(site_ids), most_sites)
+        table.warn(
+            f"its sites are the columns {', '.join(site_ids[:MAX_SITES])}"
+            + ", …" * (len(site_ids) > MAX_SITES)
+        )
     by_site = {name: header.locate(name) for name in site_ids}
     if unused := [index for index in others if index not in by_site.values()]:
         listed = ", ".join(map(header.label, unused[:10]))
@@ -80,12 +84,12 @@ def site_columns(
 
 
 def _sites_by_number(
-    table: Table, columns: list[int], site_ids: list[str] | None
+    table: Table, columns: list[int], site_ids: list[str] | None, most_sites: int
 ) -> dict[str, int]:
     """Without a header, every column that is not named for something else is a site, in order."""
     filters = set(map(table.where_column, table.options.where))
     columns = [index for index in columns if index not in filters]
-    check_site_count(table, len(columns))
+    check_site_count(table, len(columns), most_sites)
     if site_ids and len(site_ids) != len(columns):
         cause = f"has {len(columns)} columns for sites, but the scenario has {len(site_ids)} sites"
         raise table.error(cause, key="header")

@@ -12,7 +12,7 @@ from cachopt.io.readers.area import Area
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.quantities import SNR, Quantity
 from cachopt.io.readers.site_table import check_user_count, group_column, users_of, with_weights
-from cachopt.io.readers.snr_grid import Grid, check_site_count
+from cachopt.io.readers.snr_grid import Grid, check_cell_count, check_site_count
 from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
 from cachopt.io.readers.snr_sites import column_of_one_site, is_of_a_drive_test, names_no_site
 from cachopt.io.readers.snr_values import LevelReader, check_plausible
@@ -22,6 +22,7 @@ from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 from cachopt.model import Users
+from cachopt.model.limits import MAX_SITES
 
 
 class SnrTable(NamedTuple):
@@ -48,6 +49,7 @@ def read_snr_table(
     site_ids: list[str] | None,
     stated: Quantity | None = None,
     by_group: bool = False,
+    most_sites: int = MAX_SITES,
 ) -> SnrTable:
     """Read a column per site, or a row per sample. The values are SNR in dB unless `stated`.
 
@@ -61,9 +63,9 @@ def read_snr_table(
         if (index := table.header.find(role)) is not None:
             columns[role.key] = index
     if by_sample := sample_columns(table, columns, quantity, site_ids):
-        levels = _read_samples(table, by_sample, area, site_ids, quantity)
+        levels = _read_samples(table, by_sample, area, site_ids, quantity, most_sites)
     else:
-        levels = _read_wide(table, columns, area, site_ids, quantity)
+        levels = _read_wide(table, columns, area, site_ids, quantity, most_sites)
 
     site_ids, rows, levels_db = levels
     check_plausible(table, levels_db, stated)
@@ -78,8 +80,9 @@ def _read_wide(
     area: Area,
     site_ids: list[str] | None,
     quantity: Quantity,
+    most_sites: int,
 ) -> _Levels:
-    by_id = site_columns(table, columns, site_ids)
+    by_id = site_columns(table, columns, site_ids, most_sites)
     site_ids = site_ids or list(by_id)
     by_site = {f"site {number}": by_id[name] for number, name in enumerate(site_ids, 1)}
 
@@ -100,6 +103,7 @@ def _read_wide(
         rows = table.drop(part.rows, pl.Series(is_unmeasured), "not measured")
         users.append(rows.select(pl.col("^(x|y|weight|group)$")))
         check_user_count(table, sum(map(len, users)))
+        check_cell_count(table, sum(map(len, users)), len(by_site))
         levels.append(np.where(np.isnan(found), -np.inf, found)[:, ~is_unmeasured])
     reader.finish()
     return _Levels(site_ids, pl.concat(users), np.concatenate(levels, axis=1).T)
@@ -122,10 +126,14 @@ def _read_samples(
     area: Area,
     site_ids: list[str] | None,
     quantity: Quantity,
+    most_sites: int,
 ) -> _Levels:
     key, site = quantity.role.key, pl.col("site")
     columns = columns | {"site": column_of_one_site(table, columns["site"], site_ids)}
-    reader, grid = LevelReader(table, {key: columns[key]}, quantity, has_samples=True), Grid(table)
+    reader, grid = (
+        LevelReader(table, {key: columns[key]}, quantity, has_samples=True),
+        Grid(table, most_sites),
+    )
     is_joined = len(table.header.parts(columns["site"])) > 1
     is_drive_test = is_of_a_drive_test(table, columns)
     has_no_site = names_no_site(site, is_joined) & ~site.is_in(site_ids or [])
@@ -142,7 +150,7 @@ def _read_samples(
         grid.enter(rows)
     reader.finish()
     site_ids = site_ids or grid.site_ids
-    check_site_count(table, len(site_ids))
+    check_site_count(table, len(site_ids), most_sites)
     if absent := [name for name in site_ids if name not in grid.site_ids]:
         raise table.error(f"has no row for site {absent[0]!r}")
 

@@ -1,0 +1,104 @@
+"""The keys of a scenario file that make a city: its pools, and the interference."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt.errors import InputError
+from cachopt.io.formats import scenario_schema as schema
+from cachopt.io.readers.area import SiteRows
+from cachopt.io.tables.reading import FileReport
+from cachopt.model import PhysicalRadio
+from cachopt.model.city.building import Pooling, city_parts
+
+_POWER, _LOAD = "radio.transmit_power_dbm", "radio.interference_load"
+
+
+def as_city(
+    spec: schema.ScenarioFile, parts: dict[str, Any], rows: SiteRows
+) -> tuple[dict[str, Any], list[str]]:
+    """The arguments of a `CityNetwork`, with notes. Without [pools], all sites make one pool."""
+    radio, sites, outside = parts["radio"], parts["sites"], np.empty((0, 2))
+    if isinstance(radio, PhysicalRadio):
+        if sites.positions is None:
+            raise InputError("a path-loss formula needs the positions of sites and users")
+        others = rows.outside or SiteRows([], outside)
+        if np.ndim(given := radio.transmit_power_dbm):
+            power = [
+                *powers_of(list(sites.ids), np.ravel(given).tolist(), rows),
+                *(others.power_dbm or ()),
+            ]
+            if len(power) < len(sites) + len(others.ids or ()):
+                raise _powerless((others.ids or [])[0])
+            radio = replace(radio, transmit_power_dbm=tuple(power))
+        outside = np.asarray(others.positions)
+    elif radio.mean_snr_db.shape[1] < len(sites):
+        raise InputError("the SNR table needs a row per user and a column per site")
+    interfering = (
+        len(outside)
+        if isinstance(radio, PhysicalRadio)
+        else radio.mean_snr_db.shape[1] - len(sites)
+    )
+
+    pools, load = spec.pools or schema.PoolsSection(), spec.radio.interference_load
+    pooling = Pooling(rows.pools, pools.most_sites or len(sites), pools.seed)
+    city = city_parts(parts | {"radio": radio}, outside, load or 0.0, pooling)
+    notes = []
+    if load:
+        sources = ["the other pools"] * (len(city["pool_names"]) > 1)
+        sources += [f"{interfering:,} site(s) outside the cell"] * bool(interfering)
+        found = f"{' and '.join(sources)} interfere, at a load of {load:g}"
+        notes.append(found if sources else f"{_LOAD} has no effect, as no other site is known")
+    elif load is None and len(city["pool_names"]) > 1:
+        notes.append(f"the other pools are taken as silent; {_LOAD} lets them interfere")
+    if parts["users"] is None:
+        notes.append(f"the evenly spread users are taken at {len(city['users']):,} points")
+    return city, notes
+
+
+def powers_of(ids: list[str], listed: list[float], rows: SiteRows) -> list[float]:
+    """The power of each of these sites, from those `listed` for the scenario's own."""
+    own = rows.ids or ids
+    if len(listed) != len(own):
+        raise InputError(f"{_POWER} has {len(listed)} values for {len(own)} sites", key=_POWER)
+    others = rows.outside or SiteRows(None, None)
+    known = dict(zip(others.ids or (), others.power_dbm or (), strict=False))
+    known |= dict(zip(own, listed, strict=True))
+    for site in [site for site in ids if site not in known][:1]:
+        raise _powerless(site)
+    return [known[site] for site in ids]
+
+
+def _powerless(site: str) -> InputError:
+    return InputError(
+        f"{_POWER} has no value for site {site!r}, which interferes; give one power for all, or a "
+        "column of sites.file",
+        key=_POWER,
+    )
+
+
+def refuse_sinr(spec: schema.RadioSection, report: FileReport) -> None:
+    """Values that have the interference in them must not get it twice."""
+    if spec.quantity != "snr_db":
+        return
+    if re.search("(?i)[sc]inr|rssnr", column := report.columns.get("snr_db", "")):
+        cause = f"column {column} is an SINR, which has the interference in it already"
+    elif "quantity" not in spec.model_fields_set:
+        cause = 'its values may be an SINR, which has it already; if not, set quantity = "snr_db"'
+    else:
+        return
+    raise InputError(f"{report.path}: {_LOAD} cannot be added, as {cause}", key=_LOAD)
+
+
+def with_own_sites_first(
+    own: list[str], ids: list[str], levels_db: NDArray[np.float64], report: FileReport
+) -> tuple[list[str], NDArray[np.float64]]:
+    """A table's sites and its columns, in that order."""
+    columns = {site: at for at, site in enumerate(ids)}
+    for site in [site for site in own if site not in columns][:1]:
+        raise InputError(f"{report.path}: has no values for site {site!r}", path=report.path)
+    order = list(dict.fromkeys([*own, *ids]))
+    return order, levels_db[:, [columns[site] for site in order]]
