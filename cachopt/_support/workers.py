@@ -24,6 +24,7 @@ class Failure(NamedTuple):
 Outcomes = Generator[tuple[int, Any] | None, None, None]
 """Each job's place in the list with what came of it, and None now and then while waiting."""
 
+MAX_JOBS = 1024
 _ATTEMPTS = 2
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10

@@ -23,9 +23,11 @@ from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
+from cachopt.runs.city_solution import CitySolution, stored_facts
 from cachopt.runs.columns import table_of
 from cachopt.runs.solution import Solution
 from cachopt.scenario import (
+    City,
     PathLike,
     Scenario,
     has_only_our_classes,
@@ -166,6 +168,11 @@ class Result:
             return "complete" if self.complete else "feasible"
         gap = self.solutions[0].gap
         return "optimal" if gap is not None and gap <= PROVEN_GAP else "feasible"
+
+    @property
+    def pools(self) -> dict[str, dict[str, Any]]:
+        """For a city, each pool's name with its "sites" and its "share" of the requests."""
+        return self.scenario.pools if isinstance(self.scenario, City) else {}
 
     def knee(self) -> Solution:
         """Choose the point where the front bends most, as a compromise that needs no weight.
@@ -324,6 +331,8 @@ class Result:
             head[name] = [
                 {"eta": eta, "lower_bound": head[name][eta]} for eta in sorted(head[name])
             ]
+        if self.pools:
+            head["pools"] = self.pools
         if self.scenario.files:
             head["inputs"] = inputs_of(self.scenario)
         head["scenario"] = scenario_to_record(self.scenario)
@@ -364,7 +373,7 @@ class Result:
             your own hold values that could not be read back.
         """
         check_writable([Path(path)], overwrite)
-        if not has_only_our_classes(self.scenario):
+        if not (self.pools or has_only_our_classes(self.scenario)):
             self._check_it_would_open(path)
         with replacing(Path(path)) as stream:
             stream.writelines(piece.encode() for piece in self.json_pieces())
@@ -418,16 +427,17 @@ class Result:
             content["scenario"], content.get("inputs", {}).get("files", ())
         )
         values["objectives"] = tuple(content.get("objectives", PAPER_OBJECTIVES))
+        is_city = isinstance(scenario, City)
         solutions = [
-            Solution(
+            (CitySolution if is_city else Solution)(
                 outage=float(one["outage"]),
                 fronthaul=float(one["fronthaul"]),
                 objective=one.get("objective"),
                 lower_bound=one.get("lower_bound"),
                 measures={name: float(value) for name, value in one.get("measures", {}).items()},
                 objectives=values["objectives"],
-                ranked=scenario.placement_from_ids(one["placement"]),
                 scenario=scenario,
+                **_held_in(scenario, one),
             )
             for one in content["solutions"]
         ]
@@ -447,6 +457,12 @@ class Result:
     def __repr__(self) -> str:
         found = repr(self.solutions[0]) if self.eta is not None else f"{len(self.solutions)} points"
         return f"<Result of {self.optimizer} on {self.scenario.name}: {found}, {self.status}>"
+
+
+def _held_in(scenario: Scenario, stored: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(scenario, City):
+        return {"facts": stored_facts(stored)}
+    return {"ranked": scenario.placement_from_ids(stored["placement"])}
 
 
 def _json(value: Any) -> str:

@@ -17,6 +17,8 @@ _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or f
 def verdict(result: Result) -> str:
     """What was found, and how much of that is proven."""
     proven = _front_verdict(result) if result.eta is None else _solve_verdict(result, result.eta)
+    if result.pools and result.bounds:
+        proven += " That holds for these pools; others may do better."
     if doubtful := sum(report.doubtful_sizes for report in result.scenario.files):
         proven += (
             f" This is for the sizes as read, and that of {counted(doubtful, 'file')} is in doubt."

@@ -1,0 +1,121 @@
+"""The run of one pool, in this process or in a worker."""
+
+import logging
+import pickle
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.progress import Progress, silent
+from cachopt.errors import CachoptError
+from cachopt.fronts import pareto
+from cachopt.model import Placement
+from cachopt.objectives.goal import Goal
+from cachopt.optimizers.exact.solvers import is_quick_to_prove
+from cachopt.plugins import registry
+from cachopt.runs.columns import baseline_values
+from cachopt.runs.configuring import Configuration
+from cachopt.runs.limits import Limits
+from cachopt.runs.run import Run
+from cachopt.runs.steering import Steering
+from cachopt.scenario import Scenario
+
+# A city's front is merged from the corners of its pools' fronts, so nothing is filled in between.
+_CORNERS_ONLY = {"name": "exact", "fills": 0}
+_MOST_OTHER_POINTS = 100
+
+
+class Task(NamedTuple):
+    """What is asked of every pool. A front with `needs_all_points` keeps more than its corners."""
+
+    eta: float | None
+    goal: Goal
+    seed: int
+    limits: Limits
+    bound: bool
+    needs_all_points: bool = False
+
+
+class Outcome(NamedTuple):
+    """What is kept of a pool's result. `points` are its solutions as plain data."""
+
+    points: list[dict[str, Any]]
+    scores: NDArray[np.float64]
+    bounds: dict[float, float]
+    claimed_bounds: dict[float, float]
+    loose_bound: bool
+    baselines: dict[str, dict[str, float]]
+    method: str
+    evaluations: int
+    stopped: str
+    notes: list[str]
+
+
+def run_pool(
+    pool: Scenario,
+    task: Task,
+    configuration: Configuration,
+    start: list[Placement],
+    progress: Progress = silent,
+) -> Outcome:
+    """Its notes are returned and not told, as hundreds of pools would repeat them."""
+    part, wants_corners = configuration.part, task.eta is None and not task.needs_all_points
+    is_plain_auto = (part.name, part.origin, part.options) == ("auto", registry.BUILT_IN, {})
+    has_no_operators = not configuration.operator_parts
+    if wants_corners and is_plain_auto and has_no_operators and is_quick_to_prove(pool, task.goal):
+        configuration = Configuration(_CORNERS_ONLY)
+    with _unlogged():
+        run = Run(
+            pool, task.eta, configuration, task.seed, progress, task.goal, Steering(start, None)
+        )
+        result = run.execute(task.limits, task.bound)
+    scores = result.scores
+    kept = pareto.lower_hull(*scores.T.tolist())
+    if task.needs_all_points:
+        kept = np.union1d(kept, pareto.thin(scores, _MOST_OTHER_POINTS)).tolist()
+    points = [result.solutions[at].to_dict() for at in kept]
+    for point in points:  # the points share most ids, and then also their memory
+        point["placement"] = {
+            at: list(map(sys.intern, own)) for at, own in point["placement"].items()
+        }
+    return Outcome(
+        points,
+        scores[kept],
+        result.bounds,
+        result.claimed_bounds,
+        result.loose_bound,
+        baseline_values(result),
+        result.method,
+        result.evaluations,
+        result.stopped,
+        result.notes,
+    )
+
+
+def run_packed(job: tuple[Mapping[str, bytes], bytes]) -> Outcome | CachoptError:
+    """For a worker: the plugin files, and then the pickled arguments of `run_pool`."""
+    plugins, arguments = job
+    for origin, source in plugins.items():
+        if registry.file_sources.get(origin) != source:
+            registry.load_source(origin, source)
+    try:
+        return run_pool(*pickle.loads(arguments))
+    except CachoptError as error:
+        return error
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    def never(_: logging.LogRecord) -> bool:
+        return False
+
+    log = logging.getLogger("cachopt")
+    log.addFilter(never)
+    try:
+        yield
+    finally:
+        log.removeFilter(never)

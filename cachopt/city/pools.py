@@ -1,0 +1,139 @@
+"""Running all pools of a city, and keeping those that are done if the rest is lost."""
+
+import copy
+import logging
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cachopt._support.progress import Progress
+from cachopt._support.text import counted
+from cachopt._support.workers import Failure, run_jobs
+from cachopt.city.jobs import Outcome, Task, run_packed, run_pool
+from cachopt.errors import CachoptError, InputError
+from cachopt.io.formats.placement_file import ItemsBySite
+from cachopt.model import Placement
+from cachopt.plugins import registry
+from cachopt.runs.configuring import Configuration
+from cachopt.runs.limits import Limits
+from cachopt.scenario import City, Scenario
+
+_STAND_IN = "mode-selection"
+
+
+@dataclass
+class PoolRuns:
+    """`configure` gives a fresh optimizer for each pool. `start` are placements of the city."""
+
+    city: City
+    task: Task
+    configure: Callable[[], Configuration]
+    start: Sequence[ItemsBySite]
+    jobs: int | None
+    scheduler: str | None
+    progress: Progress
+
+    def outcomes(self, notes: list[str]) -> list[Outcome]:
+        """One for each pool. A pool that was not finished gets the better simple rule."""
+        pools, done, stopped = len(self.city.pool_names), dict[int, Outcome](), "finished"
+        try:
+            with closing(self._as_they_end(notes)) as outcomes:
+                for ended in outcomes:
+                    self.progress(f"{len(done):,} of {counted(pools, 'pool')}", len(done) / pools)
+                    if ended is not None and self._is_kept(*ended, notes):
+                        done[ended[0]] = ended[1]
+                        if ended[1].stopped == "interrupted":
+                            raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            if not done:
+                raise
+            stopped = "interrupted"
+            _tell(
+                notes,
+                f"interrupted; {len(done):,} of {counted(pools, 'pool')} are done, and the "
+                f"others have a simple rule's placement",
+            )
+        simple = self.task._replace(limits=Limits(), bound=False)
+        for number in [number for number in range(pools) if number not in done]:
+            self.progress("placing the unfinished pools by a simple rule", number / pools)
+            found = run_pool(self.city.pool_at(number), simple, Configuration(_STAND_IN), [])
+            done[number] = found._replace(stopped=stopped)
+        return [done[number] for number in range(pools)]
+
+    def _is_kept(self, number: int, outcome: Any, notes: list[str]) -> bool:
+        name = self.city.pool_names[number]
+        if isinstance(outcome, CachoptError):
+            outcome.args = (f"pool {name!r}: {outcome}",)
+            raise outcome
+        if isinstance(outcome, Failure):
+            _tell(notes, f"pool {name!r} has a simple rule's placement, as {outcome.cause}")
+        return not isinstance(outcome, Failure)
+
+    def _as_they_end(self, notes: list[str]) -> Generator[tuple[int, Any] | None, None, None]:
+        import cloudpickle
+        from loky import cpu_count
+
+        pools = len(self.city.pool_names)
+        workers = 1 if self.scheduler else min(self.jobs or cpu_count(), pools)
+        is_here = workers == 1 and not self.scheduler
+        if not is_here:
+            try:
+                cloudpickle.dumps(self._arguments(0, self.task))
+            except CachoptError:
+                raise
+            except Exception as error:
+                if self.scheduler:
+                    raise InputError(f"the run cannot be sent to a worker: {error}") from None
+                _tell(
+                    notes,
+                    f"the pools run in one process, as they cannot be sent to others: {error}",
+                )
+                workers, is_here = 1, True
+        task = self.task
+        if seconds := task.limits.time_limit:  # it is for the whole city
+            task = task._replace(limits=replace(task.limits, time_limit=seconds * workers / pools))
+        if not is_here:
+            plugins = dict(registry.file_sources)
+            jobs: Any = _Made(
+                pools, lambda at: (plugins, cloudpickle.dumps(self._arguments(at, task)))
+            )
+            yield from run_jobs(run_packed, jobs, self.jobs, self.scheduler)
+            return
+        for number, name in enumerate(self.city.pool_names):
+
+            def shown(activity: str, _: float | None, at: int = number, name: str = name) -> None:
+                self.progress(f"{name}: {activity}", at / pools)
+
+            try:
+                yield number, run_pool(*self._arguments(number, task), shown)
+            except CachoptError as error:
+                yield number, error
+
+    def _arguments(
+        self, number: int, task: Task
+    ) -> tuple[Scenario, Task, Configuration, list[Placement]]:
+        pool, start = self.city.pool_at(number), dict[Placement, None]()
+        for whole in self.start:
+            own = pool.placement_from_ids({site: whole.get(site, ()) for site in pool.sites.ids})
+            pool.check(own)
+            start[own] = None
+        return pool, task._replace(goal=copy.deepcopy(task.goal)), self.configure(), list(start)
+
+
+class _Made:
+    """A list whose entries are made when asked for, so that they are never all held."""
+
+    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
+        self._count, self._make = count, make
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, at: int) -> Any:
+        return self._make(at)
+
+
+def _tell(notes: list[str], note: str) -> None:
+    notes.append(note)
+    logging.getLogger("cachopt").warning(note)
