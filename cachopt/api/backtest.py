@@ -33,7 +33,15 @@ from cachopt.replay.verdict import verdict
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run, versions
-from cachopt.scenario import PathLike, Scenario, as_scenario, scenario_file, scenario_to_score
+from cachopt.scenario import (
+    City,
+    PathLike,
+    Scenario,
+    as_scenario,
+    opened,
+    scenario_file,
+    scenario_to_score,
+)
 from cachopt.scenario.inputs import inputs_of
 
 LEAST_REQUESTS = 10  # in each part
@@ -212,7 +220,11 @@ def _loaded(given: Network | PathLike, eta: float | None) -> tuple[Scenario, int
             others = {key: value for key, value in rules.items() if key != "max_fetch"}
             scenario = Scenario.load(given, {"rules": others})
             with blaming(path):
-                return scenario, fetch_limit(rules["max_fetch"], scenario.sites.in_bytes)
+                return scenario_to_score(scenario), fetch_limit(
+                    rules["max_fetch"], scenario.sites.in_bytes
+                )
+    if isinstance(given := opened(given), City):
+        raise given.needs_one_pool("a backtest")
     scenario = scenario_to_score(given) if eta is None else as_scenario(given, eta)
     return scenario, scenario.rules.max_fetch
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
+from cachopt._support.workers import MAX_JOBS
 from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable, write_text
 from cachopt.report.folders import REPORT_FILE, files_of_results, remove, replacing_figures
@@ -22,8 +23,6 @@ from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.updating import execute_plan, store_scales
-
-MAX_JOBS = 1024
 
 
 def compare(

@@ -1,12 +1,13 @@
 """`evaluate`: the scores of a given placement."""
 
+from cachopt.api.city import evaluate_city
 from cachopt.api.placement_input import PlacementLike, allowing_reserve, as_placement
 from cachopt.model import Network
 from cachopt.objectives.goal import refuse_unsuitable
 from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.runs.solution import Solution, solution_of
-from cachopt.scenario import PathLike, agreed_eta, scenario_to_score
+from cachopt.scenario import City, PathLike, agreed_eta, opened, scenario_to_score
 
 
 def evaluate(
@@ -49,6 +50,8 @@ def evaluate(
     (0.2948, 0.1491)
     """
     goal = goal_for(scenario, objectives, None, least=1)
+    if isinstance(scenario := opened(scenario), City):
+        return evaluate_city(scenario, placement, goal).at(eta)
     scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
     scenario = allowing_reserve(scenario, placement)
     ranked = as_placement(scenario, placement)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cachopt.api.city import first_scores
 from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
-from cachopt.model import Catalog, Network, crossover_eta, lb_lcd, lcd, mpc, subclasses
+from cachopt.model import Catalog, Network, Score, crossover_eta, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
+from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.request_cost import worst_outage
-from cachopt.scenario import PathLike, scenario_to_score
+from cachopt.scenario import City, PathLike, Scenario, opened, scenario_to_score
 
 _NEAR_ZERO, _NEAR_ONE = 0.005, 0.95
 _STEEPEST_ZIPF = 50.0
@@ -30,7 +32,7 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         data file. "name", "cell", "sites", "fill", "users", "radio" and "catalog" describe the
         network, and so do "groups" and "rules" where it has any.
         "baselines", "eta0" and "outage_range" give first scores, and "warnings" lists
-        what looks like a mistake.
+        what looks like a mistake. A city has "pools", and each of its sites a "pool".
 
     Raises
     ------
@@ -44,29 +46,57 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     >>> len(facts["sites"]), facts["catalog"]["files"], facts["warnings"]
     (7, 50, [])
     """
-    scenario = scenario_to_score(scenario)
-    sites, catalog, cell, evaluator = (
-        scenario.sites,
-        scenario.catalog,
-        scenario.cell,
-        scenario.evaluator,
-    )
+    if isinstance(given := opened(scenario), City):
+        return _of_city(given)
+    scenario = scenario_to_score(given)
+    sites, evaluator = scenario.sites, scenario.evaluator
     alone = evaluator.outage.of_few(site_bits(len(sites)))
     least = float(evaluator.outage.of_few(0))
     most = float(alone[sites.capacity > 0].max(initial=least))
     if scenario.groups:  # each group may get its own worst site
         lone_sites = site_bits(len(sites))[sites.capacity > 0]
         most = worst_outage(scenario, np.append(lone_sites, np.uint64(0)))
+    return _facts(scenario, [{"outage_alone": one} for one in alone.tolist()]) | {
+        **_rules(scenario),
+        "baselines": {
+            name: evaluator.score(scheme(scenario))._asdict()
+            for name, scheme in (("mpc", mpc), ("lcd", lcd), ("lb-lcd", lb_lcd))
+        },
+        "eta0": crossover_eta(scenario),
+        "outage_range": [least, most],
+        "warnings": _warnings(scenario, least, most),
+    }
+
+
+def _of_city(city: City) -> dict[str, Any]:
+    baselines, least_outage = first_scores(city)
+    pools = city.pools
+    for at, pool in enumerate(pools.values()):
+        least = float(least_outage[at]) if pool["share"] else None
+        pool |= {"users": len(city.users_by_pool[at]), "least_outage": least}
+    network: Any = city
+    return _facts(network, [{"pool": city.pool_names[at]} for at in city.pool_of_site]) | {
+        "pools": pools,
+        "interference_load": city.load,
+        "baselines": baselines,
+        "eta0": eta_of_tie(Score(**baselines["mpc"]), Score(**baselines["lb-lcd"])),
+        "warnings": list(city.notes),
+    }
+
+
+def _facts(scenario: Scenario, by_site: list[dict[str, Any]]) -> dict[str, Any]:
+    """What takes no scoring. `by_site` is added to the facts of each site."""
+    sites, catalog, cell = scenario.sites, scenario.catalog, scenario.cell
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {
         "name": scenario.name,
         "files": [report.to_record() for report in scenario.files],
         "cell": {"radius": cell.radius, "center": cell.center.tolist(), "anchor": cell.anchor},
         "sites": [
-            {"id": name, "x": x, "y": y, "capacity": room, "outage_alone": float(outage)}
+            {"id": name, "x": x, "y": y, "capacity": room, **more}
             | ({"capacity": None, "capacity_bytes": room} if sites.in_bytes else {})
-            for name, (x, y), room, outage in zip(
-                sites.ids, positions, sites.capacity.tolist(), alone, strict=True
+            for name, (x, y), room, more in zip(
+                sites.ids, positions, sites.capacity.tolist(), by_site, strict=True
             )
         ],
         "fill": sites.fill,
@@ -80,14 +110,6 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
             **_sizes(scenario),
         },
         **_groups(scenario),
-        **_rules(scenario),
-        "baselines": {
-            name: evaluator.score(scheme(scenario))._asdict()
-            for name, scheme in (("mpc", mpc), ("lcd", lcd), ("lb-lcd", lb_lcd))
-        },
-        "eta0": crossover_eta(scenario),
-        "outage_range": [least, most],
-        "warnings": _warnings(scenario, least, most),
     }
 
 

@@ -67,7 +67,8 @@ def as_placements(network: Network, given: Start | None) -> list[Placement]:
 def checked_ids(network: Network, items: ItemsBySite, source: PathLike | None) -> Placement:
     """A placement from ids. An error names `source`, the file that they came from."""
     try:
-        placement = network.placement_from_ids(items)
+        others = network.other_sites if isinstance(network, Scenario) else ()
+        placement = network.placement_from_ids({at: items[at] for at in items if at not in others})
         network.check(placement)
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from None

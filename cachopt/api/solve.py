@@ -1,21 +1,27 @@
 """`solve` and `front`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from cachopt._support.progress import Progress, silent
+from cachopt._support.progress import Progress, silent, watching
+from cachopt.api.city import check_workers, placements_of_city
 from cachopt.api.placement_input import Start, as_placements
+from cachopt.city.jobs import Task
+from cachopt.city.pools import PoolRuns
+from cachopt.city.running import run_city
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.plugins.parts import Choice
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits
+from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.runs.steering import Callback, Steering
-from cachopt.scenario import PathLike, as_scenario
+from cachopt.scenario import City, PathLike, as_scenario, opened
 
 
 def solve(
@@ -36,6 +42,8 @@ def solve(
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find the best placement for one weighting of outage against fronthaul traffic.
@@ -74,6 +82,10 @@ def solve(
     bound : bool, optional
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
         costs no evaluations, and may take the time limit again.
+    jobs : int, optional
+        For a city, the number of local processes; by default one per core.
+    scheduler : str, optional
+        For a city, the address of a Dask scheduler, to use in place of local processes.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.
@@ -108,11 +120,11 @@ def solve(
         "mutation": mutation,
         "repair": repair,
     }
-    eta, configuration = check_eta(eta), Configuration(optimizer, options, **operators)
-    goal = goal_for(scenario, objectives, limits)
-    loaded = as_scenario(scenario, eta, goal)
-    run = Run(loaded, eta, configuration, seed, progress, goal, _steering(loaded, start, callback))
-    return run.execute(Limits(evaluations, time_limit), bound)
+    eta, configure = check_eta(eta), partial(Configuration, optimizer, options, **operators)
+    task = Task(
+        eta, goal_for(scenario, objectives, limits), seed, Limits(evaluations, time_limit), bound
+    )
+    return _run(scenario, task, configure, start, callback, jobs, scheduler, progress)
 
 
 def front(
@@ -133,6 +145,8 @@ def front(
     callback: Callback | None = None,
     bound: bool = False,
     max_points: int | None = 1000,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find the Pareto front: the placements that no other beats in every objective.
@@ -173,6 +187,10 @@ def front(
     max_points : int or None, optional
         A larger front is thinned to this size, keeping its ends and its spread.
         None keeps every point.
+    jobs : int, optional
+        For a city, the number of local processes; by default one per core.
+    scheduler : str, optional
+        For a city, the address of a Dask scheduler, to use in place of local processes.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.
@@ -207,15 +225,44 @@ def front(
         "mutation": mutation,
         "repair": repair,
     }
-    configuration = Configuration(optimizer, options, **operators)
-    goal = goal_for(scenario, objectives, limits)
-    loaded = as_scenario(scenario, None, goal)
-    run = Run(loaded, None, configuration, seed, progress, goal, _steering(loaded, start, callback))
-    return run.execute(Limits(evaluations, time_limit, max_points), bound)
+    configure, goal = (
+        partial(Configuration, optimizer, options, **operators),
+        goal_for(scenario, objectives, limits),
+    )
+    task = Task(None, goal, seed, Limits(evaluations, time_limit, max_points), bound)
+    return _run(scenario, task, configure, start, callback, jobs, scheduler, progress)
 
 
-def _steering(network: Network, start: Start | None, callback: Callback | None) -> Steering:
+def _run(
+    scenario: Network | PathLike,
+    task: Task,
+    configure: Callable[[], Configuration],
+    start: Start | None,
+    callback: Callback | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Result:
+    configuration = configure()  # before a long load, as it may be refused
+    with watching(pass_watcher(progress)):
+        given = opened(scenario)
+    check_workers(given, jobs, scheduler)
+    if isinstance(given, City):
+        if callback is not None:
+            raise given.needs_one_pool("a callback")
+        with _naming_the_start():
+            placements = placements_of_city(given, start)
+        return run_city(PoolRuns(given, task, configure, placements, jobs, scheduler, progress))
+    loaded = as_scenario(given, task.eta, task.goal)
+    with _naming_the_start():
+        steering = Steering(as_placements(loaded, start), callback)
+    run = Run(loaded, task.eta, configuration, task.seed, progress, task.goal, steering)
+    return run.execute(task.limits, task.bound)
+
+
+@contextmanager
+def _naming_the_start() -> Iterator[None]:
     try:
-        return Steering(as_placements(network, start), callback)
+        yield
     except InputError as error:
         raise InputError(f"start: {error}", key="start") from None

@@ -13,6 +13,9 @@ ScenarioName = Annotated[
 PlacementFile = Annotated[
     Path, Argument(metavar="PLACEMENT", help="A placement.csv, a result.json or its folder.")
 ]
+Pool = Annotated[str | None, Option(metavar="NAME", help="Take only this pool of a city.")]
+Jobs = Annotated[int | None, Option(help="Local processes.  [default: one per core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that are in the way.")]

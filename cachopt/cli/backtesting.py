@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from cachopt.cli.arguments import Json, Overwrite, Plugins, ScenarioName, Seed
+from cachopt.cli.arguments import Json, Overwrite, Plugins, Pool, ScenarioName, Seed
 from cachopt.errors import InputError
 
 
@@ -31,6 +31,7 @@ def backtest(
     ] = None,
     optimizer: Annotated[str, Option(metavar="NAME", help="What makes the plans.")] = "auto",
     seed: Seed = 0,
+    pool: Pool = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each plan.")] = None,
     plugins: Plugins = None,
     out: Annotated[
@@ -45,6 +46,7 @@ def backtest(
     from cachopt.plugins.registry import load_plugins
     from cachopt.report import backtest_tables as tables
     from cachopt.report.backtest_files import check_backtest_folder, write_backtest
+    from cachopt.scenario import opened
 
     with terminal.working() as progress:
         if (eta is None) == (max_outage is None):
@@ -53,7 +55,7 @@ def backtest(
             check_backtest_folder(out, overwrite)
         load_plugins(plugins or [])
         found = run(
-            scenario,
+            scenario if pool is None else opened(scenario, pool),
             eta,
             max_outage=max_outage,
             policies=policies or [],

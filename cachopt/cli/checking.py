@@ -1,7 +1,7 @@
 """`evaluate`, `simulate` and `diff`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -11,6 +11,7 @@ from cachopt.cli.arguments import (
     Overwrite,
     PlacementFile,
     Plugins,
+    Pool,
     ScenarioName,
     Seed,
     parse_settings,
@@ -22,6 +23,7 @@ def evaluate(
     placement: PlacementFile,
     eta: Annotated[float | None, Option(help="Also give the weighted sum for this η.")] = None,
     objectives: Objectives = None,
+    pool: Pool = None,
     plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -34,16 +36,16 @@ def evaluate(
     from cachopt.io.formats.placement_file import read_placements
     from cachopt.objectives.naming import goal_of
     from cachopt.plugins.registry import load_plugins
-    from cachopt.scenario import Scenario
+    from cachopt.scenario import City, opened
     from cachopt.scenario.wording import amount_in_words
 
     with terminal.working():
         load_plugins(plugins or [])
-        loaded = allowing_reserve(Scenario.load(scenario), placement)
-        goal = goal_of(objectives, least=1)
-        placement_input = [
-            checked_ids(loaded, items, placement) for items in read_placements(placement)
-        ]
+        loaded, goal = opened(scenario, pool), goal_of(objectives, least=1)
+        placement_input: list[Any] = list(read_placements(placement))
+        if not isinstance(loaded, City):
+            loaded = allowing_reserve(loaded, placement)
+            placement_input = [checked_ids(loaded, items, placement) for items in placement_input]
         solutions = [score(loaded, one, eta, objectives=goal) for one in placement_input]
     if as_json:
         listed = [solution.to_dict() for solution in solutions]
@@ -87,6 +89,7 @@ def simulate(
             "--read", metavar="KEY=VALUE", help="How to read the log, as in 'columns={item=2}'."
         ),
     ] = None,
+    pool: Pool = None,
     plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -95,11 +98,12 @@ def simulate(
     from cachopt.api.simulate import simulate as draw
     from cachopt.cli import terminal
     from cachopt.plugins.registry import load_plugins
+    from cachopt.scenario import opened
 
     with terminal.working() as progress:
         load_plugins(plugins or [])
         found = draw(
-            scenario,
+            opened(scenario, pool),
             placement,
             trials=trials,
             seed=seed,

@@ -8,12 +8,15 @@ from typing import Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from cachopt.cli.arguments import (
+    Jobs,
     Json,
     Limits,
     Objectives,
     Overwrite,
     Plugins,
+    Pool,
     ScenarioName,
+    Scheduler,
     Seed,
     parse_limits,
     parse_settings,
@@ -62,6 +65,9 @@ def solve(
     plugins: Plugins = None,
     start: Start = None,
     bound: Bound = False,
+    pool: Pool = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -89,6 +95,9 @@ def front(
     start: Start = None,
     bound: Bound = False,
     max_points: Annotated[int, Option(help="Thin a larger front to this many points.")] = 1000,
+    pool: Pool = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -140,6 +149,8 @@ def pick(
 def _optimize(
     command: str,
     *,
+    scenario: str,
+    pool: str | None,
     optimizer: str | None,
     limits: list[str] | None,
     settings: list[str] | None,
@@ -157,6 +168,7 @@ def _optimize(
     from cachopt.plugins import registry
     from cachopt.report.result_files import check_result_folder, write_result
     from cachopt.runs.configuring import Configuration
+    from cachopt.scenario import opened
 
     with terminal.working() as progress:
         if out:
@@ -175,6 +187,7 @@ def _optimize(
                 )
         run = getattr(cachopt, command)
         result = run(
+            scenario if pool is None else opened(scenario, pool),
             optimizer=choice,
             limits=parse_limits(limits),
             options=parse_settings(settings),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from cachopt.cli.arguments import Json, Overwrite, Plugins, ScenarioName
+from cachopt.cli.arguments import Json, Overwrite, Plugins, Pool, ScenarioName
 from cachopt.errors import PluginError
 
 
@@ -23,15 +23,18 @@ def init(
     terminal.say(f"Wrote {file}. Edit it, then run: cachopt inspect {file}")
 
 
-def inspect(scenario: ScenarioName, plugins: Plugins = None, as_json: Json = False) -> None:
+def inspect(
+    scenario: ScenarioName, pool: Pool = None, plugins: Plugins = None, as_json: Json = False
+) -> None:
     """Show what was understood of a scenario."""
     from cachopt.api.inspect import inspect_scenario
     from cachopt.cli import terminal, views
     from cachopt.plugins.registry import load_plugins
+    from cachopt.scenario import opened
 
     with terminal.working(notes=as_json):
         load_plugins(plugins or [])
-        facts = inspect_scenario(scenario)
+        facts = inspect_scenario(opened(scenario, pool))
     if as_json:
         terminal.print_json(facts)
     else:

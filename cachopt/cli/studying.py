@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from cachopt.cli.arguments import Json, Overwrite, Seed
+from cachopt.cli.arguments import Jobs, Json, Overwrite, Scheduler, Seed
 from cachopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ _FAILURES_SHOWN = 5
 def compare(
     study: Annotated[Path, Argument(metavar="STUDY", help="A study's TOML file.")],
     out: Annotated[Path, Option(metavar="DIR", help="Where runs are stored, and resumed from.")],
-    jobs: Annotated[int | None, Option(help="Local processes.  [default: one per core]")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:

@@ -11,6 +11,8 @@ from cachopt.cli.terminal import print_table, say
 from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.report.city_tables import pool_cells
+from cachopt.runs.city_solution import CitySolution
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
@@ -26,6 +28,7 @@ def show_result(result: Result) -> None:
     scenario = result.scenario
     method = "" if result.method == result.optimizer else f" ({result.method})"
     size = [counted(len(scenario.sites), "site"), counted(len(scenario.catalog), "file")]
+    size[0] += f" in {counted(len(result.pools), 'pool')}" if result.pools else ""
     say(f"{scenario.name}: {', '.join(size + features_in_words(scenario))}")
     say(
         f"{result.optimizer}{method}, seed {result.seed}: "
@@ -126,17 +129,7 @@ def show_inspection(facts: dict[str, Any]) -> None:
         ]
     )
     say()
-    rows = [["site", "x", "y", "capacity", "outage alone"]]
-    for site in facts["sites"]:
-        decimals = 1 if cell["radius"] >= 100 else 3
-        x, y = ("–" if site[axis] is None else f"{site[axis]:z.{decimals}f}" for axis in "xy")
-        capacity = (
-            in_words(site["capacity_bytes"])
-            if site["capacity"] is None
-            else f"{site['capacity']:,}"
-        )
-        rows.append([printable(site["id"], 40), x, y, capacity, share(site["outage_alone"])])
-    print_table(rows, "lrrrr")
+    print_table(_pool_rows(facts["pools"]) if "pools" in facts else _site_rows(facts), "lrrrr")
     if groups := facts.get("groups"):
         say()
         rows = [
@@ -150,7 +143,28 @@ def show_inspection(facts: dict[str, Any]) -> None:
     print_table([["baseline", "outage", "fronthaul"], *baselines], "lrr")
     say(f"LB-LCD is at least as good as MPC up to η0 = {weight(facts['eta0'], 6)}.")
     for warning in facts["warnings"]:
-        say(f"warning: {warning}")
+        say(f"{'note' if 'pools' in facts else 'warning'}: {warning}")
+
+
+def _site_rows(facts: dict[str, Any]) -> list[list[str]]:
+    rows = [["site", "x", "y", "capacity", "outage alone"]]
+    for site in facts["sites"]:
+        decimals = 1 if facts["cell"]["radius"] >= 100 else 3
+        x, y = ("–" if site[axis] is None else f"{site[axis]:z.{decimals}f}" for axis in "xy")
+        slots = site["capacity"]
+        capacity = in_words(site["capacity_bytes"]) if slots is None else f"{slots:,}"
+        rows.append([printable(site["id"], 40), x, y, capacity, share(site["outage_alone"])])
+    return rows
+
+
+def _pool_rows(pools: dict[str, dict[str, Any]]) -> list[list[str]]:
+    rows = [["pool", "sites", "users", "share of requests", "outage if all send"]]
+    for name, pool in pools.items():
+        counts = f"{len(pool['sites'])}", f"{pool['users']:,}"
+        rows.append(
+            [printable(name, 40), *counts, share(pool["share"]), share(pool["least_outage"])]
+        )
+    return rows
 
 
 def _law_in_words(law: dict[str, Any] | float) -> str:
@@ -195,6 +209,27 @@ def _show_front(result: Result) -> None:
 
 
 def _show_placement(solution: Solution) -> None:
+    if isinstance(solution, CitySolution):
+        _show_pools(solution)
+    else:
+        _show_sites(solution)
+    if by_group := solution.group_outage:
+        say()
+        rows = [[printable(name, 40), share(outage)] for name, outage in by_group.items()]
+        print_table([["group", "outage"], *rows], "lr")
+    if (fetched := solution.fetched) is not None:
+        say()
+        say(f"It fetches {fetched_in_words(solution.scenario, fetched)}.")
+
+
+def _show_pools(solution: CitySolution) -> None:
+    header, *rows = pool_cells(solution)
+    print_table([header, *rows[:_POINTS_SHOWN]], "l" + "r" * len(header))
+    if len(rows) > _POINTS_SHOWN:
+        say("(those with the most outage; --out and --json give every pool)")
+
+
+def _show_sites(solution: Solution) -> None:
     scenario, held = solution.scenario, solution.bytes_held
     rows = [["site", "files", *["bytes"] * bool(held), "held, the most popular first"]]
     for index, site in enumerate(scenario.sites.ids):
@@ -203,13 +238,6 @@ def _show_placement(solution: Solution) -> None:
         size = [in_words(held[site])] if held else []
         rows.append([printable(site, 40), f"{len(ranks):,}", *size, first])
     print_table(rows, "lrr" if held else "lr")
-    if by_group := solution.group_outage:
-        say()
-        rows = [[printable(name, 40), share(outage)] for name, outage in by_group.items()]
-        print_table([["group", "outage"], *rows], "lr")
-    if (fetched := solution.fetched) is not None:
-        say()
-        say(f"It fetches {fetched_in_words(scenario, fetched)}.")
 
 
 def _some(first: list[str], total: int) -> str:

@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+from cachopt.io.atomic import check_writable
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
-from cachopt.report.folders import check_folder, files_of_results, remove
+from cachopt.report.city_tables import detail_of, write_sites
+from cachopt.report.folders import SITES_FILE, check_folder, files_of_results, remove
+from cachopt.runs.city_solution import CitySolution
 from cachopt.runs.columns import table_of
 from cachopt.runs.result import Result
 from cachopt.scenario import PathLike
@@ -19,7 +22,7 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     """Write the folder that the ``--out`` flag of `solve` and `front` writes.
 
     It gets result.json, placement.csv and report.html. A front also gets front.csv and front.png,
-    and its placement.csv is its knee.
+    and its placement.csv is its knee. A city gets sites.geojson.
 
     Parameters
     ----------
@@ -37,6 +40,7 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     """
     folder = Path(folder)
     check_result_folder(folder, overwrite)
+    check_writable([folder / SITES_FILE] * bool(result.pools), overwrite)
     older = files_of_results(folder) if overwrite else set()
     result.save(folder / RESULT_FILE, overwrite=True)
     remove(older - {folder / RESULT_FILE})
@@ -56,4 +60,11 @@ def draw_result(result: Result, folder: Path) -> None:
     if result.eta is None:
         with style.drawing_pairs(result.objectives) as panels:
             style.save(plots.plot_panels(panels, result), folder / "front.png")
-    write_result_page(result, folder)
+    if isinstance(chosen := result.knee(), CitySolution):
+        from cachopt.report.city_page import write_city_page
+
+        if (detail := detail_of(chosen)) is not None:
+            write_sites(chosen, detail, folder)
+        write_city_page(result, chosen, detail, folder)
+    else:
+        write_result_page(result, folder)

@@ -1,0 +1,113 @@
+"""The page of a city, with its maps."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from cachopt._support.text import printable
+from cachopt.report import plot_data, plots, style
+from cachopt.report.city_tables import Detail, pool_cells
+from cachopt.report.pages import write_page
+from cachopt.runs.city_solution import CitySolution
+from cachopt.runs.columns import baseline_values, value_names
+from cachopt.runs.result import Result
+from cachopt.runs.verdict import goal_in_words, verdict
+from cachopt.scenario import City
+from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.wording import features_in_words
+
+_MOST_NAMED_POOLS = 30
+_COLOURS = np.array(colormaps["tab10"](np.arange(10)))
+
+
+def write_city_page(
+    result: Result, chosen: CitySolution, detail: Detail | None, folder: Path
+) -> None:
+    """Draw report.html. A front's maps and table are those of its knee, `chosen`."""
+    city, figures = chosen.scenario, {}
+    with style.drawing_pairs(result.objectives) as panels:
+        figures["front"] = style.embedded(plots.plot_panels(panels, result))
+    if city.sites.positions is not None:
+        with style.drawing(6.2, 5.8) as ax:
+            figures["pools"] = style.embedded(plot_pools(ax, city))
+    if detail is not None and city.users.positions is not None:
+        with style.drawing(6.8, 5.8) as ax:
+            figures["outage"] = style.embedded(plot_user_outage(ax, city, detail))
+    write_page(
+        folder,
+        "city.html",
+        result=result,
+        city=city,
+        chosen=chosen,
+        names=value_names(result),
+        baselines=baseline_values(result),
+        goal=goal_in_words(result.objectives, result.limits),
+        features=features_in_words(city),
+        verdict=verdict(result),
+        figures=figures,
+        pools=pool_cells(chosen),
+        inputs=inputs_of(city),
+    )
+
+
+def plot_pools(ax: Axes, city: City) -> Axes:
+    """Each site in its pool's colour, with a line to the middle of that pool."""
+    positions = np.asarray(city.sites.positions)
+    middles = np.array([positions[own].mean(axis=0) for own in city.sites_by_pool])
+    colours = _COLOURS[_unlike_their_neighbours(middles)][city.pool_of_site]
+    area = _dot_area(len(positions))
+    spokes = np.stack([positions, middles[city.pool_of_site]], axis=1)
+    ax.add_collection(LineCollection(list(spokes), colors=colours, linewidths=0.6, alpha=0.5))
+    ax.scatter(positions[:, 0], positions[:, 1], s=area / 3, c=colours, linewidths=0)
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
+    for name, (x, y) in (
+        zip(city.pool_names, middles, strict=True) if len(middles) <= _MOST_NAMED_POOLS else ()
+    ):
+        ax.text(
+            x,
+            y,
+            printable(name, 16),
+            ha="center",
+            va="center",
+            size="small",
+            parse_math=False,
+            bbox=box,
+        )
+    return _as_map(ax, city)
+
+
+def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
+    """Each user's position, darker where more of its requests fail."""
+    known = ~np.isnan(detail.outage)
+    x, y = np.asarray(city.users.positions)[known].T
+    look: Any = {"s": _dot_area(len(x)), "cmap": "magma_r", "vmin": 0, "linewidths": 0}
+    ax.figure.colorbar(
+        ax.scatter(x, y, c=detail.outage[known], **look), ax=ax, shrink=0.8, label="Outage"
+    )
+    return _as_map(ax, city)
+
+
+def _as_map(ax: Axes, city: City) -> Axes:
+    network: Any = city
+    unit = plot_data.length_unit(network)
+    ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal")
+    ax.grid(False)
+    return ax
+
+
+def _dot_area(count: int) -> float:
+    return float(np.clip(60_000 / count, 0.8, 60))
+
+
+def _unlike_their_neighbours(middles: np.ndarray) -> np.ndarray:
+    """For each pool in turn, the colour whose nearest use so far is the farthest off."""
+    chosen = np.zeros(len(middles), dtype=np.intp)
+    for at in range(1, len(middles)):
+        nearest = np.full(len(_COLOURS), np.inf)
+        np.minimum.at(nearest, chosen[:at], np.hypot(*(middles[:at] - middles[at]).T))
+        chosen[at] = nearest.argmax()
+    return chosen

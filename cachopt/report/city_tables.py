@@ -1,0 +1,97 @@
+"""A city's solution by pool and by site."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.text import printable, share
+from cachopt.io.atomic import write_text
+from cachopt.io.formats.scenario_record import AbsentRadio
+from cachopt.model import PositionOutage
+from cachopt.model.field import hit_shares
+from cachopt.report.folders import SITES_FILE
+from cachopt.runs.city_solution import CitySolution
+from cachopt.scenario import City
+
+
+class Detail(NamedTuple):
+    """Each user's outage, and the share of its pool's requests that each site's cache serves."""
+
+    outage: NDArray[np.float64]
+    load: NDArray[np.float64]
+
+
+def pool_cells(solution: CitySolution) -> list[list[str]]:
+    """A header, then a row for each pool, with the most outage first."""
+    pools, scores = solution.scenario.pools, solution.pools
+    names = sorted(pools, key=lambda name: -scores[name]["outage"] if pools[name]["share"] else 1)
+    rows = [["pool", "sites", "share of requests", *scores[names[0]]]]
+    for name in names:
+        values = (share(one if pools[name]["share"] else None) for one in scores[name].values())
+        rows.append(
+            [
+                printable(name, 40),
+                str(len(pools[name]["sites"])),
+                share(pools[name]["share"]),
+                *values,
+            ]
+        )
+    return rows
+
+
+def detail_of(solution: CitySolution) -> Detail | None:
+    """NaN stands for a user or a pool without requests. None if the city cannot score any more."""
+    city: City = solution.scenario
+    if isinstance(city.radio, AbsentRadio):
+        return None
+    outage, load = np.full(len(city.users), np.nan), np.full(len(city.sites), np.nan)
+    for number in np.flatnonzero(city.shares).tolist():
+        pool = city.pool_at(number)
+        ranked = pool.placement_from_ids(
+            {at: solution.facts["placement"][at] for at in pool.sites.ids}
+        )
+        outage[city.requesting_users(number)] = PositionOutage(pool)(ranked.to_matrix()[None])[0]
+        load[city.sites_by_pool[number]] = hit_shares(pool, ranked)
+    return Detail(outage, load)
+
+
+def write_sites(solution: CitySolution, detail: Detail, folder: Path) -> None:
+    """A site's outage is that of the users to whom it is the strongest."""
+    city: City = solution.scenario
+    requests, failed = (
+        np.bincount(city.server, city.traffic * weights, len(city.sites))
+        for weights in (1, np.nan_to_num(detail.outage))
+    )
+    features = []
+    for at, (site, point) in enumerate(zip(city.sites.ids, _points(city), strict=True)):
+        properties: dict[str, Any] = {
+            "site": site,
+            "pool": city.pool_names[city.pool_of_site[at]],
+            "files": len(solution.facts["placement"][site]),
+            "load": None if np.isnan(detail.load[at]) else detail.load[at],
+            "outage": failed[at] / requests[at] if requests[at] else None,
+        }
+        geometry = point and {"type": "Point", "coordinates": point}
+        features.append(
+            {"type": "Feature", "id": site, "geometry": geometry, "properties": properties}
+        )
+    write_text(folder / SITES_FILE, json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def _points(city: City) -> list[Any]:
+    """Longitude and latitude or, for a city that was given in a plane, its own x and y."""
+    positions, anchor = city.sites.positions, city.cell.anchor
+    if positions is None or anchor is None:
+        return [None] * len(city.sites) if positions is None else positions.tolist()
+    from pyproj import Geod
+
+    bearings, metres = (
+        np.degrees(np.arctan2(*positions.T)).tolist(),
+        np.hypot(*positions.T).tolist(),
+    )
+    start = [anchor[1]] * len(metres), [anchor[0]] * len(metres)
+    longitudes, latitudes, _ = Geod(ellps="WGS84").fwd(*start, bearings, metres)
+    return np.column_stack([longitudes, latitudes]).round(8).tolist()
