@@ -49,6 +49,7 @@ nav:
   - Glossary: glossary.md
   - Guides:
       - Planning a network: planning.md
+      - Cities: cities.md
       - Backtests: backtest.md
       - Sizes, groups and rules: sizes-groups-rules.md
       - Objectives and limits: objectives.md
