@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import backtests
+import cities
 import commands
 import fronts
 import kernels
@@ -36,6 +37,9 @@ def main() -> int:
             backtests.public_logs, melbourne=arguments.melbourne, nasa=arguments.nasa
         ),
         "large-backtest": backtests.large_log,
+        "city": functools.partial(cities.melbourne, scenario=arguments.melbourne),
+        "large-city": cities.large,
+        "dask-city": cities.on_dask,
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
         "auto": searches.auto,
         "fronts": fronts.whole,

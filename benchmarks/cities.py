@@ -1,0 +1,114 @@
+"""Whole cities: central Melbourne, and a made-up one of 5,000 sites."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from fronts import gap_of
+from harness import CACHOPT, Finished, Row, percent, timed
+
+# An independent prototype proved these optima to 0.01%.
+_OPTIMA = {0.2: 0.3860204, 0.4: 0.3670482, 0.6: 0.3012324}
+_SITES_PER_KM2, _USERS_PER_SITE = 30, 40
+_SCENARIO = """
+cell.radius = {radius}
+sites = {{ file = "sites.csv", capacity = 200 }}
+users.file = "users.csv"
+pools.most_sites = 13
+catalog = {{ files = 100_000, zipf = 0.8 }}
+[radio]
+transmit_power_dbm = 30
+noise_power_dbm = -94
+reference_loss_db = 38
+path_loss_exponent = 3.5
+min_distance_m = 10
+interference_load = 0.5
+"""
+
+
+def _solve(scenario: Path, eta: float, *flags: object) -> tuple[Finished, dict]:
+    run = timed(CACHOPT, "solve", scenario, "--eta", eta, "--json", *flags)
+    return run, run.result["solutions"][0]
+
+
+def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
+    """melbourne-city.toml lies beside the Melbourne scenario."""
+    if scenario is None:
+        return
+    city = scenario.with_name("melbourne-city.toml")
+    reading = timed(CACHOPT, "inspect", city)
+    for eta, optimum in _OPTIMA.items():
+        run, best = _solve(city, eta)
+        met = abs(best["objective"] / optimum - 1) < 1e-4 and run.seconds < 10
+        found = f"{best['objective']:.7f}, gap {percent(best['gap'], 4)}; {run.cost}"
+        yield Row(
+            f"Melbourne's 125 sites, η = {eta}",
+            f"{optimum}, 10 s",
+            found,
+            met,
+            run.beside(reading, "`inspect`"),
+        )
+    run = timed(CACHOPT, "front", city, "--json")
+    met, found = gap_of(run.result) <= 1e-3 and run.seconds < 30, percent(gap_of(run.result), 3)
+    yield Row(
+        "its front",
+        "gap 0.1%, 30 s",
+        f"gap {found}; {run.cost}",
+        met,
+        run.beside(reading, "`inspect`"),
+    )
+    text = city.read_text(encoding="utf-8").replace('column = "hub"', "most_sites = 13")
+    text = re.sub(r'"([^"]*\.csv)"', lambda name: f"'{city.absolute().with_name(name[1])}'", text)
+    (formed := folder / "formed.toml").write_text(text, encoding="utf-8")
+    run, best = _solve(formed, 0.4)
+    found = f"{best['objective']:.7f}; {run.cost}"
+    yield Row("its pools formed by signal, η = 0.4", "0.3575", found, best["objective"] <= 0.3575)
+
+
+def write_city(folder: Path, sites: int) -> Path:
+    """Sites and users at random, at the density of a city's centre."""
+    rng, radius = np.random.default_rng(0), 1000 * np.sqrt(sites / _SITES_PER_KM2 / np.pi)
+    folder.mkdir()
+    for name, count in (("sites", sites), ("users", _USERS_PER_SITE * sites)):
+        points = (radius - 1) * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+        pl.DataFrame({"x": points.real.round(1), "y": points.imag.round(1)}).write_csv(
+            folder / f"{name}.csv"
+        )
+    (folder / "city.toml").write_text(_SCENARIO.format(radius=radius))
+    return folder / "city.toml"
+
+
+def large(folder: Path) -> Iterator[Row]:
+    small, _ = _solve(write_city(folder / "small", 500), 0.4)
+    run, best = _solve(write_city(folder / "large", 5000), 0.4)
+    met = (
+        best["gap"] <= 1e-4 and run.seconds < min(180, 13 * small.seconds) and run.megabytes < 2000
+    )
+    yield Row(
+        "5,000 sites, 200,000 users, L = 100,000",
+        "gap 0.01%, 180 s, 2 GB, 13×",
+        f"gap {percent(best['gap'], 4)}; {run.cost}",
+        met,
+        run.beside(small, "a tenth of it"),
+    )
+
+
+def on_dask(folder: Path) -> Iterator[Row]:
+    from distributed import LocalCluster
+
+    city, seconds = write_city(folder / "city", 1000), []
+    for workers in (1, 2):
+        with LocalCluster(
+            n_workers=workers, threads_per_worker=1, dashboard_address=None
+        ) as cluster:
+            seconds.append(_solve(city, 0.4, "--scheduler", cluster.scheduler_address)[0].seconds)
+    found, speed = f"{seconds[1]:.0f} s against {seconds[0]:.0f} s", seconds[0] / seconds[1]
+    yield Row(
+        "1,000 sites on two Dask workers",
+        "1.6 times as fast",
+        found,
+        speed >= 1.6,
+        f"{speed:.2f}× the speed of one",
+    )
