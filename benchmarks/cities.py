@@ -98,7 +98,7 @@ def large(folder: Path) -> Iterator[Row]:
 def on_dask(folder: Path) -> Iterator[Row]:
     from distributed import LocalCluster
 
-    city, seconds = write_city(folder / "city", 1000), []
+    city, seconds = write_city(folder / "city", 2500), []
     for workers in (1, 2):
         with LocalCluster(
             n_workers=workers, threads_per_worker=1, dashboard_address=None
@@ -106,7 +106,7 @@ def on_dask(folder: Path) -> Iterator[Row]:
             seconds.append(_solve(city, 0.4, "--scheduler", cluster.scheduler_address)[0].seconds)
     found, speed = f"{seconds[1]:.0f} s against {seconds[0]:.0f} s", seconds[0] / seconds[1]
     yield Row(
-        "1,000 sites on two Dask workers",
+        "2,500 sites on two Dask workers",
         "1.6 times as fast",
         found,
         speed >= 1.6,

@@ -12,8 +12,9 @@ from cachopt._support.progress import checkpoint
 Weights = list[dict[int, int]]
 """For each site, its affinity to its neighbours. Whole numbers give one result on any processor."""
 
-_STAGES, _TRIES_PER_SITE, _LEAST_TRIES = 40, 20, 60_000  # the tries are for each stage
+_STAGES, _TRIES_PER_SITE, _LEAST_TRIES = 40, 10, 60_000  # the tries are for each stage
 _USUAL_WEIGHT = 10**6  # of one site's affinities together
+_LEAST_WEIGHT = _USUAL_WEIGHT // 500  # fainter links are most of the work, and decide little
 _HOT, _COLD = 0.25 * _USUAL_WEIGHT, 0.035 * _USUAL_WEIGHT
 
 
@@ -87,7 +88,7 @@ def _weights(affinity: Any) -> Weights:
     for one, other, weight in sorted(
         zip(ones.tolist(), others.tolist(), whole.tolist(), strict=True)
     ):
-        if weight:
+        if weight >= _LEAST_WEIGHT:
             weights[one][other] = weight
     return weights
 

@@ -1,6 +1,8 @@
 """The mean SNR between every user and every site of a city, a few users at a time."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from cachopt.model.subclasses import custom_laws
 Indices = NDArray[np.intp]
 
 _LINKS_PER_STEP = 1 << 16  # they stay in the processor's cache
+_STEPS_PER_ROUND = 256
 _MOST_SNR = 10 ** (MAX_DECIBELS / 10 - 1)  # a user may stand right at a site
 _WEAKEST_KEPT = 0.01  # of a user's strongest link, for the affinity
 _LEAST_SURE_SHARE = 1e-5  # of a sum; what is left after a subtraction has too few digits below it
@@ -65,21 +68,27 @@ class Links:
         from scipy.sparse import csr_array
 
         server, total = np.empty(len(traffic), dtype=np.intp), np.empty(len(traffic))
-        affinity, shape = csr_array((self.sites, self.sites)), (self.sites, self.sites)
-        waiting: list[tuple[np.ndarray, ...]] = []
-        for users in self._steps(np.arange(len(traffic))):
-            checkpoint("finding each user's strongest site", users[0] / len(traffic))
+
+        def look_at(users: Indices) -> tuple[np.ndarray, ...]:
             snr = self.snr(users)
             own, total[users] = snr[:, : self.sites], snr.sum(axis=1)
             best = own.max(axis=1, keepdims=True)
             server[users] = (own >= best * _TIE).argmax(axis=1)
-            if with_affinity:
-                row, site = np.nonzero(own > best * _WEAKEST_KEPT)
-                user = users[row]
-                waiting.append((traffic[user] * own[row, site] / total[user], server[user], site))
-            if waiting and (len(waiting) >= 500 or users[-1] == len(traffic) - 1):
-                shares, *places = map(np.concatenate, zip(*waiting, strict=True))
-                affinity, waiting = affinity + csr_array((shares, places), shape=shape), []
+            if not with_affinity:
+                return ()
+            row, site = np.divmod(np.flatnonzero(own > best * _WEAKEST_KEPT), self.sites)
+            user = users[row]
+            return traffic[user] * own[row, site] / total[user], server[user], site
+
+        steps, affinity = self._steps(np.arange(len(traffic))), csr_array((self.sites, self.sites))
+        # A formula of the user's need not bear threads.
+        with ThreadPoolExecutor(1 if custom_laws(self.radio) else os.cpu_count()) as threads:
+            for start in range(0, len(steps), _STEPS_PER_ROUND):
+                checkpoint("finding each user's strongest site", start / len(steps))
+                found = list(threads.map(look_at, steps[start : start + _STEPS_PER_ROUND]))
+                if with_affinity:
+                    shares, *places = map(np.concatenate, zip(*found, strict=True))
+                    affinity += csr_array((shares, places), shape=affinity.shape)
         return Survey(server, total, affinity)
 
     def from_others(
