@@ -61,8 +61,12 @@ def plot_pools(ax: Axes, city: City) -> Axes:
     colours = _COLOURS[_unlike_their_neighbours(middles)][city.pool_of_site]
     area = _dot_area(len(positions))
     spokes = np.stack([positions, middles[city.pool_of_site]], axis=1)
-    ax.add_collection(LineCollection(list(spokes), colors=colours, linewidths=0.6, alpha=0.5))
-    ax.scatter(positions[:, 0], positions[:, 1], s=area / 3, c=colours, linewidths=0)
+    ax.add_collection(
+        LineCollection(list(spokes), colors=colours, linewidths=0.6, alpha=0.5, rasterized=True)
+    )
+    ax.scatter(
+        positions[:, 0], positions[:, 1], s=area / 3, c=colours, linewidths=0, rasterized=True
+    )
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
     for name, (x, y) in (
         zip(city.pool_names, middles, strict=True) if len(middles) <= _MOST_NAMED_POOLS else ()
@@ -85,6 +89,7 @@ def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
     known = ~np.isnan(detail.outage)
     x, y = np.asarray(city.users.positions)[known].T
     look: Any = {"s": _dot_area(len(x)), "cmap": "magma_r", "vmin": 0, "linewidths": 0}
+    look["rasterized"] = True  # as shapes, a city's users would take tens of megabytes
     ax.figure.colorbar(
         ax.scatter(x, y, c=detail.outage[known], **look), ax=ax, shrink=0.8, label="Outage"
     )

@@ -25,6 +25,7 @@ from cachopt import (
     simulate,
     solve,
 )
+from cachopt.model.city import forming
 from support import ROOT
 
 SITES = {"a": (-150, 40), "b": (-60, -90), "c": (130, 70), "d": (170, -80), "far": (420, 30)}
@@ -418,3 +419,9 @@ def test_the_commands_take_a_city(tmp_path, cli):
     assert page.split("<td")[1].endswith(f"<bdi>{worst}</bdi></td>")
     cli("solve", file, "--eta", 0.4, "--pool", "north", "--out", out, "--overwrite")
     assert not (out / "sites.geojson").exists()
+
+
+def test_a_formed_pool_is_in_one_piece():
+    weights = [{1: 5}, {0: 5, 2: 1}, {1: 1}, {4: 2}, {3: 2}]
+    pools = forming._connected(weights, [0, 0, 1, 0, 1], most_sites=3)
+    assert pools[0] == pools[1] == pools[2] != pools[3] == pools[4]

@@ -36,7 +36,24 @@ def formed_pools(affinity: Any, most_sites: int, seed: int) -> NDArray[np.intp]:
         places = rng.integers(most_sites, size=tries)
         pools.try_all(*(one.tolist() for one in (drawn[:, 0], drawn[:, 1], places, losses)))
     numbers: dict[int, int] = {}
-    return np.array([numbers.setdefault(pool, len(numbers)) for pool in pools.pool_of])
+    connected = _connected(weights, pools.pool_of, most_sites)
+    return np.array([numbers.setdefault(pool, len(numbers)) for pool in connected])
+
+
+def _connected(weights: Weights, annealed: list[int], most_sites: int) -> list[int]:
+    """Swaps can leave a pool in pieces far apart. They part, and join neighbours that have room."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    pools = DisjointSet(range(len(weights)))
+    links = [
+        (annealed[one] != annealed[other], -weight, one, other)
+        for one, own in enumerate(weights)
+        for other, weight in own.items()
+    ]
+    for *_, one, other in sorted(links):  # those within a pool first
+        if pools.subset_size(one) + pools.subset_size(other) <= most_sites:
+            pools.merge(one, other)
+    return [pools[site] for site in range(len(weights))]
 
 
 class _Pools:
