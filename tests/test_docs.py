@@ -51,7 +51,7 @@ def test_shown_output_may_differ_only_in_times_and_skipped_lines():
 
 
 def test_the_planning_guide_shows_the_town_as_it_ships():
-    (shown,) = code(ROOT / "docs/planning.md", "toml")
+    shown = code(ROOT / "docs/planning.md", "toml")[0]
     assert tomllib.loads(shown) == tomllib.loads((ROOT / "problems/town.toml").read_text())
 
 

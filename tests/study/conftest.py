@@ -1,7 +1,5 @@
 import pytest
 
-from cachopt.study import worker
-
 
 @pytest.fixture
 def no_page(monkeypatch):
@@ -12,7 +10,7 @@ def no_page(monkeypatch):
 def in_process(monkeypatch):
     """Runs without workers, which take longer to start than these studies to run."""
 
-    def run_here(jobs, _):
-        return ((job.key, worker.execute(job)) for job in jobs)
+    def run_here(execute, jobs, *_):
+        return ((number, execute(job)) for number, job in enumerate(jobs))
 
-    monkeypatch.setattr("cachopt.study.updating.run_locally", run_here)
+    monkeypatch.setattr("cachopt.study.updating.run_jobs", run_here)

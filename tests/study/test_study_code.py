@@ -15,7 +15,7 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 from cachopt import InputError, Scenario, compare, evaluate, front
 from cachopt.model import NormalizedRadio, mpc
 from cachopt.plugins import registry
-from cachopt.study import Comparison, worker
+from cachopt.study import Comparison
 from cachopt.study.code.dependencies import Survey
 from cachopt.study.plan import make_plan
 from support import ROOT, preset
@@ -36,13 +36,12 @@ def fronthaul_at(shift):
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
+def project(tmp_path, monkeypatch, in_process):
     """Writes importable files. Runs happen in this process, as in a worker that lives on."""
     folder = tmp_path / "project"
     folder.mkdir()
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setattr("cachopt.api.compare._draw", lambda store, _: Comparison.load(store.path))
-    monkeypatch.setattr("cachopt.study.updating.run_locally", run_here)
 
     def write(name, text):
         path = folder / name
@@ -57,11 +56,6 @@ def project(tmp_path, monkeypatch):
         if str(tmp_path) in repr(module):
             del sys.modules[name]
     registry._installed.cache_clear()
-
-
-def run_here(jobs, _):
-    for job in jobs:
-        yield job.key, worker.execute(job)
 
 
 @pytest.fixture
