@@ -36,15 +36,24 @@ class PoolRuns:
 
     def outcomes(self, notes: list[str]) -> list[Outcome]:
         """One for each pool. A pool that was not finished gets the better simple rule."""
-        pools, done, stopped = len(self.city.pool_names), dict[int, Outcome](), "finished"
+        names, stopped = self.city.pool_names, "finished"
+        pools, done, failed = len(names), dict[int, Outcome](), dict[str, str]()
         try:
             with closing(self._as_they_end(notes)) as outcomes:
                 for ended in outcomes:
                     self.progress(f"{len(done):,} of {counted(pools, 'pool')}", len(done) / pools)
-                    if ended is not None and self._is_kept(*ended, notes):
-                        done[ended[0]] = ended[1]
-                        if ended[1].stopped == "interrupted":
-                            raise KeyboardInterrupt
+                    if ended is None:
+                        continue
+                    number, outcome = ended
+                    if isinstance(outcome, CachoptError):
+                        outcome.args = (f"pool {names[number]!r}: {outcome}",)
+                        raise outcome
+                    if isinstance(outcome, Failure):
+                        failed[names[number]] = outcome.cause
+                        continue
+                    done[number] = outcome
+                    if outcome.stopped == "interrupted":
+                        raise KeyboardInterrupt
         except KeyboardInterrupt:
             if not done:
                 raise
@@ -54,21 +63,16 @@ class PoolRuns:
                 f"interrupted; {len(done):,} of {counted(pools, 'pool')} are done, and the "
                 f"others have a simple rule's placement",
             )
+        for name, cause in failed.items():
+            if not done:
+                raise CachoptError(f"no pool was finished; {name!r} was not, as {cause}")
+            _tell(notes, f"pool {name!r} has a simple rule's placement, as {cause}")
         simple = self.task._replace(limits=Limits(), bound=False)
         for number in [number for number in range(pools) if number not in done]:
             self.progress("placing the unfinished pools by a simple rule", number / pools)
             found = run_pool(self.city.pool_at(number), simple, Configuration(_STAND_IN), [])
             done[number] = found._replace(stopped=stopped)
         return [done[number] for number in range(pools)]
-
-    def _is_kept(self, number: int, outcome: Any, notes: list[str]) -> bool:
-        name = self.city.pool_names[number]
-        if isinstance(outcome, CachoptError):
-            outcome.args = (f"pool {name!r}: {outcome}",)
-            raise outcome
-        if isinstance(outcome, Failure):
-            _tell(notes, f"pool {name!r} has a simple rule's placement, as {outcome.cause}")
-        return not isinstance(outcome, Failure)
 
     def _as_they_end(self, notes: list[str]) -> Generator[tuple[int, Any] | None, None, None]:
         import cloudpickle

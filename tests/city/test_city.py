@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from cachopt import (
     CachingProblem,
+    CachoptError,
     InputError,
     LimitsError,
     Result,
@@ -25,6 +26,7 @@ from cachopt import (
     simulate,
     solve,
 )
+from cachopt._support.workers import Failure
 from cachopt.model.city import forming
 from support import ROOT
 
@@ -316,6 +318,15 @@ def crashes(search):
         "c": ["1", "2"],
         "d": ["3", "4"],
     }
+
+
+def test_simple_rules_do_not_stand_in_for_every_pool(city, monkeypatch):
+    def all_fail(_, jobs, *__):
+        return ((number, Failure("its worker process died")) for number in range(len(jobs)))
+
+    monkeypatch.setattr("cachopt.city.pools.run_jobs", all_fail)
+    with pytest.raises(CachoptError, match="no pool was finished; 'w' was not, as its worker"):
+        solve(city, 0.4, jobs=2)
 
 
 def test_ctrl_c_keeps_the_finished_pools(city):
