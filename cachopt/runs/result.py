@@ -309,8 +309,16 @@ class Result:
         ImportError
             If pandas is not installed. cachopt itself does not need it.
         """
-        import pandas
-
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            if error.name != "pandas":
+                raise
+            raise ModuleNotFoundError(
+                "to_pandas() needs pandas, which cachopt does not install. "
+                "Run `pip install pandas`, or use to_polars().",
+                name="pandas",
+            ) from None
         return pandas.DataFrame(table_of(self))
 
     def json_pieces(self) -> Iterator[str]:

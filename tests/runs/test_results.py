@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -86,3 +87,9 @@ def test_a_result_as_a_data_frame():
     (row,) = one.to_polars().to_dicts()
     assert (row["objective"], row["gap"]) == (one.solutions[0].objective, None)
     assert one.to_pandas()["gap"].isna().all()
+
+
+def test_without_pandas_the_error_says_what_to_do(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match=r"pip install pandas.*to_polars"):
+        FRONT.to_pandas()
