@@ -53,7 +53,7 @@ def project(tmp_path, monkeypatch, in_process):
 
     yield write
     for name, module in list(sys.modules.items()):
-        if str(tmp_path) in repr(module):
+        if str(tmp_path) in repr(getattr(module, "__spec__", None)):
             del sys.modules[name]
     registry._installed.cache_clear()
 
