@@ -130,3 +130,7 @@ def test_every_member_of_the_plugin_contract_is_in_the_guide():
 def test_the_reference_has_every_name_of_the_package():
     reference = (ROOT / "docs/reference/cachopt.md").read_text()
     assert [name for name in cachopt.__all__ if not re.search(rf"\b{name}\b", reference)] == []
+
+
+def test_the_citation_is_for_this_version():
+    assert f"\nversion: {cachopt.__version__}\n" in (ROOT / "CITATION.cff").read_text()
