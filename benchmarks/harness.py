@@ -1,7 +1,5 @@
 """Timing commands and functions, and the rows that a benchmark prints."""
 
-import compileall
-import io
 import json
 import math
 import os
@@ -9,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +15,6 @@ from typing import Any
 import numpy as np
 
 CACHOPT = str(Path(sys.executable).with_name("cachopt"))
-RELEASE = "5e6ba30"  # version 0.1.0
 
 
 @dataclass(frozen=True)
@@ -74,41 +70,16 @@ def timed(*command: object) -> Finished:
         return Finished(seconds, int(usage.read()) / 1024, output.read())
 
 
-def alternating(
-    folder: Path, *arguments: object, pairs: int = 5, program: Sequence[str] = ("-m", "cachopt")
-) -> list[tuple[Finished, Finished]]:
-    """Pairs of runs of `solve` or `front`, now and in the release. Each pair has its own seed."""
-    if not (released := folder / "release").exists():
-        root = Path(__file__).parents[1]
-        archive = subprocess.check_output(
-            ["git", "archive", "--format=zip", RELEASE, "cachopt"], cwd=root
-        )
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(released)
-        for package in (released, root / "cachopt"):  # so that neither is timed while it compiles
-            compileall.compile_dir(package, quiet=1)
-    command = [sys.executable, "-P", *program, *arguments, "--seed"]
-    return [
-        (timed(*command, seed), timed("env", f"PYTHONPATH={released}", *command, seed))
-        for seed in range(pairs)
-    ]
-
-
 def spread(values: Sequence[float], digits: str) -> str:
     """The median and, unless they all print alike, the range."""
     low, middle, high = (f"{value:{digits}}" for value in np.percentile(values, [0, 50, 100]))
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def fastest(
-    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
-) -> float:
-    """The least seconds of several calls, which is the least disturbed."""
-    seconds = []
-    for _ in range(repeats):
-        started = clock()
-        work()
-        seconds.append(clock() - started)
-    return min(seconds)
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def hexagonal_file(folder: Path, rings: int, files: int, slots: int) -> Path:

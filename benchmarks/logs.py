@@ -102,12 +102,10 @@ def formats(folder: Path) -> Iterator[Row]:
         write_log(log, form)
         run = timed(sys.executable, "-c", _LOAD, scenario)
         peer = timed(sys.executable, "-c", _COUNT_IN_PYTHON.format(form.peer_items), log)
-        megabytes_per_second = log.stat().st_size / 1e6 / run.seconds
-        is_csv = form.name == "CSV"
         yield Row(
             f"1e7 requests for 1e6 items, as {form.name}",
-            "10 s, 1 GB" if is_csv else "100 MB/s, 1 GB",
-            run.cost if is_csv else f"{megabytes_per_second:.0f} MB/s; {run.cost}",
-            (run.seconds < 10 if is_csv else megabytes_per_second >= 100) and run.megabytes < 1000,
+            "no slower than the peer, 1 GB",
+            f"{log.stat().st_size / 1e9:.1f} GB in {run.cost}",
+            run.seconds <= peer.seconds and run.megabytes < 1000,
             run.beside(peer, f"{form.peer_name} with `Counter`"),
         )

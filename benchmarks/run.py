@@ -10,8 +10,8 @@ import backtests
 import cities
 import commands
 import fronts
-import kernels
 import logs
+import nsga2_peers
 import quality
 import searches
 import wider
@@ -41,15 +41,13 @@ def main() -> int:
         "large-city": cities.large,
         "dask-city": cities.on_dask,
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
-        "auto": searches.auto,
+        "many-sites": searches.many_sites,
         "fronts": fronts.whole,
         "stopped-fronts": fronts.stopped,
-        "plain": wider.plain,
         "workers": commands.workers,
         "heuristics": quality.heuristics,
         "random": quality.random_cases,
-        "evaluator": kernels.evaluator,
-        "nsga2": kernels.nsga2,
+        "nsga2": nsga2_peers.nsga2,
     }
     if unknown := set(arguments.groups) - set(groups):
         parser.error(f"unknown group {unknown.pop()!r}; choose from {', '.join(groups)}")

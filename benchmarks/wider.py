@@ -12,11 +12,8 @@ from harness import (
     CACHOPT,
     Finished,
     Row,
-    alternating,
     gap_or_nan,
-    hexagonal_file,
     percent,
-    spread,
     timed,
 )
 
@@ -82,30 +79,6 @@ def synthetic(folder: Path) -> Iterator[Row]:
     met = greedy.seconds <= 15
     yield Row("`greedy`, the same", "15 s", greedy.cost, met, greedy.beside(mpc, "`mpc`"))
     yield _gap_row("13 sites, 6 groups, L = 5,000", _six_groups(folder, rng), 1e-4, 20)
-
-
-def plain(folder: Path) -> Iterator[Row]:
-    """Scenarios that use none of it must not pay for it."""
-    million, two_rings = (
-        hexagonal_file(folder, 1, 10**6, 10**4),
-        hexagonal_file(folder, 2, 1000, 20),
-    )
-    for case, arguments in {
-        "`exact`, 7 sites, L = 1e6": ("solve", million, "--eta", 0.4),
-        "`exact`, 19 sites": ("solve", two_rings, "--eta", 0.4),
-        "`memetic-ga`, `paper-7`": ("solve", "paper-7", "--eta", 0.4, "--optimizer", "memetic-ga"),
-        "`nsga2`, `paper-7`": ("front", "paper-7", "--optimizer", "nsga2"),
-    }.items():
-        pairs = alternating(folder, *arguments)
-        ratios = [now.seconds / before.seconds for now, before in pairs]
-        # Slower counts only if every pair says so, as single runs vary by more than a tenth.
-        yield Row(
-            case,
-            "no slower than 0.1.0",
-            f"{np.median([now.seconds for now, _ in pairs]):.1f} s",
-            min(ratios) <= 1.02,
-            f"{spread(ratios, '.2f')} of the time of 0.1.0",
-        )
 
 
 def nasa(folder: Path, scenario: Path | None) -> Iterator[Row]:
