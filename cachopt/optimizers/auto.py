@@ -21,7 +21,7 @@ from cachopt.optimizers.search import Search
 
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 # With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
-_SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = 17, 4000
+_SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = {"exact": 17, "column-search": 30}, 4000
 
 
 class Auto(Optimizer):
@@ -70,7 +70,7 @@ class Auto(Optimizer):
         name, chosen = self._choice(search)
         search.report_method(name)
         search.note(f"auto chose {name}{self._reason(search)}")
-        is_slow_to_start = name == "exact" and len(search.scenario.sites) >= _SLOWLY_PRICED_SITES
+        is_slow_to_start = len(search.scenario.sites) >= _SLOWLY_PRICED_SITES.get(name, math.inf)
         if is_slow_to_start and search.eta is None and search.evaluations_left == math.inf:
             with search.sub_search(None, _FIRST_EVALUATIONS) as part:
                 _Memetic(None).front(part)

@@ -121,3 +121,17 @@ def test_the_time_limit_returns_the_best_so_far(name):
     assert_sound(result)
     assert (result.stopped, result.status) == ("time-limit", "feasible")
     assert (result.solutions[0].lower_bound is not None) == (name == "exact")
+
+
+@pytest.mark.parametrize(
+    ("name", "solver"), [("two-rings", "Exact"), ("three-rings", "ColumnSearch")]
+)
+def test_auto_has_a_whole_front_before_it_prices_many_sites(name, solver, monkeypatch):
+    def press_ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"cachopt.optimizers.exact.solvers.{solver}.front", press_ctrl_c)
+    monkeypatch.setattr("cachopt.optimizers.auto._FIRST_EVALUATIONS", 600)
+    result = front(preset(name))
+    assert (result.stopped, result.evaluations) == ("interrupted", 600)
+    assert len(result.solutions) > 20
