@@ -99,6 +99,13 @@ class CachingProblem(Problem):
         If the scenario cannot be loaded, `eta` is not from 0 to 1, or an individual would have
         more than 10,000,000 variables.
 
+    Notes
+    -----
+    It may stand wherever a scenario is expected. Its objectives and limits are then used unless you
+    give some, and `evaluate` also takes its η. It is refused if any of these differ from those
+    asked for, if a subclass changes its methods or objectives, or if a search would have to ignore
+    its `whole_catalog`. Pass its `scenario` then, or run it with pymoo's `minimize`.
+
     Examples
     --------
     >>> from cachopt import CachingProblem

@@ -105,6 +105,25 @@ def solve(
     PluginError
         If an optimizer, operator or objective fails or breaks its contract.
 
+    Notes
+    -----
+    A first population, given as `sampling`, is a pymoo Population or Individual, an array
+    (population, variables) or (population, files, sites), or a single row or matrix. Its values
+    are 0 and 1, with the most popular file first. A Sampling that returns evaluated individuals
+    counts as one too.
+
+    - Stored scores are ignored, and your object is left as it is.
+    - Each distinct feasible individual is scored first, for one evaluation, so the result keeps or
+      beats it. If the limits end the run before that, a note says how many were left.
+    - An individual that breaks a capacity is repaired, with a note. A wrong shape is an error.
+    - It may have any size. MOEA/D and C-TAEA need their own, so they breed from the first
+      individuals of a larger start, and fill up a smaller one with the paper's sampling.
+    - Under `front`, a single-objective optimizer starts from it, and scores it, at every η.
+
+    `Result.settings` records a ready pymoo algorithm's attributes under "options", and each of its
+    operators as a part of its own, where "replaces" names a default that gave way. A collection of
+    more than 64 values, or a function of yours, appears as a digest.
+
     Examples
     --------
     >>> from cachopt import solve

@@ -56,6 +56,20 @@ class Scenario(Network):
     InputError
         If the parts do not agree, as when a site has more slots than there are files.
 
+    Notes
+    -----
+    You may subclass it and its parts, and `load` on your subclass gives an object of that class.
+    Any object with `threshold_db` and ``mean_snr(distance, cell_radius)`` serves as a radio.
+
+    Searches, `evaluate` and `compare` also use an `evaluator` of your own. `simulate` and the
+    outage map refuse it, and a study has no bound if it overrides a method of `Evaluator`.
+
+    A result stores no code. If a subclass overrides a method or a property, or sets shares that do
+    not follow from its weights, the saved result opens with all its numbers and placements, but
+    its scenario refuses to score, and names the missing class. Its report then has no map and no
+    hypervolume curve. To score it again, pass your own scenario to `evaluate`. A subclass that only
+    adds fields or methods is saved as its base class, without them.
+
     Examples
     --------
     >>> from cachopt import Scenario
