@@ -25,10 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 pictures: $(VENV)/.dev
-	PYTHONPATH=tests $(BIN)/python docs/draw_pictures.py
+	PYTHONPATH=tests $(BIN)/python docs/tools/draw_pictures.py
 
 benchmark: $(VENV)/.dev
 	$(BIN)/pip install --quiet --editable ".[benchmark]"

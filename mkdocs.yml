@@ -1,25 +1,16 @@
+# The site is built by Zensical, which reads this format.
 site_name: cachopt
-strict: true
 use_directory_urls: false  # so that the site also opens from a folder
 exclude_docs: |
-  *.py
-  __pycache__/
+  tools/
 
 theme:
-  name: material
   font: false  # web fonts would be fetched from the network
   features: [navigation.sections, navigation.footer]
 extra_css: [site.css]
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-
-hooks: [docs/outside_links.py]
-
 markdown_extensions:
+  - tables
   - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
@@ -46,23 +37,27 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - Glossary: glossary.md
-  - Guides:
-      - Planning a network: planning.md
-      - Cities: cities.md
-      - Backtests: backtest.md
-      - Sizes, groups and rules: sizes-groups-rules.md
-      - Objectives and limits: objectives.md
+  - Research:
       - Optimizers: optimizers.md
-      - Studies: studies.md
+      - Fronts: fronts.md
       - Plugins: plugins.md
-      - Your own model: own-model.md
-      - Python: python.md
-  - Reference:
-      - Commands: commands.md
+      - Studies: studies.md
+  - Planning:
+      - Planning a network: planning.md
+      - Backtests: backtest.md
       - The scenario file: scenario.md
       - Data files: files.md
-      - Results: results.md
+  - Reference:
+      - Commands and results: commands.md
+      - Python: python.md
+      - Limits: limits.md
+      - Glossary: glossary.md
+      - The model: model.md
+      - The exact method: exact.md
+      - The paper, reproduced: paper.md
+      - Benchmarks: benchmarks.md
+      - Development: development.md
+  - Python names:
       - reference/cachopt.md
       - reference/model.md
       - reference/objectives.md
@@ -72,9 +67,3 @@ nav:
       - reference/report.md
       - reference/study.md
       - reference/testing.md
-  - Background:
-      - The model: model.md
-      - The exact method: exact.md
-      - The paper, reproduced: paper.md
-      - Benchmarks: benchmarks.md
-      - Development: development.md
