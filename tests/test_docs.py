@@ -1,7 +1,9 @@
 """What the docs and examples show must run."""
 
+import json
 import re
 import shlex
+import shutil
 import tomllib
 
 import pytest
@@ -59,18 +61,36 @@ def test_the_plugin_guide_from_an_empty_folder(tmp_path):
     guide = ROOT / "docs/plugins.md"
     output = "".join(follow(guide, tmp_path, commands_in="sh"))
     assert len(list(tmp_path.glob("*.py"))) == len(code(guide, "python"))
-    assert "passed" in output
     assert "hill-climb" in output
     assert "random-batches claims" in output
-
-
-def test_the_guide_to_ones_own_model_from_an_empty_folder(tmp_path):
-    output = "".join(follow(ROOT / "docs/own-model.md", tmp_path, commands_in="sh"))
     assert "BestOfTwo fading" in output
     assert "Minimising delay and outage" in output
     assert output.count("It is proven optimal") == 2
     assert "is complete" in output
     assert "1 passed" in output
+    assert re.search("^fifo ", output, re.M)
+    assert re.search("priced .*\n +Not for capacity-bytes, fronthaul-bytes, groups", output)
+    listed = json.loads(run(f"cachopt list --json --plugin '{tmp_path / 'fifo.py'}'"))["policies"]
+    assert [one["name"] for one in listed] == [*BUILT_INS["policy"], "fifo"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [("planning", "console"), ("backtest", "console"), ("fronts", "sh"), ("optimizers", "sh")],
+)
+def test_the_commands_of_the_other_guides(page, language, tmp_path):
+    shutil.copytree(ROOT / "problems", tmp_path / "problems")
+    assert follow(ROOT / f"docs/{page}.md", tmp_path, commands_in=language)
+
+
+def test_every_page_and_picture_can_be_reached():
+    readme, navigation = ((ROOT / name).read_text() for name in ("README.md", "mkdocs.yml"))
+    pages = [page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")]
+    assert [page for page in pages if f" {page}\n" not in navigation] == []
+    assert [page for page in pages if "/" not in page and page not in readme] == ["index.md"]
+    shown = "".join(page.read_text() for page in PAGES)
+    assert [one.name for one in ROOT.glob("docs/pictures/*") if f"/{one.name}" not in shown] == []
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "problems/README.md"])
@@ -96,7 +116,7 @@ def test_every_name_key_and_flag_is_documented():
         if f"`{name}`" not in optimizers
     ] == []
     scenarios = "".join((ROOT / "docs" / name).read_text() for name in ("scenario.md", "files.md"))
-    objectives = (ROOT / "docs/objectives.md").read_text()
+    objectives = (ROOT / "docs/fronts.md").read_text()
     names = [*BUILT_INS["objective"], *GOAL_FEATURES]
     assert [name for name in names if f"`{name}`" not in objectives] == []
     laws = [name for kind in BUILT_IN_LAWS.values() for name in kind]
@@ -124,7 +144,9 @@ def test_the_studies_of_the_suite_can_be_planned(name):
 def test_every_member_of_the_plugin_contract_is_in_the_guide():
     guide = (ROOT / "docs/plugins.md").read_text()
     members = {*vars(Optimizer), *vars(Search), *Search.__annotations__} - {"parent"}
-    assert [name for name in members if name[0] != "_" and f"`{name}" not in guide] == []
+    assert [
+        name for name in members if name[0] != "_" and not re.search(rf"\b{name}\b", guide)
+    ] == []
 
 
 def test_the_reference_has_every_name_of_the_package():

@@ -1,10 +1,8 @@
 """Each policy against a plain version of its rule, and the accounts against policies that cheat."""
 
 import functools
-import json
 import math
 import random
-import re
 
 import numpy as np
 import pytest
@@ -21,8 +19,6 @@ from cachopt.policies.s3_fifo import S3Fifo
 from cachopt.replay import contest
 from cachopt.replay.homes import Homes
 from cachopt.testing import ConformanceError, check_policy
-from support import ROOT
-from walkthrough import follow
 
 ITEMS = np.random.RandomState(0).zipf(1.15, 20_000) % 3000  # this generator's stream is frozen
 
@@ -211,15 +207,6 @@ def test_options_and_names(scenario_of):
     for policies, cause in (("s3fifo", "did you mean 's3-fifo'"), (Lru, "two policies are called")):
         with pytest.raises(InputError, match=cause):
             backtest(scenario, 0.4, policies=policies)
-
-
-def test_the_guide_to_a_policy_of_ones_own(tmp_path, cli):
-    follow(ROOT / "docs" / "backtest.md", tmp_path)
-    listed = json.loads(cli("list", "--plugin", tmp_path / "fifo.py", "--json").out)["policies"]
-    assert [one["name"] for one in listed] == [*BUILT_INS["policy"], "fifo"]
-    assert re.search(
-        "priced .*\n +Not for capacity-bytes, fronthaul-bytes, groups", cli("list").out
-    )
     check_policy("fifo")
 
 
