@@ -40,7 +40,7 @@ def backtest(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Replay a scenario's log, to compare a plan with caches that adapt."""
+    """Compare a plan with caches that adapt, on a request log."""
     from cachopt.api.backtest import backtest as run
     from cachopt.cli import terminal
     from cachopt.plugins.registry import load_plugins

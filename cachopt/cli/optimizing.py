@@ -102,7 +102,7 @@ def front(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Find the Pareto front of outage and fronthaul, or of other objectives."""
+    """Find the whole trade-off, as a Pareto front."""
     _optimize("front", **context.params)
 
 

@@ -42,7 +42,7 @@ def inspect(
 
 
 def list_all(plugins: Plugins = None, as_json: Json = False) -> None:
-    """Show optimizers, operators, objectives, laws, policies, their options, and presets."""
+    """Show optimizers, other parts, their options, and presets."""
     from cachopt.api import listing
     from cachopt.cli import terminal
     from cachopt.plugins import registry
