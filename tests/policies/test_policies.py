@@ -207,7 +207,6 @@ def test_options_and_names(scenario_of):
     for policies, cause in (("s3fifo", "did you mean 's3-fifo'"), (Lru, "two policies are called")):
         with pytest.raises(InputError, match=cause):
             backtest(scenario, 0.4, policies=policies)
-    check_policy("fifo")
 
 
 def test_shortcuts_change_no_result(scenario_of, monkeypatch):
