@@ -15,6 +15,7 @@ from cachopt.model.evaluator import Evaluator
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.geometry import Cell, Sites, Users
 from cachopt.model.groups import group_of_each_user, matched_catalog, traffic_by_user
+from cachopt.model.holders import unpack
 from cachopt.model.outage.coverage import inversion_for, sample_coverage
 from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
@@ -230,14 +231,11 @@ class Network:
         dict of str to list of str
             Each site's id with the ids of its files, the most popular first.
         """
-        by_site = [placement.ranks_at(index) for index in range(len(self.sites))]
-        copies = np.sort(np.concatenate(by_site))
-        held = copies[np.diff(copies, prepend=-1) > 0]  # np.unique takes four times as long
+        all_at_one_site = Placement(placement.lengths, placement.holders != 0, sites=1)
+        held = all_at_one_site.ranks_at(0)
         ids = np.array(self.catalog.ids(held), dtype=object)  # once, however many copies there are
-        return {
-            site: ids[held.searchsorted(ranks)].tolist()
-            for site, ranks in zip(self.sites.ids, by_site, strict=True)
-        }
+        by_site = unpack(placement.holders_at(held), len(self.sites)).T
+        return {site: ids[own].tolist() for site, own in zip(self.sites.ids, by_site, strict=True)}
 
     def placement_from_ids(self, items_by_site: Mapping[str, Sequence[str]]) -> Placement:
         """Turn ids into a placement by popularity rank. The capacities are not checked.

@@ -32,8 +32,10 @@ def overrides(thing: Any, base: type) -> list[str]:
 
     Constructors are left out, as all that they do shows in the object's data.
     """
+    own_classes = [one for one in type(thing).__mro__ if one not in base.__mro__]
+    own_names = set(getattr(thing, "__dict__", ())).union(*map(vars, own_classes))
     replaced = []
-    for name in dir(base):
+    for name in sorted(own_names.intersection(dir(base))):
         original = inspect.getattr_static(base, name)
         is_method = inspect.isfunction(original) and (name == "__len__" or name[:2] != "__")
         if is_method or isinstance(original, property | cached_property):
