@@ -20,6 +20,7 @@ _TERMS_PER_TABLE_BLOCK = 1024
 _TERMS_PER_BLOCK = 8192  # a running product of this length stays in the processor's cache
 _KEPT_FACTOR_BYTES = 512 << 20
 _KEPT_SETS = 1 << 20
+_FEW_SETS = 500  # looking up their repeats is quicker than sorting those out
 
 _Block = tuple[NDArray[np.complex128], NDArray[np.complex128]]
 
@@ -116,7 +117,7 @@ class SetOutage:
         self, word: int, leaving_one_out: bool
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The outage of a set, perhaps also less each member (sets,); and with each other site."""
-        (members,) = _members([word], self.sites)
+        members = np.flatnonzero(unpack(word, self.sites)).tolist()
         count = 1 + len(members) * leaving_one_out
         own, grown = np.zeros(count), np.zeros((count, self.sites))
         for factors, weights in self._kept_blocks():
@@ -132,18 +133,21 @@ class SetOutage:
         return to_bits(np.clip(outage, 0, 1), self.contour.sure_bits)
 
     def _on_demand(self, sets: HolderSets) -> NDArray[np.float64]:
+        if sets.size <= _FEW_SETS:
+            return self._of_words(sets.ravel()).reshape(sets.shape)
         distinct, position = np.unique(sets, return_inverse=True)
-        distinct[distinct == 0] = all_sites(self.sites)
-        words = distinct.tolist()
+        return self._of_words(distinct)[position].reshape(sets.shape)
+
+    def _of_words(self, sets: HolderSets) -> NDArray[np.float64]:
+        words = np.where(sets == 0, all_sites(self.sites), sets).tolist()
         if len(self._known) + len(words) > _KEPT_SETS:
             self._known = {word: self._known[word] for word in words if word in self._known}
-        if missing := [word for word in words if word not in self._known]:
-            members = _members(missing, self.sites)
+        if missing := sorted(set(words).difference(self._known)):
             outage = np.zeros(len(missing))
             for factors, weights in self._kept_blocks():
-                outage += [_product(factors, weights, m).sum().real for m in members]
+                outage += _summed_products(factors, weights, missing)
             self._known.update(zip(missing, self._rounded(outage).tolist(), strict=True))
-        return np.array([self._known[word] for word in words])[position].reshape(sets.shape)
+        return np.fromiter(map(self._known.__getitem__, words), np.float64, len(words))
 
     def _kept_blocks(self) -> Iterator[_Block]:
         """One pass over the positions. A pass that ends keeps its factors, if they are few."""
@@ -168,10 +172,6 @@ class SetOutage:
             yield factors.reshape(self.sites, -1), weights.ravel()
 
 
-def _members(sets: ArrayLike, sites: int) -> list[list[int]]:
-    return [np.flatnonzero(row).tolist() for row in unpack(sets, sites)]
-
-
 def _product(
     factors: NDArray[np.complex128], weights: NDArray[np.complex128], members: list[int]
 ) -> NDArray[np.complex128]:
@@ -179,6 +179,28 @@ def _product(
     for site in members:
         product *= factors[site]
     return product
+
+
+def _summed_products(
+    factors: NDArray[np.complex128], weights: NDArray[np.complex128], words: list[int]
+) -> NDArray[np.float64]:
+    """Each set's product, summed over the terms.
+
+    It runs from the highest site down. So a set takes over the product of the high sites that it
+    shares with the set before it, and sorted sets share many.
+    """
+    of_site, sums, before = list(factors), [], 0
+    of_highest = [weights, *np.empty_like(factors)]  # by the number of sites multiplied so far
+    for word in words:
+        unshared_sites = (word ^ before).bit_length()
+        done, left = (word >> unshared_sites).bit_count(), word % (1 << unshared_sites)
+        while left:
+            site = left.bit_length() - 1
+            np.multiply(of_highest[done], of_site[site], out=of_highest[done + 1])
+            done, left = done + 1, left - (1 << site)
+        sums.append(np.add.reduce(of_highest[done]))
+        before = word
+    return np.real(sums)
 
 
 def _products_without_each(

@@ -35,6 +35,15 @@ def test_set_outage_with_and_without_a_table(sites):
     )
 
 
+def test_a_set_s_outage_does_not_depend_on_the_sets_beside_it():
+    rng = np.random.default_rng(0)
+    near_one_set = pack((rng.random(40) < 0.3) ^ (rng.random((700, 40)) < 0.04))
+    sets = np.append(near_one_set, near_one_set & ~np.uint64(0xFFF))  # some begin others
+    one_by_one = scattered(0, 40, 5, 1, users=5).evaluator.outage
+    together = scattered(0, 40, 5, 1, users=5).evaluator.outage(sets)
+    assert together.tolist() == [one_by_one(one) for one in sets]
+
+
 def test_the_cache_is_bounded_and_changes_no_value(monkeypatch):
     sets = np.arange(1, 200, dtype=np.uint64)
     expected = scattered(0, 24, 5, 1).evaluator.outage(sets)
