@@ -45,7 +45,8 @@ class FrontWalk:
         chains, found = MoveChains(self._costs, self.ranks, parents, count, self._rng), [front]
         for add_link in [chains.start] + _LINKS * [chains.extend]:
             add_link()
-            new = np.flatnonzero(chains.fit & _are_unbeaten(chains.scores, front.scores))
+            new = np.flatnonzero(chains.fit)
+            new = new[_are_unbeaten(chains.scores[new], front.scores)]
             new = new[non_dominated(chains.scores[new])]
             found.append(Points(chains.holders(new), chains.scores[new]))
         holders, scores = map(np.concatenate, zip(*found, strict=True))

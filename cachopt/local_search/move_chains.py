@@ -33,11 +33,12 @@ class _Copies:
 
     def __init__(self, holders: HolderSets, sites: int) -> None:
         self._sites, self._files = sites, holders.shape[1]
-        self._keys = np.flatnonzero(unpack(holders, sites).transpose(0, 2, 1))
-        self._starts = np.searchsorted(
-            self._keys, np.arange(len(holders) * sites + 1) * self._files
-        )
-        self._keys = np.append(self._keys, 0)  # what a list without copies gives is never used
+        is_copy = unpack(holders, sites).transpose(0, 2, 1).ravel()
+        self._copies_before = np.zeros(len(is_copy) + 1, dtype=np.int32)
+        np.cumsum(is_copy, dtype=np.int32, out=self._copies_before[1:])
+        self._starts = self._copies_before[:: self._files].astype(np.intp)
+        # What a list without copies gives is never used.
+        self._keys = np.append(np.flatnonzero(is_copy), 0)
 
     def any_of(self, rows: Indices, lots: NDArray[np.float64]) -> tuple[Indices, Indices]:
         """The site and the file of a copy in each row."""
@@ -51,7 +52,7 @@ class _Copies:
         """A file of that row and site, from `files` up or below it. Small lots stay close to it."""
         lists = rows * self._sites + sites
         start, end = self._starts[lists], self._starts[lists + 1]
-        border = np.searchsorted(self._keys[:-1], lists * self._files + files)
+        border = self._copies_before[lists * self._files + files]
         goes_up = np.where(is_up, border < end, border == start)
         steps = (lots * np.where(goes_up, end - border, border - start)).astype(np.intp)
         return self._keys[np.where(goes_up, border + steps, border - 1 - steps)] % self._files
@@ -156,10 +157,12 @@ class MoveChains:
 
     def _flip(self, files: Indices, flips: HolderSets) -> None:
         flips = flips & self._free[files]
-        old, ranks, weights = self._sets_of(files), self._ranks[files], self._weights[files]
-        new, sites = old ^ flips, len(self._bits)
+        old, weights = self._sets_of(files), self._weights[files]
+        new, sites, changed = old ^ flips, len(self._bits), np.flatnonzero(flips != 0)
+        ranks, both = self._ranks[files[changed]], np.stack([new[changed], old[changed]])
         for at, term in enumerate((self._costs.first, self._costs.second)):
-            self.scores[:, at] += term(ranks, new) - term(ranks, old)
+            after, before = term(ranks, both)
+            self.scores[changed, at] += after - before
         gained = unpack(new, sites).view(np.int8) - unpack(old, sites).view(np.int8)
         self._room -= gained * weights[:, None]
         if self._rules.max_fetch is not None:
