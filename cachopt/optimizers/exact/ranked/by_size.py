@@ -16,7 +16,7 @@ from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem, 
 from cachopt.optimizers.search import Search
 
 _FRONT_ETAS = np.linspace(0, 1, 41).tolist()
-_BISECTIONS = 50
+_BISECTIONS, _SLIGHT_GAIN = 50, 1e-7
 _MOST_LISTED_SITES = 8
 
 
@@ -58,6 +58,9 @@ def _best_bound(network: Network, pricing: PricingProblem) -> float:
     for _ in range(_BISECTIONS):
         dual = pricing.solve(np.full(pricing.sites, (low + high) / 2))
         copies = np.diff(dual.edges) @ np.bitwise_count(pricing.sets[dual.chosen])
-        low, high = (dual.duals[0], high) if copies > pricing.limits.sum() else (low, dual.duals[0])
+        slope = copies - pricing.limits.sum()
+        low, high = (dual.duals[0], high) if slope > 0 else (low, dual.duals[0])
         best = max(best, dual.bound)
+        if dual.bound + abs(slope) * (high - low) <= best * (1 + _SLIGHT_GAIN):
+            break
     return best

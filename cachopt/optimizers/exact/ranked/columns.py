@@ -58,7 +58,8 @@ class GeneratedColumns:
             return False
         self._expanded.update(fresh)
         pool = self.pool
-        kept = np.isin(pool.sets, dual.pricing.sets[by_reduced_cost[:_POOL_SETS]])
+        dropped = dual.pricing.sets[by_reduced_cost[_POOL_SETS:]]
+        kept = ~np.isin(pool.sets, dropped, assume_unique=True)
         kept |= np.bitwise_count(pool.sets) == 1
         sets, outage = [pool.sets[kept]], [pool.outage[kept]]
         for word in fresh:
@@ -71,7 +72,8 @@ class GeneratedColumns:
 
     def include(self, sets: HolderSets) -> None:
         """Add these, which some other search has found to be good."""
-        if len(new := np.setdiff1d(sets[sets != 0], self.pool.sets)):
+        new = np.setdiff1d(np.unique(sets[sets != 0]), self.pool.sets, assume_unique=True)
+        if len(new):
             self._set_pool([self.pool.sets, new], [self.pool.outage, self.outage_of.of_few(new)])
 
     def _set_pool(self, sets: list[HolderSets], outage: list[np.ndarray]) -> None:
