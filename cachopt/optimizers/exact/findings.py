@@ -1,5 +1,7 @@
 """What the solvers have found and proven, and how it reaches the search."""
 
+from collections import deque
+from contextlib import ExitStack
 from functools import cache, partial
 
 import numpy as np
@@ -65,9 +67,31 @@ class Findings:
         try:
             solver.solve(effort, duals)
         finally:
-            self._take_bound(solver)
-            values = self._measure(solver.placement)
+            values = self._take_outcome(solver)
         return bool((self.search.goal.excess(values[None]) <= 0).all())
+
+    def solve_together(
+        self, solvers: list[WeightedSum], effort: Effort, duals: list[Duals | None]
+    ) -> None:
+        """Do as `solve` for several, whose integer programs run side by side if there are cores.
+
+        None learns of another, and they are handed in in order, so the cores change no outcome.
+        """
+        waiting = deque(zip(solvers, duals, strict=True))
+
+        def solve_next() -> None:
+            if waiting:
+                solver, start = waiting.popleft()
+                solver.solve(effort, start)
+
+        if len(solvers) > 1 and _may_use_threads():
+            for solver in solvers:
+                solver.meanwhile = solve_next
+        with ExitStack() as at_the_end:
+            for solver in reversed(solvers):
+                at_the_end.callback(self._take_outcome, solver)
+            while waiting:
+                solve_next()
 
     def report_limited_bounds(self, is_complete: bool) -> None:
         """Raise the bounds to what holds within the limits."""
@@ -82,6 +106,10 @@ class Findings:
             if is_complete:
                 bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
             self._report(eta, float(bound))
+
+    def _take_outcome(self, solver: WeightedSum) -> NDArray[np.float64]:
+        self._take_bound(solver)
+        return self._measure(solver.placement)
 
     def _take_bound(self, solver: WeightedSum) -> None:
         bound, before = solver.bound, self.bounds
@@ -120,3 +148,10 @@ class Findings:
         if eta is None or self._pair.inner_eta(eta) != inner_eta:
             eta = self._pair.outer_eta(inner_eta)
         self.search.report_bound(self._pair.outer_bound(inner_eta, inner_bound, eta), eta)
+
+
+def _may_use_threads() -> bool:
+    """Whoever keeps numpy to one thread, as a study does for fairness, wants no others either."""
+    from threadpoolctl import threadpool_info
+
+    return min((pool["num_threads"] for pool in threadpool_info()), default=1) > 1

@@ -24,6 +24,7 @@ _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
 _BLENDS_AT_A_LIMIT, _ROUNDS_PER_BATCH = 12, 24
 _STUCK_GAP = 1.5  # times the gap at the neighbouring weights
+_LEAST_ETA_SPACING = 0.05  # a solved weighted sum also narrows the gap of those that are closer
 _HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
 
@@ -52,14 +53,14 @@ class Frontier:
         return max(len(self._scores), self._walked_points)
 
     def find_supported(
-        self, tolerance: float, effort: Effort, most_solved: float = math.inf
+        self, tolerance: float, effort: Effort, most_solved: float = math.inf, at_once: int = 1
     ) -> None:
         """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
         if not self._formulation.proves:  # those of a smaller pool are too high
             self._bounds.clear()
         solved = np.setdiff1d([0.0, 1.0], list(self._bounds))
         for end in solved.tolist():
-            self._solve(end, effort)
+            self._solve([end], effort)
         while len(solved) < most_solved:
             etas = [
                 eta
@@ -75,8 +76,10 @@ class Frontier:
             if not effort.columns and most_solved < math.inf:
                 # A sketch is after the front's area, to which a wide gap near 0 adds little.
                 gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
-            self._solve(eta := etas[int(np.argmax(gaps))], effort)
-            solved = np.union1d(solved, eta)
+            by_doubt = [etas[at] for at in np.argsort(np.negative(gaps), kind="stable")]
+            chosen = self._batch(by_doubt, min(at_once, most_solved - len(solved)), tolerance)
+            self._solve(chosen, effort)
+            solved = np.union1d(solved, chosen)
 
     def fill_nearby(self, most_rounds: int) -> None:
         """Local search finds most of the points between the optima, far sooner than programs do."""
@@ -188,13 +191,22 @@ class Frontier:
         # The gap falls with the square of the number of points. A proof has no such end in sight.
         return found, math.sqrt(target_gap / max(gap, target_gap)) if target_gap else None
 
-    def _solve(self, eta: float, effort: Effort) -> None:
-        placements = self._findings.placements
-        starts = [placements[best_for_eta(self._scores, eta)]] if placements else []
-        solver = self._formulation.weighted_sum(eta, starts, lambda: self._state)
-        self._findings.solve(solver, effort, self._duals_near(eta))
-        if solver.duals is not None:
-            self._duals[eta] = solver.duals
+    def _batch(self, by_doubt: list[float], most: float, tolerance: float) -> list[float]:
+        """The first η, and others that would still be worth solving after those before them."""
+        chosen = by_doubt[:1]
+        for eta in by_doubt[1:]:
+            is_apart = all(abs(eta - other) >= _LEAST_ETA_SPACING for other in chosen)
+            if len(chosen) < most and is_apart and not self._is_within(eta, tolerance):
+                chosen.append(eta)
+        return chosen
+
+    def _solve(self, etas: list[float], effort: Effort) -> None:
+        placements, solvers = self._findings.placements, []
+        for eta in etas:
+            starts = [placements[best_for_eta(self._scores, eta)]] if placements else []
+            solvers.append(self._formulation.weighted_sum(eta, starts, lambda: self._state))
+        self._findings.solve_together(solvers, effort, [self._duals_near(eta) for eta in etas])
+        self._duals |= {one.eta: one.duals for one in solvers if one.duals is not None}
 
     def _duals_near(self, eta: float) -> NDArray[np.float64] | None:
         known = sorted(self._duals)

@@ -20,13 +20,15 @@ _MOST_WALKED_COPIES = 2000  # with more, blends of the optima leave little to fi
 class Stage(NamedTuple):
     """Up to `most_solved` weighted sums bring the front within `gap`, and a walk then fills it.
 
-    Its limits are counts, not seconds, so that a run can be repeated.
+    Its limits are counts, not seconds, so that a run can be repeated. So is the number of sums
+    that are solved `at_once`, whatever the number of cores.
     """
 
     gap: float
     effort: Effort
     most_solved: float = math.inf
     walk_rounds: int = 60
+    at_once: int = 1
 
 
 def _prices_and_rounding(gap: float, most_solved: float = math.inf, walk_rounds: int = 60) -> Stage:
@@ -47,7 +49,8 @@ def default_stages(network: Network, goal: Goal) -> list[Stage]:
     if not network.sites.in_bytes:
         return [_SKETCH, Stage(_GAP, Effort(_GAP / 2, (1500,), 50, False))]
     # Packing bytes takes about a second for each program, so only the widest gaps get one.
-    packing = Stage(_PACKED_GAP, Effort(_PACKED_GAP / 2, (400,), 20, False), most_solved=7)
+    one_program = Effort(_PACKED_GAP / 2, (400,), 20, False)
+    packing = Stage(_PACKED_GAP, one_program, most_solved=7, at_once=4)
     return [_SKETCH, _prices_and_rounding(_PACKED_GAP), packing]
 
 
@@ -64,7 +67,7 @@ def build_front(
     copies = most_copies(network)
     blends = min(_BLENDED_POINTS, _BLENDED_COPIES // max(copies, 1))
     for stage in stages:
-        frontier.find_supported(stage.gap, stage.effort, stage.most_solved)
+        frontier.find_supported(stage.gap, stage.effort, stage.most_solved, stage.at_once)
         frontier.approach_limits()
         if fills_between and copies > _MOST_WALKED_COPIES:
             frontier.fill_by_blending(blends if stage is stages[-1] else blends // 2)

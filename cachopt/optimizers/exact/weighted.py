@@ -36,12 +36,16 @@ class Effort:
 
 
 class WeightedSum(ABC):
-    """Holds the best placement and `bound` so far, which stay usable if the search is stopped."""
+    """Holds the best placement and `bound` so far, which stay usable if the search is stopped.
+
+    It may call `meanwhile` while it waits for an integer program, which has a thread of its own.
+    """
 
     def __init__(self, search: Search, eta: float, least: float, describe: Describe | None) -> None:
         self.search, self.eta, self.describe, self.bound = search, eta, describe, least
         self.duals: Duals | None = None
         self.has_priced = False
+        self.meanwhile: Callable[[], None] = lambda: None
 
     @property
     @abstractmethod

@@ -187,8 +187,12 @@ class FileWeightedSum(WeightedSum):
         return program.finished
 
     def _search_core(self, program: CoreProgram) -> None:
+        def while_waiting() -> None:
+            self.tick()
+            self.meanwhile()
+
         try:
-            program.solve(self.search, self.tick)
+            program.solve(self.search, while_waiting)
         finally:
             if (found := program.holders()) is not None:
                 self._offer(fitted(self.search.scenario, found[None])[0])
