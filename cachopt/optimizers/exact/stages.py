@@ -15,6 +15,7 @@ _GAP, _PACKED_GAP = 5e-4, 1.5e-3
 _TINY_LOG10_PLACEMENTS = 10  # a proof is then as quick as a sketch
 _BLENDED_POINTS, _BLENDED_COPIES = 200, 3_000_000
 _MOST_WALKED_COPIES = 2000  # with more, blends of the optima leave little to find
+_POINTS_OF_A_FRONT, _FIRST_WALK_ROUNDS = 10, 20
 
 
 class Stage(NamedTuple):
@@ -63,17 +64,20 @@ def stages_to_reach(network: Network, effort: Effort) -> list[Stage]:
 def build_front(
     frontier: Frontier, network: Network, stages: Sequence[Stage], fills_between: bool = True
 ) -> None:
-    """Run the stages."""
+    """Run the stages. A front that is there already, as from an evolution, is improved first."""
     copies = most_copies(network)
     blends = min(_BLENDED_POINTS, _BLENDED_COPIES // max(copies, 1))
+    is_walked = fills_between and copies <= _MOST_WALKED_COPIES
+    if is_walked and frontier.known_points >= _POINTS_OF_A_FRONT:
+        frontier.fill_nearby(_FIRST_WALK_ROUNDS)  # this gains sooner than any weighted sum
     for stage in stages:
         frontier.find_supported(stage.gap, stage.effort, stage.most_solved, stage.at_once)
         frontier.approach_limits()
-        if fills_between and copies > _MOST_WALKED_COPIES:
-            frontier.fill_by_blending(blends if stage is stages[-1] else blends // 2)
-        elif fills_between:
+        if is_walked:
             frontier.fill_by_blending(min(blends // 4, copies // 2))
             frontier.fill_nearby(stage.walk_rounds)
+        elif fills_between:
+            frontier.fill_by_blending(blends if stage is stages[-1] else blends // 2)
 
 
 def most_copies(network: Network) -> int:

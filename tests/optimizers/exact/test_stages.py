@@ -30,6 +30,17 @@ def test_ctrl_c_at_the_first_integer_program_leaves_a_whole_front(name, monkeypa
     assert share_of_stored(result) > 0.995
 
 
+def test_an_evolved_front_is_improved_before_the_first_weighted_sum(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cachopt.optimizers.auto._SLOWLY_PRICED_SITES", {"exact": 7})
+    monkeypatch.setattr("cachopt.optimizers.auto._FIRST_EVALUATIONS", 500)
+    monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
+    evolved = front("paper-7", "memetic-nsga2", seed=0, evaluations=500)
+    assert share_of_stored(front("paper-7", seed=0)) > share_of_stored(evolved) + 0.005
+
+
 def test_ctrl_c_in_a_walk_keeps_its_points(monkeypatch):
     step, rounds = FrontWalk.step, iter(range(3))
 
