@@ -269,7 +269,7 @@ class Search:
         """
         if self.seconds_left <= 0:
             raise Stop(self._deadline.reason)
-        if share_done is None and activity == "searching" and self._last_evaluation < math.inf:
+        if share_done is None and activity == "searching" and 0 < self._last_evaluation < math.inf:
             share_done = self.evaluations / self._last_evaluation
         self._progress(activity, share_done)
 

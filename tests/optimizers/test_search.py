@@ -106,6 +106,16 @@ def test_the_limits_of_a_search_end_a_loop_of_sub_searches():
     assert solve(preset("paper-3"), 0.4, restarting, evaluations=30).evaluations == 30
 
 
+def test_a_sub_search_without_evaluations_ends_only_itself():
+    def sharing(search):
+        for share in (0, 5):
+            with search.sub_search(search.eta, evaluations=share) as part:
+                part.progress()
+                part.evaluate_many(shuffles(part, 10))
+
+    assert solve(preset("paper-3"), 0.4, sharing).evaluations == 5
+
+
 def test_a_plugin_refuses_a_scenario_before_it_runs():
     class Fussy(Optimizer):
         def refuse_unsuitable(self, search):
