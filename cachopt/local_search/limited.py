@@ -2,6 +2,8 @@
 
 It may pass through placements that are over a limit. Each limit has a price, which rises while it
 is overrun and falls while it has room. A round takes the best of many moves at those prices.
+The limits start soft, so that the search can leave its start's pattern, and stiffen whenever it
+is stuck.
 """
 
 import numpy as np
@@ -16,7 +18,10 @@ from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.limit_sums import LimitSums
 
 _PROPOSALS, _EVALUATIONS_PER_ROUND = 1024, 2
-_STIFFNESSES = (5, 10, 20)  # a price's rise, in objectives, for an excess as large as the limit
+# The stiffness is a price's rise, in objectives, for an excess as large as the limit.
+_FIRST_STIFFNESSES, _STIFFENING, _MOST_STIFFNESS = (0.25, 1, 4), 1.1, 1000
+_MOST_MOVES_AT_ONE_PRICE = 10  # with many files, some move always helps
+_FAILURES_PER_PRICE = 2  # against the patience
 
 
 def descend_within_limits(
@@ -27,32 +32,38 @@ def descend_within_limits(
     spend: Spend,
     patience: int,
 ) -> HolderSets:
-    """The best placement within the limits, or the nearest, once `patience` rounds add none."""
+    """The best placement within the limits, or the nearest, once new prices bring no better one."""
     holders, ranks = holders.copy(), contenders(costs, holders, keep_held=False)
     objective = costs.objective(holders)
     excess = sums(np.arange(len(holders)), holders).sum(axis=0) - sums.upper
-    stiffness, prices = rng.choice(_STIFFNESSES) * (objective or 1.0), np.zeros(len(excess))
+    unit, prices = objective or 1.0, np.zeros(len(excess))
+    stiffness = rng.choice(_FIRST_STIFFNESSES) * unit
 
     def penalty(over: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.square(np.maximum(prices + stiffness * over, 0)).sum(axis=-1) / (2 * stiffness)
 
     best, standing, failures = holders.copy(), _standing(excess, objective), 0
     while len(ranks) > 1 and failures < patience:
-        files, sets = random_moves(costs, holders, ranks, rng, False, _PROPOSALS)
-        if not len(files) or not spend(_EVALUATIONS_PER_ROUND):
-            break
-        old, failures = holders[files], failures + 1
-        changes = (costs(files, sets) - costs(files, old)).sum(axis=1)
-        by_file = sums(files.ravel(), sets.ravel()) - sums(files.ravel(), old.ravel())
-        excesses = excess + by_file[::2] + by_file[1::2]
-        gains = penalty(excess) - penalty(excesses) - changes
-        if gains[move := gains.argmax()] <= least_gain(objective):
-            prices = np.maximum(prices + stiffness * excess, 0)
-            continue
-        holders[files[move]] = sets[move]
-        objective, excess = objective + changes[move], excesses[move]
-        if (reached := _standing(excess, objective)) < standing:
-            best, standing, failures = holders.copy(), reached, 0
+        for _ in range(_MOST_MOVES_AT_ONE_PRICE):
+            files, sets = random_moves(costs, holders, ranks, rng, False, _PROPOSALS)
+            if not len(files) or not spend(_EVALUATIONS_PER_ROUND):
+                return best
+            old = holders[files]
+            changes = (costs(files, sets) - costs(files, old)).sum(axis=1)
+            by_file = sums(files.ravel(), sets.ravel()) - sums(files.ravel(), old.ravel())
+            excesses = excess + by_file[::2] + by_file[1::2]
+            gains = penalty(excess) - penalty(excesses) - changes
+            move = gains.argmax()
+            if is_stuck := gains[move] <= least_gain(objective):
+                break
+            holders[files[move]] = sets[move]
+            objective, excess = objective + changes[move], excesses[move]
+            if (reached := _standing(excess, objective)) < standing:
+                best, standing, failures = holders.copy(), reached, 0
+        prices = np.maximum(prices + stiffness * excess, 0)
+        if is_stuck:
+            stiffness = min(stiffness * _STIFFENING, _MOST_STIFFNESS * unit)
+        failures += _FAILURES_PER_PRICE
     return best
 
 

@@ -112,7 +112,8 @@ class LocalSearch(PackedMutation):
     With two objectives it keeps the same files held and lowers outage. With sizes, groups or
     rules, the trades are between single files. With other objectives it follows the first two if
     both are request costs, and otherwise outage and fronthaul. For one η it also follows limits on
-    other sums over the files; a round of ranked trades then costs two evaluations.
+    other sums over the files; a round of ranked trades then costs two evaluations, and each
+    fruitless change of the limits' prices counts as two trades against the patience.
 
     Parameters
     ----------

@@ -27,7 +27,7 @@ def summands(scenario):
     return {name: np.kron(popularity, rows) for name, rows in by_set.items()}, held
 
 
-def optimum(scenario, eta, limits):
+def optimum(scenario, eta, limits, may_split_files=False):
     (rows, held), files = summands(scenario), len(scenario.catalog)
     capacity = scenario.sites.capacity
     constraints = [
@@ -36,7 +36,9 @@ def optimum(scenario, eta, limits):
         *(LinearConstraint(1e3 * rows[name], ub=1e3 * most) for name, most in limits.items()),
     ]
     costs = 1e3 * (eta * rows["outage"] + (1 - eta) * rows["fronthaul"])[0]
-    found = milp(costs, constraints=constraints, integrality=1, bounds=Bounds(0, 1))
+    found = milp(
+        costs, constraints=constraints, integrality=not may_split_files, bounds=Bounds(0, 1)
+    )
     assert found.success
     return found.fun / 1e3
 
@@ -72,6 +74,13 @@ def test_the_memetic_ga_follows_limits_on_other_sums(limits):
     found = [solve(scenario, 0.8, "memetic-ga", limits=limits, seed=seed) for seed in range(3)]
     median = np.median([one.solutions[0].objective for one in found])
     assert median <= 1.005 * optimum(scenario, 0.8, limits)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_memetic_ga_leaves_its_first_pattern_under_a_tight_limit(seed):
+    scenario, limits = small(5, 15, 120, 0.8), {"peak-load": 0.6}
+    found = solve(scenario, 0.8, "memetic-ga", limits=limits, seed=seed).solutions[0]
+    assert found.objective <= 1.005 * optimum(scenario, 0.8, limits, may_split_files=True)
 
 
 class Copies(Objective):
