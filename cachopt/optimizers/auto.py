@@ -22,6 +22,7 @@ from cachopt.optimizers.search import Search
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 # With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
 _SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = {"exact": 17, "column-search": 30}, 4000
+_PROGRAM_EVALUATIONS = 6  # as many placements as the program with limits can hand in
 
 
 class Auto(Optimizer):
@@ -111,13 +112,30 @@ class _Memetic(Optimizer):
 
     def solve(self, search: Search) -> None:
         prove_simple_bounds(search)
-        if search.eta is not None and search.goal.limits and search_within_limits(search):
-            search.note("an integer program with the limits as rows ran before the evolution")
-        budget = self._inner.budget if search.evaluations_left == math.inf else None
-        with search.sub_search(search.eta, budget or math.inf) as part:
+        # The program can take long to find anything good, so the evolution comes first.
+        has_program = search.eta is not None and _suits_program_with_limits(search)
+        budget = search.evaluations_left
+        if budget == math.inf:
+            budget = self._inner.budget or math.inf
+        elif has_program:
+            budget = max(budget - _PROGRAM_EVALUATIONS, budget // 2)
+        with search.sub_search(search.eta, budget) as part:
             self._inner.evolve(replace(part, operators=self._operators))
+            if search.callback:  # it ended the run, as there are evaluations left
+                return
+        if has_program:
+            search.note("an integer program with the limits as rows followed the evolution")
+            search_within_limits(search)
 
     front = solve
+
+
+def _suits_program_with_limits(search: Search) -> bool:
+    if not search.goal.limits:
+        return False
+    from cachopt.optimizers.exact.within_limits import suits_one_program
+
+    return suits_one_program(search.scenario, search.goal)
 
 
 class _AutoWithOperators(Auto):

@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cachopt import PluginError, Scenario, solve
 from cachopt.objectives import Objective
+from cachopt.optimizers.exact.highs import Program
 
 pytestmark = pytest.mark.slow
 
@@ -81,6 +82,25 @@ def test_the_memetic_ga_leaves_its_first_pattern_under_a_tight_limit(seed):
     scenario, limits = small(5, 15, 120, 0.8), {"peak-load": 0.6}
     found = solve(scenario, 0.8, "memetic-ga", limits=limits, seed=seed).solutions[0]
     assert found.objective <= 1.005 * optimum(scenario, 0.8, limits, may_split_files=True)
+
+
+def test_ctrl_c_in_the_program_keeps_what_the_evolution_found(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Program, "solve_relaxed", interrupt)
+    scenario, limits = small(4, 4, 20, 1.0), {"peak-load": 0.62}
+    result = solve(scenario, 0.8, limits=limits, seed=0)
+    assert result.stopped == "interrupted"
+    assert result.solutions[0].objective <= 1.005 * optimum(scenario, 0.8, limits)
+
+
+def test_no_program_follows_a_run_that_its_callback_ended(monkeypatch):
+    monkeypatch.setattr(Program, "solve_relaxed", lambda *_: pytest.fail("a program ran"))
+    result = solve(
+        "paper-7", 0.4, limits={"senders": 6.9}, callback=lambda one: one.termination.terminate()
+    )
+    assert result.evaluations < 1000
 
 
 class Copies(Objective):

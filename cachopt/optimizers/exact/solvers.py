@@ -161,13 +161,12 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
 
 
-def search_within_limits(search: Search) -> bool:
-    """Try one integer program that has the limits as rows. False if the case does not suit it."""
+def search_within_limits(search: Search) -> None:
+    """Try one integer program that has the limits as rows, if the case suits it."""
     from cachopt.optimizers.exact.within_limits import solve_within_limits, suits_one_program
 
-    if is_suited := suits_one_program(search.scenario, search.goal):
+    if suits_one_program(search.scenario, search.goal):
         solve_within_limits(search)
-    return is_suited
 
 
 def _proving_formulation(search: Search) -> Formulation:
