@@ -31,6 +31,7 @@ def code(page, language):
 EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/hash_code.py"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_examples(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -57,6 +58,7 @@ def test_the_planning_guide_shows_the_town_as_it_ships():
     assert tomllib.loads(shown) == tomllib.loads((ROOT / "problems/town.toml").read_text())
 
 
+@pytest.mark.slow
 def test_the_plugin_guide_from_an_empty_folder(tmp_path):
     guide = ROOT / "docs/plugins.md"
     output = "".join(follow(guide, tmp_path, commands_in="sh"))

@@ -229,6 +229,7 @@ def test_a_faulty_law_is_named_when_it_is_used():
         check_path_loss(Cliff)
 
 
+@pytest.mark.slow
 def test_a_plugins_law_runs_everywhere_and_its_result_opens_without_it(write, tmp_path):
     plugin = write("laws.py", PLUGIN)
     layout = "[sites]\npositions = [[0.3, 0], [-0.4, 0.2]]\ncapacity = 2\n"

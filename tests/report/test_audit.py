@@ -46,6 +46,7 @@ def test_every_report_names_its_inputs(scenario, tmp_path, cli):
         assert note in "".join(Backtest.load(tmp_path / "backtest").notes)
 
 
+@pytest.mark.slow
 def test_overwriting_leaves_no_file_of_an_older_result(scenario, tmp_path):
     (folder := tmp_path / "out").mkdir()
     (folder / "reserve.txt").write_text("the user's")

@@ -91,6 +91,7 @@ def test_the_page_of_one_solution(browser, tmp_path, scenario):
     assert share(result.solutions[0].lower_bound) in opened(browser, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"eta": 0.4}], ids=["fronts", "weighted"])
 def test_the_page_of_a_study(browser, tmp_path, more):
     optimizers = [

@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from cachopt import Result, front, solve
 from cachopt.runs.verdict import verdict
 from support import preset, scattered
@@ -9,6 +11,7 @@ def test_the_verdict_names_the_weight_that_was_given():
     assert verdict(solve(preset("paper-3"), 0.9999999)).startswith("At η = 0.9999999 the")
 
 
+@pytest.mark.slow
 def test_progress_never_shows_a_gap_to_a_bound_that_means_nothing():
     shown, scenario = [], scattered(2, 9, 4000, 60)
     front(scenario, progress=lambda activity, _: shown.append(activity))

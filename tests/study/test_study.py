@@ -75,6 +75,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_indicators_match_direct_runs(tmp_path, cli):
     plan = {
         "scenarios": ["paper-7"],
@@ -171,6 +172,7 @@ def test_the_whole_study_is_checked_first(study, tmp_path, old, new, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_only_what_is_new_or_changed_runs(study, tmp_path, write, no_page, caplog):
     out = tmp_path / "out"
 
@@ -192,6 +194,7 @@ def test_only_what_is_new_or_changed_runs(study, tmp_path, write, no_page, caplo
     assert "scenario 'mine' has changed" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mishap", "cause"), [("fail", "asked to fail"), ("die", "worker process died")]
 )
@@ -274,6 +277,7 @@ def test_a_worker_builds_each_table_once(study, monkeypatch):
     assert all(table is tables[0] for table in tables)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_and_survives_a_dead_worker(study, tmp_path, write, no_page):
     distributed = pytest.importorskip("distributed")
     compare(study, tmp_path / "local")

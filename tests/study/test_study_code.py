@@ -341,6 +341,7 @@ def test_using_an_object_does_not_change_its_digest():
     assert Survey().dependencies(things).digest == before
 
 
+@pytest.mark.slow
 def test_a_script_resumes_in_a_fresh_process_under_another_hash_seed(tmp_path):
     (tmp_path / "script.py").write_text(
         SCRIPT

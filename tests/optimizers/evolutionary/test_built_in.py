@@ -40,6 +40,7 @@ def test_nsga2_finds_all_34_points():
     assert sum(run.scores == pytest.approx(whole.scores) for run in runs) >= 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", range(1, 7))
 def test_quality_of_the_gas_on_paper_7(step):
     scenario, eta = preset("paper-7"), step / 10
@@ -77,6 +78,7 @@ def test_the_count_is_what_was_really_scored(monkeypatch):
     assert solve(scenario, 0.3, "memetic-ga", evaluations=777).evaluations == sum(scored) == 777
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVOLUTIONARY)
 def test_every_operator_works_with_every_algorithm(name, impatient_mating):
     pairs = [(kind, one) for kind in OPERATOR_KINDS for one in BUILT_INS[kind]]
