@@ -14,7 +14,6 @@ from cachopt.optimizers.exact.solvers import (
     Exact,
     is_quick_to_prove,
     prove_simple_bounds,
-    search_within_limits,
 )
 from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
@@ -22,7 +21,6 @@ from cachopt.optimizers.search import Search
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 # With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
 _SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = {"exact": 17, "column-search": 30}, 4000
-_PROGRAM_EVALUATIONS = 6  # as many placements as the program with limits can hand in
 
 
 class Auto(Optimizer):
@@ -112,30 +110,36 @@ class _Memetic(Optimizer):
 
     def solve(self, search: Search) -> None:
         prove_simple_bounds(search)
-        # The program can take long to find anything good, so the evolution comes first.
-        has_program = search.eta is not None and _suits_program_with_limits(search)
-        budget = search.evaluations_left
-        if budget == math.inf:
-            budget = self._inner.budget or math.inf
-        elif has_program:
-            budget = max(budget - _PROGRAM_EVALUATIONS, budget // 2)
-        with search.sub_search(search.eta, budget) as part:
-            self._inner.evolve(replace(part, operators=self._operators))
-            if search.callback:  # it ended the run, as there are evaluations left
-                return
-        if has_program:
-            search.note("an integer program with the limits as rows followed the evolution")
-            search_within_limits(search)
+        if search.eta is not None and search.goal.limits:
+            self._solve_under_limits(search)
+        else:
+            self._evolve(search)
 
     front = solve
 
+    def _solve_under_limits(self, search: Search) -> None:
+        """The program can take long to find anything good, so the evolution comes first."""
+        from cachopt.optimizers.exact import within_limits
 
-def _suits_program_with_limits(search: Search) -> bool:
-    if not search.goal.limits:
+        if not within_limits.suits_one_program(search.scenario, search.goal):
+            self._evolve(search)
+            return
+        has_ended_early = self._evolve(search, spared=within_limits.MOST_EVALUATIONS)
+        if not (has_ended_early and search.callback):  # a callback ends the whole run
+            search.note("an integer program with the limits as rows followed the evolution")
+            within_limits.solve_within_limits(search)
+
+    def _evolve(self, search: Search, spared: int = 0) -> bool:
+        """Leaves `spared` evaluations, or half of a tiny budget. True if it ends by itself."""
+        left = search.evaluations_left
+        if left == math.inf:
+            budget = self._inner.budget or math.inf
+        else:
+            budget = max(left - spared, left // 2)
+        with search.sub_search(search.eta, budget) as part:
+            self._inner.evolve(replace(part, operators=self._operators))
+            return True
         return False
-    from cachopt.optimizers.exact.within_limits import suits_one_program
-
-    return suits_one_program(search.scenario, search.goal)
 
 
 class _AutoWithOperators(Auto):

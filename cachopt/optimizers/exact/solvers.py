@@ -67,7 +67,7 @@ class Exact(Optimizer):
         if not _solve_weighted_sum(
             findings, self._effort(search.scenario)
         ) and not self._find_front(findings):
-            search_within_limits(search)
+            _search_within_limits(search)
 
     def front(self, search: Search) -> None:
         prove_simple_bounds(search)
@@ -122,7 +122,7 @@ class ColumnSearch(Optimizer):
         findings = Findings(search, RankedFormulation(search, GeneratedColumns(search)))
         if not _solve_weighted_sum(findings, Effort(_SOLVE_GAP, (2000,), 50)):
             self._find_front(findings)
-            search_within_limits(search)
+            _search_within_limits(search)
 
     def front(self, search: Search) -> None:
         self._find_front(Findings(search, RankedFormulation(search, GeneratedColumns(search))))
@@ -161,7 +161,7 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
 
 
-def search_within_limits(search: Search) -> None:
+def _search_within_limits(search: Search) -> None:
     """Try one integer program that has the limits as rows, if the case suits it."""
     from cachopt.optimizers.exact.within_limits import solve_within_limits, suits_one_program
 

@@ -23,6 +23,7 @@ from cachopt.optimizers.search import Search
 _MOST_COLUMNS, _CORE_COLUMNS = 150_000, (600, 2000, 6000)
 _NODES, _GAP = 300, 2e-3
 _SCALED_LIMIT = 1e3
+MOST_EVALUATIONS = 2 * len(_CORE_COLUMNS)  # each core has up to two `core_programs`
 
 
 def suits_one_program(network: Network, goal: Goal) -> bool:
