@@ -33,9 +33,8 @@ class Findings:
         limits = [search.goal.limits.get(name, np.inf) for name in self._pair.names]
         self.limits = self._pair.inner_values(np.array(limits))
         self._front = Ledger(None)
-        if search.start or search.eta is None:
-            scores, best = search.found
-            self._front.record(self._pair.inner_values(scores), lambda at: lambda: best[at])
+        scores, best = search.found  # from the user's start, or from an evolution before this
+        self._front.record(self._pair.inner_values(scores), lambda at: lambda: best[at])
 
     @property
     def scores(self) -> NDArray[np.float64]:
