@@ -134,3 +134,8 @@ def assert_sound(result, budget=None):
     assert (steps[:, 0] > 0).all()
     assert (steps[:, 1] < 0).all()
     assert budget is None or 1 <= result.evaluations <= budget
+
+
+def interrupt(*_):
+    """Stands in for a function during which the user presses Ctrl-C."""
+    raise KeyboardInterrupt

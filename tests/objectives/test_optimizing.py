@@ -25,7 +25,7 @@ from own_objectives import (
     plain_front,
     plain_values,
 )
-from support import ROOT, preset
+from support import ROOT, interrupt, preset
 
 THREE = ["outage", "fronthaul", "peak-load"]
 PAIRS = [
@@ -170,9 +170,6 @@ def test_no_baseline_stands_in_for_an_optimizer_that_finished():
     ("limit", "shown"), [(0.1, "objective is 0.244748"), (0.01, "the nearest has")]
 )
 def test_ctrl_c_under_a_limit_exits_130(cli, monkeypatch, limit, shown):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
     monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
     printed = cli("solve", "paper-7", "--eta", 0, "--limit", f"outage={limit}", code=130)
     assert shown in printed.out + printed.err

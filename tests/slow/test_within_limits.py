@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from cachopt import PluginError, Scenario, solve
 from cachopt.objectives import Objective
 from cachopt.optimizers.exact.highs import Program
+from support import interrupt
 
 pytestmark = pytest.mark.slow
 
@@ -85,9 +86,6 @@ def test_the_memetic_ga_leaves_its_first_pattern_under_a_tight_limit(seed):
 
 
 def test_ctrl_c_in_the_program_keeps_what_the_evolution_found(monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
     monkeypatch.setattr(Program, "solve_relaxed", interrupt)
     scenario, limits = small(4, 4, 20, 1.0), {"peak-load": 0.62}
     result = solve(scenario, 0.8, limits=limits, seed=0)

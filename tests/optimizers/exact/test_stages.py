@@ -10,7 +10,7 @@ from cachopt.local_search.front_walk import FrontWalk
 from cachopt.model import Catalog, Sites
 from cachopt.optimizers.exact.by_file.weighted import FileWeightedSum
 from cachopt.optimizers.exact.highs import Program
-from support import assert_sound, in_disc
+from support import assert_sound, in_disc, interrupt
 
 
 def share_of_stored(result):
@@ -21,9 +21,6 @@ def share_of_stored(result):
 
 @pytest.mark.parametrize("name", ["updates", "refresh"])
 def test_ctrl_c_at_the_first_integer_program_leaves_a_whole_front(name, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
     monkeypatch.setattr(Program, "solve_integer", interrupt)
     result = front(name)
     assert result.stopped == "interrupted"
@@ -31,9 +28,6 @@ def test_ctrl_c_at_the_first_integer_program_leaves_a_whole_front(name, monkeypa
 
 
 def test_an_evolved_front_is_improved_before_the_first_weighted_sum(monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
     monkeypatch.setattr("cachopt.optimizers.auto._SLOWLY_PRICED_SITES", {"exact": 7})
     monkeypatch.setattr("cachopt.optimizers.auto._FIRST_EVALUATIONS", 500)
     monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
