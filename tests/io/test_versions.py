@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from cachopt import Backtest, InputError, Result, Scenario
+from cachopt import Backtest, InputError, Result, Scenario, evaluate
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.formats.versions import Format
 from cachopt.study import Comparison
@@ -36,7 +36,17 @@ def test_a_scenario_file_with_every_feature_still_opens():
     assert len(scenario.features) == 6
 
 
-@pytest.mark.parametrize(("kind", "name"), [(Result, "wider-result"), (Backtest, "backtest")])
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        (Result, "wider-result"),
+        (Result, "cities/shadowed-city-result"),
+        (Result, "cities/shadowed-cell-result"),
+        (Result, "cities/wider-city-front"),
+        (Backtest, "backtest"),
+        (Backtest, "policies-backtest"),
+    ],
+)
 def test_a_stored_file_opens_whole(kind, name):
     stored = json.loads((STORED / f"{name}.json").read_text())
     assert_contains(kind.load(STORED / f"{name}.json").to_dict(), stored)
@@ -59,3 +69,15 @@ def test_a_study_with_other_objectives_and_a_limit_keeps_its_figures():
     medians = [np.median(case.values(f"nsga2 population={size}")) for size in (10, 20)]
     assert [row["status"] for row in case.rows["mpc"]] == ["infeasible"] * 2
     assert medians == pytest.approx([0.7184654047831063, 0.7168454932014118], rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["shadowed-city", "shadowed-cell"])
+def test_a_stored_result_scores_by_the_model_that_it_was_made_with(name):
+    stored = Result.load(STORED / f"cities/{name}-result.json")
+    again = evaluate(stored.scenario, stored.solutions[0].placement)
+    assert again.outage == pytest.approx(stored.solutions[0].outage, rel=1e-7)
+
+
+def test_a_study_of_a_pool_keeps_its_figures():
+    (case,) = Comparison.load(ROOT / "tests/format-2/pool-study").cases
+    assert case.values("greedy") == pytest.approx([0.1551747241954408] * 2, rel=1e-12)
