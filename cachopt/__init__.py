@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from cachopt.replay.outcome import Backtest, PolicyScore
     from cachopt.runs.result import Result
     from cachopt.runs.solution import Solution
-    from cachopt.scenario import Scenario
+    from cachopt.scenario import City, Scenario
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
@@ -51,7 +51,7 @@ else:
             "plugins.registry": "load_plugin register",
             "runs.result": "Result",
             "runs.solution": "Solution",
-            "scenario": "Scenario",
+            "scenario": "City Scenario",
             "api.simulate": "Simulation simulate",
             "api.compare": "compare",
         },
@@ -62,6 +62,7 @@ __all__ = [
     "Backtest",
     "CachingProblem",
     "CachoptError",
+    "City",
     "InputError",
     "KnownFront",
     "LimitsError",

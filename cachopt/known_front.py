@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cachopt.fronts.gaps import worst_gap
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.scenario_record import fingerprint
+from cachopt.scenario import load_one
 from cachopt.scenario.loading import Scenario
 from cachopt.scenario.stored import has_only_our_classes
 from cachopt.scenario.suite import SUITE_FOLDER, preset_file, presets
@@ -48,7 +49,7 @@ def known_front(scenario: Scenario) -> KnownFront | None:
     """None unless `scenario` is one of the suite, with nothing changed."""
     if scenario.name not in presets() or not has_only_our_classes(scenario):
         return None
-    if fingerprint(scenario) != fingerprint(Scenario.load(preset_file(scenario.name))):
+    if fingerprint(scenario) != fingerprint(load_one(preset_file(scenario.name))):
         return None
     stored = read_json(known_front_file(scenario.name))
     points, bounds = np.array(stored["points"]), dict(stored["bounds"])

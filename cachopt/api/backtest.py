@@ -20,6 +20,7 @@ from cachopt.io.formats.scenario_content import fetch_limit
 from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import check_eta
+from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.plugins.parts import Choice
 from cachopt.plugins.registry import BUILT_IN
 from cachopt.replay import judging, lineup
@@ -30,15 +31,15 @@ from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.replaying import block_edges
 from cachopt.replay.trials import Trials, labelled
 from cachopt.replay.verdict import verdict
+from cachopt.runs.building import versions
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
-from cachopt.runs.run import Run, versions
+from cachopt.runs.run import Run
 from cachopt.scenario import (
-    City,
     PathLike,
     Scenario,
-    as_scenario,
-    opened,
+    pools_to_score,
+    pools_to_search,
     scenario_file,
     scenario_to_score,
 )
@@ -218,14 +219,11 @@ def _loaded(given: Network | PathLike, eta: float | None) -> tuple[Scenario, int
         rules = read_toml(path).get("rules")
         if isinstance(rules, dict) and "max_fetch" in rules and "current" not in rules:
             others = {key: value for key, value in rules.items() if key != "max_fetch"}
-            scenario = Scenario.load(given, {"rules": others})
+            scenario = scenario_to_score(Scenario.load(given, {"rules": others}), "a backtest")
             with blaming(path):
-                return scenario_to_score(scenario), fetch_limit(
-                    rules["max_fetch"], scenario.sites.in_bytes
-                )
-    if isinstance(given := opened(given), City):
-        raise given.needs_one_pool("a backtest")
-    scenario = scenario_to_score(given) if eta is None else as_scenario(given, eta)
+                return scenario, fetch_limit(rules["max_fetch"], scenario.sites.in_bytes)
+    pools = pools_to_score(given) if eta is None else pools_to_search(given, eta, PAPER_GOAL)
+    scenario = pools.only("a backtest")
     return scenario, scenario.rules.max_fetch
 
 

@@ -1,17 +1,19 @@
 """`evaluate`: the scores of a given placement."""
 
-from cachopt.api.city import evaluate_city
-from cachopt.api.placement_input import PlacementLike, allowing_reserve, as_placement
-from cachopt.model import Network
-from cachopt.objectives.goal import refuse_unsuitable
+from collections.abc import Sequence
+
+from cachopt._support.progress import checkpoint
+from cachopt.api.placement_input import PlacementLike, allowing_reserve, placement_in
+from cachopt.model import Network, Placement
+from cachopt.objectives.goal import Goal
 from cachopt.objectives.naming import Objectives, goal_for
-from cachopt.optimizers.measuring import scorer_for
-from cachopt.runs.solution import Solution, solution_of
-from cachopt.scenario import City, PathLike, agreed_eta, opened, scenario_to_score
+from cachopt.runs.joining import joined, refuse_unshared, scored_points
+from cachopt.runs.solution import Solution
+from cachopt.scenario import City, PathLike, Pools, agreed_eta, pools_to_score
 
 
 def evaluate(
-    scenario: Network | PathLike,
+    scenario: Network | City | PathLike,
     placement: PlacementLike,
     eta: float | None = None,
     *,
@@ -21,8 +23,8 @@ def evaluate(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
+    scenario : Scenario, City, str or path
+        A scenario or a city, the name of a preset, or the path of a scenario file.
     placement : mapping, Solution, Result, Placement, ndarray or path
         Each site's id with the ids of its files; a solution, or a result with only one; a matrix
         (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
@@ -50,12 +52,17 @@ def evaluate(
     (0.2948, 0.1491)
     """
     goal = goal_for(scenario, objectives, None, least=1)
-    if isinstance(scenario := opened(scenario), City):
-        return evaluate_city(scenario, placement, goal).at(eta)
-    scenario, eta = scenario_to_score(scenario), agreed_eta(scenario, eta)
-    scenario = allowing_reserve(scenario, placement)
-    ranked = as_placement(scenario, placement)
-    refuse_unsuitable(goal, scenario)
-    return solution_of(scenario, goal, ranked, scorer_for(scenario, goal).of_placement(ranked)).at(
-        eta
-    )
+    pools = allowing_reserve(pools_to_score(scenario), placement)
+    eta = agreed_eta(scenario, eta)
+    return scored(pools, goal, [placement_in(pools, placement)])[0].at(eta)
+
+
+def scored(pools: Pools, goal: Goal, placements: Sequence[Sequence[Placement]]) -> list[Solution]:
+    """Score placements, each of which has a part for every pool."""
+    refuse_unshared(pools, goal)
+    columns = []
+    for number, (pool, parts) in enumerate(zip(pools, zip(*placements, strict=True), strict=True)):
+        checkpoint("scoring the pools", number / len(pools))
+        points = {one.ranked: one for one in scored_points(pool, goal, list(dict.fromkeys(parts)))}
+        columns.append([points[ranked] for ranked in parts])
+    return joined(pools, goal.objectives, list(zip(*columns, strict=True)))

@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.api.city import first_scores
 from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
-from cachopt.model import Catalog, Network, Score, crossover_eta, lb_lcd, lcd, mpc, subclasses
+from cachopt.model import Catalog, Network, Score, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
 from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.request_cost import worst_outage
-from cachopt.scenario import City, PathLike, Scenario, opened, scenario_to_score
+from cachopt.scenario import City, PathLike, Scenario, pools_to_score
 
 _NEAR_ZERO, _NEAR_ONE = 0.005, 0.95
 _STEEPEST_ZIPF = 50.0
+_RULES = {"mpc": mpc, "lcd": lcd, "lb-lcd": lb_lcd}
 
 
-def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
+def inspect_scenario(scenario: Network | City | PathLike) -> dict[str, Any]:
     """Describe what was understood of a scenario, without any search.
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
+    scenario : Scenario, City, str or path
+        A scenario or a city, the name of a preset, or the path of a scenario file.
 
     Returns
     -------
@@ -46,9 +46,19 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
     >>> len(facts["sites"]), facts["catalog"]["files"], facts["warnings"]
     (7, 50, [])
     """
-    if isinstance(given := opened(scenario), City):
-        return _of_city(given)
-    scenario = scenario_to_score(given)
+    pools, scores, least_outage = pools_to_score(scenario), [], []
+    for pool in pools:
+        scores.append({name: pool.evaluator.score(rule(pool)) for name, rule in _RULES.items()})
+        least_outage.append(float(pool.evaluator.outage.of_few(0)))
+    baselines = {name: pools.summed([own[name]._asdict() for own in scores]) for name in _RULES}
+    whole = pools.whole
+    own = _of_city(whole, least_outage) if isinstance(whole, City) else _of_one_pool(whole)
+    eta0 = eta_of_tie(Score(**baselines["mpc"]), Score(**baselines["lb-lcd"]))
+    return own | {"baselines": baselines, "eta0": eta0}
+
+
+def _of_one_pool(scenario: Scenario) -> dict[str, Any]:
+    """Describe each site by its own outage."""
     sites, evaluator = scenario.sites, scenario.evaluator
     alone = evaluator.outage.of_few(site_bits(len(sites)))
     least = float(evaluator.outage.of_few(0))
@@ -58,33 +68,24 @@ def inspect_scenario(scenario: Network | PathLike) -> dict[str, Any]:
         most = worst_outage(scenario, np.append(lone_sites, np.uint64(0)))
     return _facts(scenario, [{"outage_alone": one} for one in alone.tolist()]) | {
         **_rules(scenario),
-        "baselines": {
-            name: evaluator.score(scheme(scenario))._asdict()
-            for name, scheme in (("mpc", mpc), ("lcd", lcd), ("lb-lcd", lb_lcd))
-        },
-        "eta0": crossover_eta(scenario),
         "outage_range": [least, most],
         "warnings": _warnings(scenario, least, most),
     }
 
 
-def _of_city(city: City) -> dict[str, Any]:
-    baselines, least_outage = first_scores(city)
+def _of_city(city: City, least_outage: list[float]) -> dict[str, Any]:
+    """Describe each pool by its outage when all its sites send."""
     pools = city.pools
-    for at, pool in enumerate(pools.values()):
-        least = float(least_outage[at]) if pool["share"] else None
-        pool |= {"users": len(city.users_by_pool[at]), "least_outage": least}
-    network: Any = city
-    return _facts(network, [{"pool": city.pool_names[at]} for at in city.pool_of_site]) | {
+    for pool, users, least in zip(pools.values(), city.users_by_pool, least_outage, strict=True):
+        pool |= {"users": len(users), "least_outage": least if pool["share"] else None}
+    return _facts(city, [{"pool": city.pool_names[at]} for at in city.pool_of_site]) | {
         "pools": pools,
         "interference_load": city.load,
-        "baselines": baselines,
-        "eta0": eta_of_tie(Score(**baselines["mpc"]), Score(**baselines["lb-lcd"])),
         "warnings": list(city.notes),
     }
 
 
-def _facts(scenario: Scenario, by_site: list[dict[str, Any]]) -> dict[str, Any]:
+def _facts(scenario: Scenario | City, by_site: list[dict[str, Any]]) -> dict[str, Any]:
     """What takes no scoring. `by_site` is added to the facts of each site."""
     sites, catalog, cell = scenario.sites, scenario.catalog, scenario.cell
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
@@ -113,7 +114,7 @@ def _facts(scenario: Scenario, by_site: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _sizes(network: Network) -> dict[str, Any]:
+def _sizes(network: Scenario | City) -> dict[str, Any]:
     if (sizes := network.catalog.sizes) is None:
         return {}
     facts = {"bytes": int(sizes.sum()), "largest_bytes": int(sizes.max())}
@@ -122,7 +123,7 @@ def _sizes(network: Network) -> dict[str, Any]:
     return facts | {"fronthaul": network.catalog.fronthaul}
 
 
-def _groups(network: Network) -> dict[str, Any]:
+def _groups(network: Scenario | City) -> dict[str, Any]:
     if network.users is None or not network.groups:
         return {}
     users, shares = Counter(network.users.groups), network.catalog.request_shares.sum(axis=0)

@@ -1,99 +1,149 @@
-"""Taking a placement in whatever form a user has it."""
+"""Taking placements in whatever form a user has them."""
 
 import copy
 import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cachopt._support.progress import checkpoint
 from cachopt.errors import InputError
 from cachopt.io.formats.placement_file import ItemsBySite, is_from_a_backtest, read_placements
-from cachopt.model import Network, Placement
+from cachopt.model import Placement
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
-from cachopt.scenario import PathLike, Scenario
+from cachopt.scenario import City, PathLike, Pools, Scenario, pools_of
+from cachopt.scenario.pools import check_site_ids
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike
 Start = PlacementLike | Sequence[PlacementLike]
 
 
-def allowing_reserve(scenario: Scenario, given: PlacementLike) -> Scenario:
-    """The scenario, with caches that need not be full if `given` is a backtest's placement."""
+class _Given(NamedTuple):
+    """One placement by ids or by rank, with the file that it came from."""
+
+    held: ItemsBySite | Placement
+    source: str | None = None
+
+
+def allowing_reserve(pools: Pools, given: Start) -> Pools:
+    """Let the caches be less than full if `given` is a backtest's placement."""
     if not (isinstance(given, str | os.PathLike) and is_from_a_backtest(Path(given))):
-        return scenario
+        return pools
+    scenario = pools.only("a backtest's placement")
     logging.getLogger("cachopt").warning(
         "this is a backtest's placement; any space that it leaves to LRU counts as empty here"
     )
     relaxed, sites = copy.copy(scenario), copy.copy(scenario.sites)
     sites.fill = "at-most"
     object.__setattr__(relaxed, "sites", sites)  # unlike `replace`, this suits any subclass
-    return relaxed
+    return pools_of(relaxed)
 
 
-def as_placement(network: Network, given: PlacementLike) -> Placement:
-    """`given` by rank in `network`, checked against its capacities."""
-    if isinstance(given, Solution) and given.scenario is network:
-        given = given.ranked
-    if isinstance(given, Placement | np.ndarray):
-        placement = given if isinstance(given, Placement) else Placement.from_matrix(given)
-        network.check(placement)
-        return placement
-    return checked_ids(
-        network, as_ids(given), given if isinstance(given, str | os.PathLike) else None
-    )
+def placements_in(pools: Pools, given: Start | None) -> list[tuple[Placement, ...]]:
+    """Check every placement in `given`, and split each into one by rank for every pool.
+
+    A front or a list may stand for many.
+    """
+    return [] if given is None else _by_pool(pools, _listed(given, pools.whole))
 
 
-def as_placements(network: Network, given: Start | None) -> list[Placement]:
-    """Every placement in `given`, where a front or a list may stand for many."""
-    if given is None:
-        return []
-    if isinstance(given, Result):
-        return as_placements(network, given.solutions)
-    if isinstance(given, str | os.PathLike):
-        found = read_placements(Path(given))
-        return [
-            checked_ids(network, items, f"{given}, point {number}" if len(found) > 1 else given)
-            for number, items in enumerate(found, 1)
-        ]
-    if not isinstance(given, Sequence) or isinstance(given, Placement):
-        return [as_placement(network, given)]
-    if not given:
-        raise InputError("holds no placement")
-    return [placement for one in given for placement in as_placements(network, one)]
-
-
-def checked_ids(network: Network, items: ItemsBySite, source: PathLike | None) -> Placement:
-    """A placement from ids. An error names `source`, the file that they came from."""
-    try:
-        others = network.other_sites if isinstance(network, Scenario) else ()
-        placement = network.placement_from_ids({at: items[at] for at in items if at not in others})
-        network.check(placement)
-    except InputError as error:
-        raise InputError(f"{source}: {error}" if source else str(error)) from None
-    return placement
+def placement_in(pools: Pools, given: PlacementLike) -> tuple[Placement, ...]:
+    """Do the same for exactly one placement."""
+    return _by_pool(pools, [_only_one(given, pools.whole)])[0]
 
 
 def as_ids(given: PlacementLike) -> ItemsBySite:
-    """`given` as the item ids at each site id, which needs no scenario."""
+    """Give one placement as the item ids at each site id, which needs no scenario."""
+    return _ids_of(_only_one(given, None).held, type(given))
+
+
+def _only_one(given: PlacementLike, whole: Scenario | City | None) -> _Given:
+    is_path = isinstance(given, str | os.PathLike)
+    if isinstance(given, Sequence) and not is_path:
+        raise _needs_ids(type(given))
+    first, *others = _listed(given, whole)
+    if others:
+        source = str(given) if is_path else "the result"
+        way = (
+            "`cachopt pick`, or use placement.csv (the knee)"
+            if is_path
+            else "knee(), best(eta) or within(...)"
+        )
+        raise InputError(
+            f"{source}: is a front of {len(others) + 1} placements; choose one with {way}"
+        )
+    return first
+
+
+def _listed(given: Any, whole: Scenario | City | None) -> list[_Given]:
+    if isinstance(given, Result):
+        return _listed(given.solutions, whole)
+    if isinstance(given, Solution):
+        has_its_ranks = given.scenario is whole and given.ranked is not None
+        return _listed(given.ranked, whole) if has_its_ranks else [_Given(given.placement)]
+    if isinstance(given, str | os.PathLike):
+        found = read_placements(Path(given))
+        return [
+            _Given(items, f"{given}, point {number}" if len(found) > 1 else str(given))
+            for number, items in enumerate(found, 1)
+        ]
     if isinstance(given, Mapping):
         for site, items in given.items():
             if isinstance(items, str):
                 raise InputError(f"site {site!r} needs a list of item ids, not one text")
-        return {str(site): list(map(str, items)) for site, items in given.items()}
-    if isinstance(given, Solution):
-        return given.placement
-    if isinstance(given, Result):
-        _only_one(given.solutions, "the result", "knee(), best(eta) or within(...)")
-        return given.solutions[0].placement
-    if isinstance(given, str | os.PathLike):
-        placements = read_placements(Path(given))
-        _only_one(placements, str(given), "`cachopt pick`, or use placement.csv (the knee)")
-        return placements[0]
-    raise InputError(f"a placement by ids is needed here, not {type(given).__name__}")
+        return [_Given({str(site): list(map(str, items)) for site, items in given.items()})]
+    if isinstance(given, Placement | np.ndarray) and whole is not None:
+        return [_Given(given if isinstance(given, Placement) else Placement.from_matrix(given))]
+    if not isinstance(given, Sequence):
+        raise _needs_ids(type(given))
+    if not given:
+        raise InputError("holds no placement")
+    return [placement for entry in given for placement in _listed(entry, whole)]
 
 
-def _only_one(found: Sequence[object], source: str, way: str) -> None:
-    if len(found) > 1:
-        raise InputError(f"{source}: is a front of {len(found)} placements; choose one with {way}")
+def _by_pool(pools: Pools, listed: list[_Given]) -> list[tuple[Placement, ...]]:
+    if not pools.names:
+        return [(_checked(pools.at(0), given),) for given in listed]
+    by_ids = [_ids_of(given.held, Placement) for given in listed]
+    for items, given in zip(by_ids, listed, strict=True):
+        check_site_ids(pools.whole, items, given.source or "the placement")
+    columns = []
+    for number, pool in enumerate(pools):
+        checkpoint("checking the placements", number / len(pools))
+        known: dict[object, Placement] = {}  # the points of a front share most of their parts
+        column = []
+        for items, given in zip(by_ids, listed, strict=True):
+            own = {site: tuple(items.get(site, ())) for site in pool.sites.ids}
+            if (key := tuple(own.values())) not in known:
+                known[key] = _checked(pool, _Given(own, given.source or pool.name))
+            column.append(known[key])
+        columns.append(column)
+    return list(zip(*columns, strict=True))
+
+
+def _checked(pool: Scenario, given: _Given) -> Placement:
+    held = given.held
+    try:
+        if not isinstance(held, Placement):
+            own = {site: held[site] for site in held if site not in pool.other_sites}
+            held = pool.placement_from_ids(own)
+        pool.check(held)
+    except InputError as error:
+        if given.source is None:
+            raise
+        raise InputError(f"{given.source}: {error}") from None
+    return held
+
+
+def _ids_of(held: ItemsBySite | Placement, kind: type) -> ItemsBySite:
+    if isinstance(held, Placement):
+        raise _needs_ids(kind)
+    return held
+
+
+def _needs_ids(kind: type) -> InputError:
+    return InputError(f"a placement by ids is needed here, not {kind.__name__}")

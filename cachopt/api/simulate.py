@@ -1,7 +1,5 @@
 """Checking a placement by Monte Carlo, or against other traffic."""
 
-import logging
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -11,20 +9,19 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
-from cachopt._support.repeatable import dot
-from cachopt.api.city import by_ids, evaluate_city, part_of
-from cachopt.api.placement_input import PlacementLike, allowing_reserve, as_placement
-from cachopt.api.traffic import Drawn, Replayed, read_log
+from cachopt.api.evaluate import scored
+from cachopt.api.placement_input import PlacementLike, allowing_reserve, placement_in
+from cachopt.api.sampler import Sampler
+from cachopt.api.traffic import read_log
 from cachopt.errors import InputError
 from cachopt.model import Network, Score
-from cachopt.model.montecarlo import Channel, check_can_be_drawn, chunks
+from cachopt.model.montecarlo import check_can_be_drawn
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.runs.limits import pass_watcher
-from cachopt.scenario import City, PathLike, opened, scenario_to_score
+from cachopt.scenario import City, PathLike, pools_to_score
 from cachopt.scenario.inputs import inputs_of
 
 MAX_TRIALS = 10**11
-_TRIALS_PER_ROUND = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ class Simulation:
 
 
 def simulate(
-    scenario: Network | PathLike,
+    scenario: Network | City | PathLike,
     placement: PlacementLike,
     *,
     trials: int = 1_000_000,
@@ -103,8 +100,8 @@ def simulate(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
+    scenario : Scenario, City, str or path
+        A scenario or a city, the name of a preset, or the path of a scenario file.
     placement : mapping, Solution, Result, Placement, ndarray or path
         Each site's id with the ids of its files; a solution, or a result with only one; a matrix
         (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
@@ -147,113 +144,36 @@ def simulate(
         raise InputError("options for reading need a request log to read")
     names = [requests] if isinstance(requests, str | os.PathLike) else requests
     files = None if names is None else [os.fspath(name) for name in names]
-    if isinstance(given := opened(scenario), City):
-        return _simulate_city(given, placement, trials, seed, files, reading or {}, progress)
-    network = allowing_reserve(scenario_to_score(given), placement)
-    check_can_be_drawn(network)
-    ranked, rng = as_placement(network, placement), np.random.default_rng(seed)
-    traffic: Drawn | Replayed
-    reports = []
-    if files is None:
-        traffic = Drawn(network.catalog, ranked, rng)
-    else:
-        with watching(progress):
-            log, report = read_log(files, reading or {}, network)
-            traffic, reports = Replayed(network, ranked, log), [report]
-        trials = traffic.total * math.ceil(trials / traffic.total)
-
-    channel, counted = Channel(network, rng), (0, 0, 0)
-    try:
-        for first, count in chunks(network, trials):
-            served = traffic.next(first, count)
-            failed = channel.count_outages(*served)
-            missed = traffic.count_misses(served) if isinstance(traffic, Drawn) else 0
-            counted = (first + count, counted[1] + failed, counted[2] + missed)
-            progress("simulating", counted[0] / trials)
-    except KeyboardInterrupt:
-        if not counted[0]:
-            raise
-        logging.getLogger("cachopt").warning(f"interrupted after {counted[0]:,} trials")
-
-    done, failed, missed = counted
-    if isinstance(traffic, Drawn):
-        fronthaul, interval, figures = missed / done, wilson_interval(missed, done), {}
-    else:
-        fronthaul, figures = traffic.fronthaul, traffic.figures
-        interval = fronthaul, fronthaul
-    return Simulation(
-        failed / done,
-        fronthaul,
-        wilson_interval(failed, done),
-        interval,
-        network.evaluator.score(ranked),
-        done,
-        seed,
-        done < trials,
-        **figures,
-        inputs=inputs_of(network, reports) if network.files or reports else None,
-    )
-
-
-def _simulate_city(
-    city: City,
-    placement: PlacementLike,
-    trials: int,
-    seed: int,
-    files: list[str] | None,
-    reading: Mapping[str, Any],
-    progress: Progress,
-) -> Simulation:
-    """Each round spreads its trials over the pools by their shares, so any may be the last."""
-    if files is not None and city.groups:
-        raise city.needs_one_pool("a replay with groups, which shifts the pools' shares,")
-    items, rng, shares = by_ids(city, placement), np.random.default_rng(seed), city.shares
+    pools, rng = allowing_reserve(pools_to_score(scenario), placement), np.random.default_rng(seed)
+    if files is not None and pools.whole.groups:
+        pools.only("a replay with groups, which shifts the pools' shares,")
+    check_can_be_drawn(pools.at(0))
     with watching(pass_watcher(progress)):
-        score = evaluate_city(city, items, PAPER_GOAL)
-        log, report = (None, None) if files is None else read_log(files, reading, city.pool_at(0))
-    pools: list[tuple[Network, Drawn | Replayed, Channel]] = []
-    for number in np.flatnonzero(shares):
-        progress("finding the interferers", number / len(shares))
-        pool = city.pool(city.pool_names[number])
-        ranked = part_of(items, pool)
-        traffic = Drawn(pool.catalog, ranked, rng) if log is None else Replayed(pool, ranked, log)
-        pools.append((pool, traffic, Channel(pool, rng)))
-    shares, totals = shares[shares > 0] / shares.sum(), np.zeros(3, dtype=np.int64)
-    try:
-        while totals[0] < trials:
-            counts, found = (
-                rng.multinomial(min(trials - totals[0], _TRIALS_PER_ROUND), shares),
-                [0, 0],
-            )
-            for (network, traffic, channel), own_trials in zip(pools, counts.tolist(), strict=True):
-                offset = int(rng.integers(1 << 31))  # where in a log the pool's requests start
-                for first, count in chunks(network, own_trials):
-                    served = traffic.next(offset + first, count)
-                    found[0] += channel.count_outages(*served)
-                    found[1] += traffic.count_misses(served) if isinstance(traffic, Drawn) else 0
-                progress("simulating", totals[0] / trials)
-            totals += [counts.sum(), *found]
-    except KeyboardInterrupt:
-        if not totals[0]:
-            raise
-        logging.getLogger("cachopt").warning(f"interrupted after {totals[0]:,} trials")
+        parts = placement_in(pools, placement)
+        (predicted,) = scored(pools, PAPER_GOAL, [parts])
+    with watching(progress):
+        log, report = (None, None) if files is None else read_log(files, reading or {}, pools.at(0))
+    sampler = Sampler(pools, parts, log, rng, progress)
+    trials = sampler.whole_passes(trials)
+    done, failed, missed = sampler.count(trials, progress)
 
-    done, failed, missed = totals.tolist()
-    fronthaul, interval, figures = missed / done, wilson_interval(missed, done), {}
-    if replays := [traffic for _, traffic, _ in pools if isinstance(traffic, Replayed)]:
-        fronthaul = float(dot(shares, [one.fronthaul for one in replays]))
-        interval, figures = (fronthaul, fronthaul), replays[0].figures
+    if log is None:
+        fronthaul, interval = missed / done, wilson_interval(missed, done)
+    else:
+        fronthaul = sampler.replayed_fronthaul
+        interval = fronthaul, fronthaul
+    has_inputs = pools.names or pools.whole.files or report
     return Simulation(
         failed / done,
         fronthaul,
         wilson_interval(failed, done),
         interval,
-        Score(score.outage, score.fronthaul),
+        Score(predicted.outage, predicted.fronthaul),
         done,
         seed,
         done < trials,
-        **figures,
-        inputs=inputs_of(city, [report] if report else []),
+        **sampler.log_figures,
+        inputs=inputs_of(pools.whole, [report] if report else []) if has_inputs else None,
     )
 
 

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
-from cachopt.api.city import check_workers, placements_of_city
-from cachopt.api.placement_input import Start, as_placements
+from cachopt._support.workers import MAX_JOBS
+from cachopt.api.placement_input import Start, placements_in
 from cachopt.city.jobs import Task
 from cachopt.city.pools import PoolRuns
 from cachopt.city.running import run_city
@@ -21,11 +22,11 @@ from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.runs.steering import Callback, Steering
-from cachopt.scenario import City, PathLike, as_scenario, opened
+from cachopt.scenario import City, PathLike, Pools, pools_to_search
 
 
 def solve(
-    scenario: Network | PathLike,
+    scenario: Network | City | PathLike,
     eta: float,
     optimizer: Choice = "auto",
     *,
@@ -52,8 +53,8 @@ def solve(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
+    scenario : Scenario, City, str or path
+        A scenario or a city, the name of a preset, or the path of a scenario file.
     eta : float
         η, the weight of outage, or of the first of two other `objectives`, from 0 to 1.
     optimizer : str, mapping or object, optional
@@ -147,7 +148,7 @@ def solve(
 
 
 def front(
-    scenario: Network | PathLike,
+    scenario: Network | City | PathLike,
     optimizer: Choice = "auto",
     *,
     objectives: Objectives = None,
@@ -175,8 +176,8 @@ def front(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
+    scenario : Scenario, City, str or path
+        A scenario or a city, the name of a preset, or the path of a scenario file.
     optimizer : str, mapping or object, optional
         A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
         of a `Search` or a pymoo algorithm. "auto" chooses by the scenario and the objectives.
@@ -253,7 +254,7 @@ def front(
 
 
 def _run(
-    scenario: Network | PathLike,
+    scenario: Network | City | PathLike,
     task: Task,
     configure: Callable[[], Configuration],
     start: Start | None,
@@ -264,19 +265,26 @@ def _run(
 ) -> Result:
     configuration = configure()  # before a long load, as it may be refused
     with watching(pass_watcher(progress)):
-        given = opened(scenario)
-    check_workers(given, jobs, scheduler)
-    if isinstance(given, City):
-        if callback is not None:
-            raise given.needs_one_pool("a callback")
-        with _naming_the_start():
-            placements = placements_of_city(given, start)
-        return run_city(PoolRuns(given, task, configure, placements, jobs, scheduler, progress))
-    loaded = as_scenario(given, task.eta, task.goal)
+        pools = pools_to_search(scenario, task.eta, task.goal)
+    _check_workers(pools, jobs, scheduler)
+    if callback is not None:
+        pools.only("a callback")
     with _naming_the_start():
-        steering = Steering(as_placements(loaded, start), callback)
-    run = Run(loaded, task.eta, configuration, task.seed, progress, task.goal, steering)
+        placements = placements_in(pools, start)
+    if pools.names:
+        return run_city(PoolRuns(pools, task, configure, placements, jobs, scheduler, progress))
+    steering = Steering([ranked for (ranked,) in placements], callback)
+    run = Run(pools.at(0), task.eta, configuration, task.seed, progress, task.goal, steering)
     return run.execute(task.limits, task.bound)
+
+
+def _check_workers(pools: Pools, jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and scheduler is not None:
+        raise InputError("give either jobs or a scheduler, not both")
+    if not pools.names and (jobs is not None or scheduler is not None):
+        raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
+    if jobs is not None:
+        checks.whole("jobs", jobs, 1, MAX_JOBS)
 
 
 @contextmanager

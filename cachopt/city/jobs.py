@@ -2,10 +2,9 @@
 
 import logging
 import pickle
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +18,7 @@ from cachopt.optimizers.exact.solvers import is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.runs.columns import baseline_values
 from cachopt.runs.configuring import Configuration
+from cachopt.runs.joining import PoolPoint, point_of
 from cachopt.runs.limits import Limits
 from cachopt.runs.run import Run
 from cachopt.runs.steering import Steering
@@ -43,7 +43,7 @@ class Task(NamedTuple):
 class Outcome(NamedTuple):
     """What is kept of a pool's result. `points` are its solutions as plain data."""
 
-    points: list[dict[str, Any]]
+    points: list[PoolPoint]
     scores: NDArray[np.float64]
     bounds: dict[float, float]
     claimed_bounds: dict[float, float]
@@ -77,11 +77,7 @@ def run_pool(
     kept = pareto.lower_hull(*scores.T.tolist())
     if task.needs_all_points:
         kept = np.union1d(kept, pareto.thin(scores, _MOST_OTHER_POINTS)).tolist()
-    points = [result.solutions[at].to_dict() for at in kept]
-    for point in points:  # the points share most ids, and then also their memory
-        point["placement"] = {
-            at: list(map(sys.intern, own)) for at, own in point["placement"].items()
-        }
+    points = [point_of(result.solutions[at]) for at in kept]
     return Outcome(
         points,
         scores[kept],

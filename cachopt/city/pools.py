@@ -12,12 +12,11 @@ from cachopt._support.text import counted
 from cachopt._support.workers import Failure, run_jobs
 from cachopt.city.jobs import Outcome, Task, run_packed, run_pool
 from cachopt.errors import CachoptError, InputError
-from cachopt.io.formats.placement_file import ItemsBySite
 from cachopt.model import Placement
 from cachopt.plugins import registry
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
-from cachopt.scenario import City, Scenario
+from cachopt.scenario import Pools, Scenario
 
 _STAND_IN = "mode-selection"
 
@@ -26,17 +25,17 @@ _STAND_IN = "mode-selection"
 class PoolRuns:
     """`configure` gives a fresh optimizer for each pool. `start` are placements of the city."""
 
-    city: City
+    pools: Pools
     task: Task
     configure: Callable[[], Configuration]
-    start: Sequence[ItemsBySite]
+    start: Sequence[Sequence[Placement]]
     jobs: int | None
     scheduler: str | None
     progress: Progress
 
     def outcomes(self, notes: list[str]) -> list[Outcome]:
         """One for each pool. A pool that was not finished gets the better simple rule."""
-        names, stopped = self.city.pool_names, "finished"
+        names, stopped = self.pools.names, "finished"
         pools, done, failed = len(names), dict[int, Outcome](), dict[str, str]()
         try:
             with closing(self._as_they_end(notes)) as outcomes:
@@ -70,7 +69,7 @@ class PoolRuns:
         simple = self.task._replace(limits=Limits(), bound=False)
         for number in [number for number in range(pools) if number not in done]:
             self.progress("placing the unfinished pools by a simple rule", number / pools)
-            found = run_pool(self.city.pool_at(number), simple, Configuration(_STAND_IN), [])
+            found = run_pool(self.pools.at(number), simple, Configuration(_STAND_IN), [])
             done[number] = found._replace(stopped=stopped)
         return [done[number] for number in range(pools)]
 
@@ -78,7 +77,7 @@ class PoolRuns:
         import cloudpickle
         from loky import cpu_count
 
-        pools = len(self.city.pool_names)
+        pools = len(self.pools.names)
         workers = 1 if self.scheduler else min(self.jobs or cpu_count(), pools)
         is_here = workers == 1 and not self.scheduler
         if not is_here:
@@ -104,7 +103,7 @@ class PoolRuns:
             )
             yield from run_jobs(run_packed, jobs, self.jobs, self.scheduler)
             return
-        for number, name in enumerate(self.city.pool_names):
+        for number, name in enumerate(self.pools.names):
 
             def shown(activity: str, _: float | None, at: int = number, name: str = name) -> None:
                 self.progress(f"{name}: {activity}", at / pools)
@@ -117,11 +116,7 @@ class PoolRuns:
     def _arguments(
         self, number: int, task: Task
     ) -> tuple[Scenario, Task, Configuration, list[Placement]]:
-        pool, start = self.city.pool_at(number), dict[Placement, None]()
-        for whole in self.start:
-            own = pool.placement_from_ids({site: whole.get(site, ()) for site in pool.sites.ids})
-            pool.check(own)
-            start[own] = None
+        pool, start = self.pools.at(number), dict.fromkeys(whole[number] for whole in self.start)
         return pool, task._replace(goal=copy.deepcopy(task.goal)), self.configure(), list(start)
 
 

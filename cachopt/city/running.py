@@ -5,45 +5,36 @@ import re
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support.repeatable import dot
 from cachopt._support.text import counted, listed
 from cachopt.city import merging
 from cachopt.city.jobs import Outcome, Task
 from cachopt.city.pools import PoolRuns
 from cachopt.fronts import pareto
-from cachopt.model import Score
-from cachopt.model.schemes import eta_of_tie
-from cachopt.objectives.goal import Goal, is_request_cost
-from cachopt.optimizers.settings import describe_goal
-from cachopt.runs.city_solution import CitySolution, joined
+from cachopt.runs.building import Assignment, Found, result_of
+from cachopt.runs.joining import joined, refuse_unshared
+from cachopt.runs.proofs import Assertions
 from cachopt.runs.result import Result
-from cachopt.runs.run import Run, versions
+from cachopt.runs.run import Run
+from cachopt.runs.solution import Solution
 from cachopt.runs.verdict import limits_not_kept
-from cachopt.scenario import City
+from cachopt.scenario import Pools
 
 _MOST_COPIES, _LEAST_POINTS = 3_000_000, 30  # of a front, whose every point lists all its copies
 _FEW_POOLS = 4  # so few have too few corners to come close to a limit
 _ENDS = ("interrupted", "time-limit", "evaluations", "finished")  # the gravest first
 
 
-def refuse_unshared(city: City, goal: Goal) -> None:
-    """Raise InputError for a value that is no mean over the requests, and so no sum of pools."""
-    for name in [name for name, own in goal.measures.items() if not is_request_cost(own)][:1]:
-        raise city.needs_one_pool(f"the objective {name!r}, which is no cost of each request,")
-
-
 def run_city(runs: PoolRuns) -> Result:
     """A limit on an objective holds for the city. One on another cost holds in each pool."""
-    city, asked, started = runs.city, runs.task, time.monotonic()
+    city, asked, started = runs.pools, runs.task, time.monotonic()
     eta, goal, configuration = asked.eta, asked.goal, runs.configure()
     refuse_unshared(city, goal)
     if len(goal.objectives) > 2:
-        raise city.needs_one_pool("a front of more than two objectives")
+        city.only("a front of more than two objectives")
     most = np.array([goal.limits.get(name, np.inf) for name in goal.objectives])
     is_limited = bool((most < np.inf).any())
     by_pool = {name: limit for name, limit in goal.limits.items() if name not in goal.objectives}
@@ -51,10 +42,10 @@ def run_city(runs: PoolRuns) -> Result:
         eta=None if is_limited else eta,
         goal=replace(goal, limits=by_pool),
         limits=replace(asked.limits, max_points=None),
-        needs_all_points=is_limited and len(city.pool_names) <= _FEW_POOLS,
+        needs_all_points=is_limited and len(city) <= _FEW_POOLS,
     )
     Run(
-        city.pool_at(int(city.shares.argmax())), task.eta, configuration, task.seed, goal=task.goal
+        city.at(int(city.shares.argmax())), task.eta, configuration, task.seed, goal=task.goal
     ).check()
 
     notes: list[str] = []
@@ -62,14 +53,8 @@ def run_city(runs: PoolRuns) -> Result:
     stopped = next(end for end in _ENDS if any(one.stopped == end for one in outcomes))
     later_notes = _notes_of(outcomes)
     choices, points_found = _chosen(city, outcomes, asked, most, later_notes)
-    solutions = [
-        joined(
-            city,
-            [one.points[at] for one, at in zip(outcomes, choice, strict=True)],
-            goal.objectives,
-        )
-        for choice in choices
-    ]
+    chosen = [[one.points[at] for one, at in zip(outcomes, own, strict=True)] for own in choices]
+    solutions = joined(city, goal.objectives, chosen)
     if not merging.keeps(_scores(solutions), most).all():
         raise limits_not_kept(goal, solutions[0], stopped, is_proven=False)
     if by_pool:
@@ -84,41 +69,26 @@ def run_city(runs: PoolRuns) -> Result:
         {} if by_pool else _bounds(city, [getattr(one, kind) for one in outcomes], task, eta, most)
         for kind in ("bounds", "claimed_bounds")
     )
-    baselines = _baselines(city, outcomes)
-    scores = {
-        name: Score(own.pop("outage"), own.pop("fronthaul")) for name, own in baselines.items()
-    }
-    scenario: Any = city
-    return Result(
-        optimizer=configuration.part.name,
-        seed=int(asked.seed),
-        evaluations=sum(one.evaluations for one in outcomes),
-        seconds=time.monotonic() - started,
-        eta=eta,
+    found = Found(
+        solutions=solutions,
+        points_found=points_found,
+        baselines={
+            rule: city.summed([one.baselines[rule] for one in outcomes])
+            for rule in outcomes[0].baselines
+        },
+        proven=Assertions(proven, loose=bool(proven) and any(one.loose_bound for one in outcomes)),
+        claimed=Assertions(claimed),
         method=" and ".join(dict.fromkeys(one.method for one in outcomes)),
         stopped=stopped,
-        complete=False,
-        points_found=points_found,
+        evaluations=sum(one.evaluations for one in outcomes),
+        seconds=time.monotonic() - started,
         notes=notes + later_notes,
-        baselines=scores,
-        baseline_measures=baselines if goal.measures else {},
-        objectives=goal.objectives,
-        limits=dict(goal.limits),
-        eta0=eta_of_tie(scores["mpc"], scores["lb-lcd"]),
-        bounds=proven,
-        loose_bound=bool(proven) and any(one.loose_bound for one in outcomes),
-        claimed_bounds=claimed,
-        settings=configuration.describe() | describe_goal(goal) | asked.limits.describe(),
-        versions=dict(versions()),
-        trace=[],
-        generations=[],
-        scenario=scenario,
-        solutions=[one.at(eta, None if eta is None else proven.get(eta)) for one in solutions],
     )
+    return result_of(Assignment(*asked[:5]), configuration, found, {})
 
 
 def _chosen(
-    city: City, outcomes: list[Outcome], asked: Task, most: NDArray[np.float64], notes: list[str]
+    city: Pools, outcomes: list[Outcome], asked: Task, most: NDArray[np.float64], notes: list[str]
 ) -> tuple[list[merging.Choice], int]:
     """The choices that make the answer, and how many there were before thinning."""
     fronts = [one.scores * share for one, share in zip(outcomes, city.shares, strict=True)]
@@ -129,7 +99,7 @@ def _chosen(
     if not len(corners):
         return [merging.best_within(fronts, 0.5, most)], 1
     corners = corners[pareto.non_dominated(chain.scores[corners])]
-    copies = sum(len(held) for one in outcomes for held in one.points[0]["placement"].values())
+    copies = sum(int(one.points[0].ranked.loads().sum()) for one in outcomes)
     fitting = max(_MOST_COPIES // max(copies, 1), _LEAST_POINTS)
     count = (
         len(corners) if asked.limits.max_points is None else min(asked.limits.max_points, fitting)
@@ -141,7 +111,7 @@ def _chosen(
 
 
 def _bounds(
-    city: City,
+    city: Pools,
     by_pool: list[Mapping[float, float]],
     task: Task,
     eta: float | None,
@@ -156,17 +126,7 @@ def _bounds(
     return {one: bound for one, bound in within.items() if bound is not None}
 
 
-def _baselines(city: City, outcomes: list[Outcome]) -> dict[str, dict[str, float]]:
-    return {
-        rule: {
-            name: float(dot(city.shares, [one.baselines[rule][name] for one in outcomes]))
-            for name in values
-        }
-        for rule, values in outcomes[0].baselines.items()
-    }
-
-
-def _scores(solutions: list[CitySolution]) -> NDArray[np.float64]:
+def _scores(solutions: list[Solution]) -> NDArray[np.float64]:
     return np.array([[one.value(name) for name in one.objectives] for one in solutions])
 
 

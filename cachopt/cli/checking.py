@@ -1,7 +1,7 @@
 """`evaluate`, `simulate` and `diff`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -29,24 +29,20 @@ def evaluate(
 ) -> None:
     """Score a placement, or every point of a front."""
     from cachopt._support.text import share
-    from cachopt.api.evaluate import evaluate as score
-    from cachopt.api.placement_input import allowing_reserve, checked_ids
+    from cachopt.api.evaluate import scored
+    from cachopt.api.placement_input import allowing_reserve, placements_in
     from cachopt.cli import terminal, views
     from cachopt.io.formats import versions
-    from cachopt.io.formats.placement_file import read_placements
     from cachopt.objectives.naming import goal_of
     from cachopt.plugins.registry import load_plugins
-    from cachopt.scenario import City, opened
+    from cachopt.scenario import opened, pools_to_score
     from cachopt.scenario.wording import amount_in_words
 
     with terminal.working():
         load_plugins(plugins or [])
-        loaded, goal = opened(scenario, pool), goal_of(objectives, least=1)
-        placement_input: list[Any] = list(read_placements(placement))
-        if not isinstance(loaded, City):
-            loaded = allowing_reserve(loaded, placement)
-            placement_input = [checked_ids(loaded, items, placement) for items in placement_input]
-        solutions = [score(loaded, one, eta, objectives=goal) for one in placement_input]
+        pools = allowing_reserve(pools_to_score(opened(scenario, pool)), placement)
+        loaded, goal = pools.whole, goal_of(objectives, least=1)
+        solutions = [one.at(eta) for one in scored(pools, goal, placements_in(pools, placement))]
     if as_json:
         listed = [solution.to_dict() for solution in solutions]
         scores = {key: value for key, value in listed[0].items() if key != "placement"}

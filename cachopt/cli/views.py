@@ -12,12 +12,12 @@ from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report.city_tables import pool_cells
-from cachopt.runs.city_solution import CitySolution
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
-from cachopt.runs.solution import Solution
+from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
-from cachopt.scenario.wording import features_in_words, fetched_in_words
+from cachopt.scenario import pools_of
+from cachopt.scenario.wording import fetched_in_words, size_in_words
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
@@ -27,9 +27,7 @@ def show_result(result: Result) -> None:
     """A solution with its placement, or a front, beside the baselines."""
     scenario = result.scenario
     method = "" if result.method == result.optimizer else f" ({result.method})"
-    size = [counted(len(scenario.sites), "site"), counted(len(scenario.catalog), "file")]
-    size[0] += f" in {counted(len(result.pools), 'pool')}" if result.pools else ""
-    say(f"{scenario.name}: {', '.join(size + features_in_words(scenario))}")
+    say(f"{scenario.name}: {size_in_words(scenario)}")
     say(
         f"{result.optimizer}{method}, seed {result.seed}: "
         f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
@@ -209,7 +207,7 @@ def _show_front(result: Result) -> None:
 
 
 def _show_placement(solution: Solution) -> None:
-    if isinstance(solution, CitySolution):
+    if solution.pools:
         _show_pools(solution)
     else:
         _show_sites(solution)
@@ -222,18 +220,19 @@ def _show_placement(solution: Solution) -> None:
         say(f"It fetches {fetched_in_words(solution.scenario, fetched)}.")
 
 
-def _show_pools(solution: CitySolution) -> None:
-    header, *rows = pool_cells(solution)
+def _show_pools(solution: Solution) -> None:
+    header, *rows = pool_cells(pools_of(solution.scenario).described(), solution)
     print_table([header, *rows[:_POINTS_SHOWN]], "l" + "r" * len(header))
     if len(rows) > _POINTS_SHOWN:
         say("(those with the most outage; --out and --json give every pool)")
 
 
 def _show_sites(solution: Solution) -> None:
-    scenario, held = solution.scenario, solution.bytes_held
+    scenario, ranked = one_pool_of(solution, "a table of sites")
+    held = solution.bytes_held
     rows = [["site", "files", *["bytes"] * bool(held), "held, the most popular first"]]
     for index, site in enumerate(scenario.sites.ids):
-        ranks = solution.ranked.ranks_at(index)
+        ranks = ranked.ranks_at(index)
         first = _some(scenario.catalog.ids(ranks[:_ITEMS_SHOWN]), len(ranks))
         size = [in_words(held[site])] if held else []
         rows.append([printable(site, 40), f"{len(ranks):,}", *size, first])

@@ -4,8 +4,6 @@ This is a check on the evaluator, so it shares no code with it: even the link bu
 out again here, in decibels. Only a radio with a formula of the user's is asked for its SNR.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -21,12 +19,11 @@ from cachopt.model.radio import Interference, MeasuredRadio, NormalizedRadio
 _LINKS_PER_CHUNK = 1 << 17
 
 
-def chunks(network: Network, trials: int) -> Iterator[tuple[int, int]]:
-    """(first trial, number of trials) in steps that stay in the processor's cache."""
+def trials_per_chunk(network: Network) -> int:
+    """How many trials are drawn at once, so that their links stay in the processor's cache."""
     interference = getattr(network.radio, "interference", None)
     links = len(network.sites) + (interference.strongest.shape[1] if interference else 0)
-    step = _LINKS_PER_CHUNK // links
-    return ((start, min(step, trials - start)) for start in range(0, trials, step))
+    return _LINKS_PER_CHUNK // links
 
 
 def check_can_be_drawn(network: Network) -> None:

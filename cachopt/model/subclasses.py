@@ -46,13 +46,13 @@ def overrides(thing: Any, base: type) -> list[str]:
     return replaced
 
 
-def base_class(network: Network, part: str) -> type | None:
+def base_class(network: object, part: str) -> type | None:
     """Which of our classes a part derives from; None if it only imitates one."""
     value = getattr(network, part)
     return next((base for base in PART_CLASSES[part] if isinstance(value, base)), None)
 
 
-def has_own_methods(network: Network, part: str) -> bool:
+def has_own_methods(network: object, part: str) -> bool:
     """Whether a part, such as the radio, runs the user's code in place of ours."""
     base = base_class(network, part)
     return base is None or bool(overrides(getattr(network, part), base))

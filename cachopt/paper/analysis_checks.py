@@ -8,6 +8,7 @@ from cachopt import Placement, Scenario, evaluate, simulate, snr_cdf
 from cachopt.model import Catalog, NormalizedRadio, Sites, Users, lb_lcd, mpc
 from cachopt.paper.exhibit import Claim, Exhibit, Series, claim, number_claim, points
 from cachopt.report.style import FRONTHAUL, OUTAGE
+from cachopt.scenario import load_one
 
 _TRIALS = 100_000
 _KEY = " Lines are analysis; markers are simulation."
@@ -84,13 +85,13 @@ def figure_4(seed: int) -> Exhibit:
     for style, (name, scheme, beta) in enumerate(cases):
         analytic, draws = [], []
         for level in range(-10, 21):
-            scenario = Scenario.load("paper-7", {"catalog.zipf": beta, "radio.threshold_db": level})
+            scenario = load_one("paper-7", {"catalog.zipf": beta, "radio.threshold_db": level})
             analytic.append((level, evaluate(scenario, scheme(scenario)).outage))
             if level % 2 == 0:
                 draws.append((level, simulated(scenario, scheme(scenario))))
         series += _pair(name, points("", analytic, "line", style), draws)
 
-    skewed = {beta: Scenario.load("paper-7", {"catalog.zipf": beta}) for beta in (0, 2.0, 2.5, 3.0)}
+    skewed = {beta: load_one("paper-7", {"catalog.zipf": beta}) for beta in (0, 2.0, 2.5, 3.0)}
     spread = np.ptp([evaluate(scenario, mpc(scenario)).outage for scenario in skewed.values()])
     claims = [
         simulated.claim("Figure 4: simulation and analysis"),
@@ -129,9 +130,7 @@ def figure_4(seed: int) -> Exhibit:
 def figure_5(seed: int) -> Exhibit:
     """Fronthaul usage against the Zipf exponent."""
     simulated, series = _Simulator(seed, "fronthaul"), []
-    scenarios = {
-        step / 10: Scenario.load("paper-7", {"catalog.zipf": step / 10}) for step in range(31)
-    }
+    scenarios = {step / 10: load_one("paper-7", {"catalog.zipf": step / 10}) for step in range(31)}
     for style, (name, scheme) in enumerate((("MPC", mpc), ("LB-LCD", lb_lcd))):
         analytic = [(beta, evaluate(one, scheme(one)).fronthaul) for beta, one in scenarios.items()]
         draws = [(beta, simulated(one, scheme(one))) for beta, one in list(scenarios.items())[::2]]

@@ -10,6 +10,7 @@ from cachopt.model import crossover_eta
 from cachopt.paper.exhibit import ETA, ETAS, Claim, Exhibit, Series, claim, number_claim, points
 from cachopt.paper.runs import best, objective, solved
 from cachopt.report.style import OBJECTIVE
+from cachopt.scenario import load_one
 
 _GA_RUNS = 9
 _GA_RUNS_AT_OTHER_SIZES = 3
@@ -19,7 +20,7 @@ _PAPER_GENERATIONS = 8
 
 @functools.cache
 def _scenario(slots: int = 5) -> Scenario:
-    return Scenario.load("paper-7", {"sites.capacity": slots})
+    return load_one("paper-7", {"sites.capacity": slots})
 
 
 @functools.lru_cache(maxsize=64)

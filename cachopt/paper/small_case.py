@@ -10,6 +10,8 @@ from cachopt.model import crossover_eta
 from cachopt.paper.exhibit import ETAS, Claim, Exhibit, claim, number_claim, points
 from cachopt.paper.runs import best, front_of, objective
 from cachopt.report.style import FRONTHAUL, OUTAGE
+from cachopt.runs.solution import one_pool_of
+from cachopt.scenario import load_one
 
 # As printed in the paper: the objective, and each site's files.
 _TABLE_5 = [
@@ -26,7 +28,7 @@ _WHOLE_CATALOG = {"window": "all"}
 
 def figure_6(seed: int) -> Exhibit:
     """Every placement, and the front."""
-    scenario = Scenario.load("paper-3")
+    scenario = load_one("paper-3")
     exact = front_of(scenario, "exhaustive")
     found = front_of(scenario, "nsga2", seed=seed, options=_WHOLE_CATALOG)
     series = [
@@ -37,7 +39,8 @@ def figure_6(seed: int) -> Exhibit:
         points(f"weighted-sum optima ({len(_supported(exact))})", _supported(exact), "rings", 1),
     ]
     beyond = sum(
-        bool(one.ranked.to_matrix()[scenario.head_files :].any()) for one in exact.solutions
+        bool(one_pool_of(one, "this")[1].to_matrix()[scenario.head_files :].any())
+        for one in exact.solutions
     )
     evidence = (
         f"Exhaustive search of {exact.evaluations:,} placements. A weighted sum reaches only "
@@ -65,7 +68,7 @@ def figure_7(seed: int) -> Exhibit:
     """The fronts for three cache sizes."""
     series, counts, matched, runs = [], [], 0, 0
     for style, slots in enumerate((1, 2, 3)):
-        scenario = Scenario.load("paper-3", {"sites.capacity": slots})
+        scenario = load_one("paper-3", {"sites.capacity": slots})
         exact = front_of(scenario, "exhaustive")
         found = front_of(scenario, "nsga2", seed=seed, options=_WHOLE_CATALOG)
         etas = ETAS + [0.15, 0.45] * (slots == 3)
@@ -115,7 +118,7 @@ def figure_7(seed: int) -> Exhibit:
 
 def table_2(seed: int) -> Exhibit:
     """LB-LCD by example."""
-    ours = _files(best(Scenario.load("paper-3", {"sites.capacity": 3}), 0, "lb-lcd"))
+    ours = _files(best(load_one("paper-3", {"sites.capacity": 3}), 0, "lb-lcd"))
     printed = "1 2 3 | 4 5 6 | 7 8 9"
     rows: list[list] = [
         ["Site, from the centre out", "Files"],
@@ -129,8 +132,8 @@ def table_2(seed: int) -> Exhibit:
 
 def table_5(seed: int) -> Exhibit:
     """The GA's placements for each η."""
-    converged = Scenario.load("paper-3")
-    simpson = Scenario.load("paper-3", {"integration.rule": "simpson"})
+    converged = load_one("paper-3")
+    simpson = load_one("paper-3", {"integration.rule": "simpson"})
     exact = front_of(converged, "exhaustive")
     rows: list[list] = [
         [
@@ -205,7 +208,7 @@ def table_5(seed: int) -> Exhibit:
 
 
 def _window_claim() -> Claim:
-    scenario, eta = Scenario.load("paper-3", {"sites.capacity": [3, 1, 1]}), 0.9
+    scenario, eta = load_one("paper-3", {"sites.capacity": [3, 1, 1]}), 0.9
     optimum = best(scenario, eta, "exhaustive")
     inside = (_all_placements(scenario, scenario.head_files) @ [eta, 1 - eta]).min()
     evidence = (

@@ -26,6 +26,7 @@ from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
+from cachopt.runs.solution import one_pool_of
 from cachopt.scenario import Scenario
 from cachopt.scenario.loading import parts_of
 
@@ -104,7 +105,8 @@ class Planner:
         except InputError as error:
             raise InputError(f"no plan fits the first {len(past):,} requests: {error}") from None
         holders = np.zeros(len(scenario.catalog), dtype=np.uint64)
-        holders[items] = self._solve(known, progress, optimizer).solutions[0].ranked.by_file()
+        _, ranked = one_pool_of(self._solve(known, progress, optimizer).solutions[0], "a backtest")
+        holders[items] = ranked.by_file()
         return holders
 
     def plan_on_whole_log(

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from cachopt._support.text import printable, share
 from cachopt.io.atomic import write_text
+from cachopt.io.formats.placement_file import ItemsBySite
 from cachopt.io.formats.scenario_record import AbsentRadio
 from cachopt.model import PositionOutage
 from cachopt.model.field import hit_shares
 from cachopt.report.folders import SITES_FILE
-from cachopt.runs.city_solution import CitySolution
-from cachopt.scenario import City
+from cachopt.runs.solution import Solution
+from cachopt.scenario import City, pools_of
 
 
 class Detail(NamedTuple):
@@ -24,9 +25,9 @@ class Detail(NamedTuple):
     load: NDArray[np.float64]
 
 
-def pool_cells(solution: CitySolution) -> list[list[str]]:
+def pool_cells(pools: dict[str, dict[str, Any]], solution: Solution) -> list[list[str]]:
     """A header, then a row for each pool, with the most outage first."""
-    pools, scores = solution.scenario.pools, solution.pools
+    scores = solution.pools
     names = sorted(pools, key=lambda name: -scores[name]["outage"] if pools[name]["share"] else 1)
     rows = [["pool", "sites", "share of requests", *scores[names[0]]]]
     for name in names:
@@ -42,25 +43,21 @@ def pool_cells(solution: CitySolution) -> list[list[str]]:
     return rows
 
 
-def detail_of(solution: CitySolution) -> Detail | None:
+def detail_of(city: City, placement: ItemsBySite) -> Detail | None:
     """NaN stands for a user or a pool without requests. None if the city cannot score any more."""
-    city: City = solution.scenario
     if isinstance(city.radio, AbsentRadio):
         return None
     outage, load = np.full(len(city.users), np.nan), np.full(len(city.sites), np.nan)
     for number in np.flatnonzero(city.shares).tolist():
-        pool = city.pool_at(number)
-        ranked = pool.placement_from_ids(
-            {at: solution.facts["placement"][at] for at in pool.sites.ids}
-        )
+        pool = pools_of(city).at(number)
+        ranked = pool.placement_from_ids({at: placement[at] for at in pool.sites.ids})
         outage[city.requesting_users(number)] = PositionOutage(pool)(ranked.to_matrix()[None])[0]
         load[city.sites_by_pool[number]] = hit_shares(pool, ranked)
     return Detail(outage, load)
 
 
-def write_sites(solution: CitySolution, detail: Detail, folder: Path) -> None:
+def write_sites(city: City, placement: ItemsBySite, detail: Detail, folder: Path) -> None:
     """A site's outage is that of the users to whom it is the strongest."""
-    city: City = solution.scenario
     requests, failed = (
         np.bincount(city.server, city.traffic * weights, len(city.sites))
         for weights in (1, np.nan_to_num(detail.outage))
@@ -70,7 +67,7 @@ def write_sites(solution: CitySolution, detail: Detail, folder: Path) -> None:
         properties: dict[str, Any] = {
             "site": site,
             "pool": city.pool_names[city.pool_of_site[at]],
-            "files": len(solution.facts["placement"][site]),
+            "files": len(placement[site]),
             "load": None if np.isnan(detail.load[at]) else detail.load[at],
             "outage": failed[at] / requests[at] if requests[at] else None,
         }

@@ -9,8 +9,8 @@ from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subc
 from cachopt.model.field import hit_shares, local_outage
 from cachopt.model.holders import unpack
 from cachopt.model.outage.coverage import margin_at
-from cachopt.runs.solution import Solution
-from cachopt.scenario import StoredScenario
+from cachopt.runs.solution import Solution, one_pool_of
+from cachopt.scenario import City, StoredScenario
 
 SHADES = 9
 _RANGES = 120
@@ -43,7 +43,7 @@ def held_shades(placement: Placement, edges: NDArray[np.int64]) -> NDArray[np.in
 
 def served_shares(solution: Solution) -> NDArray[np.float64]:
     """The share of all requests that each site serves from its cache."""
-    scenario, placement = solution.scenario, solution.ranked
+    scenario, placement = one_pool_of(solution, "the load of each site")
     if not isinstance(scenario, StoredScenario):
         return hit_shares(scenario, placement)
     run_shares = -np.diff(scenario.catalog.tail_share[placement.edges])
@@ -70,14 +70,13 @@ def why_no_map(network: Network) -> str | None:
 
 def outage_field(solution: Solution) -> Field:
     """Outage by position, for a scenario that has a map."""
-    network, cell = solution.scenario, solution.scenario.cell
+    network, ranked = one_pool_of(solution, "this map")
+    cell = network.cell
     if isinstance(network.radio, MeasuredRadio):
         assert network.users is not None
         assert network.users.positions is not None
         shown = slice(None, None, len(network.users) // _MAPPED_USERS + 1)
-        outage = local_outage(
-            network, solution.ranked, network.evaluator.outage.coverage.margin[shown]
-        )
+        outage = local_outage(network, ranked, network.evaluator.outage.coverage.margin[shown])
         x, y = network.users.positions[shown].T
         return Field(x, y, outage)
     steps = np.linspace(-cell.radius, cell.radius, _GRID_POINTS)
@@ -85,7 +84,7 @@ def outage_field(solution: Solution) -> Field:
     # The corners are never seen, and must not stretch the colour scale.
     inward = 1 / np.maximum(np.hypot(x - cell.center[0], y - cell.center[1]) / cell.radius, 1)
     positions = cell.center + (np.stack([x, y], axis=-1) - cell.center) * inward[..., None]
-    outage = local_outage(network, solution.ranked, margin_at(network, positions.reshape(-1, 2)))
+    outage = local_outage(network, ranked, margin_at(network, positions.reshape(-1, 2)))
     return Field(x, y, outage.reshape(x.shape))
 
 
@@ -109,7 +108,7 @@ def site_labels(network: Network) -> list[tuple[NDArray[np.float64], str]]:
     return [(positions[group].mean(axis=0), text(group)) for group in groups]
 
 
-def length_unit(network: Network) -> str:
+def length_unit(network: Network | City) -> str:
     """What the coordinates are measured in."""
     if network.cell.anchor is not None or isinstance(network.radio, PhysicalRadio):
         return "m"

@@ -20,7 +20,8 @@ from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, style
 from cachopt.runs.columns import baseline_values
 from cachopt.runs.result import Result
-from cachopt.runs.solution import Solution
+from cachopt.runs.solution import Solution, one_pool_of
+from cachopt.scenario import pools_of
 
 # Even a sliver of a range must show, so the scale jumps from white to a clear blue.
 HELD_COLOURS = ListedColormap(["white", *colormaps["Blues"](np.linspace(0.3, 1, plot_data.SHADES))])
@@ -99,12 +100,13 @@ def plot_placement(ax: Axes, solution: Solution) -> Axes:
     matplotlib.axes.Axes
         The same `ax`.
     """
-    files, sites = solution.ranked.files, solution.ranked.sites
+    _, ranked = one_pool_of(solution, "a plot of the placement")
+    files, sites = ranked.files, ranked.sites
     edges = plot_data.rank_edges(files)
     mesh = ax.pcolormesh(
         edges + 0.5,
         np.arange(sites + 1) - 0.5,
-        plot_data.held_shades(solution.ranked, edges) / plot_data.SHADES,
+        plot_data.held_shades(ranked, edges) / plot_data.SHADES,
         cmap=HELD_COLOURS,
         vmin=0,
         vmax=1,
@@ -145,7 +147,8 @@ def plot_outage_map(ax: Axes, solution: Solution) -> Axes:
     InputError
         If the users have no positions, or the scenario scores in its own way or cannot score.
     """
-    scenario, cell = solution.scenario, solution.scenario.cell
+    scenario, _ = one_pool_of(solution, "this map")
+    cell = scenario.cell
     if reason := plot_data.why_no_map(scenario):
         raise InputError(f"there is no map, as {reason}")
     field = plot_data.outage_field(solution)
@@ -221,6 +224,7 @@ def plot_convergence(ax: Axes, result: Result) -> Axes:
     matplotlib.axes.Axes
         The same `ax`.
     """
+    scenario = pools_of(result.scenario).only("a plot of the convergence")
     trace = np.array(result.trace)
     steps = 200 if len(result.objectives) <= 3 else 20  # a volume of more takes long
     spent = np.unique(
@@ -228,7 +232,7 @@ def plot_convergence(ax: Axes, result: Result) -> Axes:
     )
     if result.eta is None:
         is_papers = result.objectives == PAPER_OBJECTIVES
-        scale = Scale.of(result.scenario) if is_papers else Scale.around(result.scores)
+        scale = Scale.of(scenario) if is_papers else Scale.around(result.scores)
         volume = hypervolume_history(trace, spent, scale)
         ax.plot(spent, volume, drawstyle="steps-post", color=style.BLUE)
         ax.set_ylabel("Hypervolume (normalised)")

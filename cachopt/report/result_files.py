@@ -7,10 +7,9 @@ from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.report.city_tables import detail_of, write_sites
 from cachopt.report.folders import SITES_FILE, check_folder, files_of_results, remove
-from cachopt.runs.city_solution import CitySolution
 from cachopt.runs.columns import table_of
 from cachopt.runs.result import Result
-from cachopt.scenario import PathLike
+from cachopt.scenario import City, PathLike
 
 
 def check_result_folder(folder: Path, overwrite: bool) -> None:
@@ -55,16 +54,16 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
 def draw_result(result: Result, folder: Path) -> None:
     """Draw the page and the picture. matplotlib is loaded only now, with the numbers safe."""
     from cachopt.report import plots, style
+    from cachopt.report.city_maps import city_maps
     from cachopt.report.result_page import write_result_page
 
     if result.eta is None:
         with style.drawing_pairs(result.objectives) as panels:
             style.save(plots.plot_panels(panels, result), folder / "front.png")
-    if isinstance(chosen := result.knee(), CitySolution):
-        from cachopt.report.city_page import write_city_page
-
-        if (detail := detail_of(chosen)) is not None:
-            write_sites(chosen, detail, folder)
-        write_city_page(result, chosen, detail, folder)
-    else:
-        write_result_page(result, folder)
+    maps = {}
+    if isinstance(city := result.scenario, City):
+        placement = result.knee().placement
+        if (detail := detail_of(city, placement)) is not None:
+            write_sites(city, placement, detail, folder)
+        maps = city_maps(city, detail)
+    write_result_page(result, maps, folder)

@@ -1,7 +1,7 @@
 """The page for a planner."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,83 +12,98 @@ from cachopt._support.text import printable, share, weight
 from cachopt.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, plots, style
+from cachopt.report.city_tables import pool_cells
 from cachopt.report.pages import write_page
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
-from cachopt.runs.solution import Solution
+from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
 from cachopt.scenario.inputs import inputs_of
-from cachopt.scenario.wording import amount_in_words, features_in_words, fetched_in_words
+from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
 _FIRST_ITEMS = 5
 
 
-def write_result_page(result: Result, folder: Path) -> None:
-    """Draw report.html."""
-    scenario, sites = result.scenario, len(result.scenario.sites)
-    start = pareto.knee(result.scores)
-    chosen, edges = result.solutions[start], plot_data.rank_edges(len(scenario.catalog))
-    rows_inches, figures = max(2.4, 1.0 + 0.2 * sites), {}
-    names, is_papers = value_names(result), result.objectives == PAPER_OBJECTIVES
+def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> None:
+    """Draw report.html. It shows a scenario by site, and a city, with its `maps`, by pool."""
+    scenario, start, names = result.scenario, pareto.knee(result.scores), value_names(result)
     with style.drawing_pairs(result.objectives) as panels:
-        figures["front"] = style.embedded(plots.plot_panels(panels, result))
+        figures = {"front": style.embedded(plots.plot_panels(panels, result)), **maps}
         spots = [
             _on_figure(ax, result.scores[:, style.chosen_pair(result.objectives, pair)])
             for pair, ax in panels.items()
         ]
+    detail = _by_pool(result) if result.pools else _by_site(result)
+    best_for = _best_for(result)
+    points = [
+        _point(solution, names) | own | best_for.get(index, {})
+        for index, (solution, own) in enumerate(zip(result.solutions, detail.points, strict=True))
+    ]
+    has_other_goal = result.objectives != PAPER_OBJECTIVES or result.limits
+    write_page(
+        folder,
+        "result.html",
+        result=result,
+        scenario=scenario,
+        size=size_in_words(scenario),
+        chosen=result.solutions[start],
+        names=names,
+        baselines=baseline_values(result),
+        goal=goal_in_words(result.objectives, result.limits) if has_other_goal else None,
+        verdict=verdict(result),
+        figures=figures | detail.figures,
+        inputs=inputs_of(scenario),
+        data={"start": start, "spots": np.round(spots, 5).tolist(), "points": points} | detail.data,
+        **detail.values,
+    )
+
+
+class _Section(NamedTuple):
+    """What a part of the page adds: to each point, the figures, the script and the template."""
+
+    points: list[dict[str, Any]]
+    figures: dict[str, str]
+    data: dict[str, Any]
+    values: dict[str, Any]
+
+
+def _by_pool(result: Result) -> _Section:
+    pools = result.pools
+    return _Section([{"pools": pool_cells(pools, one)} for one in result.solutions], {}, {}, {})
+
+
+def _by_site(result: Result) -> _Section:
+    chosen = result.knee()
+    scenario, _ = one_pool_of(chosen, "a table of sites")
+    sites, edges = len(scenario.sites), plot_data.rank_edges(len(scenario.catalog))
+    rows_inches, figures = max(2.4, 1.0 + 0.2 * sites), {}
     with style.drawing(9.5, rows_inches) as ax:
         figures["placement"] = style.embedded(plots.plot_placement(ax, chosen))
         columns = _on_figure(ax, np.column_stack([edges + 0.5, np.zeros(len(edges))]))[:, 0]
-        rows = _on_figure(ax, np.column_stack([np.ones(sites + 1), np.arange(sites + 1) - 0.5]))[
-            :, 1
-        ]
+        rows = _on_figure(ax, np.column_stack([np.ones(sites + 1), np.arange(sites + 1) - 0.5]))
     with style.drawing(5.4, rows_inches) as ax:
         figures["load"] = style.embedded(plots.plot_site_load(ax, chosen))
     if not (why_no_map := plot_data.why_no_map(scenario)):
         with style.drawing(5.4, 4.6) as ax:
             figures["map"] = style.embedded(plots.plot_outage_map(ax, chosen))
     # A front's curve is drawn on a scale that comes from the evaluator.
-    why_no_curve = plot_data.why_no_scores(scenario) if result.eta is None and is_papers else None
+    needs_scale = result.eta is None and result.objectives == PAPER_OBJECTIVES
+    why_no_curve = plot_data.why_no_scores(scenario) if needs_scale else None
     if result.evaluations > 2 and not why_no_curve:
         with style.drawing(6.4, 3.8) as ax:
             figures["convergence"] = style.embedded(plots.plot_convergence(ax, result))
 
     item_ids: dict[str, int] = {}
-    best_for = _best_for(result)
+    points = [_sites_of_point(solution, edges, item_ids) for solution in result.solutions]
     data = {
-        "start": start,
-        "spots": np.round(spots, 5).tolist(),
         "columns": columns.round(5).tolist(),
-        "rows": rows.round(5).tolist(),
+        "rows": rows[:, 1].round(5).tolist(),
         "colours": [to_hex(plots.HELD_COLOURS(shade)) for shade in range(plot_data.SHADES + 1)],
-        "points": [
-            _point(solution, edges, item_ids)
-            | {"values": [share(solution.value(name)) for name in names]}
-            | best_for.get(index, {})
-            for index, solution in enumerate(result.solutions)
-        ],
         "items": [printable(item, 40) for item in item_ids],
     }
-    write_page(
-        folder,
-        "result.html",
-        result=result,
-        scenario=scenario,
-        chosen=chosen,
-        names=names,
-        baselines=baseline_values(result),
-        goal=None
-        if is_papers and not result.limits
-        else goal_in_words(result.objectives, result.limits),
-        features=features_in_words(scenario),
-        capacities=[amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()],
-        verdict=verdict(result),
-        figures=figures,
-        why_no_map=why_no_map,
-        why_no_curve=why_no_curve,
-        inputs=inputs_of(scenario),
-        data=data,
-    )
+    capacities = [amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()]
+    values = {"capacities": capacities, "why_no_map": why_no_map, "why_no_curve": why_no_curve}
+    return _Section(points, figures, data, values)
 
 
 def _on_figure(ax: Axes, points: np.ndarray) -> np.ndarray:
@@ -97,8 +112,11 @@ def _on_figure(ax: Axes, points: np.ndarray) -> np.ndarray:
     return placed * [1, -1] + [0, 1]
 
 
-def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> dict[str, Any]:
-    placement, catalog = solution.ranked, solution.scenario.catalog
+def _sites_of_point(
+    solution: Solution, edges: np.ndarray, item_ids: dict[str, int]
+) -> dict[str, Any]:
+    scenario, placement = one_pool_of(solution, "a table of sites")
+    catalog, held = scenario.catalog, solution.bytes_held
     first = [
         catalog.ids(placement.ranks_at(site)[:_FIRST_ITEMS]) for site in range(placement.sites)
     ]
@@ -109,14 +127,12 @@ def _point(solution: Solution, edges: np.ndarray, item_ids: dict[str, int]) -> d
         "held": placement.loads().tolist(),
         "hits": plot_data.served_shares(solution).round(4).tolist(),
         "first": [[item_ids.setdefault(item, len(item_ids)) for item in own] for own in first],
-    } | _details(solution)
+    } | ({"bytes": list(map(in_words, held.values()))} if held else {})
 
 
-def _details(solution: Solution) -> dict[str, Any]:
-    """Bytes, fetches and groups, for those scenarios that have them."""
-    details: dict[str, Any] = {}
-    if held := solution.bytes_held:
-        details["bytes"] = list(map(in_words, held.values()))
+def _point(solution: Solution, names: list[str]) -> dict[str, Any]:
+    """Give a point's values, with its fetches and groups if the scenario has them."""
+    details: dict[str, Any] = {"values": [share(solution.value(name)) for name in names]}
     if (fetched := solution.fetched) is not None:
         details["fetched"] = fetched_in_words(solution.scenario, fetched)
     if by_group := solution.group_outage:

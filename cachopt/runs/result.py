@@ -23,14 +23,14 @@ from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
-from cachopt.runs.city_solution import CitySolution, stored_facts
 from cachopt.runs.columns import table_of
-from cachopt.runs.solution import Solution
+from cachopt.runs.solution import Solution, stored_solution
 from cachopt.scenario import (
     City,
     PathLike,
     Scenario,
     has_only_our_classes,
+    pools_of,
     scenario_from_record,
     scenario_to_record,
 )
@@ -67,7 +67,7 @@ class Result:
     ----------
     solutions : list of Solution
         One solution for an `eta`, or a front sorted by its first objective.
-    scenario : Scenario
+    scenario : Scenario or City
         The problem that was solved.
     eta : float or None
         The weight of the first objective, or None for a front.
@@ -147,7 +147,7 @@ class Result:
     versions: dict[str, str]
     trace: list[tuple[Any, ...]]
     generations: list[tuple[int, float, float]]
-    scenario: Scenario = field(compare=False)
+    scenario: Scenario | City = field(compare=False)
     solutions: list[Solution]
     loose_bound: bool = False
     claimed_bounds: dict[float, float] = field(default_factory=dict)
@@ -172,7 +172,7 @@ class Result:
     @property
     def pools(self) -> dict[str, dict[str, Any]]:
         """For a city, each pool's name with its "sites" and its "share" of the requests."""
-        return self.scenario.pools if isinstance(self.scenario, City) else {}
+        return pools_of(self.scenario).described()
 
     def knee(self) -> Solution:
         """Choose the point where the front bends most, as a compromise that needs no weight.
@@ -381,7 +381,7 @@ class Result:
             your own hold values that could not be read back.
         """
         check_writable([Path(path)], overwrite)
-        if not (self.pools or has_only_our_classes(self.scenario)):
+        if not has_only_our_classes(self.scenario):
             self._check_it_would_open(path)
         with replacing(Path(path)) as stream:
             stream.writelines(piece.encode() for piece in self.json_pieces())
@@ -435,19 +435,8 @@ class Result:
             content["scenario"], content.get("inputs", {}).get("files", ())
         )
         values["objectives"] = tuple(content.get("objectives", PAPER_OBJECTIVES))
-        is_city = isinstance(scenario, City)
         solutions = [
-            (CitySolution if is_city else Solution)(
-                outage=float(one["outage"]),
-                fronthaul=float(one["fronthaul"]),
-                objective=one.get("objective"),
-                lower_bound=one.get("lower_bound"),
-                measures={name: float(value) for name, value in one.get("measures", {}).items()},
-                objectives=values["objectives"],
-                scenario=scenario,
-                **_held_in(scenario, one),
-            )
-            for one in content["solutions"]
+            stored_solution(scenario, values["objectives"], one) for one in content["solutions"]
         ]
         if not solutions:
             raise InputError("has no solutions")
@@ -465,12 +454,6 @@ class Result:
     def __repr__(self) -> str:
         found = repr(self.solutions[0]) if self.eta is not None else f"{len(self.solutions)} points"
         return f"<Result of {self.optimizer} on {self.scenario.name}: {found}, {self.status}>"
-
-
-def _held_in(scenario: Scenario, stored: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(scenario, City):
-        return {"facts": stored_facts(stored)}
-    return {"ranked": scenario.placement_from_ids(stored["placement"])}
 
 
 def _json(value: Any) -> str:

@@ -2,10 +2,8 @@
 
 import functools
 import math
-import platform
 import time
 from contextlib import nullcontext, suppress
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -15,26 +13,25 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import weight
-from cachopt._version import __version__
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
-from cachopt.model import Network
-from cachopt.model.schemes import BASELINES, eta_of_tie
+from cachopt.model import Network, Placement
+from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
-from cachopt.optimizers.settings import describe_goal
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.registry import BUILT_IN
+from cachopt.runs.building import Assignment, Found, result_of
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import GRACE_SECONDS, Limits, pass_watcher, search_deadline
 from cachopt.runs.proofs import Assertions, bounds_of_whole_front, refuted_etas, upheld
 from cachopt.runs.result import Result
 from cachopt.runs.setting_up import expected_seconds, set_up
-from cachopt.runs.solution import Solution, measures_of, solution_of
+from cachopt.runs.solution import Solution, named_values, solution_with
 from cachopt.runs.steering import UNSTEERED, Steering
 from cachopt.runs.verdict import limits_not_kept
 from cachopt.scenario import PathLike, Scenario, as_scenario
@@ -42,13 +39,6 @@ from cachopt.scenario import PathLike, Scenario, as_scenario
 _REPEATABLE = 1e-5  # single precision passes
 _AMPLE_EVALUATIONS = 2**50  # with no budget at all, optimizers would use their own
 _CUT_SHORT = {"interrupted": "interrupted", "time-limit": "the time limit was reached"}
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    """The versions of what decides a result."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "pymoo", "highspy", "moocore")}
-    return {"cachopt": __version__, "python": platform.python_version(), **libraries}
 
 
 class Run:
@@ -208,7 +198,7 @@ class Run:
             ledger.trace = [(min(row[0], spent), *row[1:]) for row in ledger.trace]
         if not ledger.kept[1] and ledger.nearest is not None:
             values, make = ledger.nearest
-            nearest = solution_of(self._scenario, self._goal, make(), values)
+            nearest = self._solution(make(), values)
             is_proven = ledger.complete and self._is_built_in
             raise limits_not_kept(self._goal, nearest, ledger.stopped, is_proven)
         lacking = "nothing within the limits" if has_scored else "no placement"
@@ -270,9 +260,13 @@ class Run:
                 values[index] = self._scorer.of_placement(placement)
         self._check_repeatable(known[shown], values)
         return [
-            solution_of(self._scenario, self._goal, placements[at], values[at])
+            self._solution(placements[at], values[at])
             for at in pareto.non_dominated(values[:, : len(self._goal.objectives)])
         ]
+
+    def _solution(self, placement: Placement, values: NDArray[np.float64]) -> Solution:
+        goal = self._goal
+        return solution_with(self._scenario, goal.objectives, named_values(goal, values), placement)
 
     def _check_repeatable(self, before: NDArray[np.float64], now: NDArray[np.float64]) -> None:
         """An objective that draws lots, or mixes up the placements of a batch, shows here."""
@@ -305,39 +299,23 @@ class Run:
             self._unlimited.note(
                 f"the front was thinned from {len(scores):,} to {len(shown):,} points"
             )
-        lower_bound = None if eta is None else proven.bounds.get(eta)
-        baselines = dict(set_up(self._scenario).baselines)
-        return Result(
-            optimizer=self._name,
-            seed=self._seed,
-            evaluations=ledger.evaluations,
-            seconds=seconds,
-            eta=eta,
+        proven.complete &= is_whole_front
+        claimed.complete &= is_whole_front
+        found = Found(
+            solutions=self._solutions(shown, deadline),
+            points_found=len(scores),
+            baselines={
+                name: named_values(self._goal, values) for name, values in baseline_values.items()
+            },
+            proven=proven,
+            claimed=claimed,
             method=ledger.method or self._name,
             stopped=ledger.stopped,
-            complete=is_whole_front and proven.complete,
-            points_found=len(scores),
+            evaluations=ledger.evaluations,
+            seconds=seconds,
             notes=ledger.notes,
-            baselines=baselines,
-            baseline_measures={
-                name: measures_of(self._goal, values)
-                for name, values in baseline_values.items()
-                if self._goal.measures
-            },
-            objectives=self._goal.objectives,
-            limits=dict(self._goal.limits),
-            eta0=eta_of_tie(baselines["mpc"], baselines["lb-lcd"]),
-            bounds=proven.bounds,
-            loose_bound=proven.loose,
-            claimed_bounds=claimed.bounds,
-            claimed_complete=is_whole_front and claimed.complete,
-            settings=self._configuration.describe()
-            | describe_goal(self._goal)
-            | limits.describe()
-            | self._steering.describe(),
-            versions=dict(versions()),
             trace=ledger.trace,
             generations=ledger.generations,
-            scenario=self._scenario,
-            solutions=[one.at(eta, lower_bound) for one in self._solutions(shown, deadline)],
         )
+        asked = Assignment(eta, self._goal, self._seed, limits)
+        return result_of(asked, self._configuration, found, self._steering.describe())

@@ -1,5 +1,6 @@
 """A placement with its scores."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,9 @@ from cachopt.io.atomic import check_writable
 from cachopt.io.formats.placement_file import write_placement
 from cachopt.model import Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
-from cachopt.model.holders import weighted_counts
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, check_weighable
-from cachopt.scenario import PathLike, Scenario, has_only_our_classes
+from cachopt.runs.details import DETAILS
+from cachopt.scenario import City, PathLike, Scenario, pools_of
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -36,9 +37,10 @@ class Solution:
         The value of each other objective or limit in use.
     objectives : tuple of str
         The names of what was minimised.
-    ranked : Placement
-        The placement by popularity rank. `placement` has it by id.
-    scenario : Scenario
+    ranked : Placement or None
+        The placement by popularity rank. `placement` has it by id. It is None for a city, where
+        each pool has its own ranks.
+    scenario : Scenario or City
         The scenario that it was scored in.
     """
 
@@ -48,22 +50,25 @@ class Solution:
     lower_bound: float | None = None
     measures: dict[str, float] = field(default_factory=dict, hash=False)
     objectives: tuple[str, ...] = PAPER_OBJECTIVES
-    ranked: Placement
-    scenario: Scenario = field(compare=False)
+    ranked: Placement | None
+    scenario: Scenario | City = field(compare=False)
+    # A city's details are kept, since working them out again would take every pool's scenario.
+    _details: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def _detail(self, name: str) -> Any:
+        if self.ranked is None:
+            return self._details.get(name)
+        return DETAILS[name](*one_pool_of(self, name))
 
     @property
     def placement(self) -> dict[str, list[str]]:
         """Each site's id with the ids of the files it holds."""
-        return self.scenario.placement_to_ids(self.ranked)
+        return {site: list(items) for site, items in self._detail("placement").items()}
 
     @property
     def bytes_held(self) -> dict[str, int] | None:
         """Each site's id with the bytes that it holds. It is None if the files have no sizes."""
-        sites, sizes = self.scenario.sites, self.scenario.catalog.sizes
-        if sizes is None:
-            return None
-        held = weighted_counts(self.ranked.by_file(), sizes, len(sites))
-        return dict(zip(sites.ids, held.tolist(), strict=True))
+        return self._detail("bytes_held")
 
     @property
     def fetched(self) -> int | None:
@@ -71,9 +76,7 @@ class Solution:
 
         It is None if the scenario has no current placement.
         """
-        if self.scenario.rules.current is None:
-            return None
-        return int(self.scenario.feasibility.fetched(self.ranked.by_file()))
+        return self._detail("fetched")
 
     @property
     def group_outage(self) -> dict[str, float] | None:
@@ -81,10 +84,12 @@ class Solution:
 
         It is None without groups, or if the scenario has classes of your own.
         """
-        if not self.scenario.groups or not has_only_our_classes(self.scenario):
-            return None
-        outage = self.scenario.evaluator.group_outage(self.ranked)
-        return dict(zip(self.scenario.groups, outage.tolist(), strict=True))
+        return self._detail("group_outage")
+
+    @property
+    def pools(self) -> dict[str, dict[str, float]]:
+        """For a city, each pool's name with its own outage, fronthaul and other measures."""
+        return self._details.get("pools", {})
 
     @property
     def gap(self) -> float | None:
@@ -153,7 +158,7 @@ class Solution:
         """
         names = ["outage", "fronthaul", "objective", "lower_bound", "gap"]
         names += ["measures"] * bool(self.measures)
-        names += ["fetched", "bytes_held", "group_outage", "placement"]
+        names += [*DETAILS, "pools"] if self.pools else DETAILS
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -180,20 +185,50 @@ class Solution:
         return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
-def solution_of(
-    scenario: Scenario, goal: Goal, placement: Placement, values: NDArray[np.float64]
+def one_pool_of(solution: Solution, what: str) -> tuple[Scenario, Placement]:
+    """Give the scenario and the placement by rank, or refuse a city as `what` needs one pool."""
+    scenario = pools_of(solution.scenario).only(what)
+    assert solution.ranked is not None
+    return scenario, solution.ranked
+
+
+def solution_with(
+    whole: Scenario | City,
+    objectives: tuple[str, ...],
+    values: Mapping[str, float],
+    held: Placement | Mapping[str, Any],
 ) -> Solution:
-    """From the placement's value for each of the goal's names."""
+    """Make a solution from its values by name, and its placement by rank or a city's details."""
     return Solution(
-        outage=float(values[goal.names.index("outage")]),
-        fronthaul=float(values[goal.names.index("fronthaul")]),
-        measures=measures_of(goal, values),
-        objectives=goal.objectives,
-        ranked=placement,
-        scenario=scenario,
+        outage=float(values["outage"]),
+        fronthaul=float(values["fronthaul"]),
+        measures={name: float(values[name]) for name in values if name not in PAPER_OBJECTIVES},
+        objectives=objectives,
+        ranked=held if isinstance(held, Placement) else None,
+        scenario=whole,
+        _details={} if isinstance(held, Placement) else held,
     )
 
 
-def measures_of(goal: Goal, values: NDArray[np.float64]) -> dict[str, float]:
-    """The values but outage and fronthaul, by name."""
-    return {name: float(values[goal.names.index(name)]) for name in goal.measures}
+def stored_solution(
+    whole: Scenario | City, objectives: tuple[str, ...], stored: dict[str, Any]
+) -> Solution:
+    """Make a solution again from what its `to_dict` gave."""
+    pools, values = pools_of(whole), {name: stored[name] for name in PAPER_OBJECTIVES}
+    held: Placement | dict[str, Any]
+    if pools.names:
+        held = {name: stored[name] for name in DETAILS if name in stored}
+        held |= {"placement": stored["placement"], "pools": stored["pools"]}
+    else:
+        held = pools.at(0).placement_from_ids(stored["placement"])
+    solution = solution_with(whole, objectives, values | stored.get("measures", {}), held)
+    return replace(
+        solution, objective=stored.get("objective"), lower_bound=stored.get("lower_bound")
+    )
+
+
+def named_values(goal: Goal, values: NDArray[np.float64]) -> dict[str, float]:
+    """Name a scorer's values: outage and fronthaul, and then the goal's other measures."""
+    return {
+        name: float(values[goal.names.index(name)]) for name in (*PAPER_OBJECTIVES, *goal.measures)
+    }

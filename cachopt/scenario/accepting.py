@@ -16,7 +16,8 @@ from cachopt.io.formats.scenario_record import (
 from cachopt.model import Network, subclasses
 from cachopt.objectives.goal import PAPER_GOAL, Goal
 from cachopt.scenario.city import City
-from cachopt.scenario.loading import Scenario, parts_of
+from cachopt.scenario.loading import PathLike, Scenario, parts_of
+from cachopt.scenario.pools import Pools, pools_of
 from cachopt.scenario.stored import StoredScenario
 
 
@@ -26,10 +27,24 @@ def opened(given: Any, pool: str | None = None) -> Any:
     return loaded if pool is None else loaded.pool(pool)
 
 
-def scenario_to_score(given: Any) -> Scenario:
-    """What the public functions accept, as a scenario. A subclass keeps its code and its data."""
-    if isinstance(given := opened(given), City):
-        raise given.needs_one_pool("this")
+def pools_to_score(given: Any) -> Pools:
+    """Take whatever the public functions accept as a scenario, as weighted pools."""
+    given = opened(given)
+    return pools_of(given if isinstance(given, City) else _ordinary(given))
+
+
+def scenario_to_score(given: Any, what: str = "this") -> Scenario:
+    """Take the same as one scenario. `what` names the work that cannot take a city."""
+    return pools_to_score(given).only(what)
+
+
+def load_one(source: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a preset or a file that must be an ordinary scenario."""
+    return scenario_to_score(Scenario.load(source, changes))
+
+
+def _ordinary(given: Any) -> Scenario:
+    """Make a Scenario of `given`. A subclass keeps its code and its data."""
     if isinstance(given, StoredScenario):
         if given.missing_code:
             refuse_scoring(given.missing_code)
@@ -52,8 +67,13 @@ def scenario_to_score(given: Any) -> Scenario:
 
 
 def as_scenario(given: Any, eta: float | None = None, goal: Goal = PAPER_GOAL) -> Scenario:
-    """The scenario of a search for `eta`, or for a front. A CachingProblem must agree with it."""
-    scenario = scenario_to_score(given)
+    """Take the scenario of a search for `eta`, or for a front."""
+    return pools_to_search(given, eta, goal).only("this")
+
+
+def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
+    """Take the pools of a search. A CachingProblem must agree with `eta` and the `goal`."""
+    pools = pools_to_score(given)
     if problem_class := _problem_class(given):
         if agreed_eta(given, eta) != eta:
             raise InputError(
@@ -66,12 +86,12 @@ def as_scenario(given: Any, eta: float | None = None, goal: Goal = PAPER_GOAL) -
                 "the CachingProblem has other objectives or limits than are asked for; "
                 "make them equal, or pass problem.scenario"
             )
-        if given.shape != problem_class(scenario, objectives=own).shape:
+        if given.shape != problem_class(pools.whole, objectives=own).shape:
             raise InputError(
                 "the CachingProblem has whole_catalog=True, but cachopt's searches choose their "
                 "own variables; pass problem.scenario, or run it with pymoo's minimize"
             )
-    return scenario
+    return pools
 
 
 def agreed_eta(given: Any, eta: float | None) -> float | None:

@@ -1,7 +1,7 @@
 """A scenario with pools."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cachopt.errors import InputError, suggestion
@@ -11,18 +11,32 @@ from cachopt.model.city.network import CityNetwork
 if TYPE_CHECKING:
     from cachopt.scenario.loading import Scenario
 
-_MOST_KEPT_POOLS = 64
+_MOST_SUGGESTED = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class City(CityNetwork):
-    """What `Scenario.load` gives for a file with [pools]. `new_scenario` makes a pool's."""
+    """Sites in many pools that interfere. `Scenario.load` gives one for a file with ``[pools]``.
+
+    `solve`, `front`, `evaluate`, `simulate`, `inspect_scenario` and `compare` take it as they take
+    a scenario. For anything else, choose one `pool`.
+
+    Attributes
+    ----------
+    name : str
+        What results and reports call it.
+    sites, catalog, cell, users, radio, rules, integration, files
+        As in a `Scenario`, for all pools together.
+    notes : tuple of str
+        What the user was told when it was loaded.
+    pool_names, pool_of_site, server, from_others, outside, load, new_scenario
+        What cachopt makes the pools from. They are not for other programs, and may change.
+    """
 
     name: str
     files: tuple[FileReport, ...]
     notes: tuple[str, ...]
     new_scenario: Callable[..., "Scenario"]
-    _kept: dict[int, "Scenario"] = field(default_factory=dict, init=False)
 
     @property
     def pools(self) -> dict[str, dict[str, Any]]:
@@ -33,50 +47,40 @@ class City(CityNetwork):
         }
 
     def pool(self, name: str) -> "Scenario":
-        """One pool as an ordinary scenario, under the interference of all other sites."""
+        """Give one pool as an ordinary scenario, under the interference of all other sites.
+
+        Parameters
+        ----------
+        name : str
+            The pool's name.
+
+        Returns
+        -------
+        Scenario
+            Its sites and their users. The radio is a table of their mean SINR.
+
+        Raises
+        ------
+        InputError
+            If there is no such pool.
+        """
         if name not in self.pool_names:
-            hint = suggestion(str(name), self.pool_names[:_MOST_KEPT_POOLS])
+            hint = suggestion(str(name), self.pool_names[:_MOST_SUGGESTED])
             raise InputError(f"{self.name} has no pool {name!r}; {hint}", key="pool")
-        return self._made(self.pool_names.index(name), with_interferers=True)
-
-    def pool_at(self, number: int) -> "Scenario":
-        """The same by number, without what only a simulation needs."""
-        pool = self._kept.get(number) or self._made(number, with_interferers=False)
-        if len(self.pool_names) <= _MOST_KEPT_POOLS:
-            self._kept[number] = pool
-        return pool
-
-    def check(self) -> None:
-        """Raise InputError if the rules or the capacities suit some pool badly."""
-        rules = self.rules
-        self.check_site_ids(rules.current or (), "rules.current")
-        for key, listed in (("rules.pinned", rules.pinned), ("rules.forbidden", rules.forbidden)):
-            self.check_site_ids([site for one in listed for site in one.sites or ()], key)
-        roomiest = int(self.pool_of_site[self.sites.capacity.argmax()])
-        for number in range(len(self.pool_names)) if rules else [roomiest]:
-            self.pool_at(number)
-
-    def needs_one_pool(self, what: str) -> InputError:
-        """The error for something that cannot take a whole city."""
-        first = self.pool_names[0]
-        return InputError(
-            f"{self.name} is a city of {len(self.pool_names):,} pools, and {what} needs one pool; "
-            f"choose it with --pool {first}, with pool = {first!r} in a study's scenario, or with "
-            f"scenario.pool({first!r})",
-            key="pool",
-        )
-
-    def _made(self, number: int, with_interferers: bool) -> "Scenario":
-        name = self.pool_names[number]
-        parts = self.parts_of_pool(number, with_interferers)
-        others = frozenset(self.sites.ids) - set(parts["sites"].ids) if with_interferers else ()
-        try:
-            return self.new_scenario(
-                **parts, name=f"{self.name}, {name}", files=self.files, other_sites=others
-            )
-        except InputError as error:
-            raise InputError(f"pool {name!r}: {error}", key=error.key) from None
+        return scenario_of_pool(self, self.pool_names.index(name), stands_alone=True)
 
     def __repr__(self) -> str:
         counts = f"{len(self.sites)} sites in {len(self.pool_names)} pools"
         return f"<City: {counts}, {len(self.catalog)} files>"
+
+
+def scenario_of_pool(city: City, number: int, stands_alone: bool) -> "Scenario":
+    """Make a pool's scenario. One that `stands_alone` also knows of the sites around it."""
+    name = city.pool_names[number]
+    parts = city.parts_of_pool(number, with_interferers=stands_alone)
+    if stands_alone:
+        parts["other_sites"] = frozenset(city.sites.ids) - set(parts["sites"].ids)
+    try:
+        return city.new_scenario(**parts, name=f"{city.name}, {name}", files=city.files)
+    except InputError as error:
+        raise InputError(f"pool {name!r}: {error}", key=error.key) from None

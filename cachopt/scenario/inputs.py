@@ -8,13 +8,14 @@ from cachopt.io.formats.scenario_record import radio_settings
 from cachopt.io.tables.reading import FileReport
 from cachopt.scenario.city import City
 from cachopt.scenario.loading import Scenario
+from cachopt.scenario.pools import pools_of
 
 
 def inputs_of(scenario: Scenario | City, more: Sequence[FileReport] = ()) -> dict[str, Any]:
     """The data files with what was left out of each, the radio's settings, and every note."""
     reports = [*scenario.files, *more]
     notes = [note for report in reports for note in report.notes()]
-    notes += scenario.notes if isinstance(scenario, City) else ()
+    notes += pools_of(scenario).notes
     return {
         "files": [report.to_record() for report in reports],
         "radio": radio_settings(scenario),

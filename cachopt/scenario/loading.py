@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from cachopt.errors import InputError, suggestion
 from cachopt.io.formats.documents import blaming, read_toml
@@ -16,6 +16,7 @@ from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
 from cachopt.scenario.changing import changed_content
 from cachopt.scenario.city import City
+from cachopt.scenario.pools import checked_city
 from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
@@ -85,7 +86,7 @@ class Scenario(Network):
     other_sites: Collection[str] = field(default=(), kw_only=True)
 
     @classmethod
-    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self:
+    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self | City:
         """Load a preset or a scenario file, with the data files that it names.
 
         Parameters
@@ -98,8 +99,8 @@ class Scenario(Network):
 
         Returns
         -------
-        Scenario
-            An object of the class that this was called on.
+        Scenario or City
+            An object of the class that this was called on or, with ``[pools]``, a city.
 
         Raises
         ------
@@ -118,7 +119,7 @@ class Scenario(Network):
             )
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> Self:
+    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> Self | City:
         """Build a scenario from the same keys that a scenario file has.
 
         Parameters
@@ -130,8 +131,8 @@ class Scenario(Network):
 
         Returns
         -------
-        Scenario
-            An object of the class that this was called on.
+        Scenario or City
+            An object of the class that this was called on or, with ``[pools]``, a city.
 
         Raises
         ------
@@ -139,13 +140,12 @@ class Scenario(Network):
             If a file cannot be read, a key is unknown, or a value is not allowed.
         """
         built, name = build_parts(dict(content), Path(folder)), content.get("name") or cls.name
-        city = _city(built, name) if "pool_names" in built.parts else None
-        parts = built.parts if city is None or built.has_pools else _lone_pool(city)
-        network = None if built.has_pools else Network(**parts)
+        if built.has_pools:
+            return _announced(_city(built, name))
+        has_interference = "pool_names" in built.parts
+        network = Network(**(_lone_pool(_city(built, name)) if has_interference else built.parts))
         for report in built.reports:
             report.log()
-        if network is None:
-            return cast(Self, _checked(city))
         values: dict[str, Any] = parts_of(network) | {"name": name, "files": tuple(built.reports)}
         try:
             inspect.signature(cls).bind(**values)
@@ -158,8 +158,8 @@ class Scenario(Network):
     def pool(self, name: str) -> "Scenario":
         """Give one pool of a city as an ordinary scenario, under the others' interference.
 
-        A file with ``[pools]`` loads as a city. That is no `Network`, but `solve`, `front`,
-        `evaluate`, `simulate` and `inspect_scenario` take it, and its ``pools`` lists the names.
+        A file with ``[pools]`` loads as a `City`, which has this method too. A scenario has no
+        pools, and says so.
 
         Parameters
         ----------
@@ -192,9 +192,10 @@ def _city(built: Built, name: str) -> City:
     return replace(city, notes=(*city.notes, note))
 
 
-def _checked(city: City | None) -> City:
-    assert city is not None
-    city.check()
+def _announced(city: City) -> City:
+    for report in city.files:
+        report.log()
+    checked_city(city)
     for note in city.notes:
         logging.getLogger("cachopt").warning(note)
     return city

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 from cachopt.io.formats.scenario_record import (
     RADIO_PARTS,
@@ -49,12 +49,14 @@ def scenario_to_record(scenario: Scenario | City) -> dict[str, Any]:
     return {"name": scenario.name, **network_to_record(scenario, custom)}
 
 
-def scenario_from_record(record: dict[str, Any], files: Sequence[dict[str, Any]] = ()) -> Scenario:
+def scenario_from_record(
+    record: dict[str, Any], files: Sequence[dict[str, Any]] = ()
+) -> Scenario | City:
     """The reverse of `scenario_to_record`. `files` are the records of its data files."""
     reports = tuple(map(FileReport.from_record, files))
     if "pools" in record:
         named = {"name": record["name"], "notes": tuple(record["notes"]), "files": reports}
-        return cast(Scenario, City(**city_parts_from_record(record) | named, new_scenario=Scenario))
+        return City(**city_parts_from_record(record) | named, new_scenario=Scenario)
     parts, custom = parts_from_record(record)
     parts["files"] = reports
     if custom:
@@ -62,8 +64,10 @@ def scenario_from_record(record: dict[str, Any], files: Sequence[dict[str, Any]]
     return Scenario(**parts, name=record["name"])
 
 
-def has_only_our_classes(scenario: Scenario) -> bool:
+def has_only_our_classes(scenario: Scenario | City) -> bool:
     """Whether it is made of our classes alone, so that its record says all there is to it."""
+    if isinstance(scenario, City):
+        return not subclasses.custom_laws(scenario.radio)
     has_our_classes = type(scenario) is Scenario and all(
         type(getattr(scenario, part)) in classes
         for part, classes in subclasses.PART_CLASSES.items()

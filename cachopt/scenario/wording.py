@@ -2,26 +2,28 @@
 
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted
-from cachopt.model import Network, Rayleigh
+from cachopt.model import Rayleigh
 from cachopt.model.laws import fading_of
 from cachopt.scenario.city import City
+from cachopt.scenario.loading import Scenario
+from cachopt.scenario.pools import pools_of
 
 
-def amount_in_words(network: Network, amount: int) -> str:
+def amount_in_words(network: Scenario | City, amount: int) -> str:
     """A capacity or a number of fetches, in the network's unit."""
     return in_words(amount) if network.sites.in_bytes else f"{amount:,}"
 
 
-def fetched_in_words(network: Network, fetched: int) -> str:
+def fetched_in_words(network: Scenario | City, fetched: int) -> str:
     """As in "12 copies, of at most 20"."""
     limit = network.rules.max_fetch
     unit = "" if network.sites.in_bytes else " copy" if fetched == 1 else " copies"
-    each = " in each pool" * isinstance(network, City)
+    each = " in each pool" if pools_of(network).names else ""
     most = "" if limit is None else f", of at most {amount_in_words(network, limit)}{each}"
     return f"{amount_in_words(network, fetched)}{unit}{most}"
 
 
-def features_in_words(network: Network) -> list[str]:
+def features_in_words(network: Scenario | City) -> list[str]:
     """A phrase for each thing that the network has beyond the paper's model."""
     catalog, rules, phrases = network.catalog, network.rules, []
     law, shadowing_db = fading_of(network.radio)
@@ -44,3 +46,10 @@ def features_in_words(network: Network) -> list[str]:
         if listed:
             phrases.append(counted(len({one.item for one in listed}), f"{kind} file"))
     return phrases
+
+
+def size_in_words(network: Scenario | City) -> str:
+    """As in "86 sites in 9 pools, 1,500 files", followed by the features."""
+    names, sites = pools_of(network).names, counted(len(network.sites), "site")
+    sites += f" in {counted(len(names), 'pool')}" if names else ""
+    return ", ".join([sites, counted(len(network.catalog), "file"), *features_in_words(network)])

@@ -15,11 +15,12 @@ from cachopt._support.progress import silent
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, InputError, LimitsError, describe_failure
 from cachopt.fronts.indicators import Scale
+from cachopt.runs.building import versions
 from cachopt.runs.columns import value_names
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
-from cachopt.runs.run import Run, versions
+from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
 from cachopt.study.code.libraries import NUMERICAL, Libraries
 from cachopt.study.code.workspace import UserCode, Workspace

@@ -12,7 +12,7 @@ from PIL import Image
 
 from cachopt import Backtest, Result, compare, front
 from cachopt.report import plot_boxes, plot_front, plot_policies, style
-from cachopt.report.city_page import plot_pools, plot_user_outage
+from cachopt.report.city_maps import plot_pools, plot_user_outage
 from cachopt.report.city_tables import detail_of
 from cachopt.report.study_sweeps import panels_of, plot_sweep
 from cachopt.study import Comparison
@@ -51,7 +51,9 @@ def draw_guides(folder: Path) -> None:
         figure = Figure((8.4, 3.9), layout="constrained")
         left, right = figure.subplots(1, 2, sharex=True, sharey=True)
         plot_pools(left, plan.scenario)
-        plot_user_outage(right, plan.scenario, detail_of(plan)).set_ylabel("")
+        plot_user_outage(right, plan.scenario, detail_of(plan.scenario, plan.placement)).set_ylabel(
+            ""
+        )
         save(figure, "city.png")
 
 

@@ -5,7 +5,7 @@ import json
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,13 +70,20 @@ def refuse_scoring(custom: dict[str, str]) -> NoReturn:
     )
 
 
-def network_to_record(network: Network, custom: dict[str, str] | None = None) -> dict[str, Any]:
+def network_to_record(
+    network: Network | CityNetwork, custom: dict[str, str] | None = None
+) -> dict[str, Any]:
     """Everything that the evaluator needs, with no reference to any file.
 
     Where that takes code of the user's too, the key `custom` names the class of each such part.
     """
     sites, catalog, cell, users = network.sites, network.catalog, network.cell, network.users
-    custom = subclasses.custom_parts(network) if custom is None else custom
+    if custom is None:
+        custom = (
+            subclasses.custom_laws(network.radio)
+            if isinstance(network, CityNetwork)
+            else subclasses.custom_parts(network)
+        )
     popularity: dict[str, Any] = {"zipf": subclasses.zipf_exponent(catalog)}
     if popularity["zipf"] is None:
         weights = catalog.popularity if "catalog" in custom else catalog.weights
@@ -132,10 +139,10 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
 def city_to_record(city: CityNetwork) -> dict[str, Any]:
     """With what the links gave, so that opening a result need not work that out again."""
     radio: Any = city.radio
-    custom = radio.custom if isinstance(radio, AbsentRadio) else subclasses.custom_laws(radio)
+    custom = radio.custom if isinstance(radio, AbsentRadio) else None
     arrays = {name: getattr(city, name).tolist() for name in _CITY_ARRAYS}
     pools = {"load": city.load, "pool_names": list(city.pool_names), **arrays}
-    return network_to_record(cast(Network, city), custom) | {"pools": pools}
+    return network_to_record(city, custom) | {"pools": pools}
 
 
 def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
@@ -146,7 +153,7 @@ def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
     return parts | {"load": pools["load"], "pool_names": tuple(pools["pool_names"])}
 
 
-def radio_kind(network: Network) -> str:
+def radio_kind(network: Network | CityNetwork) -> str:
     """One of normalized, physical and measured, or custom for a formula of the user's."""
     if subclasses.has_own_methods(network, "radio"):
         return _CUSTOM
@@ -199,9 +206,9 @@ def _rules_to_record(rules: Rules) -> dict[str, Any]:
     return {"rules": record} if rules else {}
 
 
-def radio_settings(network: Any) -> dict[str, Any]:
+def radio_settings(network: Network | CityNetwork) -> dict[str, Any]:
     """The record of a network's or a city's radio, without a table of measurements."""
-    radio = network.radio
+    radio: Any = network.radio
     if isinstance(radio, AbsentRadio):
         return {key: value for key, value in radio.record.items() if key != "mean_snr_db"}
     load = {"interference_load": network.load} if isinstance(network, CityNetwork) else {}
@@ -210,7 +217,7 @@ def radio_settings(network: Any) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in replaced}
 
 
-def _radio_to_record(network: Network) -> dict[str, Any]:
+def _radio_to_record(network: Network | CityNetwork) -> dict[str, Any]:
     if isinstance(network.radio, AbsentRadio):
         return network.radio.record
     return _mean_snr_to_record(network) | laws_to_record(network.radio)
@@ -229,7 +236,7 @@ def laws_to_record(radio: Radio) -> dict[str, Any]:
     return record
 
 
-def _mean_snr_to_record(network: Network, with_table: bool = True) -> dict[str, Any]:
+def _mean_snr_to_record(network: Network | CityNetwork, with_table: bool = True) -> dict[str, Any]:
     radio, kind = network.radio, radio_kind(network)
     if kind == _CUSTOM:
         return {"kind": kind, "values": _finite_numbers(radio)}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
 from cachopt.model.city.links import Indices, Links
 from cachopt.model.geometry import Cell, CitySites, Sites, Users
@@ -100,13 +99,6 @@ class CityNetwork:
             "radio": self._radio(users, own, with_interferers),
             "rules": self._rules_at(set(self.site_ids(pool))),
         }
-
-    def check_site_ids(self, ids: Any, source: str) -> None:
-        """Raise InputError for an id that is no site's."""
-        for site in sorted(set(ids) - set(self.sites.ids))[:1]:
-            raise InputError(
-                f"{source}: unknown site {site!r}; the city's are like {self.sites.ids[0]!r}"
-            )
 
     @cached_property
     def _links(self) -> Links:

@@ -4,13 +4,23 @@ const data = JSON.parse(byId("data").textContent);
 
 function showFigures(point) {
   point.values.forEach((value, column) => { byId("values").cells[column + 1].textContent = value; });
-  byId("distinct").textContent = point.distinct;
   byId("eta").textContent = point.eta ?? "none: it lies between weighted-sum optima";
   byId("gap").textContent = point.gap ?? "–";
   if (point.fetched) byId("fetched").textContent = point.fetched;
   point.groups?.forEach((outage, group) => {
     byId("groups").tBodies[0].rows[group].cells[1].textContent = outage;
   });
+  point.pools ? showPools(point) : showSites(point);
+}
+
+function showPools(point) {
+  point.pools.forEach((cells, row) => cells.forEach((text, column) => {
+    byId("pools").rows[row].cells[column].firstChild.textContent = text;
+  }));
+}
+
+function showSites(point) {
+  byId("distinct").textContent = point.distinct;
   [...byId("sites").tBodies[0].rows].forEach((row, site) => {
     row.cells[2].textContent = point.held[site].toLocaleString("en") +
       (point.bytes ? ` (${point.bytes[site]})` : "");
@@ -50,7 +60,7 @@ function choose(index) {
   byId("position").textContent =
     `point ${index + 1} of ${data.points.length}${index === data.start ? ", the knee" : ""}`;
   showFigures(data.points[index]);
-  paintPlacement(data.points[index]);
+  if (byId("cells")) paintPlacement(data.points[index]);
 }
 
 if (data.points.length > 1) {

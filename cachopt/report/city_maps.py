@@ -1,6 +1,5 @@
-"""The page of a city, with its maps."""
+"""The maps of a city: its pools, and the outage of its users."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,49 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from cachopt._support.text import printable
-from cachopt.report import plot_data, plots, style
-from cachopt.report.city_tables import Detail, pool_cells
-from cachopt.report.pages import write_page
-from cachopt.runs.city_solution import CitySolution
-from cachopt.runs.columns import baseline_values, value_names
-from cachopt.runs.result import Result
-from cachopt.runs.verdict import goal_in_words, verdict
+from cachopt.report import plot_data, style
+from cachopt.report.city_tables import Detail
 from cachopt.scenario import City
-from cachopt.scenario.inputs import inputs_of
-from cachopt.scenario.wording import features_in_words
 
 _MOST_NAMED_POOLS = 30
 _COLOURS = np.array(colormaps["tab10"](np.arange(10)))
 
 
-def write_city_page(
-    result: Result, chosen: CitySolution, detail: Detail | None, folder: Path
-) -> None:
-    """Draw report.html. A front's maps and table are those of its knee, `chosen`."""
-    city, figures = chosen.scenario, {}
-    with style.drawing_pairs(result.objectives) as panels:
-        figures["front"] = style.embedded(plots.plot_panels(panels, result))
+def city_maps(city: City, detail: Detail | None) -> dict[str, str]:
+    """Draw the maps that the positions allow, to be embedded in a page."""
+    figures = {}
     if city.sites.positions is not None:
         with style.drawing(6.2, 5.8) as ax:
             figures["pools"] = style.embedded(plot_pools(ax, city))
     if detail is not None and city.users.positions is not None:
         with style.drawing(6.8, 5.8) as ax:
             figures["outage"] = style.embedded(plot_user_outage(ax, city, detail))
-    write_page(
-        folder,
-        "city.html",
-        result=result,
-        city=city,
-        chosen=chosen,
-        names=value_names(result),
-        baselines=baseline_values(result),
-        goal=goal_in_words(result.objectives, result.limits),
-        features=features_in_words(city),
-        verdict=verdict(result),
-        figures=figures,
-        pools=pool_cells(chosen),
-        inputs=inputs_of(city),
-    )
+    return figures
 
 
 def plot_pools(ax: Axes, city: City) -> Axes:
@@ -97,8 +71,7 @@ def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
 
 
 def _as_map(ax: Axes, city: City) -> Axes:
-    network: Any = city
-    unit = plot_data.length_unit(network)
+    unit = plot_data.length_unit(city)
     ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal")
     ax.grid(False)
     return ax
