@@ -139,3 +139,12 @@ def assert_sound(result, budget=None):
 def interrupt(*_):
     """Stands in for a function during which the user presses Ctrl-C."""
     raise KeyboardInterrupt
+
+
+def records_of(plan, tasks):
+    """Does a study's runs in this process, as a worker would."""
+    from cachopt.study.updating import parcel_maker
+    from cachopt.study.worker import record_of
+    from cachopt.workers.parcels import open_parcel
+
+    return [record_of(open_parcel(parcel)) for parcel in map(parcel_maker(plan), tasks)]

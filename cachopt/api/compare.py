@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
-from cachopt._support.workers import MAX_JOBS
-from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable, write_text
 from cachopt.report.folders import REPORT_FILE, files_of_results, remove, replacing_figures
 from cachopt.report.study_latex import latex_overview, latex_summary
@@ -23,6 +20,7 @@ from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.updating import execute_plan, store_scales
+from cachopt.workers.sending import Workers
 
 
 def compare(
@@ -87,9 +85,7 @@ def compare(
     not see a value that you set from outside, as in ``mine.RATE = 0.5``. A warning names the
     functions and simple constants in your process that differ from their file.
     """
-    if jobs is not None and scheduler is not None:
-        raise InputError("give either jobs or a scheduler, not both")
-    jobs = None if jobs is None else checks.whole("jobs", jobs, 1, MAX_JOBS)
+    workers = Workers(jobs, scheduler)
     plan, folder = make_plan(study), StudyFolder(Path(out))
     outputs = [
         folder.path / name for name in (*TABLE_FILES, LATEX_FILE, OVERVIEW_FILE, REPORT_FILE)
@@ -97,7 +93,7 @@ def compare(
     outputs += (folder.path / FIGURE_FOLDER).glob("*.pdf")
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())
     with folder.locked():
-        execute_plan(plan, folder, jobs, scheduler, progress)
+        execute_plan(plan, folder, workers, progress)
         remove(files_of_results(folder.path) - {folder.path / REPORT_FILE} if overwrite else set())
         return _draw(folder, progress)
 

@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
-from cachopt._support.workers import MAX_JOBS
 from cachopt.api.placement_input import Start, placements_in
 from cachopt.city.jobs import Task
 from cachopt.city.pools import PoolRuns
@@ -22,7 +20,8 @@ from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.runs.steering import Callback, Steering
-from cachopt.scenario import City, PathLike, Pools, pools_to_search
+from cachopt.scenario import City, PathLike, pools_to_search
+from cachopt.workers.sending import Workers
 
 
 def solve(
@@ -266,25 +265,18 @@ def _run(
     configuration = configure()  # before a long load, as it may be refused
     with watching(pass_watcher(progress)):
         pools = pools_to_search(scenario, task.eta, task.goal)
-    _check_workers(pools, jobs, scheduler)
+    workers = Workers(jobs, scheduler)
+    if not pools.names and (jobs is not None or scheduler is not None):
+        raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
     if callback is not None:
         pools.only("a callback")
     with _naming_the_start():
         placements = placements_in(pools, start)
     if pools.names:
-        return run_city(PoolRuns(pools, task, configure, placements, jobs, scheduler, progress))
+        return run_city(PoolRuns(pools, task, configure, placements, workers, progress))
     steering = Steering([ranked for (ranked,) in placements], callback)
     run = Run(pools.at(0), task.eta, configuration, task.seed, progress, task.goal, steering)
     return run.execute(task.limits, task.bound)
-
-
-def _check_workers(pools: Pools, jobs: int | None, scheduler: str | None) -> None:
-    if jobs is not None and scheduler is not None:
-        raise InputError("give either jobs or a scheduler, not both")
-    if not pools.names and (jobs is not None or scheduler is not None):
-        raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
-    if jobs is not None:
-        checks.whole("jobs", jobs, 1, MAX_JOBS)
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import logging
 import pickle
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.progress import Progress, silent
-from cachopt.errors import CachoptError
 from cachopt.fronts import pareto
 from cachopt.model import Placement
 from cachopt.objectives.goal import Goal
@@ -92,26 +92,22 @@ def run_pool(
     )
 
 
-def run_packed(job: tuple[Mapping[str, bytes], bytes]) -> Outcome | CachoptError:
-    """For a worker: the plugin files, and then the pickled arguments of `run_pool`."""
-    plugins, arguments = job
-    for origin, source in plugins.items():
-        if registry.file_sources.get(origin) != source:
-            registry.load_source(origin, source)
-    try:
-        return run_pool(*pickle.loads(arguments))
-    except CachoptError as error:
-        return error
+def run_packed(pool: Scenario, task: Task, parts: bytes, start: list[Placement]) -> Outcome:
+    """Solve one pool in a worker. `parts` is a pickle of the goal and the configuration."""
+    goal, configuration = pickle.loads(parts)
+    return run_pool(pool, task._replace(goal=goal), configuration, start)
 
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    def never(_: logging.LogRecord) -> bool:
-        return False
+    """Keep this thread's notes out of the log."""
+    log, thread = logging.getLogger("cachopt"), threading.get_ident()
 
-    log = logging.getLogger("cachopt")
-    log.addFilter(never)
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_from_elsewhere)
     try:
         yield
     finally:
-        log.removeFilter(never)
+        log.removeFilter(is_from_elsewhere)

@@ -5,18 +5,24 @@ import logging
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
-from cachopt._support.workers import Failure, run_jobs
 from cachopt.city.jobs import Outcome, Task, run_packed, run_pool
 from cachopt.errors import CachoptError, InputError
 from cachopt.model import Placement
+from cachopt.model.laws import law_of
+from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.plugins import registry
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.scenario import Pools, Scenario
+from cachopt.workers.code.dependencies import Dependencies, Survey
+from cachopt.workers.code.objects import pack
+from cachopt.workers.parcels import Failure, Parcel, parcel_of, user_code
+from cachopt.workers.sending import Workers
 
 _STAND_IN = "mode-selection"
 
@@ -29,8 +35,7 @@ class PoolRuns:
     task: Task
     configure: Callable[[], Configuration]
     start: Sequence[Sequence[Placement]]
-    jobs: int | None
-    scheduler: str | None
+    workers: Workers
     progress: Progress
 
     def outcomes(self, notes: list[str]) -> list[Outcome]:
@@ -74,19 +79,17 @@ class PoolRuns:
         return [done[number] for number in range(pools)]
 
     def _as_they_end(self, notes: list[str]) -> Generator[tuple[int, Any] | None, None, None]:
-        import cloudpickle
-        from loky import cpu_count
-
         pools = len(self.pools.names)
-        workers = 1 if self.scheduler else min(self.jobs or cpu_count(), pools)
-        is_here = workers == 1 and not self.scheduler
+        workers = 1 if self.workers.scheduler else self.workers.local_count(pools)
+        is_here = workers == 1 and not self.workers.scheduler
         if not is_here:
             try:
-                cloudpickle.dumps(self._arguments(0, self.task))
+                parts = pack((self.task.goal, self.configure()))
+                pack(self.pools.at(0))
             except CachoptError:
                 raise
             except Exception as error:
-                if self.scheduler:
+                if self.workers.scheduler:
                     raise InputError(f"the run cannot be sent to a worker: {error}") from None
                 _tell(
                     notes,
@@ -97,11 +100,17 @@ class PoolRuns:
         if seconds := task.limits.time_limit:  # it is for the whole city
             task = task._replace(limits=replace(task.limits, time_limit=seconds * workers / pools))
         if not is_here:
-            plugins = dict(registry.file_sources)
-            jobs: Any = _Made(
-                pools, lambda at: (plugins, cloudpickle.dumps(self._arguments(at, task)))
-            )
-            yield from run_jobs(run_packed, jobs, self.jobs, self.scheduler)
+            code = user_code([self._dependencies()], registry.file_sources)
+
+            def parcel(number: int) -> Parcel:
+                pool, own, _, start = self._arguments(number, task._replace(goal=PAPER_GOAL))
+                return parcel_of(run_packed, pool, own, parts, start, code=code)
+
+            for ended in self.workers.run(pools, parcel, partial(_tell, notes)):
+                if ended is None or isinstance(ended[1], Failure):
+                    yield ended and (ended[0], getattr(ended[1], "error", None) or ended[1])
+                else:
+                    yield ended[0], ended[1].value
             return
         for number, name in enumerate(self.pools.names):
 
@@ -113,24 +122,18 @@ class PoolRuns:
             except CachoptError as error:
                 yield number, error
 
+    def _dependencies(self) -> Dependencies:
+        """Find the user's code that a worker needs."""
+        parts, radio = self.configure().parts, self.pools.whole.radio
+        own = [(part.target, part.options) for part in parts if part.origin != registry.BUILT_IN]
+        things = own, list(self.task.goal.measures.values()), law_of(radio, "fading")
+        return Survey().dependencies(things, frozenset(registry.file_sources))
+
     def _arguments(
         self, number: int, task: Task
     ) -> tuple[Scenario, Task, Configuration, list[Placement]]:
         pool, start = self.pools.at(number), dict.fromkeys(whole[number] for whole in self.start)
         return pool, task._replace(goal=copy.deepcopy(task.goal)), self.configure(), list(start)
-
-
-class _Made:
-    """A list whose entries are made when asked for, so that they are never all held."""
-
-    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
-        self._count, self._make = count, make
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, at: int) -> Any:
-        return self._make(at)
 
 
 def _tell(notes: list[str], note: str) -> None:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from cachopt._support.progress import Progress, silent
 from cachopt._support.text import listed
-from cachopt._support.workers import Failure, run_jobs
 from cachopt.errors import CachoptError, InputError
 from cachopt.model.holders import HolderSets
 from cachopt.plugins.parts import Part
@@ -21,6 +20,8 @@ from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.replaying import Adapting, Served, Sums, replay
 from cachopt.replay.trials import Trials, in_reserve, labelled
 from cachopt.scenario import has_only_our_classes
+from cachopt.workers.parcels import Failure, parcel_of
+from cachopt.workers.sending import Workers
 
 LONG_LOG_REQUESTS = 1_000_000  # from here on, more processes are worth starting
 
@@ -105,15 +106,18 @@ class Contest:
         quiet = replace(self, trials=self.trials.without_progress(), adapting={}, progress=silent)
         quiet.planner = replace(self.planner, optimizer=None)
         left = [part.name for part in parts]
-        with closing(run_jobs(quiet._adapted, parts)) as outcomes:
-            for outcome in outcomes if parts else ():
+        outcomes = Workers().run(
+            len(parts), lambda number: parcel_of(quiet._adapted, parts[number], code=None)
+        )
+        with closing(outcomes):
+            for outcome in outcomes:
                 self.progress(f"replaying {listed(left)}", 1 - len(left) / len(parts))
                 if outcome is not None:
                     name, replayed = parts[outcome[0]].name, outcome[1]
                     if isinstance(replayed, Failure):
                         raise CachoptError(f"policy {name!r} failed: {replayed.cause}")
                     left.remove(name)
-                    yield name, replayed
+                    yield name, replayed.value
 
     def _adapted(self, part: Part) -> Replayed:
         log, eta, seed = self.log, self.planner.eta, self.planner.seed

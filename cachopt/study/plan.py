@@ -41,8 +41,6 @@ from cachopt.scenario import (
     scenario_to_score,
 )
 from cachopt.scenario.changing import changed_network
-from cachopt.study.code.dependencies import Dependencies, Survey
-from cachopt.study.code.objects import pack
 from cachopt.study.study_file import (
     MAX_RUNS,
     ScenarioEntry,
@@ -54,6 +52,8 @@ from cachopt.study.study_file import (
     variants_of_optimizers,
     variants_of_scenarios,
 )
+from cachopt.workers.code.dependencies import Dependencies, Survey
+from cachopt.workers.code.objects import pack
 
 DEFAULT_EVALUATIONS = 10_000
 

@@ -4,10 +4,10 @@ import functools
 import platform
 from typing import Any
 
-from cachopt.study.code.libraries import NUMERICAL, Libraries
-from cachopt.study.code.modules import locate
-from cachopt.study.code.reads import file_digest
 from cachopt.study.records import Record
+from cachopt.workers.code.libraries import NUMERICAL, Libraries
+from cachopt.workers.code.modules import locate
+from cachopt.workers.code.reads import file_digest
 
 
 class ReuseCheck:

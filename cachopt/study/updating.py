@@ -2,16 +2,14 @@
 
 import logging
 import pickle
-import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
-from cachopt._support.workers import Failure, run_jobs
 from cachopt._version import __version__
 from cachopt.fronts.indicators import Scale
 from cachopt.known_front import known_front
@@ -20,21 +18,21 @@ from cachopt.optimizers.settings import describe_goal
 from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
-from cachopt.study.code.dependencies import Dependencies
-from cachopt.study.code.drift import drifted_names
-from cachopt.study.code.objects import pack
-from cachopt.study.code.workspace import UserCode
 from cachopt.study.plan import Plan, PlannedGoal, PlannedOptimizer, PlannedScenario, Task
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
-from cachopt.study.worker import Job, execute
+from cachopt.study.worker import Job, execute, record_of
+from cachopt.workers.code.dependencies import Dependencies
+from cachopt.workers.code.drift import drifted_names
+from cachopt.workers.code.objects import pack
+from cachopt.workers.code.workspace import UserCode
+from cachopt.workers.parcels import Parcel, parcel_of, user_code
+from cachopt.workers.sending import Workers
 
 _BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
 
 
-def execute_plan(
-    plan: Plan, folder: StudyFolder, jobs: int | None, scheduler: str | None, progress: Progress
-) -> None:
+def execute_plan(plan: Plan, folder: StudyFolder, workers: Workers, progress: Progress) -> None:
     """Do the runs that are missing, failed or outdated, storing each as it ends."""
     log, manifest = logging.getLogger("cachopt"), _manifest(plan)
     if (folder.path / MANIFEST_FILE).exists():
@@ -49,15 +47,13 @@ def execute_plan(
     log.info(f"{counted(len(due), 'run')} to do, {len(tasks) - len(due):,} already stored")
     if not due:
         return
-    pending, done = _jobs(plan, due), 0
-    outcomes = run_jobs(execute, pending, jobs, scheduler)
+    parcel, done = parcel_maker(plan), 0
+    outcomes = workers.run(len(due), lambda number: parcel(due[number]))
     try:
         with closing(outcomes):
             for outcome in outcomes:
                 if outcome is not None:
-                    number, record = outcome
-                    record = {"error": record.cause} if isinstance(record, Failure) else record
-                    folder.write_record(pending[number].key, record)
+                    folder.write_record(due[outcome[0]].key, record_of(outcome[1]))
                     done += 1
                 progress(f"{done:,} of {counted(len(due), 'run')}", done / len(due))
     except KeyboardInterrupt:
@@ -112,51 +108,32 @@ def _code_warnings(plan: Plan) -> list[str]:
     ]
 
 
-def _jobs(plan: Plan, tasks: list[Task]) -> list[Job]:
+def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
+    """Give a function that packs a run for a worker. What the runs share is pickled once."""
     scenarios = {one.fingerprint: pack(one.scenario) for one in plan.scenarios}
     optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
     scales = {one.fingerprint: Scale.of(one.scenario) for one in plan.scenarios if one.code.digest}
     codes: dict[tuple[str, ...], UserCode | None] = {}
     goals = {one.goal.fingerprint: pack(one.goal.goal) for one in plan.scenarios}
 
-    def user_code(task: Task) -> UserCode | None:
-        needs = (
-            task.scenario.code,
-            task.optimizer.code if task.optimizer else Dependencies(),
-            task.scenario.goal.code,
-        )
-        if (digests := tuple(one.digest for one in needs)) not in codes:
-            codes[digests] = _user_code(plan, needs) if any(digests) else None
-        return codes[digests]
-
-    return [
-        Job(
-            task.key,
-            __version__,
-            task.scenario.fingerprint,
-            scenarios[task.scenario.fingerprint],
-            optimizers[task.optimizer.fingerprint]
-            if task.optimizer
-            else pickle.dumps(_BOUND_OPTIMIZER),
-            goals[task.scenario.goal.fingerprint],
-            user_code(task),
-            scales.get(task.scenario.fingerprint),
+    def parcel(task: Task) -> Parcel:
+        scenario, optimizer = task.scenario, task.optimizer
+        needs = scenario.code, optimizer.code if optimizer else Dependencies(), scenario.goal.code
+        if (digests := tuple(need.digest for need in needs)) not in codes:
+            codes[digests] = user_code(needs, plan.plugins)
+        job = Job(
+            scenario.fingerprint,
+            scenarios[scenario.fingerprint],
+            optimizers[optimizer.fingerprint] if optimizer else pickle.dumps(_BOUND_OPTIMIZER),
+            goals[scenario.goal.fingerprint],
+            scales.get(scenario.fingerprint),
             task.eta,
             task.seed,
             task.limits,
         )
-        for task in tasks
-    ]
+        return parcel_of(execute, job, code=codes[digests])
 
-
-def _user_code(plan: Plan, needs: Sequence[Dependencies]) -> UserCode:
-    needed = {origin for one in needs for origin in one.plugin_files}
-    return UserCode(
-        uuid.uuid4().hex,  # a worker that outlives this study must start afresh for the next
-        {name: module for one in needs for name, module in one.modules.items()},
-        {origin: source for origin, source in plan.plugins.items() if origin in needed},
-        {origin: source for origin, source in plan.plugins.items() if origin not in needed},
-    )
+    return parcel
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:

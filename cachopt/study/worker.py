@@ -2,18 +2,13 @@
 
 import functools
 import pickle
-import sys
-import threading
 import time
-from contextlib import redirect_stdout
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cachopt._support.progress import silent
-from cachopt._version import __version__
-from cachopt.errors import CachoptError, InputError, LimitsError, describe_failure
+from cachopt.errors import InputError, LimitsError
 from cachopt.fronts.indicators import Scale
 from cachopt.runs.building import versions
 from cachopt.runs.columns import value_names
@@ -22,34 +17,27 @@ from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.scenario import Scenario
-from cachopt.study.code.libraries import NUMERICAL, Libraries
-from cachopt.study.code.workspace import UserCode, Workspace
 from cachopt.study.records import Record
+from cachopt.workers.code.libraries import NUMERICAL, Libraries
+from cachopt.workers.parcels import Done, Failure, kept_with_the_code
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
 _DETAILS = ("fetched", "bytes_held", "group_outage")
 
-# The registry, the BLAS limit and the global generators belong to the whole process.
-_one_at_a_time = threading.Lock()
 _scenarios: dict[str, Scenario] = {}
-_workspaces: dict[str, tuple[Workspace, dict[str, Scenario]]] = {}
-"""The latest workspace, with the scenarios that are made of its classes."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that a run needs, so that a worker reads no file. The bytes are pickles.
+    """One run. The bytes are pickles.
 
     A scenario made of the user's classes has a `scale`, which the worker must find too.
     """
 
-    key: str
-    version: str
     scenario_fingerprint: str
     scenario: bytes
     optimizer: bytes
     goal: bytes
-    code: UserCode | None
     scale: Scale | None
     eta: float | None
     seed: int
@@ -57,28 +45,15 @@ class Job:
 
 
 def execute(job: Job) -> Record:
-    """Do one run. A failure is returned as a record with its cause."""
-    with _one_at_a_time, threadpool_limits(1), redirect_stdout(sys.stderr):
-        try:
-            return _run_with_its_code(job)
-        except CachoptError as error:
-            return {"error": str(error)}
-        except Exception as error:
-            return {"error": describe_failure(error)}
+    """Do one run."""
+    return _run(job, _scenario(job, _scenarios if job.scale is None else kept_with_the_code()))
 
 
-def _run_with_its_code(job: Job) -> Record:
-    if job.version != __version__:
-        return {"error": f"the worker has cachopt {__version__}, not {job.version}"}
-    if job.code is None:
-        return _run(job, _scenario(job, _scenarios))
-    if job.code.identity not in _workspaces:
-        _workspaces.clear()
-        _workspaces[job.code.identity] = Workspace(job.code), {}
-    workspace, own_scenarios = _workspaces[job.code.identity]
-    with workspace.entered():
-        record = _run(job, _scenario(job, _scenarios if job.scale is None else own_scenarios))
-    return record | {"used": workspace.used()}
+def record_of(outcome: Done | Failure) -> Record:
+    """Turn what came back from a worker into the record that is stored."""
+    if isinstance(outcome, Failure):
+        return {"error": outcome.cause}
+    return outcome.value | ({} if outcome.used is None else {"used": outcome.used})
 
 
 def _scenario(job: Job, kept: dict[str, Scenario]) -> Scenario:

@@ -26,8 +26,9 @@ from cachopt import (
     simulate,
     solve,
 )
-from cachopt._support.workers import Failure
 from cachopt.model.city import forming
+from cachopt.workers.parcels import DIED
+from cachopt.workers.sending import Workers
 from support import ROOT
 
 SITES = {"a": (-150, 40), "b": (-60, -90), "c": (130, 70), "d": (170, -80), "far": (420, 30)}
@@ -322,9 +323,9 @@ def crashes(search):
 
 def test_simple_rules_do_not_stand_in_for_every_pool(city, monkeypatch):
     def all_fail(_, jobs, *__):
-        return ((number, Failure("its worker process died")) for number in range(len(jobs)))
+        return ((number, DIED) for number in range(jobs))
 
-    monkeypatch.setattr("cachopt.city.pools.run_jobs", all_fail)
+    monkeypatch.setattr(Workers, "run", all_fail)
     with pytest.raises(CachoptError, match="no pool was finished; 'w' was not, as its worker"):
         solve(city, 0.4, jobs=2)
 

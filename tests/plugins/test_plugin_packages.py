@@ -9,9 +9,8 @@ from cachopt import PluginError, Scenario, load_plugin, register, solve
 from cachopt.api import listing
 from cachopt.operators import FlipMutation
 from cachopt.plugins import registry
-from cachopt.study import worker
 from cachopt.study.plan import make_plan
-from cachopt.study.updating import _jobs
+from support import records_of
 
 PLUGIN = """
 from cachopt import register
@@ -104,7 +103,7 @@ def test_it_runs_in_a_worker(install):
     plan = make_plan(
         {"scenarios": ["paper-3"], "optimizers": optimizers, "seeds": 1, "evaluations": 60}
     )
-    assert [worker.execute(job).get("error") for job in _jobs(plan, plan.tasks)] == [None] * 3
+    assert [record.get("error") for record in records_of(plan, plan.tasks)] == [None] * 3
 
 
 def test_two_things_in_one_package_still_clash(install):

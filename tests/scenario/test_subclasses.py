@@ -35,11 +35,9 @@ from cachopt.model import (
     mpc,
 )
 from cachopt.report import plot_convergence, plot_outage_map, write_result
-from cachopt.study import worker
 from cachopt.study.plan import make_plan
-from cachopt.study.updating import _jobs
 from cachopt.testing import check_operator, check_optimizer
-from support import preset, scattered
+from support import preset, records_of, scattered
 
 PLAIN = scattered(1, 3, 6, 2)
 WEAKER = replace(PLAIN, radio=NormalizedRadio(total_snr_db=13))
@@ -111,7 +109,7 @@ def study_points(*scenarios, **keys):
     listed = [{"name": one, "label": str(at)} for at, one in enumerate(scenarios)]
     plan = make_plan({"scenarios": listed, "optimizers": ["mpc"], "seeds": 1} | keys)
     runs = [task for task in plan.tasks if task.optimizer]
-    return [worker.execute(job)["points"][0] for job in _jobs(plan, runs)]
+    return [record["points"][0] for record in records_of(plan, runs)]
 
 
 @pytest.mark.parametrize("name", ALL_WEAKER)

@@ -1,5 +1,8 @@
 import pytest
 
+from cachopt.workers.parcels import open_parcel
+from cachopt.workers.sending import Workers
+
 
 @pytest.fixture
 def no_page(monkeypatch):
@@ -10,7 +13,7 @@ def no_page(monkeypatch):
 def in_process(monkeypatch):
     """Runs without workers, which take longer to start than these studies to run."""
 
-    def run_here(execute, jobs, *_):
-        return ((number, execute(job)) for number, job in enumerate(jobs))
+    def run_here(_, jobs, make_parcel, *__):
+        return ((number, open_parcel(make_parcel(number))) for number in range(jobs))
 
-    monkeypatch.setattr("cachopt.study.updating.run_jobs", run_here)
+    monkeypatch.setattr(Workers, "run", run_here)

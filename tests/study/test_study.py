@@ -16,8 +16,7 @@ from cachopt.operators import FlipMutation
 from cachopt.plugins import registry
 from cachopt.study import Comparison, findings, records, worker
 from cachopt.study.plan import make_plan
-from cachopt.study.updating import _jobs
-from support import COMMAND, ROOT, paper_7_score, preset
+from support import COMMAND, ROOT, paper_7_score, preset, records_of
 
 PLUGIN = """
 import os, pathlib, time
@@ -271,9 +270,9 @@ def test_a_folder_with_someone_elses_files_is_left_alone(study, tmp_path, write)
 def test_a_worker_builds_each_table_once(study, monkeypatch):
     monkeypatch.setattr(worker, "_scenarios", {})
     plan, tables = make_plan(study), []
-    for job in _jobs(plan, plan.tasks):
-        assert "points" in worker.execute(job)
-        tables.append(worker._scenarios[job.scenario_fingerprint].evaluator.outage.table())
+    for task in plan.tasks:
+        assert "points" in records_of(plan, [task])[0]
+        tables.append(worker._scenarios[task.scenario.fingerprint].evaluator.outage.table())
     assert all(table is tables[0] for table in tables)
 
 

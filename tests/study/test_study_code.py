@@ -16,8 +16,8 @@ from cachopt import InputError, Scenario, compare, evaluate, front
 from cachopt.model import NormalizedRadio, mpc
 from cachopt.plugins import registry
 from cachopt.study import Comparison
-from cachopt.study.code.dependencies import Survey
 from cachopt.study.plan import make_plan
+from cachopt.workers.code.dependencies import Survey
 from support import ROOT, preset
 
 # Each optimizer here shifts MPC by SHIFT ranks, so its fronthaul tells which code ran.

@@ -18,7 +18,7 @@ import numpy as np
 
 from cachopt.model.outage.table import SetOutage
 from cachopt.scenario import Scenario
-from cachopt.study.code.modules import SCRIPT_NAMES, imported_names, nested_code
+from cachopt.workers.code.modules import SCRIPT_NAMES, imported_names, nested_code
 
 _PROTOCOL = 4
 _ATOMS = (type(None), bool, int, float, complex, str, type(Ellipsis), type(NotImplemented))

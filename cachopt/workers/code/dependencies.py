@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cachopt.plugins import registry
-from cachopt.study.code.libraries import Libraries
-from cachopt.study.code.modules import Place, compiled, imported_names, locate
-from cachopt.study.code.objects import ObjectDigest
+from cachopt.workers.code.libraries import Libraries
+from cachopt.workers.code.modules import Place, compiled, imported_names, locate
+from cachopt.workers.code.objects import ObjectDigest
 
 
 @dataclass(frozen=True)

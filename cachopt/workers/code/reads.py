@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cachopt.study.code.libraries import Libraries, is_standard
+from cachopt.workers.code.libraries import Libraries, is_standard
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/")
 _STARTS_A_PROGRAM = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from importlib.machinery import SourceFileLoader
 from types import FunctionType, ModuleType
 
-from cachopt.study.code.dependencies import Module
-from cachopt.study.code.modules import compiled, nested_code
+from cachopt.workers.code.dependencies import Module
+from cachopt.workers.code.modules import compiled, nested_code
 
 
 def drifted_names(name: str, module: Module) -> list[str]:

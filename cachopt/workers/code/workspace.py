@@ -16,10 +16,10 @@ from typing import Any
 
 from cachopt.errors import PluginError
 from cachopt.plugins import registry
-from cachopt.study.code.dependencies import Module, content_digest
-from cachopt.study.code.libraries import Libraries
-from cachopt.study.code.modules import SCRIPT_NAMES, locate, place_in, place_of
-from cachopt.study.code.reads import Reads, file_digest
+from cachopt.workers.code.dependencies import Module, content_digest
+from cachopt.workers.code.libraries import Libraries
+from cachopt.workers.code.modules import SCRIPT_NAMES, locate, place_in, place_of
+from cachopt.workers.code.reads import Reads, file_digest
 
 # A process imports a library or an extension once, so these outlast every workspace.
 _imported_on_demand: set[str] = set()

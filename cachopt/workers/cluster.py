@@ -1,0 +1,102 @@
+"""Carrying parcels to the workers of a Dask scheduler."""
+
+import random
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from cachopt.errors import InputError
+from cachopt.workers.parcels import DIED, Done, Failure, Parcel, open_parcel, outcome_of
+
+_POLL_SECONDS = 0.5
+_CONNECT_SECONDS, _FETCH_SECONDS = 10, 60
+
+
+class Cluster:
+    """Has the methods of `Processes`. A worker is known by its address.
+
+    Each parcel is tied to its worker. Left to itself, Dask would queue several at one worker, and
+    blame them all for its death.
+    """
+
+    def __init__(self, address: str, warn: Callable[[str], None]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask; in cachopt\'s folder, run: pip install ".[cluster]"'
+            ) from None
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{address}: no Dask scheduler answers there ({error})") from None
+        self._client, self._address, self._warn = client, address, warn
+        self._running: dict[str, Any] = {}
+        self._demand: Any = None
+
+    def workers(self) -> list[str]:
+        """List the workers that are there now. The first time that there is none, say so."""
+        workers = self._addresses()
+        if not workers and self._demand is None:
+            self._warn(f"the scheduler at {self._address} has no workers; waiting for one")
+        if not workers and (self._demand is None or self._demand.done()):
+            self._demand = self._client.submit(int, pure=False)  # wakes a cluster that adapts
+        return workers
+
+    def submit(self, worker: str, parcel: Parcel) -> None:
+        """Give an idle worker a parcel."""
+        self._running[worker] = self._client.submit(
+            _open_on_dask, parcel, workers=[worker], pure=False
+        )
+
+    def ended(self) -> Iterator[tuple[str, Done | Failure]]:
+        """Wait a moment, and then give each worker whose job has ended, with the outcome."""
+        import distributed
+
+        with self._client.as_current(), suppress(TimeoutError, distributed.CancelledError):
+            if self._running:
+                distributed.wait(list(self._running.values()), _POLL_SECONDS, "FIRST_COMPLETED")
+            else:
+                time.sleep(_POLL_SECONDS)
+        alive = self._addresses()
+        for worker, future in list(self._running.items()):
+            if future.cancelled():
+                raise InputError(
+                    f"{self._address}: the runs were cancelled; run the same command to resume"
+                )
+            outcome = self._outcome(future) if future.done() else None
+            if outcome or worker not in alive:
+                self._running.pop(worker).release()
+                yield worker, outcome or DIED
+
+    def close(self) -> None:
+        """Give up the jobs that are left."""
+        self._client.close()
+
+    def _addresses(self) -> list[str]:
+        if self._client.status == "running":
+            with suppress(OSError):
+                return list(self._client.nthreads())
+        raise InputError(f"{self._address}: the scheduler is gone; run the same command to resume")
+
+    def _outcome(self, future: Any) -> Done | Failure | None:
+        """Fetch it, or give None if the worker has died with it since."""
+        import distributed
+
+        try:
+            if future.status == "error":
+                is_killed = isinstance(future.exception(), distributed.KilledWorker)
+                return DIED if is_killed else outcome_of(future)
+            return future.result(_FETCH_SECONDS)
+        except TimeoutError:
+            return None
+
+
+def _open_on_dask(parcel: Parcel) -> Done | Failure:
+    # Dask draws from the global generator as it handles messages. That would disturb a plugin that
+    # uses it, and be blamed on one that does not. So those modules get a generator of their own.
+    for module in filter(None, map(sys.modules.get, ("dask.sizeof", "distributed.utils_comm"))):
+        vars(module)["random"] = random.Random()
+    return open_parcel(parcel)
