@@ -11,7 +11,12 @@ import numpy as np
 
 from cachopt._support.progress import checkpoint
 from cachopt.errors import InputError
-from cachopt.io.formats.placement_file import ItemsBySite, is_from_a_backtest, read_placements
+from cachopt.io.formats.placement_file import (
+    ItemsBySite,
+    is_from_a_backtest,
+    is_result_of_a_city,
+    read_placements,
+)
 from cachopt.model import Placement
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
@@ -56,6 +61,15 @@ def placement_in(pools: Pools, given: PlacementLike) -> tuple[Placement, ...]:
     return _by_pool(pools, [_only_one(given, pools.whole)])[0]
 
 
+def result_of_a_city(given: Start | None) -> Result | None:
+    """Give the city's result that `given` is or names, if it is just one such."""
+    if isinstance(given, list | tuple) and len(given) == 1:
+        given = given[0]
+    if isinstance(given, str | os.PathLike) and is_result_of_a_city(Path(given)):
+        return Result.load(given)
+    return given if isinstance(given, Result) else None
+
+
 def as_ids(given: PlacementLike) -> ItemsBySite:
     """Give one placement as the item ids at each site id, which needs no scenario."""
     return _ids_of(_only_one(given, None).held, type(given))
@@ -86,7 +100,8 @@ def _listed(given: Any, whole: Scenario | City | None) -> list[_Given]:
         has_its_ranks = given.scenario is whole and given.ranked is not None
         return _listed(given.ranked, whole) if has_its_ranks else [_Given(given.placement)]
     if isinstance(given, str | os.PathLike):
-        found = read_placements(Path(given))
+        found, report, _ = read_placements(Path(given))
+        report.log()
         return [
             _Given(items, f"{given}, point {number}" if len(found) > 1 else str(given))
             for number, items in enumerate(found, 1)

@@ -54,6 +54,9 @@ class Sampler:
             )
             self._pools.append(_Pool(traffic, Channel(pool, rng), trials_per_chunk(pool)))
         self._shares = pools.shares[with_users] / pools.shares.sum()
+        weights = pools.weights_of("fronthaul")
+        has_own_weights = not np.array_equal(weights, pools.shares)
+        self._byte_shares = weights[with_users] / weights.sum() if has_own_weights else None
         self._replays = [one.traffic for one in self._pools if isinstance(one.traffic, Replayed)]
 
     @property
@@ -97,4 +100,8 @@ class Sampler:
                 missed += traffic.count_misses(served) if isinstance(traffic, Drawn) else 0
             if self._is_split:
                 progress("simulating", done / trials)
+        if self._byte_shares is not None:  # the bytes are not spread as the requests are
+            drawn = [one.traffic for one in self._pools if isinstance(one.traffic, Drawn)]
+            spread = self._rng.multinomial(count, self._byte_shares).tolist()
+            missed = sum(map(Drawn.count_missed_bytes, drawn, spread))
         return Counts(count, failed, missed)

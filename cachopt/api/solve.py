@@ -6,20 +6,19 @@ from functools import partial
 from typing import Any
 
 from cachopt._support.progress import Progress, silent, watching
-from cachopt.api.placement_input import Start, placements_in
-from cachopt.city.jobs import Task
-from cachopt.city.pools import PoolRuns
-from cachopt.city.running import run_city
+from cachopt.api.placement_input import Start, placements_in, result_of_a_city
+from cachopt.city.running import PooledRun
+from cachopt.city.whole import StartingPoints
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.plugins.parts import Choice
+from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.result import Result
-from cachopt.runs.run import Run
-from cachopt.runs.steering import Callback, Steering
+from cachopt.runs.steering import Callback
 from cachopt.scenario import City, PathLike, pools_to_search
 from cachopt.workers.sending import Workers
 
@@ -140,10 +139,10 @@ def solve(
         "repair": repair,
     }
     eta, configure = check_eta(eta), partial(Configuration, optimizer, options, **operators)
-    task = Task(
+    asked = Assignment(
         eta, goal_for(scenario, objectives, limits), seed, Limits(evaluations, time_limit), bound
     )
-    return _run(scenario, task, configure, start, callback, jobs, scheduler, progress)
+    return _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
 
 
 def front(
@@ -248,13 +247,13 @@ def front(
         partial(Configuration, optimizer, options, **operators),
         goal_for(scenario, objectives, limits),
     )
-    task = Task(None, goal, seed, Limits(evaluations, time_limit, max_points), bound)
-    return _run(scenario, task, configure, start, callback, jobs, scheduler, progress)
+    asked = Assignment(None, goal, seed, Limits(evaluations, time_limit, max_points), bound)
+    return _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
 
 
 def _run(
     scenario: Network | City | PathLike,
-    task: Task,
+    asked: Assignment,
     configure: Callable[[], Configuration],
     start: Start | None,
     callback: Callback | None,
@@ -264,19 +263,15 @@ def _run(
 ) -> Result:
     configuration = configure()  # before a long load, as it may be refused
     with watching(pass_watcher(progress)):
-        pools = pools_to_search(scenario, task.eta, task.goal)
+        pools = pools_to_search(scenario, asked.eta, asked.goal)
     workers = Workers(jobs, scheduler)
     if not pools.names and (jobs is not None or scheduler is not None):
         raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
-    if callback is not None:
-        pools.only("a callback")
-    with _naming_the_start():
+    with _naming_the_start(), watching(pass_watcher(progress)):
         placements = placements_in(pools, start)
-    if pools.names:
-        return run_city(PoolRuns(pools, task, configure, placements, workers, progress))
-    steering = Steering([ranked for (ranked,) in placements], callback)
-    run = Run(pools.at(0), task.eta, configuration, task.seed, progress, task.goal, steering)
-    return run.execute(task.limits, task.bound)
+        given = StartingPoints(placements, result_of_a_city(start) if pools.names else None)
+    run = PooledRun(pools, asked, configuration, configure, given, callback, workers, progress)
+    return run.execute()
 
 
 @contextmanager

@@ -35,6 +35,11 @@ class _Classes:
         which = np.searchsorted(self.ends[:-1], places, side="right")
         return Requests(self._sets[which // self._groups], which % self._groups)
 
+    def share_held_nowhere(self) -> float:
+        """The share of the classes whose file no site holds."""
+        amounts = np.diff(self.ends, prepend=0).reshape(-1, self._groups)
+        return min(float(amounts[self._sets == 0].sum() / self.ends[-1]), 1.0)
+
     def drawn(self, count: int, rng: np.random.Generator) -> Requests:
         """Each by its class's share."""
         return self.at(rng.random(count) * self.ends[-1])
@@ -66,6 +71,11 @@ class Drawn:
         if self._bytes is not None:
             requests = self._bytes.drawn(len(requests.holders), self._rng)
         return int(np.count_nonzero(requests.holders == 0))
+
+    def count_missed_bytes(self, count: int) -> int:
+        """Draw how many of `count` random bytes cross the fronthaul."""
+        assert self._bytes is not None
+        return int(self._rng.binomial(count, self._bytes.share_held_nowhere()))
 
 
 class Replayed:

@@ -1,46 +1,127 @@
-"""Choosing one point of each pool's front, and adding up the pools' bounds.
+"""Choosing one point of each pool, so that their sum is best for the city.
 
-A choice has, for each pool, the number of a point. `Fronts` are the pools' points, each already
-weighted by its pool's share, so that the city's score is their sum.
+A choice has, for each pool, the number of one of its points.
 """
 
 from bisect import insort
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot, to_bits
 from cachopt.fronts import pareto
-from cachopt.fronts.gaps import bound_at
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
 
-Fronts = Sequence[NDArray[np.float64]]
-Choice = NDArray[np.intp]
+Scores = NDArray[np.float64]
+Choices = NDArray[np.intp]
 
-_MOST_ETAS = 1000
+_SUMS_IN_ALL, _LEAST_SUMS, _MOST_SUMS = 4_000_000, 64, 20_000  # the last two for each pool
+_SLACK = 1e-12  # of an objective's range, for the rounding in a long sum
+_SMALL_LOSS = 1e-3
 
 
-class Chain:
-    """The corners of the city's front. From each to the next, one pool takes one step.
+class Merger:
+    """Takes each pool's scores (points, 2), weighted so that the city's score is their sum.
 
-    The step that saves the most of the second objective for what it adds to the first comes first.
+    `corners` are those of the city's front. From each to the next, one pool takes one step, and the
+    step that saves the most of the second objective for what it adds to the first comes first.
     """
 
-    def __init__(self, fronts: Fronts) -> None:
-        self._corners = [pareto.lower_hull(*own.T.tolist()) if own.any() else [0] for own in fronts]
-        by_pool = [np.diff(own[at], axis=0) for own, at in zip(fronts, self._corners, strict=True)]
+    def __init__(self, scores: Sequence[Scores]) -> None:
+        self._scores = scores
+        self._fronts = [pareto.non_dominated(own) for own in scores]
+        self._hulls = [
+            front[pareto.lower_hull(*own[front].T.tolist())]
+            for own, front in zip(scores, self._fronts, strict=True)
+        ]
+        hulls = [own[hull] for own, hull in zip(scores, self._hulls, strict=True)]
+        by_pool = [np.diff(hull, axis=0) for hull in hulls]
         steps = np.concatenate(by_pool)
         order = np.argsort(to_bits(steps[:, 1] / steps[:, 0], 40), kind="stable")
-        self._pools = np.repeat(np.arange(len(fronts)), list(map(len, by_pool)))[order]
-        first = sum(own[0] for own in fronts)
-        self.scores: NDArray[np.float64] = np.vstack([first, first + steps[order].cumsum(axis=0)])
+        self._steps = steps[order]
+        self._pool_of_step = np.repeat(np.arange(len(scores)), list(map(len, by_pool)))[order]
+        self._first = np.array([hull[0] for hull in hulls])
+        self._largest_steps = np.array([np.abs(own).sum(axis=1).max(initial=0) for own in by_pool])
+        self.corners = self._corners_of(np.ones(len(scores), dtype=bool))
 
-    def choice(self, corner: int) -> Choice:
-        """The point of each pool at one of the `scores`."""
-        taken = np.bincount(self._pools[:corner], minlength=len(self._corners))
-        return np.array([own[at] for own, at in zip(self._corners, taken, strict=True)])
+    def score(self, choices: Choices) -> Scores:
+        """Add up the scores of choices (count, pools)."""
+        return np.sum([own[at] for own, at in zip(self._scores, choices.T, strict=True)], axis=0)
+
+    def at_corners(self, corners: Sequence[int] | NDArray[np.intp]) -> Choices:
+        """Give the choices that make some of the `corners`."""
+        pools = len(self._hulls)
+        taken = np.array([np.bincount(self._pool_of_step[:at], minlength=pools) for at in corners])
+        columns = taken.reshape(-1, pools).astype(np.intp).T
+        return np.column_stack([hull[at] for hull, at in zip(self._hulls, columns, strict=True)])
+
+    def best(self, eta: float) -> Choices:
+        """Give the one choice that is best where there is no limit."""
+        return np.array([[pareto.best_for_eta(own, eta) for own in self._scores]])
+
+    def nearest(self, eta: float, most: Scores) -> Choices:
+        """Give the corner that is least over the limits, and of those the best."""
+        excess = np.maximum(self.corners - most, 0).sum(axis=1)
+        return self.at_corners(np.lexsort((weighted_sum(self.corners, eta), excess))[:1])
+
+    def within(self, eta: float, most: Scores) -> Choices:
+        """Find good choices that keep the limits, which for a small city are all the best ones.
+
+        This is a knapsack problem. The pools are added one by one, the coarsest first, and only
+        the sums that no other beats are kept. If those are too many, the ones stay that promise
+        the most for `eta`.
+        """
+        points = sum(map(len, self._fronts))
+        width = int(np.clip(_SUMS_IN_ALL // points, _LEAST_SUMS, _MOST_SUMS))
+        is_left, sums, history = np.ones(len(self._fronts), dtype=bool), np.zeros((1, 2)), []
+        for pool in np.argsort(-self._largest_steps, kind="stable").tolist():
+            is_left[pool], front = False, self._fronts[pool]
+            sums = (sums[:, None] + self._scores[pool][front]).reshape(-1, 2)
+            promise = self._relaxed(sums, is_left, eta, most)
+            kept = np.flatnonzero(promise < np.inf)
+            kept = kept[pareto.non_dominated(sums[kept])] if len(kept) else kept
+            kept = kept[np.argsort(to_bits(promise[kept], 40), kind="stable")[:width]]
+            history.append((pool, kept // len(front), front[kept % len(front)]))
+            sums = sums[kept]
+        rows = np.flatnonzero(keeps(sums, most))
+        choices = np.empty((len(rows), len(self._fronts)), dtype=np.intp)
+        for pool, earlier_rows, chosen in reversed(history):
+            choices[:, pool], rows = chosen[rows], earlier_rows[rows]
+        nearest = self.nearest(eta, most)  # a narrow search may have lost this one
+        return np.vstack([choices, nearest[keeps(self.score(nearest), most)]])
+
+    def could_gain(self, found: Scores, eta: float, most: Scores) -> bool:
+        """Whether points between the pools' corners could be clearly better than those `found`."""
+        is_left = np.ones(len(self._fronts), dtype=bool)
+        eased = most if len(found) else most + _SMALL_LOSS * np.abs(most)
+        (least,) = self._relaxed(np.zeros((1, 2)), is_left, eta, eased)
+        reached = weighted_sum(found, eta).min(initial=np.inf)
+        return bool(least < np.inf and reached > least + _SMALL_LOSS * abs(least))
+
+    def _corners_of(self, is_counted: NDArray[np.bool_]) -> Scores:
+        """Give the corners of the front of some of the pools."""
+        first = self._first[is_counted].sum(axis=0)
+        steps = self._steps[is_counted[self._pool_of_step]]
+        return np.vstack([first, first + steps.cumsum(axis=0)])
+
+    def _relaxed(
+        self, sums: Scores, is_left: NDArray[np.bool_], eta: float, most: Scores
+    ) -> Scores:
+        """Give the least objective of each sum, if the pools that are left could mix their points.
+
+        It is infinite where even that could not keep the limits.
+        """
+        hull = self._corners_of(is_left)
+        (first, second), slack = hull.T, _SLACK * np.abs(self.corners).max(axis=0)
+        room = most + 10 * _SLACK * np.abs(most) + slack - sums
+        least_first = np.interp(-room[:, 1], -second, first)
+        is_possible = (room[:, 1] >= second[-1]) & (room[:, 0] >= least_first)
+        best_first = first[weighted_sum(hull, eta).argmin()]
+        taken = np.maximum(np.minimum(best_first, room[:, 0]), least_first)
+        rest = np.column_stack([taken, np.interp(taken, first, second)])
+        return np.where(is_possible, weighted_sum(sums + rest, eta), np.inf)
 
 
 def closest_corners(corners: NDArray[np.float64], count: int) -> list[int]:
@@ -61,68 +142,3 @@ def closest_corners(corners: NDArray[np.float64], count: int) -> list[int]:
 def keeps(scores: NDArray[np.float64], most: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether each score is within the limits on both objectives, which may be infinite."""
     return ~is_below(np.minimum(most, np.finfo(float).max), scores).any(axis=-1)
-
-
-def best_within(fronts: Fronts, eta: float, most: NDArray[np.float64]) -> Choice:
-    """A good choice within the limits or, if none is found, the corner that is nearest to them.
-
-    The corners on both sides of a limit are improved by changing one pool at a time.
-    """
-    chain = Chain(fronts)
-    excess = np.maximum(chain.scores - most, 0).sum(axis=1)
-    nearest = int(np.lexsort((weighted_sum(chain.scores, eta), excess))[0])
-    starts = range(max(nearest - 2, 0), min(nearest + 3, len(chain.scores)))
-    found = [_improved(fronts, chain.choice(corner), eta, most) for corner in starts]
-    objective, choice = min(found, key=lambda one: one[0])
-    return choice if objective < np.inf else chain.choice(nearest)
-
-
-def _improved(
-    fronts: Fronts, choice: Choice, eta: float, most: NDArray[np.float64]
-) -> tuple[float, Choice]:
-    points, sizes = np.concatenate(fronts), np.array(list(map(len, fronts)))
-    pools, first, reached = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes, np.inf
-    while True:
-        chosen = points[first + choice]
-        changed = chosen.sum(axis=0) - chosen[pools] + points
-        objectives = np.where(keeps(changed, most), weighted_sum(changed, eta), np.inf)
-        best = int(objectives.argmin())
-        if objectives[best] == np.inf or (
-            reached < np.inf and not is_below(objectives[best], reached)
-        ):
-            return reached, choice
-        choice[pools[best]], reached = best - first[pools[best]], float(objectives[best])
-
-
-def summed_bounds(
-    by_pool: Sequence[Mapping[float, float]], shares: NDArray[np.float64], eta: float | None
-) -> dict[float, float]:
-    """At `eta`, or at every weight for which all pools with users have a bound."""
-    counted = [(own, share) for own, share in zip(by_pool, shares.tolist(), strict=True) if share]
-    if not all(own for own, _ in counted):
-        return {}
-    low, high = max(min(own) for own, _ in counted), min(max(own) for own, _ in counted)
-    known = sorted({one for own, _ in counted for one in own if low <= one <= high})
-    if eta is not None:
-        known = [eta] * (low <= eta <= high)
-    etas = np.unique(known[:: len(known) // _MOST_ETAS + 1] + known[-1:]).tolist()
-    return {one: sum(share * (bound_at(own, one) or 0.0) for own, share in counted) for one in etas}
-
-
-def bound_within(
-    bounds: Mapping[float, float], eta: float, most: NDArray[np.float64]
-) -> float | None:
-    """A bound at `eta` for the placements that keep the limits.
-
-    Their weighted sum at `eta` is a multiple of the one at another weight, less a multiple of the
-    limited objective. The first has its bound and the second its limit.
-    """
-    found = [bound_at(bounds, eta)]
-    for other, bound in bounds.items():
-        if eta < other < 1 and most[0] < np.inf:
-            factor = (1 - eta) / (1 - other)
-            found.append(factor * bound - (factor * other - eta) * most[0])
-        elif 0 < other < eta and most[1] < np.inf:
-            factor = eta / other
-            found.append(factor * bound - (factor * (1 - other) - (1 - eta)) * most[1])
-    return max((float(one) for one in found if one is not None), default=None)

@@ -19,13 +19,17 @@ from cachopt.runs.solution import Solution
 
 
 class Assignment(NamedTuple):
-    """What is asked of an optimizer. Without an `eta` it is a front; `bound` asks for a proof."""
+    """What is asked of an optimizer. Without an `eta` it is a front.
+
+    `bound` and `unaided` are as in `Run.execute`.
+    """
 
     eta: float | None
     goal: Goal
     seed: int
     limits: Limits
     bound: bool = False
+    unaided: bool = False
 
 
 @dataclass(kw_only=True)

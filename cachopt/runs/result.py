@@ -55,7 +55,9 @@ _OPTIONAL_FIELDS = (
     "claimed_complete",
     "limits",
     "baseline_measures",
+    "pool_runs",
 )
+_BULKY_FIELDS = ("generations", "trace", "scenario", "pool_runs")  # these come last
 _BOUND_FIELDS = {"bounds", "claimed_bounds"}
 
 
@@ -116,6 +118,8 @@ class Result:
         non-dominated, when it was found.
     generations : list of tuple
         The (evaluations, best, mean) after each generation of a single-objective run.
+    pool_runs : dict
+        For a city, what lets the same run go on from this result. Its form may change.
 
     Examples
     --------
@@ -155,6 +159,7 @@ class Result:
     objectives: tuple[str, ...] = PAPER_OBJECTIVES
     limits: dict[str, float] = field(default_factory=dict)
     baseline_measures: dict[str, dict[str, float]] = field(default_factory=dict)
+    pool_runs: dict[str, Any] = field(default_factory=dict)
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -344,7 +349,7 @@ class Result:
         if self.scenario.files:
             head["inputs"] = inputs_of(self.scenario)
         head["scenario"] = scenario_to_record(self.scenario)
-        bulky = {key: head.pop(key) for key in ("generations", "trace", "scenario")}
+        bulky = {key: head.pop(key) for key in _BULKY_FIELDS if key in head}
         yield "{\n" + "".join(f' "{key}": {_json(value)},\n' for key, value in head.items())
         for index, solution in enumerate(self.solutions):
             yield (",\n  " if index else ' "solutions": [\n  ') + _json(solution.to_dict())

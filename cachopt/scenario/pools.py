@@ -119,6 +119,9 @@ class _CityPools(Pools):
     def group_shares(self) -> NDArray[np.float64]:
         return self._city.group_shares
 
+    def weights_of(self, value: str) -> NDArray[np.float64]:
+        return self._city.fronthaul_shares if value == "fronthaul" else self.shares
+
 
 def pools_of(whole: "Scenario | City") -> Pools:
     """View a scenario or a city as weighted pools."""

@@ -124,7 +124,7 @@ def test_every_id_survives_a_placement_file(tmp_path):
     ids = ["".join(rng.choices(signs, k=rng.randint(0, 3))) for _ in range(900)]
     for site in ids[:40]:
         write_placement(path, {site: ids, "site": ["item"]})
-        assert read_placements(path) == [{site: ids, "site": ["item"]}]
+        assert read_placements(path).placements == [{site: ids, "site": ["item"]}]
     solve(scenario := case("id-trailing-space"), 0.4).solutions[0].save(path, overwrite=True)
     assert evaluate(scenario, path).placement == {"1": ["Film "]}
 

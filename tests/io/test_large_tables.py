@@ -192,7 +192,7 @@ def test_a_line_is_limited_in_a_table_but_not_in_a_result(load, write, monkeypat
         load("counts", COUNTS + "\n" + "," * 4000 + "\n")
     placement = {"A": [f"vidéo {number}" for number in range(999)]}
     path = write("plan.json", json.dumps(placement, ensure_ascii=False))
-    assert placement_file.read_placements(path) == [placement]
+    assert placement_file.read_placements(path).placements == [placement]
 
 
 def test_reading_stops_before_memory_runs_out(load, monkeypatch):

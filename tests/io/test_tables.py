@@ -363,7 +363,7 @@ def test_exported_ids_are_safe_and_read_back(tmp_path_factory, ids):
     write_placement(path, placement)
     with path.open(newline="") as stream:
         assert not any(cell[0] in "=+-@\t\r" for row in csv.reader(stream) for cell in row)
-    assert read_placements(path) == [placement]
+    assert read_placements(path).placements == [placement]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cachopt.errors import InputError
 from cachopt.io.formats import versions
@@ -43,23 +43,28 @@ def _id_in(cell: str) -> str:
     return text
 
 
-def read_placements(path: Path) -> list[ItemsBySite]:
-    """The placements in a table, or in a result or a backtest or the folder of one."""
-    placements, report = read_with_report(path)
-    report.log()
-    return placements
+class Stored(NamedTuple):
+    """The placements of a file, with what was understood of it.
+
+    If it is a result, `pools` has the sites of each of its pools, and is empty if it had none.
+    """
+
+    placements: list[ItemsBySite]
+    report: FileReport
+    pools: dict[str, list[str]] | None = None
 
 
-def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
-    """The same, with what was understood of the file."""
-    path = _main_file(path)
+def read_placements(path: Path) -> Stored:
+    """Read a table, or a result or a backtest or the folder of one."""
+    path, pools = _main_file(path), None
     if not _is_json(path):
-        return _read_table(path)
+        return Stored(*_read_table(path))
     content = read_json(path)
     try:
         if isinstance(content.get("solutions"), list):
             content = versions.RESULT.upgrade(content)
             placements = [solution["placement"] for solution in content["solutions"]]
+            pools = {name: list(own["sites"]) for name, own in content.get("pools", {}).items()}
         elif "recommended" in content and "policies" in content:
             if (recommended := versions.BACKTEST.upgrade(content)["recommended"]) is None:
                 raise InputError("the backtest was interrupted before it had a placement")
@@ -73,7 +78,8 @@ def read_with_report(path: Path) -> tuple[list[ItemsBySite], FileReport]:
         checked = []
     if not checked:
         raise InputError(f"{path}: holds no placement; expected a result of solve or front")
-    return checked, FileReport(path, rows_kept=sum(map(len, checked[0].values())), format="JSON")
+    report = FileReport(path, rows_kept=sum(map(len, checked[0].values())), format="JSON")
+    return Stored(checked, report, pools)
 
 
 def stored_scenario(path: Path) -> dict[str, Any] | None:
@@ -82,6 +88,12 @@ def stored_scenario(path: Path) -> dict[str, Any] | None:
     content = read_json(path) if _is_json(path) else {}
     is_result = "solutions" in content and isinstance(content.get("scenario"), dict)
     return versions.RESULT.upgrade(content)["scenario"] if is_result else None
+
+
+def is_result_of_a_city(path: Path) -> bool:
+    """Whether this is such a result or its folder, and says which of its pools were finished."""
+    path = _main_file(path)
+    return _is_json(path) and "pool_runs" in read_json(path)
 
 
 def is_from_a_backtest(path: Path) -> bool:

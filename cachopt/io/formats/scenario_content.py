@@ -8,7 +8,7 @@ from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
-from cachopt.io.formats.placement_file import ItemsBySite, read_with_report
+from cachopt.io.formats.placement_file import ItemsBySite, read_placements
 from cachopt.io.tables.reading import FileReport, beside
 from cachopt.model import Catalog, Rules
 
@@ -81,7 +81,7 @@ def _size(given: schema.Bytes) -> float:
 
 
 def _read(path: Path, reports: list[FileReport]) -> ItemsBySite:
-    placements, report = read_with_report(path)
+    placements, report, _ = read_placements(path)
     reports.append(report)
     if len(placements) > 1:
         raise InputError(

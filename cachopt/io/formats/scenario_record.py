@@ -160,11 +160,14 @@ def radio_kind(network: Network | CityNetwork) -> str:
     return _RADIO_KINDS[subclasses.base_class(network, "radio")]
 
 
-def fingerprint(network: Network) -> str:
+def fingerprint(network: Network | CityNetwork) -> str:
     """A digest of the network's data. A study adds the code of any subclass to it."""
-    if not isinstance(network, Network):
+    if not isinstance(network, Network | CityNetwork):
         raise InputError(f"a Scenario is needed here, not {type(network).__name__}")
-    return hashlib.sha256(json.dumps(network_to_record(network)).encode()).hexdigest()
+    record = (
+        city_to_record(network) if isinstance(network, CityNetwork) else network_to_record(network)
+    )
+    return hashlib.sha256(json.dumps(record).encode()).hexdigest()
 
 
 def _listed(values: ArrayLike | None) -> list[Any] | None:

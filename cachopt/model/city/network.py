@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support import checks
+from cachopt._support.repeatable import dot
 from cachopt.model.catalog import Catalog
 from cachopt.model.city.links import Indices, Links
 from cachopt.model.geometry import Cell, CitySites, Sites, Users
@@ -74,6 +76,15 @@ class CityNetwork:
             group = group_of_each_user(self.catalog, self.users)
             np.add.at(shares, (self.pool_of_site[self.server], group), self.users.weights)
         return shares / shares.sum(axis=0)
+
+    @cached_property
+    def fronthaul_shares(self) -> NDArray[np.float64]:
+        """Each pool's share of what fronthaul counts. Tastes can make its bytes differ."""
+        catalog = self.catalog
+        if catalog.fronthaul == "requests" or catalog.group_weights is None:
+            return self.shares
+        bytes_by_group = np.einsum("lg,l->g", catalog.group_weights, np.asarray(catalog.sizes))
+        return checks.shares(dot(self.group_shares, bytes_by_group))
 
     def site_ids(self, pool: int) -> list[str]:
         """Those of one pool."""
