@@ -25,6 +25,7 @@ reference_loss_db = 38
 path_loss_exponent = 3.5
 min_distance_m = 10
 interference_load = 0.5
+{radio}
 """
 
 
@@ -67,8 +68,8 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
     yield Row("its pools formed by signal, η = 0.4", "0.3575", found, best["objective"] <= 0.3575)
 
 
-def write_city(folder: Path, sites: int) -> Path:
-    """Sites and users at random, at the density of a city's centre."""
+def write_city(folder: Path, sites: int, radio: str = "") -> Path:
+    """Sites and users at random, at the density of a city's centre. `radio` has more keys."""
     rng, radius = np.random.default_rng(0), 1000 * np.sqrt(sites / _SITES_PER_KM2 / np.pi)
     folder.mkdir()
     for name, count in (("sites", sites), ("users", _USERS_PER_SITE * sites)):
@@ -76,7 +77,7 @@ def write_city(folder: Path, sites: int) -> Path:
         pl.DataFrame({"x": points.real.round(1), "y": points.imag.round(1)}).write_csv(
             folder / f"{name}.csv"
         )
-    (folder / "city.toml").write_text(_SCENARIO.format(radius=radius))
+    (folder / "city.toml").write_text(_SCENARIO.format(radius=radius, radio=radio))
     return folder / "city.toml"
 
 
@@ -93,6 +94,23 @@ def large(folder: Path) -> Iterator[Row]:
         met,
         run.beside(small, "a tenth of it"),
     )
+
+
+def random_interference(folder: Path) -> Iterator[Row]:
+    """The large city again, with the interference taken by its distribution."""
+    for label, radio in (
+        ("", 'interference = "random"'),
+        (", 8 dB of shadowing", "shadowing_db = 8"),
+    ):
+        small, _ = _solve(write_city(folder / f"small{len(label)}", 500, radio), 0.4)
+        run, best = _solve(write_city(folder / f"large{len(label)}", 5000, radio), 0.4)
+        yield Row(
+            f"5,000 sites, random interference{label}",
+            "300 s, 2 GB",
+            f"gap {percent(best['gap'], 4)}; {run.cost}",
+            run.seconds < 300 and run.megabytes < 2000,
+            run.beside(small, "a tenth of it"),
+        )
 
 
 def on_dask(folder: Path) -> Iterator[Row]:

@@ -81,6 +81,7 @@ def _of_city(city: City, least_outage: list[float]) -> dict[str, Any]:
     return _facts(city, [{"pool": city.pool_names[at]} for at in city.pool_of_site]) | {
         "pools": pools,
         "interference_load": city.load,
+        "interference": city.interference,
         "warnings": list(city.notes),
     }
 

@@ -12,6 +12,7 @@ from cachopt._support.repeatable import dot
 from cachopt.api.traffic import Drawn, Replayed
 from cachopt.model import Catalog, Placement
 from cachopt.model.montecarlo import Channel, trials_per_chunk
+from cachopt.model.radio import levels_of
 from cachopt.scenario import Pools
 
 _TRIALS_PER_ROUND = 1_000_000
@@ -44,6 +45,7 @@ class Sampler:
     ) -> None:
         self._rng, self._is_split = rng, bool(pools.names)
         self._pools: list[_Pool] = []
+        self.has_mean_interference = False
         with_users = np.flatnonzero(pools.shares)
         for number in with_users.tolist():
             if self._is_split:
@@ -52,6 +54,8 @@ class Sampler:
             traffic = (
                 Drawn(pool.catalog, ranked, rng) if log is None else Replayed(pool, ranked, log)
             )
+            if getattr(pool.radio, "interference", None) and not levels_of(pool.radio):
+                self.has_mean_interference = True
             self._pools.append(_Pool(traffic, Channel(pool, rng), trials_per_chunk(pool)))
         self._shares = pools.shares[with_users] / pools.shares.sum()
         weights = pools.weights_of("fronthaul")

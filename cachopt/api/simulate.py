@@ -1,5 +1,6 @@
 """Checking a placement by Monte Carlo, or against other traffic."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
+from cachopt._support.text import share
 from cachopt.api.evaluate import scored
 from cachopt.api.placement_input import PlacementLike, allowing_reserve, placement_in
 from cachopt.api.sampler import Sampler
@@ -162,19 +164,39 @@ def simulate(
     else:
         fronthaul = sampler.replayed_fronthaul
         interval = fronthaul, fronthaul
-    has_inputs = pools.names or pools.whole.files or report
+    inputs, outage_interval = (
+        inputs_of(pools.whole, [report] if report else []),
+        wilson_interval(failed, done),
+    )
+    notes = []
+    if log is None and sampler.has_mean_interference:  # a log differs for its own reasons too
+        notes = _disagreement(predicted.outage, failed / done, outage_interval)
+    for note in notes:
+        logging.getLogger("cachopt").warning(note)
+    inputs["notes"] += notes
+    has_inputs = pools.names or inputs["files"] or notes
     return Simulation(
         failed / done,
         fronthaul,
-        wilson_interval(failed, done),
+        outage_interval,
         interval,
         Score(predicted.outage, predicted.fronthaul),
         done,
         seed,
         done < trials,
         **sampler.log_figures,
-        inputs=inputs_of(pools.whole, [report] if report else []) if has_inputs else None,
+        inputs=inputs if has_inputs else None,
     )
+
+
+def _disagreement(predicted: float, drawn: float, interval: tuple[float, float]) -> list[str]:
+    """Say so if the mean interference predicts an outage that chance cannot explain."""
+    if abs(predicted - drawn) <= interval[1] - interval[0]:
+        return []
+    return [
+        f"the simulated outage is {share(drawn)}, and the model's is {share(predicted)}, which "
+        'takes the interference by its mean; radio.interference = "random" takes it as it is drawn'
+    ]
 
 
 def wilson_interval(events: int, trials: int) -> tuple[float, float]:

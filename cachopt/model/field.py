@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from cachopt.model.holders import unpack
 from cachopt.model.network import Network
 from cachopt.model.placement import Placement
+from cachopt.model.radio import levels_of
 
 _POSITIONS_PER_BLOCK = 256
 
@@ -25,6 +26,16 @@ def local_outage(
         )
         outage.append((mixed @ contour.weights).real)
     return np.clip(np.concatenate(outage), 0, 1)
+
+
+def outage_of_users(network: Network, placement: Placement, step: int) -> NDArray[np.float64]:
+    """Outage over all requests at every `step`-th of the network's given users."""
+    margin = network.evaluator.outage.coverage.margin
+    if (levels := levels_of(network.radio)) is None:
+        return local_outage(network, placement, margin[::step])
+    shown = levels.user % step == 0
+    by_level = local_outage(network, placement, margin[shown]) * levels.chance[shown]
+    return np.bincount(levels.user[shown] // step, by_level).astype(float)
 
 
 def hit_shares(network: Network, placement: Placement) -> NDArray[np.float64]:

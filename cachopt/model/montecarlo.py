@@ -14,7 +14,7 @@ from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Users
 from cachopt.model.laws import fading_of, gains, law_of, losses_db
 from cachopt.model.network import Network
-from cachopt.model.radio import Interference, MeasuredRadio, NormalizedRadio
+from cachopt.model.radio import Interference, MeasuredRadio, NormalizedRadio, levels_of
 
 _LINKS_PER_CHUNK = 1 << 17
 
@@ -63,6 +63,8 @@ class Channel:
         self._network, self._rng = network, rng
         self._bits = np.uint64(1) << np.arange(len(network.sites), dtype=np.uint64)[:, None]
         self._users = None if network.users is None else _UserDraw(network.users, network.groups)
+        levels = levels_of(network.radio)
+        self._level_ends = levels.chance.cumsum()[:-1] if levels else np.zeros(0)
         self._asks_the_radio = subclasses.has_own_methods(network, "radio")
 
     def count_outages(self, holders: NDArray[np.uint64], groups: NDArray[np.intp] | int = 0) -> int:
@@ -83,7 +85,12 @@ class Channel:
         """How far noise and drawn interference lie below the mean that the table has in it."""
         strongest, total = found.strongest[users], found.total[users]
         is_sending = self._rng.random(strongest.shape) < found.load
-        weak = found.load * np.maximum(total - strongest.sum(axis=1), 0)
+        if found.bands is None or found.band_gains is None:
+            weak = found.load * np.maximum(total - strongest.sum(axis=1), 0)
+        else:
+            bands, many = found.band_gains.shape
+            picks = self._rng.integers(many, size=(len(users), bands))
+            weak = (found.bands[users] * found.band_gains[np.arange(bands), picks]).sum(axis=1)
         drawn = (self._faded(strongest) * is_sending).sum(axis=1) + weak
         return 10 * np.log10((1 + found.load * total) / (1 + drawn))
 
@@ -99,8 +106,13 @@ class Channel:
         else:
             users = self._users(groups, rng.random(count))
             if isinstance(radio, MeasuredRadio):
-                relief_db = self._relief_db(radio.interference, users) if radio.interference else 0
-                return radio.mean_snr_db[users].T + relief_db
+                mean_db = radio.mean_snr_db[users].T
+                if radio.interference:
+                    return mean_db + self._relief_db(radio.interference, users)
+                if levels := levels_of(radio):  # a stored result has these, and no interferers
+                    drawn = np.searchsorted(self._level_ends, users + rng.random(count), "right")
+                    return mean_db + levels.relief_db[drawn]
+                return mean_db
             assert network.users is not None
             assert network.users.positions is not None
             x, y = network.users.positions[users].T

@@ -21,7 +21,7 @@ from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.table import SetOutage
 from cachopt.model.placement import Placement
-from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio
+from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio, levels_of
 from cachopt.model.rules import Rules
 
 _NO_RULES = Rules()
@@ -131,8 +131,11 @@ class Network:
             coverage = lent.outage.coverage if lent else sample_coverage(self)
             contour = lent.outage.contour if lent else inversion_for(self)
             shares = traffic_by_user(self.catalog, self.users)
-            whole = SetOutage(coverage._replace(shares=shares), contour=contour)
             group_of_user = group_of_each_user(self.catalog, self.users)
+            if levels := levels_of(self.radio):
+                shares = shares[levels.user] * levels.chance
+                group_of_user = group_of_user[levels.user]
+            whole = SetOutage(coverage._replace(shares=shares), contour=contour)
             groups = lent.by_group if lent else GroupOutage.split(whole, group_of_user)
             built = Evaluator(self.catalog, whole, groups)
         vars(self)["_built_evaluator"] = built

@@ -9,6 +9,7 @@ from cachopt.model.groups import group_of_each_user
 from cachopt.model.holders import HolderSets, held_ranks, pack, unpack
 from cachopt.model.network import Network
 from cachopt.model.outage.coverage import margin_at
+from cachopt.model.radio import levels_of
 
 _EDGE_POSITIONS = 360
 _TERMS_PER_BLOCK = 8192  # of positions times nodes
@@ -40,14 +41,16 @@ class PositionOutage:
     def __init__(self, network: Network) -> None:
         self.network, users = network, network.users
         margin = network.evaluator.outage.coverage.margin
+        self._levels = levels_of(network.radio)
         if users is None:
             angle = np.linspace(0, 2 * np.pi, _EDGE_POSITIONS, endpoint=False)
             outward = np.column_stack([np.cos(angle), np.sin(angle)])
             edge = network.cell.center + network.cell.radius * outward
             self._margin = np.concatenate([margin, margin_at(network, edge)])
         else:
-            self._margin = margin[users.shares > 0]
-        self._group = np.zeros(len(self._margin), dtype=np.intp)
+            self._margin = margin if self._levels else margin[users.shares > 0]
+        positions = len(self._margin) if users is None else np.count_nonzero(users.shares)
+        self._group = np.zeros(positions, dtype=np.intp)
         if users is not None and network.groups:
             self._group = group_of_each_user(network.catalog, users)[users.shares > 0]
         shares = network.catalog.request_shares
@@ -75,7 +78,7 @@ class PositionOutage:
         cell = (
             np.searchsorted(sets, holders) + np.arange(len(holders))[:, None] * len(sets)
         ).ravel()
-        outage = np.zeros((len(holders), len(self._margin)))
+        outage = np.zeros((len(holders), len(self._group)))
         step = max(_KEPT_VALUES // len(self._margin) // 2, 1)
         for group, whole in enumerate(self._popularity_by_group):
             popularity = np.append(whole[ranks], np.delete(whole, ranks).sum())
@@ -108,4 +111,7 @@ class PositionOutage:
             factors = contour.factors(self._margin[start : start + step])
             for row, own in zip(outage, sending, strict=True):
                 row[start : start + step] = (factors[own].prod(axis=0) @ contour.weights).real
+        if (levels := self._levels) and (users := self.network.users):
+            firsts = np.flatnonzero(np.diff(levels.user, prepend=-1))
+            outage = np.add.reduceat(outage * levels.chance, firsts, axis=1)[:, users.shares > 0]
         return to_bits(np.clip(outage, 0, 1), contour.sure_bits)

@@ -192,12 +192,28 @@ class Interference(NamedTuple):
     """What lies behind a table of mean SINR, so that a simulation can draw the interferers.
 
     `total` is the sum of their mean SNRs at each user, and `strongest` (users, few) its largest
-    terms. Each transmits for a share `load` of the time.
+    terms. Each transmits for a share `load` of the time. Unless their mean will do for the weaker
+    ones, `bands` (users, bands) has their sums, and `band_gains` (bands, many) equally likely
+    factors for each.
     """
 
     load: float
     total: NDArray[np.float64]
     strongest: NDArray[np.float64]
+    bands: NDArray[np.float64] | None = None
+    band_gains: NDArray[np.float64] | None = None
+
+
+class Levels(NamedTuple):
+    """Random interference, as a few levels for each user. They are sorted by `user`.
+
+    With its `chance`, a level raises all of that user's mean SINRs by `relief_db`. To the
+    evaluator, each level is a position of its own.
+    """
+
+    user: NDArray[np.intp]
+    chance: NDArray[np.float64]
+    relief_db: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +235,8 @@ class MeasuredRadio(_Faded):
         each link and request, and is given by keyword.
     interference : optional
         Set by cachopt where the table is a mean SINR that it worked out, for `simulate` alone.
+    levels : optional
+        Set by cachopt where the interference is random: how that SINR varies at each user.
 
     Raises
     ------
@@ -229,6 +247,7 @@ class MeasuredRadio(_Faded):
     mean_snr_db: NDArray[np.float64]
     threshold_db: float = 3.0
     interference: Interference | None = field(default=None, kw_only=True, repr=False)
+    levels: Levels | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self._check_laws()
@@ -241,7 +260,15 @@ class MeasuredRadio(_Faded):
             raise InputError(
                 f"the SNR table has {table[row, column]} dB in row {row + 1}, column {column + 1}"
             )
+        if (levels := levels_of(self)) and levels.user[-1] + 1 != len(table):
+            raise InputError("the levels of the interference are for another table of SINR")
         object.__setattr__(self, "mean_snr_db", checks.read_only(table))
 
 
 Radio = NormalizedRadio | PhysicalRadio | MeasuredRadio
+
+
+def levels_of(radio: object) -> Levels | None:
+    """Give a radio's levels of random interference, if it has any."""
+    levels = getattr(radio, "levels", None)
+    return levels if isinstance(levels, Levels) else None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subclasses
-from cachopt.model.field import hit_shares, local_outage
+from cachopt.model.field import hit_shares, local_outage, outage_of_users
 from cachopt.model.holders import unpack
 from cachopt.model.outage.coverage import margin_at
 from cachopt.runs.solution import Solution, one_pool_of
@@ -75,10 +75,9 @@ def outage_field(solution: Solution) -> Field:
     if isinstance(network.radio, MeasuredRadio):
         assert network.users is not None
         assert network.users.positions is not None
-        shown = slice(None, None, len(network.users) // _MAPPED_USERS + 1)
-        outage = local_outage(network, ranked, network.evaluator.outage.coverage.margin[shown])
-        x, y = network.users.positions[shown].T
-        return Field(x, y, outage)
+        step = len(network.users) // _MAPPED_USERS + 1
+        x, y = network.users.positions[::step].T
+        return Field(x, y, outage_of_users(network, ranked, step))
     steps = np.linspace(-cell.radius, cell.radius, _GRID_POINTS)
     x, y = np.meshgrid(cell.center[0] + steps, cell.center[1] + steps)
     # The corners are never seen, and must not stretch the colour scale.

@@ -9,6 +9,7 @@ import numpy as np
 from cachopt.model import Network, Score, mpc
 from cachopt.model.holders import site_bits
 from cachopt.model.outage.coverage import inversion_for
+from cachopt.model.radio import levels_of
 from cachopt.model.schemes import BASELINES
 
 _PROBED_POSITIONS_PER_SITE = 1000  # about what the search for a converged rule tries
@@ -49,7 +50,9 @@ def expected_seconds(network: Network) -> float:
     if id(network) in _done:
         return 0.0
     sites = len(network.sites)
-    if network.users is not None:
+    if levels := levels_of(network.radio):
+        positions = len(levels.user)
+    elif network.users is not None:
         positions = len(network.users)
     elif network.integration.rule == "simpson":
         positions = int(np.prod(network.integration.steps))

@@ -13,6 +13,7 @@ from cachopt.io.formats.scenario_laws import named_law
 from cachopt.model import Catalog, Cell, Network, Rules, Sites, hexagonal_positions
 from cachopt.model.laws import LAW_FIELDS, built_in_name, law_of
 from cachopt.model.layouts import even_positions
+from cachopt.model.radio import levels_of
 
 NetworkT = TypeVar("NetworkT", bound=Network)
 Changes = dict[str, Any]
@@ -97,6 +98,12 @@ def _catalog(network: Network, new: Changes, _: Cell) -> Catalog:
 def _radio(network: Network, new: Changes, _: Cell) -> Any:
     radio, given = network.radio, dict(new)
     _check_keys("radio.", new, [field.name for field in dataclasses.fields(radio)])
+    if levels_of(radio) and (stale := sorted(new.keys() & {"fading", "shadowing_db"})):
+        raise InputError(
+            f"radio.{stale[0]} cannot be set in this Scenario object, whose random interference "
+            "was worked out with it; set it in the scenario file",
+            key=f"radio.{stale[0]}",
+        )
     for kind, key in LAW_FIELDS.items():
         if isinstance(new.get(key), dict) and "name" not in new[key]:  # options of the law it has
             law = law_of(radio, kind)

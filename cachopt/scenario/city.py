@@ -27,6 +27,8 @@ class City(CityNetwork):
         What results and reports call it.
     sites, catalog, cell, users, radio, rules, integration, files
         As in a `Scenario`, for all pools together.
+    interference : str
+        Whether the interference is taken as "random", or by its "mean".
     notes : tuple of str
         What the user was told when it was loaded.
     pool_names, pool_of_site, server, from_others, outside, load, new_scenario

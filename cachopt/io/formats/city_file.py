@@ -46,6 +46,9 @@ def as_city(
     pools, load = spec.pools or schema.PoolsSection(), spec.radio.interference_load
     pooling = Pooling(rows.pools, pools.most_sites or len(sites), pools.seed)
     city = city_parts(parts | {"radio": radio}, outside, load or 0.0, pooling)
+    # With shadowing, the mean promises far too little outage.
+    default = "random" if load and spec.radio.shadowing_db else "mean"
+    city["interference"] = spec.radio.interference or default
     notes = []
     if load:
         sources = ["the other pools"] * (len(city["pool_names"]) > 1)

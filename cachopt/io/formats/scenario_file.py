@@ -159,7 +159,8 @@ def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
 
 def _formula_radio(spec: schema.RadioSection, rows: SiteRows) -> Radio:
     values = {key: getattr(spec, key) for key in spec.model_fields_set} | _laws(spec)
-    values.pop("interference_load", None)
+    for key in ("interference_load", "interference"):
+        values.pop(key, None)
     if spec.path_loss is not None:
         values.setdefault("reference_loss_db", 0.0)
     if not has_link_budget(spec):

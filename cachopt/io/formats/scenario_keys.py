@@ -76,6 +76,7 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
 
 def _check_city(spec: schema.ScenarioFile, has_own_powers: bool) -> None:
     load, pools = spec.radio.interference_load, spec.pools
+    _only_with("radio", spec.radio, ["interference"], ["interference_load"])
     if load is not None:
         checks.number("radio.interference_load", load, 0, 1)
     if pools is not None:

@@ -36,10 +36,11 @@ from cachopt.model.laws import (
     has_our_field,
     law_of,
 )
-from cachopt.model.radio import Radio
+from cachopt.model.radio import Levels, Radio, levels_of
 
 _CUSTOM = "custom"
 _LEAST_SPARSE_WEIGHTS = 100_000
+_TABLES = ("mean_snr_db", "levels")
 _CITY_ARRAYS = ("outside", "pool_of_site", "server", "from_others")
 RADIO_PARTS = {"radio", *LAW_FIELDS.values()}
 _RADIO_KINDS: dict[type | None, str] = {
@@ -142,6 +143,8 @@ def city_to_record(city: CityNetwork) -> dict[str, Any]:
     custom = radio.custom if isinstance(radio, AbsentRadio) else None
     arrays = {name: getattr(city, name).tolist() for name in _CITY_ARRAYS}
     pools = {"load": city.load, "pool_names": list(city.pool_names), **arrays}
+    if city.interference != "mean":
+        pools["interference"] = city.interference
     return network_to_record(city, custom) | {"pools": pools}
 
 
@@ -150,6 +153,7 @@ def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
     pools = record["pools"]
     parts = parts_from_record(record)[0] | {name: np.array(pools[name]) for name in _CITY_ARRAYS}
     parts["outside"] = parts["outside"].reshape(-1, 2)
+    parts["interference"] = pools.get("interference", "mean")
     return parts | {"load": pools["load"], "pool_names": tuple(pools["pool_names"])}
 
 
@@ -213,8 +217,10 @@ def radio_settings(network: Network | CityNetwork) -> dict[str, Any]:
     """The record of a network's or a city's radio, without a table of measurements."""
     radio: Any = network.radio
     if isinstance(radio, AbsentRadio):
-        return {key: value for key, value in radio.record.items() if key != "mean_snr_db"}
-    load = {"interference_load": network.load} if isinstance(network, CityNetwork) else {}
+        return {key: value for key, value in radio.record.items() if key not in _TABLES}
+    load: dict[str, Any] = {"interference": "random"} if levels_of(radio) else {}
+    if isinstance(network, CityNetwork):
+        load = {"interference_load": network.load, "interference": network.interference}
     settings = _mean_snr_to_record(network, with_table=False) | laws_to_record(radio) | load
     replaced = ("path_loss_exponent", "reference_distance_m") if "path_loss" in settings else ()
     return {key: value for key, value in settings.items() if key not in replaced}
@@ -244,12 +250,15 @@ def _mean_snr_to_record(network: Network | CityNetwork, with_table: bool = True)
     if kind == _CUSTOM:
         return {"kind": kind, "values": _finite_numbers(radio)}
     if isinstance(radio, MeasuredRadio):
-        record = {"kind": kind, "threshold_db": float(radio.threshold_db)}
+        record: dict[str, Any] = {"kind": kind, "threshold_db": float(radio.threshold_db)}
         if not with_table:
             return record
         table = radio.mean_snr_db.astype(object)
         table[np.isneginf(radio.mean_snr_db)] = None
-        return record | {"mean_snr_db": table.tolist()}
+        record["mean_snr_db"] = table.tolist()
+        if levels := levels_of(radio):
+            record["levels"] = {name: own.tolist() for name, own in levels._asdict().items()}
+        return record
     base = NormalizedRadio if isinstance(radio, NormalizedRadio) else PhysicalRadio
     return {"kind": kind} | {
         one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist()
@@ -274,6 +283,10 @@ def _radio_from_record(kind: str, **values: Any) -> Radio:
             values[field] = BUILT_IN_LAWS[law_kind][options.pop("name")](**options)
     if kind == "measured":
         table = np.array(values.pop("mean_snr_db"), dtype=float)
+        if "levels" in values:
+            values["levels"] = Levels(
+                **{key: np.array(own) for key, own in values["levels"].items()}
+            )
         return MeasuredRadio(np.where(np.isnan(table), -np.inf, table), **values)
     if isinstance(values.get("transmit_power_dbm"), list):
         values["transmit_power_dbm"] = tuple(values["transmit_power_dbm"])

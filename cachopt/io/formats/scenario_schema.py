@@ -86,6 +86,7 @@ class RadioSection(TableOptions):
     snr_table: str | None = None
     quantity: QuantityName = "snr_db"
     interference_load: float | None = None
+    interference: Literal["random", "mean"] | None = None
 
 
 class PoolsSection(Section):

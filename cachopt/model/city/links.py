@@ -102,10 +102,22 @@ class Links:
             )
         return to_bits(others, 30)
 
-    def strongest_others(self, users: Indices, sites: Indices, count: int) -> NDArray[np.float64]:
-        """The largest mean SNRs (users, at most `count`) from all sites but these."""
-        found = [np.sort(snr, axis=1)[:, -count:].copy() for snr in self._without(users, sites)]
-        return np.concatenate(found)
+    def others_in_bands(
+        self, users: Indices, sites: Indices, sizes: Indices
+    ) -> NDArray[np.float64]:
+        """Sum the mean SNRs from all sites but these in bands of `sizes`, the strongest first."""
+        starts = sizes.cumsum() - sizes
+        return np.concatenate(
+            [
+                np.add.reduceat(np.sort(snr, axis=1)[:, ::-1], starts, axis=1)
+                for snr in self._without(users, sites)
+            ]
+        )
+
+    @property
+    def count(self) -> int:
+        """The number of sites, with those outside."""
+        return self.snr(np.zeros(1, dtype=np.intp)).size
 
     def _without(self, users: Indices, sites: Indices) -> Iterator[NDArray[np.float64]]:
         for some in self._steps(users):
@@ -114,5 +126,5 @@ class Links:
             yield snr
 
     def _steps(self, users: Indices) -> list[Indices]:
-        step = max(_LINKS_PER_STEP // self.snr(np.zeros(1, dtype=np.intp)).size, 1)
+        step = max(_LINKS_PER_STEP // self.count, 1)
         return [users[start : start + step] for start in range(0, len(users), step)]

@@ -1,8 +1,8 @@
 """A city as pools, each of which is an ordinary network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from cachopt._support import checks
 from cachopt._support.repeatable import dot
 from cachopt.model.catalog import Catalog
+from cachopt.model.city.interference import SINGLE_INTERFERERS, Interferers, band_sizes
 from cachopt.model.city.links import Indices, Links
 from cachopt.model.geometry import Cell, CitySites, Sites, Users
 from cachopt.model.groups import group_of_each_user, traffic_by_user
+from cachopt.model.laws import built_in_name, fading_of
 from cachopt.model.outage.integration import Integration
-from cachopt.model.radio import Interference, MeasuredRadio, PhysicalRadio
+from cachopt.model.radio import Interference, Levels, MeasuredRadio, PhysicalRadio
 from cachopt.model.rules import Copies, Rules
-
-_DRAWN_INTERFERERS = 64  # a simulation takes the weaker ones by their mean
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +26,7 @@ class CityNetwork:
 
     `radio` covers the city's sites and then the `outside` ones. `from_others` is each user's sum of
     mean SNRs from the sites that are not of its pool, which send for a share `load` of the time.
+    `interference` says whether the evaluator takes them by their mean, or by their distribution.
     """
 
     sites: CitySites
@@ -41,6 +42,7 @@ class CityNetwork:
     pool_of_site: Indices
     server: Indices
     from_others: NDArray[np.float64]
+    interference: Literal["mean", "random"] = "mean"
 
     @property
     def groups(self) -> list[str]:
@@ -107,7 +109,7 @@ class CityNetwork:
             "catalog": self._catalog_of(pool),
             "cell": self.cell,
             "users": self._users(users),
-            "radio": self._radio(users, own, with_interferers),
+            "radio": self._radio(pool, with_interferers),
             "rules": self._rules_at(set(self.site_ids(pool))),
         }
 
@@ -125,21 +127,50 @@ class CityNetwork:
             None if groups is None else [groups[user] for user in users],
         )
 
-    def _radio(self, users: Indices, sites: Indices, with_interferers: bool) -> MeasuredRadio:
-        radio, interference = self.radio, None
+    def _radio(self, pool: int, with_interferers: bool) -> MeasuredRadio:
+        radio, users, sites = self.radio, self.requesting_users(pool), self.sites_by_pool[pool]
         if not isinstance(radio, PhysicalRadio | MeasuredRadio):
             radio.mean_snr()  # a stored city that lacks the code of its laws says so
+        more: dict[str, Any] = {"fading": radio.fading, "shadowing_db": radio.shadowing_db}
         sinr_db = np.full((1, len(sites)), float(radio.threshold_db))
         if len(users):
-            others = self.from_others[users]
+            mean = self.load * self.from_others[users]
             with np.errstate(divide="ignore"):
-                sinr = self._links.snr(users, sites) / (1 + self.load * others[:, None])
+                sinr = self._links.snr(users, sites) / (1 + mean[:, None])
                 sinr_db = (10 * np.log10(sinr)).round(7)  # the same on every processor
-            if with_interferers and self.load:
-                strongest = self._links.strongest_others(users, sites, _DRAWN_INTERFERERS)
-                interference = Interference(self.load, others, strongest)
-        laws: Any = {"fading": radio.fading, "shadowing_db": radio.shadowing_db}
-        return MeasuredRadio(sinr_db, radio.threshold_db, interference=interference, **laws)
+            more |= self._interference_in(pool, with_interferers) if self.load else {}
+        return MeasuredRadio(sinr_db, radio.threshold_db, **more)
+
+    def _interference_in(self, pool: int, with_interferers: bool) -> dict[str, Any]:
+        """Give a pool's radio its levels if the interference is random, and its interferers."""
+        users, interferers = self.requesting_users(pool), self._interferers
+        total, is_random = self.from_others[users], self.interference == "random"
+        lacks_levels = is_random and pool not in self._levels and total.any()
+        if with_interferers or lacks_levels:
+            bands = self._links.others_in_bands(users, self.sites_by_pool[pool], interferers.sizes)
+        if lacks_levels:
+            shares = checks.shares(self.traffic[users])
+            self._levels[pool] = interferers.levels(bands, self.load * total, shares)
+        if not with_interferers:
+            return {"levels": self._levels.get(pool)}
+        found = Interference(self.load, total, bands[:, SINGLE_INTERFERERS - 1 :: -1].copy())
+        law, shadowing_db = fading_of(self.radio)
+        if shadowing_db or not built_in_name("fading", law):  # else the weak ones hardly vary
+            weak = bands[:, SINGLE_INTERFERERS:].copy()
+            found = found._replace(bands=weak, band_gains=interferers.of_bands)
+        return {"levels": self._levels.get(pool), "interference": found}
+
+    @cached_property
+    def _interferers(self) -> Interferers:
+        return Interferers(*fading_of(self.radio), self.load, band_sizes(self._links.count))
+
+    @cached_property
+    def _levels(self) -> dict[int, Levels]:
+        """Those of the pools that have been made, as finding them takes a pass over all links."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _catalog_of(self, pool: int) -> Catalog:
         """With groups, a pool has its own mix of tastes."""

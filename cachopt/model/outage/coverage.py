@@ -11,7 +11,7 @@ from cachopt.model.laws import fading_of
 from cachopt.model.outage.bromwich import BromwichLine, checked_line
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.integration import Integration, converged_rule, simpson_rule
-from cachopt.model.radio import MeasuredRadio, Radio
+from cachopt.model.radio import MeasuredRadio, Radio, levels_of
 
 CONVERGED_TO = 1e-6
 
@@ -60,7 +60,11 @@ def sample_coverage(network: RadioLayout, tolerance: float = CONVERGED_TO) -> Co
     radio, users, cell = network.radio, network.users, network.cell
     if users is not None:
         if isinstance(radio, MeasuredRadio):
-            return Coverage(10 ** ((radio.mean_snr_db - radio.threshold_db) / 10), users.shares)
+            snr_db, shares = radio.mean_snr_db, users.shares
+            if levels := levels_of(radio):
+                snr_db = snr_db[levels.user] + levels.relief_db[:, None]
+                shares = shares[levels.user] * levels.chance
+            return Coverage(10 ** ((snr_db - radio.threshold_db) / 10), shares)
         assert users.positions is not None
         return Coverage(margin_at(network, users.positions), users.shares)
 
