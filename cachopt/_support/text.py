@@ -87,3 +87,8 @@ def rounded_up(value: float) -> str:
     if float(text) >= value:
         return text
     return f"{value + 10 ** (math.floor(math.log10(abs(value))) - 5) / 2:.6g}"
+
+
+def plain_spelling(name: str) -> str:
+    """Drop what differs between two ways to type one name: case, spaces and composed accents."""
+    return " ".join(unicodedata.normalize("NFD", name).casefold().split())

@@ -10,10 +10,11 @@ import polars as pl
 from cachopt._support.byte_sizes import is_byte_amount
 from cachopt.io.readers.area import Area, SiteRows, Surroundings
 from cachopt.io.readers.byte_columns import ByteColumn
+from cachopt.io.readers.pool_column import with_pools
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import CAPACITY, COORDINATES, GROUP, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.tables.numbers import MISSING, NumberColumn, read_numbers
+from cachopt.io.tables.numbers import NumberColumn, read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.slices import Slice, held_bytes
 from cachopt.io.tables.table import Table
@@ -74,13 +75,12 @@ def read_sites(
         table, columns, _with_ids(places_without_totals(table, columns)), area, "site", around
     )
     in_bytes = ByteColumn(table, columns, "capacity") if bytes_column else None
-    rows = _merge_or_warn(table, _with_values(table, _held(table, inside), in_bytes), merge)
+    rows = _with_values(table, _held(table, inside), in_bytes)
+    if pool_column:
+        rows = with_pools(table, rows, pool_column, merge)
+    rows = _merge_or_warn(table, rows, merge)
     if len(rows) > most_sites:
         raise table.error(_too_many(rows, area, merge, most_sites))
-    if pool_column:
-        lacks_pool = rows["pool"].str.to_lowercase().is_in(MISSING)
-        for site, line in rows.filter(lacks_pool).select("id", "line").head(1).iter_rows():
-            raise table.error(f"site {site!r} has no pool in column {pool_column!r}", line)
     if around.count and interference_load is None:
         table.warn(
             f"{around.count:,} site(s) just outside the cell are taken as silent; with a link "
