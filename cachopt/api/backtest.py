@@ -141,7 +141,7 @@ def backtest(
         if max_fetch is not None:
             most_fetched = fetch_limit(max_fetch, loaded.sites.in_bytes, "max_fetch")
         Run(loaded, planner.eta, configuration, seed).check()
-        log, cut, notes, is_by_time = _log_of(loaded, split, replan)
+        log, cut, notes, is_by_time = _log_of(loaded, split, replan, seed)
         for part in adapting.values():
             check_policy_can_run(part, log)
     trials = Trials(log.known_at(cut), split, progress)
@@ -227,9 +227,11 @@ def _loaded(given: Network | PathLike, eta: float | None) -> tuple[Scenario, int
     return scenario, scenario.rules.max_fetch
 
 
-def _log_of(scenario: Scenario, split: float, replans: int) -> tuple[History, int, list[str], bool]:
+def _log_of(
+    scenario: Scenario, split: float, replans: int, seed: int
+) -> tuple[History, int, list[str], bool]:
     """The log, where it is cut, the notes on its order, and whether that is by time."""
-    sequence, path = _sequence(scenario)
+    sequence, path = _sequence(scenario, seed)
     log, cut = split_log(scenario, sequence, int(split * len(sequence.items) + 1e-6))
     early = log.known_at(cut)
     if min(len(early), len(log) - cut) < LEAST_REQUESTS:
@@ -246,7 +248,7 @@ def _log_of(scenario: Scenario, split: float, replans: int) -> tuple[History, in
     return log, cut, sequence.notes, sequence.is_by_time
 
 
-def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
+def _sequence(scenario: Scenario, seed: int) -> tuple[RequestSequence, Path]:
     own_classes = subclasses.custom_parts(scenario)
     for part in own_classes.keys() & {"scenario", "evaluator", "catalog"}:
         raise InputError(
@@ -255,7 +257,7 @@ def _sequence(scenario: Scenario) -> tuple[RequestSequence, Path]:
         )
     for report in scenario.files:
         if report.log_reading:
-            sequence = read_sequence(report, scenario.catalog)
+            sequence = read_sequence(report, scenario.catalog, scenario.group_shares, seed)
             for note in sequence.notes:
                 logging.getLogger("cachopt").warning(note)
             return sequence, report.path

@@ -13,8 +13,11 @@ from cachopt._support.schema import validate
 from cachopt.errors import InputError
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import FileReport
-from cachopt.model import Catalog, Network, Placement
+from cachopt.model import Catalog, Placement
 from cachopt.model.holders import HolderSets
+from cachopt.scenario import Scenario
+
+_FRACTIONAL_REQUESTS = 1_000_000
 
 
 class Requests(NamedTuple):
@@ -81,7 +84,7 @@ class Drawn:
 class Replayed:
     """A log's requests. `fronthaul` is counted exactly, and `figures` describe the log."""
 
-    def __init__(self, network: Network, placement: Placement, log: Catalog) -> None:
+    def __init__(self, network: Scenario, placement: Placement, log: Catalog) -> None:
         ranks = network.catalog.ranks(log.ids(np.arange(len(log))))
         if (unseen := ranks < 0).all():
             logging.getLogger("cachopt").warning(
@@ -89,21 +92,27 @@ class Replayed:
             )
         holders = np.where(unseen, np.uint64(0), placement.holders_at(np.maximum(ranks, 0)))
         sets, position = np.unique(holders, return_inverse=True)
-        counts = [np.bincount(position, own) for own in _counts_by_group(network, log)]
-        self._requests = _Classes(sets, np.column_stack(counts).astype(np.int64))
+        by_group = _counts_by_group(network, log)
+        weights = np.sum(by_group, axis=0)
+        counts = np.column_stack([np.bincount(position, own) for own in by_group])
+        if not counts.any():
+            raise InputError(f"the log has no request of the groups of {network.name}")
+        if (counts % 1).any():  # a pool has parts of requests, so each is replayed many times
+            counts = np.rint(counts * max(_FRACTIONAL_REQUESTS / counts.sum(), 1))
+        self._requests = _Classes(sets, counts.astype(np.int64))
         self.total = total = int(self._requests.ends[-1])
         # A stride with no factor in common visits each request once a pass, and in a mixed order.
         self._stride = next(
             n for n in range(round(0.618 * total), 2 * total + 1) if math.gcd(n, total) == 1
         )
-        sent = log.weights
+        sent = weights
         if network.catalog.fronthaul == "bytes" and log.sizes is not None:
             sent = sent * log.sizes
         self.fronthaul = float(sent[holders == 0].sum() / sent.sum())
         self.figures = {
-            "requests": total,
-            "unseen_requests": int(log.weights[unseen].sum()),
-            "unseen_items": int(unseen.sum()),
+            "requests": round(weights.sum()),
+            "unseen_requests": round(weights[unseen].sum()),
+            "unseen_items": int(np.count_nonzero(weights[unseen])),
         }
 
     def next(self, first: int, count: int) -> Requests:
@@ -113,7 +122,7 @@ class Replayed:
 
 
 def read_log(
-    names: Sequence[str], reading: Mapping[str, Any], network: Network
+    names: Sequence[str], reading: Mapping[str, Any], network: Scenario
 ) -> tuple[Catalog, FileReport]:
     """A log's counts, read as the scenario's own were. Known items keep their planned sizes."""
     import polars as pl
@@ -138,13 +147,18 @@ def read_log(
         raise InputError(
             f"{path}: has new items but no column of the size, which fronthaul in bytes needs"
         )
-    for name in [name for name in log.groups if name not in network.groups][:1]:
+    known = {*network.groups, *network.group_shares}
+    for name in [name for name in log.groups if name not in known][:1]:
         raise InputError(f"{path}: group {name!r} has requests but no user in the scenario")
     return log, report
 
 
-def _counts_by_group(network: Network, log: Catalog) -> list[NDArray[np.float64]]:
+def _counts_by_group(network: Scenario, log: Catalog) -> list[NDArray[np.float64]]:
+    """Give each group's requests by item, or a pool's share of them."""
     if log.group_weights is None:
         return [log.weights]
     own = dict(zip(log.groups, log.group_weights.T, strict=True))
-    return [own.get(name, np.zeros(len(log))) for name in network.groups]
+    return [
+        own.get(name, np.zeros(len(log))) * network.group_shares.get(name, 1)
+        for name in network.groups
+    ]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cachopt._support.text import plain_spelling
 from cachopt.errors import InputError, suggestion
 from cachopt.io.tables.reading import FileReport
 from cachopt.model.city.network import CityNetwork
@@ -66,10 +67,12 @@ class City(CityNetwork):
         InputError
             If there is no such pool.
         """
-        if name not in self.pool_names:
+        alike = [own for own in self.pool_names if plain_spelling(own) == plain_spelling(str(name))]
+        if not alike:
             hint = suggestion(str(name), self.pool_names[:_MOST_SUGGESTED])
             raise InputError(f"{self.name} has no pool {name!r}; {hint}", key="pool")
-        return scenario_of_pool(self, self.pool_names.index(name), stands_alone=True)
+        number = self.pool_names.index(name if name in alike else alike[0])
+        return scenario_of_pool(self, number, stands_alone=True)
 
     def __repr__(self) -> str:
         counts = f"{len(self.sites)} sites in {len(self.pool_names)} pools"
@@ -82,6 +85,9 @@ def scenario_of_pool(city: City, number: int, stands_alone: bool) -> "Scenario":
     parts = city.parts_of_pool(number, with_interferers=stands_alone)
     if stands_alone:
         parts["other_sites"] = frozenset(city.sites.ids) - set(parts["sites"].ids)
+        parts["group_shares"] = dict(
+            zip(city.groups, city.group_shares[number].tolist(), strict=True)
+        )
     try:
         return city.new_scenario(**parts, name=f"{city.name}, {name}", files=city.files)
     except InputError as error:

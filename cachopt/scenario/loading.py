@@ -51,6 +51,9 @@ class Scenario(Network):
         A report on each data file that went into it: the columns taken and the rows left out.
     other_sites : collection of str, optional
         For a pool, the ids of its city's other sites. A placement may name them too.
+    group_shares : mapping of str to float, optional
+        For a pool, its share of the requests of each of its city's groups. It says how much of a
+        log is the pool's.
 
     Raises
     ------
@@ -84,6 +87,7 @@ class Scenario(Network):
     name: str = "scenario"
     files: tuple[FileReport, ...] = ()
     other_sites: Collection[str] = field(default=(), kw_only=True)
+    group_shares: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self | City:

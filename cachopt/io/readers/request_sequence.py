@@ -1,7 +1,7 @@
 """A scenario's log once more, as numbers and in order of time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +53,13 @@ class RequestSequence(NamedTuple):
     notes: list[str]
 
 
-def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:
-    """`report` and `catalog` are what the log gave when its scenario was loaded."""
+def read_sequence(
+    report: FileReport, catalog: Catalog, group_shares: Mapping[str, float], seed: int
+) -> RequestSequence:
+    """Read the log that gave this `report` and `catalog` when its scenario was loaded.
+
+    A pool has `group_shares` of its city's requests, and gets only its own.
+    """
     assert report.log_reading is not None
     files, options, is_declared = report.log_reading
     assert isinstance(options, LogOptions)
@@ -78,7 +83,7 @@ def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:
             if "time" in extras:
                 parts["time"].append(np.array(rows["time"].to_numpy(), dtype=float))
             if catalog.groups:
-                groups = rows["group"].replace_strict(places, default=0, return_dtype=pl.Int16)
+                groups = rows["group"].replace_strict(places, default=-1, return_dtype=pl.Int16)
                 parts["group"].append(np.array(groups.to_numpy()))
             if catalog.sizes is not None:
                 by_kind = rows.select(KINDS).fill_null(0).to_numpy()
@@ -88,7 +93,22 @@ def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:
 
     parts = log.summarize(as_numbers)
     columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-    _check_same_requests(log, columns["item"], catalog)
+    notes = []
+    if group_shares and catalog.groups:
+        shares = np.array([group_shares[name] for name in catalog.groups] + [0.0])
+        chance = shares[columns["group"]]
+        _check_same_requests(log, columns["item"], catalog, chance)
+        # A log does not say which pool a request came from. A pool without groups replays all of
+        # it, and so the group that is most the pool's own stays whole here.
+        is_own = np.random.default_rng(seed).random(len(chance)) * shares.max() < chance
+        columns = {name: column[is_own] for name, column in columns.items()}
+        notes.append(f"{report.name}: {is_own.sum():,} of {len(is_own):,} requests are this pool's")
+        if len(set(shares[:-1].tolist())) > 1:
+            notes[0] += ", drawn by its share of each group"
+    else:
+        _check_same_requests(log, columns["item"], catalog)
+        if catalog.groups and (columns["group"][columns["item"] >= 0] < 0).any():
+            raise log.source.error("has a group that the scenario lacks; load the scenario again")
     is_by_time = "time" in columns and not np.isnan(columns["time"]).all()
     if not is_by_time and options.columns.get("time"):
         raise log.source.error("has no times in the column that columns.time names", key="columns")
@@ -100,7 +120,7 @@ def read_sequence(report: FileReport, catalog: Catalog) -> RequestSequence:
     evidence = None
     if catalog.sizes is not None:
         evidence = Evidence(columns["size"][order], columns["kind"][order], is_declared)
-    notes = [f"{report.name}: {one}" for one in log.report.warnings if one not in report.warnings]
+    notes += [f"{report.name}: {one}" for one in log.report.warnings if one not in report.warnings]
     return RequestSequence(items, groups, evidence, is_by_time, notes)
 
 
@@ -128,10 +148,17 @@ class _RankFinder:
         return ids.hash(self._seed).to_numpy()
 
 
-def _check_same_requests(log: RequestLog, items: NDArray[np.int32], catalog: Catalog) -> None:
-    counts = np.zeros(len(catalog) + 1, dtype=np.int64)  # the last is for the rank −1
-    np.add.at(counts, items, 1)
-    if not np.array_equal(counts[:-1], catalog.weights) or (counts[-1] and catalog.sizes is None):
+def _check_same_requests(
+    log: RequestLog,
+    items: NDArray[np.int32],
+    catalog: Catalog,
+    weights: NDArray[np.float64] | float = 1.0,
+) -> None:
+    counts = np.zeros(len(catalog) + 1)  # the last is for the rank −1
+    np.add.at(counts, items, weights)
+    rounding = 1e-7 if np.ndim(weights) else 0
+    is_same = np.allclose(counts[:-1], catalog.weights, rtol=rounding, atol=0)
+    if not is_same or (counts[-1] and catalog.sizes is None):
         raise log.source.error(
             "does not give the scenario's catalogue any more; load the scenario again, and keep "
             "its catalogue"
