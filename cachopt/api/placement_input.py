@@ -13,6 +13,7 @@ from cachopt._support.progress import checkpoint
 from cachopt.errors import InputError
 from cachopt.io.formats.placement_file import (
     ItemsBySite,
+    in_other_pools,
     is_from_a_backtest,
     is_result_of_a_city,
     read_placements,
@@ -28,10 +29,14 @@ Start = PlacementLike | Sequence[PlacementLike]
 
 
 class _Given(NamedTuple):
-    """One placement by ids or by rank, with the file that it came from."""
+    """One placement by ids or by rank, with the file that it came from.
+
+    If it is of a result, `pools` has the sites of each pool that it was made with.
+    """
 
     held: ItemsBySite | Placement
     source: str | None = None
+    pools: Mapping[str, Sequence[str]] | None = None
 
 
 def allowing_reserve(pools: Pools, given: Start) -> Pools:
@@ -48,17 +53,21 @@ def allowing_reserve(pools: Pools, given: Start) -> Pools:
     return pools_of(relaxed)
 
 
-def placements_in(pools: Pools, given: Start | None) -> list[tuple[Placement, ...]]:
+def placements_in(
+    pools: Pools, given: Start | None, notes: list[str] | None = None
+) -> list[tuple[Placement, ...]]:
     """Check every placement in `given`, and split each into one by rank for every pool.
 
-    A front or a list may stand for many.
+    A front or a list may stand for many. What the user is told is added to `notes`.
     """
-    return [] if given is None else _by_pool(pools, _listed(given, pools.whole))
+    return [] if given is None else _by_pool(pools, _listed(given, pools.whole), notes)
 
 
-def placement_in(pools: Pools, given: PlacementLike) -> tuple[Placement, ...]:
+def placement_in(
+    pools: Pools, given: PlacementLike, notes: list[str] | None = None
+) -> tuple[Placement, ...]:
     """Do the same for exactly one placement."""
-    return _by_pool(pools, [_only_one(given, pools.whole)])[0]
+    return _by_pool(pools, [_only_one(given, pools.whole)], notes)[0]
 
 
 def result_of_a_city(given: Start | None) -> Result | None:
@@ -97,13 +106,17 @@ def _listed(given: Any, whole: Scenario | City | None) -> list[_Given]:
     if isinstance(given, Result):
         return _listed(given.solutions, whole)
     if isinstance(given, Solution):
-        has_its_ranks = given.scenario is whole and given.ranked is not None
-        return _listed(given.ranked, whole) if has_its_ranks else [_Given(given.placement)]
+        if given.scenario is whole and given.ranked is not None:
+            return [_Given(given.ranked)]
+        made_with = pools_of(given.scenario).described()
+        return [
+            _Given(given.placement, None, {name: own["sites"] for name, own in made_with.items()})
+        ]
     if isinstance(given, str | os.PathLike):
-        found, report, _ = read_placements(Path(given))
+        found, report, pools = read_placements(Path(given))
         report.log()
         return [
-            _Given(items, f"{given}, point {number}" if len(found) > 1 else str(given))
+            _Given(items, f"{given}, point {number}" if len(found) > 1 else str(given), pools)
             for number, items in enumerate(found, 1)
         ]
     if isinstance(given, Mapping):
@@ -120,7 +133,28 @@ def _listed(given: Any, whole: Scenario | City | None) -> list[_Given]:
     return [placement for entry in given for placement in _listed(entry, whole)]
 
 
-def _by_pool(pools: Pools, listed: list[_Given]) -> list[tuple[Placement, ...]]:
+def _carried_over(pools: Pools, listed: list[_Given], notes: list[str] | None) -> list[_Given]:
+    """Tell the user of results that had other pools, and leave out their sites that are gone."""
+    others = () if pools.names else pools.at(0).other_sites
+    now, known = list(map(pools.site_ids, range(len(pools)))), {*pools.whole.sites.ids, *others}
+    carried, told = [], dict[str, None]()
+    for given in listed:
+        if given.pools or (given.pools is not None and (pools.names or others)):
+            held = _ids_of(given.held, Placement)
+            (held,), own = in_other_pools([held], given.pools.values(), now, known, "the result")
+            given, told = given._replace(held=held), told | dict.fromkeys(own)
+        carried.append(given)
+    for note in told:
+        logging.getLogger("cachopt").warning(note)
+    if notes is not None:
+        notes += told
+    return carried
+
+
+def _by_pool(
+    pools: Pools, listed: list[_Given], notes: list[str] | None
+) -> list[tuple[Placement, ...]]:
+    listed = _carried_over(pools, listed, notes)
     if not pools.names:
         return [(_checked(pools.at(0), given),) for given in listed]
     by_ids = [_ids_of(given.held, Placement) for given in listed]

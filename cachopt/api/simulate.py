@@ -151,7 +151,7 @@ def simulate(
         pools.only("a replay with groups, which shifts the pools' shares,")
     check_can_be_drawn(pools.at(0))
     with watching(pass_watcher(progress)):
-        parts = placement_in(pools, placement)
+        parts = placement_in(pools, placement, notes := list[str]())
         (predicted,) = scored(pools, PAPER_GOAL, [parts])
     with watching(progress):
         log, report = (None, None) if files is None else read_log(files, reading or {}, pools.at(0))
@@ -168,11 +168,10 @@ def simulate(
         inputs_of(pools.whole, [report] if report else []),
         wilson_interval(failed, done),
     )
-    notes = []
     if log is None and sampler.has_mean_interference:  # a log differs for its own reasons too
-        notes = _disagreement(predicted.outage, failed / done, outage_interval)
-    for note in notes:
-        logging.getLogger("cachopt").warning(note)
+        for note in _disagreement(predicted.outage, failed / done, outage_interval):
+            logging.getLogger("cachopt").warning(note)
+            notes.append(note)
     inputs["notes"] += notes
     has_inputs = pools.names or inputs["files"] or notes
     return Simulation(

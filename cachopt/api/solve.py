@@ -268,8 +268,8 @@ def _run(
     if not pools.names and (jobs is not None or scheduler is not None):
         raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
     with _naming_the_start(), watching(pass_watcher(progress)):
-        placements = placements_in(pools, start)
-        given = StartingPoints(placements, result_of_a_city(start) if pools.names else None)
+        placements = placements_in(pools, start, notes := list[str]())
+        given = StartingPoints(placements, result_of_a_city(start) if pools.names else None, notes)
     run = PooledRun(pools, asked, configuration, configure, given, callback, workers, progress)
     return run.execute()
 

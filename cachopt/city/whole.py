@@ -40,11 +40,13 @@ _CUT_SHORT = {"interrupted": "interrupted", "time-limit": "the time limit was re
 class StartingPoints:
     """Placements to go on from, each with a part for every pool.
 
-    If they are all of one city's result, that is `earlier`.
+    If they are all of one city's result, that is `earlier`. `notes` are what the user was told
+    of them.
     """
 
     placements: Sequence[Sequence[Placement]] = ()
     earlier: Result | None = None
+    notes: Sequence[str] = ()
 
     def of_pool(self, number: int) -> list[Placement]:
         """List the distinct parts that one pool has in them."""
@@ -75,7 +77,7 @@ class CityRun:
         self._own, self._configuration = asked_of_each_pool(asked), configure()
         self._started, self._cpu_at_start = time.monotonic(), time.process_time()
         self._weights = np.column_stack(list(map(pools.weights_of, asked.goal.objectives)))
-        self._notes: list[str] = []
+        self._notes = list(start.notes)
         self._done: dict[int, Outcome] = {}
         turns = 2 if asked.bound else 1  # the work on a bound may take the time limit again
         warn = partial(self._tell, level=logging.WARNING)

@@ -1,24 +1,30 @@
 """The keys of a scenario file that make a city: its pools, and the interference."""
 
+import math
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.text import counted
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
+from cachopt.io.formats.placement_file import Stored, in_other_pools, stored_scenario
 from cachopt.io.readers.area import SiteRows
-from cachopt.io.tables.reading import FileReport
-from cachopt.model import PhysicalRadio
+from cachopt.io.tables.reading import FileReport, beside
+from cachopt.model import Cell, PhysicalRadio, Rules, Sites
 from cachopt.model.city.building import Pooling, city_parts
+from cachopt.model.city.network import members_of
 
+_MOVED_M = 50
 _POWER, _LOAD = "radio.transmit_power_dbm", "radio.interference_load"
 
 
 def as_city(
-    spec: schema.ScenarioFile, parts: dict[str, Any], rows: SiteRows
+    spec: schema.ScenarioFile, parts: dict[str, Any], rows: SiteRows, folder: Path
 ) -> tuple[dict[str, Any], list[str]]:
     """The arguments of a `CityNetwork`, with notes. Without [pools], all sites make one pool."""
     radio, sites, outside = parts["radio"], parts["sites"], np.empty((0, 2))
@@ -44,12 +50,14 @@ def as_city(
     )
 
     pools, load = spec.pools or schema.PoolsSection(), spec.radio.interference_load
-    pooling = Pooling(rows.pools, pools.most_sites or len(sites), pools.seed)
+    earlier, notes = None, list[str]()
+    if pools.keep is not None:
+        earlier, notes = _earlier_pools(beside(folder, pools.keep), sites, parts["cell"])
+    pooling = Pooling(rows.pools, pools.most_sites or len(sites), pools.seed, earlier)
     city = city_parts(parts | {"radio": radio}, outside, load or 0.0, pooling)
     # With shadowing, the mean promises far too little outage.
     default = "random" if load and spec.radio.shadowing_db else "mean"
     city["interference"] = spec.radio.interference or default
-    notes = []
     if load:
         sources = ["the other pools"] * (len(city["pool_names"]) > 1)
         sources += [f"{interfering:,} site(s) outside the cell"] * bool(interfering)
@@ -60,6 +68,52 @@ def as_city(
     if parts["users"] is None:
         notes.append(f"the evenly spread users are taken at {len(city['users']):,} points")
     return city, notes
+
+
+def carry_over_current(city: dict[str, Any], current: Stored) -> list[str]:
+    """Fit a current placement that is a result with other pools to the city, and give the notes."""
+    if current.pools is None:
+        return []
+    ids, by_pool = city["sites"].ids, members_of(city["pool_of_site"], len(city["pool_names"]))
+    now = [[ids[site] for site in sites] for sites in by_pool]
+    (held,), notes = in_other_pools(
+        current.placements, current.pools.values(), now, set(ids), "rules.current"
+    )
+    city["rules"] = Rules(**vars(city["rules"]) | {"current": held})
+    return notes
+
+
+def _earlier_pools(path: Path, sites: Sites, cell: Cell) -> tuple[dict[str, str], list[str]]:
+    """Read each site's pool from a result, with notes on how the sites have changed since."""
+    key = "pools.keep"
+    try:
+        record = stored_scenario(path) or {}
+        ids, names = record["sites"]["ids"], record["pools"]["pool_names"]
+        numbers, anchor = record["pools"]["pool_of_site"], record["cell"]["anchor"]
+        earlier = {site: names[number] for site, number in zip(ids, numbers, strict=True)}
+        places = dict(zip(ids, record["sites"]["positions"] or (), strict=False))
+    except InputError as error:
+        raise InputError(f"{key}: {error}", key=key) from None
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise InputError(f"{key}: {path} is no result of a whole city", key=key) from None
+    if not (staying := sum(site in earlier for site in sites.ids)):
+        raise InputError(f"{key}: {path} has none of these sites; its are like {ids[0]!r}", key=key)
+    notes = [
+        f"the pools of {path.name} are kept for {counted(staying, 'site')}, with "
+        f"{len(sites) - staying:,} new and {len(ids) - staying:,} gone"
+    ]
+    if sites.positions is not None and (anchor and tuple(anchor)) == cell.anchor:
+        moved = [
+            site
+            for site, place in zip(sites.ids, sites.positions.tolist(), strict=True)
+            if math.dist(place, places.get(site, place)) > _MOVED_M
+        ]
+        if moved:
+            notes.append(
+                f"{counted(len(moved), 'site')}, such as {moved[0]!r}, moved by more than "
+                f"{_MOVED_M} m without a change of pool; are the ids row numbers?"
+            )
+    return earlier, notes
 
 
 def powers_of(ids: list[str], listed: list[float], rows: SiteRows) -> list[float]:

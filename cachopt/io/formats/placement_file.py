@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,6 +80,29 @@ def read_placements(path: Path) -> Stored:
         raise InputError(f"{path}: holds no placement; expected a result of solve or front")
     report = FileReport(path, rows_kept=sum(map(len, checked[0].values())), format="JSON")
     return Stored(checked, report, pools)
+
+
+def in_other_pools(
+    placements: list[ItemsBySite],
+    earlier: Iterable[Iterable[str]],
+    now: Sequence[Iterable[str]],
+    known_sites: Container[str],
+    source: str,
+) -> tuple[list[ItemsBySite], list[str]]:
+    """Carry a result's placements over from its `earlier` pools to those of `now`.
+
+    Sites that are gone are left out. If the pools differ, a note says so.
+    """
+    before = set(map(frozenset, earlier)) or {frozenset(placements[0])}
+    gone = {site for site in placements[0] if site not in known_sites}
+    changed = sum(frozenset(sites) not in before for sites in now)
+    if not (changed or gone) or len(gone) == len(placements[0]):
+        return placements, []
+    note = f"{source} was made with other pools: {changed:,} of the {len(now):,} here differ"
+    note += f", and {len(gone):,} of its sites are gone" if gone else ""
+    note += "; pools.keep keeps the pools of an earlier result"
+    kept = [{site: own[site] for site in own if site not in gone} for own in placements]
+    return list(kept), [note]
 
 
 def stored_scenario(path: Path) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
-from cachopt.io.formats.placement_file import ItemsBySite, read_placements
+from cachopt.io.formats.placement_file import Stored, read_placements
 from cachopt.io.tables.reading import FileReport, beside
 from cachopt.model import Catalog, Rules
 
@@ -37,18 +37,12 @@ def build_catalog(
 
 
 def build_rules(
-    spec: schema.RulesSection,
-    folder: Path,
-    reports: list[FileReport],
-    in_bytes: bool,
-    catalog: Catalog,
+    spec: schema.RulesSection, current: Stored | None, in_bytes: bool, catalog: Catalog
 ) -> Rules:
-    """The rules, with the current placement read from its file."""
+    """The rules. `current` is what was read, if the current placement is in a file."""
     max_fetch = None if spec.max_fetch is None else fetch_limit(spec.max_fetch, in_bytes)
-    given = spec.current
-    current = _read(beside(folder, given), reports) if isinstance(given, str) else given
     listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
-    rules = Rules(current, max_fetch, *listed)
+    rules = Rules(spec.current if current is None else current.placements[0], max_fetch, *listed)
     for note in unknown_current_items(rules, catalog):
         logging.getLogger("cachopt").warning(note)
     return rules
@@ -80,13 +74,18 @@ def _size(given: schema.Bytes) -> float:
     return parse_bytes("catalog.sizes", given) if isinstance(given, str) else given
 
 
-def _read(path: Path, reports: list[FileReport]) -> ItemsBySite:
-    placements, report, _ = read_placements(path)
-    reports.append(report)
-    if len(placements) > 1:
+def read_current(
+    spec: schema.RulesSection, folder: Path, reports: list[FileReport]
+) -> Stored | None:
+    """Read the current placement, if it is in a file."""
+    if not isinstance(spec.current, str):
+        return None
+    stored = read_placements(path := beside(folder, spec.current))
+    reports.append(stored.report)
+    if len(placements := stored.placements) > 1:
         raise InputError(
             f"rules.current: {path} is a front of {len(placements)} placements; choose one with "
             "`cachopt pick`, or use placement.csv (the knee)",
             key="rules.current",
         )
-    return placements[0]
+    return stored

@@ -15,8 +15,14 @@ from cachopt._support.schema import validate
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats import versions
-from cachopt.io.formats.city_file import as_city, powers_of, refuse_sinr, with_own_sites_first
-from cachopt.io.formats.scenario_content import build_catalog, build_rules
+from cachopt.io.formats.city_file import (
+    as_city,
+    carry_over_current,
+    powers_of,
+    refuse_sinr,
+    with_own_sites_first,
+)
+from cachopt.io.formats.scenario_content import build_catalog, build_rules, read_current
 from cachopt.io.formats.scenario_keys import check_combinations, has_link_budget
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.readers.area import Area, SiteRows
@@ -70,12 +76,15 @@ def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
     integration = Integration(spec.integration.rule, steps)
     catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
-    rules = build_rules(spec.rules, folder, reports, sites.in_bytes, catalog)
+    current = read_current(spec.rules, folder, reports)
+    rules = build_rules(spec.rules, current, sites.in_bytes, catalog)
     parts = {"sites": sites, "catalog": catalog, "cell": cell, "users": users, "radio": radio}
     parts |= {"integration": integration, "rules": rules}
     if spec.pools is None and not spec.radio.interference_load:
         return Built(parts, reports, False, [])
-    city, notes = as_city(spec, parts, rows)
+    city, notes = as_city(spec, parts, rows, folder)
+    if spec.pools is not None and current is not None:
+        notes += carry_over_current(city, current)
     return Built(city, reports, spec.pools is not None, notes)
 
 

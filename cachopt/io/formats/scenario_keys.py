@@ -81,7 +81,7 @@ def _check_city(spec: schema.ScenarioFile, has_own_powers: bool) -> None:
         checks.number("radio.interference_load", load, 0, 1)
     if pools is not None:
         _one_of("pools", pools, ["column", "most_sites"])
-        _only_with("pools", pools, ["seed"], ["most_sites"])
+        _only_with("pools", pools, ["seed", "keep"], ["most_sites"])
         if pools.column is None:
             checks.whole("pools.most_sites", pools.most_sites, 1, MAX_SITES)
             checks.whole("pools.seed", pools.seed)

@@ -93,6 +93,7 @@ class PoolsSection(Section):
     column: str | None = None
     most_sites: int | None = None
     seed: int = 0
+    keep: str | None = None
 
 
 class IntegrationSection(Section):

@@ -1,6 +1,8 @@
 """From a city's sites and users to its pools, and to the interference at each user."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +20,15 @@ _POINTS_PER_SITE, _LEAST_POINTS = 200, 20_000
 
 
 class Pooling(NamedTuple):
-    """Each site's pool by name or, without those, how large the formed ones may be."""
+    """Each site's pool by name or, without those, how large the formed ones may be.
+
+    `earlier` has the pool that each site had in an earlier result, by the site's id.
+    """
 
     names: Sequence[str] | None
     most_sites: int = MAX_SITES
     seed: int = 0
+    earlier: Mapping[str, str] | None = None
 
 
 def city_parts(
@@ -37,13 +43,16 @@ def city_parts(
         matched_catalog(parts["catalog"], users),
         links_of(parts["radio"], sites, outside, users),
     )
-    if pooling.names is not None:
-        names, pool_of_site = _named(pooling.names)
-    is_formed = pooling.names is None and len(sites) > pooling.most_sites
-    survey = links.survey(traffic_of(catalog, users), with_affinity=is_formed)
     if pooling.names is None:
-        pool_of_site = formed_pools(survey.affinity, pooling.most_sites, pooling.seed)
-        names = tuple(f"pool-{number + 1}" for number in range(pool_of_site.max() + 1))
+        names, pool_of_site = _kept(sites.ids, pooling)
+    else:
+        names, pool_of_site = _named(pooling.names)
+    needs_affinity = (pool_of_site < 0).any() and (bool(names) or len(sites) > pooling.most_sites)
+    survey = links.survey(traffic_of(catalog, users), with_affinity=bool(needs_affinity))
+    pool_of_site = formed_pools(survey.affinity, pooling.most_sites, pooling.seed, pool_of_site)
+    taken = set((pooling.earlier or {}).values())  # also by a pool that is gone
+    unused = (name for number in count(1) if (name := f"pool-{number}") not in taken)
+    names += tuple(islice(unused, pool_of_site.max() + 1 - len(names)))
 
     from_others = np.zeros(len(users))
     by_pool = (
@@ -78,3 +87,19 @@ def _named(by_site: Sequence[str]) -> tuple[tuple[str, ...], NDArray[np.intp]]:
             key="pools.column",
         )
     return names, pool_of_site
+
+
+def _kept(site_ids: Sequence[str], pooling: Pooling) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+    """Give the earlier pools that still have sites, and each site's number among them, or −1."""
+    earlier = pooling.earlier or {}
+    sizes = Counter(earlier[site] for site in site_ids if site in earlier)
+    for name, size in sizes.items():
+        if size > pooling.most_sites:
+            raise InputError(
+                f"pools.keep: pool {name!r} has {size} sites, above most_sites = "
+                f"{pooling.most_sites}; raise that, or form all pools anew",
+                key="pools.keep",
+            )
+    names = tuple(name for name in dict.fromkeys(earlier.values()) if name in sizes)
+    numbers: dict[str | None, int] = {name: number for number, name in enumerate(names)}
+    return names, np.array([numbers.get(earlier.get(site), -1) for site in site_ids])

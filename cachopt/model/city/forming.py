@@ -1,6 +1,7 @@
 """Forming pools that keep as much as possible of each user's received power within its own."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from heapq import heapify, heappop, heappush
 from typing import Any
 
@@ -18,15 +19,29 @@ _LEAST_WEIGHT = _USUAL_WEIGHT // 500  # fainter links are most of the work, and 
 _HOT, _COLD = 0.25 * _USUAL_WEIGHT, 0.035 * _USUAL_WEIGHT
 
 
-def formed_pools(affinity: Any, most_sites: int, seed: int) -> NDArray[np.intp]:
-    """Each site's pool, numbered by their first sites. It anneals moves and swaps of sites."""
-    sites, rng = affinity.shape[0], np.random.default_rng(seed)
-    if sites <= most_sites:
+def formed_pools(
+    affinity: Any, most_sites: int, seed: int, kept: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """Find each site's pool, by annealing moves and swaps of sites.
+
+    `kept` has the pool that a site must stay in, numbered from 0, or −1 if the site is free. New
+    pools get the next numbers, in the order of their first sites.
+    """
+    sites, rng, is_free = len(kept), np.random.default_rng(seed), kept < 0
+    if is_free.all() and sites <= most_sites:
         return np.zeros(sites, dtype=np.intp)
+    if not is_free.any():
+        return kept
     weights = _weights(affinity)
-    pools = _Pools(weights, _grown(weights, most_sites))
-    links = np.array([(one, *link) for one, own in enumerate(weights) for link in own.items()])
-    tries = min(max(_TRIES_PER_SITE * sites, _LEAST_TRIES), 5 * sites**2)
+    # While annealing, a pool is known by one of the sites that it began with.
+    firsts = np.unique(kept, return_index=True)[1][1:]
+    fixed = np.append(firsts, -1)[kept].tolist()
+    pools = _Pools(weights, _grown(weights, most_sites, fixed), is_free.tolist())
+    links = np.array(
+        [(one, *link) for one in np.flatnonzero(is_free).tolist() for link in weights[one].items()]
+    )
+    free = int(is_free.sum())
+    tries = min(max(_TRIES_PER_SITE * free, _LEAST_TRIES), 5 * free * sites)
     heats = [*np.geomspace(_HOT, _COLD, _STAGES).round(), _COLD / 3, 0] if len(links) else []
     for stage, heat in enumerate(heats):
         checkpoint("forming the pools", stage / len(heats))
@@ -35,23 +50,32 @@ def formed_pools(affinity: Any, most_sites: int, seed: int) -> NDArray[np.intp]:
         losses = (heat * rng.standard_exponential(tries)).round()
         places = rng.integers(most_sites, size=tries)
         pools.try_all(*(one.tolist() for one in (drawn[:, 0], drawn[:, 1], places, losses)))
-    numbers: dict[int, int] = {}
-    connected = _connected(weights, pools.pool_of, most_sites)
+    connected = _connected(weights, pools.pool_of, most_sites, fixed)
+    numbers = {connected[first]: number for number, first in enumerate(firsts)}
     return np.array([numbers.setdefault(pool, len(numbers)) for pool in connected])
 
 
-def _connected(weights: Weights, annealed: list[int], most_sites: int) -> list[int]:
-    """Swaps can leave a pool in pieces far apart. They part, and join neighbours that have room."""
+def _connected(
+    weights: Weights, annealed: list[int], most_sites: int, fixed: Sequence[int] = ()
+) -> list[int]:
+    """Part the pools that swaps have left in pieces, and let those join neighbours with room.
+
+    A site stays with its site in `fixed`, unless that is −1, and two such pools never join.
+    """
     from scipy.cluster.hierarchy import DisjointSet
 
     pools = DisjointSet(range(len(weights)))
+    bound = {site: first for site, first in enumerate(fixed) if first >= 0}
+    for site, first in bound.items():
+        pools.merge(site, first)
     links = [
         (annealed[one] != annealed[other], -weight, one, other)
         for one, own in enumerate(weights)
         for other, weight in own.items()
     ]
     for *_, one, other in sorted(links):  # those within a pool first
-        if pools.subset_size(one) + pools.subset_size(other) <= most_sites:
+        fits = pools.subset_size(one) + pools.subset_size(other) <= most_sites
+        if fits and any(bound.keys().isdisjoint(pools.subset(end)) for end in (one, other)):
             pools.merge(one, other)
     return [pools[site] for site in range(len(weights))]
 
@@ -59,8 +83,8 @@ def _connected(weights: Weights, annealed: list[int], most_sites: int) -> list[i
 class _Pools:
     """Keeps each site's affinity to every pool up to date, so that a try takes a few look-ups."""
 
-    def __init__(self, weights: Weights, pool_of: list[int]) -> None:
-        self._weights, self.pool_of = weights, pool_of
+    def __init__(self, weights: Weights, pool_of: list[int], is_free: list[bool]) -> None:
+        self._weights, self.pool_of, self._is_free = weights, pool_of, is_free
         self._members: list[list[int]] = [[] for _ in weights]
         self._pulls: list[dict[int, int]] = [defaultdict(int) for _ in weights]
         for site, pool in enumerate(pool_of):
@@ -81,7 +105,8 @@ class _Pools:
                 if gain + loss > 0:
                     self._move(site, new)
                 continue
-            partner = members[place]
+            if not self._is_free[partner := members[place]]:
+                continue
             gain += pulls[partner][old] - pulls[partner][new]
             if gain - 2 * self._weights[site].get(partner, 0) + loss > 0:
                 self._move(site, new)
@@ -110,9 +135,9 @@ def _weights(affinity: Any) -> Weights:
     return weights
 
 
-def _grown(weights: Weights, most_sites: int) -> list[int]:
+def _grown(weights: Weights, most_sites: int, fixed: list[int]) -> list[int]:
     """A first answer. Each pool starts where few free neighbours are left, and grows until full."""
-    pool_of = [-1] * len(weights)
+    pool_of = list(fixed)
     whole = [sum(own.values()) or 1 for own in weights]
     taken = [0] * len(weights)  # of a site's affinity, what leads to sites that have a pool
     starts = [(0.0, whole[site], site) for site in range(len(weights))]
