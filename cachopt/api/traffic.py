@@ -147,7 +147,7 @@ def read_log(
         raise InputError(
             f"{path}: has new items but no column of the size, which fronthaul in bytes needs"
         )
-    known = {*network.groups, *network.group_shares}
+    known = {*network.groups, *(network.group_shares or ())}
     for name in [name for name in log.groups if name not in known][:1]:
         raise InputError(f"{path}: group {name!r} has requests but no user in the scenario")
     return log, report
@@ -158,7 +158,5 @@ def _counts_by_group(network: Scenario, log: Catalog) -> list[NDArray[np.float64
     if log.group_weights is None:
         return [log.weights]
     own = dict(zip(log.groups, log.group_weights.T, strict=True))
-    return [
-        own.get(name, np.zeros(len(log))) * network.group_shares.get(name, 1)
-        for name in network.groups
-    ]
+    shares = network.group_shares or {}
+    return [own.get(name, np.zeros(len(log))) * shares.get(name, 1) for name in network.groups]

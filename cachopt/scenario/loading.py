@@ -87,7 +87,7 @@ class Scenario(Network):
     name: str = "scenario"
     files: tuple[FileReport, ...] = ()
     other_sites: Collection[str] = field(default=(), kw_only=True)
-    group_shares: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    group_shares: Mapping[str, float] | None = field(default=None, kw_only=True)
 
     @classmethod
     def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self | City:
