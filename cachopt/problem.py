@@ -185,7 +185,8 @@ class CachingProblem(Problem):
 
         `sizes` (files,) is what a copy takes of a site's `capacity` (sites,): its bytes, or 1 if
         the capacities are not in bytes. `pinned`, `forbidden` and `current` are Boolean (files,
-        sites). `max_fetch` is in the unit of the sizes, or None.
+        sites). `max_fetch` is in the unit of the sizes, or None. A total capacity stands there too,
+        as a limit on what empty caches may fetch.
         """
         rules, sites = self.scenario.feasibility, self.shape[1]
         pinned, forbidden, current = (

@@ -80,7 +80,7 @@ class SlotsOnly(ArrayRepair):
 class ByTheContract(ArrayRepair):
     """Written from the docstring of ArrayRepair.fix alone. It starts from what is sure to fit."""
 
-    supported_features = ("capacity-bytes", "max-fetch", "pinned", "forbidden")
+    supported_features = ("capacity-bytes", "max-fetch", "pinned", "forbidden", "total-capacity")
 
     def fix(self, placements, problem, rng):
         rules = problem.rules

@@ -138,6 +138,12 @@ def backtest(
 
     with watching(pass_watcher(progress)):
         loaded, most_fetched = _loaded(scenario, eta)
+        if loaded.sites.total_capacity is not None:
+            raise InputError(
+                "a backtest cannot be combined with sites.total_capacity, as its caches need "
+                "sizes; solve first, and give the sizes that it finds",
+                key="sites.total_capacity",
+            )
         if max_fetch is not None:
             most_fetched = fetch_limit(max_fetch, loaded.sites.in_bytes, "max_fetch")
         Run(loaded, planner.eta, configuration, seed).check()

@@ -102,6 +102,7 @@ def _facts(scenario: Scenario | City, by_site: list[dict[str, Any]]) -> dict[str
             )
         ],
         "fill": sites.fill,
+        **({} if sites.total_capacity is None else {"total_capacity": sites.total_capacity}),
         "users": None if scenario.users is None else len(scenario.users),
         "radio": radio_kind(scenario),
         "laws": laws_to_record(scenario.radio),

@@ -17,7 +17,7 @@ from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
 from cachopt.scenario import pools_of
-from cachopt.scenario.wording import fetched_in_words, size_in_words
+from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
 _POINTS_SHOWN = 40
 _ITEMS_SHOWN = 10
@@ -180,8 +180,12 @@ def _wider_rows(facts: dict[str, Any]) -> list[list[str]]:
         if too_large := catalog.get("larger_than_every_cache"):
             sizes += f"; {too_large:,} fit in no cache"
         rows += [["Sizes", sizes], ["Fronthaul", f"a share of the {catalog['fronthaul']}"]]
+    in_bytes = facts["sites"][0]["capacity"] is None
+    if (total := facts.get("total_capacity")) is not None:
+        each = " in each pool" if "pools" in facts else ""
+        rows.append(["Total capacity", (in_words(total) if in_bytes else f"{total:,}") + each])
     if rules:
-        limit, in_bytes = rules["max_fetch"], facts["sites"][0]["capacity"] is None
+        limit = rules["max_fetch"]
         fetch = "any" if limit is None else in_words(limit) if in_bytes else f"{limit:,}"
         if rules["current_copies"] is not None:
             rows.append(["Copies now", f"{rules['current_copies']:,}; max_fetch {fetch}"])
@@ -215,6 +219,13 @@ def _show_placement(solution: Solution) -> None:
         say()
         rows = [[printable(name, 40), share(outage)] for name, outage in by_group.items()]
         print_table([["group", "outage"], *rows], "lr")
+    if sizes := solution.site_sizes:
+        least, most = (
+            amount_in_words(solution.scenario, end(sizes.values())) for end in (min, max)
+        )
+        unit = "" if solution.scenario.sites.in_bytes else " files"
+        say()
+        say(f"The caches get from {least} to {most}{unit}.")
     if (fetched := solution.fetched) is not None:
         say()
         say(f"It fetches {fetched_in_words(solution.scenario, fetched)}.")

@@ -33,7 +33,10 @@ class Feasibility:
     must_fill : bool
         Whether a load below the capacity breaks the rules too.
     max_fetch : int or None
-        The most that may be new, in the same unit.
+        The most that may be new, in the same unit. A total capacity is this limit too: its caches
+        start empty, so every copy is new.
+    total_capacity : int
+        The most that all sites can hold together.
     has_only_slots : bool
         Whether slots are the only rule, as in the paper.
     """
@@ -43,8 +46,13 @@ class Feasibility:
         self.capacity, self.in_bytes = sites.capacity, sites.in_bytes
         self.must_fill = sites.fill == "exact"
         most = MAX_SITES * MAX_BYTES  # no placement fetches more, and this fits in 63 bits
-        self.max_fetch = None if rules.max_fetch is None else min(rules.max_fetch, most)
-        self._has_rules = bool(rules.pinned or rules.forbidden) or rules.max_fetch is not None
+        self._is_shared = sites.total_capacity is not None
+        limit = sites.total_capacity if self._is_shared else rules.max_fetch
+        self.max_fetch = None if limit is None else min(limit, most)
+        self.total_capacity = int(sites.capacity.sum())
+        if sites.total_capacity is not None:
+            self.total_capacity = min(self.total_capacity, sites.total_capacity)
+        self._has_rules = bool(rules.pinned or rules.forbidden) or limit is not None
         self.has_only_slots = not (self.in_bytes or self._has_rules)
 
     @cached_property
@@ -116,7 +124,7 @@ class Feasibility:
     @cached_property
     def least_fronthaul(self) -> float:
         """No placement has less: that of one cache as large as all, holding parts of files."""
-        shares, total = self._catalog.fronthaul_shares, self.capacity.sum()
+        shares, total = self._catalog.fronthaul_shares, self.total_capacity
         may_be_held = np.flatnonzero(self.allowed)
         order = may_be_held[np.argsort(-(shares / self.weights)[may_be_held], kind="stable")]
         beyond = (self.weights[order].cumsum() - total) / self.weights[order]
@@ -208,6 +216,12 @@ class Feasibility:
         if copy := self._first_copy(self.forbidden & holders):
             raise InfeasibleError(f"{copy} is forbidden, but held", feature="forbidden")
         if self.max_fetch is not None and (fetched := self.fetched(holders)) > self.max_fetch:
+            if self._is_shared:
+                raise InfeasibleError(
+                    f"the sites hold {self._amount(fetched, 'files')} in all, "
+                    f"over total_capacity = {self.max_fetch:,}",
+                    feature="total-capacity",
+                )
             raise InfeasibleError(
                 f"the placement fetches {self._amount(fetched, 'copies')}, "
                 f"over max_fetch = {self.max_fetch:,}",
@@ -239,6 +253,10 @@ class Feasibility:
     def _check_fetches_suffice(self, for_pins: int) -> None:
         if self.max_fetch is None or self.spare_fetches is None or self.spare_fetches >= 0:
             return
+        if self._is_shared:
+            needed = self._amount(for_pins, "files")
+            cause = f"the pins alone take {needed}, over total_capacity = {self.max_fetch:,}"
+            raise _bad("rules.pinned", cause)
         limit = f"over max_fetch = {self.max_fetch:,}"
         if for_pins > self.max_fetch:
             needed = self._amount(for_pins, "copies")

@@ -63,6 +63,9 @@ class Sites:
     fill : {"exact", "at-most"}, optional
         Whether every cache must be full, or may have empty slots. The default is "exact" for
         `capacity`. Capacities in bytes are always "at-most".
+    total_capacity : int or str, optional
+        The most that all sites may hold together, in the same unit. A site's own capacity is then
+        the most that it may get, and `fill` is "at-most".
 
     Attributes
     ----------
@@ -78,6 +81,7 @@ class Sites:
     """
 
     in_bytes = False
+    total_capacity: int | None = None
     _most = MAX_SITES
 
     def __init__(
@@ -88,6 +92,7 @@ class Sites:
         capacity_bytes: float | str | Sequence[float | str] | NDArray[np.number] | None = None,
         ids: Sequence[str] | None = None,
         fill: Fill | None = None,
+        total_capacity: float | str | None = None,
     ) -> None:
         self.positions = None if positions is None else checks.points("sites.positions", positions)
         if self.positions is not None:
@@ -112,8 +117,10 @@ class Sites:
         each = _bytes_by_site(capacity_bytes, count) if self.in_bytes else _slots(capacity, count)
         self.capacity: NDArray[np.int64] = checks.read_only(np.array(each, dtype=np.int64))
 
+        if total_capacity is not None:
+            self.total_capacity = _total(total_capacity, self.in_bytes, fill)
         if fill is None:
-            fill = "at-most" if self.in_bytes else "exact"
+            fill = "at-most" if self.in_bytes or total_capacity is not None else "exact"
         if fill == "exact" and self.in_bytes:
             raise InputError(
                 'sites.fill cannot be "exact" with capacity_bytes, as files seldom fill a cache '
@@ -133,6 +140,19 @@ class CitySites(Sites):
     """The sites of all pools together."""
 
     _most = MAX_CITY_SITES
+
+
+def _total(given: Any, in_bytes: bool, fill: Fill | None) -> int:
+    key = "sites.total_capacity"
+    if fill == "exact":
+        raise InputError(
+            f'{key} cannot be combined with fill = "exact", as it leaves some sites less than '
+            "their own capacity",
+            key=key,
+        )
+    if isinstance(given, str) and not in_bytes:
+        raise InputError(f"{key} must be a number of files, unless capacity_bytes is set", key=key)
+    return parse_bytes(key, given) if in_bytes else checks.whole(key, given)
 
 
 def _one_per_site(key: str, given: Any, sites: int) -> list[Any]:

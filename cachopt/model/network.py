@@ -25,7 +25,15 @@ from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, R
 from cachopt.model.rules import Rules
 
 _NO_RULES = Rules()
-FEATURES = ("capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden")
+FEATURES = (
+    "capacity-bytes",
+    "fronthaul-bytes",
+    "groups",
+    "max-fetch",
+    "pinned",
+    "forbidden",
+    "total-capacity",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +92,13 @@ class Network:
                 f"sites.capacity is {largest:,} at site {sites.ids[sites.capacity.argmax()]!r}, "
                 f"more than the {len(self.catalog):,} files in the catalogue",
                 key="sites.capacity",
+            )
+        if sites.total_capacity is not None and self.rules.current is not None:
+            other = "rules.current" if self.rules.max_fetch is None else "rules.max_fetch"
+            raise InputError(
+                f"sites.total_capacity cannot be combined with {other}, as it sizes new caches; "
+                "find the sizes first, and then plan with them",
+                key="sites.total_capacity",
             )
         if users is not None and self.integration.rule != "converged":
             raise InputError(
@@ -161,7 +176,8 @@ class Network:
         Re-ranking, the head-and-tail variables and the proofs by rank hold only for files of equal
         size, one popularity for all users, and no rule but the capacities. So an optimizer must
         list each feature that it can handle in `Optimizer.supported_features`. They are
-        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned" and "forbidden".
+        "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden" and
+        "total-capacity".
         """
         present = {
             "capacity-bytes": self.sites.in_bytes,
@@ -170,6 +186,7 @@ class Network:
             "max-fetch": self.rules.max_fetch is not None,
             "pinned": bool(self.rules.pinned),
             "forbidden": bool(self.rules.forbidden),
+            "total-capacity": self.sites.total_capacity is not None,
         }
         return frozenset(name for name in FEATURES if present[name])
 
@@ -187,7 +204,9 @@ class Network:
         so this is then the whole catalogue.
         """
         files = len(self.catalog)
-        return files if self.sites.in_bytes else min(int(self.sites.capacity.sum()), files)
+        if self.sites.in_bytes:
+            return files
+        return min(max(self.feasibility.total_capacity, int(self.sites.capacity.max())), files)
 
     def check(self, placement: Placement) -> None:
         """Refuse a placement that does not fit this network.

@@ -176,7 +176,7 @@ class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
         """Make every placement keep the scenario's rules, which `problem.rules` has as arrays.
 
         In the paper's model, site n may hold at most ``problem.capacity[n]`` files, and no fewer if
-        `problem.fill` is "exact". Four of `Scenario.features` change that:
+        `problem.fill` is "exact". Five of `Scenario.features` change that:
 
         - "capacity-bytes": the ``rules.sizes`` of site n's files may sum to at most
           ``rules.capacity[n]``. `problem.capacity` is then no limit in bytes.
@@ -184,6 +184,7 @@ class ArrayRepair(_ArrayOperator, ChangesIndividuals, Repair):
         - "forbidden": no copy in ``rules.forbidden`` may be held.
         - "max-fetch": the sizes of the copies outside ``rules.current`` may sum to at most
           ``rules.max_fetch``.
+        - "total-capacity": the same sum, where ``rules.current`` is empty.
 
         List those that you keep in `supported_features`, or keep them all by ending with
         ``CapacityRepair().fix(placements, problem, rng)``. `check_operator` tries each.

@@ -123,6 +123,7 @@ class LocalSearch(PackedMutation):
 
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
 

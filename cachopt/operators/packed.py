@@ -59,6 +59,7 @@ class PackedMutation(ArrayMutation):
 class PackedRepair(ArrayRepair):
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
 

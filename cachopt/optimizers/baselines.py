@@ -18,6 +18,7 @@ from cachopt.optimizers.search import Search
 class _Baseline(Optimizer):
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
 

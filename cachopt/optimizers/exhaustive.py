@@ -20,6 +20,7 @@ class Exhaustive(Optimizer):
 
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
 

@@ -23,6 +23,7 @@ class Greedy(Optimizer):
 
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs",
     )  # fmt: skip
 

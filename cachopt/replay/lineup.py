@@ -23,7 +23,8 @@ PLACED = {
 _FIRST = (PLAN, *FIXED_RULES, YARDSTICK, "partitioned-lru", WITH_RESERVE)
 _DEFAULT = (YARDSTICK, "partitioned-lru", "s3-fifo", "lfu")
 
-POLICY_FEATURES = tuple(name for name in FEATURES if name != "max-fetch")  # that binds only plans
+# A limit on fetches binds only plans, and a backtest takes no total capacity.
+POLICY_FEATURES = tuple(name for name in FEATURES if name not in ("max-fetch", "total-capacity"))
 
 
 def adapting(more: Choice | Sequence[Choice]) -> dict[str, Part]:

@@ -14,6 +14,7 @@ from cachopt.io.formats.scenario_record import AbsentRadio
 from cachopt.model import PositionOutage
 from cachopt.model.field import hit_shares
 from cachopt.report.folders import SITES_FILE
+from cachopt.report.site_files import coordinates
 from cachopt.runs.solution import Solution
 from cachopt.scenario import City, pools_of
 
@@ -63,7 +64,7 @@ def write_sites(city: City, placement: ItemsBySite, detail: Detail, folder: Path
         for weights in (1, np.nan_to_num(detail.outage))
     )
     features = []
-    for at, (site, point) in enumerate(zip(city.sites.ids, _points(city), strict=True)):
+    for at, (site, point) in enumerate(zip(city.sites.ids, coordinates(city), strict=True)):
         properties: dict[str, Any] = {
             "site": site,
             "pool": city.pool_names[city.pool_of_site[at]],
@@ -76,19 +77,3 @@ def write_sites(city: City, placement: ItemsBySite, detail: Detail, folder: Path
             {"type": "Feature", "id": site, "geometry": geometry, "properties": properties}
         )
     write_text(folder / SITES_FILE, json.dumps({"type": "FeatureCollection", "features": features}))
-
-
-def _points(city: City) -> list[Any]:
-    """Longitude and latitude or, for a city that was given in a plane, its own x and y."""
-    positions, anchor = city.sites.positions, city.cell.anchor
-    if positions is None or anchor is None:
-        return [None] * len(city.sites) if positions is None else positions.tolist()
-    from pyproj import Geod
-
-    bearings, metres = (
-        np.degrees(np.arctan2(*positions.T)).tolist(),
-        np.hypot(*positions.T).tolist(),
-    )
-    start = [anchor[1]] * len(metres), [anchor[0]] * len(metres)
-    longitudes, latitudes, _ = Geod(ellps="WGS84").fwd(*start, bearings, metres)
-    return np.column_stack([longitudes, latitudes]).round(8).tolist()

@@ -9,7 +9,7 @@ from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.documents import read_json
 
-REPORT_FILE, SITES_FILE = "report.html", "sites.geojson"
+REPORT_FILE, SITES_FILE, SIZES_FILE = "report.html", "sites.geojson", "site-sizes.csv"
 # Each kind of result by its main file, with the files that are made from it.
 FILES = {
     "result.json": ("placement.csv", REPORT_FILE, "front.csv", "front.png"),
@@ -33,9 +33,9 @@ def files_of_results(folder: Path) -> set[Path]:
         with (folder / main_file).open("rb") as stream:
             if re.match(rb'\{\s*"format": [0-9]', stream.read(30)):
                 names |= {main_file, *FILES[main_file]}
-    with suppress(OSError):  # a user's own table of sites may well have this name
-        if f"are in {SITES_FILE}".encode() in (folder / REPORT_FILE).read_bytes():
-            names.add(SITES_FILE)
+    with suppress(OSError):  # a user's own table of sites may well have such a name
+        page = (folder / REPORT_FILE).read_bytes()
+        names |= {name for name in (SITES_FILE, SIZES_FILE) if f"are in {name}".encode() in page}
     if "paper.json" in names:
         with suppress(InputError, KeyError, TypeError):
             exhibits = [one["name"] for one in read_json(folder / "paper.json")["exhibits"]]

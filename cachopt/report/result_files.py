@@ -6,7 +6,8 @@ from cachopt.io.atomic import check_writable
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.report.city_tables import detail_of, write_sites
-from cachopt.report.folders import SITES_FILE, check_folder, files_of_results, remove
+from cachopt.report.folders import SITES_FILE, SIZES_FILE, check_folder, files_of_results, remove
+from cachopt.report.site_files import write_site_sizes
 from cachopt.runs.columns import table_of
 from cachopt.runs.result import Result
 from cachopt.scenario import City, PathLike
@@ -21,7 +22,8 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     """Write the folder that the ``--out`` flag of `solve` and `front` writes.
 
     It gets result.json, placement.csv and report.html. A front also gets front.csv and front.png,
-    and its placement.csv is its knee. A city gets sites.geojson.
+    and its placement.csv is its knee. A city gets sites.geojson, and a scenario with a total
+    capacity site-sizes.csv.
 
     Parameters
     ----------
@@ -39,11 +41,17 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     """
     folder = Path(folder)
     check_result_folder(folder, overwrite)
-    check_writable([folder / SITES_FILE] * bool(result.pools), overwrite)
+    sizes = result.knee().site_sizes
+    extras = {SITES_FILE: result.pools, SIZES_FILE: sizes}
+    check_writable([folder / name for name, content in extras.items() if content], overwrite)
     older = files_of_results(folder) if overwrite else set()
     result.save(folder / RESULT_FILE, overwrite=True)
-    remove(older - {folder / RESULT_FILE})
+    read = {report.path.resolve() for report in result.scenario.files}
+    is_input = (folder / SIZES_FILE).resolve() in read  # of a plan with the older result's sizes
+    remove(older - {folder / RESULT_FILE, *([folder / SIZES_FILE] if is_input else [])})
     result.knee().save(folder / "placement.csv", overwrite=True)
+    if sizes:
+        write_site_sizes(result.scenario, sizes, folder / SIZES_FILE)
     if result.eta is None:
         table = table_of(result)
         rows = zip(*(column.tolist() for column in table.values()), strict=True)

@@ -51,6 +51,7 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> Non
         baselines=baseline_values(result),
         goal=goal_in_words(result.objectives, result.limits) if has_other_goal else None,
         verdict=verdict(result),
+        sizes=_sizes_in_words(result.solutions[start]),
         figures=figures | detail.figures,
         inputs=inputs_of(scenario),
         data={"start": start, "spots": np.round(spots, 5).tolist(), "points": points} | detail.data,
@@ -65,6 +66,17 @@ class _Section(NamedTuple):
     figures: dict[str, str]
     data: dict[str, Any]
     values: dict[str, Any]
+
+
+def _sizes_in_words(solution: Solution) -> list[tuple[str, str, str]]:
+    """Give each site with its part of a total capacity, and the most that it could have had."""
+    if (sizes := solution.site_sizes) is None:
+        return []
+    scenario = solution.scenario
+    return [
+        (site, amount_in_words(scenario, size), amount_in_words(scenario, most))
+        for (site, size), most in zip(sizes.items(), scenario.sites.capacity.tolist(), strict=True)
+    ]
 
 
 def _by_pool(result: Result) -> _Section:

@@ -24,6 +24,7 @@ _AXIS_LABELS = {
     "catalog.files": "Number of files",
     "sites.capacity": "Cache size (files per site)",
     "sites.capacity_bytes": "Cache size (bytes per site)",
+    "sites.total_capacity": "Total capacity (of each pool)",
     "sites.count": "Number of sites",
     "radio.total_snr_db": "Total SNR (dB)",
     "radio.threshold_db": "SNR threshold (dB)",

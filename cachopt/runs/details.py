@@ -19,6 +19,12 @@ def _bytes_held(pool: Scenario, ranked: Placement) -> dict[str, int] | None:
     return dict(zip(pool.sites.ids, held.tolist(), strict=True))
 
 
+def _site_sizes(pool: Scenario, ranked: Placement) -> dict[str, int] | None:
+    if pool.sites.total_capacity is None:
+        return None
+    return dict(zip(pool.sites.ids, pool.feasibility.loads_of_runs(ranked).tolist(), strict=True))
+
+
 def _group_outage(pool: Scenario, ranked: Placement) -> dict[str, float] | None:
     if not pool.groups or not has_only_our_classes(pool):
         return None
@@ -28,6 +34,7 @@ def _group_outage(pool: Scenario, ranked: Placement) -> dict[str, float] | None:
 DETAILS: dict[str, Callable[[Scenario, Placement], Any]] = {
     "fetched": _fetched,
     "bytes_held": _bytes_held,
+    "site_sizes": _site_sizes,
     "group_outage": _group_outage,
     "placement": lambda pool, ranked: pool.placement_to_ids(ranked),
 }

@@ -71,6 +71,14 @@ class Solution:
         return self._detail("bytes_held")
 
     @property
+    def site_sizes(self) -> dict[str, int] | None:
+        """Each site's id with the capacity that it needs, if the scenario has a total capacity.
+
+        That is in files or, if the capacities are, in bytes.
+        """
+        return self._detail("site_sizes")
+
+    @property
     def fetched(self) -> int | None:
         """What is new beside the current placement: copies or, if the capacities are, bytes.
 

@@ -11,12 +11,16 @@ from cachopt.io.formats.scenario_content import fetch_limit
 from cachopt.io.formats.scenario_keys import LAYOUT_KEYS
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.model import Catalog, Cell, Network, Rules, Sites, hexagonal_positions
+from cachopt.model.city.network import CityNetwork
+from cachopt.model.geometry import CitySites
 from cachopt.model.laws import LAW_FIELDS, built_in_name, law_of
 from cachopt.model.layouts import even_positions
 from cachopt.model.radio import levels_of
 
-NetworkT = TypeVar("NetworkT", bound=Network)
+NetworkT = TypeVar("NetworkT", bound=Network | CityNetwork)
 Changes = dict[str, Any]
+
+_KEYS_OF_A_CITY = ("sites.capacity", "sites.total_capacity", "sites.fill", "catalog.", "rules.")
 
 
 def changed_content(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +42,14 @@ def changed_content(content: dict[str, Any], changes: Mapping[str, Any]) -> dict
 
 def changed_network(network: NetworkT, changes: Mapping[str, Any]) -> NetworkT:
     """A copy with other values. The parts that they do not touch stay the same objects."""
-    if network.was_given_an_evaluator:
+    if isinstance(network, CityNetwork):
+        for key in [key for key in changes if not key.startswith(_KEYS_OF_A_CITY)]:
+            raise InputError(
+                f"{key} cannot be set in a City object, whose pools and links were worked out "
+                "with it; name the scenario file instead",
+                key=key,
+            )
+    elif network.was_given_an_evaluator:
         raise InputError("a scenario that was given an evaluator cannot be changed by key")
     tables = changed_content({}, changes)
     _check_keys("", tables, list(_REBUILDERS))
@@ -47,7 +58,7 @@ def changed_network(network: NetworkT, changes: Mapping[str, Any]) -> NetworkT:
         if not isinstance(tables[name], dict):
             raise InputError(f"{name} must be a table", key=name)
         part = getattr(network, name)
-        if not dataclasses.is_dataclass(part) and type(part) not in (Cell, Sites, Catalog, Rules):
+        if not dataclasses.is_dataclass(part) and type(part) not in _OUR_PARTS:
             raise InputError(f"{name} cannot be changed, as it is your own {type(part).__name__}")
         parts[name] = _REBUILDERS[name](network, tables[name], parts.get("cell", network.cell))
     return dataclasses.replace(network, **parts)
@@ -61,14 +72,18 @@ def _check_keys(prefix: str, given: Mapping[str, Any], known: list[str]) -> None
         )
 
 
-def _cell(network: Network, new: Changes, cell: Cell) -> Cell:
+def _cell(network: Network | CityNetwork, new: Changes, cell: Cell) -> Cell:
     _check_keys("cell.", new, ["radius", "center"])
     return Cell(**{"radius": cell.radius, "center": cell.center, "anchor": cell.anchor} | new)
 
 
-def _sites(network: Network, new: Changes, cell: Cell) -> Sites:
+def _sites(network: Network | CityNetwork, new: Changes, cell: Cell) -> Sites:
     layouts = {"count": even_positions, "hexagonal_rings": hexagonal_positions}
-    _check_keys("sites.", new, ["positions", *layouts, "capacity", "capacity_bytes", "fill"])
+    _check_keys(
+        "sites.",
+        new,
+        ["positions", *layouts, "capacity", "capacity_bytes", "total_capacity", "fill"],
+    )
     old, given = network.sites, dict(new)
     for key in layouts.keys() & new.keys():
         if "positions" in given:
@@ -80,12 +95,16 @@ def _sites(network: Network, new: Changes, cell: Cell) -> Sites:
         kept["capacity_bytes" if old.in_bytes else "capacity"] = (
             each if len({*each}) > 1 else each[0]
         )
-    if "capacity_bytes" not in new:
+    if not {"capacity_bytes", "total_capacity"} & new.keys():
         kept["fill"] = old.fill
-    return Sites(**kept | given)
+    changes_unit = ("capacity" if old.in_bytes else "capacity_bytes") in new
+    if changes_unit and old.total_capacity is not None and "total_capacity" not in new:
+        raise InputError("sites.total_capacity must be set too, in the new unit", key="sites")
+    kept["total_capacity"] = old.total_capacity
+    return type(old)(**kept | given)
 
 
-def _catalog(network: Network, new: Changes, _: Cell) -> Catalog:
+def _catalog(network: Network | CityNetwork, new: Changes, _: Cell) -> Catalog:
     old = network.catalog
     if old.zipf_exponent is None:
         raise InputError("only a Zipf catalogue can be changed in a Scenario object", key="catalog")
@@ -95,7 +114,7 @@ def _catalog(network: Network, new: Changes, _: Cell) -> Catalog:
     return Catalog.zipf(values.pop("files"), values.pop("zipf"), **values)
 
 
-def _radio(network: Network, new: Changes, _: Cell) -> Any:
+def _radio(network: Network | CityNetwork, new: Changes, _: Cell) -> Any:
     radio, given = network.radio, dict(new)
     _check_keys("radio.", new, [field.name for field in dataclasses.fields(radio)])
     if levels_of(radio) and (stale := sorted(new.keys() & {"fading", "shadowing_db"})):
@@ -116,13 +135,14 @@ def _radio(network: Network, new: Changes, _: Cell) -> Any:
     return dataclasses.replace(radio, **given)
 
 
-def _rules(network: Network, new: Changes, _: Cell) -> Rules:
+def _rules(network: Network | CityNetwork, new: Changes, _: Cell) -> Rules:
     _check_keys("rules.", new, list(vars(network.rules)))
     if "max_fetch" in new:
         new = new | {"max_fetch": fetch_limit(new["max_fetch"], network.sites.in_bytes)}
     return Rules(**vars(network.rules) | new)
 
 
+_OUR_PARTS = (Cell, Sites, CitySites, Catalog, Rules)
 _REBUILDERS = {
     "cell": _cell,
     "sites": _sites,

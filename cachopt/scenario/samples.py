@@ -39,4 +39,5 @@ def scenario_with_each_feature() -> dict[str, Network]:
         "max-fetch": Network(slots, catalog, rules=Rules(current, max_fetch=1)),
         "pinned": Network(slots, catalog, rules=Rules(pinned=[{"item": "5", "sites": ["2"]}])),
         "forbidden": Network(slots, catalog, rules=Rules(forbidden=[{"item": "1"}])),
+        "total-capacity": Network(Sites(positions, 3, total_capacity=4), catalog),
     }

@@ -33,7 +33,10 @@ def features_in_words(network: Scenario | City) -> list[str]:
         phrases.append(f"{shadowing_db:g} dB of shadowing")
     if catalog.sizes is not None:
         phrases.append(f"{in_words(int(catalog.sizes.sum()))} of files")
-    if network.sites.in_bytes:
+    if (total := network.sites.total_capacity) is not None:
+        amount = in_words(total) if network.sites.in_bytes else counted(total, "slot")
+        phrases.append(f"{amount} to share out{' in each pool' if pools_of(network).names else ''}")
+    elif network.sites.in_bytes:
         phrases.append(f"{in_words(int(network.sites.capacity.sum()))} of cache")
     if catalog.fronthaul == "bytes":
         phrases.append("fronthaul as a share of the bytes")

@@ -22,7 +22,7 @@ from cachopt.workers.code.libraries import NUMERICAL, Libraries
 from cachopt.workers.parcels import Done, Failure, kept_with_the_code
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
-_DETAILS = ("fetched", "bytes_held", "group_outage")
+_DETAILS = ("fetched", "bytes_held", "site_sizes", "group_outage")
 
 _scenarios: dict[str, Scenario] = {}
 

@@ -71,6 +71,7 @@ def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
     else:
         radio, users = _measured_radio(spec, folder, area, rows, reports, by_group)
 
+    _read_capacities(spec.sites, rows, folder, reports)
     sites = _sites(spec.sites, rows, Sites if spec.pools is None else CitySites)
     cell = area.cell if area.bounded else _enclosing_cell(area, sites, users)
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
@@ -96,18 +97,37 @@ def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**content, "radio": {**radio, **{key: {"name": law} for key, law in laws.items()}}}
 
 
+def _read_capacities(
+    spec: schema.SitesSection, rows: SiteRows, folder: Path, reports: list[FileReport]
+) -> None:
+    """Give the rows their capacities, if those are in a table of their own."""
+    given = spec.capacity if spec.capacity_bytes is None else spec.capacity_bytes
+    if isinstance(given, schema.CapacityTable):
+        from cachopt.io.readers.capacity_table import read_capacities
+
+        ids = rows.ids or [str(number + 1) for number in range(len(np.asarray(rows.positions)))]
+        in_bytes = spec.capacity_bytes is not None
+        rows.capacity, report = read_capacities(beside(folder, given.file), given, ids, in_bytes)
+        reports.append(report)
+
+
 def _sites(spec: schema.SitesSection, rows: SiteRows, kind: type[Sites]) -> Sites:
-    if (given := spec.capacity_bytes) is not None:
-        in_bytes = given if rows.capacity is None else rows.capacity
-        return kind(rows.positions, capacity_bytes=in_bytes, ids=rows.ids, fill=spec.fill)
+    common: dict[str, Any] = {
+        "ids": rows.ids,
+        "fill": spec.fill,
+        "total_capacity": spec.total_capacity,
+    }
+    if spec.capacity_bytes is not None:
+        in_bytes: Any = spec.capacity_bytes if rows.capacity is None else rows.capacity
+        return kind(rows.positions, capacity_bytes=in_bytes, **common)
     capacity = spec.capacity if rows.capacity is None else rows.capacity
-    if capacity is None or isinstance(capacity, str):
+    if not isinstance(capacity, int | list):
         raise InputError(
             "sites.capacity must be a whole number, or a list with one per site; for bytes, use "
             "capacity_bytes",
             key="sites.capacity",
         )
-    return kind(rows.positions, capacity, ids=rows.ids, fill=spec.fill)
+    return kind(rows.positions, capacity, **common)
 
 
 def _area(spec: schema.ScenarioFile) -> Area:

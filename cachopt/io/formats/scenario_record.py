@@ -102,7 +102,8 @@ def network_to_record(
                 "positions": _listed(sites.positions),
                 "capacity_bytes" if sites.in_bytes else "capacity": _listed(sites.capacity),
                 "fill": sites.fill,
-            },
+            }
+            | ({} if sites.total_capacity is None else {"total_capacity": sites.total_capacity}),
             "catalog": {"files": len(catalog), **popularity},
             "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
             "users": None if users is None else _users_to_record(users),

@@ -13,6 +13,12 @@ Bytes = int | float | str
 QuantityName = Literal["snr_db", "received_power_dbm", "path_loss_db", "path_gain", "path_gain_db"]
 
 
+class CapacityTable(TableOptions):
+    section: ClassVar[str] = "sites.capacity"
+
+    file: str
+
+
 class SitesSection(TableOptions):
     section: ClassVar[str] = "sites"
     also_recorded: ClassVar[tuple[str, ...]] = ("merge",)
@@ -22,8 +28,9 @@ class SitesSection(TableOptions):
     hexagonal_rings: int | None = None
     count: int | None = None
     ids: list[str] | None = None
-    capacity: int | list[int] | str | None = None
-    capacity_bytes: Bytes | list[Bytes] | None = None
+    capacity: int | list[int] | str | CapacityTable | None = None
+    capacity_bytes: Bytes | list[Bytes] | CapacityTable | None = None
+    total_capacity: Bytes | None = None
     fill: Literal["exact", "at-most"] | None = None
     merge: bool = False
 

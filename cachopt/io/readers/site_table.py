@@ -75,7 +75,7 @@ def read_sites(
         table, columns, _with_ids(places_without_totals(table, columns)), area, "site", around
     )
     in_bytes = ByteColumn(table, columns, "capacity") if bytes_column else None
-    rows = _with_values(table, _held(table, inside), in_bytes)
+    rows = with_values(table, _held(table, inside), in_bytes)
     if pool_column:
         rows = with_pools(table, rows, pool_column, merge)
     rows = _merge_or_warn(table, rows, merge)
@@ -103,7 +103,7 @@ def _interferers(table: Table, around: Surroundings, merge: bool) -> SiteRows:
             f"{around.count:,} sites lie outside the cell within {HORIZON_M / 1000:g} km, above "
             f"the limit of {MAX_CITY_SITES:,}; keep those of one network with where"
         )
-    rows = _with_values(table, pl.concat(around.rows).drop("capacity", strict=False), None)
+    rows = with_values(table, pl.concat(around.rows).drop("capacity", strict=False), None)
     if merge:
         rows = rows.group_by("x", "y", maintain_order=True).agg(
             pl.col("id").first(), pl.col("^power$").max()
@@ -207,7 +207,8 @@ def _held(table: Table, parts: Iterable[Slice]) -> pl.DataFrame:
     return pl.concat(kept)
 
 
-def _with_values(table: Table, rows: pl.DataFrame, in_bytes: ByteColumn | None) -> pl.DataFrame:
+def with_values(table: Table, rows: pl.DataFrame, in_bytes: ByteColumn | None) -> pl.DataFrame:
+    """Turn the rows' capacity and power into numbers, where they have those columns."""
     if in_bytes:
         amounts = in_bytes.read(Slice(rows, is_first=True, is_last=True))
         table.refuse(rows, "capacity", amounts.is_null(), "is not a number of bytes")

@@ -105,7 +105,13 @@ class CityNetwork:
             "capacity_bytes" if sites.in_bytes else "capacity": sites.capacity[own].tolist()
         }
         return {
-            "sites": Sites(positions, ids=self.site_ids(pool), fill=sites.fill, **capacity),
+            "sites": Sites(
+                positions,
+                ids=self.site_ids(pool),
+                fill=sites.fill,
+                total_capacity=sites.total_capacity,
+                **capacity,
+            ),
             "catalog": self._catalog_of(pool),
             "cell": self.cell,
             "users": self._users(users),

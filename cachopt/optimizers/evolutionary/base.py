@@ -25,6 +25,7 @@ class Evolutionary(Optimizer):
     # The repair keeps the rules, and the problem measures the rest.
     supported_features: ClassVar[Collection[str]] = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
     takes_start = takes_callback = True
@@ -63,6 +64,7 @@ class SingleObjective(Evolutionary):
     budget = 5000
     supported_features = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "general-objectives", "limits", "other-limits",
     )  # fmt: skip
 

@@ -48,6 +48,7 @@ class Exact(Optimizer):
 
     supported_features: ClassVar[Collection[str]] = (
         "capacity-bytes", "fronthaul-bytes", "groups", "max-fetch", "pinned", "forbidden",
+        "total-capacity",
         "request-costs", "limits",
     )  # fmt: skip
     takes_start = True
