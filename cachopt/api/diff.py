@@ -1,8 +1,9 @@
 """`diff`: what the sites must do to get from one placement to another."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cachopt.api.placement_input import PlacementLike, as_ids
 from cachopt.io.formats.placement_file import stored_scenario
@@ -63,6 +64,17 @@ def diff(old: PlacementLike, new: PlacementLike) -> dict[str, SiteChange]:
         evict = [item for item in had if item not in has]
         changes[site] = SiteChange(fetch, evict, len(has) - len(fetch))
     return changes
+
+
+def totals_of(changes: Collection[Mapping[str, Any]]) -> dict[str, int]:
+    """Add up the sites' changes, given as plain data. "sites" counts those that change at all."""
+    total = Counter(fetch=0, evict=0, kept=0, sites=0)
+    for change in changes:
+        total.update(
+            {key: len(own) if isinstance(own, list) else own for key, own in change.items()}
+        )
+        total["sites"] += bool(change["fetch"] or change["evict"])
+    return dict(total)
 
 
 def stored_catalogs(paths: Sequence[Path]) -> list[Catalog]:

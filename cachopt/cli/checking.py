@@ -142,7 +142,7 @@ def diff(
 ) -> None:
     """List what each site must fetch and evict."""
     from cachopt.api.diff import diff as changes_between
-    from cachopt.api.diff import sizes_of, stored_catalogs
+    from cachopt.api.diff import sizes_of, stored_catalogs, totals_of
     from cachopt.cli import terminal, views
     from cachopt.errors import InputError
     from cachopt.io.atomic import check_writable
@@ -168,7 +168,8 @@ def diff(
     for (site, action), sizes in moves.items() if catalogs else ():
         sites[site][f"{action}_bytes"] = sum(filter(None, sizes.values()))
         sites[site][f"{action}_unsized"] = list(sizes.values()).count(None)
+    total = totals_of(sites.values())
     if as_json:
-        terminal.print_json({"sites": sites})
+        terminal.print_json({"sites": sites, "total": total})
     else:
-        views.show_changes(sites, with_items=not out)
+        views.show_changes(sites, total, with_items=not out)

@@ -69,11 +69,11 @@ def show_solution(solution: Solution, result: Result | None = None) -> None:
     _show_placement(solution)
 
 
-def show_changes(sites: dict[str, dict[str, Any]], with_items: bool) -> None:
+def show_changes(sites: dict[str, dict[str, Any]], total: dict[str, int], with_items: bool) -> None:
     """What `diff` found, with the bytes where sizes are known."""
 
     def amount(change: dict[str, Any], action: str) -> str:
-        text = f"{action} {len(change[action]):,}"
+        text = f"{action} {total[action] if change is total else len(change[action]):,}"
         if f"{action}_bytes" not in change:
             return text
         unsized = change[f"{action}_unsized"]
@@ -87,6 +87,10 @@ def show_changes(sites: dict[str, dict[str, Any]], with_items: bool) -> None:
         for action in ("fetch", "evict"):
             if change[action] and with_items:
                 say(f"  {action}: {', '.join(change[action])}")
+    say(
+        f"Total: {amount(total, 'fetch')}, {amount(total, 'evict')}, keep {total['kept']:,}; "
+        f"{total['sites']:,} of {counted(len(sites), 'site')} must change"
+    )
 
 
 def show_inspection(facts: dict[str, Any]) -> None:

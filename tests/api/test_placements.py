@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from cachopt import InputError, diff, evaluate, front
@@ -25,3 +27,12 @@ def test_a_bad_placement_is_refused(change, message):
 def test_diff():
     changes = diff({"a": ["1", "2"], "gone": ["7"]}, {"a": ["2", "3"], "new": ["8"]})
     assert changes == {"a": (["3"], ["1"], 1), "gone": ([], ["7"], 0), "new": (["8"], [], 0)}
+
+
+def test_diff_ends_with_totals(cli, write):
+    old = write("old.csv", "site,item\na,1\na,2\nb,1\nc,5\n")
+    new = write("new.csv", "site,item\na,1\na,3\na,4\nb,1\n")
+    last = cli("diff", old, new).out.splitlines()[-1]
+    assert last == "Total: fetch 2, evict 2, keep 2; 2 of 3 sites must change"
+    total = json.loads(cli("diff", old, new, "--json").out)["total"]
+    assert total == {"fetch": 2, "evict": 2, "kept": 2, "sites": 2}
