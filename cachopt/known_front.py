@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cachopt.fronts.gaps import worst_gap
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.scenario_record import fingerprint
-from cachopt.scenario import load_one
+from cachopt.scenario import City, load_one
 from cachopt.scenario.loading import Scenario
 from cachopt.scenario.stored import has_only_our_classes
 from cachopt.scenario.suite import SUITE_FOLDER, preset_file, presets
@@ -45,7 +45,7 @@ def known_front_file(name: str) -> Path:
     return SUITE_FOLDER / "fronts" / f"{name}.json"
 
 
-def known_front(scenario: Scenario) -> KnownFront | None:
+def known_front(scenario: Scenario | City) -> KnownFront | None:
     """None unless `scenario` is one of the suite, with nothing changed."""
     if scenario.name not in presets() or not has_only_our_classes(scenario):
         return None

@@ -270,7 +270,7 @@ def _run(
     with _naming_the_start(), watching(pass_watcher(progress)):
         placements = placements_in(pools, start, notes := list[str]())
         given = StartingPoints(placements, result_of_a_city(start) if pools.names else None, notes)
-    run = PooledRun(pools, asked, configuration, configure, given, callback, workers, progress)
+    run = PooledRun(pools, asked, configure, given, callback, workers, progress, configuration)
     return run.execute()
 
 

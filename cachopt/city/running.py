@@ -18,7 +18,7 @@ from cachopt.workers.sending import Workers
 
 @dataclass
 class PooledRun:
-    """Runs an optimizer on every pool. `configure` makes a fresh one, such as `configuration`.
+    """Runs an optimizer on every pool. `configure` makes a fresh one for each.
 
     An ordinary scenario's result is that of its one pool. In a city, a limit on an objective holds
     for the whole, and one on another cost holds in each pool.
@@ -26,12 +26,12 @@ class PooledRun:
 
     pools: Pools
     asked: Assignment
-    configuration: Configuration
     configure: Callable[[], Configuration]
     start: StartingPoints = field(default_factory=StartingPoints)
     callback: Callback | None = None
     workers: Workers = field(default_factory=lambda: Workers(1))
     progress: Progress = silent
+    configuration: Configuration | None = None  # one that `configure` has made already
 
     def __post_init__(self) -> None:
         pools = self.pools
@@ -44,7 +44,13 @@ class PooledRun:
         number = int(pools.shares.argmax())
         steering = Steering([parts[number] for parts in self.start.placements], self.callback)
         self._busiest = Run(
-            pools.at(number), eta, self.configuration, seed, self.progress, goal, steering
+            pools.at(number),
+            eta,
+            self.configuration or self.configure(),
+            seed,
+            self.progress,
+            goal,
+            steering,
         )
         self._city: CityRun | None = None
 

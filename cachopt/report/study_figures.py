@@ -96,8 +96,9 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
     bands = "Convergence: the median, in a band of the middle half of the runs."
     quality: list[tuple[str, str, Callable[[Axes, Case], Axes]]] = [
         ("boxes", "Box plot of the final quality of every run.", study_plots.plot_boxes),
-        ("convergence", bands, study_plots.plot_convergence_bands),
     ]
+    if case.histories:
+        quality.append(("convergence", bands, study_plots.plot_convergence_bands))
     if case.cpu_histories:
         against_time = partial(study_plots.plot_convergence_bands, against="cpu_seconds")
         quality.append(("convergence-time", "The same against processor time.", against_time))

@@ -41,6 +41,10 @@ class Pools:
         """Give a pool to search or to score."""
         return self._only
 
+    def kept(self) -> list["Scenario"]:
+        """List the pools if they stay in memory between uses, and else none."""
+        return list(self) if len(self) <= _MOST_KEPT_POOLS else []
+
     def to_simulate(self, number: int) -> "Scenario":
         """Give a pool with its interferers, which take long to find."""
         return self._only

@@ -41,7 +41,7 @@ class Case:
     fronts : dict of str to list of ndarray
         The scores (points, objectives) that each run ended with.
     histories : dict of str to list of ndarray
-        The `measure` of each run at the checkpoints.
+        The `measure` of each run at the checkpoints. It is empty for a city.
     pairs : list of Pair
         The test of each pair of optimizers.
     objectives : tuple of str

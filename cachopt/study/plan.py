@@ -8,12 +8,14 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sized
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cachopt._support import checks
 from cachopt._support.text import listed
 from cachopt._version import __version__
+from cachopt.city.running import PooledRun
 from cachopt.errors import CachoptError, InputError
 from cachopt.fronts.indicators import Scale
 from cachopt.io.formats.documents import blaming, read_toml
@@ -28,19 +30,23 @@ from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
+from cachopt.runs.joining import refuse_unshared
 from cachopt.runs.limits import Limits
-from cachopt.runs.run import Run
 from cachopt.scenario import (
+    City,
     PathLike,
     Scenario,
-    as_scenario,
     has_only_our_classes,
     opened,
+    pools_of,
+    pools_to_score,
+    pools_to_search,
     scenario_file,
-    scenario_to_score,
 )
 from cachopt.scenario.changing import changed_network
+from cachopt.scenario.pools import checked_city
 from cachopt.study.study_file import (
     MAX_RUNS,
     ScenarioEntry,
@@ -52,6 +58,7 @@ from cachopt.study.study_file import (
     variants_of_optimizers,
     variants_of_scenarios,
 )
+from cachopt.study.worker import scale_of
 from cachopt.workers.code.dependencies import Dependencies, Survey
 from cachopt.workers.code.objects import pack
 
@@ -73,7 +80,7 @@ class PlannedScenario:
 
     base: str
     swept: Swept
-    scenario: Scenario
+    scenario: Scenario | City
     fingerprint: str
     code: Dependencies
     goal: PlannedGoal
@@ -215,14 +222,16 @@ def _goal(objectives: Any, limits: Any, is_weighed: bool, survey: Survey) -> Pla
 def _check_all_suit(
     planned: PlannedScenario, optimizers: list[PlannedOptimizer], eta: float | None
 ) -> None:
+    pools = pools_of(planned.scenario)
     try:
-        refuse_unsuitable(copy.deepcopy(planned.goal.goal), planned.scenario)
+        refuse_unshared(pools, planned.goal.goal)
+        refuse_unsuitable(copy.deepcopy(planned.goal.goal), pools.at(0))
     except InputError as error:
         raise InputError(f"on {planned.label!r}: {error}", key="objectives") from None
     for optimizer in optimizers:
         try:
-            goal = copy.deepcopy(planned.goal.goal)
-            Run(planned.scenario, eta, Configuration(optimizer.choice), 0, goal=goal).check()
+            asked = Assignment(eta, copy.deepcopy(planned.goal.goal), 0, Limits())
+            PooledRun(pools, asked, partial(Configuration, optimizer.choice)).check()
         except InputError as error:
             raise InputError(
                 f"optimizers: {optimizer.label!r} on {planned.label!r}: {error}", key="optimizers"
@@ -230,11 +239,12 @@ def _check_all_suit(
 
 
 def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
-    scenario = planned.scenario
-    features = scenario.features | goal.features
-    if unsupported_features(Exact, features) or subclasses.has_own_scoring(scenario):
-        return False
-    return is_quick_to_prove(scenario, goal)
+    return all(
+        not unsupported_features(Exact, pool.features | goal.features)
+        and not subclasses.has_own_scoring(pool)
+        and is_quick_to_prove(pool, goal)
+        for pool in pools_of(planned.scenario)
+    )
 
 
 def _seeds(given: int | list[int]) -> list[int]:
@@ -261,18 +271,19 @@ def _scenario(
     try:
         if isinstance(entry.name, str | os.PathLike):
             loaded = Scenario.load(scenario_file(entry.name, folder), changes)
-            scenario = scenario_to_score(opened(loaded, entry.pool))
+            scenario = pools_to_score(opened(loaded, entry.pool)).whole
         else:
             for eta in etas:  # a CachingProblem must agree with each
-                scenario = as_scenario(opened(entry.name, entry.pool), eta, goal.goal)
+                scenario = pools_to_search(opened(entry.name, entry.pool), eta, goal.goal).whole
             scenario = changed_network(scenario, changes) if changes else scenario
+            scenario = checked_city(scenario) if isinstance(scenario, City) else scenario
     except InputError as error:
         variant = f" (with{swept.suffix})" if swept.values else ""
         raise InputError(f"scenarios{variant}: {error}", key="scenarios") from None
     base = entry.label or scenario.name
     if has_only_our_classes(scenario):
         return PlannedScenario(base, swept, scenario, fingerprint(scenario), Dependencies(), goal)
-    Scale.of(scenario)  # what the user's classes cache on first use must not look like a change
+    scale_of(scenario)  # what the user's classes cache on first use must not look like a change
     _check_it_can_travel(f"scenarios: {base + swept.suffix!r}", scenario)
     code = survey.dependencies(scenario)
     return PlannedScenario(base, swept, scenario, code.digest, code, goal)

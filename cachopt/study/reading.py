@@ -42,6 +42,7 @@ def read_case(
         manifest, entries, (store.record(one["key"]) or {} for one in entries), bound
     )
     bounds, rows = dict(bound.get("bounds", ())), []
+    has_history = "pools" not in manifest["scenarios"][case.scenario]  # pools run one by one
     case.lower_bound = bounds.get(case.eta)
     for entry in entries:
         name, record = entry["optimizer"], store.record(entry["key"])
@@ -55,7 +56,7 @@ def read_case(
         else:
             for library, version in record.get("versions", {}).items():
                 versions[library].add(version)
-            row |= _add_run(case, name, record, bounds)
+            row |= _add_run(case, name, record, bounds, has_history)
             case.rows[name].append(row)
         row["file"] = None if record is None else f"runs/{entry['key']}.json"
         row |= swept_cells(manifest, case.scenario, name)
@@ -113,13 +114,16 @@ def _empty_case(
     )
 
 
-def _add_run(case: Case, name: str, record: Record, bounds: dict[float, float]) -> Row:
+def _add_run(
+    case: Case, name: str, record: Record, bounds: dict[float, float], has_history: bool
+) -> Row:
     """Add the front and the histories of a run that ended well, and return its figures."""
     objectives = len(case.objectives)
     points = np.array(record.get("points", [])).reshape(-1, objectives)
     trace = np.array(record.get("trace", [])).reshape(-1, 1 + objectives)
     case.fronts[name].append(points)
-    case.histories[name].append(_history(case, trace, case.checkpoints))
+    if has_history:
+        case.histories[name].append(_history(case, trace, case.checkpoints))
     if "timeline" in record:
         evaluations, seconds = np.array([[0, -np.inf], *record["timeline"]]).T
         done = evaluations[np.searchsorted(seconds, case.cpu_checkpoints, side="right") - 1]

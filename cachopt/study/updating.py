@@ -11,17 +11,17 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
-from cachopt.fronts.indicators import Scale
 from cachopt.known_front import known_front
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
+from cachopt.scenario import pools_of
 from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import Plan, PlannedGoal, PlannedOptimizer, PlannedScenario, Task
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
-from cachopt.study.worker import Job, execute, record_of
+from cachopt.study.worker import Job, execute, record_of, scale_of
 from cachopt.workers.code.dependencies import Dependencies
 from cachopt.workers.code.drift import drifted_names
 from cachopt.workers.code.objects import pack
@@ -112,7 +112,7 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
     """Give a function that packs a run for a worker. What the runs share is pickled once."""
     scenarios = {one.fingerprint: pack(one.scenario) for one in plan.scenarios}
     optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
-    scales = {one.fingerprint: Scale.of(one.scenario) for one in plan.scenarios if one.code.digest}
+    scales = {one.fingerprint: scale_of(one.scenario) for one in plan.scenarios if one.code.digest}
     codes: dict[tuple[str, ...], UserCode | None] = {}
     goals = {one.goal.fingerprint: pack(one.goal.goal) for one in plan.scenarios}
 
@@ -168,6 +168,7 @@ def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
     record: dict[str, Any] = {
         "fingerprint": planned.fingerprint,
         "sites": len(scenario.sites),
+        **({"pools": len(names)} if (names := pools_of(scenario).names) else {}),
         "files": len(scenario.catalog),
         "features": features_in_words(scenario),
         "inputs": inputs_of(scenario),
@@ -175,7 +176,7 @@ def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
         **_goal_record(planned.goal),
     }
     if plan.scale or goal.objectives == PAPER_OBJECTIVES:  # else it follows from the runs
-        record |= (plan.scale or Scale.of(scenario)).to_record()
+        record |= (plan.scale or scale_of(scenario)).to_record()
     has_fronts = plan.tasks[-1].eta is None
     if has_fronts and not goal.features and (known := known_front(scenario)):
         record["best_known_front"] = known.points.tolist()  # a later version may have a better one

@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachopt._support.progress import silent
+from cachopt.city.running import PooledRun
 from cachopt.errors import InputError, LimitsError
 from cachopt.fronts.indicators import Scale
-from cachopt.runs.building import versions
+from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.runs.building import Assignment, versions
 from cachopt.runs.columns import value_names
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
-from cachopt.runs.run import Run
-from cachopt.scenario import Scenario
+from cachopt.scenario import City, Scenario, pools_of
 from cachopt.study.records import Record
 from cachopt.workers.code.libraries import NUMERICAL, Libraries
 from cachopt.workers.parcels import Done, Failure, kept_with_the_code
@@ -24,7 +25,7 @@ from cachopt.workers.parcels import Done, Failure, kept_with_the_code
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
 _DETAILS = ("fetched", "bytes_held", "site_sizes", "group_outage")
 
-_scenarios: dict[str, Scenario] = {}
+_scenarios: dict[str, Scenario | City] = {}
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,29 @@ def record_of(outcome: Done | Failure) -> Record:
     return outcome.value | ({} if outcome.used is None else {"used": outcome.used})
 
 
-def _scenario(job: Job, kept: dict[str, Scenario]) -> Scenario:
+def scale_of(scenario: Scenario | City) -> Scale:
+    """Give the scale of a scenario's indicators, whose ends are the sums of its pools'."""
+    pools = pools_of(scenario)
+    scales = list(map(Scale.of, pools))
+    ideal, nadir = (
+        tuple(
+            pools.summed([dict(zip(PAPER_OBJECTIVES, end, strict=True)) for end in ends]).values()
+        )
+        for ends in ([own.ideal for own in scales], [own.nadir for own in scales])
+    )
+    return Scale(ideal, nadir)
+
+
+def _scenario(job: Job, kept: dict[str, Scenario | City]) -> Scenario | City:
     if job.scenario_fingerprint not in kept:
         scenario = pickle.loads(job.scenario)
-        if job.scale and not np.allclose(Scale.of(scenario).ends, job.scale.ends, 1e-6, 0):
+        if job.scale and not np.allclose(scale_of(scenario).ends, job.scale.ends, 1e-6, 0):
             raise InputError(
                 "the scenario scores differently in a worker, which imports your modules anew; "
                 "if one was edited or changed since its import, reload it or restart Python"
             )
-        scenario.evaluator.by_group.prepare(silent)  # so that no one run's seconds include it
+        for pool in pools_of(scenario).kept():  # so that no one run's seconds include the tables
+            pool.evaluator.by_group.prepare(silent)
         if len(kept) == _KEPT_SCENARIOS:
             del kept[next(iter(kept))]
         kept[job.scenario_fingerprint] = scenario
@@ -76,12 +91,12 @@ def _library_versions() -> dict[str, str]:
     return Libraries().versions(NUMERICAL)
 
 
-def _run(job: Job, scenario: Scenario) -> Record:
-    configuration = Configuration(pickle.loads(job.optimizer))
-    run = Run(scenario, job.eta, configuration, job.seed, goal=pickle.loads(job.goal))
+def _run(job: Job, scenario: Scenario | City) -> Record:
+    asked = Assignment(job.eta, pickle.loads(job.goal), job.seed, job.limits, unaided=True)
+    run = PooledRun(pools_of(scenario), asked, lambda: Configuration(pickle.loads(job.optimizer)))
     started = time.monotonic()
     try:
-        outcome = _outcome(run.execute(job.limits, unaided=True))
+        outcome = _outcome(run.execute())
     except LimitsError as error:
         outcome = {"infeasible": str(error), "nearest": error.nearest, "stopped": error.stopped}
         outcome["seconds"] = time.monotonic() - started
@@ -103,6 +118,7 @@ def _outcome(result: Result) -> Record:
             if names != ["outage", "fronthaul"]
             else {}
         ),
+        **({"pools": knee.pools} if knee.pools else {}),
         **{key: value for key in _DETAILS if (value := getattr(knee, key)) is not None},
         "bounds": sorted(result.bounds.items()),
         "trace": result.trace,

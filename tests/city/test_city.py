@@ -389,7 +389,7 @@ def test_what_needs_one_pool_says_so(city, tmp_path):
     for refused in (
         lambda: CachingProblem(city),
         lambda: backtest(city, 0.4),
-        lambda: compare(study | {"scenarios": [city]}, tmp_path / "no", jobs=1),
+        lambda: compare(study | {"scenarios": [city], "limits": {"peak-load": 1}}, tmp_path / "no"),
         lambda: front(city, objectives=["outage", "peak-load"]),
     ):
         with pytest.raises(InputError, match="needs one pool; choose it with --pool w"):
