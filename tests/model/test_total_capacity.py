@@ -92,6 +92,8 @@ def test_each_pool_of_a_city_has_the_total(tmp_path):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
+        ("site,capacity\n", "names none of the scenario's sites"),
+        ("site,capacity\nx,2\n", "names none of the scenario's sites"),
         ("site,capacity\n1,2\n2,1\n", "has no row for site '3'"),
         ("site,capacity\n1,2\n2,1\n3,1\n2,1\n", "line 5.*has a row already"),
         ("site,capacity\n1,2\n2,1.5\n3,1\n", "line 3.*is not a whole number"),

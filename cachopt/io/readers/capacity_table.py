@@ -33,6 +33,8 @@ def read_capacities(
         parts.append(table.drop(rows, pl.col("site").is_null(), "not a site of the scenario"))
         rows = pl.concat(parts)
         table.refuse(rows, "id", ~rows["site"].is_first_distinct(), "has a row already")
+    if not table.report.rows_kept:
+        raise table.error(f"names none of the scenario's sites, which are like {site_ids[0]!r}")
     rows = with_values(table, pl.concat(parts), as_bytes)
     found = dict(rows.select("site", "capacity").rows())
     if missing := [site for site in site_ids if site not in found]:
