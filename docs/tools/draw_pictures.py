@@ -55,6 +55,11 @@ def draw_guides(folder: Path) -> None:
             ""
         )
         save(figure, "city.png")
+    with style.drawing(6.4, 3.2) as ax:
+        key = "sites.total_capacity"
+        (lines,) = panels_of(Comparison.load(folder / "results/sizes"), key).values()
+        plot_sweep(ax, key, lines, list(lines)).set_ylabel("Objective at η = 0.4")
+        save(ax.figure, "sizes.png")
 
 
 def draw_fronts() -> None:

@@ -180,3 +180,15 @@ def test_latex_prints_what_it_is_given():
     assert (
         latex("[a]_\\input{x} $5 ~") == r"{[}a{]}\_\textbackslash{}input\{x\} \$5 \textasciitilde{}"
     )
+
+
+def test_choosing_a_point_of_a_city_shows_its_pools(browser, tmp_path):
+    result = front(ROOT / "tests/format-1/cities/wider-city.toml", jobs=1)
+    report.write_result(result, tmp_path)
+    opened(browser, tmp_path)
+    for index in (0, len(result.solutions) - 1):
+        browser.execute_script(f"choose({index})")
+        chosen, rows = result.solutions[index], browser.find_element(By.ID, "pools").text
+        assert browser.find_element(By.ID, "outage").text == share(chosen.outage)
+        for own in chosen.pools.values():
+            assert f"{share(own['outage'])} {share(own['fronthaul'])}" in rows
