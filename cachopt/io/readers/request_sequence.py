@@ -54,7 +54,10 @@ class RequestSequence(NamedTuple):
 
 
 def read_sequence(
-    report: FileReport, catalog: Catalog, group_shares: Mapping[str, float] | None, seed: int
+    report: FileReport,
+    catalog: Catalog,
+    group_shares: Mapping[str, float] | None = None,
+    seed: int = 0,
 ) -> RequestSequence:
     """Read the log that gave this `report` and `catalog` when its scenario was loaded.
 
