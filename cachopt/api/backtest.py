@@ -149,7 +149,7 @@ def backtest(
         Run(loaded, planner.eta, configuration, seed).check()
         log, cut, notes, is_by_time = _log_of(loaded, split, replan, seed)
         for part in adapting.values():
-            check_policy_can_run(part, log)
+            check_policy_can_run(part, log, cut)
     trials = Trials(log.known_at(cut), split, progress)
     if max_outage is not None:
         planner = replace(planner, eta=trials.eta_for(max_outage, planner, reserve))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
+from operator import index
 from typing import Literal
 
 import numpy as np
@@ -155,7 +156,7 @@ class Caches:
             If the site does not hold it.
         """
         held = self._holders[item]
-        left = held ^ (1 << site)
+        left = held ^ (1 << index(site))  # with one of numpy's integers, the bits would overflow
         if left > held:
             raise _breach(f"dropped item {item} at site {site}, which does not hold it")
         self._holders[item] = left
@@ -186,7 +187,7 @@ def serve(
         sites = members[allowed]
         kept = miss(item, size, sites)
         if kept is not sites:
-            if kept == ():
+            if type(kept) is tuple and not kept:  # an array would compare site by site
                 continue
             sites = members[allowed := _as_bits(kept, sites)]
         for site in sites:
@@ -202,6 +203,8 @@ def _as_bits(kept: Iterable[int] | None, offered: Sites) -> int:
         raise PluginError("its miss returned nothing; it must return the sites that keep the item")
     bits = 0
     for site in kept:
+        if isinstance(site, bool | np.bool_):
+            raise PluginError("its miss returned Booleans; it must return the numbers of the sites")
         if site not in offered:
             raise _breach(f"kept an item at site {site!r}, but only {offered} were offered")
         bits |= 1 << int(site)

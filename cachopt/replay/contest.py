@@ -23,6 +23,7 @@ from cachopt.scenario import has_only_our_classes
 from cachopt.workers.parcels import Failure, parcel_of
 from cachopt.workers.sending import Workers
 
+_CHECKED_REQUESTS = 10_000  # the past that a policy gets for a first try of its start
 LONG_LOG_REQUESTS = 1_000_000  # from here on, more processes are worth starting
 
 
@@ -41,7 +42,7 @@ class Replayed(NamedTuple):
     copies: int | None = None
 
 
-def check_policy_can_run(part: Part, log: History) -> None:
+def check_policy_can_run(part: Part, log: History, cut: int) -> None:
     """Raise InputError now, not after the others' replays, if it cannot take this scenario."""
     policy, features = part.build(), log.scenario.features.intersection(POLICY_FEATURES)
     if lacking := sorted(features - set(policy.supported_features)):
@@ -54,7 +55,9 @@ def check_policy_can_run(part: Part, log: History) -> None:
     if copies not in ("all", "chosen") and not (type(copies) is int and copies >= 1):
         cause = f'copies must be "all", "chosen" or a number from 1, not {copies!r}'
         raise InputError(f"policy {part.name!r}: {cause}", key="policies")
-    Served(log, Adapting(part, reserve_of(log, 1.0), 0.5, 0), log.items[:0])
+    Served(
+        log, Adapting(part, reserve_of(log, 1.0), 0.5, 0), log.items[: min(cut, _CHECKED_REQUESTS)]
+    )
 
 
 @dataclass
