@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
 from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.plugins.kinds import KINDS, hyphenated, kind_of, plural, public_classes
+from cachopt.plugins.neighbours import offer_neighbours
 
 BUILT_IN = "cachopt"
 MODULE_PREFIX = "cachopt_plugin_"
@@ -156,7 +157,8 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     """Run a Python file, and register its optimizers, operators, objectives, laws and policies.
 
     A public class is named after itself, so `CopySite` becomes "copy-site". A function needs
-    `register`. Loading a file again replaces what it registered before.
+    `register`. Loading a file again replaces what it registered before. It may import the files
+    beside it, unless an installed module has the same name.
 
     Parameters
     ----------
@@ -195,6 +197,7 @@ def load_source(origin: str, source: bytes) -> None:
     sys.modules[module.__name__] = module
     token = _loading.set((origin, digest))
     try:
+        offer_neighbours(origin, source, file_sources)
         exec(compile(source, origin, "exec"), vars(module))
         _register_classes(module, origin)
         file_sources[origin] = source
