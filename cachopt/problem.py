@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymoo.core.problem import Problem
 
 from cachopt._support.checks import read_only
+from cachopt._support.metering import payer
 from cachopt.errors import InfeasibleError, InputError
 from cachopt.known_front import KnownFront, known_front
 from cachopt.model import Network, Placement
@@ -301,8 +302,10 @@ class CachingProblem(Problem):
         int
             How many it may. Under `solve` and `front`, that is fewer when the budget runs out.
         """
-        self.extra_evaluations += evaluations
-        return evaluations
+        pay = payer.get()  # so that a problem which a plugin made itself is charged too
+        granted = evaluations if pay is None else pay(evaluations)
+        self.extra_evaluations += granted
+        return granted
 
     def note(self, text: str) -> None:
         """Tell the user something about the search.

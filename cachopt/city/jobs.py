@@ -54,6 +54,7 @@ class Outcome:
     method: str
     stopped: str = "finished"
     evaluations: int = 0
+    lookups: int = 0
     bounds: dict[float, float] = field(default_factory=dict)
     claimed_bounds: dict[float, float] = field(default_factory=dict)
     loose_bound: bool = False
@@ -91,6 +92,7 @@ def run_pool(job: Job, configuration: Configuration, progress: Progress = silent
         method=result.method,
         stopped=result.stopped,
         evaluations=result.evaluations,
+        lookups=result.lookups or 0,
         bounds=result.bounds,
         claimed_bounds=result.claimed_bounds,
         loose_bound=result.loose_bound,

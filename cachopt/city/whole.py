@@ -94,8 +94,11 @@ class CityRun:
 
     def effort(self) -> dict[str, Any]:
         """Say what the pools' searches have spent, if they ran in this process."""
-        evaluations = sum(outcome.evaluations for outcome in self._done.values())
-        return {"evaluations": evaluations, "cpu_seconds": time.process_time() - self._cpu_at_start}
+        return {
+            "evaluations": sum(outcome.evaluations for outcome in self._done.values()),
+            "lookups": sum(outcome.lookups for outcome in self._done.values()),
+            "cpu_seconds": time.process_time() - self._cpu_at_start,
+        }
 
     def execute(self) -> Result:
         """Solve the pools that the start has not finished, and merge them all."""
@@ -234,6 +237,7 @@ class CityRun:
             method=" and ".join(dict.fromkeys(outcome.method for outcome in outcomes)),
             stopped=stopped,
             evaluations=self.effort()["evaluations"],
+            lookups=self.effort()["lookups"],
             seconds=time.monotonic() - self._started,
             notes=self._notes,
         )
@@ -257,6 +261,7 @@ def _combined(corners: Outcome, fuller: Outcome) -> Outcome:
         bounds=tightened(bounds),
         loose_bound=corners.loose_bound and fuller.loose_bound,
         evaluations=corners.evaluations + fuller.evaluations,
+        lookups=corners.lookups + fuller.lookups,
         has_only_corners=not fuller.is_finished,
         is_finished=corners.is_finished,
     )

@@ -15,7 +15,7 @@ from cachopt.report.city_tables import pool_cells
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution, one_pool_of
-from cachopt.runs.verdict import gap_in_words, goal_in_words, verdict
+from cachopt.runs.verdict import effort_in_words, gap_in_words, goal_in_words, verdict
 from cachopt.scenario import pools_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
@@ -30,7 +30,7 @@ def show_result(result: Result) -> None:
     say(f"{scenario.name}: {size_in_words(scenario)}")
     say(
         f"{result.optimizer}{method}, seed {result.seed}: "
-        f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
+        f"{effort_in_words(result)} in {result.seconds:.2f} s"
     )
     if result.limits or result.objectives != PAPER_OBJECTIVES:
         say(f"Minimising {goal_in_words(result.objectives, result.limits)}")

@@ -6,6 +6,8 @@ allowed source of randomness. A subclass's `__init__` need not call its parent's
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 
+from cachopt._support.metering import payer
 from cachopt.errors import ShapeError
 from cachopt.problem import CachingProblem
 
@@ -38,6 +41,15 @@ class _ArrayOperator(ABC):  # noqa: B024 (each subclass has its abstract method)
         return placements.reshape(count, problem.n_var)
 
 
+@contextmanager
+def counted_by(algorithm: Any, problem: CachingProblem) -> Iterator[None]:
+    """Add what an operator scores by itself to pymoo's count, unless a search keeps the budget."""
+    spent = getattr(problem, "extra_evaluations", 0)
+    yield
+    if algorithm is not None and payer.get() is None:
+        algorithm.evaluator.n_eval += getattr(problem, "extra_evaluations", 0) - spent
+
+
 class ChangesIndividuals:
     """Forgets the scores of individuals that an operator changes, which pymoo would keep."""
 
@@ -46,7 +58,8 @@ class ChangesIndividuals:
     ) -> Population:
         """Apply the operator to a pymoo population, as pymoo's own `do` does."""
         scored = {at: one.X for at, one in enumerate(pop) if one.evaluated}
-        changed = super().do(problem, pop, *args, **context)  # type: ignore[misc]
+        with counted_by(context.get("algorithm"), problem):
+            changed = super().do(problem, pop, *args, **context)  # type: ignore[misc]
         for at, before in scored.items():
             if not np.array_equal(changed[at].X, before):
                 changed[at].evaluated = set()

@@ -20,7 +20,7 @@ from pymoo.core.variable import get
 
 from cachopt.errors import InfeasibleError, PluginError, plugin_failure
 from cachopt.model.holders import NarrowSets, pack_narrow, unpack
-from cachopt.operators.base import ChangesIndividuals
+from cachopt.operators.base import ChangesIndividuals, counted_by
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.packed import on_holders
 from cachopt.problem import CachingProblem
@@ -187,7 +187,8 @@ class GuardedMutation(_Guard, Mutation):
                     problem, Population.new(X=X), random_state=rng, **context
                 )
                 return self._checked(mutated.get("X"), X.shape, problem, rng)
-            output = self.operator._do(problem, self.as_input(X), random_state=rng, **context)
+            with counted_by(context.get("algorithm"), problem):
+                output = self.operator._do(problem, self.as_input(X), random_state=rng, **context)
             mutated = self._checked(output, X.shape, problem, rng)
             chosen = self._chosen(len(X), rng)
         return mutated if chosen is None else np.where(chosen[:, None], mutated, X)
@@ -198,7 +199,9 @@ class GuardedMutation(_Guard, Mutation):
         if (mutate := on_holders(self.operator)) is None:
             return self._by_way_of_rows(problem, holders, **context)
         rng = context["random_state"]
-        mutated, chosen = mutate(holders.copy(), problem, rng), self._chosen(len(holders), rng)
+        with counted_by(context.get("algorithm"), problem):
+            mutated = mutate(holders.copy(), problem, rng)
+        chosen = self._chosen(len(holders), rng)
         return mutated if chosen is None else np.where(chosen[:, None], mutated, holders)
 
     _do = apply

@@ -29,6 +29,7 @@ class Ledger:
     eta: float | None
     goal: Goal = PAPER_GOAL
     evaluations: int = 0
+    lookups: int = 0
     # One attribute, so that Ctrl-C cannot come between the values and their placements.
     kept: tuple[NDArray[np.float64], list[Maker]] = field(init=False)
     nearest: tuple[NDArray[np.float64], Maker] | None = None
@@ -57,6 +58,10 @@ class Ledger:
     def placements(self) -> list[Placement]:
         """Those of `scores`."""
         return [make() for make in self.kept[1]]
+
+    def add_lookups(self, sets: int) -> None:
+        """Count holder sets whose outage was looked up outside any evaluation."""
+        self.lookups += sets
 
     def tell(self, text: str, level: int) -> None:
         """Keep a note and log it, once."""

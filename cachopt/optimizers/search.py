@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
+from cachopt._support.metering import lookup_counter, payer, set_to
 from cachopt._support.progress import Progress
 from cachopt.errors import InputError, ShapeError
 from cachopt.model import Placement, Score
@@ -23,6 +24,9 @@ from cachopt.objectives.scoring import Scorer, score_for
 from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
 from cachopt.optimizers.ledger import Ledger, Maker
 from cachopt.scenario import Scenario
+
+if TYPE_CHECKING:
+    from cachopt.problem import CachingProblem
 
 _SLOW_LOOKUPS_PER_STEP = 2048
 _MOST_KEPT_BYTES = 16_384  # of a row of holder sets; a longer one becomes a Placement at once
@@ -112,6 +116,16 @@ class Search:
         """The scores (points, objectives) and placements that the whole run keeps so far."""
         return self._ledger.scores.copy(), self._ledger.placements
 
+    @functools.cached_property
+    def problem(self) -> "CachingProblem":
+        """The search as a pymoo problem, to hand to operators or to an algorithm.
+
+        Whatever is scored through it is charged, and can become the result.
+        """
+        from cachopt.optimizers.metered import MeteredProblem
+
+        return MeteredProblem(self)
+
     def evaluate(self, placement: Placement | ArrayLike) -> Score:
         """Score one placement, at the cost of one evaluation.
 
@@ -150,7 +164,8 @@ class Search:
             placement = Placement.from_matrix(placement)
         self.scenario.check(placement)
         self._allowance(1)
-        values = self._scorer.of_placement(placement)
+        with set_to(lookup_counter, None):
+            values = self._scorer.of_placement(placement)
         self._ledger.record(values[None], lambda _: lambda: placement)
         self.progress()
         return values
@@ -295,14 +310,16 @@ class Search:
         Search
             The search to use inside the block.
         """
+        part = replace(
+            self,
+            eta=None if eta is None else check_eta(eta),
+            parent=self,
+            _last_evaluation=min(self._last_evaluation, self.evaluations + evaluations),
+            _deadline=self._deadline.within(seconds),
+        )
         try:
-            yield replace(
-                self,
-                eta=None if eta is None else check_eta(eta),
-                parent=self,
-                _last_evaluation=min(self._last_evaluation, self.evaluations + evaluations),
-                _deadline=self._deadline.within(seconds),
-            )
+            with set_to(payer, part.charge):
+                yield part
         except Stop as stop:
             self._ledger.stop(str(stop))
             if self.evaluations_left < 1 or self.seconds_left <= 0:
@@ -419,7 +436,8 @@ class Search:
         """Score as many as the budget allows, and stop if that is not all of them."""
         allowed, scenario = self._allowance(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)
-        scores = self._scorer.of_rows(holders[:allowed], ranks)
+        with set_to(lookup_counter, None):
+            scores = self._scorer.of_rows(holders[:allowed], ranks)
         self._ledger.record(scores, lambda at: _maker(ranks, holders[at], *size))
         if allowed < len(holders):
             raise Stop("evaluations")

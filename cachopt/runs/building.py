@@ -44,6 +44,7 @@ class Found:
     method: str
     stopped: str
     evaluations: int
+    lookups: int
     seconds: float
     notes: list[str]
     trace: list[tuple[Any, ...]] = field(default_factory=list)
@@ -68,6 +69,7 @@ def result_of(
         optimizer=configuration.part.name,
         seed=int(asked.seed),
         evaluations=found.evaluations,
+        lookups=found.lookups,
         seconds=found.seconds,
         eta=eta,
         method=found.method,

@@ -56,6 +56,7 @@ _OPTIONAL_FIELDS = (
     "limits",
     "baseline_measures",
     "pool_runs",
+    "lookups",
 )
 _BULKY_FIELDS = ("generations", "trace", "scenario", "pool_runs")  # these come last
 _BOUND_FIELDS = {"bounds", "claimed_bounds"}
@@ -85,6 +86,9 @@ class Result:
         The seed of the run.
     evaluations : int
         How many placements were scored.
+    lookups : int or None
+        How many holder sets the optimizer looked up the outage of beside those, for free. Taking a
+        whole table counts every set in it. It is None in a result of version 0.3.0 or before.
     seconds : float
         How long the run took.
     stopped : str
@@ -160,6 +164,7 @@ class Result:
     limits: dict[str, float] = field(default_factory=dict)
     baseline_measures: dict[str, dict[str, float]] = field(default_factory=dict)
     pool_runs: dict[str, Any] = field(default_factory=dict)
+    lookups: int | None = None
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -337,6 +342,8 @@ class Result:
         head: dict[str, Any] = {"format": RESULT.version, "status": self.status}
         head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
         head |= {name: value for name in _OPTIONAL_FIELDS if (value := getattr(self, name))}
+        if self.lookups is not None:
+            head["lookups"] = self.lookups
         if self.objectives != PAPER_OBJECTIVES:
             head["objectives"] = self.objectives
         head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}

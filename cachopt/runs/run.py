@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support import checks
+from cachopt._support.metering import lookup_counter, payer, set_to
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import weight
@@ -119,6 +120,7 @@ class Run:
         start, timeline = self._cpu_at_start, self._ledger.timeline
         return {
             "evaluations": self._ledger.evaluations,
+            "lookups": self._ledger.lookups,
             "cpu_seconds": self._cpu_seconds,
             "timeline": [(count, round(clock - start, 4)) for count, clock in timeline],
         }
@@ -168,7 +170,11 @@ class Run:
         has_plugin = any(part.origin != BUILT_IN for part in self._configuration.parts)
         try:
             self._steering.score_start(search)
-            with seeded_globals(search.note, self._seed) if has_plugin else nullcontext():
+            with (
+                seeded_globals(search.note, self._seed) if has_plugin else nullcontext(),
+                set_to(payer, search.charge),
+                set_to(lookup_counter, ledger.add_lookups),
+            ):
                 optimizer.front(search) if self._eta is None else optimizer.solve(search)
         except Stop as stop:
             ledger.stop(str(stop))
@@ -312,6 +318,7 @@ class Run:
             method=ledger.method or self._name,
             stopped=ledger.stopped,
             evaluations=ledger.evaluations,
+            lookups=ledger.lookups,
             seconds=seconds,
             notes=ledger.notes,
             trace=ledger.trace,

@@ -28,6 +28,12 @@ def verdict(result: Result) -> str:
     return proven
 
 
+def effort_in_words(result: Result) -> str:
+    """As in "20 evaluations and 649 look-ups"."""
+    lookups = f" and {counted(result.lookups, 'look-up')}" if result.lookups else ""
+    return counted(result.evaluations, "evaluation") + lookups
+
+
 def goal_in_words(objectives: Sequence[str], limits: Mapping[str, float]) -> str:
     """As in "outage and senders, with fetch at most 20"."""
     kept = [f"{name} at most {limit:.12g}" for name, limit in limits.items()]

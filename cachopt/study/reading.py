@@ -20,7 +20,7 @@ from cachopt.study.records import Record, StudyFolder
 RUN_COLUMNS = (
     "scenario", "optimizer", "eta", "seed", "evaluations", "seconds", "objective", "gap",
     "hypervolume", "igd_plus", "epsilon", "outage", "fronthaul", "points", "status",
-    "error", "file", "stopped", "cpu_seconds", "hypervolume_ratio", "igd_plus_known",
+    "error", "file", "stopped", "cpu_seconds", "hypervolume_ratio", "igd_plus_known", "lookups",
 )  # fmt: skip
 # runs.csv has these too if any run does. They describe the solution, or a front's knee.
 DETAIL_COLUMNS = ("fetched", "bytes_held", "worst_group_outage")
@@ -129,7 +129,8 @@ def _add_run(
         done = evaluations[np.searchsorted(seconds, case.cpu_checkpoints, side="right") - 1]
         case.cpu_histories.setdefault(name, []).append(_history(case, trace, done))
 
-    row = {key: record.get(key) for key in ("evaluations", "seconds", "stopped", "cpu_seconds")}
+    effort = ("evaluations", "lookups", "seconds", "stopped", "cpu_seconds")
+    row = {key: record.get(key) for key in effort}
     row |= {"status": "ok" if len(points) else "infeasible", "points": len(points)}
     row |= {"error": record.get("infeasible"), **_details(record)}
     if case.eta is None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
+from cachopt._support.metering import count_lookups
 from cachopt._support.progress import Progress, checkpoint
 from cachopt._support.repeatable import to_bits, to_bits_with_ties
 from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
@@ -56,21 +57,30 @@ class SetOutage:
     def __call__(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The outage of each set, for a search that will ask for many."""
         words = np.asarray(sets, dtype=np.uint64)
-        return self.table().take(words.view(np.int64)) if self.tabulated else self._on_demand(words)
+        count_lookups(words.size)
+        return (
+            self._whole().take(words.view(np.int64)) if self.tabulated else self._on_demand(words)
+        )
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The same, without waiting for a large table."""
         if self.table_flops <= _QUICK_TABLE_FLOPS:
             return self(sets)
+        count_lookups(np.size(sets))
         return self._on_demand(np.asarray(sets, dtype=np.uint64))
 
     def prepare(self, progress: Progress) -> None:
         """Build the table now, if look-ups will use it, so that the wait shows progress."""
         if self.tabulated:
-            self.table(progress)
+            self._whole(progress)
 
     def table(self, progress: Progress = checkpoint) -> NDArray[np.float64]:
-        """The outage of all 2^sites sets, indexed by set.
+        """The outage of all 2^sites sets, indexed by set."""
+        count_lookups(1 << self.sites)
+        return self._whole(progress)
+
+    def _whole(self, progress: Progress = checkpoint) -> NDArray[np.float64]:
+        """Build the table, or give the one that was built.
 
         A set's terms are products over its lower sites times products over its upper sites, so
         the whole table is one matrix product of the two halves' subset products.
@@ -98,6 +108,7 @@ class SetOutage:
         if self.tabulated:
             return self(sets[:, None] | site_bits(self.sites))
         words = sets.tolist()
+        count_lookups(len(words) * self.sites)
         if len(self._joined) > _KEPT_SETS // self.sites:
             self._joined.clear()
         for word in words:
@@ -111,6 +122,7 @@ class SetOutage:
         bases = np.uint64(word) ^ np.append(np.uint64(0), bits[unpack(word, self.sites)])
         own, grown = self._with_one_more(word, leaving_one_out=True)
         joining = ~unpack(bases, self.sites)
+        count_lookups(len(bases) + int(joining.sum()))
         return np.append(bases, (bases[:, None] | bits)[joining]), np.append(own, grown[joining])
 
     def _with_one_more(

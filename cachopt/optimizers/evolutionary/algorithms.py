@@ -24,7 +24,7 @@ from cachopt.operators.packed import on_holders
 from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
 from cachopt.operators.standing import best_first, is_better, violations
 from cachopt.operators.survival import CrowdingSurvival
-from cachopt.optimizers.evolutionary.driver import MeteredProblem
+from cachopt.optimizers.metered import MeteredProblem
 from cachopt.problem import CachingProblem
 
 GA_POPULATION, GA_ELITES, GA_CROSSOVER_FRACTION, GA_STALL = 50, 10, 0.85, 50

@@ -10,11 +10,10 @@ from cachopt.objectives import Goal
 from cachopt.operators.names import PAPER_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.driver import (
-    MeteredProblem,
-    StartTally,
     check_suited,
     run_algorithm,
 )
+from cachopt.optimizers.metered import MeteredProblem, StartTally
 from cachopt.optimizers.search import Search
 
 

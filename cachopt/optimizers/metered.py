@@ -1,0 +1,150 @@
+"""The pymoo problem of a running search."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachopt._support.metering import payer, set_to
+from cachopt.model.evaluator import weighted_sum
+from cachopt.model.holders import HolderSets, NarrowSets
+from cachopt.objectives.goal import is_rankable, paper_columns
+from cachopt.operators.given import GivenPopulation
+from cachopt.operators.repair import RerankRepair
+from cachopt.optimizers.stale import Receipts
+from cachopt.problem import CachingProblem
+
+if TYPE_CHECKING:
+    from cachopt.optimizers.search import Search
+
+_WHOLE_CATALOG_VARIABLES = 1_000_000
+_SLOW_LOOKUPS_PER_STEP = 128
+
+
+@dataclass
+class StartTally:
+    """Which feasible individuals of a given population have been scored, and how many have not."""
+
+    scored: set[bytes] = field(default_factory=set)
+    unscored: int = 0
+
+
+class MeteredProblem(CachingProblem):
+    """Counts every evaluation, keeps the best, and ends the run at the budget's last one."""
+
+    def __init__(
+        self, search: "Search", tally: StartTally | None = None, keeps_receipts: bool = False
+    ) -> None:
+        whole = wants_whole_catalog(search)
+        super().__init__(search.scenario, search.eta, whole_catalog=whole, objectives=search.goal)
+        self._search, self.tally = search, tally or StartTally()
+        if self.goal.measures and len(self.ranks) < len(self.scenario.catalog):
+            search.note(
+                f"the search uses only {len(self.ranks):,} files: the most popular, the least "
+                "popular and those held now"
+            )
+        self.receipts = Receipts() if keeps_receipts else None
+        self._paid_for: dict[bytes, NDArray[np.float64]] = {}
+
+    def note(self, text: str) -> None:
+        self._search.note(text)
+
+    def start_from(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Score the feasible ones at once, before a repair or the algorithm can drop any."""
+        feasible = super().start_from(X)
+        if len(feasible):
+            distinct = {_key(one): one for one in self._as_good_as(feasible)}
+            self._score_start({k: one for k, one in distinct.items() if k not in self.tally.scored})
+        return feasible
+
+    def _as_good_as(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Re-ranking for the run's own aim loses nothing, so scoring its output alone will do."""
+        repair = getattr(self._search.operators.get("repair"), "operator", None)
+        placements = self.matrices(X)
+        is_for_own_aim = self.has_paper_model and not is_swept(self._search)
+        if type(repair) is RerankRepair and is_for_own_aim:
+            return repair.fix(placements.copy(), self, self._search.rng)
+        return placements
+
+    def _score_start(self, waiting: dict[bytes, NDArray[np.bool_]]) -> None:
+        if not waiting:
+            return
+        before = self._search.evaluations
+        try:
+            scores = self.measure_placements(np.array(list(waiting.values())))
+        finally:
+            done = self._search.evaluations - before
+            self.tally.scored.update(list(waiting)[:done])
+            self.tally.unscored = len(waiting) - done
+        self._paid_for = dict(zip(waiting, scores, strict=True))
+
+    def spend(self, evaluations: int) -> int:
+        with set_to(payer, self._search.charge):
+            return super().spend(evaluations)
+
+    def set_outage(self, holders: HolderSets) -> NDArray[np.float64]:
+        if self.scenario.evaluator.by_group.tabulated:
+            return super().set_outage(holders)
+        sets, position = np.unique(holders, return_inverse=True)
+        outage = np.empty(len(sets))
+        for start in range(0, len(sets), _SLOW_LOOKUPS_PER_STEP):  # all could overrun a time limit
+            self._search.progress()
+            some = slice(start, start + _SLOW_LOOKUPS_PER_STEP)
+            outage[some] = super().set_outage(sets[some])
+        return outage[position].reshape(np.shape(holders))
+
+    def evaluate_holders(self, holders: NarrowSets) -> dict[str, NDArray[np.float64]]:
+        """What pymoo's `evaluate` gives, for individuals that are holder sets (count, files)."""
+        values = self._search.measure_holders(holders, self.ranks)
+        scores = (
+            values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)[:, None]
+        )
+        return {"F": scores, "G": self.goal.excess(values)} if self.goal.limits else {"F": scores}
+
+    def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
+        return self.measure_placements(placements).take(paper_columns(self.goal), axis=1)
+
+    def measure_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
+        if not self._paid_for:
+            return self._search.measure_many(placements, self.ranks)
+        # This is the first population, whose given individuals are not charged for twice.
+        paid_for, self._paid_for = self._paid_for, {}
+        unpaid = np.full(len(self.goal.names), np.nan)
+        scores = np.array([paid_for.pop(_key(one), unpaid) for one in placements])
+        unknown = np.isnan(scores[:, 0])
+        scores[unknown] = self._search.measure_many(placements[unknown], self.ranks)
+        return scores
+
+    def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        super()._evaluate(X, out, *args, **kwargs)
+        if self.receipts is not None:
+            self.receipts.issue(X, out["F"])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MeteredProblem":
+        return self  # a copy would have a budget of its own
+
+
+def _key(placement: NDArray[np.bool_]) -> bytes:
+    return np.packbits(placement).tobytes()
+
+
+def is_swept(search: "Search") -> bool:
+    """Whether this is one η of several, which together make a front."""
+    return search.eta is not None and search.parent is not None and search.parent.eta is None
+
+
+def wants_whole_catalog(search: "Search") -> bool:
+    """Whether the scenario or an operator needs a row for every file."""
+    operators, scenario = [guard.operator for guard in search.operators.values()], search.scenario
+    whole = len(scenario.catalog), len(scenario.sites)
+    if any(isinstance(one, GivenPopulation) and one.has_shape(*whole) for one in operators):
+        return True
+    if not is_rankable(scenario):
+        return True
+    if not any(getattr(operator, "window", None) == "all" for operator in operators):
+        return False
+    if len(scenario.catalog) * len(scenario.sites) <= _WHOLE_CATALOG_VARIABLES:
+        return True
+    search.note("in a catalogue this large, window 'all' is the L' most and L' least popular files")
+    return False
