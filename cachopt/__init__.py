@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cachopt.errors import CachoptError, InputError, LimitsError, PluginError
     from cachopt.known_front import KnownFront
     from cachopt.model import Placement, snr_cdf, snr_pdf
+    from cachopt.operators.continuous import ContinuousProblem
     from cachopt.optimizers import Optimizer, Search
     from cachopt.paper.reproduction import reproduce
     from cachopt.plugins.registry import load_plugin, register
@@ -45,6 +46,7 @@ else:
             "api.inspect": "inspect_scenario",
             "known_front": "KnownFront",
             "model": "Placement snr_cdf snr_pdf",
+            "operators.continuous": "ContinuousProblem",
             "optimizers": "Optimizer Search",
             "paper.reproduction": "reproduce",
             "problem": "CachingProblem",
@@ -63,6 +65,7 @@ __all__ = [
     "CachingProblem",
     "CachoptError",
     "City",
+    "ContinuousProblem",
     "InputError",
     "KnownFront",
     "LimitsError",

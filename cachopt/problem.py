@@ -15,7 +15,7 @@ from cachopt.errors import InfeasibleError, InputError
 from cachopt.known_front import KnownFront, known_front
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
-from cachopt.model.holders import HolderSets, pack, unpack
+from cachopt.model.holders import HolderSets, NarrowSets, pack, unpack
 from cachopt.objectives.goal import (
     PAPER_GOAL,
     PAPER_OBJECTIVES,
@@ -391,6 +391,28 @@ class CachingProblem(Problem):
             return self.score_placements(placements)
         self.scenario.feasibility.check_many(placements)
         return self._scorer.of_rows(pack(placements), self.ranks)
+
+    def evaluate_holders(self, holders: NarrowSets) -> dict[str, NDArray[np.float64]]:
+        """Do as pymoo's `evaluate` for individuals that are packed, which is quicker.
+
+        Parameters
+        ----------
+        holders : ndarray of unsigned int, (population, files)
+            The holder set of each of this problem's rows. Bit n is set if site n holds the file.
+
+        Returns
+        -------
+        dict
+            "F", the objectives (population, objectives), and with limits "G", the constraints.
+        """
+        values = self._measure_holders(holders)
+        scores = (
+            values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)[:, None]
+        )
+        return {"F": scores, "G": self.goal.excess(values)} if self.goal.limits else {"F": scores}
+
+    def _measure_holders(self, holders: NarrowSets) -> NDArray[np.float64]:
+        return self.measure_placements(unpack(holders, self.shape[1]))
 
     @cached_property
     def _scorer(self) -> Scorer:

@@ -38,6 +38,7 @@ def solve(
     crossover: Choice | None = None,
     mutation: Choice | None = None,
     repair: Choice | None = None,
+    encoding: Choice | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -74,6 +75,9 @@ def solve(
     sampling, crossover, mutation, repair : str, mapping or object, optional
         Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
         `sampling` may also be the first population, as an array or a pymoo Population.
+    encoding : str, mapping or Encoding, optional
+        How an optimizer on real numbers reads a vector as a placement. With a pymoo algorithm that
+        could also run on placements, naming one puts it on real numbers.
     start : Result, Solution, mapping, path or list of them, optional
         Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
     callback : callable, optional
@@ -137,6 +141,7 @@ def solve(
         "crossover": crossover,
         "mutation": mutation,
         "repair": repair,
+        "encoding": encoding,
     }
     eta, configure = check_eta(eta), partial(Configuration, optimizer, options, **operators)
     asked = Assignment(
@@ -159,6 +164,7 @@ def front(
     crossover: Choice | None = None,
     mutation: Choice | None = None,
     repair: Choice | None = None,
+    encoding: Choice | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -195,6 +201,9 @@ def front(
     sampling, crossover, mutation, repair : str, mapping or object, optional
         Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
         `sampling` may also be the first population, as an array or a pymoo Population.
+    encoding : str, mapping or Encoding, optional
+        How an optimizer on real numbers reads a vector as a placement. With a pymoo algorithm that
+        could also run on placements, naming one puts it on real numbers.
     start : Result, Solution, mapping, path or list of them, optional
         Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
     callback : callable, optional
@@ -242,6 +251,7 @@ def front(
         "crossover": crossover,
         "mutation": mutation,
         "repair": repair,
+        "encoding": encoding,
     }
     configure, goal = (
         partial(Configuration, optimizer, options, **operators),

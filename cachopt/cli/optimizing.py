@@ -60,6 +60,7 @@ def solve(
     crossover: Operator = None,
     mutation: Operator = None,
     repair: Operator = None,
+    encoding: Operator = None,
     settings: Settings = None,
     settings_file: SettingsFile = None,
     plugins: Plugins = None,
@@ -89,6 +90,7 @@ def front(
     crossover: Operator = None,
     mutation: Operator = None,
     repair: Operator = None,
+    encoding: Operator = None,
     settings: Settings = None,
     settings_file: SettingsFile = None,
     plugins: Plugins = None,
@@ -166,6 +168,7 @@ def _optimize(
     from cachopt.cli import terminal, views
     from cachopt.io.formats.documents import blaming, read_toml
     from cachopt.plugins import registry
+    from cachopt.plugins.kinds import CHOSEN_KINDS
     from cachopt.report.result_files import check_result_folder, write_result
     from cachopt.runs.configuring import Configuration
     from cachopt.scenario import opened
@@ -180,10 +183,7 @@ def _optimize(
             with blaming(Path(settings_file)):
                 Configuration(
                     choice,
-                    **{
-                        kind: arguments[kind]
-                        for kind in ("sampling", "crossover", "mutation", "repair")
-                    },
+                    **{kind: arguments[kind] for kind in CHOSEN_KINDS},
                 )
         run = getattr(cachopt, command)
         result = run(

@@ -7,6 +7,7 @@ from cachopt._support.lazy import lazy_attributes
 if TYPE_CHECKING:
     from cachopt.operators.base import ArrayCrossover, ArrayMutation, ArrayRepair, ArraySampling
     from cachopt.operators.crossover import HolderSetCrossover, TwoPointCrossover
+    from cachopt.operators.encodings import Encoding
     from cachopt.operators.mutation import FlipMutation, LocalSearch, MoveMutation
     from cachopt.operators.repair import CapacityRepair, RerankRepair
     from cachopt.operators.sampling import GroupSampling, PlacementSampling
@@ -17,6 +18,7 @@ else:
         {
             "base": "ArrayCrossover ArrayMutation ArrayRepair ArraySampling",
             "crossover": "HolderSetCrossover TwoPointCrossover",
+            "encodings": "Encoding",
             "mutation": "FlipMutation LocalSearch MoveMutation",
             "repair": "CapacityRepair RerankRepair",
             "sampling": "GroupSampling PlacementSampling",
@@ -30,6 +32,7 @@ __all__ = [
     "ArrayRepair",
     "ArraySampling",
     "CapacityRepair",
+    "Encoding",
     "FlipMutation",
     "GroupSampling",
     "HolderSetCrossover",

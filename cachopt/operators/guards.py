@@ -6,6 +6,7 @@ than the operators do. `apply_packed` does the same for holder sets, and may cha
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -94,7 +95,7 @@ class _Guard:
         return None if np.all(chance == 1) else rng.random(count) < chance
 
     def _checked(
-        self, output: Any, shape: tuple[int, ...], problem: CachingProblem, rng: Generator
+        self, output: Any, shape: tuple[int, ...], problem: CachingProblem, rng: Generator | None
     ) -> Rows:
         if not isinstance(output, np.ndarray) or output.shape != shape:
             got = f"shape {output.shape}" if isinstance(output, np.ndarray) else repr(output)[:40]
@@ -247,6 +248,29 @@ class GuardedRepair(_Guard, Repair):
         return fix(holders, problem, context["random_state"])  # scoring checks the outcome
 
     _do = apply
+
+
+class GuardedEncoding(_Guard):
+    kind = "encoding"
+
+    def __init__(self, operator: Any, name: str | None = None) -> None:
+        self.operator, self.name = operator, name or type(operator).__name__
+
+    def genes(self, problem: CachingProblem) -> int:
+        """Give the length of a vector."""
+        with self._blamed():
+            genes = self.operator.genes(problem)
+        if not isinstance(genes, Integral) or genes < 1:
+            raise self._fault(f"has {genes!r} genes, not a whole number from 1")
+        return int(genes)
+
+    def decode(self, vectors: NDArray[np.float64], problem: CachingProblem) -> NDArray[np.bool_]:
+        """Give the placements (population, files, sites) of vectors, which stay as they are."""
+        shown = vectors.view()
+        shown.flags.writeable = False
+        with self._blamed():
+            placements = self.operator.decode(shown, problem)
+        return self._checked(placements, (len(vectors), *problem.shape), problem, None)
 
 
 class RepairedSampling(Sampling):

@@ -16,6 +16,7 @@ STRUCTURED_OPERATORS = {
     "mutation": "move",
     "repair": "rerank",
 }
+REAL_OPERATORS = {"encoding": "threshold", "repair": "rerank"}
 
 
 def built_in_operator(kind: str, name: str) -> Any:

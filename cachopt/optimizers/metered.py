@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.metering import payer, set_to
-from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.objectives.goal import is_rankable, paper_columns
 from cachopt.operators.given import GivenPopulation
@@ -94,13 +93,8 @@ class MeteredProblem(CachingProblem):
             outage[some] = super().set_outage(sets[some])
         return outage[position].reshape(np.shape(holders))
 
-    def evaluate_holders(self, holders: NarrowSets) -> dict[str, NDArray[np.float64]]:
-        """What pymoo's `evaluate` gives, for individuals that are holder sets (count, files)."""
-        values = self._search.measure_holders(holders, self.ranks)
-        scores = (
-            values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)[:, None]
-        )
-        return {"F": scores, "G": self.goal.excess(values)} if self.goal.limits else {"F": scores}
+    def _measure_holders(self, holders: NarrowSets) -> NDArray[np.float64]:
+        return self._search.measure_holders(holders, self.ranks)
 
     def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
         return self.measure_placements(placements).take(paper_columns(self.goal), axis=1)

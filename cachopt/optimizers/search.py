@@ -26,6 +26,7 @@ from cachopt.optimizers.ledger import Ledger, Maker
 from cachopt.scenario import Scenario
 
 if TYPE_CHECKING:
+    from cachopt.operators.continuous import ContinuousProblem
     from cachopt.problem import CachingProblem
 
 _SLOW_LOOKUPS_PER_STEP = 2048
@@ -125,6 +126,16 @@ class Search:
         from cachopt.optimizers.metered import MeteredProblem
 
         return MeteredProblem(self)
+
+    @functools.cached_property
+    def continuous_problem(self) -> "ContinuousProblem":
+        """The same on vectors of real numbers, which are charged too.
+
+        It uses the "encoding" and the "repair" of `operators`, or else "threshold" and "rerank".
+        """
+        from cachopt.operators.continuous import ContinuousView
+
+        return ContinuousView(self.problem, self.operators)
 
     def evaluate(self, placement: Placement | ArrayLike) -> Score:
         """Score one placement, at the cost of one evaluation.

@@ -20,6 +20,15 @@ BUILT_INS = {
         "moead": "cachopt.optimizers.evolutionary.built_in:MoeadOptimizer",
         "memetic-ga": "cachopt.optimizers.evolutionary.built_in:MemeticGaOptimizer",
         "memetic-nsga2": "cachopt.optimizers.evolutionary.built_in:MemeticNsga2Optimizer",
+        "de": "cachopt.optimizers.continuous.built_in:DifferentialEvolution",
+        "pso": "cachopt.optimizers.continuous.built_in:ParticleSwarm",
+        "cma-es": "cachopt.optimizers.continuous.built_in:CmaEs",
+        "brkga": "cachopt.optimizers.continuous.built_in:Brkga",
+        "gde3": "cachopt.optimizers.continuous.built_in:Gde3",
+        "mopso": "cachopt.optimizers.continuous.built_in:Mopso",
+        "random-search": "cachopt.optimizers.continuous.built_in:RandomSearch",
+        "annealing": "cachopt.optimizers.neighbourhood:Annealing",
+        "tabu": "cachopt.optimizers.neighbourhood:TabuSearch",
         "mpc": "cachopt.optimizers.baselines:Mpc",
         "lcd": "cachopt.optimizers.baselines:Lcd",
         "lb-lcd": "cachopt.optimizers.baselines:LbLcd",
@@ -49,6 +58,10 @@ BUILT_INS = {
     "repair": {
         "capacity": "cachopt.operators:CapacityRepair",
         "rerank": "cachopt.operators:RerankRepair",
+    },
+    "encoding": {
+        "threshold": "cachopt.operators.encodings:ThresholdEncoding",
+        "keys": "cachopt.operators.encodings:KeysEncoding",
     },
     "objective": {
         "outage": "cachopt.objectives.built_in:Outage",

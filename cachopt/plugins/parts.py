@@ -78,6 +78,7 @@ def resolve(kind: str, choice: Choice) -> Part:
         allowed = {
             "optimizer": "a name, a pymoo algorithm, an Optimizer or a function of a search",
             "objective": "a name, an Objective or a RequestCost",
+            "encoding": "a name or an Encoding",
             "policy": "a name or a Policy",
             "sampling": "a name or a pymoo sampling, or a first population of 0s and 1s",
         }.get(kind, f"a name or a pymoo {kind}")

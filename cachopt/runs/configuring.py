@@ -10,7 +10,7 @@ from cachopt.errors import InputError, PluginError
 from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
-from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.plugins.kinds import CHOSEN_KINDS, OPERATOR_KINDS
 from cachopt.plugins.parts import Choice, Part, named_options, resolve
 
 _ALGORITHMS = "pymoo.core.algorithm"
@@ -30,15 +30,18 @@ class Configuration:
     ) -> None:
         self.part = part = resolve("optimizer", optimizer)
         settings = part.options | named_options({} if options is None else options)
-        for kind in OPERATOR_KINDS:
-            operators[kind] = _merged(settings.pop(kind, None), operators.get(kind))
-        part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in OPERATOR_KINDS}
+        # An optimizer may have an option of its own that is called "encoding".
+        kinds = [
+            one for one in CHOSEN_KINDS if one in OPERATOR_KINDS or one not in part.known_options
+        ]
+        for kind in CHOSEN_KINDS:
+            given = settings.pop(kind, None) if kind in kinds else None
+            operators[kind] = _merged(given, operators.get(kind))
+        part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in kinds}
         built, ready = _built_optimizer(part), None
         if not isinstance(built, Optimizer):
-            from cachopt.optimizers.evolutionary.adapters import adapt
-
             with _naming(part):
-                built = ready = adapt(built)
+                built, ready = _adapted(built, has_encoding=operators["encoding"] is not None)
         if type(built).solve is Optimizer.solve and type(built).front is Optimizer.front:
             raise PluginError(f"optimizer {part.name!r} defines neither solve nor front")
         if len(part.options) < len(settings) or any(one is not None for one in operators.values()):
@@ -48,7 +51,7 @@ class Configuration:
         kinds = list(built.operators) if ready is None else ready.kinds
         kept = {} if ready is None else ready.own_operators
         self.operator_parts: dict[str, Part] = {}
-        for kind in OPERATOR_KINDS:
+        for kind in CHOSEN_KINDS:
             own = {k.partition(".")[2]: v for k, v in settings.items() if k.startswith(f"{kind}.")}
             if kind in kinds:
                 default = kept.get(kind, built.operators[kind])
@@ -61,10 +64,10 @@ class Configuration:
                 operator.options |= own
                 self.operator_parts[kind] = operator
             elif own or operators[kind] is not None:
-                raise InputError(
-                    f"optimizer {part.name!r} uses no {kind}; choose an evolutionary one, "
-                    "such as 'ga' or 'nsga2'"
-                )
+                instead = "an evolutionary one, such as 'ga' or 'nsga2'"
+                if kind == "encoding":
+                    instead = "one on real numbers, such as 'de' or 'pso'"
+                raise InputError(f"optimizer {part.name!r} uses no {kind}; choose {instead}")
         self.operators = {kind: _guarded(one) for kind, one in self.operator_parts.items()}
 
     @property
@@ -84,7 +87,7 @@ class Configuration:
 
     def describe(self) -> dict[str, Any]:
         """Every part with every option, as plain data."""
-        return {part.kind: _described(part) for part in self.parts}
+        return {part.kind: _described(part, "encoding" in self.operators) for part in self.parts}
 
 
 @contextmanager
@@ -122,22 +125,28 @@ def resolve_operator(kind: str, choice: Choice) -> Part:
     return resolve(kind, named)
 
 
-def _described(part: Part) -> dict[str, Any]:
+def _described(part: Part, has_encoding: bool) -> dict[str, Any]:
     """Its name and the value of every option, or a ready object's settings, as plain data."""
     origin = {} if part.origin == registry.BUILT_IN else {"origin": part.origin}
     version = {"version": part.version} if part.version else {}
     replaces = {"replaces": part.replaces} if part.replaces else {}
-    return {"name": part.name, **origin, **version, **replaces, "options": _settings(part)}
+    return {
+        "name": part.name,
+        **origin,
+        **version,
+        **replaces,
+        "options": _settings(part, has_encoding),
+    }
 
 
-def _settings(part: Part) -> dict[str, Any]:
+def _settings(part: Part, has_encoding: bool) -> dict[str, Any]:
     if not part.is_ready:
         defaults = {name: option.default for name, option in part.known_options.items()}
         return {name: plain(value) for name, value in (defaults | part.options).items()}
     if comes_from(part.target, _ALGORITHMS):
         from cachopt.optimizers.evolutionary.adapters import algorithm_settings
 
-        return algorithm_settings(part.target)
+        return algorithm_settings(part.target, has_encoding)
     return settings_of(part.target)
 
 
@@ -147,6 +156,19 @@ def _built_optimizer(part: Part) -> Any:
         with _naming(part):
             _check_algorithm(part)
     return FunctionOptimizer(part.build()) if inspect.isfunction(part.target) else part.build()
+
+
+def _adapted(algorithm: Any, has_encoding: bool) -> tuple[Optimizer, Any]:
+    """Make an optimizer of a pymoo algorithm. It is given twice if it runs on placements."""
+    from cachopt.optimizers.continuous.ready import on_real_numbers
+    from cachopt.optimizers.evolutionary.adapters import adapt
+    from cachopt.optimizers.evolutionary.suitability import check_algorithm, needs_real_numbers
+
+    check_algorithm(algorithm)
+    if has_encoding or needs_real_numbers(algorithm):
+        return on_real_numbers(algorithm), None
+    ready = adapt(algorithm)
+    return ready, ready
 
 
 def _check_algorithm(part: Part) -> None:
@@ -165,6 +187,6 @@ def _check_algorithm(part: Part) -> None:
 
 
 def _guarded(part: Part) -> Any:
-    from cachopt.operators.guards import GUARDS
+    from cachopt.operators.guards import GUARDS, GuardedEncoding
 
-    return GUARDS[part.kind](part.build(), part.name)
+    return (GUARDS | {"encoding": GuardedEncoding})[part.kind](part.build(), part.name)

@@ -29,7 +29,7 @@ from cachopt.optimizers.base import unsupported_features
 from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
-from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.plugins.kinds import CHOSEN_KINDS
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import refuse_unshared
@@ -302,7 +302,7 @@ def _optimizer(
     for part in configuration.parts:
         # A worker knows packages and plugin files, but not the names registered in this process.
         if part.origin != registry.BUILT_IN and not part.version:
-            key = part.kind if part.kind in OPERATOR_KINDS else "name"
+            key = part.kind if part.kind in CHOSEN_KINDS else "name"
             if isinstance(portable.get(key), Mapping):
                 portable[key] = {**portable[key], "name": part.target}
             elif key in portable:

@@ -21,7 +21,7 @@ from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
-from cachopt.optimizers.evolutionary.suitability import check_algorithm, check_goal, is_stock
+from cachopt.optimizers.evolutionary.suitability import check_goal, is_stock
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 
@@ -36,26 +36,43 @@ _NOT_SETTINGS = {
 
 def adapt(algorithm: Algorithm) -> "ReadyAlgorithm":
     """An optimizer that runs copies of `algorithm`, leaving it untouched."""
-    check_algorithm(algorithm)
+    return {1: _ReadySingle, 2: _ReadyMulti, None: ReadyAlgorithm}[objectives_of(algorithm)](
+        algorithm
+    )
+
+
+def objectives_of(algorithm: Algorithm) -> int | None:
+    """Tell whether it is for 1 objective, or for 2 and more. None stands for unknown."""
     family = " ".join(parent.__module__ for parent in type(algorithm).__mro__)
     objectives = getattr(algorithm, "objectives", None)
     if objectives == 2 or "pymoo.algorithms.moo" in family:
-        return _ReadyMulti(algorithm)
-    if objectives == 1 or "pymoo.algorithms.soo" in family:
-        return _ReadySingle(algorithm)
-    return ReadyAlgorithm(algorithm)
+        return 2
+    return 1 if objectives == 1 or "pymoo.algorithms.soo" in family else None
 
 
-def algorithm_settings(algorithm: Algorithm) -> dict[str, Any]:
-    """How it is configured, except for its four operators, which are parts of their own."""
+def notes_on(algorithm: Algorithm) -> list[str]:
+    """Say which of the algorithm's settings the run overrides."""
+    notes = []
+    if algorithm.seed is not None:
+        notes.append(f"the algorithm's seed {algorithm.seed} gave way to the run's seed")
+    if has_own_termination(algorithm):
+        notes.append("the algorithm's termination gave way to the run's limits")
+    return notes
+
+
+def algorithm_settings(algorithm: Algorithm, is_on_real_numbers: bool = False) -> dict[str, Any]:
+    """How it is configured. On placements, its four operators are parts of their own."""
 
     def parts_of(owner: Any) -> list[str]:
-        return [kind for kind in _kinds(algorithm) if _has_place(owner, kind)]
+        kinds = [] if is_on_real_numbers else _kinds(algorithm)
+        return [kind for kind in kinds if _has_place(owner, kind)]
 
     settings = settings_of(algorithm, without={*_NOT_SETTINGS, *parts_of(algorithm)})
     if (mating := getattr(algorithm, "mating", None)) is not None:
         settings["mating"] = {"class": type(mating).__name__}
         settings["mating"] |= settings_of(mating, without=parts_of(mating))
+    if is_on_real_numbers and (first := getattr(algorithm, "initialization", None)) is not None:
+        settings["sampling"] = plain(getattr(first, "sampling", None))
     if type(callback := algorithm.callback) is not Callback:  # its attributes are its records
         settings["callback"] = getattr(callback, "__name__", type(callback).__name__)
     if type(algorithm.evaluator) is not Evaluator or not algorithm.evaluator.skip_already_evaluated:
@@ -78,11 +95,7 @@ class ReadyAlgorithm(Evolutionary):
         self.kinds = _kinds(algorithm)
         chosen = {kind: _chosen(algorithm, kind) for kind in self.kinds}
         self.own_operators = {kind: one for kind, one in chosen.items() if one is not None}
-        self._notes: list[str] = []
-        if algorithm.seed is not None:
-            self._notes.append(f"the algorithm's seed {algorithm.seed} gave way to the run's seed")
-        if has_own_termination(algorithm):
-            self._notes.append("the algorithm's termination gave way to the run's limits")
+        self._notes = notes_on(algorithm)
 
     def give_up(self, kind: str) -> str | None:
         """Make way for another operator. Returns the name of the one that was there, if any."""

@@ -71,7 +71,7 @@ def run_algorithm(algorithm: Algorithm, problem: MeteredProblem, search: Search)
     if problem.receipts is not None:
         problem.receipts.require_at(algorithm.evaluator)
     try:
-        _step_through(algorithm, problem, search)
+        step_through(algorithm, problem, search)
     finally:
         if (tally := problem.tally).unscored and not _more_etas_follow(search):
             search.note(
@@ -87,7 +87,11 @@ def _more_etas_follow(search: Search) -> bool:
     return search.parent.evaluations_left >= 1 and search.parent.seconds_left > 0
 
 
-def _step_through(algorithm: Algorithm, problem: MeteredProblem, search: Search) -> None:
+def step_through(algorithm: Algorithm, problem: Any, search: Search, seeds: int = 2**63) -> None:
+    """Set the algorithm up on one of the search's problems, and run it generation by generation.
+
+    Its seed is one of so many `seeds`.
+    """
     search.progress()
     search.scenario.evaluator.by_group.prepare(search.progress)
     if search.evaluations_left < 1:
@@ -97,7 +101,7 @@ def _step_through(algorithm: Algorithm, problem: MeteredProblem, search: Search)
         algorithm.setup(
             problem,
             termination=("n_eval", search.evaluations_left),
-            seed=int(search.rng.integers(2**63)),
+            seed=int(search.rng.integers(seeds)),
         )
         if search.callback:
             algorithm.callback = _CallBoth(algorithm.callback, search.callback)

@@ -19,7 +19,7 @@ def first_generation(algorithm: Algorithm, problem: CachingProblem, search: Sear
     """As pymoo's first step, with the best placements so far in the place of sampled ones."""
     if (population := algorithm.infill()) is None:
         raise InputError(f"{type(algorithm).__name__} has no first population to take a start")
-    chosen, sites = _best(search, len(population)), problem.shape[1]
+    chosen, sites = best_so_far(search, len(population)), problem.shape[1]
     holders = np.array([one.holders_at(problem.ranks) for one in chosen], dtype=narrow_word(sites))
     if np.bitwise_count(holders).sum() < sum(one.loads().sum() for one in chosen):
         search.note("the start holds files that the search does not use, so it breeds without them")
@@ -32,8 +32,11 @@ def first_generation(algorithm: Algorithm, problem: CachingProblem, search: Sear
     algorithm.advance(infills=population)
 
 
-def _best(search: Search, size: int) -> list[Placement]:
-    """For one weight, half of the population is left to the sampling, so that it has variety."""
+def best_so_far(search: Search, size: int) -> list[Placement]:
+    """Choose the placements to start from.
+
+    For one weight, half of the population is left to the sampling, so that it has variety.
+    """
     scores, placements = search.found
     if not placements:  # every start is over a limit
         return list(search.start[: -(-size // 2)])

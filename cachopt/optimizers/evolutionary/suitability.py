@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.variable import get
 
 from cachopt._support.text import listed
 from cachopt.errors import InputError, PluginError
@@ -15,17 +16,12 @@ from cachopt.operators.sampling import PlacementSampling
 from cachopt.problem import CachingProblem
 
 _INSTEAD = "use a genetic algorithm such as pymoo's GA or NSGA2, or 'memetic-ga' or 'memetic-nsga2'"
-_REAL_VALUED = "it moves through real numbers, and a placement is made of 0s and 1s"
-_ONE_VARIABLE = "it searches along one real variable, and a placement is made of 0s and 1s"
+_ONE_VARIABLE = "it searches along one line, and a placement needs many variables"
 _TYPED = "it needs a problem with named, typed variables, and a placement is one Boolean array"
 _WRAPPER = "it wraps another algorithm, whose operators cachopt then cannot reach"
 _REASONS = {
     f"pymoo.{package}.{module}": reason
     for package, modules, reason in (
-        ("algorithms.moo", "cmopso mopso_cd nsde", _REAL_VALUED),
-        ("algorithms.soo.nonconvex", "cmaes de direct es g3pcx nelder nrbo", _REAL_VALUED),
-        ("algorithms.soo.nonconvex", "pattern pso pso_ep", _REAL_VALUED),
-        ("algorithms.soo.nonconvex", "brkga", "it breeds random keys, not placements"),
         ("algorithms.soo.nonconvex", "optuna", _TYPED),
         ("algorithms.soo.univariate", "exp wolfe", _ONE_VARIABLE),
         ("algorithms.base", "bracket line", _ONE_VARIABLE),
@@ -35,8 +31,18 @@ _REASONS = {
     )
     for module in modules.split()
 }
+_REAL_VALUED = {
+    f"pymoo.algorithms.{package}.{module}"
+    for package, modules in (
+        ("moo", "cmopso mopso_cd nsde"),
+        ("soo.nonconvex", "brkga cmaes de direct es g3pcx nelder nrbo pattern pso pso_ep"),
+    )
+    for module in modules.split()
+}
 _BARE_BASES = ("pymoo.core.algorithm", "pymoo.algorithms.base.local")
-_NO_LIMITS = {f"pymoo.algorithms.moo.{module}" for module in ("moead", "dnsga2", "kgb")}
+_NO_LIMITS = {
+    f"pymoo.algorithms.moo.{module}" for module in ("moead", "dnsga2", "kgb", "mopso_cd", "cmopso")
+}
 _BREEDING_METHODS = {"_infill", "_next", "_advance"}
 _TRIAL_INDIVIDUALS = 4
 
@@ -57,6 +63,13 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
                 raise InputError(f"{reason}; {_INSTEAD}")
     if isinstance(algorithm, Algorithm):
         _check_configuration(algorithm)
+
+
+def needs_real_numbers(algorithm: Algorithm) -> bool:
+    """Whether it is of one of pymoo's families for real variables, and breeds as they do."""
+    family = type(algorithm)
+    is_of_those = any(parent.__module__ in _REAL_VALUED for parent in family.__mro__)
+    return is_of_those and not _breeds_in_its_own_way(algorithm, family)
 
 
 def _breeds_in_its_own_way(algorithm: Any, family: type) -> bool:
@@ -83,7 +96,7 @@ def _check_configuration(algorithm: Algorithm) -> None:
                 "give it an automated_dm, or use NSGA2"
             )
     if is_stock(algorithm) and hasattr(algorithm, "pop_size"):
-        size, least = algorithm.pop_size, 2 if module == "pymoo.algorithms.moo.omni" else 1
+        size, least = get(algorithm.pop_size), 2 if module == "pymoo.algorithms.moo.omni" else 1
         if not isinstance(size, numbers.Integral) or size < least:
             raise InputError(f"pop_size must be a whole number ≥ {least}, not {size!r}")
 

@@ -66,6 +66,10 @@ def shipped_algorithms():
 RUNNING = {
     *("BGA", "GA", "NicheGA", "RandomSearch", "CTAEA", "DNSGA2", "MOEAD", "ParallelMOEAD"),
     *("NSGA2", "NSGA3", "OmniOptimizer", "RNSGA2", "RNSGA3", "RVEA", "SMSEMOA", "SPEA2", "UNSGA3"),
+    # These run on real numbers.
+    *("CMOPSO", "GDE3", "GDE3MNN", "GDE32NN", "GDE3PCD", "MOPSO_CD", "NSDE", "NSDER", "BRKGA"),
+    *("CMAES", "SimpleCMAES", "BIPOPCMAES", "DE", "DIRECT", "ES", "G3PCX", "ISRES", "NelderMead"),
+    *("NRBO", "PatternSearch", "PSO", "SRES", "EPPSO"),
 }
 ARGUMENTS = {
     "ref_dirs": directions(8),

@@ -1,0 +1,1 @@
+"""pymoo's algorithms for real variables, behind an encoding."""
