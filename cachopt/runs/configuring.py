@@ -160,9 +160,9 @@ def _built_optimizer(part: Part) -> Any:
 
 def _adapted(algorithm: Any, has_encoding: bool) -> tuple[Optimizer, Any]:
     """Make an optimizer of a pymoo algorithm. It is given twice if it runs on placements."""
-    from cachopt.optimizers.continuous.ready import on_real_numbers
+    from cachopt.optimizers.continuous.ready import needs_real_numbers, on_real_numbers
     from cachopt.optimizers.evolutionary.adapters import adapt
-    from cachopt.optimizers.evolutionary.suitability import check_algorithm, needs_real_numbers
+    from cachopt.optimizers.evolutionary.suitability import check_algorithm
 
     check_algorithm(algorithm)
     if has_encoding or needs_real_numbers(algorithm):

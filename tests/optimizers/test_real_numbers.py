@@ -23,6 +23,8 @@ from pymoo.algorithms.soo.nonconvex import (
     pso_ep,
     sres,
 )
+from pymoo.core.infill import InfillCriterion
+from pymoo.core.population import Population
 from pymoo.optimize import minimize
 from scipy.optimize import differential_evolution
 
@@ -196,3 +198,13 @@ def test_what_would_not_fit_in_memory_is_refused_at_once():
         solve(large, 0.4, brkga.BRKGA)
     with pytest.raises(InputError, match="'mopso' does not support limits"):
         front("paper-3", "mopso", limits={"outage": 0.3})
+
+
+def test_another_librarys_algorithm_for_real_variables_is_recognised():
+    class Differences(InfillCriterion):
+        def _do(self, problem, pop, n_offsprings, random_state, **_):
+            base, one, other = pop.get("X")[random_state.integers(len(pop), size=(3, n_offsprings))]
+            return Population.new(X=np.clip(base + 0.5 * (one - other), 0, 1))
+
+    result = solve(preset("paper-3"), 0.4, ga.GA(10, mating=Differences()), evaluations=40)
+    assert (result.evaluations, result.settings["encoding"]["name"]) == (40, "threshold")

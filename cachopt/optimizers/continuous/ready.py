@@ -1,21 +1,61 @@
 """A user's pymoo algorithm for real variables as an optimizer."""
 
 import copy
+import warnings
+from typing import Any
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.callback import Callback
+from pymoo.core.problem import Problem
+from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
+from cachopt._support.randomness import seeded_globals
 from cachopt.errors import InputError
 from cachopt.operators.continuous import ContinuousProblem
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.continuous.base import ForAFront, ForOneWeight, OnRealNumbers
 from cachopt.optimizers.evolutionary.adapters import notes_on, objectives_of
-from cachopt.optimizers.evolutionary.suitability import check_goal
+from cachopt.optimizers.evolutionary.defaults import is_unchosen
+from cachopt.optimizers.evolutionary.suitability import (
+    breeds_in_its_own_way,
+    check_goal,
+    is_of_a_real_family,
+)
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from
 
 # These keep a matrix, a simplex or a set of boxes with as many vectors as there are genes.
 _SQUARE = [f"pymoo.algorithms.soo.nonconvex.{name}" for name in ("cmaes", "nelder", "direct")]
 _MOST_GENES_IF_SQUARE = 3000
+_TRIAL_VARIABLES = 64
+
+
+def needs_real_numbers(algorithm: Algorithm) -> bool:
+    """Whether it cannot breed placements. One that breeds in its own way is tried on Booleans."""
+    if not breeds_in_its_own_way(algorithm, type(algorithm)):
+        return is_of_a_real_family(algorithm)
+    sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
+    samples_reals = sampling is not None and is_unchosen(algorithm, "sampling", sampling)
+    return samples_reals and _computes_with_its_variables(algorithm)
+
+
+def _computes_with_its_variables(algorithm: Algorithm) -> bool:
+    """Whether a copy's first step on Booleans ends in numpy's error for subtracting them."""
+    problem = _Ones(n_var=_TRIAL_VARIABLES, n_obj=objectives_of(algorithm) or 1, xl=0, xu=1)
+    try:
+        with seeded_globals(lambda _: None, 0), warnings.catch_warnings(action="ignore"):
+            trial = copy.deepcopy(algorithm, {id(algorithm.callback): Callback()})
+            trial.initialization.sampling = BinaryRandomSampling()
+            trial.setup(problem, termination=("n_gen", 2), seed=0, verbose=False).run()
+    except Exception as error:  # any other fault shows in the real run, with its cause
+        return isinstance(error, TypeError)
+    return False
+
+
+class _Ones(Problem):
+    def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"] = np.column_stack([X[:, at :: self.n_obj].sum(axis=1) for at in range(self.n_obj)])
 
 
 def on_real_numbers(algorithm: Algorithm) -> Optimizer:

@@ -57,7 +57,7 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
     family = algorithm if isinstance(algorithm, type) else type(algorithm)
     if family.__module__ in _BARE_BASES:
         raise InputError(f"it is a base class, with no search of its own; {_INSTEAD}")
-    if not _breeds_in_its_own_way(algorithm, family):
+    if not breeds_in_its_own_way(algorithm, family):
         for parent in family.__mro__:
             if reason := _REASONS.get(parent.__module__):
                 raise InputError(f"{reason}; {_INSTEAD}")
@@ -65,14 +65,12 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
         _check_configuration(algorithm)
 
 
-def needs_real_numbers(algorithm: Algorithm) -> bool:
-    """Whether it is of one of pymoo's families for real variables, and breeds as they do."""
-    family = type(algorithm)
-    is_of_those = any(parent.__module__ in _REAL_VALUED for parent in family.__mro__)
-    return is_of_those and not _breeds_in_its_own_way(algorithm, family)
+def is_of_a_real_family(algorithm: Algorithm) -> bool:
+    """Whether it is of one of pymoo's families for real variables."""
+    return any(parent.__module__ in _REAL_VALUED for parent in type(algorithm).__mro__)
 
 
-def _breeds_in_its_own_way(algorithm: Any, family: type) -> bool:
+def breeds_in_its_own_way(algorithm: Any, family: type) -> bool:
     """A binary variant of a real-valued algorithm deserves its chance."""
     mating = getattr(algorithm, "mating", None)
     return (mating is not None and not is_stock(mating)) or any(
