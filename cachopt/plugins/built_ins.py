@@ -85,6 +85,16 @@ BUILT_INS = {
 }
 
 
+_NEWER_OPTIMIZERS = (
+    "de", "pso", "cma-es", "brkga", "gde3", "mopso", "random-search", "annealing", "tabu",
+)  # fmt: skip
+
+
+def gives_way(kind: str, name: str) -> bool:
+    """Whether a plugin may have this built-in's name, as it was free in an earlier release."""
+    return kind == "optimizer" and name in _NEWER_OPTIMIZERS
+
+
 def built_in(kind: str, name: str) -> Any:
     """The class with this name."""
     return resolve_name(BUILT_INS[kind][name])

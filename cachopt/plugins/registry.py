@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
-from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.built_ins import BUILT_INS, gives_way
 from cachopt.plugins.kinds import KINDS, hyphenated, kind_of, plural, public_classes
 from cachopt.plugins.neighbours import offer_neighbours
 
@@ -111,6 +111,7 @@ def register(name: str) -> Callable[[T], T]:
 def _add(new: Entry) -> None:
     """Register an entry, unless something else has its name."""
     namesakes = [one for one in _installed() if (one.kind, one.name) == (new.kind, new.name)]
+    namesakes = [one for one in namesakes if not _gives_way(one)]
     rivals = [one for one in namesakes if not _may_offer(one, new.load())]
     for earlier in [one for one in _registered if (one.kind, one.name) == (new.kind, new.name)]:
         if earlier.origin == new.origin and not _loading.get():
@@ -124,6 +125,10 @@ def _add(new: Entry) -> None:
             f"the {new.kind} name {new.name!r} is already taken by {rivals[0].origin}"
         )
     _registered.append(new)
+
+
+def _gives_way(entry: Entry) -> bool:
+    return entry.origin == BUILT_IN and gives_way(entry.kind, entry.name)
 
 
 def _may_offer(installed: Entry, target: Any) -> bool:
@@ -269,7 +274,9 @@ def entries(kind: str) -> list[Entry]:
         return any(_is_same(one, entry.load()) for one in namesakes)
 
     registered = [entry for entry in _registered if entry.kind == kind]
-    return installed + [entry for entry in registered if not is_installed_too(entry)]
+    known = installed + [entry for entry in registered if not is_installed_too(entry)]
+    taken = {entry.name for entry in known if entry.origin != BUILT_IN}
+    return [entry for entry in known if not (_gives_way(entry) and entry.name in taken)]
 
 
 def find(kind: str, name: str) -> Entry:
@@ -280,6 +287,10 @@ def find(kind: str, name: str) -> Entry:
     found = found or [entry for entry in known if entry.name in (hyphenated(name), name.lower())]
     if not found and _deferred_files:
         load_source(*_deferred_files.popitem())
+        return find(kind, name)
+    if found and _gives_way(found[0]) and _deferred_files:
+        with suppress(BrokenPluginError):  # the built-in does not need it
+            load_source(*_deferred_files.popitem())
         return find(kind, name)
     if len(found) > 1:
         claimants = " and ".join(entry.origin for entry in found)

@@ -150,6 +150,20 @@ def test_auto_runs_operators_with_the_papers_algorithms():
     assert (whole.method, whole.evaluations) == ("nsga2", 300)
 
 
+def test_a_plugin_keeps_a_name_that_a_built_in_took_later(write):
+    source = (
+        "from cachopt import Optimizer\nfrom cachopt.model import mpc\n"
+        "class Annealing(Optimizer):\n"
+        "    def solve(self, search):\n"
+        "        search.evaluate(mpc(search.scenario))\n"
+    )
+    assert solve("paper-3", 0.4, "annealing", evaluations=50).evaluations == 50
+    load_plugin(write("mine.py", source))
+    result = solve("paper-3", 0.4, "annealing", evaluations=50)
+    assert result.evaluations == 1
+    assert result.settings["optimizer"]["origin"].endswith("mine.py")
+
+
 def test_a_name_cannot_be_taken_twice(write):
     with pytest.raises(PluginError, match="'flip' is already taken by cachopt"):
         register("flip")(BitflipMutation)
