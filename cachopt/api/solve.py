@@ -39,6 +39,8 @@ def solve(
     mutation: Choice | None = None,
     repair: Choice | None = None,
     encoding: Choice | None = None,
+    selection: Choice | None = None,
+    survival: Choice | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -78,6 +80,8 @@ def solve(
     encoding : str, mapping or Encoding, optional
         How an optimizer on real numbers reads a vector as a placement. With a pymoo algorithm that
         could also run on placements, naming one puts it on real numbers.
+    selection, survival : str, mapping or object, optional
+        How a genetic algorithm chooses parents, and the next generation, in place of its own way.
     start : Result, Solution, mapping, path or list of them, optional
         Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
     callback : callable, optional
@@ -142,6 +146,8 @@ def solve(
         "mutation": mutation,
         "repair": repair,
         "encoding": encoding,
+        "selection": selection,
+        "survival": survival,
     }
     eta, configure = check_eta(eta), partial(Configuration, optimizer, options, **operators)
     asked = Assignment(
@@ -165,6 +171,8 @@ def front(
     mutation: Choice | None = None,
     repair: Choice | None = None,
     encoding: Choice | None = None,
+    selection: Choice | None = None,
+    survival: Choice | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -204,6 +212,8 @@ def front(
     encoding : str, mapping or Encoding, optional
         How an optimizer on real numbers reads a vector as a placement. With a pymoo algorithm that
         could also run on placements, naming one puts it on real numbers.
+    selection, survival : str, mapping or object, optional
+        How a genetic algorithm chooses parents, and the next generation, in place of its own way.
     start : Result, Solution, mapping, path or list of them, optional
         Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
     callback : callable, optional
@@ -252,6 +262,8 @@ def front(
         "mutation": mutation,
         "repair": repair,
         "encoding": encoding,
+        "selection": selection,
+        "survival": survival,
     }
     configure, goal = (
         partial(Configuration, optimizer, options, **operators),

@@ -33,7 +33,9 @@ Rows = NDArray[np.bool_]
 _GUARDS_OWN = {"operator", "name", "prob", "vtype", "repair", "n_parents", "n_offsprings"}
 
 
-class _Guard:
+class Guard:
+    """Runs an operator under its name, so that a fault can be laid at its door."""
+
     kind: ClassVar[str]
     pymoo_base: ClassVar[Any]
     vtype = repair = None
@@ -110,7 +112,7 @@ class _Guard:
         return np.array(output, dtype=bool, order="C")  # the operator may reuse its array
 
 
-class GuardedSampling(_Guard, Sampling):
+class GuardedSampling(Guard, Sampling):
     kind, pymoo_base = "sampling", Sampling
 
     def apply(
@@ -133,7 +135,7 @@ class GuardedSampling(_Guard, Sampling):
     _do = apply
 
 
-class GuardedCrossover(_Guard, Crossover):
+class GuardedCrossover(Guard, Crossover):
     kind, pymoo_base = "crossover", Crossover
 
     def __init__(self, operator: Any, name: str | None = None) -> None:
@@ -174,7 +176,7 @@ class GuardedCrossover(_Guard, Crossover):
     _do = apply
 
 
-class GuardedMutation(_Guard, Mutation):
+class GuardedMutation(Guard, Mutation):
     kind, pymoo_base = "mutation", Mutation
 
     def apply(
@@ -208,7 +210,7 @@ class GuardedMutation(_Guard, Mutation):
     _do = apply
 
 
-class GuardedRepair(_Guard, Repair):
+class GuardedRepair(Guard, Repair):
     kind, pymoo_base = "repair", Repair
 
     def apply(
@@ -250,7 +252,7 @@ class GuardedRepair(_Guard, Repair):
     _do = apply
 
 
-class GuardedEncoding(_Guard):
+class GuardedEncoding(Guard):
     kind = "encoding"
 
     def __init__(self, operator: Any, name: str | None = None) -> None:

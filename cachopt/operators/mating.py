@@ -1,20 +1,25 @@
 """pymoo's mating and duplicate check, on arrays of holder sets."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from pymoo.core.duplicate import DuplicateElimination
+from numpy.typing import NDArray
+from pymoo.core.duplicate import DuplicateElimination, NoDuplicateElimination
 from pymoo.core.mating import Mating
 from pymoo.core.population import Population
 
+from cachopt._support.tuning import Tunable
+from cachopt.errors import InputError
 from cachopt.model.holders import NarrowSets
 from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedRepair
 from cachopt.operators.individuals import holders_of, key_of, keys_of, population_of
 from cachopt.problem import CachingProblem
 
 _ATTEMPTS = 40
+
+Duplicates: TypeAlias = bool | DuplicateElimination
 
 
 class Fractions(NamedTuple):
@@ -51,6 +56,17 @@ class BitwiseDuplicates(DuplicateElimination):
         return is_duplicate
 
 
+def duplicate_check(choice: Duplicates) -> DuplicateElimination:
+    """Give the check that pymoo's argument `eliminate_duplicates` stands for."""
+    if isinstance(choice, DuplicateElimination):
+        return choice
+    if not isinstance(choice, bool | None):
+        raise InputError(
+            f"eliminate_duplicates must be true, false or a DuplicateElimination, not {choice!r}"
+        )
+    return BitwiseDuplicates() if choice else NoDuplicateElimination()
+
+
 def _bits_of(population: Population) -> NarrowSets:
     return np.array([np.packbits(np.asarray(one.X, dtype=bool)) for one in population])
 
@@ -73,7 +89,11 @@ class ArrayMating(Mating):
     """Selection, crossover, mutation and repair, until there are enough new children.
 
     A child is new if it differs from the population or, with `remember`, from all before it.
+    Another check for `duplicates` takes the place of both.
     """
+
+    crossover_fraction = Tunable[float](lambda _: (0.0, 1.0))
+    mutation_fraction = Tunable[float](lambda _: (0.0, 1.0))
 
     def __init__(
         self,
@@ -81,30 +101,52 @@ class ArrayMating(Mating):
         crossover: Any,
         mutation: Any,
         repair: Any,
-        fractions: Fractions,
+        fractions: Fractions | None,
         remember: bool = False,
+        duplicates: DuplicateElimination | None = None,
     ) -> None:
         super().__init__(
             selection,
             GuardedCrossover.around(crossover),
             GuardedMutation.around(mutation),
             repair=GuardedRepair.around(repair),
+            eliminate_duplicates=duplicates or BitwiseDuplicates(),
         )
-        self.fractions = fractions
+        if fractions is not None:  # an algorithm that breeds by itself has none to be tuned
+            self.crossover_fraction, self.mutation_fraction = fractions
         self._history: set[bytes] | None = set() if remember else None
 
     def breed(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:
         """Repaired children of parents (n_parents, matings, files), first children first."""
+        return self.repair.apply_packed(problem, self._vary(problem, parents, **context), **context)
+
+    def _vary(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:
         rng = context["random_state"]
         children = parents[np.arange(self.crossover.n_offsprings) % len(parents)]
-        if (crossed := rng.random(parents.shape[1]) < self.fractions.crossover).any():
+        if (crossed := rng.random(parents.shape[1]) < self.crossover_fraction).any():
             children[:, crossed] = self.crossover.apply_packed(
                 problem, parents[:, crossed], **context
             )
         children = children.reshape(-1, problem.shape[0])
-        if (mutated := rng.random(len(children)) < self.fractions.mutation).any():
+        if (mutated := rng.random(len(children)) < self.mutation_fraction).any():
             children[mutated] = self.mutation.apply_packed(problem, children[mutated], **context)
-        return self.repair.apply_packed(problem, children, **context)
+        return children
+
+    def _parents(
+        self, problem: CachingProblem, pop: Population, children: int, **context: Any
+    ) -> NDArray[np.intp]:
+        """Select positions (n_parents, matings) for this many children."""
+        matings = math.ceil(children / self.crossover.n_offsprings)
+        count = self.crossover.n_parents
+        return self.selection.do(problem, pop, matings, count, to_pop=False, **context).T
+
+    def _do(
+        self, problem: CachingProblem, pop: Population, n_offsprings: int, **context: Any
+    ) -> Population:
+        """Breed children for pymoo's own loop, which repairs them and drops the repeats."""
+        sites = problem.shape[1]
+        parents = holders_of(pop, sites)[self._parents(problem, pop, n_offsprings, **context)]
+        return population_of(self._vary(problem, parents, **context), sites)
 
     def only_new(self, rows: NarrowSets, sites: int) -> Population:
         """The rows that this mating does not remember, as individuals."""
@@ -120,17 +162,16 @@ class ArrayMating(Mating):
         **context: Any,
     ) -> Population:
         context["random_state"] = random_state
+        if type(self.eliminate_duplicates) is not BitwiseDuplicates:
+            return super().do(problem, pop, n_offsprings, **context)
         sites, seen = problem.shape[1], set() if self._history is None else self._history
         holders = holders_of(members := pop.tolist(), sites)
         seen.update(keys_of(members, sites))
         children: dict[bytes, NarrowSets] = {}
         wanted = n_offsprings
         for _ in range(_ATTEMPTS):
-            matings = math.ceil(wanted / self.crossover.n_offsprings)
-            parents = self.selection.do(
-                problem, pop, matings, self.crossover.n_parents, to_pop=False, **context
-            )
-            bred = self.breed(problem, holders[parents.T], **context)
+            parents = holders[self._parents(problem, pop, wanted, **context)]
+            bred = self.breed(problem, parents, **context)
             fresh = unseen(bred, seen, n_offsprings - len(children))
             children |= {key: bred[index] for index, key in fresh.items()}
             if not (missing := n_offsprings - len(children)):

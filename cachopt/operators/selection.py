@@ -21,6 +21,8 @@ class StochasticUniversalSampling(Selection):
     The wheel is spun once, and evenly spaced pointers pick all the parents.
     """
 
+    objectives = 1
+
     def _do(
         self,
         problem: CachingProblem,

@@ -67,6 +67,8 @@ class LimitsFirstSurvival(Survival):
 class CrowdingSurvival(LimitsFirstSurvival):
     """The best fronts survive, and the least crowded points of the last one."""
 
+    objectives = 2
+
     def _do(
         self, problem: Any, pop: Population, *, n_survive: int, random_state: Generator, **_: Any
     ) -> Population:
@@ -82,6 +84,8 @@ class CrowdingSurvival(LimitsFirstSurvival):
 
 class DistinctSurvival(LimitsFirstSurvival):
     """The best survive, but mirror images, which score the same, only if there is room."""
+
+    objectives = 1
 
     def _do(self, problem: Any, pop: Population, *, n_survive: int, **_: Any) -> Population:
         objective = np.array([individual.F[0] for individual in pop])

@@ -17,6 +17,7 @@ from cachopt.optimizers.exact.solvers import (
 )
 from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
+from cachopt.plugins.kinds import CHOOSING_KINDS
 
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 # With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
@@ -146,6 +147,7 @@ class _AutoWithOperators(Auto):
     """Column generation has no use for operators, so the paper's algorithms run them."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
+    replaceable = CHOOSING_KINDS
 
     def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         from cachopt.optimizers.evolutionary.built_in import GaOptimizer, Nsga2Optimizer

@@ -27,6 +27,9 @@ class Optimizer:
     operators : mapping of str to str
         The kinds of operator that it uses, each with the name of its default. It finds the
         chosen ones in `Search.operators`.
+    replaceable : collection of str
+        Which of "selection" and "survival" it takes in place of its own. They are in
+        `Search.operators` only if the user chose them.
     supported_features : collection of str, or None
         Which `Scenario.features` and `Goal.features` it can handle beyond the paper's model; None
         stands for all. A scenario or a goal with any other is refused before the run. Spell the
@@ -48,6 +51,7 @@ class Optimizer:
 
     budget: ClassVar[int | None] = None
     operators: ClassVar[Mapping[str, str]] = {}
+    replaceable: Collection[str] = ()
     supported_features: ClassVar[Collection[str] | None] = ()
     takes_start: ClassVar[bool] = False
     takes_callback: ClassVar[bool] = False

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from cachopt.model.laws import BUILT_IN_LAWS
-from cachopt.plugins.kinds import reference_to
+from cachopt.plugins.kinds import CHOOSING_KINDS, reference_to
 
 # Listed as an installed package lists its entry points, and loaded the same way, when first used.
 BUILT_INS = {
@@ -63,6 +63,15 @@ BUILT_INS = {
         "threshold": "cachopt.operators.encodings:ThresholdEncoding",
         "keys": "cachopt.operators.encodings:KeysEncoding",
     },
+    "selection": {
+        "universal-sampling": "cachopt.operators:StochasticUniversalSampling",
+        "tournament": "cachopt.operators.selection:CrowdingTournament",
+        "random": "pymoo.operators.selection.rnd:RandomSelection",
+    },
+    "survival": {
+        "distinct": "cachopt.operators.survival:DistinctSurvival",
+        "crowding": "cachopt.operators.survival:CrowdingSurvival",
+    },
     "objective": {
         "outage": "cachopt.objectives.built_in:Outage",
         "fronthaul": "cachopt.objectives.built_in:Fronthaul",
@@ -92,7 +101,7 @@ _NEWER_OPTIMIZERS = (
 
 def gives_way(kind: str, name: str) -> bool:
     """Whether a plugin may have this built-in's name, as it was free in an earlier release."""
-    return kind == "optimizer" and name in _NEWER_OPTIMIZERS
+    return kind in CHOOSING_KINDS or (kind == "optimizer" and name in _NEWER_OPTIMIZERS)
 
 
 def built_in(kind: str, name: str) -> Any:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 OPERATOR_KINDS = ("sampling", "crossover", "mutation", "repair")
-CHOSEN_KINDS = (*OPERATOR_KINDS, "encoding")
+CHOOSING_KINDS = ("selection", "survival")
+CHOSEN_KINDS = (*OPERATOR_KINDS, "encoding", *CHOOSING_KINDS)
 """The parts that a user may choose for an optimizer."""
 # The bases are known by name, so that none is imported before it is needed.
 _KIND_OF_BASE = {
@@ -15,6 +16,7 @@ _KIND_OF_BASE = {
     "pymoo.core.algorithm:Algorithm": "optimizer",
     **{f"pymoo.core.{kind}:{kind.title()}": kind for kind in OPERATOR_KINDS},
     "cachopt.operators.encodings:Encoding": "encoding",
+    **{f"pymoo.core.{kind}:{kind.title()}": kind for kind in CHOOSING_KINDS},
     "cachopt.objectives.base:Objective": "objective",
     "cachopt.model.fading:Fading": "fading",
     "cachopt.model.path_loss:PathLoss": "path-loss",

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
 from cachopt.plugins.built_ins import BUILT_INS, gives_way
-from cachopt.plugins.kinds import KINDS, hyphenated, kind_of, plural, public_classes
+from cachopt.plugins.kinds import CHOOSING_KINDS, KINDS, hyphenated, kind_of, plural, public_classes
 from cachopt.plugins.neighbours import offer_neighbours
 
 BUILT_IN = "cachopt"
@@ -120,7 +120,8 @@ def _add(new: Entry) -> None:
             rivals.clear()
         elif not (namesakes and _is_same(earlier.load(), new.load())):
             rivals.append(earlier)
-    if rivals:
+    # Older plugin files may have helpers of these kinds with one name. `find` tells the clash.
+    if rivals and new.kind not in CHOOSING_KINDS:
         raise PluginError(
             f"the {new.kind} name {new.name!r} is already taken by {rivals[0].origin}"
         )

@@ -10,7 +10,7 @@ from cachopt.errors import InputError, PluginError
 from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
-from cachopt.plugins.kinds import CHOSEN_KINDS, OPERATOR_KINDS
+from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS
 from cachopt.plugins.parts import Choice, Part, named_options, resolve
 
 _ALGORITHMS = "pymoo.core.algorithm"
@@ -31,9 +31,7 @@ class Configuration:
         self.part = part = resolve("optimizer", optimizer)
         settings = part.options | named_options({} if options is None else options)
         # An optimizer may have an option of its own that is called "encoding".
-        kinds = [
-            one for one in CHOSEN_KINDS if one in OPERATOR_KINDS or one not in part.known_options
-        ]
+        kinds = [one for one in CHOSEN_KINDS if one not in part.known_options]
         for kind in CHOSEN_KINDS:
             given = settings.pop(kind, None) if kind in kinds else None
             operators[kind] = _merged(given, operators.get(kind))
@@ -63,12 +61,16 @@ class Configuration:
                     operator.options.setdefault("window", part.options["window"])
                 operator.options |= own
                 self.operator_parts[kind] = operator
+            elif kind in built.replaceable and (own or operators[kind] is not None):
+                self.operator_parts[kind] = resolve(kind, _merged({}, operators[kind]))
+                self.operator_parts[kind].options |= own
             elif own or operators[kind] is not None:
                 instead = "an evolutionary one, such as 'ga' or 'nsga2'"
                 if kind == "encoding":
                     instead = "one on real numbers, such as 'de' or 'pso'"
-                raise InputError(f"optimizer {part.name!r} uses no {kind}; choose {instead}")
-        self.operators = {kind: _guarded(one) for kind, one in self.operator_parts.items()}
+                takes = "takes no other" if kind in CHOOSING_KINDS else "uses no"
+                raise InputError(f"optimizer {part.name!r} {takes} {kind}; choose {instead}")
+        self.operators = {kind: guarded(one) for kind, one in self.operator_parts.items()}
 
     @property
     def parts(self) -> list[Part]:
@@ -186,7 +188,9 @@ def _check_algorithm(part: Part) -> None:
         )
 
 
-def _guarded(part: Part) -> Any:
+def guarded(part: Part) -> Any:
+    from cachopt.operators.choosing import CHOOSING_GUARDS
     from cachopt.operators.guards import GUARDS, GuardedEncoding
 
-    return (GUARDS | {"encoding": GuardedEncoding})[part.kind](part.build(), part.name)
+    guards = GUARDS | CHOOSING_GUARDS | {"encoding": GuardedEncoding}
+    return guards[part.kind](part.build(), part.name)

@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from pymoo.algorithms.base.genetic import GeneticAlgorithm
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.callback import Callback
 from pymoo.core.duplicate import DefaultDuplicateElimination, DuplicateElimination
@@ -19,11 +20,13 @@ from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
 from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.evolutionary.algorithms import PlacementAlgorithm
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
 from cachopt.optimizers.evolutionary.suitability import check_goal, is_stock
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from, plain, settings_of
+from cachopt.plugins.kinds import CHOOSING_KINDS
 
 # What pymoo fills in during a run, what only shows it, and what cachopt sets itself.
 _NOT_SETTINGS = {
@@ -93,6 +96,7 @@ class ReadyAlgorithm(Evolutionary):
     def __init__(self, algorithm: Algorithm) -> None:
         self._template = algorithm
         self.kinds = _kinds(algorithm)
+        self.replaceable = [kind for kind in CHOOSING_KINDS if _choosers(algorithm, kind)]
         chosen = {kind: _chosen(algorithm, kind) for kind in self.kinds}
         self.own_operators = {kind: one for kind, one in chosen.items() if one is not None}
         self._notes = notes_on(algorithm)
@@ -120,6 +124,8 @@ class ReadyAlgorithm(Evolutionary):
     def evolve(self, search: Search) -> None:
         for text in self._notes:
             search.note(text)
+        for kind in sorted(search.operators.keys() & CHOOSING_KINDS):
+            search.note(f"the algorithm's {kind} gave way to the one given beside it")
         if self._template.save_history:
             search.warn(
                 "the history that save_history keeps is not returned, as a copy of the algorithm "
@@ -132,7 +138,7 @@ class ReadyAlgorithm(Evolutionary):
         callback = self._template.callback
         algorithm = copy.deepcopy(self._template, {id(callback): callback})
         for kind, guard in operators.items():
-            for owner in _owners(algorithm, kind):
+            for owner in (_choosers if kind in CHOOSING_KINDS else _owners)(algorithm, kind):
                 setattr(owner, kind, guard)
         if _only_samples(algorithm):
             if isinstance(operators["sampling"].operator, GivenPopulation):
@@ -225,6 +231,16 @@ def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:
         getattr(algorithm, "mating", None),
     )
     return [part for part in parts if _has_place(part, attribute)]
+
+
+def _choosers(algorithm: Algorithm, kind: str) -> list[Any]:
+    """Find the places of a selection or a survival, if pymoo's usual generation uses them."""
+    steps = {"selection": "_infill", "survival": "_advance"}[kind]
+    is_usual = getattr(type(algorithm), steps) is getattr(GeneticAlgorithm, steps)
+    if not (is_usual or isinstance(algorithm, PlacementAlgorithm)):
+        return []
+    owner = algorithm if kind == "survival" else algorithm.mating
+    return [owner] if isinstance(owner, Algorithm | Mating) else []
 
 
 def _has_place(owner: Any, attribute: str) -> bool:

@@ -5,26 +5,40 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pymoo.algorithms.base.genetic import GeneticAlgorithm
+from pymoo.core.duplicate import NoDuplicateElimination
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.sampling import Sampling
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
+from pymoo.util.optimum import filter_optimum
 
+from cachopt._support.checks import whole
+from cachopt._support.tuning import Tunable
 from cachopt.errors import InputError
 from cachopt.model.holders import NarrowSets
+from cachopt.operators.choosing import GuardedSelection, GuardedSurvival
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling
 from cachopt.operators.idle import NoCrossover, NoMutation
 from cachopt.operators.individuals import holders_of, is_packed, keys_of, population_of
-from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions, unseen
+from cachopt.operators.mating import (
+    ArrayMating,
+    BitwiseDuplicates,
+    Duplicates,
+    Fractions,
+    duplicate_check,
+    unseen,
+)
 from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
 from cachopt.operators.packed import on_holders
 from cachopt.operators.selection import CrowdingTournament, StochasticUniversalSampling
 from cachopt.operators.standing import best_first, is_better, violations
 from cachopt.operators.survival import CrowdingSurvival
 from cachopt.optimizers.metered import MeteredProblem
+from cachopt.plugins.built_ins import is_built_in
+from cachopt.plugins.kinds import CHOOSING_KINDS
 from cachopt.problem import CachingProblem
 
 GA_POPULATION, GA_ELITES, GA_CROSSOVER_FRACTION, GA_STALL = 50, 10, 0.85, 50
@@ -62,6 +76,11 @@ def _unscored(sampling: Any) -> Any:
     return GuardedSampling(sampling) if makes_own_individuals else sampling
 
 
+def _is_foreign(operator: Any) -> bool:
+    """Whether it is a selection or a survival that is not cachopt's own, and so needs a guard."""
+    return operator is not None and not any(is_built_in(kind, operator) for kind in CHOOSING_KINDS)
+
+
 class PlacementAlgorithm(GeneticAlgorithm):
     """A genetic algorithm on arrays, whose operators default to the paper's."""
 
@@ -73,16 +92,16 @@ class PlacementAlgorithm(GeneticAlgorithm):
     def __init__(
         self,
         pop_size: int,
-        selection: Any,
         *,
+        selection: Any,
         sampling: Any = None,
         crossover: Any = None,
         mutation: Any = None,
         repair: Any = None,
         survival: Any = None,
         n_offsprings: int | None = None,
-        eliminate_duplicates: bool = True,
-        fractions: Fractions = _FRACTIONS,
+        eliminate_duplicates: Duplicates = True,
+        fractions: Fractions | None = None,
         remember: bool = False,
     ) -> None:
         given = {
@@ -95,14 +114,20 @@ class PlacementAlgorithm(GeneticAlgorithm):
             built_in_operator(kind, self.default_operators[kind]) if one is None else one
             for kind, one in given.items()
         )
+        if n_offsprings is not None:
+            whole("n_offsprings", n_offsprings, 1)
+        duplicates = duplicate_check(eliminate_duplicates)
         super().__init__(
             pop_size=pop_size,
             n_offsprings=n_offsprings,
             sampling=_unscored(sampling),
-            mating=ArrayMating(selection, crossover, mutation, repair, fractions, remember),
+            mating=ArrayMating(
+                GuardedSelection.around(selection) if _is_foreign(selection) else selection,
+                *(crossover, mutation, repair, fractions, remember, duplicates),
+            ),
             repair=repair,
-            survival=survival,
-            eliminate_duplicates=BitwiseDuplicates() if eliminate_duplicates else False,
+            survival=GuardedSurvival.around(survival) if _is_foreign(survival) else survival,
+            eliminate_duplicates=duplicates,
             advance_after_initial_infill=survival is not None,
             evaluator=BatchEvaluator(),
             output=SingleObjectiveOutput() if self.objectives == 1 else MultiObjectiveOutput(),
@@ -112,13 +137,19 @@ class PlacementAlgorithm(GeneticAlgorithm):
         if (problem.n_obj == 1) != (self.objectives == 1):
             needed = "with eta" if self.objectives == 1 else "without eta"
             raise InputError(f"{type(self).__name__} needs a CachingProblem {needed}")
+        GuardedSelection.around(self.mating.selection).check_suited(problem.n_obj)
+        GuardedSurvival.around(self.survival).check_suited(problem.n_obj)
 
     def _initialize_infill(self) -> Population:
         """As pymoo's, without the Boolean arrays if the sampling needs none."""
         first, problem = self.initialization, self.problem
         sample = on_holders(getattr(first.sampling, "operator", first.sampling))
         has_one_repair = first.repair in (self.mating.repair, self.mating.repair.operator)
-        if sample is None or not has_one_repair:
+        checks_bits = type(first.eliminate_duplicates) in (
+            BitwiseDuplicates,
+            NoDuplicateElimination,
+        )
+        if sample is None or not has_one_repair or not checks_bits:
             return super()._initialize_infill()
         holders = self._apply(self.mating.repair, sample(self.pop_size, problem, self.random_state))
         if isinstance(first.eliminate_duplicates, BitwiseDuplicates):
@@ -132,6 +163,8 @@ class PlacementAlgorithm(GeneticAlgorithm):
     def _set_optimum(self) -> None:
         if self.objectives == 1 or violations(self.problem, self.pop).all():
             self.opt = self.pop[best_first(self.problem, self.pop)[:1]]
+        elif isinstance(self.survival, GuardedSurvival):  # it need not have ranked them
+            self.opt = filter_optimum(self.pop)
         else:
             self.opt = self.pop[
                 [individual.data.get("rank") == 0 for individual in self.pop.tolist()]
@@ -158,6 +191,15 @@ class PaperGA(PlacementAlgorithm):
         repeats soon fill the population. The paper is silent on this.
     sampling, crossover, mutation, repair : pymoo operator, optional
         By default the paper's. `sampling` may also be the first population.
+    selection : pymoo Selection, optional
+        By default `StochasticUniversalSampling`.
+    survival : pymoo Survival, optional
+        Chooses among all parents and children, in place of keeping the elites.
+    n_offsprings : int, optional
+        The children of a generation; by default as many as are no elites. With fewer, more of the
+        best parents stay. With more, the best children do.
+    eliminate_duplicates : bool or pymoo DuplicateElimination, optional
+        False is `keep_repeats`. An object also drops the children that it takes for repeats.
 
     Raises
     ------
@@ -175,6 +217,8 @@ class PaperGA(PlacementAlgorithm):
     """
 
     objectives = 1
+    elites = Tunable[int](lambda ga: (0, ga.pop_size // 2))
+    crossover_fraction = Tunable[float](lambda _: (0.0, 1.0))
 
     def __init__(
         self,
@@ -188,36 +232,50 @@ class PaperGA(PlacementAlgorithm):
         crossover: Any = None,
         mutation: Any = None,
         repair: Any = None,
+        selection: Any = None,
+        survival: Any = None,
+        n_offsprings: int | None = None,
+        eliminate_duplicates: Duplicates = True,
     ) -> None:
         if not 0 <= elites < pop_size:
             raise InputError(f"elites ({elites}) must be fewer than the population ({pop_size})")
         super().__init__(
             pop_size,
-            StochasticUniversalSampling(),
+            selection=selection or StochasticUniversalSampling(),
             sampling=sampling,
             crossover=crossover,
             mutation=mutation,
             repair=repair,
-            eliminate_duplicates=False,
+            survival=survival,
+            n_offsprings=n_offsprings,
+            # The paper's first population may have repeats.
+            eliminate_duplicates=False if eliminate_duplicates is True else eliminate_duplicates,
         )
         self.elites, self.stall_generations = elites, stall_generations
-        self.keep_repeats = keep_repeats
+        self.keep_repeats = keep_repeats or not eliminate_duplicates
         # A child of an operator that is switched off would only repeat its parent.
         if isinstance(self.mating.mutation.operator, NoMutation):
             crossover_fraction = 1
         if isinstance(self.mating.crossover.operator, NoCrossover):
             crossover_fraction = 0
-        self.crossover_children = round(crossover_fraction * (pop_size - elites))
-        self.mutation_children = pop_size - elites - self.crossover_children
+        self.crossover_fraction, self._fixed_children = crossover_fraction, n_offsprings
         self._best: Individual | None = None
         self._stalled = 0
 
-    def _infill(self) -> Population:
+    def _infill(self) -> Population | None:
         sites = self.problem.shape[1]
         parents, seen = holders_of(self.pop, sites), set(keys_of(self.pop, sites))
-        crossed = self._children(self._cross, self.crossover_children, parents, seen)
-        mutated = self._children(self._mutate, self.mutation_children, parents, seen)
-        return population_of([*crossed, *mutated], sites)
+        count = self._fixed_children or self.pop_size - self.elites
+        by_crossover = round(self.crossover_fraction * count)
+        crossed = self._children(self._cross, by_crossover, parents, seen)
+        mutated = self._children(self._mutate, count - by_crossover, parents, seen)
+        children = self.eliminate_duplicates.do(
+            population_of([*crossed, *mutated], sites), self.pop
+        )
+        if not len(children):
+            self.termination.terminate()
+            return None
+        return children
 
     def _children(
         self,
@@ -251,15 +309,21 @@ class PaperGA(PlacementAlgorithm):
         return self._apply(self.mating.repair, children)
 
     def _select(self, matings: int, parents: int) -> np.ndarray:
-        return self.mating.selection.do(
-            self.problem, self.pop, matings, parents, to_pop=False, random_state=self.random_state
-        )
+        context = {"to_pop": False, "random_state": self.random_state, "algorithm": self}
+        return self.mating.selection.do(self.problem, self.pop, matings, parents, **context)
 
-    def _advance(self, infills: Population, **_: Any) -> None:
+    def _advance(self, infills: Population | None, **_: Any) -> None:
+        if infills is None:
+            return
         ranked = self.pop[best_first(self.problem, self.pop)]
         if self._best is None or best_first(self.problem, [self._best, ranked[0]])[0]:
             self._best = ranked[0]
-        self.pop = Population.merge(ranked[: self.elites], infills)
+        if self.survival is None:
+            staying = max(self.elites, self.pop_size - len(infills))
+            best = np.sort(best_first(self.problem, infills)[: self.pop_size - staying])
+            self.pop = Population.merge(ranked[:staying], infills[best])
+        else:
+            super()._advance(infills)
         best_child = infills[best_first(self.problem, infills)[0]]
         improved = is_better(self.problem, best_child, self._best)
         self._stalled = 0 if improved else self._stalled + 1
@@ -282,6 +346,12 @@ class FastNSGA2(PlacementAlgorithm):
         The share of the children that are mutated, whether crossed or not.
     sampling, crossover, mutation, repair : pymoo operator, optional
         By default the paper's. `sampling` may also be the first population.
+    selection, survival : pymoo Selection and Survival, optional
+        By default a tournament of two, and survival by rank and crowding.
+    n_offsprings : int, optional
+        The children of a generation; by default `pop_size`.
+    eliminate_duplicates : bool or pymoo DuplicateElimination, optional
+        Whether a child that repeats an individual is bred again, or how repeats are told.
     """
 
     objectives = 2
@@ -296,14 +366,20 @@ class FastNSGA2(PlacementAlgorithm):
         crossover: Any = None,
         mutation: Any = None,
         repair: Any = None,
+        selection: Any = None,
+        survival: Any = None,
+        n_offsprings: int | None = None,
+        eliminate_duplicates: Duplicates = True,
     ) -> None:
         super().__init__(
             pop_size,
-            CrowdingTournament(),
+            selection=selection or CrowdingTournament(),
             sampling=sampling,
             crossover=crossover,
             mutation=mutation,
             repair=repair,
-            survival=CrowdingSurvival(),
+            survival=survival or CrowdingSurvival(),
+            n_offsprings=n_offsprings,
+            eliminate_duplicates=eliminate_duplicates,
             fractions=Fractions(crossover_fraction, mutation_fraction),
         )

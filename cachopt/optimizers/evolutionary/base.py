@@ -15,6 +15,7 @@ from cachopt.optimizers.evolutionary.driver import (
 )
 from cachopt.optimizers.metered import MeteredProblem, StartTally
 from cachopt.optimizers.search import Search
+from cachopt.plugins.kinds import CHOOSING_KINDS
 
 
 class Evolutionary(Optimizer):
@@ -27,6 +28,7 @@ class Evolutionary(Optimizer):
         "total-capacity",
         "request-costs", "general-objectives", "many-objectives", "limits", "other-limits",
     )  # fmt: skip
+    replaceable: Collection[str] = CHOOSING_KINDS
     takes_start = takes_callback = True
     may_hold_stale_scores = False
 

@@ -25,6 +25,7 @@ from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
 
 PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
+_ONLY_SELECTION = ("selection",)  # with another survival, it would be another algorithm
 
 
 @dataclass(kw_only=True)
@@ -93,6 +94,8 @@ class Nsga2Optimizer(MultiObjective):
 class Nsga3Optimizer(Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
+    replaceable = _ONLY_SELECTION
+
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.nsga3 import NSGA3
 
@@ -102,13 +105,15 @@ class Nsga3Optimizer(Nsga2Optimizer):
         algorithm = self._on_arrays(
             NSGA3, ref_dirs=directions, survival=Nsga3Survival(directions), **operators
         )
-        if goal.limits:
+        if goal.limits and "selection" not in operators:
             seed_ties_over_limits(algorithm)
         return algorithm
 
 
 class SmsEmoaOptimizer(Nsga2Optimizer):
     """pymoo's SMS-EMOA, which keeps the points that add most hypervolume."""
+
+    replaceable = _ONLY_SELECTION
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.sms import SMSEMOA
@@ -128,6 +133,8 @@ class SmsEmoaOptimizer(Nsga2Optimizer):
 class Spea2Optimizer(Nsga2Optimizer):
     """pymoo's SPEA2, which ranks by dominance strength and density."""
 
+    replaceable = _ONLY_SELECTION
+
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
         from pymoo.algorithms.moo.spea2 import SPEA2
 
@@ -141,6 +148,7 @@ class Spea2Optimizer(Nsga2Optimizer):
 class MoeadOptimizer(Nsga2Optimizer):
     """pymoo's MOEA/D, with one Tchebycheff subproblem per individual."""
 
+    replaceable = ()
     neighbors: Annotated[int, Field(ge=2), "subproblems that mate with and replace each other"] = 20
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:

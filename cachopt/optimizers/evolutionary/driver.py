@@ -17,6 +17,7 @@ from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
 from cachopt.optimizers.metered import MeteredProblem, is_swept, wants_whole_catalog
 from cachopt.optimizers.search import Search, Stop
+from cachopt.plugins.kinds import CHOOSING_KINDS
 from cachopt.problem import CachingProblem
 
 _IDLE_STEPS = 1000
@@ -59,6 +60,9 @@ def check_suited(algorithm: Algorithm, search: Search) -> None:
     )
     _check_population(get(getattr(algorithm, "pop_size", None)) or 1, problem.n_var)
     for guard in search.operators.values():
+        if guard.kind in CHOOSING_KINDS:
+            guard.check_suited(getattr(algorithm, "objectives", None) or problem.n_obj)
+            continue
         check_stock_operator(guard, problem)
         if isinstance(guard.operator, GivenPopulation):
             if search.start:

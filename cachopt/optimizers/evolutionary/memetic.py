@@ -8,7 +8,6 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
-from pymoo.core.survival import Survival
 
 from cachopt.fronts.pareto import lower_hull, non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
@@ -43,18 +42,15 @@ class _Memetic(PlacementAlgorithm):
     def __init__(
         self,
         pop_size: int,
-        selection: Any,
-        survival: Survival,
         patience: int,
         local_search: bool,
-        **operators: Any,
+        defaults: dict[str, Any],
+        **parts: Any,
     ) -> None:
+        chosen = {name: part for name, part in parts.items() if part is not None}
         super().__init__(
             pop_size,
-            selection,
-            **operators,
-            survival=survival,
-            n_offsprings=pop_size // 2,
+            **{"n_offsprings": pop_size // 2, **defaults, **chosen},
             fractions=_FRACTIONS,
             remember=True,
         )
@@ -124,7 +120,8 @@ class MemeticGA(_Memetic):
         Whether there is any. Switch it off to see what the operators alone do.
     **operators
         Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
-        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
+        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`. It also takes
+        pymoo's `selection`, `survival`, `n_offsprings` and `eliminate_duplicates`.
     """
 
     objectives = 1
@@ -137,10 +134,8 @@ class MemeticGA(_Memetic):
         local_search: bool = True,
         **operators: Any,
     ) -> None:
-        selection = StochasticUniversalSampling()
-        super().__init__(
-            pop_size, selection, DistinctSurvival(), patience, local_search, **operators
-        )
+        defaults = {"selection": StochasticUniversalSampling(), "survival": DistinctSurvival()}
+        super().__init__(pop_size, patience, local_search, defaults, **operators)
         self._stalled = 0
 
     def _infill(self) -> Population | None:
@@ -153,12 +148,15 @@ class MemeticGA(_Memetic):
         if restarts:
             self.pop = self.pop[:0]
         super()._advance(infills, **context)
+        if not isinstance(self.survival, DistinctSurvival):  # which leaves the best first
+            self.pop = self.pop[best_first(self.problem, self.pop)]
         improved = restarts or is_better(self.problem, self.pop[0], best)
         self._stalled = 0 if improved else self._stalled + 1
 
     def _set_optimum(self) -> None:
-        if self.opt is None or best_first(self.problem, [self.opt[0], self.pop[0]])[0]:
-            self.opt = self.pop[:1]
+        best = self.pop[best_first(self.problem, self.pop)[:1]]
+        if self.opt is None or best_first(self.problem, [self.opt[0], best[0]])[0]:
+            self.opt = best
 
     def _start(self, children: Population) -> tuple[Individual, float | None]:
         rng, eta = self.random_state, own_eta(self.problem)
@@ -185,7 +183,8 @@ class MemeticNSGA2(_Memetic):
         Whether there is any. Switch it off to see what the operators alone do.
     **operators
         Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
-        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`.
+        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`. It also takes
+        pymoo's `selection`, `survival`, `n_offsprings` and `eliminate_duplicates`.
     """
 
     objectives = 2
@@ -198,9 +197,8 @@ class MemeticNSGA2(_Memetic):
         local_search: bool = True,
         **operators: Any,
     ) -> None:
-        super().__init__(
-            pop_size, CrowdingTournament(), CrowdingSurvival(), patience, local_search, **operators
-        )
+        defaults = {"selection": CrowdingTournament(), "survival": CrowdingSurvival()}
+        super().__init__(pop_size, patience, local_search, defaults, **operators)
         self._first_etas = list(_FIRST_ETAS)
 
     def _searches(self) -> int:
