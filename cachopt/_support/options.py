@@ -14,6 +14,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from cachopt.errors import InputError, suggestion
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+Chance = Annotated[Probability, "the chance that it is applied to a child"]
 REQUIRED = inspect.Parameter.empty
 
 _PLAIN_TYPES = (bool, int, float, str, type(None))

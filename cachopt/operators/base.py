@@ -20,6 +20,8 @@ from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 
 from cachopt._support.metering import payer
+from cachopt._support.options import Chance, checked
+from cachopt._support.tuning import Tunable
 from cachopt.errors import ShapeError
 from cachopt.problem import CachingProblem
 
@@ -39,6 +41,15 @@ class _ArrayOperator(ABC):  # noqa: B024 (each subclass has its abstract method)
             got = getattr(placements, "shape", type(placements).__name__)
             raise ShapeError(f"must return (population, files, sites) = {expected}, not {got}")
         return placements.reshape(count, problem.n_var)
+
+
+class _ByChance(_ArrayOperator):
+    prob = Tunable[float](lambda _: (0.0, 1.0), default=1.0)
+
+    @checked
+    def __init__(self, *, prob: Chance | None = None) -> None:
+        if prob is not None:  # a subclass may have another default
+            self.prob = prob
 
 
 @contextmanager
@@ -97,10 +108,11 @@ class ArraySampling(_ArrayOperator, Sampling):
         return self._flat(self.sample(count, problem, random_state), count, problem)
 
 
-class ArrayCrossover(_ArrayOperator, Crossover):
+class ArrayCrossover(_ByChance, Crossover):
     """The base of crossovers, which make one child from two parents. Define `cross`.
 
-    The keyword arguments of a subclass's `__init__` are its options.
+    The keyword arguments of a subclass's `__init__` are its options, beside `prob`: the chance
+    that it is applied to a child, by default 1.
     """
 
     n_parents, n_offsprings = 2, 1
@@ -135,10 +147,11 @@ class ArrayCrossover(_ArrayOperator, Crossover):
         ]
 
 
-class ArrayMutation(_ArrayOperator, ChangesIndividuals, Mutation):
+class ArrayMutation(_ByChance, ChangesIndividuals, Mutation):
     """The base of mutations, which change each placement a little. Define `mutate`.
 
-    The keyword arguments of a subclass's `__init__` are its options.
+    The keyword arguments of a subclass's `__init__` are its options, beside `prob`: the chance
+    that it is applied to a child, by default 1.
 
     Examples
     --------

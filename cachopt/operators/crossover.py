@@ -4,11 +4,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from cachopt._support.options import checked
+from cachopt._support.options import Chance, checked
 from cachopt.model.holder_rows import SiteCopies, between
 from cachopt.model.holders import NarrowSets, pack_narrow
 from cachopt.operators.packed import PackedCrossover
-from cachopt.operators.window import Chance, Window, window_files
+from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
 

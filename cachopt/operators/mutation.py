@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from pydantic import Field
 
-from cachopt._support.options import checked
+from cachopt._support.options import Chance, checked
 from cachopt.local_search.descent import descend
 from cachopt.local_search.exchange import exchange
 from cachopt.local_search.limited import descend_within_limits
@@ -18,7 +18,7 @@ from cachopt.objectives.limit_sums import LimitSums
 from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
 from cachopt.operators.packed import PackedMutation
 from cachopt.operators.repair import repair_in_order
-from cachopt.operators.window import Chance, Window, window_files
+from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
 PATIENCE = 60
@@ -119,6 +119,8 @@ class LocalSearch(PackedMutation):
     ----------
     patience : int, optional
         How many fruitless trades in a row end the search from one placement.
+    prob : float, optional
+        The chance that it is applied to a child, by default 1.
     """
 
     supported_features = (
@@ -134,7 +136,9 @@ class LocalSearch(PackedMutation):
         patience: Annotated[
             int, Field(ge=1), "fruitless trades in a row before it stops"
         ] = PATIENCE,
+        prob: Chance | None = None,
     ) -> None:
+        super().__init__(prob=prob)
         self.patience = patience
 
     def _on_holders(

@@ -2,14 +2,12 @@
 
 from typing import Annotated, Literal
 
-from cachopt._support.options import Probability
 from cachopt.problem import CachingProblem, popular_rows
 
 Window = Annotated[
     Literal["head", "all"],
     "the files to work on: the most popular that the caches could hold, or the whole catalogue",
 ]
-Chance = Annotated[Probability, "the chance that it is applied to a child"]
 
 
 def window_files(window: str, problem: CachingProblem) -> int:

@@ -8,16 +8,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cachopt._support.options import Option, check_options, options_of
+from cachopt._support.options import Chance, Option, check_options, options_of
 from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.plugins import registry
-from cachopt.plugins.kinds import kind_of
+from cachopt.plugins.kinds import kind_of, reference_to
 
 Choice = Any
 """A name, a mapping of `name` and options, or the class, function or object itself.
 
 A sampling may also be the first population.
 """
+
+
+_TAKE_PROB = {f"cachopt.operators.base:Array{kind}" for kind in ("Crossover", "Mutation")}
+_PROB = Option("prob", Chance, None)
 
 
 @dataclass
@@ -40,7 +44,22 @@ class Part:
     @property
     def known_options(self) -> dict[str, Option]:
         """What can be set. A ready object has nothing left to set."""
-        return {} if self.is_ready else options_of(self.target)
+        if self.is_ready:
+            return {}
+        own = options_of(self.target)
+        return own | {"prob": _PROB} if self._lacks_prob(own) else own
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Every option with its value, but for a `prob` that is left to the operator."""
+        known = self.known_options.items()
+        return {name: one.default for name, one in known if one is not _PROB} | self.options
+
+    def _lacks_prob(self, own: Mapping[str, Option]) -> bool:
+        """Whether it is an array crossover or mutation without a `prob` of its own making."""
+        parents = map(reference_to, getattr(self.target, "__mro__", ()))
+        is_inherited = "prob" not in own or own["prob"].annotation == Chance | None
+        return is_inherited and not _TAKE_PROB.isdisjoint(parents)
 
     def build(self) -> Any:
         """A fresh object, so that no run sees the state of another. A function gets its options."""
@@ -49,7 +68,11 @@ class Part:
             if inspect.isfunction(self.target) and self.kind == "optimizer":
                 return functools.partial(self.target, **self.options)
             if not self.is_ready:
-                built = self.target(**self.options)
+                own, is_late = dict(self.options), self.known_options.get("prob") is _PROB
+                prob = own.pop("prob", None) if is_late else None
+                built = self.target(**own)
+                if prob is not None:
+                    built.prob = prob
             else:
                 callback = getattr(self.target, "callback", None)  # the user will want to read it
                 built = copy.deepcopy(self.target, {id(callback): callback})

@@ -143,8 +143,7 @@ def _described(part: Part, has_encoding: bool) -> dict[str, Any]:
 
 def _settings(part: Part, has_encoding: bool) -> dict[str, Any]:
     if not part.is_ready:
-        defaults = {name: option.default for name, option in part.known_options.items()}
-        return {name: plain(value) for name, value in (defaults | part.options).items()}
+        return {name: plain(value) for name, value in part.values.items()}
     if comes_from(part.target, _ALGORITHMS):
         from cachopt.optimizers.evolutionary.adapters import algorithm_settings
 

@@ -15,6 +15,7 @@ from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.survival import rank_and_crowding
 from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.plugins.kinds import OPERATOR_KINDS
+from cachopt.runs.configuring import Configuration
 from cachopt.testing import check_operator
 from support import scattered
 
@@ -191,3 +192,32 @@ def test_an_overridden_method_is_called_and_a_changed_individual_counts():
     (individual,) = population_of(np.array([[1, 2]], dtype=np.uint8), 2)
     individual.X[1] = True
     assert holders_of([individual], 2).tolist() == [[3, 2]]
+
+
+class Empties(ops.ArrayMutation):
+    prob = 0.25
+
+    def mutate(self, placements, problem, rng):
+        return placements & False
+
+
+class EmptiesWithOptions(Empties):
+    def __init__(self, unused: int = 1):
+        pass
+
+
+@pytest.mark.parametrize("family", [Empties, EmptiesWithOptions])
+@pytest.mark.parametrize(("options", "share"), [({}, 0.25), ({"prob": 0.7}, 0.7), ({"prob": 0}, 0)])
+def test_any_array_mutation_takes_prob(family, options, share):
+    configured = Configuration("ga", mutation={"name": family, **options})
+    rows = feasible(2000).reshape(2000, -1)
+    mutated = configured.operators["mutation"].apply(PROBLEM, rows, random_state=rng())
+    assert (~mutated.any(axis=1)).mean() == pytest.approx(share, abs=0.04)
+    assert configured.describe()["mutation"]["options"].get("prob") == options.get("prob")
+
+
+@pytest.mark.parametrize("family", [ops.MoveMutation, ops.LocalSearch, ops.HolderSetCrossover])
+def test_the_built_ins_take_prob_in_python(family):
+    assert (family().prob, family(prob=0.3).prob) == (1, 0.3)
+    with pytest.raises(InputError, match="prob must be"):
+        family(prob=3)
