@@ -15,7 +15,13 @@ from cachopt.report.city_tables import pool_cells
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution, one_pool_of
-from cachopt.runs.verdict import effort_in_words, gap_in_words, goal_in_words, verdict
+from cachopt.runs.verdict import (
+    decoding_in_words,
+    effort_in_words,
+    gap_in_words,
+    goal_in_words,
+    verdict,
+)
 from cachopt.scenario import pools_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
@@ -29,7 +35,7 @@ def show_result(result: Result) -> None:
     method = "" if result.method == result.optimizer else f" ({result.method})"
     say(f"{scenario.name}: {size_in_words(scenario)}")
     say(
-        f"{result.optimizer}{method}, seed {result.seed}: "
+        f"{result.optimizer}{method}{decoding_in_words(result)}, seed {result.seed}: "
         f"{effort_in_words(result)} in {result.seconds:.2f} s"
     )
     if result.limits or result.objectives != PAPER_OBJECTIVES:

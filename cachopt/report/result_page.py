@@ -17,7 +17,13 @@ from cachopt.report.pages import write_page
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution, one_pool_of
-from cachopt.runs.verdict import effort_in_words, gap_in_words, goal_in_words, verdict
+from cachopt.runs.verdict import (
+    decoding_in_words,
+    effort_in_words,
+    gap_in_words,
+    goal_in_words,
+    verdict,
+)
 from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
@@ -50,6 +56,7 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> Non
         names=names,
         baselines=baseline_values(result),
         goal=goal_in_words(result.objectives, result.limits) if has_other_goal else None,
+        decoding=decoding_in_words(result),
         effort=effort_in_words(result),
         verdict=verdict(result),
         sizes=_sizes_in_words(result.solutions[start]),

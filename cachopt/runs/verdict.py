@@ -34,6 +34,14 @@ def effort_in_words(result: Result) -> str:
     return counted(result.evaluations, "evaluation") + lookups
 
 
+def decoding_in_words(result: Result) -> str:
+    """As in " with the encoding keys and the repair rerank"; empty if it ran on placements."""
+    if not isinstance(result.settings.get("encoding"), Mapping):
+        return ""
+    kinds = [kind for kind in ("encoding", "repair") if kind in result.settings]
+    return " with " + listed([f"the {kind} {result.settings[kind]['name']}" for kind in kinds])
+
+
 def goal_in_words(objectives: Sequence[str], limits: Mapping[str, float]) -> str:
     """As in "outage and senders, with fetch at most 20"."""
     kept = [f"{name} at most {limit:.12g}" for name, limit in limits.items()]

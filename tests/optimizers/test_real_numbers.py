@@ -41,7 +41,7 @@ from cachopt import (
 from cachopt.model import Catalog, Sites
 from cachopt.operators import Encoding
 from cachopt.scenario.samples import scenario_with_each_feature
-from support import assert_sound, preset
+from support import assert_sound, cachopt, preset
 
 FOR_ONE_WEIGHT = [
     *(brkga.BRKGA, cmaes.CMAES, cmaes.SimpleCMAES, cmaes.BIPOPCMAES, de.DE, direct.DIRECT, es.ES),
@@ -208,3 +208,11 @@ def test_another_librarys_algorithm_for_real_variables_is_recognised():
 
     result = solve(preset("paper-3"), 0.4, ga.GA(10, mating=Differences()), evaluations=40)
     assert (result.evaluations, result.settings["encoding"]["name"]) == (40, "threshold")
+
+
+@pytest.mark.slow
+def test_the_terminal_and_the_page_name_the_encoding_and_the_repair(tmp_path):
+    flags = ["--optimizer", "de", "--encoding", "keys", "--evaluations", "60", "--out", tmp_path]
+    shown = cachopt("solve", "paper-3", "--eta", "0.4", *flags).stdout
+    for text in (shown, (tmp_path / "report.html").read_text()):
+        assert "de with the encoding keys and the repair rerank, seed 0" in text
