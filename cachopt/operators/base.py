@@ -111,8 +111,12 @@ class ArraySampling(_ArrayOperator, Sampling):
 class ArrayCrossover(_ByChance, Crossover):
     """The base of crossovers, which make one child from two parents. Define `cross`.
 
-    The keyword arguments of a subclass's `__init__` are its options, beside `prob`: the chance
-    that it is applied to a child, by default 1.
+    The keyword arguments of a subclass's `__init__` are its options, beside `prob`.
+
+    Parameters
+    ----------
+    prob : float, optional
+        The chance that it is applied to a child, by default 1.
     """
 
     n_parents, n_offsprings = 2, 1
@@ -150,8 +154,12 @@ class ArrayCrossover(_ByChance, Crossover):
 class ArrayMutation(_ByChance, ChangesIndividuals, Mutation):
     """The base of mutations, which change each placement a little. Define `mutate`.
 
-    The keyword arguments of a subclass's `__init__` are its options, beside `prob`: the chance
-    that it is applied to a child, by default 1.
+    The keyword arguments of a subclass's `__init__` are its options, beside `prob`.
+
+    Parameters
+    ----------
+    prob : float, optional
+        The chance that it is applied to a child, by default 1.
 
     Examples
     --------

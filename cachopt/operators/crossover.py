@@ -49,6 +49,11 @@ class HolderSetCrossover(PackedCrossover):
 
     A file's holder set is the sites that hold it. This crossover keeps groups of sites that serve
     well together, which a cut at each site would break up.
+
+    Parameters
+    ----------
+    prob : float, optional
+        The chance that it is applied to a child, by default 1.
     """
 
     def _on_holders(

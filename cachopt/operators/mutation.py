@@ -62,6 +62,11 @@ class MoveMutation(PackedMutation):
 
     Half of the moves aim at a file that another site holds, and the others at one that nobody
     holds. With ``fill="at-most"``, a move may also just drop a copy or just add one.
+
+    Parameters
+    ----------
+    prob : float, optional
+        The chance that it is applied to a child, by default 1.
     """
 
     def _on_holders(
