@@ -23,8 +23,9 @@ from cachopt.objectives.calls import SetCosts, measured
 from cachopt.objectives.goal import is_request_cost, refuse_unsuitable
 from cachopt.objectives.naming import named_objective
 from cachopt.operators import PlacementSampling
-from cachopt.operators.guards import GUARDS, Rows
-from cachopt.plugins.kinds import kind_of
+from cachopt.operators.guards import Rows
+from cachopt.operators.trials import INDIVIDUALS, tried
+from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS, kind_of
 from cachopt.plugins.parts import Choice, Part
 from cachopt.problem import CachingProblem, problem_for_objectives
 from cachopt.replay.history import History
@@ -32,7 +33,7 @@ from cachopt.replay.homes import Homes
 from cachopt.replay.lineup import policy_part
 from cachopt.replay.planning import reserve_of
 from cachopt.replay.replaying import Adapting, replay
-from cachopt.runs.configuring import Configuration, resolve_operator
+from cachopt.runs.configuring import Configuration, guarded, resolve_operator
 from cachopt.runs.result import Result
 from cachopt.scenario import scenario_to_score
 from cachopt.scenario.samples import awkward_scenarios, scenario_with_each_feature, wider_scenario
@@ -47,7 +48,6 @@ __all__ = [
     "check_policy",
 ]
 
-_INDIVIDUALS = 12
 _DRAWS = 400_000
 _REQUESTS = 600
 
@@ -188,7 +188,7 @@ def check_objective(objective: Choice, *, scenarios: Sequence[Network] | None = 
 
 def _check_objective_on(scenario: Network, name: str, objective: Objective, state: object) -> None:
     problem, rng = problem_for_objectives(scenario), np.random.default_rng(1)
-    samples: np.ndarray = PlacementSampling(window="all").sample(_INDIVIDUALS, problem, rng)
+    samples: np.ndarray = PlacementSampling(window="all").sample(INDIVIDUALS, problem, rng)
     if isinstance(objective, RequestCost) and is_request_cost(objective):
         drawn = pack(rng.random((64, len(scenario.sites))) < np.linspace(0, 1, 64)[:, None])
         samples, values_of = np.unique(drawn), SetCosts(name, objective, scenario).computed
@@ -214,17 +214,19 @@ def check_operator(
     scenarios: Sequence[Network] | None = None,
     features: Features = None,
 ) -> None:
-    """Check that a sampling, crossover, mutation or repair keeps its contract.
+    """Check that an operator or an encoding keeps its contract.
 
     It must run, return the right shape, leave its inputs unchanged, give the same output for the
-    same seed, and use no global randomness. A repair must also return feasible placements.
+    same seed, and use no global randomness. A repair must also return feasible placements. An
+    encoding must decode each vector by itself. A selection or a survival must choose among the
+    individuals that it gets, for one η and for a front, unless its `objectives` rule one out.
 
     Parameters
     ----------
     operator : object, class, str or mapping
         The operator, its name, or a mapping of "name" and options.
-    kind : {"sampling", "crossover", "mutation", "repair"}, optional
-        Needed only if the operator is given by name.
+    kind : str, optional
+        Such as "mutation" or "encoding". Needed only if the operator is given by name.
     keeps_capacity : bool, optional
         Whether to ask for feasible placements from an operator that is no repair.
     scenarios : sequence of Scenario, optional
@@ -248,7 +250,7 @@ def check_operator(
     >>> check_operator(MoveMutation())
     """
     kind = kind or kind_of(operator)
-    if kind not in GUARDS:
+    if kind not in CHOSEN_KINDS:
         raise InputError("check_operator needs a pymoo operator, or a name and its kind")
     part = resolve_operator(kind, operator)
 
@@ -288,7 +290,7 @@ def _check_operator_on(
     scenario: Network, eta: float | None, part: Part, keeps_capacity: bool
 ) -> None:
     def apply(problem: CachingProblem) -> Rows:
-        return _apply(GUARDS[part.kind](part.build(), part.name), problem)
+        return tried(guarded(part), problem)
 
     def apply_unlocked(unlocked: Network) -> Rows:
         problem = CachingProblem(unlocked, eta)
@@ -303,7 +305,7 @@ def _check_operator_on(
         raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
     if not np.array_equal(first, again):
         raise ConformanceError("same seed", "two calls with one seed gave different output")
-    if keeps_capacity:
+    if keeps_capacity and part.kind not in CHOOSING_KINDS:
         try:
             scenario.feasibility.check_many(problem.matrices(first))
         except InputError as error:
@@ -419,26 +421,6 @@ def check_policy(
                 raise ConformanceError("same seed", "two replays with one seed differed")
 
     _on_each(check, scenarios, features, part.build().supported_features)
-
-
-def _apply(guard: Any, problem: CachingProblem) -> Rows:
-    rng = np.random.default_rng(1)
-    if guard.kind == "sampling":
-        return guard.apply(problem, _INDIVIDUALS, random_state=rng)
-    parents = getattr(guard, "n_parents", 1)
-    X = PlacementSampling(window="all").sample(parents * _INDIVIDUALS, problem, rng)
-    X = X.reshape(parents, _INDIVIDUALS, problem.n_var)
-    if guard.kind == "repair":
-        X = rng.random(X.shape) < np.linspace(0, 1, _INDIVIDUALS)[:, None]
-    X = X if guard.kind == "crossover" else X[0]
-    handed = guard.as_input(X)
-    guard.as_input = lambda _: handed
-    output = guard.apply(problem, X, random_state=rng)
-    if not np.array_equal(handed, X):
-        raise ConformanceError(
-            "inputs unchanged", "it wrote to the array it was given; copy it first"
-        )
-    return output
 
 
 @contextmanager

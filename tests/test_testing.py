@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from pymoo.core.mutation import Mutation
 from pymoo.core.repair import Repair
+from pymoo.core.selection import Selection
+from pymoo.core.survival import Survival
 
 from cachopt import InputError, Optimizer, PluginError, solve
 from cachopt.model import Rules, mpc
 from cachopt.model.network import FEATURES
-from cachopt.operators import ArrayRepair
+from cachopt.operators import ArrayRepair, Encoding
+from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.scenario.samples import scenario_with_each_feature
 from cachopt.testing import ConformanceError, check_operator, check_optimizer
 
@@ -130,3 +133,39 @@ def test_an_optimizer_is_checked_on_the_features_that_it_declares():
 
     with pytest.raises(ConformanceError, match="feasibility: with forbidden, "):
         check_optimizer(Careless)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(kind, name) for kind in ("encoding", "selection", "survival") for name in BUILT_INS[kind]],
+)
+def test_the_built_in_encodings_selections_and_survivals_conform(kind, name):
+    check_operator(name, kind, features="all")
+
+
+class AboveTheMean(Encoding):
+    def genes(self, problem):
+        return problem.n_var
+
+    def decode(self, vectors, problem):
+        return (vectors > vectors.mean(axis=0)).reshape(-1, *problem.shape)
+
+
+class Unseeded(Selection):
+    def _do(self, problem, pop, n_select, n_parents, **_):
+        return np.random.default_rng().integers(len(pop), size=(n_select, n_parents))
+
+
+class Rescales(Survival):
+    def _do(self, problem, pop, n_survive, **_):
+        return pop.set("F", pop.get("F") + 1)[:n_survive]
+
+
+@pytest.mark.parametrize(
+    ("family", "check"),
+    [(AboveTheMean, "values"), (Unseeded, "same seed"), (Rescales, "inputs unchanged")],
+)
+def test_a_faulty_encoding_selection_or_survival_fails_its_check(family, check):
+    with pytest.raises(ConformanceError) as failure:
+        check_operator(family)
+    assert failure.value.check == check

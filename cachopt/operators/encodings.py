@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.options import checked
 from cachopt._support.repeatable import are_least
 from cachopt.model.fitting import priority
 from cachopt.operators.base import Placements
@@ -70,6 +71,7 @@ class Encoding(ABC):
 class _ByCopy(Encoding):
     """Has a gene for each site and each file of the window."""
 
+    @checked
     def __init__(self, *, window: Window = "head") -> None:
         self.window = window
 

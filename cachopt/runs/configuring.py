@@ -188,6 +188,7 @@ def _check_algorithm(part: Part) -> None:
 
 
 def guarded(part: Part) -> Any:
+    """Build an operator, inside the guard of its kind."""
     from cachopt.operators.choosing import CHOOSING_GUARDS
     from cachopt.operators.guards import GUARDS, GuardedEncoding
 
