@@ -13,6 +13,7 @@ import fronts
 import logs
 import nsga2_peers
 import quality
+import rivals
 import searches
 import wider
 
@@ -47,6 +48,8 @@ def main() -> int:
         "stopped-fronts": fronts.stopped,
         "workers": commands.workers,
         "heuristics": quality.heuristics,
+        "rivals": rivals.on_the_suite,
+        "rival-speed": rivals.speed,
         "random": quality.random_cases,
         "nsga2": nsga2_peers.nsga2,
     }
