@@ -1,5 +1,6 @@
 """`solve` and `front`."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +13,7 @@ from cachopt.city.whole import StartingPoints
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
+from cachopt.objectives.goal import check_weighable, with_weightless_partner
 from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.plugins.parts import Choice
 from cachopt.runs.building import Assignment
@@ -25,7 +27,7 @@ from cachopt.workers.sending import Workers
 
 def solve(
     scenario: Network | City | PathLike,
-    eta: float,
+    eta: float | None = None,
     optimizer: Choice = "auto",
     *,
     objectives: Objectives = None,
@@ -56,8 +58,9 @@ def solve(
     ----------
     scenario : Scenario, City, str or path
         A scenario or a city, the name of a preset, or the path of a scenario file.
-    eta : float
-        η, the weight of outage, or of the first of two other `objectives`, from 0 to 1.
+    eta : float, optional
+        η, the weight of outage, or of the first of two other `objectives`, from 0 to 1. A single
+        objective needs none. Its result has a second one without any weight, and a note says so.
     optimizer : str, mapping or object, optional
         A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
         of a `Search` or a pymoo algorithm. "auto" chooses by the scenario and the objectives.
@@ -149,11 +152,22 @@ def solve(
         "selection": selection,
         "survival": survival,
     }
-    eta, configure = check_eta(eta), partial(Configuration, optimizer, options, **operators)
-    asked = Assignment(
-        eta, goal_for(scenario, objectives, limits), seed, Limits(evaluations, time_limit), bound
-    )
-    return _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
+    goal, notes = goal_for(scenario, objectives, limits, least=1), []
+    if len(goal.objectives) == 1:
+        if eta is not None:
+            raise InputError("a single objective takes no η; leave it out", key="eta")
+        notes.append(f"only {goal.objectives[0]} was minimised; the other objective has no weight")
+        goal, eta = with_weightless_partner(goal)
+    elif eta is None:
+        check_weighable(goal.objectives)
+        raise InputError("two objectives need a weight: give eta (--eta), from 0 to 1", key="eta")
+    configure = partial(Configuration, optimizer, options, **operators)
+    asked = Assignment(check_eta(eta), goal, seed, Limits(evaluations, time_limit), bound)
+    result = _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
+    for note in notes:
+        logging.getLogger("cachopt").info(note)
+        result.notes.append(note)
+    return result
 
 
 def front(

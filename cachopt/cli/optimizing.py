@@ -48,8 +48,9 @@ def solve(
     context: Context,
     scenario: ScenarioName,
     eta: Annotated[
-        float, Option(help="The weight of outage, or of the first objective, from 0 to 1.")
-    ],
+        float | None,
+        Option(help="The weight of outage, or of the first of two objectives, from 0 to 1."),
+    ] = None,
     optimizer: Optimizer = None,
     objectives: Objectives = None,
     limits: Limits = None,

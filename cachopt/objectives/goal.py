@@ -1,7 +1,7 @@
 """What a run minimises, and the limits that it keeps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -106,6 +106,14 @@ def check_weighable(objectives: tuple[str, ...]) -> None:
             "choose by limits instead, or ask for a front",
             key="eta",
         )
+
+
+def with_weightless_partner(goal: Goal) -> tuple[Goal, float]:
+    """Give two objectives and an η that together minimise the goal's single one."""
+    (alone,) = goal.objectives
+    if alone in PAPER_OBJECTIVES:
+        return replace(goal, objectives=PAPER_OBJECTIVES), float(alone == "outage")
+    return replace(goal, objectives=(alone, "fronthaul")), 1.0
 
 
 def refuse_unsuitable(goal: Goal, scenario: Network) -> None:

@@ -88,7 +88,7 @@ def _choices(objectives: Objectives, least: int) -> list[Choice]:
     if len(objectives) < least:
         raise InputError(
             f"objectives needs at least {least}, not {len(objectives)}; to minimise one alone, "
-            "put it before another and set η = 1",
+            "use solve, or put it before another and set η = 1",
             key="objectives",
         )
     checks.whole("the number of objectives", len(objectives), high=MAX_OBJECTIVES)

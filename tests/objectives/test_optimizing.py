@@ -239,3 +239,18 @@ def test_a_swept_front_does_not_depend_on_the_units(optimizer):
     # Rounding can break a tie of the GA in another way, as another seed would.
     assert volumes == pytest.approx([volumes[0]] * 3, rel=0.02 if optimizer == "ga" else 1e-9)
     assert len(scores) >= 5
+
+
+@pytest.mark.parametrize("name", ["outage", "fronthaul", "senders", "worst-outage"])
+def test_a_single_objective_needs_no_weight(name):
+    other = "outage" if name == "fronthaul" else "fronthaul"
+    every = front("paper-3", "exhaustive", objectives=[name, other])
+    result = solve("paper-3", objectives=[name])
+    (found,) = result.solutions
+    assert found.objective == pytest.approx(found.value(name))
+    assert found.objective == pytest.approx(min(one.value(name) for one in every.solutions))
+    assert f"only {name} was minimised" in result.notes[-1]
+    with pytest.raises(InputError, match="takes no η"):
+        solve("paper-3", 0.4, objectives=[name])
+    with pytest.raises(InputError, match="need a weight"):
+        solve("paper-3", objectives=[name, other])
