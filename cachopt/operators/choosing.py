@@ -27,7 +27,7 @@ class _Choosing(Guard):
             found = [position.get(id(one), -1) for one in chosen.ravel()]
             chosen = np.array(found, dtype=np.intp).reshape(chosen.shape)
         if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= len(pop))).any():
-            raise self._fault("returned something else than members of the population it was given")
+            raise self.fault("returned something else than members of the population it was given")
         return chosen
 
 
@@ -37,11 +37,11 @@ class GuardedSelection(_Choosing, Selection):
     def _do(
         self, problem: Any, pop: Population, n_select: int, n_parents: int, **context: Any
     ) -> NDArray[np.intp]:
-        with self._blamed():
+        with self.blamed():
             chosen = self.operator.do(problem, pop, n_select, n_parents, to_pop=False, **context)
             positions = self._positions(chosen, pop)
         if positions.shape != (n_select, n_parents):
-            raise self._fault(
+            raise self.fault(
                 f"returned shape {positions.shape}, not (matings, parents) = {n_select, n_parents}"
             )
         return positions
@@ -59,12 +59,12 @@ class GuardedSurvival(_Choosing, Survival):
         return_indices: bool = False,
         **context: Any,
     ) -> Any:
-        with self._blamed():
+        with self.blamed():
             chosen = self.operator.do(problem, pop, n_survive=n_survive, **context)
             positions = self._positions(chosen, pop)
         most = len(pop) if n_survive is None else n_survive
         if positions.ndim != 1 or not min(len(pop), 1) <= len(positions) <= most:
-            raise self._fault(f"returned shape {positions.shape}, not 1 to {most} individuals")
+            raise self.fault(f"returned shape {positions.shape}, not 1 to {most} individuals")
         return positions.tolist() if return_indices else pop[positions]
 
 

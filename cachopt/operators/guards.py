@@ -73,11 +73,13 @@ class Guard:
         made = self.apply(problem, rows, **context)
         return pack_narrow(made.reshape(*made.shape[:-1], *problem.shape))
 
-    def _fault(self, what: str, check: str = "shape") -> PluginError:
+    def fault(self, what: str, check: str = "shape") -> PluginError:
+        """Make an error that names the operator and says `what` it did wrong."""
         return PluginError(f"{self.kind} {self.name!r} {what}", check=check)
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def blamed(self) -> Iterator[None]:
+        """Turn whatever the block raises into an error that names the operator."""
         try:
             yield
         except PluginError:
@@ -101,14 +103,14 @@ class Guard:
     ) -> Rows:
         if not isinstance(output, np.ndarray) or output.shape != shape:
             got = f"shape {output.shape}" if isinstance(output, np.ndarray) else repr(output)[:40]
-            raise self._fault(f"returned {got}, not an array of shape {shape}")
+            raise self.fault(f"returned {got}, not an array of shape {shape}")
         if (own_repair := getattr(self.operator, "repair", None)) is not None:
             rows = Population.new(X=output.reshape(-1, shape[-1]))
             output = own_repair.do(problem, rows, random_state=rng).get("X").reshape(shape)
         number_kinds = "iu" if own_repair is None else "iuf"  # rounding may leave 0.0 and 1.0
         is_binary = output.dtype.kind in number_kinds and ((output == 0) | (output == 1)).all()
         if output.dtype != bool and not is_binary:
-            raise self._fault(f"returned dtype {output.dtype}, not bool or integers 0 and 1")
+            raise self.fault(f"returned dtype {output.dtype}, not bool or integers 0 and 1")
         return np.array(output, dtype=bool, order="C")  # the operator may reuse its array
 
 
@@ -122,7 +124,7 @@ class GuardedSampling(Guard, Sampling):
         context["random_state"] = random_state
         if isinstance(self.operator, GivenPopulation):
             return self.operator.first_population(problem, count, **context)
-        with self._blamed():
+        with self.blamed():
             if self._takes_arrays:
                 rows = self.operator._do(problem, count, **context)
             else:
@@ -140,7 +142,7 @@ class GuardedCrossover(Guard, Crossover):
 
     def __init__(self, operator: Any, name: str | None = None) -> None:
         super().__init__(operator, name)
-        with self._blamed():
+        with self.blamed():
             self.n_parents, self.n_offsprings = int(operator.n_parents), int(operator.n_offsprings)
 
     def apply(
@@ -148,7 +150,7 @@ class GuardedCrossover(Guard, Crossover):
     ) -> Rows:
         """Children (offspring, matings, variables) of X (parents, matings, variables)."""
         shape, rng = (self.n_offsprings, *X.shape[1:]), random_state
-        with self._blamed():
+        with self.blamed():
             if not self._takes_arrays:
                 parents = Population.new(X=X.swapaxes(0, 1).reshape(-1, problem.n_var))
                 matings = parents.reshape(-1, self.n_parents)
@@ -184,7 +186,7 @@ class GuardedMutation(Guard, Mutation):
     ) -> Rows:
         """Mutated copies of `X`."""
         rng = random_state
-        with self._blamed():
+        with self.blamed():
             if not self._takes_arrays:
                 mutated = self.operator.do(
                     problem, Population.new(X=X), random_state=rng, **context
@@ -223,7 +225,7 @@ class GuardedRepair(Guard, Repair):
     ) -> Rows:
         """Copies of `X` that meet the capacities."""
         rng = np.random.default_rng(0) if random_state is None else random_state
-        with self._blamed():
+        with self.blamed():
             if self._takes_arrays:
                 rows = self.operator._do(problem, self.as_input(X), random_state=rng, **context)
             else:
@@ -239,7 +241,7 @@ class GuardedRepair(Guard, Repair):
                     f"; this scenario has the feature {error.feature}, whose rule is in "
                     "problem.rules (see the docstring of ArrayRepair.fix)"
                 )
-            raise self._fault(cause, "feasibility") from None
+            raise self.fault(cause, "feasibility") from None
         return rows
 
     def apply_packed(
@@ -260,17 +262,17 @@ class GuardedEncoding(Guard):
 
     def genes(self, problem: CachingProblem) -> int:
         """Give the length of a vector."""
-        with self._blamed():
+        with self.blamed():
             genes = self.operator.genes(problem)
         if not isinstance(genes, Integral) or genes < 1:
-            raise self._fault(f"has {genes!r} genes, not a whole number from 1")
+            raise self.fault(f"has {genes!r} genes, not a whole number from 1")
         return int(genes)
 
     def decode(self, vectors: NDArray[np.float64], problem: CachingProblem) -> NDArray[np.bool_]:
         """Give the placements (population, files, sites) of vectors, which stay as they are."""
         shown = vectors.view()
         shown.flags.writeable = False
-        with self._blamed():
+        with self.blamed():
             placements = self.operator.decode(shown, problem)
         return self._checked(placements, (len(vectors), *problem.shape), problem, None)
 
