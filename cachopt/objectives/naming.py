@@ -86,9 +86,10 @@ def _choices(objectives: Objectives, least: int) -> list[Choice]:
             f"objectives must be a list, not {type(objectives).__name__}", key="objectives"
         )
     if len(objectives) < least:
+        advice = "; to minimise one alone, use solve, or put it before another and set η = 1"
         raise InputError(
-            f"objectives needs at least {least}, not {len(objectives)}; to minimise one alone, "
-            "use solve, or put it before another and set η = 1",
+            f"objectives needs at least {least}, not {len(objectives)}"
+            + (advice if objectives else ""),
             key="objectives",
         )
     checks.whole("the number of objectives", len(objectives), high=MAX_OBJECTIVES)

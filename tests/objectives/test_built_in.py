@@ -96,7 +96,8 @@ def test_the_check_finds_a_cost_that_looks_at_other_sets():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"objectives": ["outage"]}, "at least 2"),
+        ({"objectives": ["outage"]}, "a single objective takes no η"),
+        ({"objectives": []}, "at least 1"),
         ({"objectives": "outage,sender"}, "did you mean 'senders'"),
         ({"objectives": ["outage", "outage"]}, "'outage' more than once"),
         ({"objectives": ["outage", "fetch"]}, "'fetch'.*rules.current"),
