@@ -11,6 +11,7 @@ from pymoo.core.duplicate import NoDuplicateElimination
 from cachopt._support.options import Probability
 from cachopt.operators.continuous import ContinuousProblem
 from cachopt.optimizers.continuous.base import ForAFront, ForOneWeight
+from cachopt.optimizers.preloading import Preloading
 from cachopt.optimizers.search import Search
 
 PopulationSize = Annotated[int, Field(ge=6, le=5000), "the number of vectors"]
@@ -20,7 +21,7 @@ _VECTORS_PER_BATCH = 100
 
 
 @dataclass(kw_only=True)
-class DifferentialEvolution(ForOneWeight):
+class DifferentialEvolution(Preloading, ForOneWeight):
     """pymoo's differential evolution, on real numbers."""
 
     population: PopulationSize = 50
@@ -36,7 +37,7 @@ class DifferentialEvolution(ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class ParticleSwarm(ForOneWeight):
+class ParticleSwarm(Preloading, ForOneWeight):
     """pymoo's particle swarm, on real numbers."""
 
     population: PopulationSize = 25
@@ -48,9 +49,10 @@ class ParticleSwarm(ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class CmaEs(ForOneWeight):
+class CmaEs(Preloading, ForOneWeight):
     """pymoo's CMA-ES with a diagonal covariance, on real numbers."""
 
+    slow_modules = ("cachopt.optimizers.continuous.cma",)
     step: Annotated[float, Field(gt=0, le=1), "the first standard deviation of each gene"] = 0.25
 
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
@@ -99,7 +101,7 @@ class RandomSearch(ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class Gde3(ForAFront):
+class Gde3(Preloading, ForAFront):
     """pymoo's GDE3, which is differential evolution for a front, on real numbers."""
 
     population: PopulationSize = 100
@@ -117,7 +119,7 @@ class Gde3(ForAFront):
 
 
 @dataclass(kw_only=True)
-class Mopso(ForAFront):
+class Mopso(Preloading, ForAFront):
     """pymoo's particle swarm for a front, with crowding distances, on real numbers."""
 
     # It knows no constraints, and so takes no limits.

@@ -23,6 +23,7 @@ from cachopt.optimizers.evolutionary import algorithms, memetic
 from cachopt.optimizers.evolutionary.algorithms import BatchEvaluator, FastNSGA2, PaperGA
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
+from cachopt.optimizers.preloading import Preloading
 
 PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
 _ONLY_SELECTION = ("selection",)  # with another survival, it would be another algorithm
@@ -88,10 +89,11 @@ class Nsga2Optimizer(MultiObjective):
         return algorithm
 
 
-# pymoo's own algorithms are imported when used: each takes half a second to load.
+# pymoo's own algorithms are imported when used, as some take half a second to load.
 
 
-class Nsga3Optimizer(Nsga2Optimizer):
+@dataclass(kw_only=True)
+class Nsga3Optimizer(Preloading, Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
     replaceable = _ONLY_SELECTION
@@ -145,7 +147,7 @@ class Spea2Optimizer(Nsga2Optimizer):
 
 
 @dataclass(kw_only=True)
-class MoeadOptimizer(Nsga2Optimizer):
+class MoeadOptimizer(Preloading, Nsga2Optimizer):
     """pymoo's MOEA/D, with one Tchebycheff subproblem per individual."""
 
     replaceable = ()
