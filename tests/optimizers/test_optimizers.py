@@ -100,7 +100,12 @@ def test_heuristics_work_at_64_sites_without_the_exact_solver(name, monkeypatch)
     assert result.solutions[0].objective <= result.baselines["mpc"].objective(0.4) + 1e-12
 
 
-@pytest.mark.parametrize("name", ["ga", "nsga2", "memetic-ga", "exact", "column-search", "greedy"])
+RIVALS = ["de", "pso", "cma-es", "brkga", "gde3", "mopso", "annealing", "tabu", "random-search"]
+
+
+@pytest.mark.parametrize(
+    "name", ["ga", "nsga2", "memetic-ga", "exact", "column-search", "greedy", *RIVALS]
+)
 @pytest.mark.parametrize("after", [1, 4])
 def test_ctrl_c_returns_the_best_so_far(name, after):
     ticks = itertools.count(1)
@@ -115,7 +120,7 @@ def test_ctrl_c_returns_the_best_so_far(name, after):
     assert "best found so far" in " ".join(result.notes)
 
 
-@pytest.mark.parametrize("name", ["ga", "nsga2", "exact", "column-search"])
+@pytest.mark.parametrize("name", ["ga", "nsga2", "exact", "column-search", *RIVALS])
 def test_the_time_limit_returns_the_best_so_far(name):
     result = solve(hexagonal(2, 100, 5), 0.4, name, time_limit=1e-6, evaluations=10**9)
     assert_sound(result)
