@@ -38,6 +38,7 @@ def test_examples(example, tmp_path, monkeypatch):
     assert run(shlex.join(["python", str(example)]))
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_its_commands_print(tmp_path):
     tutorial = ROOT / "docs/tutorial.md"
     printed = follow(tutorial, tmp_path)

@@ -96,6 +96,7 @@ def test_the_commands_show_bytes_groups_and_fetches(path, write, tmp_path, cli):
     assert "2: fetch 1 (20 B), evict 1 (0 B, and 1 of unknown size), keep 1" in shown
 
 
+@pytest.mark.slow
 def test_a_study_lists_fetches_bytes_and_the_worst_group(path, tmp_path):
     study = {"scenarios": [str(path)], "optimizers": ["greedy", "exact"], "seeds": 1, "eta": 0.9}
     compare(study | {"evaluations": 100}, out=tmp_path / "study", jobs=1)

@@ -400,6 +400,7 @@ def test_what_needs_one_pool_says_so(city, tmp_path):
     assert inspect_scenario(city)["baselines"]["mpc"]["outage"] == pytest.approx(all_scores()[0, 0])
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_city(tmp_path, cli):
     file, out = ROOT / "problems" / "cities" / "city.toml", tmp_path / "out"
     flags = ["--optimizer", "greedy", "--jobs", 1, "--max-points", 5, "--out", out]

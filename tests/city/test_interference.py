@@ -124,6 +124,7 @@ def test_the_default_is_random_only_with_shadowing():
         Scenario.load("town", {"radio.interference": "random"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["shadowed-city", "shadowed-cell"])
 def test_a_simulation_says_when_the_mean_is_wrong(name, caplog):
     file = STORED / f"{name}.toml"

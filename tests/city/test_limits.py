@@ -114,6 +114,7 @@ def test_fronthaul_in_bytes_is_the_share_of_the_citys_bytes():
         solve(city, 0.5, limits={"fronthaul": 0.6}, jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_start", [True, False])
 @pytest.mark.parametrize(
     ("case", "eta", "limits"),

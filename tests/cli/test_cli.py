@@ -119,6 +119,7 @@ def test_users_text_stays_text_in_the_terminal(write):
     assert "[red]a\\x1b[2J" in output
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process there")
 def test_ctrl_c_prints_and_saves_the_best_so_far(tmp_path):
     arguments = [

@@ -54,6 +54,7 @@ def test_the_towns_slots_do_more_if_they_are_shared_out(eta, optimum):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["capacity", "capacity_bytes"])
 def test_a_scenario_reads_the_sizes_back(key, tmp_path):
     positions = in_disc(np.random.default_rng(0), 5).tolist()

@@ -37,6 +37,7 @@ PAIRS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_exact_proves_the_optimum_of_any_request_costs(seed):
     (scenario, values), names = all_values(seed), PAIRS[seed % len(PAIRS)]

@@ -44,6 +44,7 @@ def test_fronts_of_many_objectives(objectives):
     assert (whole[kept].min(axis=0) == whole.min(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_a_stored_front_opens_and_is_drawn_without_its_plugin(tmp_path, cli):
     (tmp_path / "mine.py").write_text(PLUGIN)
     objectives, out = "outage,fronthaul,spread", tmp_path / "plan"

@@ -34,6 +34,7 @@ def test_a_plugins_local_search_is_charged(makes_its_own):
     assert result.solutions[0].ranked == problems[0].decode(handed_in[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [GA, PaperGA])
 def test_pymoo_counts_what_the_local_search_scores(algorithm):
     operators = {"sampling": PlacementSampling(), "crossover": TwoPointCrossover()}

@@ -35,6 +35,7 @@ def objective(*arguments, **keywords):
     return solve(*arguments, **keywords).solutions[0].objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMIZERS)
 def test_every_optimizer_conforms(name, impatient_mating):
     # A small population breeds for more generations within the budget, and takes less time.
@@ -77,6 +78,7 @@ def test_edge_cases_give_the_optimum(name, case, impatient_mating):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMIZERS)
 def test_every_optimizer_takes_every_radio(name):
     table = MeasuredRadio(np.array([[9, -np.inf, 2], [-np.inf, 4, 6], [-np.inf] * 3]))

@@ -23,6 +23,7 @@ WEIGHTED = "ga memetic-ga greedy exhaustive mpc lcd lb-lcd mode-selection random
 FRONTS = "nsga2 nsga3 sms-emoa spea2 moead memetic-nsga2"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*WEIGHTED.split(), *FRONTS.split()])
 def test_placements_are_feasible_and_rightly_scored(name):
     for seed in range(10):
@@ -98,6 +99,7 @@ def test_greedy_s_batches_give_what_one_file_at_a_time_does(name, monkeypatch):
     assert solve(name, 0.6, "greedy").solutions[0].placement == batched
 
 
+@pytest.mark.slow
 def test_the_memetic_ga_comes_near_the_bound():
     scenario = with_everything(1, 4, 120)
     bound = solve(scenario, 0.4, "exact", options={"gap": 0.003}).solutions[0].lower_bound

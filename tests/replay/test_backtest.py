@@ -326,6 +326,7 @@ def test_slots_stay_empty_while_few_files_have_been_seen(scenario_of, rules):
     assert found.policies["plan"].fetched == 2
 
 
+@pytest.mark.slow
 def test_a_limit_on_outage_chooses_the_weight_within_the_first_part(scenario_of):
     first, seconds = drifting(8, 400)[:200], (drifting(8, 400)[200:], drifting(9, 200))
     found = [backtest(scenario_of(first + one, {"capacity": 4}), max_outage=0.3) for one in seconds]

@@ -29,6 +29,7 @@ def names_in(folder):
     return {str(path.relative_to(folder)) for path in folder.rglob("*.*")}
 
 
+@pytest.mark.slow
 def test_every_report_names_its_inputs(scenario, tmp_path, cli):
     write_result(result := solve(scenario, 0.4), tmp_path / "solve")
     cli("report", tmp_path / "solve")

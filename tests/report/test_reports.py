@@ -59,6 +59,7 @@ def opened(browser, folder):
     return text
 
 
+@pytest.mark.slow
 def test_choosing_a_point_shows_its_figures_and_placement(browser, tmp_path):
     result = front(AWKWARD, "exhaustive")
     report.write_result(result, tmp_path)
@@ -182,6 +183,7 @@ def test_latex_prints_what_it_is_given():
     )
 
 
+@pytest.mark.slow
 def test_choosing_a_point_of_a_city_shows_its_pools(browser, tmp_path):
     result = front(ROOT / "tests/format-1/cities/wider-city.toml", jobs=1)
     report.write_result(result, tmp_path)

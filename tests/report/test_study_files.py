@@ -24,6 +24,7 @@ def studies(tmp_path_factory):
     return folder, fronts
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 @pytest.mark.parametrize("options", ["onecolumn", "twocolumn", "twocolumn,12pt"])
 def test_the_latex_tables_fit_an_article(studies, tmp_path, options):

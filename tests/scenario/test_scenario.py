@@ -122,6 +122,7 @@ def test_an_unknown_preset_gets_a_suggestion():
         Scenario.load("paper7")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not Path(MELBOURNE).exists(), reason="the Melbourne data is not beside the project"
 )

@@ -11,6 +11,7 @@ FILE = ROOT / "tests/format-1/cities/wider-city.toml"
 SHADOWED = FILE.with_name("shadowed-city.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_object", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_sweep_gives_what_each_capacity_buys(tmp_path, in_process, as_object):
     changes, totals = {"sites.capacity": 4, "radio.shadowing_db": 0}, [2, 5, 9]
@@ -30,6 +31,7 @@ def test_a_sweep_gives_what_each_capacity_buys(tmp_path, in_process, as_object):
     assert "6 sites in 2 pools" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_fronts_of_a_city_are_compared_and_reused(tmp_path, in_process, no_page):
     study = {"scenarios": [FILE], "optimizers": ["auto", "mpc"], "seeds": 1}
     (case,) = compare(study, tmp_path).cases

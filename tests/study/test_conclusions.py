@@ -22,6 +22,7 @@ def table(path):
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.slow
 def test_one_lucky_seed_does_not_beat_twelve(tmp_path, no_page):
     small = {"name": "nsga2", "label": "small", "population": 20}
     study = {"scenarios": ["paper-7"], "optimizers": ["nsga2", small], "evaluations": 700}
@@ -61,6 +62,7 @@ def rivals(**chances):
     return [{"name": Sometimes, "label": name, "chance": one} for name, one in chances.items()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eta", [None, 0.4])
 def test_without_a_median_the_most_successes_win(tmp_path, eta):
     study = {"scenarios": ["paper-3"], "optimizers": rivals(never=0, seldom=0.1, often=0.3)}
@@ -72,6 +74,7 @@ def test_without_a_median_the_most_successes_win(tmp_path, eta):
     json.dumps(findings.as_plain_data(comparison), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_nobody_is_crowned_if_no_run_met_the_limits(tmp_path):
     study = {"scenarios": ["paper-3"], "optimizers": ["mpc", "lcd"], "seeds": 1}
     comparison = compare(study | {"limits": {"outage": 0.01}}, tmp_path)
@@ -172,6 +175,7 @@ def test_the_summary_says_what_ended_the_runs(tmp_path, no_page):
     assert ending.endswith("No run reached the time limit of 900 s.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["nsga2", "ga"])
 def test_a_budget_in_processor_time_replaces_the_default_one(
     tmp_path, no_page, monkeypatch, optimizer

@@ -82,6 +82,7 @@ def follows_an_edit(run, file):
     assert [run(), run()] == [(1, fronthaul_at(2)), (0, fronthaul_at(2))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way",
     [

@@ -68,6 +68,7 @@ def test_an_objectives_option_can_be_swept(tmp_path, in_process, no_page, key):
         assert row["objective"] == direct.solutions[0].objective
 
 
+@pytest.mark.slow
 def test_each_swept_key_has_columns_and_a_figure(tmp_path, in_process, monkeypatch):
     monkeypatch.setattr("cachopt.report.study_page.draw_figures", lambda *_: [])
     optimizers = ["mpc", {"name": "random", "sweep": {"draws": [1, 5]}}]

@@ -80,6 +80,7 @@ ARGUMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", list(shipped_algorithms()), ids=lambda one: one.__name__)
 def test_each_of_pymoos_algorithms_runs_or_is_refused(family):
     keywords = inspect.signature(family).parameters

@@ -79,6 +79,7 @@ def test_every_form_of_a_start_gives_the_same_run(form):
     assert inside.trace == beside.trace == expected.trace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 20])
 @pytest.mark.parametrize(
     "optimizer",

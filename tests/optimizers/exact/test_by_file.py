@@ -88,6 +88,7 @@ def test_a_file_larger_than_every_cache_is_never_held():
     assert (result.status, result.solutions[0].placement) == ("optimal", {"1": ["b", "c"]})
 
 
+@pytest.mark.slow
 def test_a_front_does_not_chase_a_gap_that_the_programs_cannot_close(monkeypatch):
     scenario = Scenario.load("stadium")
     monkeypatch.setattr(weighted.FileWeightedSum, "_close_gap", lambda *_: None)

@@ -53,6 +53,7 @@ def test_solve_matches_exhaustive_search(scenario, eta):
     assert result.bounds[eta] <= expected.solutions[0].objective + 1e-10
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(tiny_scenarios())
 def test_the_front_matches_exhaustive_search(scenario):

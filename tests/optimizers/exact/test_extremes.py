@@ -86,11 +86,13 @@ def test_rows_in_digits_allow_just_what_fits_and_loosened_ones_no_less(sizes, sp
     assert spare < 0 or chosen @ rows.entries <= rows.upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 6, 9, 122, 134, 208, 240])
 def test_tight_packings_are_proven(seed):
     assert check_case(seed, with_penalty=False) == ["optimal", "complete"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 9, 12, 222, 223, 273, 590])
 def test_huge_costs_are_proven(seed):
     assert check_case(seed, with_penalty=True) == ["optimal", "complete"]

@@ -19,6 +19,7 @@ def share_of_stored(result):
     return hypervolume(result.scores, scale) / hypervolume(stored, scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["updates", "refresh"])
 def test_ctrl_c_at_the_first_integer_program_leaves_a_whole_front(name, monkeypatch):
     monkeypatch.setattr(Program, "solve_integer", interrupt)
@@ -69,6 +70,7 @@ def front_in_bytes(monkeypatch, threads, interrupted_at=None):
         return front(scenario), under_way
 
 
+@pytest.mark.slow
 def test_programs_side_by_side_give_the_front_of_one_thread(monkeypatch):
     alone, under_way = front_in_bytes(monkeypatch, threads=1)
     assert max(under_way) == 0
