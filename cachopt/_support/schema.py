@@ -1,5 +1,6 @@
 """Checking a mapping against a schema, with errors that name the key."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args
 
@@ -54,6 +55,7 @@ def as_plain(value: Any) -> Any:
 
 def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputError:
     # A misspelt key also shows up as a missing one, and a union fails once per alternative.
+    problems = _of_the_likeliest_tables(problems)
     first = max(problems, key=lambda one: (one["type"] == "extra_forbidden", len(one["loc"])))
     keys, siblings = _keys_to(schema, first)
     if first["type"] == "extra_forbidden":
@@ -71,20 +73,41 @@ def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputErro
     return InputError(f"{'.'.join(keys)} {cause}", key=key)
 
 
+def _of_the_likeliest_tables(problems: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Where a key takes several kinds of table, keep the kind that knows most of the keys given."""
+    unknown = Counter(one["loc"][:-1] for one in problems if one["type"] == "extra_forbidden")
+    kinds = {one["loc"][:-1] for one in problems if _is_in_a_union(one["loc"])}
+    unlikely = {
+        kind
+        for kind in kinds
+        if any(other[:-1] == kind[:-1] and unknown[other] < unknown[kind] for other in kinds)
+    }
+    return [one for one in problems if one["loc"][:-1] not in unlikely]
+
+
+def _is_in_a_union(place: tuple[int | str, ...]) -> bool:
+    """pydantic puts the class of a union's table before its key, and only classes have capitals."""
+    return len(place) > 1 and str(place[-2])[:1].isupper()
+
+
 def _keys_to(schema: type[Section], problem: ErrorDetails) -> tuple[list[str], list[str]]:
     """The keys that lead to a problem, without the names of unions, and the last one's siblings."""
     keys: list[str] = []
     siblings: list[str] = []
     section: type[Section] | None = schema
+    kinds: dict[str, type[Section]] = {}
     for part in problem["loc"]:
         if isinstance(part, int):
             keys[-1] += f" (entry {part + 1})"
-        elif section is not None and part != section.__name__ and "[" not in part:
+        elif part in kinds:
+            section = kinds[part]
+        elif section is not None and "[" not in part:
             siblings = list(section.model_fields)
             if part in siblings or problem["type"] == "extra_forbidden":
                 keys.append(part)
             if part in siblings:
-                section = _section_in(section.model_fields[part].annotation)
+                kinds = _sections_in(section.model_fields[part].annotation)
+                section = next(iter(kinds.values()), None)
     return keys, siblings
 
 
@@ -95,10 +118,10 @@ def _expected(problem: ErrorDetails) -> str:
     return f"valid ({problem['msg']})"
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
+def _sections_in(annotation: Any) -> dict[str, type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
+        return {annotation.__name__: annotation}
+    return {name: one for part in get_args(annotation) for name, one in _sections_in(part).items()}
 
 
 def _home_of(schema: type[Section], key: str, known: list[str]) -> str:
@@ -107,6 +130,6 @@ def _home_of(schema: type[Section], key: str, known: list[str]) -> str:
         if key in schema.model_fields:
             return "it belongs at the top of the file"
         for name, field in schema.model_fields.items():
-            if (section := _section_in(field.annotation)) and key in section.model_fields:
+            if any(key in one.model_fields for one in _sections_in(field.annotation).values()):
                 return f"it belongs under [{name}]"
     return hint
