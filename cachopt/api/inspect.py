@@ -30,7 +30,7 @@ def inspect_scenario(scenario: Network | City | PathLike) -> dict[str, Any]:
     dict
         What ``cachopt inspect --json`` prints. "files" has the columns and rows taken from each
         data file. "name", "cell", "sites", "fill", "users", "radio" and "catalog" describe the
-        network, and so do "groups" and "rules" where it has any.
+        network, and so do "instance", "groups" and "rules" where it has any.
         "baselines", "eta0" and "outage_range" give first scores, and "warnings" lists
         what looks like a mistake. A city has "pools", and each of its sites a "pool".
 
@@ -92,6 +92,7 @@ def _facts(scenario: Scenario | City, by_site: list[dict[str, Any]]) -> dict[str
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {
         "name": scenario.name,
+        **({} if scenario.instance is None else {"instance": scenario.instance}),
         "files": [report.to_record() for report in scenario.files],
         "cell": {"radius": cell.radius, "center": cell.center.tolist(), "anchor": cell.anchor},
         "sites": [

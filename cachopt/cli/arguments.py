@@ -14,6 +14,9 @@ PlacementFile = Annotated[
     Path, Argument(metavar="PLACEMENT", help="A placement.csv, a result.json or its folder.")
 ]
 Pool = Annotated[str | None, Option(metavar="NAME", help="Take only this pool of a city.")]
+Instance = Annotated[
+    int | None, Option(metavar="N", help="Draw the scenario's random parts with this number.")
+]
 Jobs = Annotated[int | None, Option(help="Local processes.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from cachopt.cli.arguments import Json, Overwrite, Plugins, Pool, ScenarioName, Seed
+from cachopt.cli.arguments import Instance, Json, Overwrite, Plugins, Pool, ScenarioName, Seed
 from cachopt.errors import InputError
 
 
@@ -32,6 +32,7 @@ def backtest(
     optimizer: Annotated[str, Option(metavar="NAME", help="What makes the plans.")] = "auto",
     seed: Seed = 0,
     pool: Pool = None,
+    instance: Instance = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each plan.")] = None,
     plugins: Plugins = None,
     out: Annotated[
@@ -55,7 +56,7 @@ def backtest(
             check_backtest_folder(out, overwrite)
         load_plugins(plugins or [])
         found = run(
-            scenario if pool is None else opened(scenario, pool),
+            scenario if pool is None and instance is None else opened(scenario, pool, instance),
             eta,
             max_outage=max_outage,
             policies=policies or [],

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from cachopt.cli.arguments import (
+    Instance,
     Json,
     Objectives,
     Overwrite,
@@ -24,6 +25,7 @@ def evaluate(
     eta: Annotated[float | None, Option(help="Also give the weighted sum for this η.")] = None,
     objectives: Objectives = None,
     pool: Pool = None,
+    instance: Instance = None,
     plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -40,7 +42,7 @@ def evaluate(
 
     with terminal.working():
         load_plugins(plugins or [])
-        pools = allowing_reserve(pools_to_score(opened(scenario, pool)), placement)
+        pools = allowing_reserve(pools_to_score(opened(scenario, pool, instance)), placement)
         loaded, goal = pools.whole, goal_of(objectives, least=1)
         solutions = [one.at(eta) for one in scored(pools, goal, placements_in(pools, placement))]
     if as_json:
@@ -86,6 +88,7 @@ def simulate(
         ),
     ] = None,
     pool: Pool = None,
+    instance: Instance = None,
     plugins: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -99,7 +102,7 @@ def simulate(
     with terminal.working() as progress:
         load_plugins(plugins or [])
         found = draw(
-            opened(scenario, pool),
+            opened(scenario, pool, instance),
             placement,
             trials=trials,
             seed=seed,
@@ -139,6 +142,7 @@ def diff(
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="Take sizes from it; a result brings its own.")
     ] = None,
+    instance: Instance = None,
 ) -> None:
     """List what each site must fetch and evict."""
     from cachopt.api.diff import diff as changes_between
@@ -147,11 +151,16 @@ def diff(
     from cachopt.errors import InputError
     from cachopt.io.atomic import check_writable
     from cachopt.io.formats.export import write_csv
-    from cachopt.scenario import Scenario
+    from cachopt.scenario import opened
 
     with terminal.working():
+        if instance is not None and not scenario:
+            raise InputError("--instance needs --scenario; a result brings its own sizes")
         changes = changes_between(old, new)
-        catalogs = [Scenario.load(scenario).catalog] if scenario else stored_catalogs([new, old])
+        if scenario:
+            catalogs = [opened(scenario, instance=instance).catalog]
+        else:
+            catalogs = stored_catalogs([new, old])
         if catalogs and catalogs[0].sizes is None:
             raise InputError(f"{scenario}: uses no sizes of files")
         moves = {

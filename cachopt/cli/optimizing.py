@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from cachopt.cli.arguments import (
+    Instance,
     Jobs,
     Json,
     Limits,
@@ -70,6 +71,7 @@ def solve(
     start: Start = None,
     bound: Bound = False,
     pool: Pool = None,
+    instance: Instance = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -103,6 +105,7 @@ def front(
     bound: Bound = False,
     max_points: Annotated[int, Option(help="Thin a larger front to this many points.")] = 1000,
     pool: Pool = None,
+    instance: Instance = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -158,6 +161,7 @@ def _optimize(
     *,
     scenario: str,
     pool: str | None,
+    instance: int | None,
     optimizer: str | None,
     limits: list[str] | None,
     settings: list[str] | None,
@@ -192,7 +196,7 @@ def _optimize(
                 )
         run = getattr(cachopt, command)
         result = run(
-            scenario if pool is None else opened(scenario, pool),
+            opened(scenario, pool, instance),
             optimizer=choice,
             limits=parse_limits(limits),
             options=parse_settings(settings),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from cachopt.cli.arguments import Json, Overwrite, Plugins, Pool, ScenarioName
+from cachopt.cli.arguments import Instance, Json, Overwrite, Plugins, Pool, ScenarioName
 from cachopt.errors import PluginError
 
 
@@ -24,7 +24,11 @@ def init(
 
 
 def inspect(
-    scenario: ScenarioName, pool: Pool = None, plugins: Plugins = None, as_json: Json = False
+    scenario: ScenarioName,
+    pool: Pool = None,
+    instance: Instance = None,
+    plugins: Plugins = None,
+    as_json: Json = False,
 ) -> None:
     """Show what was understood of a scenario."""
     from cachopt.api.inspect import inspect_scenario
@@ -34,7 +38,7 @@ def inspect(
 
     with terminal.working(notes=as_json):
         load_plugins(plugins or [])
-        facts = inspect_scenario(opened(scenario, pool))
+        facts = inspect_scenario(opened(scenario, pool, instance))
     if as_json:
         terminal.print_json(facts)
     else:

@@ -102,7 +102,8 @@ def show_changes(sites: dict[str, dict[str, Any]], total: dict[str, int], with_i
 def show_inspection(facts: dict[str, Any]) -> None:
     """What `inspect_scenario` found."""
     cell, catalog = facts["cell"], facts["catalog"]
-    say(f"Scenario {facts['name']}")
+    instance = f", instance {facts['instance']}" if "instance" in facts else ""
+    say(f"Scenario {facts['name']}{instance}")
     for file in facts["files"]:
         say()
         say(f"{Path(file['path']).name}: {file['format']}")

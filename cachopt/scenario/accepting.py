@@ -21,9 +21,10 @@ from cachopt.scenario.pools import Pools, pools_of
 from cachopt.scenario.stored import StoredScenario
 
 
-def opened(given: Any, pool: str | None = None) -> Any:
+def opened(given: Any, pool: str | None = None, instance: int | None = None) -> Any:
     """What a path or a preset's name holds, a scenario or a city; or else `given` itself."""
-    loaded = Scenario.load(given) if isinstance(given, str | os.PathLike) else given
+    changes = {} if instance is None else {"instance": instance}
+    loaded = Scenario.load(given, changes) if isinstance(given, str | os.PathLike) else given
     return loaded if pool is None else loaded.pool(pool)
 
 
@@ -48,7 +49,9 @@ def _ordinary(given: Any) -> Scenario:
     if isinstance(given, StoredScenario):
         if given.missing_code:
             refuse_scoring(given.missing_code)
-        return Scenario(**parts_of(given), name=given.name, files=given.files)
+        return Scenario(
+            **parts_of(given), name=given.name, files=given.files, instance=given.instance
+        )
     if isinstance(given, Scenario):
         return given
     if isinstance(given, Network):

@@ -26,7 +26,7 @@ class City(CityNetwork):
     ----------
     name : str
         What results and reports call it.
-    sites, catalog, cell, users, radio, rules, integration, files
+    sites, catalog, cell, users, radio, rules, integration, files, instance
         As in a `Scenario`, for all pools together.
     interference : str
         Whether the interference is taken as "random", or by its "mean".
@@ -40,6 +40,7 @@ class City(CityNetwork):
     files: tuple[FileReport, ...]
     notes: tuple[str, ...]
     new_scenario: Callable[..., "Scenario"]
+    instance: int | None = None
 
     @property
     def pools(self) -> dict[str, dict[str, Any]]:
@@ -88,6 +89,7 @@ def scenario_of_pool(city: City, number: int, stands_alone: bool) -> "Scenario":
         parts["group_shares"] = dict(
             zip(city.groups, city.group_shares[number].tolist(), strict=True)
         )
+    parts["instance"] = city.instance
     try:
         return city.new_scenario(**parts, name=f"{city.name}, {name}", files=city.files)
     except InputError as error:

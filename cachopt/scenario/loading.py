@@ -54,6 +54,9 @@ class Scenario(Network):
     group_shares : mapping of str to float, optional
         For a pool, its share of the requests of each of its city's groups. It says how much of a
         log is the pool's.
+    instance : int, optional
+        The number that its random parts were drawn with. Here it is only a label; to draw another,
+        pass ``{"instance": 2}`` to `load`.
 
     Raises
     ------
@@ -88,6 +91,7 @@ class Scenario(Network):
     files: tuple[FileReport, ...] = ()
     other_sites: Collection[str] = field(default=(), kw_only=True)
     group_shares: Mapping[str, float] | None = field(default=None, kw_only=True)
+    instance: int | None = field(default=None, kw_only=True)
 
     @classmethod
     def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self | City:
@@ -151,6 +155,8 @@ class Scenario(Network):
         for report in built.reports:
             report.log()
         values: dict[str, Any] = parts_of(network) | {"name": name, "files": tuple(built.reports)}
+        if built.instance is not None:  # a subclass with its own __init__ need not take it
+            values["instance"] = built.instance
         try:
             inspect.signature(cls).bind(**values)
         except TypeError as error:
@@ -185,7 +191,7 @@ class Scenario(Network):
 
 def _city(built: Built, name: str) -> City:
     made: dict[str, Any] = {"name": name, "files": tuple(built.reports), "new_scenario": Scenario}
-    city = City(**built.parts | made, notes=tuple(built.notes))
+    city = City(**built.parts | made, notes=tuple(built.notes), instance=built.instance)
     idle = [
         repr(name) for name, share in zip(city.pool_names, city.shares, strict=True) if not share
     ]

@@ -43,10 +43,13 @@ class StoredScenario(Scenario):
 
 def scenario_to_record(scenario: Scenario | City) -> dict[str, Any]:
     """What a result stores of its scenario."""
+    named: dict[str, Any] = {"name": scenario.name}
+    if scenario.instance is not None:
+        named["instance"] = scenario.instance
     if isinstance(scenario, City):
-        return {"name": scenario.name, "notes": list(scenario.notes), **city_to_record(scenario)}
+        return {**named, "notes": list(scenario.notes), **city_to_record(scenario)}
     custom = scenario.custom if isinstance(scenario, StoredScenario) else None
-    return {"name": scenario.name, **network_to_record(scenario, custom)}
+    return {**named, **network_to_record(scenario, custom)}
 
 
 def scenario_from_record(
@@ -54,14 +57,12 @@ def scenario_from_record(
 ) -> Scenario | City:
     """The reverse of `scenario_to_record`. `files` are the records of its data files."""
     reports = tuple(map(FileReport.from_record, files))
+    named = {"name": record["name"], "files": reports, "instance": record.get("instance")}
     if "pools" in record:
-        named = {"name": record["name"], "notes": tuple(record["notes"]), "files": reports}
+        named["notes"] = tuple(record["notes"])
         return City(**city_parts_from_record(record) | named, new_scenario=Scenario)
     parts, custom = parts_from_record(record)
-    parts["files"] = reports
-    if custom:
-        return StoredScenario(**parts, name=record["name"], custom=custom)
-    return Scenario(**parts, name=record["name"])
+    return StoredScenario(**parts | named, custom=custom) if custom else Scenario(**parts | named)
 
 
 def has_only_our_classes(scenario: Scenario | City) -> bool:

@@ -55,4 +55,7 @@ def size_in_words(network: Scenario | City) -> str:
     """As in "86 sites in 9 pools, 1,500 files", followed by the features."""
     names, sites = pools_of(network).names, counted(len(network.sites), "site")
     sites += f" in {counted(len(names), 'pool')}" if names else ""
-    return ", ".join([sites, counted(len(network.catalog), "file"), *features_in_words(network)])
+    phrases = [sites, counted(len(network.catalog), "file"), *features_in_words(network)]
+    if network.instance is not None:
+        phrases.insert(0, f"instance {network.instance}")
+    return ", ".join(phrases)

@@ -4,20 +4,25 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
 from cachopt.io.formats.placement_file import Stored, read_placements
+from cachopt.io.formats.scenario_draws import catalog_with_tastes, drawn_sizes
 from cachopt.io.tables.reading import FileReport, beside
 from cachopt.model import Catalog, Rules
 
 
 def build_catalog(
-    spec: schema.CatalogSection, folder: Path, reports: list[FileReport], in_bytes: bool
+    whole: schema.ScenarioFile, folder: Path, reports: list[FileReport], in_bytes: bool
 ) -> Catalog:
     """The catalogue. A table's sizes and groups are read only if the scenario uses them."""
-    sizes = list(map(_size, spec.sizes)) if isinstance(spec.sizes, list) else None
+    spec, sizes = whole.catalog, _own_sizes(whole)
+    if spec.tastes is not None:
+        return catalog_with_tastes(whole, sizes)
     if spec.zipf is not None and spec.files is not None:
         return Catalog.zipf(spec.files, spec.zipf, sizes=sizes, fronthaul=spec.fronthaul)
     if spec.weights is not None:
@@ -68,6 +73,17 @@ def fetch_limit(given: Any, in_bytes: bool, key: str = "rules.max_fetch") -> int
             f"{key} must be a number of copies, as the capacities are not in bytes", key=key
         )
     return checks.whole(key, given)
+
+
+def _own_sizes(whole: schema.ScenarioFile) -> ArrayLike | None:
+    """Give the sizes that are listed or drawn, and not in a table."""
+    spec = whole.catalog
+    if not isinstance(spec.sizes, schema.RandomSizes):
+        return list(map(_size, spec.sizes)) if isinstance(spec.sizes, list) else None
+    if spec.weights is None:
+        return drawn_sizes(spec.sizes, whole.instance, spec.files or 0)
+    lists = spec.weights.values() if isinstance(spec.weights, dict) else [spec.weights]
+    return drawn_sizes(spec.sizes, whole.instance, max(map(len, lists), default=0))
 
 
 def _size(given: schema.Bytes) -> float:

@@ -23,6 +23,7 @@ from cachopt.io.formats.city_file import (
     with_own_sites_first,
 )
 from cachopt.io.formats.scenario_content import build_catalog, build_rules, read_current
+from cachopt.io.formats.scenario_draws import drawn_sites, drawn_users, instance_of
 from cachopt.io.formats.scenario_keys import check_combinations, has_link_budget
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.readers.area import Area, SiteRows
@@ -53,12 +54,14 @@ class Built(NamedTuple):
     reports: list[FileReport]
     has_pools: bool
     notes: list[str]
+    instance: int | None
 
 
 def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
     """What a scenario file describes. Paths are relative to `folder`."""
     spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(_with_laws_as_tables(content)))
     check_combinations(spec)
+    instance = instance_of(spec)
     reports: list[FileReport] = []
     area = _area(spec)
     rows = _site_rows(spec, folder, area, reports)
@@ -67,7 +70,7 @@ def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
     by_group = spec.catalog.by_group or isinstance(spec.catalog.weights, dict)
     if spec.radio.snr_table is None:
         radio = _formula_radio(spec.radio, rows)
-        users = _users(spec.users, folder, area, reports, by_group)
+        users = _users(spec, folder, area, reports, by_group)
     else:
         radio, users = _measured_radio(spec, folder, area, rows, reports, by_group)
 
@@ -76,17 +79,17 @@ def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
     cell = area.cell if area.bounded else _enclosing_cell(area, sites, users)
     steps: Any = (6, 6) if spec.integration.steps is None else tuple(spec.integration.steps)
     integration = Integration(spec.integration.rule, steps)
-    catalog = build_catalog(spec.catalog, folder, reports, sites.in_bytes)
+    catalog = build_catalog(spec, folder, reports, sites.in_bytes)
     current = read_current(spec.rules, folder, reports)
     rules = build_rules(spec.rules, current, sites.in_bytes, catalog)
     parts = {"sites": sites, "catalog": catalog, "cell": cell, "users": users, "radio": radio}
     parts |= {"integration": integration, "rules": rules}
     if spec.pools is None and not spec.radio.interference_load:
-        return Built(parts, reports, False, [])
+        return Built(parts, reports, False, [], instance)
     city, notes = as_city(spec, parts, rows, folder)
     if spec.pools is not None and current is not None:
         notes += carry_over_current(city, current)
-    return Built(city, reports, spec.pools is not None, notes)
+    return Built(city, reports, spec.pools is not None, notes, instance)
 
 
 def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -169,6 +172,8 @@ def _site_rows(
         return SiteRows(sites.ids, hexagonal_positions(sites.hexagonal_rings, area.cell))
     if sites.count is not None:
         return SiteRows(sites.ids, even_positions(sites.count, area.cell))
+    if sites.random is not None:
+        return SiteRows(sites.ids, drawn_sites(spec, area.cell))
     if sites.positions is not None:
         _check_plane("sites", sites.positions, area)
     return SiteRows(sites.ids, None if sites.positions is None else np.array(sites.positions))
@@ -278,8 +283,11 @@ def _measured_radio(
 
 
 def _users(
-    spec: schema.UsersSection, folder: Path, area: Area, reports: list[FileReport], by_group: bool
+    whole: schema.ScenarioFile, folder: Path, area: Area, reports: list[FileReport], by_group: bool
 ) -> Users | None:
+    spec = whole.users
+    if spec.random is not None:
+        return drawn_users(whole, area.cell)
     if spec.file is not None:
         from cachopt.io.readers.site_table import read_users
 

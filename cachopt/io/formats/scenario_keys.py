@@ -9,7 +9,7 @@ from cachopt.io.readers.quantities import QUANTITIES
 from cachopt.io.tables.reading import TableOptions
 from cachopt.model.limits import MAX_SITES
 
-LAYOUT_KEYS = ["positions", "file", "hexagonal_rings", "count"]
+LAYOUT_KEYS = ["positions", "file", "hexagonal_rings", "count", "random"]
 _TABLE_KEYS = list(TableOptions.model_fields)
 _LOG_KEYS = [key for key in LogOptions.model_fields if key not in _TABLE_KEYS]
 _NORMALIZED_KEYS = ["total_snr_db", "edge_loss_db"]
@@ -41,12 +41,14 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
     _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
     _one_of("sites", spec.sites, ["capacity", "capacity_bytes"], optional=True)
-    is_listed = isinstance(spec.catalog.sizes, list | None)
+    is_listed = isinstance(spec.catalog.sizes, list | schema.RandomSizes | None)
     takers = ["zipf", "weights"] if is_listed else ["counts", "requests"]
     _only_with("catalog", spec.catalog, ["sizes"], takers)
     if spec.catalog.by_group and not isinstance(spec.catalog.weights, dict):
         _only_with("catalog", spec.catalog, ["by_group"], ["counts", "requests"])
-    _one_of("users", spec.users, ["file", "positions"], optional=True)
+    _only_with("catalog", spec.catalog, ["tastes"], ["zipf"])
+    _one_of("users", spec.users, ["file", "positions", "random"], optional=True)
+    _only_with("users", spec.users, ["crowds"], ["random"])
     _only_with("users", spec.users, ["weights", "groups"], ["positions"])
     _only_with("users", spec.users, _TABLE_KEYS, ["file"])
     _only_with("radio", spec.radio, [*_TABLE_KEYS, "quantity"], ["snr_table"])
@@ -67,6 +69,11 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     if measured and spec.users.model_fields_set:
         raise InputError(
             "users cannot be mixed with radio.snr_table, whose rows are the users", key="users"
+        )
+    if measured and spec.sites.random is not None:
+        raise InputError(
+            "sites.random would have no effect, as radio.snr_table gives every link",
+            key="sites.random",
         )
     in_metres = (physical and not measured) or isinstance(spec.cell.center, schema.Degrees)
     if spec.cell.radius is None and in_metres:

@@ -27,6 +27,7 @@ class SitesSection(TableOptions):
     file: str | None = None
     hexagonal_rings: int | None = None
     count: int | None = None
+    random: int | None = None
     ids: list[str] | None = None
     capacity: int | list[int] | str | CapacityTable | None = None
     capacity_bytes: Bytes | list[Bytes] | CapacityTable | None = None
@@ -41,13 +42,19 @@ class SizesSection(TableOptions):
     file: str
 
 
+class RandomSizes(Section):
+    median: Bytes
+    sigma: float
+
+
 class CatalogSection(LogOptions):
     section: ClassVar[str] = "catalog"
 
     files: int | None = None
     zipf: float | None = None
     weights: list[float] | dict[str, list[float]] | None = None
-    sizes: list[Bytes] | str | SizesSection | None = None
+    sizes: list[Bytes] | str | SizesSection | RandomSizes | None = None
+    tastes: float | None = None
     fronthaul: Literal["requests", "bytes"] = "requests"
     by_group: bool = False
     ids: list[str] | None = None
@@ -70,6 +77,8 @@ class UsersSection(TableOptions):
 
     file: str | None = None
     positions: list[Pair] | None = None
+    random: int | None = None
+    crowds: int | None = None
     weights: list[float] | None = None
     groups: list[str | int] | None = None
 
@@ -123,6 +132,7 @@ class RulesSection(Section):
 class ScenarioFile(Section):
     format: int
     name: str | None = None
+    instance: int = 1
     sites: SitesSection
     catalog: CatalogSection
     cell: CellSection = Field(default_factory=CellSection)
