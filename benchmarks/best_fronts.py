@@ -16,7 +16,7 @@ from cachopt.fronts.gaps import is_refuted, tightened
 from cachopt.fronts.pareto import lower_hull, non_dominated, thin
 from cachopt.io.atomic import write_text
 from cachopt.known_front import known_front_file
-from cachopt.scenario import presets
+from cachopt.scenario.suite import fixed_presets
 
 EVALUATIONS, SPREAD_POINTS, DIGITS = 30_000, 1000, 12
 SAME_WITHIN = np.array([1e-6, 1e-11])  # in outage and in fronthaul
@@ -71,5 +71,5 @@ def build(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or presets():
+    for name in sys.argv[1:] or fixed_presets():
         build(name)

@@ -9,7 +9,7 @@ from harness import CACHOPT, Finished, Row, gap_or_nan, percent, timed
 from cachopt import CachingProblem
 from cachopt.fronts.gaps import PROVEN_GAP, worst_gap
 from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.scenario import presets
+from cachopt.scenario.suite import fixed_presets
 
 _LEAST_SHARE, _MOST_SECONDS, _MOST_TIMES_THE_PEER = 0.997, 15, 6
 _TIME_LIMITS, _MOST_BEHIND = (2, 5, 10), 0.002
@@ -43,7 +43,7 @@ def _share(run: Finished, stored: np.ndarray) -> float:
 
 
 def whole(_: Path) -> Iterator[Row]:
-    for name in presets():
+    for name in fixed_presets():
         known, run, peer = (
             CachingProblem(name).best_known(),
             _front(name, "auto"),
@@ -66,7 +66,7 @@ def whole(_: Path) -> Iterator[Row]:
 def stopped(_: Path) -> Iterator[Row]:
     for seconds in _TIME_LIMITS:
         leads = {}
-        for name in presets():
+        for name in fixed_presets():
             stored = CachingProblem(name).pareto_front()
             ours, theirs = (
                 _share(_front(name, optimizer, "--time-limit", seconds), stored)

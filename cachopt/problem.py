@@ -12,7 +12,7 @@ from pymoo.core.problem import Problem
 from cachopt._support.checks import read_only
 from cachopt._support.metering import payer
 from cachopt.errors import InfeasibleError, InputError
-from cachopt.known_front import KnownFront, known_front
+from cachopt.known_front import KnownFront, known_front, known_objective
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import HolderSets, NarrowSets, pack, unpack
@@ -203,18 +203,20 @@ class CachingProblem(Problem):
         Returns
         -------
         KnownFront or None
-            There is one only for an unchanged scenario of the suite, with outage and fronthaul as
-            the objectives and no limits. A subclass has none, as it may score in its own way.
+            There is one only for an unchanged, fixed scenario of the suite, with outage and
+            fronthaul as the objectives and no limits. A subclass has none, as it may score in its
+            own way.
         """
         is_as_stored = self.goal.objectives == PAPER_OBJECTIVES and not self.goal.limits
         return known_front(self.scenario) if is_as_stored and type(self) is CachingProblem else None
 
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> NDArray[np.float64] | None:
-        if (known := self.best_known()) is None:
-            return None
         if self.eta is None:
-            return known.points
-        return np.array([[weighted_sum(known.points, self.eta).min()]])
+            return None if (known := self.best_known()) is None else known.points
+        if type(self) is not CachingProblem:
+            return None
+        objective = known_objective(self.scenario, self.eta, self.goal)
+        return None if objective is None else np.array([[objective]])
 
     def decode(self, x: ArrayLike) -> Placement:
         """Turn one individual into the placement that it stands for.

@@ -9,6 +9,7 @@ from cachopt.io.tables.reading import beside
 _IN_WHEEL = Path(__file__).parents[1] / "suite"
 SUITE_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "problems"
 _RESERVED = ("paper-3", "paper-7")
+_FAMILY = "A random family"  # how such a summary begins
 
 
 def presets() -> dict[str, str]:
@@ -18,6 +19,16 @@ def presets() -> dict[str, str]:
         for path in sorted(SUITE_FOLDER.glob("*.toml"))
         if not path.stem.endswith("-study")
     }
+
+
+def families() -> list[str]:
+    """Name the presets that are random, and so have many instances."""
+    return [name for name, summary in presets().items() if summary.startswith(_FAMILY)]
+
+
+def fixed_presets() -> list[str]:
+    """Name the other presets, each of which has a best known front."""
+    return [name for name, summary in presets().items() if not summary.startswith(_FAMILY)]
 
 
 def preset_file(name: str) -> Path:

@@ -1,9 +1,10 @@
 import hashlib
+import json
 import tomllib
 
 import pytest
 
-from cachopt import CachingProblem, InputError, Scenario, front, solve
+from cachopt import CachingProblem, InputError, Scenario, evaluate, front, solve
 from cachopt.fronts.indicators import Scale
 from cachopt.fronts.pareto import non_dominated
 from cachopt.scenario import presets
@@ -36,6 +37,12 @@ DIGESTS = {
     "uneven": "bd6c41ffc5033359",
     "updates": "0f48d772d501a652",
 }
+FAMILY_DIGESTS = {
+    "campus": "f906a54ffe7429b6",
+    "festival": "aff4b1b0f4346ff1",
+    "metro": "e0285bcff406e1d9",
+    "suburb": "1fb6c649fe13232d",
+}
 
 
 def digest(name):
@@ -50,7 +57,7 @@ def digest(name):
 
 
 def test_a_scenario_of_the_suite_never_changes():
-    assert {name: digest(name) for name in presets()} == DIGESTS
+    assert {name: digest(name) for name in presets()} == DIGESTS | FAMILY_DIGESTS
 
 
 @pytest.mark.parametrize("name", DIGESTS)
@@ -73,6 +80,38 @@ def test_each_has_a_best_known_front_that_its_bounds_and_baselines_agree_with(na
     assert f"| `{name}` | {len(problem.scenario.sites)} |" in (PROBLEMS / "README.md").read_text(
         "utf-8"
     )
+
+
+@pytest.mark.parametrize("family", FAMILY_DIGESTS)
+def test_each_best_known_value_of_a_family_is_that_of_its_placement(family):
+    entries = json.loads((PROBLEMS / "best" / f"{family}.json").read_text("utf-8"))["best"]
+    goals = [["outage", "fronthaul"], *([["peak-load", "outage"]] if family == "festival" else [])]
+    asked = [(goal, instance) for goal in goals for instance in range(1, 16)]
+    assert [(entry["objectives"], entry["instance"]) for entry in entries] == asked
+    for entry in entries:
+        scenario, goal = Scenario.load(family, {"instance": entry["instance"]}), entry["objectives"]
+        scored = evaluate(scenario, entry["placement"], eta=entry["eta"], objectives=goal)
+        assert scored.objective == pytest.approx(entry["objective"], rel=1e-9)
+        assert (entry["bound"] is not None) == (family == "festival" and goal[0] == "outage")
+        assert entry["bound"] in (None, pytest.approx(entry["objective"], rel=1e-9))
+    problem = CachingProblem(scenario, entry["eta"], objectives=goal)
+    assert problem.pareto_front().tolist() == [[entry["objective"]]]
+    assert f"| `{family}` | {len(scenario.sites)} |" in (PROBLEMS / "README.md").read_text("utf-8")
+
+
+def test_no_value_is_offered_for_another_instance_weight_or_goal():
+    others = [
+        CachingProblem("campus"),
+        CachingProblem("campus", 0.4),
+        CachingProblem(Scenario.load("campus", {"instance": 16}), 0.5),
+        CachingProblem(Scenario.load("campus", {"catalog.zipf": 1}), 0.5),
+        CachingProblem(Scenario.load("campus", {"name": "metro"}), 0.5),
+        CachingProblem("campus", 0.5, limits={"outage": 0.3}),
+        CachingProblem(
+            "festival", 0.5, objectives=[{"name": "senders", "label": "peak-load"}, "outage"]
+        ),
+    ]
+    assert [problem.pareto_front() for problem in others] == [None] * len(others)
 
 
 def test_the_front_that_is_called_complete_is_that_of_a_brute_force():
