@@ -19,8 +19,8 @@ def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderS
     """Placements (count, files) made feasible by dropping the copies that are worth least."""
     network, copies = costs.network, Wishes.of(holders, len(costs.network.sites))
     sets = holders[copies.owner, copies.rank]
-    loss = costs(copies.rank, sets ^ copies.bits) - costs(copies.rank, sets)
-    worth = loss / network.feasibility.weights[copies.rank]
+    with_copy, without = costs.with_and_without(copies.rank, sets, copies.site)
+    worth = (without - with_copy) / network.feasibility.weights[copies.rank]
     return granted(network, copies.by_falling(worth), len(holders), fill)
 
 
@@ -42,7 +42,7 @@ def _add_copies(costs: FileCosts, holders: HolderSets) -> bool:
 
     open_sites = rules.allowed[ranks] & ~sets & pack(weights[:, None] <= room)
     open_sites &= np.where(weights <= spare, open_sites, rules.current[ranks])
-    gain = costs(ranks, sets)[:, None] - costs(ranks[:, None], sets[:, None] | bits)
+    gain = costs(ranks, sets)[:, None] - costs.joined(ranks, sets)
     gain = np.where(open_sites[:, None] & bits != 0, gain / weights[:, None], -np.inf)
     site, best_gain = gain.argmax(axis=1), gain.max(axis=1)
     is_worth_it = best_gain > (-np.inf if rules.must_fill else 0)

@@ -7,7 +7,7 @@ from cachopt.model import subclasses
 from cachopt.model.holders import HolderSets
 from cachopt.model.network import Network
 from cachopt.model.outage.contour import Contour
-from cachopt.model.outage.coverage import Coverage, sample_coverage
+from cachopt.model.outage.coverage import sample_coverage
 from cachopt.model.outage.table import SetOutage
 
 _SAMPLED_POSITIONS = 3000
@@ -24,9 +24,7 @@ def rough_outage(network: Network, probes: HolderSets, rng: Generator) -> SetOut
     if is_averaged and not subclasses.has_own_evaluator(network) and typical > 0.01:
         coverage = sample_coverage(network, _AVERAGE_TOLERANCE * typical)
     if len(coverage.shares) > _SAMPLED_POSITIONS:
-        pointers = (np.arange(_SAMPLED_POSITIONS) + rng.random()) / _SAMPLED_POSITIONS
-        sample = np.searchsorted(coverage.shares.cumsum()[:-1], pointers)
-        coverage = Coverage(coverage.margin[sample], np.full(len(sample), 1 / len(sample)))
+        coverage = coverage.sample(_SAMPLED_POSITIONS, rng.random())
 
     all_nodes = SetOutage(coverage, contour=true.contour)
     expected = all_nodes.of_few(probes)

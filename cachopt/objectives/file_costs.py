@@ -14,22 +14,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets
+from cachopt.model.holders import HolderSets, site_bits
+from cachopt.model.outage.groups import GroupOutage
 
-_FEW_ROWS, _COSTS_PER_BLOCK = 32, 1 << 16
+_FEW_ROWS, _COSTS_PER_BLOCK, _MANY_COPIES = 32, 1 << 16, 100
+# About microseconds: for any call, for a row of a term, for one of its costs, and for one product
+# within a product of matrices.
+_WORK_PER_CALL, _WORK_PER_ROW, _WORK_PER_COST, _WORK_PER_PRODUCT = 60, 8, 0.01, 2e-4
 
 
 class Term(NamedTuple):
     """One objective, as the sum over files l and rows r of shares[l, r] · of_sets(S_l)[r].
 
     Holding a file lowers each row's cost by at most `savings`. If it `ignores_who_holds`, all
-    sets but the empty one cost the same.
+    sets but the empty one cost the same. If `of_sets` is an outage without tables, it is also the
+    `slow_outage`, whose neighbouring sets are quicker to work out together.
     """
 
     shares: NDArray[np.float64]
     of_sets: Callable[[HolderSets], NDArray[np.float64] | NDArray[np.bool_]]
     savings: NDArray[np.float64]
     ignores_who_holds: bool = False
+    slow_outage: GroupOutage | None = None
 
     def __call__(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
         """What the file at each of `ranks` adds with the set beside it; the two broadcast."""
@@ -39,6 +45,35 @@ class Term(NamedTuple):
         total = self.shares[ranks, 0] * first
         for row, costs in enumerate(others, 1):
             total += self.shares[ranks, row] * costs
+        return total
+
+    def joined(self, ranks: NDArray[np.intp], sets: HolderSets, sites: int) -> NDArray[np.float64]:
+        """What each file adds if one more site joins its set, (files, sites).
+
+        The entry of a site that is in the set already has no meaning.
+        """
+        if self.slow_outage is None or not len(ranks):
+            return self(ranks[:, None], sets[:, None] | site_bits(sites))
+        distinct, position = np.unique(sets, return_inverse=True)
+        total = np.zeros((len(ranks), sites))
+        for row, part in enumerate(self.slow_outage.parts):
+            total += self.shares[ranks, row, None] * part.joined(distinct)[position]
+        return total
+
+    def with_and_without(
+        self, ranks: NDArray[np.intp], sets: HolderSets, sites: NDArray[np.intp]
+    ) -> NDArray[np.float64]:
+        """What each file adds with its set, and without the site beside it, (2, files)."""
+        smaller = sets ^ np.uint64(1) << sites.astype(np.uint64)
+        if self.slow_outage is None or len(ranks) < _MANY_COPIES:
+            return np.array([self(ranks, sets), self(ranks, smaller)])
+        distinct, position = np.unique(sets, return_inverse=True)
+        total, is_last = np.zeros((2, len(ranks))), smaller == 0
+        for row, part in enumerate(self.slow_outage.parts):
+            outage, shares = part.without_each(distinct), self.shares[ranks, row]
+            total[0] += shares * outage[position, 0]
+            total[1] += shares * outage[position, 1 + sites]
+        total[1, is_last] = self(ranks[is_last], smaller[is_last])
         return total
 
     def _in_blocks(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
@@ -61,8 +96,9 @@ class Term(NamedTuple):
 
 def outage_term(network: Network) -> Term:
     """Holding a file saves no outage, as all sites send one that nobody holds."""
-    shares = network.catalog.request_shares
-    return Term(shares, network.evaluator.by_group, np.zeros(shares.shape[1]))
+    shares, outage = network.catalog.request_shares, network.evaluator.by_group
+    slow_outage = None if outage.tabulated else outage
+    return Term(shares, outage, np.zeros(shares.shape[1]), slow_outage=slow_outage)
 
 
 def fronthaul_term(network: Network) -> Term:
@@ -94,6 +130,56 @@ class FileCosts:
     def of_first(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
         """Only the first term of that."""
         return self.eta * self.first(ranks, sets)
+
+    def joined(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
+        """Each file's cost if one more site joins its set, as in `Term.joined`."""
+        first, second = (
+            weight * term.joined(ranks, sets, len(self.network.sites))
+            for weight, term in self._weighted
+        )
+        return first + second
+
+    def with_and_without(
+        self, ranks: NDArray[np.intp], sets: HolderSets, sites: NDArray[np.intp]
+    ) -> NDArray[np.float64]:
+        """Each file's cost with its set, and without the site beside it, (2, files)."""
+        first, second = (
+            weight * term.with_and_without(ranks, sets, sites) for weight, term in self._weighted
+        )
+        return first + second
+
+    def nearby(self, rank: int, members: list[int]) -> tuple[NDArray[np.float64], float]:
+        """Give one file's cost with each set that is a move from `members`, and the work it took.
+
+        The costs have the layout of `NearbyOutage`, and may be rough. They can only guide a search.
+        """
+        bits = np.append(np.uint64(0), site_bits(len(self.network.sites)))
+        left = bits[[0, *(1 + site for site in members)]]
+        sets = (left ^ left.sum())[:, None] | bits
+        costs, work = np.zeros(sets.shape), float(_WORK_PER_CALL)
+        for weight, term in self._weighted:
+            if term.slow_outage is None:
+                costs += weight * term(np.array(rank), sets)
+                work += _WORK_PER_ROW * term.shares.shape[1]
+                continue
+            nearby = term.slow_outage.nearby
+            own = nearby(members, term.shares[rank])
+            if len(members) <= 1:  # all sites send a file that nobody holds
+                own[-1, 0] = term(np.array([rank]), bits[:1])[0]
+            costs += weight * own
+            work += _WORK_PER_PRODUCT * nearby.terms * (len(left) + 4) * (len(bits) + 20)
+        return costs, work
+
+    def work_for(self, new_sets: int, costs: int) -> float:
+        """Estimate the microseconds for so many `costs` among sets that were not looked up yet."""
+        work = float(_WORK_PER_CALL)
+        for _, term in self._weighted:
+            rows = term.shares.shape[1]
+            work += rows * (_WORK_PER_ROW + _WORK_PER_COST * costs)
+            for part in term.slow_outage.parts if term.slow_outage else ():
+                terms = len(part.coverage.shares) * len(part.contour.nodes)
+                work += new_sets * (_WORK_PER_ROW + _WORK_PER_COST * terms)
+        return work
 
     def most_saving(self, ranks: NDArray[np.intp] | slice = slice(None)) -> NDArray[np.float64]:
         """For each file, the most that holding it can lower its cost."""

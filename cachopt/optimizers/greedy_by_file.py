@@ -87,8 +87,8 @@ class GreedyByFile:
 
     def _changes(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
         """The change in objective per unit of capacity (files, sites); infinite if not wanted."""
-        costs = self._costs(ranks[:, None], sets[:, None] | np.append(self._bits, np.uint64(0)))
-        changes = (costs[:, :-1] - costs[:, -1:]) / self._rules.weights[ranks, None]
+        changes = self._costs.joined(ranks, sets) - self._costs(ranks, sets)[:, None]
+        changes /= self._rules.weights[ranks, None]
         is_wanted = self._may_add(ranks, sets) & (self._rules.must_fill | (changes < 0))
         return np.where(is_wanted, changes, np.inf)
 

@@ -39,6 +39,13 @@ class Coverage(NamedTuple):
     margin: NDArray[np.float64]
     shares: NDArray[np.float64]
 
+    def sample(self, most: int, offset: float = 0.5) -> "Coverage":
+        """Take at most so many positions, at even steps through the shares from an `offset`."""
+        if len(self.shares) <= most:
+            return self
+        taken = np.searchsorted(self.shares.cumsum()[:-1], (np.arange(most) + offset) / most)
+        return Coverage(self.margin[taken], np.full(most, 1 / most))
+
 
 def inversion_for(network: RadioLayout) -> Inversion:
     """The way from transforms to outage that suits the network's fading."""

@@ -1,12 +1,14 @@
 """out_g(S): the outage of a holder set, averaged over the users of each group."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.progress import Progress
 from cachopt.model.outage.coverage import Coverage
+from cachopt.model.outage.nearby import NearbyOutage
 from cachopt.model.outage.table import SetOutage
 
 MAX_TABLE_ENTRIES = 1 << 25  # over all groups
@@ -34,6 +36,11 @@ class GroupOutage:
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The same, without waiting for large tables."""
         return np.array([part.of_few(sets) for part in self.parts])
+
+    @cached_property
+    def nearby(self) -> NearbyOutage:
+        """A quick way to the sets that are one move from another."""
+        return NearbyOutage(self.parts)
 
     @property
     def tabulated(self) -> bool:

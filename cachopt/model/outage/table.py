@@ -21,6 +21,7 @@ _TERMS_PER_TABLE_BLOCK = 1024
 _TERMS_PER_BLOCK = 8192  # a running product of this length stays in the processor's cache
 _KEPT_FACTOR_BYTES = 512 << 20
 _KEPT_SETS = 1 << 20
+_SITES_PER_TABLE, _LEAST_DIVISOR = 7, 1e-100
 _FEW_SETS = 500  # looking up their repeats is quicker than sorting those out
 
 _Block = tuple[NDArray[np.complex128], NDArray[np.complex128]]
@@ -116,6 +117,17 @@ class SetOutage:
                 self._joined[word] = self._with_one_more(word, leaving_one_out=False)[1][0]
         return np.array([self._joined[word] for word in words])
 
+    def without_each(self, sets: HolderSets) -> NDArray[np.float64]:
+        """The outage of many sets, and of each less each of its sites, (sets, 1 + sites).
+
+        The entry of a site outside the set has no meaning, nor has any that stands for no site.
+        """
+        count_lookups(len(sets) + int(np.bitwise_count(sets).sum()))
+        outage = np.zeros((len(sets), 1 + self.sites))
+        for factors, weights in self._kept_blocks():
+            outage += _sums_without_each(factors, weights, sets)
+        return self._rounded(outage)
+
     def around(self, word: int) -> tuple[HolderSets, NDArray[np.float64]]:
         """A set, and all that differ from it by a site less, a site more or both; their outage."""
         bits = site_bits(self.sites)
@@ -134,7 +146,7 @@ class SetOutage:
         own, grown = np.zeros(count), np.zeros((count, self.sites))
         for factors, weights in self._kept_blocks():
             if leaving_one_out:
-                products = _products_without_each(factors, weights, members)
+                products = products_without_each(factors, weights, members)
             else:
                 products = _product(factors, weights, members)[None]
             own += products.real.sum(axis=1)
@@ -215,7 +227,31 @@ def _summed_products(
     return np.real(sums)
 
 
-def _products_without_each(
+def _sums_without_each(
+    factors: NDArray[np.complex128], weights: NDArray[np.complex128], sets: HolderSets
+) -> NDArray[np.float64]:
+    """Divide each set's product by 1 and by each site's factor, and sum that over the terms.
+
+    The products come from small tables, each for all subsets of a few sites.
+    """
+    factors = np.where(np.abs(factors) < _LEAST_DIVISOR, _LEAST_DIVISOR, factors)
+    firsts = range(0, len(factors), _SITES_PER_TABLE)
+    tables = [subset_table(factors[at : at + _SITES_PER_TABLE], np.multiply) for at in firsts]
+    divided = np.ascontiguousarray(
+        np.vstack([weights, weights / factors]).conj().view(np.float64).T
+    )
+    sums, step = [np.zeros((0, 1 + len(factors)))], -(-4 * _TERMS_PER_BLOCK // len(weights))
+    for start in range(0, len(sets), step):
+        subsets = sets[start : start + step] >> np.array(firsts, dtype=np.uint64)[:, None]
+        subsets = subsets.view(np.int64) & (1 << _SITES_PER_TABLE) - 1
+        products = tables[0][subsets[0]]
+        for table, own in zip(tables[1:], subsets[1:], strict=True):
+            products *= table[own]
+        sums.append(products.view(np.float64) @ divided)
+    return np.concatenate(sums)
+
+
+def products_without_each(
     factors: NDArray[np.complex128], weights: NDArray[np.complex128], members: list[int]
 ) -> NDArray[np.complex128]:
     """The whole product, and then one without each member: those before it times those after."""
