@@ -5,6 +5,7 @@ processor to the next. numpy's default sort orders equal values differently. A s
 either, so whatever steers one is made with these functions, or sorted with ``kind="stable"``.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,12 @@ def to_bits_with_ties(values: NDArray[np.float64], bits: int) -> NDArray[np.floa
     rounded = np.empty_like(values)
     rounded[order] = to_bits(tied, bits)
     return rounded
+
+
+def geometric_between(ends: tuple[float, float], share: float) -> float:
+    """The value that lies a `share` of the way from one end to the other, on a log scale."""
+    mantissa, exponent = math.frexp(ends[0] * (ends[1] / ends[0]) ** share)
+    return math.ldexp(round(mantissa * 2**ROUGH_BITS), exponent - ROUGH_BITS)
 
 
 def are_least(values: NDArray[Any], count: int) -> NDArray[np.bool_]:

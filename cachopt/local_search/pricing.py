@@ -23,7 +23,7 @@ _MOST_SETS = 64
 def priced_placement(costs: FileCosts, overlaps: NDArray[np.float64], rng: Generator) -> HolderSets:
     """A feasible placement (files,) for the η of `costs`."""
     rules, sites = costs.network.feasibility, len(overlaps)
-    ranks, marginal_saving = _contenders(costs)
+    ranks, marginal_saving = contenders(costs)
     weights, is_new = rules.weights[ranks], ~unpack(rules.current[ranks], sites)
     shared_sets = _spread_sets(overlaps, rng)
     own_sets = np.column_stack([rules.pinned[ranks], (rules.current | rules.pinned)[ranks]])
@@ -55,7 +55,7 @@ def priced_placement(costs: FileCosts, overlaps: NDArray[np.float64], rng: Gener
     return completed(costs, holders)
 
 
-def _contenders(costs: FileCosts) -> tuple[NDArray[np.intp], float]:
+def contenders(costs: FileCosts) -> tuple[NDArray[np.intp], float]:
     """The files that may be worth holding, and what the last that would fit saves per unit."""
     rules = costs.network.feasibility
     saving = costs.most_saving() / rules.weights * (rules.allowed != 0)
