@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cachopt.local_search.descent import Spend
 from cachopt.local_search.reranking import least_gain
 from cachopt.local_search.trades import one_site_of
+from cachopt.model import Network
 from cachopt.model.fitting import priority
 from cachopt.model.holders import HolderSets, all_sites, unpack
 from cachopt.objectives.file_costs import FileCosts
@@ -40,11 +41,11 @@ def exchange(
 
     With `keep_held`, the same files stay held.
     """
-    holders, ranks = holders.copy(), contenders(costs, holders, keep_held)
+    holders, ranks = holders.copy(), contenders(costs.network, holders, keep_held)
     least = least_gain(costs.objective(holders))
     failures = dry_spells = 0
     while len(ranks) > 1 and failures < patience and dry_spells < _DRY_SPELLS:
-        moves = random_moves(costs, holders, ranks, rng, keep_held)
+        moves = random_moves(costs.network, holders, ranks, rng, keep_held)
         dry_spells = 0 if len(moves.ranks) else dry_spells + 1
         for start in range(0, len(moves.ranks), _BATCH):
             if not (allowed := spend(min(_BATCH, len(moves.ranks) - start))):
@@ -59,9 +60,9 @@ def exchange(
     return holders
 
 
-def contenders(costs: FileCosts, holders: HolderSets, keep_held: bool) -> NDArray[np.intp]:
+def contenders(network: Network, holders: HolderSets, keep_held: bool) -> NDArray[np.intp]:
     """The held files and the most promising others, by falling requests per unit of capacity."""
-    network, held = costs.network, np.flatnonzero(holders)
+    held = np.flatnonzero(holders)
     unheld = np.flatnonzero((holders == 0) & (network.feasibility.allowed != 0) & (not keep_held))
     best = np.argsort(-priority(network, unheld), kind="stable")
     is_current = network.feasibility.current[unheld] != 0
@@ -71,7 +72,7 @@ def contenders(costs: FileCosts, holders: HolderSets, keep_held: bool) -> NDArra
 
 
 def random_moves(
-    costs: FileCosts,
+    network: Network,
     holders: HolderSets,
     ranks: NDArray[np.intp],
     rng: Generator,
@@ -79,14 +80,14 @@ def random_moves(
     count: int = _PROPOSALS,
 ) -> Moves:
     """Those of `count` random moves among the files at `ranks` that keep every rule."""
-    return _feasible(costs, holders, _propose(costs, holders, ranks, rng, count), keep_held)
+    return _feasible(network, holders, _propose(network, holders, ranks, rng, count), keep_held)
 
 
 def _propose(
-    costs: FileCosts, holders: HolderSets, ranks: NDArray[np.intp], rng: Generator, count: int
+    network: Network, holders: HolderSets, ranks: NDArray[np.intp], rng: Generator, count: int
 ) -> Moves:
     """The first file takes or gives up sites. The second does the reverse, or rests."""
-    sites = len(costs.network.sites)
+    sites = len(network.sites)
     first = rng.integers(len(ranks), size=count)
     distance = np.exp(rng.random(count) * np.log(len(ranks))).astype(int)  # often near
     second = (first + distance * rng.choice([-1, 1], count)) % len(ranks)
@@ -102,19 +103,26 @@ def _propose(
     return Moves(files[is_move], sets[is_move])
 
 
-def _feasible(costs: FileCosts, holders: HolderSets, moves: Moves, keep_held: bool) -> Moves:
-    rules, old = costs.network.feasibility, holders[moves.ranks]
+def usage_change(
+    network: Network, holders: HolderSets, moves: Moves
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Give what each move adds to the sites' loads (moves, sites), and to what is fetched."""
+    rules, old = network.feasibility, holders[moves.ranks]
     weights, sites = rules.weights[moves.ranks], len(rules.capacity)
     gained = unpack(moves.sets, sites).astype(np.int64) - unpack(old, sites)
-    loads = rules.loads_of(holders) + np.einsum("mfs,mf->ms", gained, weights)
+    new, was_new = (
+        np.bitwise_count(sets & ~rules.current[moves.ranks]) * weights for sets in (moves.sets, old)
+    )
+    return np.einsum("mfs,mf->ms", gained, weights), (new - was_new).sum(axis=1)
+
+
+def _feasible(network: Network, holders: HolderSets, moves: Moves, keep_held: bool) -> Moves:
+    rules, (more_loads, more_fetched) = network.feasibility, usage_change(network, holders, moves)
+    loads = rules.loads_of(holders) + more_loads
     breaks = (rules.pinned[moves.ranks] & ~moves.sets) | (moves.sets & ~rules.allowed[moves.ranks])
     fits = np.count_nonzero(rules.misfit(loads), axis=1) + np.count_nonzero(breaks, axis=1) == 0
     if rules.max_fetch is not None:
-        new, was_new = (
-            np.bitwise_count(sets & ~rules.current[moves.ranks]) * weights
-            for sets in (moves.sets, old)
-        )
-        fits &= rules.fetched(holders) + (new - was_new).sum(axis=1) <= rules.max_fetch
+        fits &= rules.fetched(holders) + more_fetched <= rules.max_fetch
     if keep_held:
         fits &= np.count_nonzero(moves.sets, axis=1) == 2
     return Moves(moves.ranks[fits], moves.sets[fits])

@@ -33,7 +33,7 @@ def descend_within_limits(
     patience: int,
 ) -> HolderSets:
     """The best placement within the limits, or the nearest, once new prices bring no better one."""
-    holders, ranks = holders.copy(), contenders(costs, holders, keep_held=False)
+    holders, ranks = holders.copy(), contenders(costs.network, holders, keep_held=False)
     objective = costs.objective(holders)
     excess = sums(np.arange(len(holders)), holders).sum(axis=0) - sums.upper
     unit, prices = objective or 1.0, np.zeros(len(excess))
@@ -45,7 +45,7 @@ def descend_within_limits(
     best, standing, failures = holders.copy(), _standing(excess, objective), 0
     while len(ranks) > 1 and failures < patience:
         for _ in range(_MOST_MOVES_AT_ONE_PRICE):
-            files, sets = random_moves(costs, holders, ranks, rng, False, _PROPOSALS)
+            files, sets = random_moves(costs.network, holders, ranks, rng, False, _PROPOSALS)
             if not len(files) or not spend(_EVALUATIONS_PER_ROUND):
                 return best
             old = holders[files]

@@ -57,8 +57,9 @@ class Objective(ABC):
     ) -> ArrayLike:
         """Say what files add, if the value is a sum over the files or the largest of several.
 
-        It is optional, and lets an integer program look for the best placement under a limit on
-        this objective. `measure` still judges what the program finds.
+        It is optional. It lets "auto" score a move from its two files, and an integer program look
+        for the best placement under a limit on this objective. `measure` still judges what they
+        find.
 
         Parameters
         ----------

@@ -18,17 +18,21 @@ Summands = Callable[[NDArray[np.intp], HolderSets], NDArray[np.float64]]
 
 def has_limit_sums(goal: Goal) -> bool:
     """Whether every limit is on a sum over the files, or on the largest of several."""
-    limited = [goal.measures[name] for name in goal.limits if name in goal.measures]
-    return all(
-        is_request_cost(one) or type(one).summands is not Objective.summands for one in limited
-    )
+    return all(is_summed(goal, name) for name in goal.limits)
+
+
+def is_summed(goal: Goal, name: str) -> bool:
+    """Whether one of the goal's names is a sum over the files, or the largest of several."""
+    if (objective := goal.measures.get(name)) is None:
+        return True
+    return is_request_cost(objective) or type(objective).summands is not Objective.summands
 
 
 class LimitSums:
     """For a goal that `has_limit_sums`. A row counts in shares of its limit, unless that is 0."""
 
     def __init__(self, network: Network, goal: Goal) -> None:
-        self._parts = [_summands(network, goal, name) for name in goal.limits]
+        self._parts = [summands_for(network, goal, name) for name in goal.limits]
         no_holders = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.uint64)
         limits = np.repeat(
             list(goal.limits.values()), [part(*no_holders).size for part in self._parts]
@@ -41,7 +45,8 @@ class LimitSums:
         return np.hstack([part(ranks, sets) for part in self._parts]) / self._units
 
 
-def _summands(network: Network, goal: Goal, name: str) -> Summands:
+def summands_for(network: Network, goal: Goal, name: str) -> Summands:
+    """Make the function that says what files add to a name that `is_summed`."""
     if (objective := goal.measures.get(name)) is None:
         term = outage_term(network) if name == "outage" else fronthaul_term(network)
     elif isinstance(objective, RequestCost) and is_request_cost(objective):

@@ -1,12 +1,11 @@
 """The default optimizer."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
-from typing import ClassVar
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 from cachopt.errors import InputError
-from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
+from cachopt.operators.names import PAPER_OPERATORS
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.solvers import (
@@ -19,13 +18,16 @@ from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
+if TYPE_CHECKING:
+    from cachopt.optimizers.unproven import Unproven
+
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 # With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
 _SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = {"exact": 17, "column-search": 30}, 4000
 
 
 class Auto(Optimizer):
-    """Picks the first that suits: exact (to 20 sites), column-search, exhaustive, memetic."""
+    """Picks the first that suits: exact (to 20 sites), column-search, exhaustive, heuristics."""
 
     supported_features = None  # it asks its candidates
     takes_start = takes_callback = True
@@ -49,7 +51,7 @@ class Auto(Optimizer):
         yield "column-search", ColumnSearch()
         if search.goal.features and _is_quick_to_enumerate(search):
             yield "exhaustive", Exhaustive()
-        yield "memetic-nsga2" if search.eta is None else "memetic-ga", _Memetic(search.eta)
+        yield "memetic-nsga2" if search.eta is None else "memetic-ga", _unproven(search.eta)
 
     def _reason(self, search: Search) -> str:
         size = f" for {len(search.scenario.sites)} sites and {len(search.scenario.catalog):,} files"
@@ -72,8 +74,8 @@ class Auto(Optimizer):
         search.note(f"auto chose {name}{self._reason(search)}")
         is_slow_to_start = len(search.scenario.sites) >= _SLOWLY_PRICED_SITES.get(name, math.inf)
         if is_slow_to_start and search.eta is None and search.evaluations_left == math.inf:
-            with search.sub_search(None, _FIRST_EVALUATIONS) as part:
-                _Memetic(None).front(part)
+            prove_simple_bounds(search)
+            _unproven(None).evolve(search, _FIRST_EVALUATIONS)
         budget = chosen.budget if search.evaluations_left == math.inf else None
         with search.sub_search(search.eta, budget or math.inf) as part:
             chosen.front(part) if search.eta is None else chosen.solve(part)
@@ -85,62 +87,11 @@ def _is_quick_to_enumerate(search: Search) -> bool:
     return log10_placements(search.scenario) <= math.log10(most)
 
 
-class _Memetic(Optimizer):
-    """A memetic optimizer with its own operators, beside the bound that needs no table."""
+def _unproven(eta: float | None) -> "Unproven":
+    """Import it only here, as pymoo is slow to load and a proof has no use for it."""
+    from cachopt.optimizers.unproven import Unproven
 
-    takes_callback = True
-
-    def __init__(self, eta: float | None) -> None:
-        from cachopt.operators.guards import GUARDS
-        from cachopt.optimizers.evolutionary import built_in
-
-        self._inner = (
-            built_in.MemeticNsga2Optimizer() if eta is None else built_in.MemeticGaOptimizer()
-        )
-        self._operators = {
-            kind: GUARDS[kind](built_in_operator(kind, name), name)
-            for kind, name in self._inner.operators.items()
-        }
-
-    @property
-    def supported_features(self) -> Collection[str]:  # type: ignore[override]
-        return self._inner.supported_features
-
-    def refuse_unsuitable(self, search: Search) -> None:
-        self._inner.refuse_unsuitable(replace(search, operators=self._operators))
-
-    def solve(self, search: Search) -> None:
-        prove_simple_bounds(search)
-        if search.eta is not None and search.goal.limits:
-            self._solve_under_limits(search)
-        else:
-            self._evolve(search)
-
-    front = solve
-
-    def _solve_under_limits(self, search: Search) -> None:
-        """The program can take long to find anything good, so the evolution comes first."""
-        from cachopt.optimizers.exact import within_limits
-
-        if not within_limits.suits_one_program(search.scenario, search.goal):
-            self._evolve(search)
-            return
-        has_ended_early = self._evolve(search, spared=within_limits.MOST_EVALUATIONS)
-        if not (has_ended_early and search.callback):  # a callback ends the whole run
-            search.note("an integer program with the limits as rows followed the evolution")
-            within_limits.solve_within_limits(search)
-
-    def _evolve(self, search: Search, spared: int = 0) -> bool:
-        """Leaves `spared` evaluations, or half of a tiny budget. True if it ends by itself."""
-        left = search.evaluations_left
-        if left == math.inf:
-            budget = self._inner.budget or math.inf
-        else:
-            budget = max(left - spared, left // 2)
-        with search.sub_search(search.eta, budget) as part:
-            self._inner.evolve(replace(part, operators=self._operators))
-            return True
-        return False
+    return Unproven(eta)
 
 
 class _AutoWithOperators(Auto):

@@ -42,7 +42,10 @@ def runs_on(name):
                 found[f"{optimizer}, {label}"] = run
     for optimizer in ("greedy", "probabilistic"):
         found[optimizer] = outcome(scenario, optimizer, 0.4)
-    if not scenario.sites.in_bytes:  # packing bytes takes long
+    if name == "festival":
+        goal = {"objectives": ["peak-load", "outage"], "evaluations": 50_000}
+        found["auto, general"] = outcome(scenario, "auto", 0.4, **goal)
+    if not scenario.sites.in_bytes or name == "suburb":  # the solver takes long to pack bytes
         found["auto"] = outcome(scenario, "auto", None if name in AUTO_FRONTS else 0.4)
     return {f"{name}: {run}": value for run, value in found.items()}
 

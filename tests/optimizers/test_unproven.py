@@ -1,0 +1,120 @@
+"""`auto` where it has no proof."""
+
+import numpy as np
+import pytest
+
+from cachopt import Scenario, front, solve
+from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.objectives import PeakLoad
+from cachopt.optimizers.goal_annealing import GoalAnnealing
+from own_objectives import Copies, all_values
+from support import assert_sound, interrupt
+
+SMALL = {
+    "sites.random": 21,
+    "users.random": 12,
+    "catalog.files": 40,
+    "sites.capacity_bytes": "1 GB",
+}
+PEAK_LOAD = ["peak-load", "outage"]
+
+
+class AnnealingAlone(GoalAnnealing):
+    supported_features = None
+
+    def __init__(self):
+        super().__init__(2000)
+
+
+class MeasuredPeakLoad(Copies):
+    """The same value, without the summands."""
+
+    def measure(self, placements, problem):
+        return PeakLoad().measure(placements, problem)
+
+
+def objective(*arguments, **keywords):
+    return solve(*arguments, **keywords).solutions[0].objective
+
+
+def test_it_beats_the_constructions_and_the_evolution_with_sizes_and_groups():
+    scenario = Scenario.load("metro", SMALL)
+    result = solve(scenario, 0.5, evaluations=300)
+    assert "annealing under prices came before the evolution" in result.notes
+    assert result.evaluations <= 300
+    for rival in ("greedy", "memetic-ga"):
+        assert result.solutions[0].objective < objective(scenario, 0.5, rival, evaluations=300)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("peak_load", ["peak-load", MeasuredPeakLoad])
+def test_it_follows_a_general_objective(peak_load):
+    scenario = Scenario.load("suburb", {"sites.random": 12, "catalog.files": 120})
+    found = objective(scenario, 0.5, objectives=[peak_load, "outage"])
+    for rival in ("ga", "memetic-ga", "annealing"):
+        assert found < objective(scenario, 0.5, rival, objectives=PEAK_LOAD)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "objectives"), [(SMALL, None), (SMALL | {"sites.random": 8}, PEAK_LOAD)]
+)
+def test_its_front_is_the_best(changes, objectives):
+    scenario = Scenario.load("metro", changes)
+    own, *rivals = (
+        front(scenario, name, objectives=objectives).scores
+        for name in ("auto", "memetic-nsga2", "nsga2")
+    )
+    scale = Scale.around(np.vstack([own, *rivals]))
+    assert hypervolume(own, scale) >= max(hypervolume(rival, scale) for rival in rivals)
+
+
+@pytest.mark.parametrize("first", ["peak-load", Copies])
+def test_annealing_on_the_goal_keeps_the_rules_and_limits_and_mostly_finds_the_optimum(first):
+    optimal = 0
+    for seed in range(12):
+        scenario, values = all_values(seed)
+        limit = float(np.quantile(values["senders"], 0.8)) + 1e-9
+        weighted = 0.2 * values["copies" if first is Copies else first] + 0.8 * values["outage"]
+        best = weighted[values["senders"] <= limit].min()
+        found = objective(
+            scenario,
+            0.2,
+            AnnealingAlone,
+            objectives=[first, "outage"],
+            limits={"senders": limit},
+            evaluations=2000,
+        )
+        assert found >= best - 1e-9
+        optimal += found <= best + 1e-9
+    assert optimal >= 10
+
+
+@pytest.mark.parametrize("budget", [1, 2, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("objectives", [None, PEAK_LOAD, [MeasuredPeakLoad, "outage"]])
+def test_a_small_budget_is_a_hard_cap(budget, objectives):
+    scenario = Scenario.load("metro", SMALL | {"sites.capacity_bytes": "300 MB"})
+    assert_sound(solve(scenario, 0.5, objectives=objectives, evaluations=budget), budget)
+    assert_sound(front(scenario, objectives=objectives, evaluations=budget), budget)
+
+
+def test_every_move_that_the_goals_annealing_scores_is_charged():
+    scored = []
+
+    class Counted(PeakLoad):
+        def summands(self, ranks, holders, scenario):
+            scored.append(len(ranks))
+            return super().summands(ranks, holders, scenario)
+
+    result = solve("paper-7", 0.5, AnnealingAlone, objectives=[Counted, "outage"], evaluations=3000)
+    # A move has two files, each before and after it. A cooling first adds up all 50 files.
+    moves = sum(count for count in scored if count != 50) / 4
+    assert 2900 < moves <= result.evaluations <= 3000
+
+
+def test_ctrl_c_during_the_annealing_keeps_the_constructions(monkeypatch):
+    monkeypatch.setattr("cachopt.local_search.loose_placement.LoosePlacement.jump", interrupt)
+    scenario = Scenario.load("metro", SMALL)
+    result = solve(scenario, 0.5)
+    assert result.stopped == "interrupted"
+    assert result.solutions[0].objective < objective(scenario, 0.5, "mode-selection")
