@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from cachopt.scenario import PathLike
 from cachopt.study import statistics
-from cachopt.study.case import Case, Row, standings
+from cachopt.study.case import Case, Row, excess_by_instance, standings
 from cachopt.study.reading import read_case
-from cachopt.study.records import StudyFolder
+from cachopt.study.records import Record, StudyFolder
 from cachopt.study.statistics import Pair
 
 
@@ -29,7 +29,8 @@ class Comparison:
     cases : list of Case
         The runs and tests of each scenario and η.
     mean_ranks : dict of str to float
-        Each optimizer's mean rank over the scenarios, the best first. Rank 1 is the best.
+        Each optimizer's mean rank over the scenarios, the best first. Rank 1 is the best. In a
+        study of instances, the ranks and the tests below are over the instances.
     ranked_scenarios : int
         The number of scenarios in those ranks: the ones on which every optimizer has results.
     friedman_p : float or None
@@ -37,7 +38,7 @@ class Comparison:
     friedman : str
         The outcome of that test, in words.
     pairs : list of Pair
-        The test of each pair of optimizers across the scenarios.
+        The test of each pair of optimizers across the scenarios, or of the control's pairs.
     bound_failures : list of str
         A message for each run of the exact solver that failed, and so gave no gaps.
     versions : dict of str to list of str
@@ -81,10 +82,10 @@ class Comparison:
         """
         store = StudyFolder(Path(folder))
         manifest = store.manifest()
-        bounds = {
-            (one["scenario"], one["eta"]): store.record(one["key"]) or {}
-            for one in manifest["bounds"]
-        }
+        bounds: dict[tuple[str, float | None], dict[int | None, Record]] = defaultdict(dict)
+        for entry in manifest["bounds"]:
+            record = store.record(entry["key"]) or {}
+            bounds[entry["scenario"], entry["eta"]][entry.get("instance")] = record
         grouped: dict[tuple[str, float | None], list[Row]] = defaultdict(list)
         for entry in manifest["runs"]:
             grouped[entry["scenario"], entry["eta"]].append(entry)
@@ -97,39 +98,65 @@ class Comparison:
             cases.append(case)
             runs += rows
 
-        medians = _standings_by_scenario(cases, list(manifest["optimizers"]))
-        ranks = statistics.mean_ranks(medians) if medians else {}
-        p, words = statistics.friedman(medians) if len(medians) > 1 else (None, "")
+        present = [
+            name for name in manifest["optimizers"] if any(name in one.rows for one in cases)
+        ]
+        lacking = {case.scenario for case in cases if len(case.rows) < len(present) or not present}
+        whole, unit = [case for case in cases if case.scenario not in lacking], trial_unit(cases)
+        results = (_by_instance if unit == "instance" else _by_scenario)(whole, present)
+        ranks = statistics.mean_ranks(results) if results else {}
+        p, words = statistics.friedman(results, unit) if len(results) > 1 else (None, "")
         return cls(
             manifest,
             runs,
             cases,
             dict(sorted(ranks.items(), key=lambda item: item[1])),
-            len(next(iter(medians.values()), ())),
+            len({case.scenario for case in whole}),
             p,
             words,
-            statistics.compare_scenarios(medians),
-            [f"{name}: {one['error']}" for (name, _), one in bounds.items() if "error" in one],
+            statistics.compare_trials(results, unit, manifest.get("control")),
+            [
+                f"{name}: {record['error']}"
+                for (name, _), own in bounds.items()
+                for record in own.values()
+                if "error" in record
+            ],
             versions={name: sorted(used) for name, used in versions.items()},
         )
 
 
-def _standings_by_scenario(
-    cases: list[Case], optimizers: list[str]
-) -> dict[str, NDArray[np.float64]]:
-    """One loss per optimizer and scenario, over the scenarios on which they all have results.
+def trial_unit(cases: list[Case]) -> str:
+    """Name what counts as one trial in the overall tests."""
+    return "instance" if cases[0].instances else "scenario"
+
+
+def _by_scenario(cases: list[Case], optimizers: list[str]) -> dict[str, NDArray[np.float64]]:
+    """Give each optimizer one loss for each scenario.
 
     The η of one scenario are not independent trials, so their losses, each as a share of the
     largest, are averaged.
     """
-    present = [name for name in optimizers if any(name in case.rows for case in cases)]
-    partial = {case.scenario for case in cases if len(case.rows) < len(present) or not present}
     by_scenario = defaultdict(list)
     for case in cases:
-        if case.scenario not in partial:
-            own = np.array(list(map(standings(case).get, present)))
-            by_scenario[case.scenario].append(
-                own if case.eta is None else own / (np.abs(own).max() or 1)
-            )
+        own = np.array(list(map(standings(case).get, optimizers)))
+        by_scenario[case.scenario].append(
+            own if case.eta is None else own / (np.abs(own).max() or 1)
+        )
     table = np.array([np.mean(rows, axis=0) for rows in by_scenario.values()])
-    return dict(zip(present, table.T, strict=True)) if by_scenario else {}
+    return dict(zip(optimizers, table.T, strict=True)) if by_scenario else {}
+
+
+def _by_instance(cases: list[Case], optimizers: list[str]) -> dict[str, NDArray[np.float64]]:
+    """Give each optimizer its mean excess over the cases, for each instance that has all results.
+
+    One number draws related networks in every case, so those are not independent trials.
+    """
+    if not cases:
+        return {}
+    by_case = [
+        statistics.with_finite_last({name: excess_by_instance(case, name) for name in optimizers})
+        for case in cases
+    ]
+    table = np.mean([list(own.values()) for own in by_case], axis=0)
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    return dict(zip(optimizers, table, strict=True)) if table.size else {}

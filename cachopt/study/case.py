@@ -13,6 +13,9 @@ from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.study.statistics import Pair
 
 Row = dict[str, Any]
+ByRun = dict[str, list[NDArray[np.float64]]]
+
+_EXCESS_DECIMALS = 10  # runs that agree this far differ only by rounding
 
 
 @dataclass
@@ -21,6 +24,9 @@ class Case:
 
     `rows`, `fronts` and the histories map an optimizer's label to a list, with an entry for each of
     its runs that ended without an error. The front of one that met no limit is empty.
+
+    With `instances`, those lists run through them all. What holds for one network alone, such as
+    the `scale` and the `reference_front`, is then that of the first, and there is no `lower_bound`.
 
     Attributes
     ----------
@@ -41,9 +47,9 @@ class Case:
     fronts : dict of str to list of ndarray
         The scores (points, objectives) that each run ended with.
     histories : dict of str to list of ndarray
-        The `measure` of each run at the checkpoints. It is empty for a city.
+        The hypervolume or the objective of each run at the checkpoints. It is empty for a city.
     pairs : list of Pair
-        The test of each pair of optimizers.
+        The test of each pair of optimizers, or of the `control` against each rival.
     objectives : tuple of str
         The names of what was minimised.
     known_front : ndarray, (points, 2), or None
@@ -51,9 +57,22 @@ class Case:
     cpu_checkpoints : ndarray, (checkpoints,)
         The processor seconds at which `cpu_histories` are taken.
     cpu_histories : dict of str to list of ndarray
-        The `measure` of each run at those. It is empty in a study by version 0.2.0 or before.
+        The same at those. It is empty in a study by version 0.2.0 or before.
     failed : dict of str to int
         How many runs of each optimizer ended in an error, if any did.
+    optimizers : tuple of str
+        The labels of all the study's optimizers, also of those that have no result here.
+    control : str or None
+        The label of the study's control.
+    instances : dict of int to Case
+        In a study of instances, the runs on each. They have no tests of their own.
+    excess_histories : dict
+        "evaluations" and "cpu_seconds", each with such histories of the
+        excess. It is empty unless the study has instances, a control or a target.
+    targets : list of float
+        The study's target as an excess, and then the easier ones of its figure.
+    runtimes : dict of str to list of ndarray
+        The evaluations that each run took to reach each of those; infinite if it never did.
     """
 
     scenario: str
@@ -73,6 +92,12 @@ class Case:
     cpu_checkpoints: NDArray[np.float64] = field(default_factory=lambda: np.empty(0), kw_only=True)
     cpu_histories: dict[str, list[NDArray[np.float64]]] = field(default_factory=dict, kw_only=True)
     failed: dict[str, int] = field(default_factory=dict, kw_only=True)
+    optimizers: tuple[str, ...] = field(default=(), kw_only=True)
+    control: str | None = field(default=None, kw_only=True)
+    instances: dict[int, "Case"] = field(default_factory=dict, kw_only=True)
+    excess_histories: dict[str, ByRun] = field(default_factory=dict, kw_only=True)
+    targets: list[float] = field(default_factory=list, kw_only=True)
+    runtimes: ByRun = field(default_factory=dict, kw_only=True)
 
     @property
     def title(self) -> str:
@@ -81,8 +106,11 @@ class Case:
 
     @property
     def measure(self) -> str:
-        """The column that optimizers are judged by: "hypervolume", or "objective" with an η."""
-        return "hypervolume" if self.eta is None else "objective"
+        """The column to judge by: "hypervolume", "objective" with an η, or else "excess".
+
+        The last is for a case of `instances`, as their other values cannot be compared.
+        """
+        return "excess" if self.instances else raw_measure(self)
 
     def values(self, optimizer: str, column: str | None = None) -> NDArray[np.float64]:
         """Collect one column of an optimizer's finished runs.
@@ -111,13 +139,18 @@ class Case:
             Each optimizer's label with a value per run in `rows`. It is infinite for a run that
             met no limit, which so ranks last.
         """
-        sign = -1 if self.eta is None else 1
+        sign = -1 if self.measure == "hypervolume" else 1
         return {
             name: np.array(
                 [sign * row[self.measure] if is_success(row) else np.inf for row in rows]
             )
             for name, rows in self.rows.items()
         }
+
+
+def raw_measure(case: Case) -> str:
+    """Name the column that says how good a run is on one network."""
+    return "hypervolume" if case.eta is None else "objective"
 
 
 def is_success(row: Row) -> bool:
@@ -131,15 +164,32 @@ def measures(case: Case, optimizer: str, column: str | None = None) -> NDArray[n
     return np.array([np.inf if value is None else value for value in values], dtype=float)
 
 
+def samples(case: Case, optimizer: str) -> NDArray[np.float64]:
+    """Give the independent values of the measure: each run's, or each instance's median."""
+    if not case.instances:
+        return measures(case, optimizer)
+    medians = excess_by_instance(case, optimizer)
+    return medians[~np.isnan(medians)]
+
+
+def excess_by_instance(case: Case, optimizer: str) -> NDArray[np.float64]:
+    """Give the median over the seeds on each instance; NaN where there is no run."""
+    medians = [
+        np.median(measures(part, optimizer, "excess")) if optimizer in part.rows else np.nan
+        for part in case.instances.values()
+    ]
+    return np.round(medians, _EXCESS_DECIMALS)
+
+
 def standings(case: Case) -> dict[str, float]:
     """What ranks the optimizers, less being better: the median, or failing that the successes."""
-    losses = case.losses()
+    losses, is_volume = case.losses(), case.measure == "hypervolume"
     found = [loss for own in losses.values() for loss in own if loss < np.inf]
-    nothing = 0.0 if case.eta is None else max(found, default=0.0)
+    nothing = 0.0 if is_volume else max(found, default=0.0)
     ranked = {}
     for name, own in losses.items():
-        median = float(np.median(measures(case, name))) * (-1 if case.eta is None else 1)
-        has_median = median < (0 if case.eta is None else np.inf)
+        median = float(np.median(samples(case, name))) * (-1 if is_volume else 1)
+        has_median = median < (0 if is_volume else np.inf)
         ranked[name] = (
             median if has_median else nothing + (abs(nothing) or 1) * np.isinf(own).mean()
         )

@@ -8,31 +8,42 @@ import numpy as np
 
 from cachopt._support.text import counted, listed
 from cachopt.fronts.indicators import EXACT_OBJECTIVES
-from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case, Row, is_success, measures, standings
-from cachopt.study.reading import swept_cells
-from cachopt.study.statistics import Pair, mean_ranks, median_interval, seeds_needed
+from cachopt.study.analysis import Comparison, trial_unit
+from cachopt.study.case import Case, Row, is_success, measures, samples, standings
+from cachopt.study.reading import has_varying_budgets, swept_cells
+from cachopt.study.statistics import Pair, mean_ranks, median_interval, samples_needed
 
-_TOO_FEW_SEEDS = "too few seeds"
+UNDECIDED = ("not shown worse", "not shown to differ")
+_TOO_FEW = "too few"
 _MEDIAN_COLUMNS = (
     "gap", "igd_plus", "epsilon", "evaluations", "seconds", "cpu_seconds", "hypervolume_ratio",
-    "igd_plus_known",
+    "igd_plus_known", "excess",
 )  # fmt: skip
 _SUMMARY_ORDER = (
     "scenario", "eta", "optimizer", "runs", "measure", "median", "low", "high", "gap", "igd_plus",
     "epsilon", "evaluations", "seconds", "outcome", "reason", "successes", "failed", "stopped",
-    "cpu_seconds", "hypervolume_ratio", "igd_plus_known",
+    "cpu_seconds", "hypervolume_ratio", "igd_plus_known", "excess",
 )  # fmt: skip
+_TARGET_COLUMNS = ("evaluations_to_target", "seconds_to_target")
+_RECORD_COLUMNS = ("wins", "ties", "losses")
 
 
 def case_summary(case: Case) -> list[Row]:
-    """A row per optimizer, the best first. `outcome` and `reason` say how it stands to the best."""
+    """A row per optimizer, the best first.
+
+    `outcome` and `reason` say how it stands to the control or, without one, to the best.
+    """
     ranks, rows = _ranks(case), []
     for name in dict.fromkeys([*ranks, *case.failed]):
         row: Row = dict.fromkeys(_SUMMARY_ORDER)
         row |= {"scenario": case.scenario, "eta": case.eta, "optimizer": name, "runs": 0}
         row |= {"measure": case.measure, "successes": 0, "failed": case.failed.get(name, 0)}
         row["outcome"], row["reason"] = _outcome(case, name, ranks)
+        if case.control is not None:
+            pair = _pair_with(name, case.pairs) if name != case.control else None
+            row |= {column: pair and getattr(pair, column) for column in _RECORD_COLUMNS}
+        if case.targets:
+            row |= dict.fromkeys(("reached", *_TARGET_COLUMNS))
         rows.append(row | (_medians(case, name) if name in ranks else {}))
     return rows
 
@@ -47,11 +58,14 @@ def summary_rows(comparison: Comparison) -> list[Row]:
 
 
 def _medians(case: Case, name: str) -> Row:
-    runs, values = case.rows[name], measures(case, name)
+    runs, values = case.rows[name], samples(case, name)
     low, high = median_interval(values) or (np.inf, np.inf)
     figures = {"median": np.median(values), "low": low, "high": high}
-    figures |= {column: np.median(measures(case, name, column)) for column in _MEDIAN_COLUMNS}
+    columns = [*_MEDIAN_COLUMNS, *(_TARGET_COLUMNS if case.targets else ())]
+    figures |= {column: np.median(measures(case, name, column)) for column in columns}
+    reached = sum(row["evaluations_to_target"] is not None for row in runs)
     return {key: float(value) if value < np.inf else None for key, value in figures.items()} | {
+        **({"reached": reached} if case.targets else {}),
         "runs": len(runs),
         "successes": sum(map(is_success, runs)),
         "stopped": " or ".join(sorted({row["stopped"] for row in runs if row["stopped"]})),
@@ -69,6 +83,10 @@ def case_verdict(case: Case) -> str:
     best = f"the best median {case.measure}"
     if 2 * (successes := sum(map(is_success, runs))) < len(runs) + (case.eta is not None):
         best = f"the most runs within the limits, {successes} of {len(runs)}"
+    if case.control is not None:
+        has = "share" if len(leaders) > 1 else "has"
+        tested = _control_verdict(case.control, case.pairs)
+        return f"{listed(leaders)} {has} {best}.{_crashes(leaders, [case])} {tested}"
     if len(leaders) > 1:
         return f"{listed(leaders)} share {best}.{_crashes(leaders, [case])}"
     return (
@@ -87,6 +105,14 @@ def headline(comparison: Comparison) -> str:
         return "No run met the limits."
     leaders = _leaders(ranks)
     scope = counted(comparison.ranked_scenarios, "scenario")
+    if cases[0].instances:
+        scope = f"the instances of {scope}"
+    if (control := cases[0].control) is not None:
+        ranked = "share the first place" if len(leaders) > 1 else "ranks first"
+        return (
+            f"{listed(leaders)} {ranked} over {scope}, with a mean rank of {ranks[leaders[0]]:.2f}."
+            f"{_crashes(leaders, cases)} {_control_verdict(control, comparison.pairs)}"
+        )
     if len(leaders) > 1:
         tie = f"{listed(leaders)} tie for first place over {scope}."
         return f"{tie}{_crashes(leaders, cases)} {comparison.friedman}"
@@ -94,12 +120,12 @@ def headline(comparison: Comparison) -> str:
     across = _sureness(leader, comparison.pairs)
     contested = [case for case in cases if leader in case.rows and case.pairs]
     clear = sum(not _unbeaten(leader, case.pairs) for case in contested)
-    best = sum(leader in _case_leaders(case, _ranks(case)) for case in contested)
+    best = sum(leader in best_of(case) for case in contested)
     return (
         f"{leader} ranks first over {scope}, with a mean rank of {ranks[leader]:.2f}."
         f"{_crashes(leaders, cases)} Its median is "
         f"best or tied in {best} of {counted(len(cases), 'case')}, and it is shown to beat every "
-        f"rival in {clear}. {comparison.friedman} Pairwise across scenarios: "
+        f"rival in {clear}. {comparison.friedman} Pairwise across {trial_unit(cases)}s: "
         f"{across[0].lower()}{across[1:]}"
     )
 
@@ -120,25 +146,30 @@ def caveats(comparison: Comparison) -> list[str]:
         )
     if 0 < comparison.ranked_scenarios < len(comparison.manifest["scenarios"]):
         notes.append("The ranking covers only the scenarios on which every optimizer has results.")
-    if any(len(rows) < 6 for case in comparison.cases for rows in case.rows.values()):
-        notes.append("Too few seeds for a 95% interval of the median, which needs six.")
+    units = f"{_sample_unit(comparison.cases[0])}s"
+    if any(len(samples(case, name)) < 6 for case in comparison.cases for name in case.rows):
+        notes.append(f"Too few {units} for a 95% interval of the median, which needs six.")
+    if any("budget" in optimizer for optimizer in comparison.manifest["optimizers"].values()):
+        notes.append("Some optimizers have budgets of their own, so the efforts may not be equal.")
     if any(
         case.eta is None and len(case.objectives) > EXACT_OBJECTIVES for case in comparison.cases
     ):
         notes.append(f"With more than {EXACT_OBJECTIVES} objectives, hypervolumes are estimates.")
-    undecided = [row for row in summary_rows(comparison) if row["outcome"] == "not shown worse"]
+    undecided = [row for row in summary_rows(comparison) if row["outcome"] in UNDECIDED]
     if undecided:
-        lacks_seeds = any(row["reason"].startswith(_TOO_FEW_SEEDS) for row in undecided)
+        lacks_seeds = any(row["reason"].startswith(_TOO_FEW) for row in undecided)
         cause = (
-            "too few seeds for a test that allows for all the pairs"
+            f"too few {units} for a test that allows for all the pairs"
             if lacks_seeds
             else "runs that vary"
         )
+        against = "the best" if comparison.cases[0].control is None else "the control"
         notes.append(
-            f"Outcomes come from tests against the best, not from the size of a gap. With {cause}, "
-            "even a rival that is further behind than a worse one may not be shown worse."
+            f"Outcomes come from tests against {against}, not from the size of a gap. With "
+            f"{cause}, a large difference can still be uncertain."
         )
-    if comparison.manifest["time_limit"] or comparison.manifest.get("cpu_seconds"):
+    is_timed = any(row["stopped"] == "cpu-time" for row in comparison.runs)
+    if is_timed or comparison.manifest["time_limit"] or comparison.manifest.get("cpu_seconds"):
         notes.append(endings(comparison))
     return notes
 
@@ -152,6 +183,11 @@ def endings(comparison: Comparison) -> str:
         "cpu-time": f"the budget of {manifest.get('cpu_seconds') or 0:g} s of processor time",
         "finished": "the optimizer's own stop",
     }
+    if has_varying_budgets(manifest):
+        causes |= {
+            "evaluations": "a budget of evaluations",
+            "cpu-time": "a budget of processor time",
+        }
     counts = Counter(row["stopped"] for row in comparison.runs)
     ended = [
         f"{counted(counts[key], 'run')} ended at {words}"
@@ -192,6 +228,11 @@ def as_plain_data(comparison: Comparison) -> dict[str, Any]:
     }
 
 
+def best_of(case: Case) -> list[str]:
+    """Name the optimizers with the best median."""
+    return _case_leaders(case, _ranks(case))
+
+
 def _ranks(case: Case) -> dict[str, float]:
     medians = {name: np.array([standing]) for name, standing in standings(case).items()}
     return dict(sorted(mean_ranks(medians).items(), key=lambda item: item[1])) if medians else {}
@@ -220,6 +261,32 @@ def _sureness(leader: str, pairs: list[Pair]) -> str:
     return f"It beats every rival (largest Holm-corrected p = {max(p_values):.2g})."
 
 
+def _control_verdict(control: str, pairs: list[Pair]) -> str:
+    """Say which rivals the control is shown to beat, which beat it, and which are left open."""
+    if not pairs:
+        return f"The control, {control}, could not be compared."
+    clauses = []
+    for words, own in (
+        ("beats", [pair for pair in pairs if pair.winner == control]),
+        ("loses to", [pair for pair in pairs if pair.winner == pair.second]),
+    ):
+        p_values = [pair.p_holm for pair in own if pair.p_holm is not None]
+        sureness = f" (largest Holm-corrected p = {max(p_values):.2g})" if p_values else ""
+        if own:
+            clauses.append(f"{words} {listed([pair.second for pair in own])}{sureness}")
+    if undecided := [pair.second for pair in pairs if pair.winner is None]:
+        clauses.append(f"is not shown to differ from {listed(undecided)}")
+    return f"The control, {control}, {'. It '.join(clauses)}."
+
+
+def _pair_with(rival: str, pairs: list[Pair]) -> Pair | None:
+    return next((pair for pair in pairs if pair.second == rival), None)
+
+
+def _sample_unit(case: Case) -> str:
+    return "instance" if case.instances else "seed"
+
+
 def _case_leaders(case: Case, ranks: dict[str, float]) -> list[str]:
     """One that never met the limits leads in nothing."""
     return [name for name in _leaders(ranks) if any(map(is_success, case.rows[name]))]
@@ -235,24 +302,32 @@ def _crashes(leaders: list[str], cases: list[Case]) -> str:
 
 
 def _outcome(case: Case, name: str, ranks: dict[str, float]) -> tuple[str, str]:
-    """How an optimizer stands to the best, and why."""
+    """How an optimizer stands to the control or the best, and why."""
     leaders, failed = _case_leaders(case, ranks), case.failed.get(name)
     crashes = f"{counted(failed, 'run')} crashed" if failed else ""
     if name not in ranks:
         return "failed", crashes
     if not leaders:
         return "infeasible", crashes
-    if name in leaders:
+    if name == case.control:
+        return "control", crashes
+    if case.control is not None:
+        if (pair := _pair_with(name, case.pairs)) is None:
+            return "not compared", crashes
+        outcome = {case.control: "worse", name: "better", None: "not shown to differ"}[pair.winner]
+    elif name in leaders:
         return "best" if len(leaders) == 1 else "joint best", crashes
-    own = [pair for pair in case.pairs if {pair.first, pair.second} - {*leaders} == {name}]
-    beaten = [pair for pair in own if pair.winner in leaders]
-    reason = _reason((beaten or own)[0], sum(pair.p is not None for pair in case.pairs))
-    return "worse" if beaten else "not shown worse", "; ".join(filter(None, [reason, crashes]))
+    else:
+        own = [pair for pair in case.pairs if {pair.first, pair.second} - {*leaders} == {name}]
+        beaten = [pair for pair in own if pair.winner in leaders]
+        pair, outcome = (beaten or own)[0], "worse" if beaten else "not shown worse"
+    return outcome, "; ".join(filter(None, [_reason(case, pair), crashes]))
 
 
-def _reason(pair: Pair, tests: int) -> str:
+def _reason(case: Case, pair: Pair) -> str:
     if pair.lacks_samples:
-        return f"{_TOO_FEW_SEEDS}; a test needs {seeds_needed(pair, tests)}"
-    if pair.p_holm is None:
-        return "neither varies with the seed"
-    return f"p = {pair.p_holm:.2g}"
+        tests = sum(other.p is not None for other in case.pairs)
+        return f"{_TOO_FEW} {_sample_unit(case)}s; a test needs {samples_needed(pair, tests)}"
+    if pair.p_holm is not None:
+        return f"p = {pair.p_holm:.2g}"
+    return pair.statement if case.instances else "neither varies with the seed"

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import itertools
 import json
 import math
 import os
@@ -16,7 +17,7 @@ from cachopt._support import checks
 from cachopt._support.text import listed
 from cachopt._version import __version__
 from cachopt.city.running import PooledRun
-from cachopt.errors import CachoptError, InputError
+from cachopt.errors import CachoptError, InputError, suggestion
 from cachopt.fronts.indicators import Scale
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_record import fingerprint
@@ -30,6 +31,7 @@ from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS
+from cachopt.plugins.parts import resolve
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import refuse_unshared
@@ -48,10 +50,12 @@ from cachopt.scenario import (
 from cachopt.scenario.changing import changed_network
 from cachopt.scenario.pools import checked_city
 from cachopt.study.study_file import (
+    BUDGET_KEYS,
     MAX_RUNS,
     ScenarioEntry,
     StudyFile,
     Swept,
+    budget_in,
     checked_study,
     dotted,
     variants_of_goal,
@@ -62,7 +66,8 @@ from cachopt.study.worker import scale_of
 from cachopt.workers.code.dependencies import Dependencies, Survey
 from cachopt.workers.code.objects import pack
 
-DEFAULT_EVALUATIONS = 10_000
+DEFAULT_EVALUATIONS, DEFAULT_SEEDS = 10_000, 15
+_LEAST_FRONT_TARGET = 0.5  # a smaller one was surely meant as a share short of the best
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,10 @@ class PlannedGoal:
 
 @dataclass(frozen=True)
 class PlannedScenario:
-    """A scenario with its goal. Its label is the `base` that the user gave, and what is `swept`."""
+    """A scenario with its goal. Its label is the `base` that the user gave, and what is `swept`.
+
+    In a study of `instances`, there is one for each `instance`, and they share their label.
+    """
 
     base: str
     swept: Swept
@@ -84,6 +92,7 @@ class PlannedScenario:
     fingerprint: str
     code: Dependencies
     goal: PlannedGoal
+    instance: int | None = None
 
     @property
     def label(self) -> str:
@@ -98,6 +107,7 @@ class PlannedOptimizer:
     settings: dict[str, Any]
     fingerprint: str
     code: Dependencies
+    budget: dict[str, Any]
 
     @property
     def label(self) -> str:
@@ -130,6 +140,9 @@ class Plan:
     scale: Scale | None
     plugins: dict[str, bytes]
     tasks: list[Task]
+    limits: Limits
+    control: str | None
+    target: float | None
 
 
 def make_plan(study: Mapping[str, Any] | PathLike) -> Plan:
@@ -145,7 +158,11 @@ def make_plan(study: Mapping[str, Any] | PathLike) -> Plan:
 @registry.restored()
 def _plan(content: dict[str, Any], folder: Path) -> Plan:
     spec = checked_study(content)
-    seeds = _seeds(spec.seeds)
+    default_seeds = DEFAULT_SEEDS if spec.instances is None else 1
+    seeds = _numbered("seeds", default_seeds if spec.seeds is None else spec.seeds, first=0)
+    instances = (
+        [None] if spec.instances is None else _numbered("instances", spec.instances, first=1)
+    )
     etas: list[float | None] = [None]
     if spec.eta is not None:
         etas = [check_eta(eta) for eta in (spec.eta if isinstance(spec.eta, list) else [spec.eta])]
@@ -153,7 +170,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     goal_variants, scenario_variants = variants_of_goal(spec), list(variants_of_scenarios(spec))
     optimizer_variants = list(variants_of_optimizers(spec))
     factors: tuple[Sized, ...] = goal_variants, scenario_variants, optimizer_variants, etas, seeds
-    checks.whole("the number of runs", math.prod(map(len, factors)), 1, MAX_RUNS)
+    checks.whole("the number of runs", math.prod(map(len, factors)) * len(instances), 1, MAX_RUNS)
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
     survey = Survey()
@@ -163,27 +180,59 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     ]
     optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
     _refuse_repeats("optimizers", [one.label for one in optimizers], "; give one a label")
+    if spec.control is not None and spec.control not in (
+        labels := [one.label for one in optimizers]
+    ):
+        hint = suggestion(spec.control, labels)
+        raise InputError(f"control {spec.control!r} is no optimizer's label; {hint}", key="control")
     scenarios = []
-    for variant in scenario_variants:
-        loaded = _scenario(*variant, folder, etas, goals[0][1], survey)
+    for (entry, of_entry), instance in itertools.product(scenario_variants, instances):
+        loaded = _scenario(entry, of_entry, instance, folder, etas, goals[0][1], survey)
         scenarios += [
             replace(loaded, swept=Swept(loaded.swept.values | swept.values), goal=goal)
             for swept, goal in goals
         ]
-    _refuse_repeats("scenarios", [one.label for one in scenarios], "; give one a label")
+    labels = [one.label for one in scenarios if one.instance == instances[0]]
+    _refuse_repeats("scenarios", labels, "; give one a label")
+    _check_target(spec, scenarios)
 
-    evaluations = spec.evaluations or (None if spec.cpu_seconds else DEFAULT_EVALUATIONS)
-    limits, tasks = Limits(evaluations, spec.time_limit, cpu_seconds=spec.cpu_seconds), []
+    tasks = []
     for planned in scenarios:
         _check_all_suit(planned, optimizers, etas[0])
+        swept_budget = budget_in(planned.swept.values)
         for eta in etas:
             if spec.bound and _has_bound(planned, planned.goal.goal):
                 tasks.append(Task(planned, None, eta, 0, Limits()))
-            tasks += [Task(planned, one, eta, seed, limits) for one in optimizers for seed in seeds]
-    scale = _given_scale(spec, goals[0][1].goal.objectives)
-    return Plan(
-        spec.name or "study", scenarios, optimizers, scale, dict(registry.file_sources), tasks
-    )
+            for optimizer in optimizers:
+                limits = _limits(spec, swept_budget | optimizer.budget)
+                tasks += [Task(planned, optimizer, eta, seed, limits) for seed in seeds]
+    scale, plugins = _given_scale(spec, goals[0][1].goal.objectives), dict(registry.file_sources)
+    settings = _limits(spec, {}), spec.control, spec.target
+    return Plan(spec.name or "study", scenarios, optimizers, scale, plugins, tasks, *settings)
+
+
+def _limits(spec: StudyFile, own_budget: dict[str, Any]) -> Limits:
+    """Give a run's limits: the study's, unless its optimizer or its case has its own."""
+    evaluations, cpu_seconds = (own_budget.get(key, getattr(spec, key)) for key in BUDGET_KEYS)
+    evaluations = evaluations or (None if cpu_seconds else DEFAULT_EVALUATIONS)
+    return Limits(evaluations, spec.time_limit, cpu_seconds=cpu_seconds)
+
+
+def _check_target(spec: StudyFile, scenarios: list[PlannedScenario]) -> None:
+    if spec.target is None:
+        return
+    if spec.eta is None and not _LEAST_FRONT_TARGET <= spec.target <= 1:
+        raise InputError(
+            f"target must be from {_LEAST_FRONT_TARGET} to 1 for fronts, not {spec.target}: it is "
+            "the share of the best known hypervolume to reach, such as 0.99",
+            key="target",
+        )
+    if cities := [one.label for one in scenarios if pools_of(one.scenario).names]:
+        raise InputError(
+            f"target cannot be timed on the city {cities[0]!r}, whose pools run one after "
+            "another; choose one pool",
+            key="target",
+        )
 
 
 def _given_scale(spec: StudyFile, objectives: tuple[str, ...]) -> Scale | None:
@@ -247,11 +296,12 @@ def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
     )
 
 
-def _seeds(given: int | list[int]) -> list[int]:
+def _numbered(key: str, given: int | list[int], first: int) -> list[Any]:
+    """Turn a count or a list into the numbers that it stands for."""
     if isinstance(given, int):
-        return list(range(checks.whole("seeds", given, 1, MAX_RUNS)))
-    _refuse_repeats("seeds", given)
-    return [checks.whole("seeds", seed) for seed in given]
+        return list(range(first, first + checks.whole(key, given, 1, MAX_RUNS)))
+    _refuse_repeats(key, given)
+    return [checks.whole(key, number, first) for number in given]
 
 
 def _refuse_repeats(key: str, values: list[Any], advice: str = "") -> None:
@@ -262,13 +312,17 @@ def _refuse_repeats(key: str, values: list[Any], advice: str = "") -> None:
 def _scenario(
     entry: ScenarioEntry,
     swept: Swept,
+    instance: int | None,
     folder: Path,
     etas: list[float | None],
     goal: PlannedGoal,
     survey: Survey,
 ) -> PlannedScenario:
-    changes = dotted(entry.set) | swept.values
+    changes = dotted(entry.set)
+    changes |= {key: value for key, value in swept.values.items() if key not in BUDGET_KEYS}
     try:
+        if instance is not None:
+            changes = _with_instance(entry, changes, instance)
         if isinstance(entry.name, str | os.PathLike):
             loaded = Scenario.load(scenario_file(entry.name, folder), changes)
             scenario = pools_to_score(opened(loaded, entry.pool)).whole
@@ -282,11 +336,20 @@ def _scenario(
         raise InputError(f"scenarios{variant}: {error}", key="scenarios") from None
     base = entry.label or scenario.name
     if has_only_our_classes(scenario):
-        return PlannedScenario(base, swept, scenario, fingerprint(scenario), Dependencies(), goal)
+        known_by = fingerprint(scenario), Dependencies()
+        return PlannedScenario(base, swept, scenario, *known_by, goal, instance)
     scale_of(scenario)  # what the user's classes cache on first use must not look like a change
     _check_it_can_travel(f"scenarios: {base + swept.suffix!r}", scenario)
     code = survey.dependencies(scenario)
-    return PlannedScenario(base, swept, scenario, code.digest, code, goal)
+    return PlannedScenario(base, swept, scenario, code.digest, code, goal, instance)
+
+
+def _with_instance(entry: ScenarioEntry, changes: dict[str, Any], instance: int) -> dict[str, Any]:
+    if not isinstance(entry.name, str | os.PathLike):
+        raise InputError("instances are drawn from a scenario's file, so name that, not an object")
+    if "instance" in changes:
+        raise InputError("instance cannot be set or swept in a study that has instances")
+    return changes | {"instance": instance}
 
 
 def _optimizer(
@@ -295,6 +358,10 @@ def _optimizer(
     try:
         if not isinstance(label, str | None):
             raise InputError(f"a label must be text, not {label!r}")
+        # An optimizer may have an option of its own that is called "evaluations".
+        options = resolve("optimizer", choice).known_options
+        budget = budget_in({key: value for key, value in choice.items() if key not in options})
+        choice = {key: value for key, value in choice.items() if key not in budget}
         configuration = Configuration(choice)
     except CachoptError as error:
         raise InputError(f"optimizers: {error}", key="optimizers") from None
@@ -320,7 +387,7 @@ def _optimizer(
         kind: {key: value for key, value in one.items() if key != "origin"}
         for kind, one in configuration.describe().items()
     }
-    return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code)
+    return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code, budget)
 
 
 def _dependencies(configuration: Configuration, survey: Survey) -> Dependencies:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, count
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +22,11 @@ Sample = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Pair:
-    """`first` against `second`. `a12` is the chance that `first` is better, ties counting half."""
+    """`first` against `second`. `a12` is the chance that `first` is better, ties counting half.
+
+    `wins`, `ties` and `losses` are those of `first`: over the paired trials or, where seeds are
+    compared, in the one trial of their medians.
+    """
 
     first: str
     second: str
@@ -32,6 +38,9 @@ class Pair:
     statement: str = ""
     least_p: float = 1.0
     lacks_samples: bool = False
+    wins: int = 0
+    ties: int = 0
+    losses: int = 0
 
 
 def median_interval(values: Sequence[float] | Sample) -> tuple[float, float] | None:
@@ -51,26 +60,37 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.minimum(adjusted, 1).tolist()
 
 
-def compare_samples(samples: Mapping[str, Sample]) -> list[Pair]:
-    """Every pair of optimizers on one scenario, over their seeds. Infinite values rank last."""
+def compare_samples(samples: Mapping[str, Sample], control: str | None = None) -> list[Pair]:
+    """Test the optimizers on one scenario, over their seeds. Infinite values rank last.
+
+    Every pair is tested or, with a `control`, that one against each rival.
+    """
+    return _tested(with_finite_last(samples), _by_seeds, "seeds", control)
+
+
+def compare_trials(
+    results: Mapping[str, Sample], unit: str = "scenario", control: str | None = None
+) -> list[Pair]:
+    """Do the same by Wilcoxon's signed-rank test, for results that are paired by their place.
+
+    A trial is one `unit`. One in which either result is NaN is left out of that pair's test.
+    """
+    return _tested(with_finite_last(results), partial(_by_trials, unit), f"{unit}s", control)
+
+
+def with_finite_last(samples: Mapping[str, Sample]) -> dict[str, Sample]:
+    """Replace infinity by a value that is further from the others than they are from each other."""
     finite = [value for own in samples.values() for value in own if value < np.inf]
-    last = 2 * max(map(abs, finite), default=0) + 1  # the tests go by order alone
-    return _all_pairs(
-        {name: np.minimum(own, last) for name, own in samples.items()}, _by_seeds, "seeds"
-    )
+    last = 4 * max(map(abs, finite), default=0) + 1
+    return {name: np.minimum(own, last) for name, own in samples.items()}
 
 
-def seeds_needed(pair: Pair, tests: int) -> int:
+def samples_needed(pair: Pair, tests: int) -> int:
     """The fewest with which this pair's test can be significant, among so many `tests`."""
-    if pair.test == "sign test":
+    if pair.test in ("sign test", "Wilcoxon"):
         return next(seeds for seeds in count(2) if 2 * 0.5**seeds * tests < LEVEL)
     tests = max(tests, 1) if pair.test else 1
     return next(seeds for seeds in count(2) if 2 / math.comb(2 * seeds, seeds) * tests < LEVEL)
-
-
-def compare_scenarios(medians: Mapping[str, Sample]) -> list[Pair]:
-    """Every pair of optimizers over the scenarios, by Wilcoxon's signed-rank test."""
-    return _all_pairs(medians, _by_scenarios, "scenarios")
 
 
 def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
@@ -79,27 +99,31 @@ def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
     return dict(zip(medians, ranks.tolist(), strict=True))
 
 
-def friedman(medians: Mapping[str, Sample]) -> tuple[float | None, str]:
+def friedman(medians: Mapping[str, Sample], unit: str = "scenario") -> tuple[float | None, str]:
     """The p-value of all optimizers being alike, if it can be had, and that in words."""
     table = without_noise(list(medians.values()), _DECIMALS)
     if (table == table[0]).all():
-        return None, "All optimizers tie on every scenario, so there is nothing to test."
+        return None, f"All optimizers tie on every {unit}, so there is nothing to test."
     if len(table) < 3:
         return None, "Friedman's test needs three optimizers; for two, see Wilcoxon's."
     if table.shape[1] < _FRIEDMAN_SCENARIOS:
-        return None, f"Too few scenarios for Friedman's test, which needs {_FRIEDMAN_SCENARIOS}."
+        return None, f"Too few {unit}s for Friedman's test, which needs {_FRIEDMAN_SCENARIOS}."
     p = float(stats.friedmanchisquare(*table).pvalue)
     finding = "the optimizers differ" if p < LEVEL else "no difference is shown"
-    return p, f"Friedman's test over {table.shape[1]} scenarios: {finding} (p = {p:.2g})."
+    return p, f"Friedman's test over {table.shape[1]} {unit}s: {finding} (p = {p:.2g})."
 
 
-def _all_pairs(
-    samples: Mapping[str, Sample], test: Callable[[str, str, Sample, Sample], Pair], unit: str
+def _tested(
+    samples: Mapping[str, Sample],
+    test: Callable[[str, str, Sample, Sample], Pair],
+    unit: str,
+    control: str | None,
 ) -> list[Pair]:
     rounded = {name: without_noise(values, _DECIMALS) for name, values in samples.items()}
-    pairs = [
-        test(one, other, rounded[one], rounded[other]) for one, other in combinations(rounded, 2)
-    ]
+    names = list(combinations(rounded, 2))
+    if control is not None:
+        names = [(control, rival) for rival in rounded if rival != control and control in rounded]
+    pairs = [test(one, other, rounded[one], rounded[other]) for one, other in names]
     tested = [index for index, pair in enumerate(pairs) if pair.p is not None]
     for index, p_holm in zip(tested, holm([pairs[at].p or 0.0 for at in tested]), strict=True):
         pair = pairs[index]
@@ -116,7 +140,8 @@ def _all_pairs(
 def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
     worse = stats.rankdata(np.r_[one, other])[: len(one)].sum() - len(one) * (len(one) + 1) / 2
     a12 = float(1 - worse / (len(one) * len(other)))
-    pair, leader = Pair(first, second, a12), first if a12 > 0.5 else second if a12 < 0.5 else None
+    pair = Pair(first, second, a12, **_record(np.median(other, keepdims=True) - np.median(one)))
+    leader = first if a12 > 0.5 else second if a12 < 0.5 else None
     if np.ptp(np.r_[one, other]) == 0:
         return replace(pair, statement="tied in every run")
     if min(len(one), len(other)) < 2:
@@ -148,13 +173,20 @@ def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
     )
 
 
-def _by_scenarios(first: str, second: str, one: Sample, other: Sample) -> Pair:
+def _record(leads: Sample) -> dict[str, Any]:
+    counts = (np.count_nonzero(np.sign(leads) == sign) for sign in (1, 0, -1))
+    return dict(zip(("wins", "ties", "losses"), map(int, counts), strict=True))
+
+
+def _by_trials(unit: str, first: str, second: str, one: Sample, other: Sample) -> Pair:
     lead = without_noise(other - one, _DECIMALS)  # both are free of noise already
-    pair = Pair(first, second, float((np.sign(lead).mean() + 1) / 2))
+    if not len(lead := lead[~np.isnan(lead)]):
+        return Pair(first, second, 0.5, statement=f"no {unit} has results of both")
+    pair = Pair(first, second, float((np.sign(lead).mean() + 1) / 2), **_record(lead))
     if not lead.any():
-        return replace(pair, statement="tied on every scenario")
+        return replace(pair, statement=f"tied on every {unit}")
     if len(lead := lead[lead != 0]) < 2:
-        return replace(pair, statement="too few scenarios to tell")
+        return replace(pair, statement=f"too few {unit}s to tell")
     balance = np.sign(lead) @ stats.rankdata(np.abs(lead))
     leader = first if balance > 0 else second if balance < 0 else None
     p = float(stats.wilcoxon(lead).pvalue)

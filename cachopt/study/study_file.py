@@ -16,7 +16,8 @@ from cachopt.io.formats import versions
 from cachopt.plugins import registry
 
 MAX_RUNS = 200_000
-_NUMBERS = ("seeds", "evaluations", "time_limit", "cpu_seconds", "eta", "scale")
+BUDGET_KEYS = ("evaluations", "cpu_seconds")
+_NUMBERS = ("seeds", "instances", "time_limit", "eta", "scale", "target", *BUDGET_KEYS)
 _GOAL_KEYS = ("objectives.", "limits.")
 _RANGE_KEYS = ("from", "to", "step")
 
@@ -32,7 +33,10 @@ class StudyFile(Section):
     name: str | None = None
     scenarios: Annotated[list[Any], Field(min_length=1)]
     optimizers: Annotated[list[Any], Field(min_length=1)]
-    seeds: int | Annotated[list[int], Field(min_length=1)] = 15
+    seeds: int | Annotated[list[int], Field(min_length=1)] | None = None
+    instances: int | Annotated[list[int], Field(min_length=1)] | None = None
+    control: str | None = None
+    target: Annotated[float, Field(ge=0)] | None = None
     evaluations: Annotated[int, Field(ge=1)] | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None
     cpu_seconds: Annotated[float, Field(gt=0)] | None = None
@@ -72,8 +76,9 @@ class Swept(NamedTuple):
 def checked_study(content: Mapping[str, Any]) -> StudyFile:
     """From Python, its numbers may be numpy's, and its lists of them arrays or ranges."""
     numbers = {key: as_plain(content[key]) for key in _NUMBERS if key in content}
-    if _is_range(numbers.get("eta")):
-        numbers["eta"] = _values_of("eta", numbers["eta"])
+    for key in ("eta", "instances"):
+        if _is_range(numbers.get(key)):
+            numbers[key] = _values_of(key, numbers[key])
     return validate(StudyFile, versions.STUDY_FILE.upgrade({**content, **numbers}))
 
 
@@ -93,6 +98,16 @@ def variants_of_optimizers(spec: StudyFile) -> Iterator[tuple[dict[str, Any], An
     for choice in map(_as_table, spec.optimizers):
         label, sweep = choice.pop("label", None), choice.pop("sweep", {})
         yield from ((choice | swept.values, label, swept) for swept in _combinations(sweep))
+
+
+def budget_in(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Take those of BUDGET_KEYS that a table has, with their values checked."""
+    budget = {key: as_plain(table[key]) for key in BUDGET_KEYS if key in table}
+    if "evaluations" in budget:
+        checks.whole("evaluations", budget["evaluations"], 1)
+    if "cpu_seconds" in budget:
+        budget["cpu_seconds"] = checks.positive("cpu_seconds", budget["cpu_seconds"])
+    return budget
 
 
 def variants_of_goal(spec: StudyFile) -> list[tuple[Swept, Any, Any]]:

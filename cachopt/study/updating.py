@@ -11,7 +11,7 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
-from cachopt.known_front import known_front
+from cachopt.known_front import known_front, known_objective
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
 from cachopt.scenario import pools_of
@@ -30,6 +30,7 @@ from cachopt.workers.parcels import Parcel, parcel_of, user_code
 from cachopt.workers.sending import Workers
 
 _BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
+_KEYS_OF_AN_INSTANCE = ("fingerprint", "scale", "best_known")
 
 
 def execute_plan(plan: Plan, folder: StudyFolder, workers: Workers, progress: Progress) -> None:
@@ -66,6 +67,8 @@ def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
     before = folder.manifest()
     for case in comparison.cases:
         facts = comparison.manifest["scenarios"][case.scenario]
+        for number, part in case.instances.items() if case.eta is None else ():
+            facts["instances"][str(number)] |= part.scale.to_record()
         facts |= case.scale.to_record() if case.eta is None else {}
     if comparison.manifest != before:
         folder.write_manifest(comparison.manifest)
@@ -137,14 +140,23 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
-    runs, bounds = [], []
+    runs, bounds, etas = [], [], list(dict.fromkeys(task.eta for task in plan.tasks))
     for task in plan.tasks:
         entry = {"key": task.key, "scenario": task.scenario.label, "eta": task.eta}
+        if task.scenario.instance is not None:
+            entry["instance"] = task.scenario.instance
         if task.optimizer is None:
             bounds.append(entry)
         else:
             runs.append(entry | {"optimizer": task.optimizer.label, "seed": task.seed})
-    limits = plan.tasks[-1].limits
+    scenarios: dict[str, dict[str, Any]] = {}
+    for planned in plan.scenarios:  # the first instance also stands for the whole case
+        record = _scenario_record(plan, planned, etas)
+        facts = scenarios.setdefault(planned.label, dict(record))
+        if planned.instance is not None:
+            own = {key: record[key] for key in _KEYS_OF_AN_INSTANCE if key in record}
+            facts.setdefault("instances", {})[str(planned.instance)] = own
+    limits = plan.limits
     return {
         "name": plan.name,
         "cachopt": __version__,
@@ -152,9 +164,12 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "time_limit": limits.time_limit,
         "cpu_seconds": limits.cpu_seconds,
         "scale": plan.scale and asdict(plan.scale),
-        "scenarios": {one.label: _scenario_record(plan, one) for one in plan.scenarios},
+        "control": plan.control,
+        "target": plan.target,
+        "scenarios": scenarios,
         "optimizers": {
             one.label: {"fingerprint": one.fingerprint, "settings": one.settings}
+            | ({"budget": one.budget} if one.budget else {})
             | _sweep_record(one)
             for one in plan.optimizers
         },
@@ -163,12 +178,15 @@ def _manifest(plan: Plan) -> dict[str, Any]:
     } | _goal_record(plan.scenarios[0].goal)
 
 
-def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
+def _scenario_record(
+    plan: Plan, planned: PlannedScenario, etas: list[float | None]
+) -> dict[str, Any]:
     scenario, goal = planned.scenario, planned.goal.goal
     record: dict[str, Any] = {
         "fingerprint": planned.fingerprint,
         "sites": len(scenario.sites),
         **({"pools": len(names)} if (names := pools_of(scenario).names) else {}),
+        **({} if scenario.instance is None else {"instance": scenario.instance}),
         "files": len(scenario.catalog),
         "features": features_in_words(scenario),
         "inputs": inputs_of(scenario),
@@ -177,9 +195,13 @@ def _scenario_record(plan: Plan, planned: PlannedScenario) -> dict[str, Any]:
     }
     if plan.scale or goal.objectives == PAPER_OBJECTIVES:  # else it follows from the runs
         record |= (plan.scale or scale_of(scenario)).to_record()
-    has_fronts = plan.tasks[-1].eta is None
-    if has_fronts and not goal.features and (known := known_front(scenario)):
-        record["best_known_front"] = known.points.tolist()  # a later version may have a better one
+    # These are stored, as a later version may know better ones.
+    if etas != [None]:
+        record["best_known"] = [
+            [eta, known_objective(scenario, eta, goal)] for eta in etas if eta is not None
+        ]
+    elif not goal.features and (known := known_front(scenario)):
+        record["best_known_front"] = known.points.tolist()
     return record
 
 
@@ -201,7 +223,7 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
             ("optimizers", "the code or settings of optimizer"),
         )
         for label, entry in new[key].items()
-        if old[key].get(label, entry)["fingerprint"] != entry["fingerprint"]
+        if _differ(old[key].get(label, entry), entry)
     ]
     if old.get("goal", {}).get("fingerprint") != new.get("goal", {}).get("fingerprint"):
         changes.append("an objective, its code or a limit")
@@ -212,3 +234,11 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         "cpu_seconds": "the processor time",
     }
     return changes + [what for key, what in limits.items() if old.get(key) != new[key]]
+
+
+def _differ(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether a scenario or an optimizer has changed. Other instances of it are no change."""
+    if "instances" in old and "instances" in new:
+        common = old["instances"].keys() & new["instances"].keys()
+        return any(_differ(old["instances"][one], new["instances"][one]) for one in common)
+    return any(old.get(key) != new.get(key) for key in ("fingerprint", "budget"))

@@ -76,7 +76,7 @@ def test_across_scenarios():
     medians = {"a": base, "b": base * 1.1 + 1, "c": base * 1.3 + 2}
     assert statistics.mean_ranks(medians) == {"a": 1, "b": 2, "c": 3}
     assert statistics.friedman(medians)[0] == pytest.approx(np.exp(-8))  # χ² = 16 on two degrees
-    first = statistics.compare_scenarios(medians)[0]
+    first = statistics.compare_trials(medians)[0]
     assert (first.p, first.p_holm, first.winner) == (
         pytest.approx(2 / 256),
         pytest.approx(6 / 256),
