@@ -32,8 +32,9 @@ def compare(
             study, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, progress=progress
         )
         for run in comparison.failures[:_FAILURES_SHOWN]:
+            instance = "" if run["instance"] is None else f", instance {run['instance']}"
             terminal.say(
-                f"failed: {run['optimizer']} on {run['scenario']}, seed {run['seed']}: "
+                f"failed: {run['optimizer']} on {run['scenario']}{instance}, seed {run['seed']}: "
                 f"{run['error']}"
             )
     if as_json:
@@ -110,13 +111,16 @@ def report(
 
 def _show_comparison(comparison: "Comparison") -> None:
     from cachopt.cli.terminal import print_table, say
-    from cachopt.report.study_tables import summary_cells
+    from cachopt.report.study_tables import control_cells, summary_cells
     from cachopt.study import findings
 
     for case in comparison.cases:
         cells = summary_cells(case)
         say(case.title)
         print_table(cells, "l" + "r" * (len(cells[0]) - 2), indent="  ")
+        say()
+    if len(comparison.cases) > 1 and (cells := control_cells(comparison)):
+        print_table(cells, "lrrrr")
         say()
     for sentence in (findings.headline(comparison), *findings.caveats(comparison)):
         say(sentence)

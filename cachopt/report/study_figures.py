@@ -5,13 +5,14 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from cachopt._support.text import printable
+from cachopt._support.text import counted, printable
 from cachopt.report import study_plots, study_sweeps, style
 from cachopt.report.study_tables import FIGURE_FOLDER
 from cachopt.study.analysis import Comparison
@@ -23,19 +24,39 @@ _LONGEST_NAME, _PANELS_PER_FIGURE = 60, 12
 def draw_figures(case: Case, name: str, folder: Path) -> list[dict[str, Any]]:
     """Write the PDF files, and return what the page needs of each figure."""
     drawn = _drawn(case) if case.rows else ()
-    return [_saved(ax, f"{name}-{kind}", caption, folder) for kind, caption, ax in drawn]
+    figures = [_saved(ax, f"{name}-{kind}", caption, folder) for kind, caption, ax in drawn]
+    return figures + _draw_targets([case], f"targets-{name}", folder)
+
+
+def draw_all_targets(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
+    """The same for the targets of all cases together, if there are several."""
+    cases = comparison.cases
+    return _draw_targets(cases, "targets-all-cases-together", folder) if len(cases) > 1 else []
+
+
+def _draw_targets(cases: list[Case], name: str, folder: Path) -> list[dict[str, Any]]:
+    if not any(case.runtimes for case in cases):
+        return []
+    easiest, hardest = (f"{100 * cases[0].targets[at]:g}%" for at in (-1, 0))
+    caption = (
+        f"Targets reached. Each run has {counted(len(cases[0].targets), 'target')}, from an "
+        f"excess of {easiest} down to {hardest}. Look-ups are not counted."
+    )
+    with style.drawing_column(2.5 + 0.1 * len(cases[0].optimizers)) as ax:
+        return [_saved(study_plots.plot_targets(ax, cases), name, caption, folder)]
 
 
 def draw_sweeps(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
     """The same for each swept key. A key with many panels gets several figures."""
-    figures, keys = [], study_sweeps.swept_keys(comparison)
-    has_gaps = all(case.lower_bound for case in comparison.cases)
-    for key, name in zip(keys, file_names(keys), strict=True):
-        # The objective moves with the key far more than with the optimizer, and the gap does not.
-        for column in (None, "gap")[: 1 + has_gaps]:
-            for number, (caption, ax) in enumerate(_drawn_sweep(comparison, key, column), 1):
-                file = f"sweep-{name}" + "-gap" * bool(column) + f"-part-{number}" * (number > 1)
-                figures.append(_saved(ax, file, caption, folder))
+    figures, keys, cases = [], study_sweeps.swept_keys(comparison), comparison.cases
+    # The objective moves with the key far more than with the optimizer, and these two do not.
+    columns: list[str | None] = ["excess", None] if cases[0].excess_histories else [None]
+    if all(part.lower_bound for case in cases for part in case.instances.values() or [case]):
+        columns.append("gap")
+    for (key, name), column in product(zip(keys, file_names(keys), strict=True), columns):
+        for number, (caption, ax) in enumerate(_drawn_sweep(comparison, key, column), 1):
+            parts = ["sweep", name, column, f"part-{number}" if number > 1 else None]
+            figures.append(_saved(ax, "-".join(filter(None, parts)), caption, folder))
     return figures
 
 
@@ -43,16 +64,16 @@ def _drawn_sweep(
     comparison: Comparison, key: str, column: str | None
 ) -> Iterator[tuple[str, Axes]]:
     panels = list(study_sweeps.panels_of(comparison, key, column).items())
-    order = list(dict.fromkeys(label for _, lines in panels for label in lines))
+    order = study_sweeps.line_order(comparison, key)
     for start in range(0, len(panels), _PANELS_PER_FIGURE):
         some = dict(panels[start : start + _PANELS_PER_FIGURE])
         with style.drawing_grid(len(some), shares_axes=False) as grid:
             for ax, (title, lines) in zip(grid, some.items(), strict=True):
                 study_sweeps.plot_sweep(ax, key, lines, order)
-                ax.set_ylabel(
-                    "Gap to the bound" if column else study_plots.measure_label(comparison.cases[0])
-                )
-                if column:
+                ax.set_ylabel(study_plots.measure_label(comparison.cases[0], column))
+                if column == "excess":
+                    study_plots.scale_for_excess(ax, "y")
+                elif column == "gap":
                     ax.yaxis.set_major_formatter(PercentFormatter(1))
                 if len(some) > 1:
                     shown = textwrap.fill(printable(title, 90), 32)
@@ -63,6 +84,7 @@ def _drawn_sweep(
 def _sweep_caption(comparison: Comparison, key: str, titles: list[str]) -> str:
     where = f" on {titles[0]}" if len(titles) == 1 else ""
     caption = f"Against {key}{where}: the median, in a band of the middle half of the runs."
+    caption += " The lines are set slightly apart sideways, so that none is hidden."
     manifest = comparison.manifest
     varies_scenario = any(key in one.get("swept", ()) for one in manifest["scenarios"].values())
     if varies_scenario and comparison.cases[0].eta is None and not manifest.get("scale"):
@@ -113,6 +135,10 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
             ),
             ("attainment", reached, study_plots.plot_attainment),
         ]
+    if case.instances:  # the points of several networks cannot share a figure
+        first = f" This is instance {next(iter(case.instances))}."
+        shown = in_objectives if case.eta is None else []
+        in_objectives = [(kind, caption + first, plot) for kind, caption, plot in shown]
     has_pairs = len(case.objectives) > 2
     for kind, caption, plot in quality if has_pairs else [*quality, *in_objectives]:
         with style.drawing_column(2.5 + 0.1 * len(case.rows)) as ax:

@@ -1,28 +1,35 @@
 """summary.tex and overview.tex: a study's medians, in tables that fit their line."""
 
 import re
+from dataclasses import asdict
 from itertools import product
 
 from cachopt._support.text import latex, printable, weight
-from cachopt.report.study_tables import figure, outcome, successes, summary_cells
+from cachopt.report.study_tables import (
+    is_whole,
+    measure_in_words,
+    outcome,
+    record,
+    successes,
+    summary_cells,
+)
 from cachopt.study import findings
-from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case
+from cachopt.study.analysis import Comparison, trial_unit
+from cachopt.study.case import Case, Row
 
-_HEAD = r"""% Medians over the seeds. Needs \usepackage{booktabs} and, for names in other scripts,
+_HEAD = r"""% Medians over the runs. Needs \usepackage{booktabs} and, for names in other scripts,
 % an engine and a font that have them. A table that would be too wide is folded.
 \par\medskip\begingroup\footnotesize\setlength{\tabcolsep}{0.45em}\setlength{\parindent}{0pt}"""
-_KEY = r"Medians. Bold is the best; $\dagger$ is not shown to be worse than it."
 _EM_PER_SIGN, _EM_PER_GAP = 0.5, 0.9  # in the usual fonts a digit is half an em wide
 _LONGEST_UNBROKEN, _LEAST_NAME_EM, _MOST_NAME_EM, _HEADING_EM = 8, 7, 14, 5.5
 _LONGEST_HEADING_WORD = 10
-_ROWS_PER_PAGE, _LAST_ROW = 24, r"\midrule Mean rank"
+_ROWS_PER_PAGE, _RANK_ROW = 24, r"\midrule Mean rank"
 
 
 def latex_summary(comparison: Comparison) -> str:
     """One table per case, so that pages can break between them."""
     tables = (_table(case) for case in comparison.cases if case.rows)
-    return "\n".join([_HEAD, *tables, _foot(comparison, _KEY)])
+    return "\n".join([_HEAD, *tables, _foot(comparison, f"Medians. {_key(comparison)}")])
 
 
 def latex_overview(comparison: Comparison) -> str:
@@ -40,7 +47,7 @@ def latex_overview(comparison: Comparison) -> str:
         for name, cell in zip(names, mean_ranks, strict=True)
     ]
     pages = [rows[start : start + _ROWS_PER_PAGE] for start in range(0, len(rows), _ROWS_PER_PAGE)]
-    pages[-1] = [*pages[-1], [_LAST_ROW, *mean_ranks]]
+    pages[-1] = [*pages[-1], [_RANK_ROW, *mean_ranks], *_control_rows(comparison, names)]
     longest = max(len("Mean rank"), *map(len, titles))
     name_em = min(_EM_PER_SIGN * (longest + 2), _MOST_NAME_EM)
 
@@ -62,18 +69,37 @@ def latex_overview(comparison: Comparison) -> str:
     measure, eta = cases[0].measure, cases[0].eta
     measure += "" if eta is None or len(etas) > 1 else latex(f" at η = {weight(eta)}")
     key = (
-        f"{_KEY.replace('Medians', f'Median {measure}')} Brackets have the runs that gave a "
+        f"Median {measure}. {_key(comparison)} Brackets have the runs that gave a "
         "placement, where not all did."
     )
     return "\n".join([*lines, _foot(comparison, key), ""])
 
 
+def _key(comparison: Comparison) -> str:
+    if (control := comparison.cases[0].control) is None:
+        return r"Bold is the best; $\dagger$ is not shown to be worse than it."
+    unit = trial_unit(comparison.cases)
+    return (
+        rf"Bold is the best; $\dagger$ is not shown to differ from the control, {latex(control)}. "
+        f"W/T/L counts the control's wins, ties and losses over the {unit}s."
+    )
+
+
+def _control_rows(comparison: Comparison, names: list[str]) -> list[list[str]]:
+    if comparison.cases[0].control is None:
+        return []
+    records, p_values = dict.fromkeys(names, "--"), dict.fromkeys(names, "--")
+    for pair in comparison.pairs:
+        records[pair.second] = record(asdict(pair))
+        p_values[pair.second] = "--" if pair.p_holm is None else f"{pair.p_holm:.2g}"
+    return [["W/T/L", *records.values()], ["p (Holm)", *p_values.values()]]
+
+
 def _overview_cells(case: Case, names: list[str]) -> list[str]:
     cells = dict.fromkeys(names, "--")
     for row in findings.case_summary(case):
-        is_whole = row["successes"] == row["runs"] + row["failed"]
-        shown = _marked(figure(case, row["median"]), row["outcome"])
-        cells[row["optimizer"]] = shown + ("" if is_whole else f" ({successes(row)})")
+        shown = _marked(case, row)
+        cells[row["optimizer"]] = shown + ("" if is_whole(row) else f" ({successes(row)})")
     return list(cells.values())
 
 
@@ -85,7 +111,7 @@ def _heading(name: str) -> str:
 
 
 def _wrapped(cell: str, width_em: float) -> str:
-    if cell == _LAST_ROW:
+    if cell == _RANK_ROW:
         return cell
     return rf"\parbox[t]{{{width_em:.1f}em}}{{\raggedright\strut {cell}\strut}}"
 
@@ -103,8 +129,8 @@ def _table(case: Case) -> str:
     plain = [row[:-1] for row in summary_cells(case)]
     summary = findings.case_summary(case)
     cells = [list(map(latex, plain[0]))] + [
-        [_breakable(name), _marked(median, row["outcome"]), *map(latex, others)]
-        for (name, median, *others), row in zip(plain[1:], summary, strict=True)
+        [_breakable(name), _marked(case, row), *map(latex, others)]
+        for (name, _, *others), row in zip(plain[1:], summary, strict=True)
     ]
     reasons = [f"{_breakable(row['optimizer'])}: {latex(outcome(row))}." for row in summary]
     return "\n".join(
@@ -121,10 +147,12 @@ def _table(case: Case) -> str:
     )
 
 
-def _marked(median: str, outcome: str) -> str:
-    if outcome.endswith("best"):
-        return rf"\textbf{{{latex(median)}}}"
-    return r"$^\dagger$" * (outcome == "not shown worse") + latex(median)
+def _marked(case: Case, row: Row) -> str:
+    """Give a median, in bold if it is the best, and with a dagger if its test is undecided."""
+    median = latex(measure_in_words(case, row["median"]))
+    if row["optimizer"] in findings.best_of(case):
+        median = rf"\textbf{{{median}}}"
+    return rf"$^\dagger${median}" if row["outcome"] in findings.UNDECIDED else median
 
 
 def _narrow(plain: list[list[str]], cells: list[list[str]]) -> str:

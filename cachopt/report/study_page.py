@@ -6,11 +6,11 @@ from pathlib import Path
 from cachopt._support.progress import Progress
 from cachopt._version import __version__
 from cachopt.report.pages import write_page
-from cachopt.report.study_figures import draw_figures, draw_sweeps, file_names
-from cachopt.report.study_tables import detail_cells, successes, summary_cells
+from cachopt.report.study_figures import draw_all_targets, draw_figures, draw_sweeps, file_names
+from cachopt.report.study_tables import control_cells, detail_cells, summary_cells
 from cachopt.runs.verdict import goal_in_words
 from cachopt.study import findings
-from cachopt.study.analysis import Comparison
+from cachopt.study.analysis import Comparison, trial_unit
 
 
 def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -> None:
@@ -23,7 +23,7 @@ def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -
         sections.append(
             {
                 "case": case,
-                "leaders": [row for row in findings.case_summary(case) if "best" in row["outcome"]],
+                "leaders": findings.best_of(case),
                 "verdict": findings.case_verdict(case),
                 "goal": goal and goal_in_words(goal["objectives"], goal["limits"]),
                 "table": summary_cells(case),
@@ -41,7 +41,9 @@ def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -
         sections=sections,
         sweeps=draw_sweeps(comparison, folder),
         endings=findings.endings(comparison),
-        successes=successes,
+        control=control_cells(comparison),
+        unit=trial_unit(comparison.cases),
+        targets=draw_all_targets(comparison, folder),
         analysed_with={"cachopt": __version__}
         | {name: metadata.version(name) for name in ("moocore", "scipy", "matplotlib")},
     )

@@ -6,7 +6,7 @@ from typing import Any
 import moocore
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.text import printable
@@ -18,12 +18,14 @@ from cachopt.study.case import Case, measures
 _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
 _NO_VALUE = 1e300
 _ALL_MARKED, _MARKED_IN_PANELS = 12, 40
+_LEAST_SHOWN_EXCESS, _FINELY_TICKED_RANGE, _STEPS_OF_TARGETS = 1e-4, 300, 200
 
 
 def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
     """Draw each optimizer's median run over the pooled front; with an η, every run's point.
 
     On a large front only some points are marked, so that the optimizers do not hide each other.
+    Of a case with instances, the first is drawn.
 
     Parameters
     ----------
@@ -39,15 +41,16 @@ def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes
     matplotlib.axes.Axes
         The same `ax`.
     """
-    columns = style.chosen_pair(case.objectives, pair)
+    case, columns = _first_instance(case), style.chosen_pair(case.objectives, pair)
     _plot_references(ax, case, columns)
-    for index, (name, fronts) in enumerate(case.fronts.items()):
+    for name, fronts in case.fronts.items():
+        index = series_of(case, name)
         points = _median_run(case, name) if case.eta is None else np.concatenate(fronts)
         look: dict[str, Any] = style.series(index)
         look |= {"linestyle": "none", "fillstyle": "none", "mew": 0.8}
         # Each optimizer marks other points, or has markers of another size, so that all show.
         if len(points) <= _ALL_MARKED or case.eta is not None:
-            look["markersize"] = 4 + min(1.8, 10 / len(case.rows)) * index
+            look["markersize"] = 4 + min(1.8, 10 / _count(case)) * index
         elif len(case.objectives) > 2:
             look["markevery"] = thin(points, _MARKED_IN_PANELS).tolist()
         else:
@@ -74,9 +77,11 @@ def plot_fronts_apart(panels: list[Axes], case: Case) -> Axes:
     matplotlib.axes.Axes
         The first panel.
     """
-    for index, (ax, name) in enumerate(zip(panels, case.fronts, strict=True)):
+    case = _first_instance(case)
+    for ax, name in zip(panels, case.fronts, strict=False):
         _plot_references(ax, case, [0, 1])
-        ax.plot(*_median_run(case, name).T, ".", color=style.series(index)["color"], markersize=3)
+        colour = style.series(series_of(case, name))["color"]
+        ax.plot(*_median_run(case, name).T, ".", color=colour, markersize=3)
         ax.set_title(printable(name, 30), parse_math=False, fontsize="medium")
         style.name_axes(ax, case.objectives)
         ax.yaxis.label.set_visible(bool(ax.get_yticklabels()))
@@ -86,6 +91,8 @@ def plot_fronts_apart(panels: list[Axes], case: Case) -> Axes:
 
 def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes:
     """Draw, for each optimizer, the points that at least half of its runs reached or beat.
+
+    Of a case with instances, the first is drawn.
 
     Parameters
     ----------
@@ -101,8 +108,9 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
     matplotlib.axes.Axes
         The same `ax`.
     """
-    columns = style.chosen_pair(case.objectives, pair)
-    for index, (name, fronts) in enumerate(case.fronts.items()):
+    case, columns = _first_instance(case), style.chosen_pair(case.objectives, pair)
+    for name, fronts in case.fronts.items():
+        index = series_of(case, name)
         surface = _reached_by_half([front[:, columns] for front in fronts])
         surface = surface[np.argsort(surface[:, 0], kind="stable")]
         ax.plot(*surface.T, drawstyle="steps-post", label=name, **_line(index, case, len(surface)))
@@ -113,6 +121,8 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
 
 def plot_convergence_bands(ax: Axes, case: Case, against: str = "evaluations") -> Axes:
     """Draw the median quality as the runs went on, in a band from the lower to the upper quartile.
+
+    In a study with instances, a control or a target, that is the excess, on a log axis.
 
     Parameters
     ----------
@@ -135,24 +145,27 @@ def plot_convergence_bands(ax: Axes, case: Case, against: str = "evaluations") -
     if against not in axes:
         raise InputError(f"against cannot be {against!r}; {suggestion(str(against), axes)}")
     checkpoints, by_optimizer, label = axes[against]
-    for index, (name, histories) in enumerate(by_optimizer.items()):
-        low, median, high = quartiles(np.array(histories))
+    for name, histories in case.excess_histories.get(against, by_optimizer).items():
+        index, (low, median, high) = series_of(case, name), quartiles(np.array(histories))
         known = np.isfinite(median)
         ax.plot(checkpoints[known], median[known], label=name, **_line(index, case, known.sum()))
         plot_band(ax, checkpoints, low, high, index)
-    if case.lower_bound is not None:
+    if case.excess_histories:
+        scale_for_excess(ax, "y")
+    elif case.lower_bound is not None:
         ax.axhline(case.lower_bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
     if len(checkpoints) > 1:  # most runs may have no value to draw
         ax.set_xlim(checkpoints[0] / 1.1, checkpoints[-1] * 1.1)
-    ax.set(
-        xscale="log" if len(checkpoints) > 1 else "linear", xlabel=label, ylabel=measure_label(case)
-    )
+    ax.set(xscale="log" if len(checkpoints) > 1 else "linear", xlabel=label)
+    ax.set_ylabel(measure_label(case, _drawn_column(case)))
     style.legend_above(ax, 4)
     return ax
 
 
 def plot_boxes(ax: Axes, case: Case) -> Axes:
     """Draw a box plot of each optimizer's final hypervolume or objective, over its runs.
+
+    In a study with instances, a control or a target, it is of the excess, on a log axis.
 
     Parameters
     ----------
@@ -168,22 +181,78 @@ def plot_boxes(ax: Axes, case: Case) -> Axes:
     """
     names = list(case.rows)
     boxes = ax.boxplot(
-        [case.values(name) for name in names],
+        [case.values(name, _drawn_column(case)) for name in names],
         positions=range(len(names)),
         orientation="horizontal",
         widths=0.55,
         patch_artist=True,
         medianprops={"color": "black", "linewidth": 1.5},
     )
-    for index, box in enumerate(boxes["boxes"]):
-        box.set_facecolor((style.series(index)["color"], 0.5))
-    if case.lower_bound is not None:
-        ax.axvline(case.lower_bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
-        style.legend_above(ax)
-    ax.set_xlabel(measure_label(case))
-    ax.xaxis.set_major_locator(MaxNLocator(3))
+    for name, box in zip(names, boxes["boxes"], strict=True):
+        box.set_facecolor((style.series(series_of(case, name))["color"], 0.5))
+    if case.excess_histories:
+        scale_for_excess(ax, "x")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        if (bound := case.lower_bound) is not None:
+            ax.axvline(bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
+            style.legend_above(ax)
+    ax.set_xlabel(measure_label(case, _drawn_column(case)))
     style.name_rows(ax, [_with_successes(case, name) for name in names], 24)
     return ax
+
+
+def plot_targets(ax: Axes, cases: Sequence[Case]) -> Axes:
+    """Draw the share of all pairs of a run and a target that were reached, by evaluations.
+
+    A run that has ended keeps what it reached, so every line goes on to the longest run's end.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    cases : sequence of Case
+        Some of `Comparison.cases`, from a study with a target.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+    """
+    spent = [row["evaluations"] for case in cases for rows in case.rows.values() for row in rows]
+    counts = np.unique(np.geomspace(1, max([2, *spent]), _STEPS_OF_TARGETS).round())
+    for name in cases[0].optimizers:
+        if not (runtimes := [run for case in cases for run in case.runtimes.get(name, ())]):
+            continue
+        needed = np.sort(np.ravel(runtimes))
+        reached = np.searchsorted(needed, counts, side="right") / len(needed)
+        look = _line(series_of(cases[0], name), cases[0], len(counts))
+        ax.plot(counts, reached, drawstyle="steps-post", label=name, **look)
+    ax.set(xscale="log", xlabel=style.EVALUATIONS, ylim=(-0.03, 1.03))
+    ax.set_ylabel("Share of (run, target) pairs reached")
+    style.legend_above(ax, 4)
+    return ax
+
+
+def scale_for_excess(ax: Axes, axis: str) -> None:
+    """Make the "x" or the "y" axis logarithmic, with a short linear end so that 0 shows too."""
+    own = ax.xaxis if axis == "x" else ax.yaxis
+    low, high = np.nan_to_num(own.get_data_interval(), posinf=0, neginf=0)
+    least = min(own.get_minpos(), high)
+    linear_end = 10.0 ** np.floor(np.log10(max(least, _LEAST_SHOWN_EXCESS)))
+    ends = -0.3 * linear_end if low < linear_end else low / 1.5, 1.5 * max(high, linear_end)
+    set_scale = ax.set_xscale if axis == "x" else ax.set_yscale
+    set_scale("symlog", linthresh=linear_end, linscale=0.5)
+    ax.set(**{f"{axis}lim": ends})
+    steps = (1, 3) if ends[1] < _FINELY_TICKED_RANGE * linear_end else (1,)
+    ticks = [step * linear_end * 10**power for power in range(12) for step in steps]
+    own.set_major_locator(FixedLocator([0, *ticks]))
+    own.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+
+
+def series_of(case: Case, name: str) -> int:
+    """Give an optimizer's place in the study, which sets its look in every figure."""
+    return (case.optimizers or tuple(case.rows)).index(name)
 
 
 def quartiles(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -197,9 +266,29 @@ def plot_band(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, index: in
     ax.fill_between(x, low, high, color=style.series(index)["color"], alpha=0.18, linewidth=0)
 
 
-def measure_label(case: Case) -> str:
-    """The case's measure, for an axis."""
+def measure_label(case: Case, column: str | None = None) -> str:
+    """Label an axis with the hypervolume or the objective, or with the `column` excess or gap."""
+    if column == "excess":
+        return (
+            "Hypervolume short of the best known"
+            if case.eta is None
+            else "Excess over the best known"
+        )
+    if column == "gap":
+        return "Gap to the bound"
     return "Hypervolume (more is better)" if case.eta is None else "Objective (less is better)"
+
+
+def _drawn_column(case: Case) -> str | None:
+    return "excess" if case.excess_histories else None
+
+
+def _first_instance(case: Case) -> Case:
+    return next(iter(case.instances.values()), case)
+
+
+def _count(case: Case) -> int:
+    return len(case.optimizers or case.rows)
 
 
 def _with_successes(case: Case, name: str) -> str:
@@ -238,5 +327,5 @@ def _plot_references(ax: Axes, case: Case, columns: list[int]) -> None:
 
 
 def _line(index: int, case: Case, points: int) -> dict[str, Any]:
-    offset = _MARKERS_PER_LINE * index / len(case.rows)
+    offset = _MARKERS_PER_LINE * index / _count(case)
     return style.series(index) | {"markevery": (offset, _MARKERS_PER_LINE) if points > 10 else 1}

@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from cachopt._support.text import printable, weight
 from cachopt.report import style
 from cachopt.report.study_plots import plot_band, quartiles
 from cachopt.study.analysis import Comparison
-from cachopt.study.case import measures
+from cachopt.study.case import measures, raw_measure
 
 Lines = dict[str, dict[Any, NDArray[np.float64]]]
 """Each line's label with the runs' measures at each value of the key, or at None for all values."""
 
-_LOG_RATIO = 30
+_LOG_RATIO, _MARKER_STEP_POINTS, _MOST_SPREAD_POINTS = 30, 3.5, 22
 _AXIS_LABELS = {
     "eta": "η, the weight of the first objective",
+    "evaluations": "Budget (evaluations)",
+    "cpu_seconds": "Budget (processor seconds)",
+    "sites.random": "Number of sites",
     "catalog.zipf": "Zipf exponent",
     "catalog.files": "Number of files",
     "sites.capacity": "Cache size (files per site)",
@@ -40,7 +44,7 @@ def swept_keys(comparison: Comparison) -> list[str]:
 
 
 def panels_of(comparison: Comparison, key: str, column: str | None = None) -> dict[str, Lines]:
-    """A `column` of the runs, by default their measure, in panels by title.
+    """A `column` of the runs, by default the hypervolume or the objective, in panels by title.
 
     There is a panel for each scenario, η and combination of the other keys.
     """
@@ -55,23 +59,36 @@ def panels_of(comparison: Comparison, key: str, column: str | None = None) -> di
         for name in case.rows:
             label, of_optimizer = _without(key, name, manifest["optimizers"][name])
             value = of_case if of_optimizer is None else of_optimizer
-            panels[title][label][value] = measures(case, name, column)
+            panels[title][label][value] = measures(case, name, column or raw_measure(case))
     return {title: lines for title, lines in panels.items() if _values(lines)}
 
 
+def line_order(comparison: Comparison, key: str) -> list[str]:
+    """Give the label of each optimizer's line, so that a line looks like its first optimizer."""
+    return [_without(key, *optimizer)[0] for optimizer in comparison.manifest["optimizers"].items()]
+
+
 def plot_sweep(ax: Axes, key: str, lines: Lines, order: list[str]) -> Axes:
-    """A line through the medians, in a band of the middle half of the runs, for each label."""
+    """A line through the medians, in a band of the middle half of the runs, for each label.
+
+    A label's place in `order` sets its look. The lines are set apart sideways, so that all show.
+    """
     values = _values(lines)
     are_numbers = all(type(value) in (int, float) for value in values)
     values = sorted(values) if are_numbers else values
     places = dict(zip(values, values if are_numbers else range(len(values)), strict=True))
-    for label, runs in lines.items():
+    step_points = min(_MARKER_STEP_POINTS, _MOST_SPREAD_POINTS / len(lines))
+    for place, (label, runs) in enumerate(lines.items()):
         own = [value for value in values if value in runs or None in runs]
         bands = np.array([quartiles(runs[None if None in runs else value]) for value in own])
         x, index = [places[value] for value in own], order.index(label)
         # An optimizer that lacks the key is a level line.
         look: dict[str, Any] = style.series(index) | ({"marker": ""} if None in runs else {})
-        ax.plot(x, bands[:, 1], label=label, **look)
+        (line,) = ax.plot(x, bands[:, 1], label=label, **look)
+        shift = step_points * (place - (len(lines) - 1) / 2)
+        line.set_transform(
+            offset_copy(ax.transData, ax.get_figure(root=True), x=shift, units="points")
+        )
         plot_band(ax, x, bands[:, 0], bands[:, 2], index)
     if not are_numbers:
         names = [printable(str(value), 24) for value in values]

@@ -11,11 +11,12 @@ from cachopt._support.text import percent, share
 from cachopt.io.formats.export import write_csv
 from cachopt.study import findings
 from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case, Row, is_success
+from cachopt.study.case import Case, Row, is_success, measures, raw_measure
 from cachopt.study.reading import DETAIL_COLUMNS, RUN_COLUMNS, column_of_measure
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv")
 LATEX_FILE, OVERVIEW_FILE, FIGURE_FOLDER = "summary.tex", "overview.tex", "figures"
+VALID_RUNS = "Valid runs"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
@@ -23,30 +24,74 @@ def summary_cells(case: Case) -> list[list[str]]:
     rows = findings.case_summary(case)
     columns: dict[str, Callable[[Row], str]] = {
         "Optimizer": lambda row: row["optimizer"],
-        case.measure.capitalize(): lambda row: figure(case, row["median"]),
+        case.measure.capitalize(): lambda row: measure_in_words(case, row["median"]),
         "95% interval": lambda row: (
             "–"
             if row["low"] is None
-            else f"{figure(case, row['low'])} to {figure(case, row['high'])}"
+            else f"{measure_in_words(case, row['low'])} to {measure_in_words(case, row['high'])}"
         ),
-        "Successes": successes,
     }
+    if not all(map(is_whole, rows)):
+        columns[VALID_RUNS] = successes
+    if case.instances:
+        raw = raw_measure(case)
+        columns[raw.capitalize()] = lambda row: figure(case, _median(case, row["optimizer"], raw))
     if case.known_front is not None:
         columns["Of best known"] = lambda row: figure(case, row["hypervolume_ratio"])
     if case.eta is None:
         columns["IGD+"] = lambda row: figure(case, row["igd_plus"])
         columns["Epsilon"] = lambda row: figure(case, row["epsilon"])
-    columns["Gap"] = lambda row: percent(row["gap"])
+    if not case.instances or any(row["gap"] is not None for row in rows):
+        columns["Gap"] = lambda row: percent(row["gap"])
+    if case.targets:
+        columns["At target"] = lambda row: f"{row['reached'] or 0} of {row['runs']}"
     if any("cpu-time" in (row["stopped"] or "") for row in rows):  # the times are then all alike
         columns["Evaluations"] = lambda row: _formatted(row["evaluations"], ",.0f")
     else:
-        columns["Seconds"] = lambda row: _formatted(row["seconds"], ".2f")
+        columns["Wall time (s)"] = lambda row: _formatted(row["seconds"], ".2f")
+    if case.instances and case.control is not None:
+        columns["Control's W/T/L"] = lambda row: "–" if row["wins"] is None else record(row)
     columns["Outcome"] = outcome
     return [list(columns), *([cell(row) for cell in columns.values()] for row in rows)]
 
 
+def control_cells(comparison: Comparison) -> list[list[str]]:
+    """A header, then how the control fares against each rival over all cases; or nothing."""
+    if (control := comparison.cases[0].control) is None or not comparison.pairs:
+        return []
+    return [[f"{control} against", "Wins", "Ties", "Losses", "p (Holm)", "Finding"]] + [
+        [
+            pair.second,
+            *map(str, (pair.wins, pair.ties, pair.losses)),
+            _formatted(pair.p_holm, ".2g"),
+            pair.statement,
+        ]
+        for pair in comparison.pairs
+    ]
+
+
+def record(row: Row) -> str:
+    """As "8/1/1": the control's wins, ties and losses against one rival."""
+    return f"{row['wins']}/{row['ties']}/{row['losses']}"
+
+
+def measure_in_words(case: Case, value: float | None) -> str:
+    """A value of the case's measure."""
+    return percent(value) if case.measure == "excess" else figure(case, value)
+
+
+def _median(case: Case, name: str, column: str) -> float | None:
+    median = np.median(measures(case, name, column)) if name in case.rows else np.inf
+    return float(median) if median < np.inf else None
+
+
+def is_whole(row: Row) -> bool:
+    """Whether all of an optimizer's runs gave a placement."""
+    return row["successes"] == row["runs"] + row["failed"]
+
+
 def figure(case: Case, value: float | None) -> str:
-    """A value of the case's measure, or of another indicator."""
+    """An objective, or an indicator of a front."""
     return share(value) if case.eta is not None else _formatted(value and max(value, 0), ".4f")
 
 
@@ -64,10 +109,10 @@ def _formatted(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, form)
 
 
-def detail_cells(case: Case, measures: Iterable[str]) -> list[list[str]]:
+def detail_cells(case: Case, measured: Iterable[str]) -> list[list[str]]:
     """Each optimizer's median measures, fetches, bytes and worst group, if the runs have any."""
     formats: dict[str, tuple[str, Callable[[Any], str]]] = {
-        **{column_of_measure(name): (name, share) for name in measures},
+        **{column_of_measure(name): (name, share) for name in measured},
         "fetched": ("Fetched", "{:,.0f}".format),
         "bytes_held": ("Held by all sites", lambda size: in_words(round(size))),
         "worst_group_outage": ("Outage of the worst group", share),
@@ -76,7 +121,7 @@ def detail_cells(case: Case, measures: Iterable[str]) -> list[list[str]]:
     runs = [row for rows in found.values() for row in rows]
     if not (keys := [key for key in formats if runs and all(key in row for row in runs)]):
         return []
-    return [["Optimizer", "Successes", *(formats[key][0] for key in keys)]] + [
+    return [["Optimizer", VALID_RUNS, *(formats[key][0] for key in keys)]] + [
         [
             name,
             f"{len(rows)}/{len(case.rows[name]) + case.failed.get(name, 0)}",

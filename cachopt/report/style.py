@@ -23,6 +23,7 @@ from cachopt.io.atomic import replacing
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
 )  # fmt: skip
+_MORE_COLOURS = ("#882255", "#999933", "#332288", "#8C510A", "#117733")  # for large studies
 GREY = "#999999"
 _MARKERS = "os^DvPX*<>h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
@@ -41,8 +42,9 @@ EVALUATIONS = "Evaluations (placements scored)"
 
 def series(index: int) -> dict[str, Any]:
     """Colour, dashes and marker of the n-th line."""
+    colours = COLOURS + _MORE_COLOURS
     return {
-        "color": COLOURS[index % len(COLOURS)],
+        "color": colours[index % len(colours)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "marker": _MARKERS[index % len(_MARKERS)],
     }
@@ -173,7 +175,7 @@ def legend_above(ax: Axes, columns: int = 3) -> None:
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
-        if legend.get_window_extent().width <= 1.13 * ax.bbox.width:  # the layout will widen it
+        if legend.get_window_extent().width <= ax.bbox.width:
             break
 
 
