@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 from fronts import gap_of
 from harness import CACHOPT, Finished, Row, percent, timed
 
@@ -14,8 +13,8 @@ _OPTIMA = {0.2: 0.3860204, 0.4: 0.3670482, 0.6: 0.3012324}
 _SITES_PER_KM2, _USERS_PER_SITE = 30, 40
 _SCENARIO = """
 cell.radius = {radius}
-sites = {{ file = "sites.csv", capacity = 200 }}
-users.file = "users.csv"
+sites = {{ random = {sites}, capacity = 200 }}
+users.random = {users}
 pools.most_sites = 13
 catalog = {{ files = 100_000, zipf = 0.8 }}
 [radio]
@@ -70,14 +69,10 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
 
 def write_city(folder: Path, sites: int, radio: str = "") -> Path:
     """Sites and users at random, at the density of a city's centre. `radio` has more keys."""
-    rng, radius = np.random.default_rng(0), 1000 * np.sqrt(sites / _SITES_PER_KM2 / np.pi)
+    radius, users = 1000 * np.sqrt(sites / _SITES_PER_KM2 / np.pi), _USERS_PER_SITE * sites
     folder.mkdir()
-    for name, count in (("sites", sites), ("users", _USERS_PER_SITE * sites)):
-        points = (radius - 1) * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
-        pl.DataFrame({"x": points.real.round(1), "y": points.imag.round(1)}).write_csv(
-            folder / f"{name}.csv"
-        )
-    (folder / "city.toml").write_text(_SCENARIO.format(radius=radius, radio=radio))
+    text = _SCENARIO.format(radius=radius, sites=sites, users=users, radio=radio)
+    (folder / "city.toml").write_text(text)
     return folder / "city.toml"
 
 

@@ -8,7 +8,6 @@ from harness import Row, gap_or_nan, percent
 
 from cachopt import Result, Scenario, front, solve
 from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.model import Catalog, Sites
 
 _SEEDS = range(15)
 
@@ -58,16 +57,14 @@ def heuristics(folder: Path) -> Iterator[Row]:
 
 def _random_scenario(rng: np.random.Generator, sites: int, files: int, slots: int) -> Scenario:
     """Any layout, Zipf or heavy-tailed counts, equal or unequal capacities, either fill."""
-    points = np.sqrt(rng.random(sites)) * np.exp(2j * np.pi * rng.random(sites))
-    capacity = np.full(sites, slots) if rng.random() < 0.5 else rng.integers(0, 2 * slots, sites)
-    layout = Sites(
-        np.column_stack([points.real, points.imag]),
-        capacity,
-        fill="exact" if rng.random() < 0.5 else "at-most",
-    )
-    if rng.random() < 0.5:
-        return Scenario(layout, Catalog.zipf(files, rng.uniform(0.4, 1.6)))
-    return Scenario(layout, Catalog(np.ceil(10 * rng.pareto(1.1, files))))
+    capacity = slots if rng.random() < 0.5 else rng.integers(0, 2 * slots, sites).tolist()
+    fill = "exact" if rng.random() < 0.5 else "at-most"
+    catalog = {"files": files, "zipf": rng.uniform(0.4, 1.6)}
+    if rng.random() < 0.5:  # these have many ties, which no random family has
+        catalog = {"weights": np.ceil(10 * rng.pareto(1.1, files)).tolist()}
+    layout = {"random": sites, "capacity": capacity, "fill": fill}
+    instance = int(rng.integers(1, 10**6))
+    return Scenario.from_dict({"instance": instance, "sites": layout, "catalog": catalog})
 
 
 def random_cases(folder: Path) -> Iterator[Row]:

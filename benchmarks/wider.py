@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 from harness import (
     CACHOPT,
     Finished,
@@ -33,44 +32,29 @@ def _gap_row(case: str, scenario: Path, gap: float, seconds: int, gigabytes: int
     )
 
 
-def _in_disc(rng: np.random.Generator, count: int) -> np.ndarray:
-    radius, angle = np.sqrt(rng.random(count)), rng.uniform(0, 2 * np.pi, count)
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+def _million_sizes(folder: Path) -> Path:
+    """Each cache takes 1% of the bytes that the files are expected to have."""
+    median_bytes, sigma, files = 60_000, 1.5, 10**6
+    capacity = round(files * median_bytes * np.exp(sigma**2 / 2) / 100)
+    sizes = {"median": median_bytes, "sigma": sigma}
+    content = {
+        "sites": {"hexagonal_rings": 1, "capacity_bytes": capacity},
+        "catalog": {"files": files, "zipf": 0.8, "sizes": sizes},
+    }
+    return _write(folder / "sized.toml", content)
 
 
-def _million_sizes(folder: Path, rng: np.random.Generator) -> Path:
-    ranks, sizes = np.arange(1, 10**6 + 1), np.ceil(rng.lognormal(11, 1.5, 10**6)).astype(int)
-    pl.DataFrame({"item": ranks, "count": ranks**-0.8, "size": sizes}).write_csv(
-        folder / "sized.csv"
-    )
-    path = folder / "sized.toml"
-    path.write_text(
-        f"[sites]\nhexagonal_rings = 1\ncapacity_bytes = {sizes.sum() // 100}\n"
-        '[catalog]\ncounts = "sized.csv"\n'
-    )
-    return path
-
-
-def _six_groups(folder: Path, rng: np.random.Generator) -> Path:
-    users, ranks = _in_disc(rng, 300), np.tile(np.arange(1, 5001), 6)
-    sector = (np.arctan2(*users.T) % (2 * np.pi) // (np.pi / 3)).astype(int)
-    pl.DataFrame({"x": users[:, 0], "y": users[:, 1], "group": sector}).write_csv(
-        folder / "users.csv"
-    )
-    counts = ranks**-0.8 * rng.lognormal(0, 1, len(ranks))
-    tastes = {"item": ranks, "group": np.repeat(np.arange(6), 5000), "count": counts}
-    pl.DataFrame(tastes).write_csv(folder / "tastes.csv")
-    path = folder / "groups.toml"
-    path.write_text(
-        f"[sites]\npositions = {_in_disc(rng, 13).tolist()}\ncapacity = 100\n"
-        '[users]\nfile = "users.csv"\n[catalog]\ncounts = "tastes.csv"\nby_group = true\n'
-    )
-    return path
+def _six_groups(folder: Path) -> Path:
+    content = {
+        "sites": {"random": 13, "capacity": 100},
+        "users": {"random": 300, "crowds": 6},
+        "catalog": {"files": 5000, "zipf": 0.8, "tastes": 1},
+    }
+    return _write(folder / "groups.toml", content)
 
 
 def synthetic(folder: Path) -> Iterator[Row]:
-    rng = np.random.default_rng(0)
-    sized = _million_sizes(folder, rng)
+    sized = _million_sizes(folder)
     yield _gap_row("7 sites, L = 1e6, log-normal sizes", sized, 1e-4, 10, 1)
     greedy, mpc = (
         timed(CACHOPT, "solve", sized, "--eta", 0.4, "--optimizer", name)
@@ -78,7 +62,7 @@ def synthetic(folder: Path) -> Iterator[Row]:
     )
     met = greedy.seconds <= 15
     yield Row("`greedy`, the same", "15 s", greedy.cost, met, greedy.beside(mpc, "`mpc`"))
-    yield _gap_row("13 sites, 6 groups, L = 5,000", _six_groups(folder, rng), 1e-4, 20)
+    yield _gap_row("13 sites, 6 groups, L = 5,000", _six_groups(folder), 1e-4, 20)
 
 
 def nasa(folder: Path, scenario: Path | None) -> Iterator[Row]:
