@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 def test_its_study_runs_and_its_results_compile(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT / "examples")
     study = tomllib.loads((ROOT / "examples/follow_up.toml").read_text(encoding="utf-8"))
-    assert not compare(study | {"seeds": 2, "cpu_seconds": 0.05}, tmp_path, jobs=1).failures
+    assert not compare(study | {"instances": 2, "cpu_seconds": 0.05}, tmp_path, jobs=1).failures
     command = ["pdflatex", "-halt-on-error", ROOT / "examples/follow_up/results.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout

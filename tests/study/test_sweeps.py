@@ -105,4 +105,4 @@ def test_each_swept_key_has_columns_and_a_figure(tmp_path, in_process, monkeypat
 
 def test_the_follow_up_papers_study_can_be_planned():
     plan = make_plan(ROOT / "examples/follow_up.toml")
-    assert (len(plan.scenarios), len(plan.optimizers)) == (8, 7)
+    assert (len(plan.scenarios), len(plan.optimizers)) == (5 * 10, 9)
