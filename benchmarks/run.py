@@ -9,6 +9,7 @@ from pathlib import Path
 import backtests
 import cities
 import commands
+import families
 import fronts
 import logs
 import nsga2_peers
@@ -50,6 +51,8 @@ def main() -> int:
         "heuristics": quality.heuristics,
         "rivals": rivals.on_the_suite,
         "rival-speed": rivals.speed,
+        "families": families.for_one_eta,
+        "family-fronts": families.fronts,
         "random": quality.random_cases,
         "nsga2": nsga2_peers.nsga2,
     }
