@@ -29,7 +29,7 @@ def draw_figures(case: Case, name: str, folder: Path) -> list[dict[str, Any]]:
 
 
 def draw_all_targets(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
-    """The same for the targets of all cases together, if there are several."""
+    """Draw the targets of all cases in one figure, if there are several cases."""
     cases = comparison.cases
     return _draw_targets(cases, "targets-all-cases-together", folder) if len(cases) > 1 else []
 

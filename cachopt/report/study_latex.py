@@ -6,6 +6,7 @@ from itertools import product
 
 from cachopt._support.text import latex, printable, weight
 from cachopt.report.study_tables import (
+    CONTROLS_RECORD,
     is_whole,
     measure_in_words,
     outcome,
@@ -127,6 +128,7 @@ def _foot(comparison: Comparison, key: str) -> str:
 
 def _table(case: Case) -> str:
     plain = [row[:-1] for row in summary_cells(case)]
+    plain[0] = ["W/T/L" if name == CONTROLS_RECORD else name for name in plain[0]]  # see the key
     summary = findings.case_summary(case)
     cells = [list(map(latex, plain[0]))] + [
         [_breakable(name), _marked(case, row), *map(latex, others)]

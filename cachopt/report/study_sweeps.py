@@ -18,7 +18,7 @@ from cachopt.study.case import measures, raw_measure
 Lines = dict[str, dict[Any, NDArray[np.float64]]]
 """Each line's label with the runs' measures at each value of the key, or at None for all values."""
 
-_LOG_RATIO, _MARKER_STEP_POINTS, _MOST_SPREAD_POINTS = 30, 3.5, 22
+_LOG_RATIO, _MARKER_STEP_POINTS, _MOST_SPREAD_POINTS = 30, 3.5, 28
 _AXIS_LABELS = {
     "eta": "η, the weight of the first objective",
     "evaluations": "Budget (evaluations)",
@@ -84,12 +84,14 @@ def plot_sweep(ax: Axes, key: str, lines: Lines, order: list[str]) -> Axes:
         x, index = [places[value] for value in own], order.index(label)
         # An optimizer that lacks the key is a level line.
         look: dict[str, Any] = style.series(index) | ({"marker": ""} if None in runs else {})
-        (line,) = ax.plot(x, bands[:, 1], label=label, **look)
+        layer = 2 if look["linestyle"] == "-" else 2.1  # a solid line would hide a dashed one
+        (line,) = ax.plot(x, bands[:, 1], label=label, zorder=layer, **look)
         shift = step_points * (place - (len(lines) - 1) / 2)
         line.set_transform(
             offset_copy(ax.transData, ax.get_figure(root=True), x=shift, units="points")
         )
         plot_band(ax, x, bands[:, 0], bands[:, 2], index)
+    ax.set_xmargin(0.1)  # room for the lines that are set apart
     if not are_numbers:
         names = [printable(str(value), 24) for value in values]
         tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 28 else {}

@@ -16,7 +16,7 @@ from cachopt.study.reading import DETAIL_COLUMNS, RUN_COLUMNS, column_of_measure
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv")
 LATEX_FILE, OVERVIEW_FILE, FIGURE_FOLDER = "summary.tex", "overview.tex", "figures"
-VALID_RUNS = "Valid runs"
+VALID_RUNS, CONTROLS_RECORD = "Valid runs", "Control's W/T/L"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
@@ -50,7 +50,7 @@ def summary_cells(case: Case) -> list[list[str]]:
     else:
         columns["Wall time (s)"] = lambda row: _formatted(row["seconds"], ".2f")
     if case.instances and case.control is not None:
-        columns["Control's W/T/L"] = lambda row: "–" if row["wins"] is None else record(row)
+        columns[CONTROLS_RECORD] = lambda row: "–" if row["wins"] is None else record(row)
     columns["Outcome"] = outcome
     return [list(columns), *([cell(row) for cell in columns.values()] for row in rows)]
 
