@@ -25,7 +25,7 @@ _SOFTNESS = 0.1, 0.003
 _SUMMED_PROPOSALS, _MEASURED_PROPOSALS, _MOST_TAKEN = 512, 128, 12  # in a round
 _ROUNDS_PER_LIST, _DRY_SPELLS = 20, 10
 _LIMIT_STIFFNESS = 1e4  # in average changes, for an excess as large as the limit
-_WORK, _MOST_MEASURED, _EVALUATIONS_PER_PAIR_OF_COPIES = 1.5e7, 100_000, 150
+_WORK, _MOST_MEASURED, _EVALUATIONS_PER_PAIR_OF_COPIES = 1.5e7, 400_000, 150
 
 
 def default_evaluations(search: Search) -> int:
@@ -124,9 +124,8 @@ class _Walk:
             self._typical_change = float(to_bits(np.abs(rises).mean(), ROUGH_BITS))
         allowed = heat * self._typical_change * self._search.rng.standard_exponential(len(changes))
         energy, moved = self._energy(self._sums), set[int]()
-        chosen = np.flatnonzero(self._energy(self._sums + changes) - energy <= allowed)[
-            :_MOST_TAKEN
-        ]
+        is_accepted = self._energy(self._sums + changes) - energy <= allowed
+        chosen = np.flatnonzero(is_accepted)[:_MOST_TAKEN]
         loads, fetched = rules.loads_of(self._holders), int(rules.fetched(self._holders))
         taken = Moves(moves.ranks[chosen], moves.sets[chosen])
         for at, more_loads, more_fetched in zip(

@@ -93,16 +93,15 @@ class Unproven(Optimizer):
             self.evolve(search)
             return
         left = search.evaluations_left
-        has_ended_early = self.evolve(
-            search, max(left - within_limits.MOST_EVALUATIONS, _half(left))
-        )
+        share = max(left - within_limits.MOST_EVALUATIONS, _half(left))
+        has_ended_early = self.evolve(search, share)
         if not (has_ended_early and search.callback):  # a callback ends the whole run
             search.note("an integer program with the limits as rows followed the evolution")
             within_limits.solve_within_limits(search)
 
 
 def _half(evaluations: float) -> float:
-    return evaluations if evaluations == math.inf else -(-evaluations // 2)
+    return evaluations if evaluations == math.inf else evaluations // 2
 
 
 class _PricedSearch:

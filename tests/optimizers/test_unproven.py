@@ -47,9 +47,11 @@ def test_it_beats_the_constructions_and_the_evolution_with_sizes_and_groups():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("peak_load", ["peak-load", MeasuredPeakLoad])
-def test_it_follows_a_general_objective(peak_load):
-    scenario = Scenario.load("suburb", {"sites.random": 12, "catalog.files": 120})
+@pytest.mark.parametrize(
+    ("family", "peak_load"), [("suburb", "peak-load"), ("festival", MeasuredPeakLoad)]
+)
+def test_it_follows_a_general_objective(family, peak_load):
+    scenario = Scenario.load(family, {"sites.random": 12, "catalog.files": 120})
     found = objective(scenario, 0.5, objectives=[peak_load, "outage"])
     for rival in ("ga", "memetic-ga", "annealing"):
         assert found < objective(scenario, 0.5, rival, objectives=PEAK_LOAD)
