@@ -148,8 +148,8 @@ def read_log(
             f"{path}: has new items but no column of the size, which fronthaul in bytes needs"
         )
     known = {*network.groups, *(network.group_shares or ())}
-    for name in [name for name in log.groups if name not in known][:1]:
-        raise InputError(f"{path}: group {name!r} has requests but no user in the scenario")
+    if unknown := [name for name in log.groups if name not in known]:
+        raise InputError(f"{path}: group {unknown[0]!r} has requests but no user in the scenario")
     return log, report
 
 

@@ -57,7 +57,7 @@ class MoveCosts:
 
 
 class LoosePlacement:
-    """It keeps pins and bans, but no limit. Only the files of `moves` change their sets.
+    """A placement that keeps pins and bans, but no limit. Only the files of `moves` change.
 
     `members` (files, sites) has their copies, and `overload` how far each site is over its
     capacity. The `charges` of a move are what each of those files pays for a copy at each site.

@@ -152,7 +152,7 @@ class ContinuousProblem(Problem):
 
 
 class ContinuousView(ContinuousProblem):
-    """The same for a problem that exists already, such as that of a running search."""
+    """A ContinuousProblem over a problem that exists already, such as a running search's."""
 
     def __init__(self, placements: CachingProblem, operators: Mapping[str, Any]) -> None:
         self._wrap(

@@ -129,7 +129,7 @@ class Search:
 
     @functools.cached_property
     def continuous_problem(self) -> "ContinuousProblem":
-        """The same on vectors of real numbers, which are charged too.
+        """The search as a pymoo problem on vectors of real numbers, which are charged too.
 
         It uses the "encoding" and the "repair" of `operators`, or else "threshold" and "rerank".
         """

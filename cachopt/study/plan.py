@@ -179,10 +179,9 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         for swept, objectives, most in goal_variants
     ]
     optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
-    _refuse_repeats("optimizers", [one.label for one in optimizers], "; give one a label")
-    if spec.control is not None and spec.control not in (
-        labels := [one.label for one in optimizers]
-    ):
+    labels = [optimizer.label for optimizer in optimizers]
+    _refuse_repeats("optimizers", labels, "; give one a label")
+    if spec.control is not None and spec.control not in labels:
         hint = suggestion(spec.control, labels)
         raise InputError(f"control {spec.control!r} is no optimizer's label; {hint}", key="control")
     scenarios = []

@@ -172,7 +172,7 @@ class CityNetwork:
 
     @cached_property
     def _levels(self) -> dict[int, Levels]:
-        """Those of the pools that have been made, as finding them takes a pass over all links."""
+        """Keeps each pool's levels of interference, which take a pass over all links to find."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
