@@ -242,8 +242,8 @@ def _sums_without_each(
     )
     sums, step = [np.zeros((0, 1 + len(factors)))], -(-4 * _TERMS_PER_BLOCK // len(weights))
     for start in range(0, len(sets), step):
-        subsets = sets[start : start + step] >> np.array(firsts, dtype=np.uint64)[:, None]
-        subsets = subsets.view(np.int64) & (1 << _SITES_PER_TABLE) - 1
+        shifted = sets[start : start + step] >> np.array(firsts, dtype=np.uint64)[:, None]
+        subsets = shifted.view(np.int64) & (1 << _SITES_PER_TABLE) - 1
         products = tables[0][subsets[0]]
         for table, own in zip(tables[1:], subsets[1:], strict=True):
             products *= table[own]
