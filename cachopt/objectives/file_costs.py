@@ -177,8 +177,7 @@ class FileCosts:
             rows = term.shares.shape[1]
             work += rows * (_WORK_PER_ROW + _WORK_PER_COST * costs)
             for part in term.slow_outage.parts if term.slow_outage else ():
-                terms = len(part.coverage.shares) * len(part.contour.nodes)
-                work += new_sets * (_WORK_PER_ROW + _WORK_PER_COST * terms)
+                work += new_sets * (_WORK_PER_ROW + _WORK_PER_COST * part.terms)
         return work
 
     def most_saving(self, ranks: NDArray[np.intp] | slice = slice(None)) -> NDArray[np.float64]:

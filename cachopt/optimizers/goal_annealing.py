@@ -35,7 +35,7 @@ def default_evaluations(search: Search) -> int:
     microseconds = 12.0 if network.sites.in_bytes else 6.0
     microseconds += len(network.catalog) / 1000 + len(outage.parts) / 4
     if not outage.tabulated:
-        terms = sum(len(part.coverage.shares) * len(part.contour.nodes) for part in outage.parts)
+        terms = sum(part.terms for part in outage.parts)
         microseconds += 20 * len(outage.parts) + terms / 50
     copies = int(mpc(network).loads().sum()) + len(network.sites)
     most = _EVALUATIONS_PER_PAIR_OF_COPIES * copies**2

@@ -43,13 +43,13 @@ class SetOutage:
         self.coverage = coverage
         self.sites = coverage.margin.shape[1]
         self.contour = contour or Contour(self.sites)
-        terms = len(coverage.shares) * len(self.contour.nodes)
-        self.table_flops = 4.0 * terms * 2**self.sites
+        self.terms = len(coverage.shares) * len(self.contour.nodes)  # in a pass over the users
+        self.table_flops = 4.0 * self.terms * 2**self.sites
         self.tabulated = may_tabulate and (
             self.sites <= _LOOKUP_TABLE_SITES and self.table_flops <= _LOOKUP_TABLE_FLOPS
         )
         self.least_accurate = self.contour.least_accurate
-        self._keeps_factors = 16 * terms * self.sites <= _KEPT_FACTOR_BYTES
+        self._keeps_factors = 16 * self.terms * self.sites <= _KEPT_FACTOR_BYTES
         self._factor_blocks: list[_Block] = []
         self._table: NDArray[np.float64] | None = None
         self._known: dict[int, float] = {}
@@ -89,9 +89,9 @@ class SetOutage:
         if self._table is None:
             lower = self.sites // 2
             table = np.zeros((1 << self.sites - lower, 1 << lower))
-            terms, done = len(self.coverage.shares) * len(self.contour.nodes), 0
+            done = 0
             for factors, weights in self._blocks(_TERMS_PER_TABLE_BLOCK):
-                progress("outage table", done / terms)
+                progress("outage table", done / self.terms)
                 # Re(a·b) is the real dot product of a with the conjugate of b.
                 low = subset_table(factors[:lower].conj(), np.multiply)
                 low *= weights.conj()
@@ -175,11 +175,11 @@ class SetOutage:
 
     def _kept_blocks(self) -> Iterator[_Block]:
         """One pass over the positions. A pass that ends keeps its factors, if they are few."""
-        terms, done = len(self.coverage.shares) * len(self.contour.nodes), 0
+        done = 0
         kept = []
         for block in self._factor_blocks or self._blocks(_TERMS_PER_BLOCK):
             if done:
-                checkpoint("averaging outage over the users", done / terms)
+                checkpoint("averaging outage over the users", done / self.terms)
             yield block
             done += len(block[1])
             if self._keeps_factors:
