@@ -106,14 +106,17 @@ def _propose(
 def usage_change(
     network: Network, holders: HolderSets, moves: Moves
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Give what each move adds to the sites' loads (moves, sites), and to what is fetched."""
+    """Give what each move adds to the sites' loads (moves, sites), and to any limited fetches."""
     rules, old = network.feasibility, holders[moves.ranks]
     weights, sites = rules.weights[moves.ranks], len(rules.capacity)
     gained = unpack(moves.sets, sites).astype(np.int64) - unpack(old, sites)
+    more_loads = np.einsum("mfs,mf->ms", gained, weights)
+    if rules.max_fetch is None:
+        return more_loads, np.zeros(len(old), dtype=np.int64)
     new, was_new = (
         np.bitwise_count(sets & ~rules.current[moves.ranks]) * weights for sets in (moves.sets, old)
     )
-    return np.einsum("mfs,mf->ms", gained, weights), (new - was_new).sum(axis=1)
+    return more_loads, (new - was_new).sum(axis=1)
 
 
 def _feasible(network: Network, holders: HolderSets, moves: Moves, keep_held: bool) -> Moves:

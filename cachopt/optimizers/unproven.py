@@ -3,8 +3,10 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachopt.fronts.pareto import best_for_eta
 from cachopt.local_search.grouping import overlap
@@ -142,8 +144,11 @@ class _PricedSearch:
             self._anneal(costs, work / len(_FRONT_ETAS))
 
     def _build_by_prices(self, costs: FileCosts) -> None:
-        overlaps = overlap(self._search.scenario.evaluator.outage.coverage)
-        self._hand_in_holders(priced_placement(costs, overlaps, self._search.rng))
+        self._hand_in_holders(priced_placement(costs, self._overlaps, self._search.rng))
+
+    @cached_property
+    def _overlaps(self) -> NDArray[np.float64]:
+        return overlap(self._search.scenario.evaluator.outage.coverage)
 
     def _anneal(self, costs: FileCosts, work: float) -> None:
         search, start = self._search, self._placements[self._best_for(costs)].by_file()
