@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt.errors import CachoptError
 
 _TICK_SECONDS = 0.05
-_STATUS = highspy.HighsModelStatus
+_STATUS, _WHOLE = highspy.HighsModelStatus, highspy.HighsVarType.kInteger
 _FINISHED = (_STATUS.kOptimal, _STATUS.kInfeasible)
 _CUT_SHORT = (_STATUS.kInterrupt, _STATUS.kTimeLimit, _STATUS.kSolutionLimit)
 
@@ -30,7 +30,7 @@ class Program:
         nothing = np.zeros(0, dtype=np.int32)
         starts = np.zeros(len(low), dtype=np.int32)
         _check(self._highs.addRows(len(low), low, high, 0, starts, nothing, np.zeros(0)), "rows")
-        self.columns = 0
+        self.columns, self._upper, self._has_way_out = 0, high, False
         self._cancelled = threading.Event()
 
     def set(self, **options: Any) -> None:
@@ -61,6 +61,16 @@ class Program:
         _check(self._highs.addCols(count, costs, low, high, *matrix), "columns")
         self.columns += count
 
+    def cut_off_at(self, value: float) -> None:
+        """Make the integer search pass over every solution that is not below `value`.
+
+        HiGHS 1.16 ignores its option for this. So one more column meets all rows by itself at
+        that cost, and the search starts from it. No column may be added afterwards.
+        """
+        self.add(np.array([value]), self._upper[None], upper=1)
+        self.columns, self._has_way_out = self.columns - 1, True
+        _check(self._highs.changeColIntegrality(self.columns, _WHOLE), "a whole column")
+
     def change_costs(self, columns: NDArray[np.intp], costs: NDArray[np.float64]) -> None:
         """Change some costs, keeping the basis."""
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs), "costs")
@@ -74,10 +84,10 @@ class Program:
         self._expect((_STATUS.kOptimal,), "a linear program")
 
     def solve_relaxed(self, seconds: float) -> NDArray[np.float64] | None:
-        """The reduced costs of a linear optimum; None if none is below the `objective_bound`."""
+        """The reduced costs of a linear optimum; None if there is none, or no time for one."""
         self.set(time_limit=max(seconds, 0.0))
         self._run()
-        self._expect((*_FINISHED, *_CUT_SHORT, _STATUS.kObjectiveBound), "a linear program")
+        self._expect((*_FINISHED, *_CUT_SHORT), "a linear program")
         is_solved = self._highs.getModelStatus() == _STATUS.kOptimal
         return np.array(self._highs.getSolution().col_dual) if is_solved else None
 
@@ -86,9 +96,13 @@ class Program:
     ) -> None:
         """Solve with whole columns. If `tick` or Ctrl-C raises, what was found can be read."""
         chosen = np.arange(self.columns, dtype=np.int32)[... if is_whole is None else is_whole]
-        whole = np.full(len(chosen), highspy.HighsVarType.kInteger, dtype=np.uint8)
+        whole = np.full(len(chosen), _WHOLE, dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(len(chosen), chosen, whole), "whole columns")
         self.set(time_limit=max(seconds, 0.0))  # its heuristics do not listen for interrupts
+        if self._has_way_out:
+            start = highspy.HighsSolution()
+            start.col_value = [0.0] * self.columns + [1.0]
+            _check(self._highs.setSolution(start), "a start")
         cancelled = self._cancelled
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
         self._run(tick)
@@ -126,10 +140,11 @@ class Program:
 
     @property
     def values(self) -> NDArray[np.float64] | None:
-        """The best feasible columns found, if any."""
+        """The best feasible columns found, if any are below the cutoff."""
         if self._highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        return np.array(self._highs.getSolution().col_value)
+        values = np.array(self._highs.getSolution().col_value)
+        return None if self._has_way_out and values[-1] > 0.5 else values[: self.columns]
 
     @property
     def duals(self) -> NDArray[np.float64]:
@@ -143,7 +158,7 @@ class Program:
 
     @property
     def integer_bound(self) -> float:
-        """No whole solution is below both this and the `objective_bound` option."""
+        """No whole solution is below this."""
         status = self._highs.getModelStatus()
         if status == _STATUS.kInfeasible:
             return np.inf

@@ -39,7 +39,6 @@ class CutoffProgram:
             *row_limits,
             mip_rel_gap=0.0,
             mip_abs_gap=max(tolerance * self.scale, _SCALED_OBJECTIVE * _TOLERANCE),
-            objective_bound=(cutoff - offset) * self.scale,
             mip_heuristic_run_feasibility_jump=False,  # costs more than most of these programs
         )
         if nodes is not None:
@@ -54,6 +53,7 @@ class CutoffProgram:
     ) -> None:
         """Search. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
         with reporting_failure(search):
+            self.program.cut_off_at((self._cutoff - self._offset) * self.scale)
             self.program.solve_integer(tick, search.seconds_left, is_whole)
 
     @property

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import highspy
+import numpy as np
 import pytest
 
 from cachopt import CachoptError, front, solve
@@ -45,3 +46,23 @@ def test_a_solver_that_does_not_run_is_reported_and_proves_nothing(monkeypatch, 
 def test_a_refused_option_is_an_error():
     with pytest.raises(CachoptError, match="HiGHS refused the option no_such"):
         Program([0], [1], no_such=1)
+
+
+def knapsack(cutoff=None):
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(100, 1000, (22, 3))
+    program = Program(np.full(3, -np.inf), sizes.sum(axis=0) // 3, mip_rel_gap=0.0)
+    program.add(-sizes.mean(axis=1) - rng.integers(0, 100, 22), sizes, upper=1)
+    if cutoff is not None:
+        program.cut_off_at(cutoff)
+    program.solve_integer(lambda: None, np.inf)
+    return program
+
+
+def test_a_cutoff_spares_the_search_above_it_and_hides_nothing_below():
+    whole = knapsack()
+    below, above = knapsack(whole.objective - 500), knapsack(whole.objective + 1)
+    assert (below.values, below.finished) == (None, True)
+    assert below.integer_bound == pytest.approx(whole.objective - 500)
+    assert below.nodes <= 1 < whole.nodes
+    assert above.values == pytest.approx(whole.values, abs=1e-6)
