@@ -13,9 +13,36 @@ from cachopt.model import Catalog, MeasuredRadio, Rules, Sites, Users
 from cachopt.objectives import RequestCost
 from cachopt.optimizers.exact.by_file.limit_rows import in_digits, loosened
 from cachopt.optimizers.exact.findings import Findings
+from cachopt.optimizers.exact.highs import Program
 from cachopt.optimizers.exact.ranked.weighted import RankedWeightedSum
 from extremes import check_case, check_claims
 from support import every_score, preset, scattered
+
+
+def test_duals_far_from_their_start_take_few_linear_programs(monkeypatch):
+    snr_db = [
+        [25.10543899154754, 25.33609983772193, 19.23294377979515],
+        [31.02804097662498, 24.99399319539715, 19.80619779502392],
+        [48.14600905291724, 19.9428301770438, 22.39179693948009],
+        [38.675933184965004, 28.37859325037272, 24.50367553556963],
+        [24.4974681188278, 34.25541087828272, 22.65964103439303],
+    ]
+    scenario = Scenario(
+        Sites(None, ids="abc", capacity_bytes=[299_999, 7 * 10**11 + 1, 9 * 10**12 + 400_000]),
+        Catalog(
+            {"x": [2, 1, 1, 1], "y": [2, 1, 3, 2]},
+            sizes=[7 * 10**11, 100_000, 300_000, 9 * 10**12],
+            fronthaul="bytes",
+        ),
+        users=Users(None, [5, 3, 4, 5, 6], groups=list("xyyxy")),
+        radio=MeasuredRadio(snr_db),
+    )
+    solve_linear, solved = Program.solve_linear, []
+    monkeypatch.setattr(Program, "solve_linear", lambda own: solved.append(solve_linear(own)))
+    result = front(scenario)
+    assert (result.status, len(result.solutions)) == ("complete", 9)
+    assert result.scores == pytest.approx(front(scenario, "exhaustive").scores, rel=1e-9)
+    assert len(solved) < 1000
 
 
 def test_a_byte_beside_a_megabyte_hides_no_point():

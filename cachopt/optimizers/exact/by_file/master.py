@@ -127,11 +127,16 @@ class RestrictedMaster:
             latest = self._pricing.solve(duals)
             if latest.bound > self.best.bound:
                 self.best = latest
-            doubt = value - self.best.bound
+            doubt, doubt_before = value - self.best.bound, doubt
             is_solved = doubt <= tolerance and not is_boxed_in
             if is_solved or self.best.bound >= self._objective - tolerance:
                 return
-            self._add(self._pattern_of(latest))
+            if (
+                not self._add(self._pattern_of(latest))
+                and doubt == doubt_before
+                and not is_boxed_in
+            ):
+                return  # what is left lies within the linear program's tolerances
 
     def _dual_scale(self) -> float:
         """A typical dual, or a small one if they are all about zero."""
@@ -164,14 +169,20 @@ class RestrictedMaster:
                 if not is_boxed_in:
                     break
                 self._box *= 3
+            before, has_new_pattern = at_centre, False
             for weight in (_SMOOTHING, 0.0):
                 trial = weight * centre + (1 - weight) * duals
                 pattern = working.best(trial)
                 if (at_trial := pattern.value(trial, self._limits)) > at_centre:
                     centre, at_centre = trial, at_trial
                 if pattern.value(duals, self._limits) < value - tolerance / 4:
-                    self._add(pattern)
+                    has_new_pattern = self._add(pattern)
                     break
+            if not has_new_pattern and value - before > tolerance:
+                if is_boxed_in:
+                    self._box *= 3  # only the box holds the duals back
+                elif at_centre == before:
+                    break  # the next round would be the same
             if at_centre > self._objective + tolerance:
                 break  # no true bound is that high, so the list lacks columns
         return centre, value, is_boxed_in
@@ -203,16 +214,21 @@ class RestrictedMaster:
         self._program.add(np.zeros(2 * len(slack)), np.concatenate([-slack, slack]))
         self._add_columns(self._patterns)
 
-    def _add(self, pattern: Pattern) -> None:
+    def _add(self, pattern: Pattern) -> bool:
+        """Give the linear program this pattern. False if it has one that is as good."""
+        for known in self._patterns:
+            if known.cost == pattern.cost and (known.usage == pattern.usage).all():
+                return False
         self._patterns.append(pattern)
         self._amounts = np.append(self._amounts, 0)
         if len(self._patterns) < 2 * _KEPT_PATTERNS:
             self._add_columns([pattern])
-            return
+            return True
         is_kept = (self._amounts > 0) | (np.arange(len(self._patterns)) >= _KEPT_PATTERNS)
         self._patterns = [self._patterns[at] for at in np.flatnonzero(is_kept)]
         self._amounts = self._amounts[is_kept]
         self._build()
+        return True
 
     def _add_columns(self, patterns: list[Pattern]) -> None:
         # Costs are capped, or the largest would hide those that matter from the solver.
