@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 import extremes
 from cachopt.cli import main
 from cachopt.model import NormalizedRadio, network
+from cachopt.optimizers.auto import Auto
 from cachopt.plugins import registry
 
 settings.register_profile(
@@ -80,7 +81,6 @@ def impatient_mating(monkeypatch):
 
 
 @pytest.fixture(params=["shortcuts", "few columns"])
-def all_is_large(request, monkeypatch):
-    """Tiny cases take the paths that the exact solver has for large ones."""
-    for name, value in extremes.LARGE[request.param].items():
-        monkeypatch.setattr(f"cachopt.{name}", value)
+def as_if_large(request):
+    """An optimizer that takes the exact solver's paths for large cases on tiny ones."""
+    return Auto(tuning=extremes.LARGE[request.param])

@@ -1,42 +1,44 @@
 """Small scenarios with sizes and costs at the edge of floating point, and their brute force."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from cachopt import InputError, Scenario, front, solve
 from cachopt.model import Catalog, NormalizedRadio, Rules, Sites, Users
 from cachopt.objectives import RequestCost
-from cachopt.optimizers.exact.weighted import Effort
+from cachopt.optimizers.exact.tuning import Effort, Tuning
 from support import in_disc
 
-_SHORTCUTS = {
-    "local_search.marginal._CANDIDATES": 1,
-    "optimizers.exact.by_file.bundles._LEAST_FILES": 1,
-    "optimizers.exact.by_file.bundles._LEAST_FILES_PER_BUNDLE": 1,
-    "optimizers.exact.by_file.bundles._LOG_WIDTH": 2,
-    "optimizers.exact.by_file.master._COLUMNS_PER_FILE": 1,
-    "optimizers.exact.by_file.master._KEPT_PATTERNS": 3,
-    "optimizers.exact.by_file.master._WORKING_COLUMNS": 2,
-    "optimizers.exact.by_file.pricing._ENTRIES_PER_BLOCK": 8,
-    "optimizers.exact.by_file.pricing._LARGE_CLASS_ENTRIES": 1,
-    "optimizers.exact.by_file.pricing._LARGE_CLASS_FILES": 2,
-    "optimizers.exact.by_file.pricing._SETS_PER_BLOCK": 4,
-    "optimizers.exact.by_file.rounding._BALANCED_FILES": 2,
-    "optimizers.exact.ranked.master._SHORTLIST": 2,
-    "optimizers.exact.ranked.master._WORKING_SETS": 1,
-}
+_SHORTCUTS = Tuning(
+    completion_candidates=1,
+    bundled_files=1,
+    files_per_bundle=1,
+    bundle_log_width=2,
+    working_columns_per_file=1,
+    kept_patterns=3,
+    working_columns=2,
+    priced_entries=8,
+    class_entries=1,
+    class_files=2,
+    priced_sets=4,
+    balanced_files=2,
+    offered_sets=2,
+    working_sets=1,
+)
+_FEW_COLUMNS = Effort(gap=1e-4, cores=(2, 5), nodes=300, tries_cheap_proof=True)
 LARGE = {
     "shortcuts": _SHORTCUTS,
-    "few columns": _SHORTCUTS
-    | {
-        "optimizers.exact.by_file.weighted._FEW_CHOICES": 3,
-        "optimizers.exact.by_file.weighted._PROOF_COLUMNS": 3,
-        "optimizers.exact.frontier._FILL_COLUMNS": 4,
-        "optimizers.exact.ranked.weighted._PROOF_COLUMNS": 3,
-        "optimizers.exact.solvers.Exact._effort": lambda *_: Effort(1e-4, (2, 5)),
-        "optimizers.exact.solvers._ENUMERATED_LOOKUPS": 1,
-    },
+    "few columns": replace(
+        _SHORTCUTS,
+        cheap_proof=Effort(gap=0, cores=(3,)),
+        weak_duals=Effort(gap=0, cores=(3,)),
+        fill_columns=4,
+        effort=_FEW_COLUMNS,
+        small_effort=_FEW_COLUMNS,
+        enumerated_lookups=1,
+    ),
 }
 """Settings under which tiny cases count as large."""
 
@@ -153,20 +155,25 @@ def check_claims(result, points):
         assert (result.scores <= near[:, None]).all(axis=2).any(axis=1).all(), "a point is missing"
 
 
-def check_case(seed, with_penalty):
+def check_case(seed, with_penalty, optimizer="auto"):
     """Solve, find a front and keep a limit. Returns the status of the first two."""
     (scenario, size_of), rng = tightly_packed(seed), np.random.default_rng([seed, 7])
     objectives = ["outage", "fronthaul"]
     if with_penalty:
         objectives = [Penalty(seed), objectives[rng.integers(2)]][:: rng.choice([1, -1])]
     points, eta = every_point(scenario, size_of, objectives), rng.choice([0, 1, *rng.random(4)])
-    results = [solve(scenario, eta, objectives=objectives), front(scenario, objectives=objectives)]
+    results = [
+        solve(scenario, eta, optimizer, objectives=objectives),
+        front(scenario, optimizer, objectives=objectives),
+    ]
     for result in results:
         check_claims(result, points)
 
     limited = rng.integers(2)
     limit = rng.choice(points[:, limited])
     limit += 1e-8 * abs(limit)
-    within = solve(scenario, eta, objectives=objectives, limits={objectives[limited]: limit})
+    within = solve(
+        scenario, eta, optimizer, objectives=objectives, limits={objectives[limited]: limit}
+    )
     check_claims(within, points[points[:, limited] <= limit])
     return [result.status for result in results]

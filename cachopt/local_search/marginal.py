@@ -11,7 +11,6 @@ from cachopt.model.fitting import Wishes, first_fit, granted
 from cachopt.model.holders import HolderSets, pack, site_bits
 from cachopt.objectives.file_costs import FileCosts
 
-_CANDIDATES = 4000  # of the files that nobody holds, in one round
 _ROUNDS_PER_SITE = 3
 
 
@@ -24,20 +23,23 @@ def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderS
     return granted(network, copies.by_falling(worth), len(holders), fill)
 
 
-def completed(costs: FileCosts, holders: HolderSets) -> HolderSets:
-    """One placement (files,) made feasible, with its free space given to what gains most."""
+def completed(costs: FileCosts, holders: HolderSets, candidates: int = 4000) -> HolderSets:
+    """One placement (files,) made feasible, with its free space given to what gains most.
+
+    Of the files that nobody holds, each round tries so many `candidates`.
+    """
     holders = trimmed(costs, holders[None], fill=False)[0]
     for _ in range(_ROUNDS_PER_SITE * len(costs.network.sites)):
-        if not _add_copies(costs, holders):
+        if not _add_copies(costs, holders, candidates):
             break
     return trimmed(costs, holders[None])[0] if costs.network.feasibility.must_fill else holders
 
 
-def _add_copies(costs: FileCosts, holders: HolderSets) -> bool:
+def _add_copies(costs: FileCosts, holders: HolderSets, candidates: int) -> bool:
     """Give each file at most one more copy, the greatest gains first. False if none fits."""
     rules = costs.network.feasibility
     room, spare = rules.room(rules.loads_of(holders)), _spare_fetches(costs, holders)
-    ranks = _candidates(costs, holders, room, spare)
+    ranks = _candidates(costs, holders, room, spare, candidates)
     bits, weights, sets = site_bits(len(room)), rules.weights[ranks], holders[ranks]
 
     open_sites = rules.allowed[ranks] & ~sets & pack(weights[:, None] <= room)
@@ -64,16 +66,16 @@ def _spare_fetches(costs: FileCosts, holders: HolderSets) -> int:
 
 
 def _candidates(
-    costs: FileCosts, holders: HolderSets, room: NDArray[np.int64], spare: int
+    costs: FileCosts, holders: HolderSets, room: NDArray[np.int64], spare: int, most: int
 ) -> NDArray[np.intp]:
     """The files that could gain a copy: those held now or before, and the best of the others."""
     rules = costs.network.feasibility
     fitting = np.flatnonzero(rules.weights <= room.max())
     is_known = (holders[fitting] | rules.current[fitting]) != 0
     others = fitting[~is_known & (rules.weights[fitting] <= spare)]
-    if len(others) > 2 * _CANDIDATES:
+    if len(others) > 2 * most:
         saving = costs.network.catalog.fronthaul_shares[others] / rules.weights[others]
         # A slot that must be filled may best go to a file that is hardly ever asked for.
-        rarest = others[-_CANDIDATES:] if rules.must_fill else others[:0]
-        others = np.union1d(others[are_least(-saving, _CANDIDATES)], rarest)
+        rarest = others[-most:] if rules.must_fill else others[:0]
+        others = np.union1d(others[are_least(-saving, most)], rarest)
     return np.concatenate([fitting[is_known], others])

@@ -14,6 +14,7 @@ from cachopt.optimizers.exact.solvers import (
     is_quick_to_prove,
     prove_simple_bounds,
 )
+from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Tuning
 from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
 from cachopt.plugins.kinds import CHOOSING_KINDS
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from cachopt.optimizers.unproven import Unproven
 
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
-# With so many sites, even a sketch by prices takes seconds, so a short evolution comes first.
-_SLOWLY_PRICED_SITES, _FIRST_EVALUATIONS = {"exact": 17, "column-search": 30}, 4000
 
 
 class Auto(Optimizer):
@@ -31,6 +30,9 @@ class Auto(Optimizer):
 
     supported_features = None  # it asks its candidates
     takes_start = takes_callback = True
+
+    def __init__(self, *, tuning: Tuning = DEFAULT_TUNING) -> None:
+        self.tuning = tuning
 
     def solve(self, search: Search) -> None:
         self._run(search)
@@ -47,8 +49,8 @@ class Auto(Optimizer):
     def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         """By name, the preferred one first."""
         if is_quick_to_prove(search.scenario, search.goal):
-            yield "exact", Exact()
-        yield "column-search", ColumnSearch()
+            yield "exact", Exact(tuning=self.tuning)
+        yield "column-search", ColumnSearch(tuning=self.tuning)
         if search.goal.features and _is_quick_to_enumerate(search):
             yield "exhaustive", Exhaustive()
         yield "memetic-nsga2" if search.eta is None else "memetic-ga", _unproven(search.eta)
@@ -72,13 +74,21 @@ class Auto(Optimizer):
         name, chosen = self._choice(search)
         search.report_method(name)
         search.note(f"auto chose {name}{self._reason(search)}")
-        is_slow_to_start = len(search.scenario.sites) >= _SLOWLY_PRICED_SITES.get(name, math.inf)
-        if is_slow_to_start and search.eta is None and search.evaluations_left == math.inf:
-            prove_simple_bounds(search)
-            _unproven(None).evolve(search, _FIRST_EVALUATIONS)
+        if search.eta is None and search.evaluations_left == math.inf:
+            self._evolve_if_slow_to_start(search, name)
         budget = chosen.budget if search.evaluations_left == math.inf else None
         with search.sub_search(search.eta, budget or math.inf) as part:
             chosen.front(part) if search.eta is None else chosen.solve(part)
+
+    def _evolve_if_slow_to_start(self, search: Search, method: str) -> None:
+        """Evolve a first front, where even the method's sketch of one takes seconds."""
+        least_sites = {
+            "exact": self.tuning.evolved_exact_sites,
+            "column-search": self.tuning.evolved_column_search_sites,
+        }.get(method, math.inf)
+        if len(search.scenario.sites) >= least_sites and "evolution" not in self.tuning.skip:
+            prove_simple_bounds(search)
+            _unproven(None).evolve(search, self.tuning.evolution_evaluations)
 
 
 def _is_quick_to_enumerate(search: Search) -> bool:

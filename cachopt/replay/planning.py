@@ -19,7 +19,8 @@ from cachopt.model.group_table import SparseWeights
 from cachopt.model.holders import HolderSets, pack, unpack, weighted_counts
 from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
-from cachopt.optimizers.exact.solvers import RoughExact, is_quick_to_prove
+from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
+from cachopt.optimizers.exact.tuning import Effort, Tuning
 from cachopt.plugins.parts import Choice
 from cachopt.replay.history import History
 from cachopt.runs.configuring import Configuration
@@ -117,9 +118,12 @@ class Planner:
         return self._solve(_with(scenario, sites), progress, optimizer)
 
     def for_trials(self, scenario: Scenario) -> Choice:
-        """The last hundredths of a gap take most of the time, and decide no reserve."""
+        """Give a rougher optimizer, as the last of a gap takes long and decides no reserve."""
         is_exact = self.optimizer == "auto" and is_quick_to_prove(scenario, PAPER_GOAL)
-        return RoughExact if is_exact else self.optimizer
+        rough = Effort(gap=3e-3, cores=(1500,))
+        return (
+            Exact(tuning=Tuning(effort=rough, small_effort=rough)) if is_exact else self.optimizer
+        )
 
     def _solve(self, scenario: Scenario, progress: Progress, optimizer: Choice | None) -> Result:
         run = Run(

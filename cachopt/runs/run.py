@@ -127,7 +127,8 @@ class Run:
 
     @property
     def _is_built_in(self) -> bool:
-        return self._configuration.part.origin == BUILT_IN
+        part = self._configuration.part
+        return part.origin == BUILT_IN or is_built_in("optimizer", part.target)
 
     def _search(
         self, ledger: Ledger, evaluations: float = math.inf, deadline: Deadline = NO_DEADLINE

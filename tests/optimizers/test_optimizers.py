@@ -6,6 +6,8 @@ import pytest
 from cachopt import Scenario, front, solve
 from cachopt.fronts import pareto
 from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
+from cachopt.optimizers.auto import Auto
+from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.plugins.parts import resolve
 from cachopt.testing import check_optimizer
@@ -138,7 +140,6 @@ def test_auto_has_a_whole_front_before_it_prices_many_sites(name, solver, monkey
         raise KeyboardInterrupt
 
     monkeypatch.setattr(f"cachopt.optimizers.exact.solvers.{solver}.front", press_ctrl_c)
-    monkeypatch.setattr("cachopt.optimizers.auto._FIRST_EVALUATIONS", 600)
-    result = front(preset(name))
+    result = front(preset(name), Auto(tuning=Tuning(evolution_evaluations=600)))
     assert (result.stopped, result.evaluations) == ("interrupted", 600)
     assert len(result.solutions) > 20

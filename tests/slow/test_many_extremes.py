@@ -21,9 +21,9 @@ def test_huge_costs_give_no_false_claim(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_paths_for_large_cases_claim_nothing_false(seed, all_is_large):
-    check_case(seed, with_penalty=seed % 2)
+def test_the_paths_for_large_cases_claim_nothing_false(seed, as_if_large):
+    check_case(seed, with_penalty=seed % 2, optimizer=as_if_large)
     plain = scattered(seed, 5, 4, 1, fill=["exact", "at-most"][seed % 2])
     for scenario, points in (solved_by_brute_force(seed)[::2], (plain, every_score(plain))):
-        check_claims(solve(scenario, 0.5), points)
-        check_claims(front(scenario), points)
+        check_claims(solve(scenario, 0.5, as_if_large), points)
+        check_claims(front(scenario, as_if_large), points)

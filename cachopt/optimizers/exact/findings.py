@@ -1,6 +1,7 @@
 """What the solvers have found and proven, and how it reaches the search."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, partial
 
@@ -13,7 +14,8 @@ from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION
-from cachopt.optimizers.exact.weighted import Duals, Effort, Formulation, WeightedSum
+from cachopt.optimizers.exact.tuning import Effort
+from cachopt.optimizers.exact.weighted import Duals, Formulation, WeightedSum
 from cachopt.optimizers.ledger import Ledger
 from cachopt.optimizers.search import Search
 
@@ -29,6 +31,7 @@ class Findings:
 
     def __init__(self, search: Search, formulation: Formulation) -> None:
         self.search, self.formulation, self._pair = search, formulation, formulation.pair
+        self.stages, self.is_complete = formulation.stages, False
         self.bounds: dict[float, float] = {}
         limits = [search.goal.limits.get(name, np.inf) for name in self._pair.names]
         self.limits = self._pair.inner_values(np.array(limits))
@@ -45,6 +48,16 @@ class Findings:
     def placements(self) -> list[Placement]:
         """Those of `scores`."""
         return self._front.placements
+
+    def run_stage(self, name: str, work: Callable[[], object]) -> None:
+        """Do a stage's work unless it is switched off, and record what it adds to the front."""
+        self.stages.run(name, lambda: {"hypervolume": self._dominated_area()}, work)
+
+    def best_within_limits(self) -> dict[str, float]:
+        """The objective of the search's best placement, for the record of a stage."""
+        assert self.search.eta is not None
+        kept = weighted_sum(self.search.found[0], self.search.eta)
+        return {"objective": float(kept.min()) if len(kept) else 0.0}
 
     def submit(self, placement: Placement) -> NDArray[np.float64]:
         """Hand a placement to the search, and return its scores."""
@@ -92,7 +105,7 @@ class Findings:
             while waiting:
                 solve_next()
 
-    def report_limited_bounds(self, is_complete: bool) -> None:
+    def report_limited_bounds(self) -> None:
         """Raise the bounds to what holds within the limits."""
         if not self.formulation.proves or np.isinf(self.limits).all():
             return
@@ -102,9 +115,14 @@ class Findings:
             return
         for eta in {*self.bounds, *turning_etas(near)}:
             bound = max(self._bound_from(solved, eta) for solved in self.bounds)
-            if is_complete:
+            if self.is_complete:
                 bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
             self._report(eta, float(bound))
+
+    def _dominated_area(self) -> float:
+        """The area between the front and the worst values of its two ends."""
+        first, second = self.scores.T
+        return float(np.diff(first) @ (second[:1] - second[:-1]))
 
     def _take_outcome(self, solver: WeightedSum) -> NDArray[np.float64]:
         self._take_bound(solver)

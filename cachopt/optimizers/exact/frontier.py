@@ -16,14 +16,13 @@ from cachopt.model.precision import is_below, rounding
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION as RESOLUTION
 from cachopt.optimizers.exact.resolution import outage_resolution
-from cachopt.optimizers.exact.weighted import Effort, LimitedOutage
+from cachopt.optimizers.exact.tuning import Effort, Round
+from cachopt.optimizers.exact.weighted import LimitedOutage
 
 _FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits are left for outage
-_FILL_COLUMNS = 30_000
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
-_BLENDS_AT_A_LIMIT, _ROUNDS_PER_BATCH = 12, 24
-_STUCK_GAP = 1.5  # times the gap at the neighbouring weights
+_BLENDS_AT_A_LIMIT, _STEPS_PER_BATCH = 12, 24
 _LEAST_ETA_SPACING = 0.05  # a solved weighted sum also narrows the gap of those that are closer
 _HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
@@ -32,7 +31,7 @@ class Frontier:
     """Builds up a front. Outage and fronthaul stand for the first and the second objective."""
 
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        self._findings, self._tuning = findings, findings.stages.tuning
         self._search, self._formulation = findings.search, findings.formulation
         self._walked_points = 0
         self._rng = np.random.default_rng(0)  # as a proof, a front should not depend on the seed
@@ -52,10 +51,9 @@ class Frontier:
         """How many were found, even if the budget did not let all of them be handed in."""
         return max(len(self._scores), self._walked_points)
 
-    def find_supported(
-        self, tolerance: float, effort: Effort, most_solved: float = math.inf, at_once: int = 1
-    ) -> None:
+    def find_supported(self, current: Round) -> None:
         """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
+        tolerance, effort, most_solved = current.gap, current.effort, current.most_sums
         if not self._formulation.proves:  # those of a smaller pool are too high
             self._bounds.clear()
         solved = np.setdiff1d([0.0, 1.0], list(self._bounds))
@@ -73,26 +71,28 @@ class Frontier:
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
             self._state = self._progress_at(max(gaps), tolerance)
-            if not effort.columns and most_solved < math.inf:
+            if not effort.cores and most_solved < math.inf:
                 # A sketch is after the front's area, to which a wide gap near 0 adds little.
                 gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
             by_doubt = [etas[at] for at in np.argsort(np.negative(gaps), kind="stable")]
-            chosen = self._batch(by_doubt, min(at_once, most_solved - len(solved)), tolerance)
+            chosen = self._batch(
+                by_doubt, min(current.at_once, most_solved - len(solved)), tolerance
+            )
             self._solve(chosen, effort)
             solved = np.union1d(solved, chosen)
 
-    def fill_nearby(self, most_rounds: int) -> None:
+    def fill_nearby(self, most_steps: int) -> None:
         """Local search finds most of the points between the optima, far sooner than programs do."""
         costs = self._formulation.pair.costs(0.5)
         walk = FrontWalk(costs, self._findings.placements, self._scores, self._rng)
         # Without a table, the search takes no large batch once its time is up.
         is_slow = not self._search.scenario.evaluator.by_group.tabulated
         try:
-            for done in range(1, most_rounds + 1):
+            for done in range(1, most_steps + 1):
                 self._search.progress("filling the front")
                 if not walk.step():
                     break
-                if is_slow and (done.bit_count() == 1 or done % _ROUNDS_PER_BATCH == 0):
+                if is_slow and (done.bit_count() == 1 or done % _STEPS_PER_BATCH == 0):
                     self._take_new_points(walk)
         finally:
             self._take_new_points(walk)
@@ -229,7 +229,7 @@ class Frontier:
         return [
             eta
             for eta, left in zip(etas, np.interp(etas, solved, gaps, 0, 0), strict=True)
-            if left <= tolerance or self._gap(eta) > _STUCK_GAP * left
+            if left <= tolerance or self._gap(eta) > self._tuning.stuck_gap_ratio * left
         ]
 
     def _is_within(self, eta: float, gap: float = 0.0) -> bool:
@@ -257,7 +257,9 @@ class Frontier:
             return max(_FILL_NODES, _FILL_NODE_COLUMNS // max(columns, 1)) if hurried else None
 
         problem = LimitedOutage(limit, eta, cutoff, self._duals_near(eta))
-        found, is_proven, work = self._formulation.solve_limited(problem, _FILL_COLUMNS, nodes_for)
+        found, is_proven, work = self._formulation.solve_limited(
+            problem, self._tuning.fill_columns, nodes_for
+        )
         if found is not None:
             is_proven &= bool(self._findings.submit(found)[1] <= limit + RESOLUTION / 2)
         return is_proven, work

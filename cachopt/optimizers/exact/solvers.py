@@ -1,7 +1,8 @@
 """The optimizers built on column generation, and bounds for the results of any other."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -12,7 +13,6 @@ from cachopt.errors import InputError
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Network, Placement
 from cachopt.model.holders import pack
-from cachopt.model.outage.table import MAX_TABLE_SITES
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, is_rankable
 from cachopt.objectives.request_cost import ideal_score
 from cachopt.optimizers.base import Optimizer
@@ -22,28 +22,43 @@ from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
-from cachopt.optimizers.exact.stages import (
-    UNPROVEN_STAGES,
-    Stage,
+from cachopt.optimizers.exact.rounds import (
     build_front,
-    default_stages,
+    default_rounds,
     most_copies,
-    stages_to_reach,
+    rounds_to_reach,
 )
-from cachopt.optimizers.exact.weighted import Effort, Formulation
+from cachopt.optimizers.exact.stages import Stages
+from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Effort, Round, Tuning
+from cachopt.optimizers.exact.weighted import Formulation
 from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
-_SMALL_SITES, _SMALL_COPIES = 10, 100
-_SOLVE_GAP, _ROUGH_GAP = 1e-4, 3e-3
-_FILL_WORK, _MOST_PROVEN_POINTS = 60_000, 800  # a complete front takes a program for each point
 _QUICK_BOUND_SECONDS = 2  # as work, so that the bound is the same on every machine
-_ENUMERATED_LOOKUPS = 1e8  # placements times files: a few seconds
 
 
 @dataclass(kw_only=True)
-class Exact(Optimizer):
+class _ColumnGeneration(Optimizer):
+    """What the two optimizers share: their tuning, and the record of their stages."""
+
+    takes_start = True
+
+    tuning: Tuning = DEFAULT_TUNING
+    show_stages: Annotated[bool, "note what each stage of the method gained and cost"] = False
+
+    @contextmanager
+    def _stages(self, search: Search) -> Iterator[Stages]:
+        stages = Stages(self.tuning)
+        try:
+            yield stages
+        finally:
+            for sentence in stages.in_words() if self.show_stages else ():
+                search.note(sentence)
+
+
+@dataclass(kw_only=True)
+class Exact(_ColumnGeneration):
     """Finds the optimum and proves it, or says how far off it can be."""
 
     supported_features: ClassVar[Collection[str]] = (
@@ -51,7 +66,6 @@ class Exact(Optimizer):
         "total-capacity",
         "request-costs", "limits",
     )  # fmt: skip
-    takes_start = True
 
     gap: Annotated[
         float | None,
@@ -64,73 +78,67 @@ class Exact(Optimizer):
 
     def solve(self, search: Search) -> None:
         prove_simple_bounds(search)
-        findings = Findings(search, _proving_formulation(search))
-        if not _solve_weighted_sum(
-            findings, self._effort(search.scenario)
-        ) and not self._find_front(findings):
-            _search_within_limits(search)
+        with self._stages(search) as stages:
+            findings = Findings(search, _proving_formulation(search, stages))
+            is_within_limits = _solve_weighted_sum(findings, self._effort(search.scenario))
+            if not is_within_limits and not self._find_front(findings):
+                _search_within_limits(findings)
 
     def front(self, search: Search) -> None:
         prove_simple_bounds(search)
-        self._find_front(Findings(search, _proving_formulation(search)))
+        with self._stages(search) as stages:
+            self._find_front(Findings(search, _proving_formulation(search, stages)))
+
+    def refuse_unsuitable(self, search: Search) -> None:
+        if obstacle := exact_obstacle(search.scenario, search.goal, self.tuning):
+            raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto'")
 
     def _find_front(self, findings: Findings) -> bool:
-        """True if it is complete."""
-        network, frontier = findings.search.scenario, Frontier(findings)
-        is_complete = False
-        build_front(
-            frontier, network, self._stages(network, findings.search.goal), self.fills is None
-        )
-        if self.fills is not None or (
-            _is_small(network) and frontier.known_points < _MOST_PROVEN_POINTS
-        ):
-            is_complete = _fill(findings, frontier, self.fills)
-        findings.report_limited_bounds(is_complete)
-        if is_complete:
-            findings.search.report_complete()
-        return is_complete
+        """Build the front, and say whether it is proven complete."""
+        search = findings.search
+        frontier = build_front(findings, self._rounds(search), fills_between=self.fills is None)
+        is_short = frontier.known_points < self.tuning.most_proven_points
+        if self.fills is not None or (self._is_small(search.scenario) and is_short):
+            findings.run_stage("fills", lambda: _fill(findings, frontier, self.fills))
+        findings.report_limited_bounds()
+        if findings.is_complete:
+            search.report_complete()
+        return findings.is_complete
 
-    def _stages(self, network: Network, goal: Goal) -> list[Stage]:
-        effort = self._effort(network)
+    def _rounds(self, search: Search) -> list[Round]:
+        effort = self._effort(search.scenario)
         if self.gap is not None or not effort.gap:
-            return stages_to_reach(network, effort)
-        return default_stages(network, goal)
+            return rounds_to_reach(search.scenario, effort, self.tuning)
+        return default_rounds(search.scenario, search.goal, self.tuning)
 
     def _effort(self, network: Network) -> Effort:
         if self.gap is not None:
-            return Effort(self.gap, tuple(2000 * 3**step for step in range(7)), None, False)
-        return Effort(0.0, nodes=5000) if _is_small(network) else Effort(_SOLVE_GAP)
+            return Effort(gap=self.gap, cores=self.tuning.cores_for_a_given_gap, nodes=None)
+        return self.tuning.small_effort if self._is_small(network) else self.tuning.effort
 
-    def refuse_unsuitable(self, search: Search) -> None:
-        if obstacle := exact_obstacle(search.scenario, search.goal):
-            raise InputError(f"the optimizer 'exact' {obstacle}; use 'auto'")
-
-
-class RoughExact(Exact):
-    """Stops at a gap of 0.3%, or after one short integer program."""
-
-    def _effort(self, network: Network) -> Effort:
-        return Effort(_ROUGH_GAP, (1500,), 50, False)
+    def _is_small(self, network: Network) -> bool:
+        has_few_sites = len(network.sites) <= self.tuning.small_sites
+        return has_few_sites and most_copies(network) <= self.tuning.small_copies
 
 
-class ColumnSearch(Optimizer):
+@dataclass(kw_only=True)
+class ColumnSearch(_ColumnGeneration):
     """The exact method on a growing pool of holder sets: any number of sites, but no proof."""
 
     supported_features = ("limits",)
-    takes_start = True
 
     def solve(self, search: Search) -> None:
-        findings = Findings(search, RankedFormulation(search, GeneratedColumns(search)))
-        if not _solve_weighted_sum(findings, Effort(_SOLVE_GAP, (2000,), 50)):
-            self._find_front(findings)
-            _search_within_limits(search)
+        with self._stages(search) as stages:
+            findings = Findings(search, RankedFormulation(search, GeneratedColumns(search), stages))
+            if not _solve_weighted_sum(findings, self.tuning.column_search_effort):
+                build_front(findings, self.tuning.column_search_rounds)
+                _search_within_limits(findings)
 
     def front(self, search: Search) -> None:
-        self._find_front(Findings(search, RankedFormulation(search, GeneratedColumns(search))))
+        with self._stages(search) as stages:
+            findings = Findings(search, RankedFormulation(search, GeneratedColumns(search), stages))
+            build_front(findings, self.tuning.column_search_rounds)
         prove_bounds_by_size(search, _QUICK_BOUND_SECONDS)
-
-    def _find_front(self, findings: Findings) -> None:
-        build_front(Frontier(findings), findings.search.scenario, UNPROVEN_STAGES)
 
 
 class BoundOnly(Optimizer):
@@ -162,36 +170,40 @@ def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
     return findings.solve(formulation.weighted_sum(eta, findings.placements), effort)
 
 
-def _search_within_limits(search: Search) -> None:
+def _search_within_limits(findings: Findings) -> None:
     """Try one integer program that has the limits as rows, if the case suits it."""
     from cachopt.optimizers.exact.within_limits import solve_within_limits, suits_one_program
 
+    search = findings.search
     if suits_one_program(search.scenario, search.goal):
-        solve_within_limits(search)
+        findings.stages.run(
+            "limits", findings.best_within_limits, lambda: solve_within_limits(search)
+        )
 
 
-def _proving_formulation(search: Search) -> Formulation:
+def _proving_formulation(search: Search, stages: Stages) -> Formulation:
     if is_rankable(search.scenario, search.goal):
-        return RankedFormulation(search, AllColumns(search))
+        return RankedFormulation(search, AllColumns(search), stages)
     from cachopt.optimizers.exact.by_file.formulation import FileFormulation
 
-    return FileFormulation(search)
+    return FileFormulation(search, stages)
 
 
-def _fill(findings: Findings, frontier: Frontier, programs: int | None) -> bool:
-    """Find the points between the weighted-sum optima. True if none can be missing."""
-    no_hole = frontier.fill_exactly(programs, _FILL_WORK if programs is None else math.inf)
+def _fill(findings: Findings, frontier: Frontier, programs: int | None) -> None:
+    """Find the points between the weighted-sum optima, and note whether none can be missing."""
+    search, network, tuning = findings.search, findings.search.scenario, findings.stages.tuning
+    no_hole = frontier.fill_exactly(programs, tuning.fill_work if programs is None else math.inf)
     if (not no_hole and programs is not None) or frontier.resolves_every_step():
-        return no_hole
+        findings.is_complete = no_hole
+        return
     cause = "points can lie closer together than the integer programs resolve"
-    search, network = findings.search, findings.search.scenario
-    if log10_placements(network) > math.log10(_ENUMERATED_LOOKUPS / len(network.catalog)):
+    if log10_placements(network) > math.log10(tuning.enumerated_lookups / len(network.catalog)):
         search.note(f"{cause}, so the front is not claimed to be complete")
-        return False
+        return
     search.note(f"{cause}, so every placement was checked")
     for placement in _front_by_enumeration(search):
         findings.submit(placement)
-    return True
+    findings.is_complete = True
 
 
 def _front_by_enumeration(search: Search) -> list[Placement]:
@@ -205,15 +217,16 @@ def _front_by_enumeration(search: Search) -> list[Placement]:
 
 
 def prove_simple_bounds(search: Search) -> None:
-    """These take no table, so even a run that is stopped at once has a bound."""
+    """Report the bounds that need no outage table, so that even a run stopped at once has one."""
     if search.goal.objectives == PAPER_OBJECTIVES:
         for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
             search.report_bound(ideal_score(search.scenario).objective(eta), eta)
 
 
-def exact_obstacle(network: Network, goal: Goal) -> str | None:
-    if len(network.sites) > MAX_TABLE_SITES:
-        return f"takes up to {MAX_TABLE_SITES} sites, not {len(network.sites)}"
+def exact_obstacle(network: Network, goal: Goal, tuning: Tuning = DEFAULT_TUNING) -> str | None:
+    """Why the exact solver cannot take this case, if it cannot."""
+    if len(network.sites) > tuning.most_table_sites:
+        return f"takes up to {tuning.most_table_sites} sites, not {len(network.sites)}"
     if network.evaluator.outage.table_flops > MAX_TABLE_FLOPS:
         return "would need hours for the outage table of so many sites and user positions"
     if is_rankable(network, goal):
@@ -226,7 +239,3 @@ def exact_obstacle(network: Network, goal: Goal) -> str | None:
 def is_quick_to_prove(network: Network, goal: Goal) -> bool:
     """Whether the exact solver can start within about half a minute."""
     return network.evaluator.by_group.tabulated and not exact_obstacle(network, goal)
-
-
-def _is_small(network: Network) -> bool:
-    return len(network.sites) <= _SMALL_SITES and most_copies(network) <= _SMALL_COPIES

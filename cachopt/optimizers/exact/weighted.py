@@ -6,7 +6,6 @@ which stand for its first and second objective.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +15,8 @@ from cachopt._support.text import percent
 from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.model import Placement
 from cachopt.objectives.cost_pair import CostPair
+from cachopt.optimizers.exact.stages import Stages
+from cachopt.optimizers.exact.tuning import Effort
 from cachopt.optimizers.search import Search
 
 Duals = NDArray[np.float64]
@@ -25,24 +26,17 @@ Describe = Callable[[], tuple[str, float | None]]
 _NUDGE = 1e-6
 
 
-@dataclass(frozen=True)
-class Effort:
-    """When to stop. Limits are counts, not seconds, so that a run can be repeated."""
-
-    gap: float
-    columns: tuple[int, ...] = (2000, 6000, 18_000)
-    nodes: int | None = 300
-    tries_cheap_proof: bool = True
-
-
 class WeightedSum(ABC):
     """Holds the best placement and `bound` so far, which stay usable if the search is stopped.
 
     It may call `meanwhile` while it waits for an integer program, which has a thread of its own.
     """
 
-    def __init__(self, search: Search, eta: float, least: float, describe: Describe | None) -> None:
+    def __init__(
+        self, search: Search, stages: Stages, eta: float, least: float, describe: Describe | None
+    ) -> None:
         self.search, self.eta, self.describe, self.bound = search, eta, describe, least
+        self.stages, self.tuning = stages, stages.tuning
         self.duals: Duals | None = None
         self.has_priced = False
         self.meanwhile: Callable[[], None] = lambda: None
@@ -60,6 +54,10 @@ class WeightedSum(ABC):
     @abstractmethod
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         """Improve the placement and the bound, starting from `duals` if given."""
+
+    def run_stage(self, name: str, work: Callable[[], object]) -> None:
+        """Do a stage's work unless it is switched off, and record what it gains."""
+        self.stages.run(name, lambda: {"objective": self.objective, "bound": self.bound}, work)
 
     def is_within(self, gap: float = 0.0) -> bool:
         """Whether the placement is that close to the bound."""
@@ -113,6 +111,7 @@ class Formulation(Protocol):
 
     proves: bool
     pair: CostPair
+    stages: Stages
 
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None

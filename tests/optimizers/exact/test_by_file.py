@@ -1,5 +1,7 @@
 """The exact solver with sizes, groups and rules, against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -9,8 +11,9 @@ from wider_model import solved_by_brute_force
 from cachopt import Scenario, front, solve
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Catalog, Sites
-from cachopt.optimizers.exact import frontier
-from cachopt.optimizers.exact.by_file import bundles, weighted
+from cachopt.optimizers.exact.by_file import bundles
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.tuning import Tuning
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -64,12 +67,10 @@ def linear_relaxation(scenario, eta):
     )
 
 
-def test_bundled_files_give_the_bound_of_the_whole_relaxation(monkeypatch):
-    monkeypatch.setattr(bundles, "_LEAST_FILES", 100)
-    monkeypatch.setattr(bundles, "_LEAST_FILES_PER_BUNDLE", 1.5)
-    scenario = log_normal_sizes(1500, 0.5)
-    assert bundles.bundles_of(scenario) is not None
-    found = solve(scenario, 0.4, "exact", options={"gap": 0.003}).solutions[0]
+def test_bundled_files_give_the_bound_of_the_whole_relaxation():
+    scenario, tuning = log_normal_sizes(1500, 0.5), Tuning(bundled_files=100, files_per_bundle=1.5)
+    assert bundles.bundles_of(scenario, tuning) is not None
+    found = solve(scenario, 0.4, Exact(gap=0.003, tuning=tuning)).solutions[0]
     relaxed = linear_relaxation(scenario, 0.4)
     assert found.lower_bound == pytest.approx(relaxed, rel=1e-4)
     assert found.lower_bound <= relaxed * (1 + 1e-9) <= found.objective
@@ -89,11 +90,15 @@ def test_a_file_larger_than_every_cache_is_never_held():
 
 
 @pytest.mark.slow
-def test_a_front_does_not_chase_a_gap_that_the_programs_cannot_close(monkeypatch):
-    scenario = Scenario.load("stadium")
-    monkeypatch.setattr(weighted.FileWeightedSum, "_close_gap", lambda *_: None)
-    sparing = front(scenario, "exact", options={"fills": 0})
-    monkeypatch.setattr(frontier, "_STUCK_GAP", 0)
-    stubborn = front(scenario, "exact", options={"fills": 0})
+def test_a_front_does_not_chase_a_gap_that_the_programs_cannot_close():
+    tuning = Tuning(skip={"programs"})
+    sparing = front("stadium", Exact(fills=0, tuning=tuning))
+    stubborn = front("stadium", Exact(fills=0, tuning=replace(tuning, stuck_gap_ratio=0)))
     assert len(sparing.bounds) < len(stubborn.bounds)
     assert sparing.worst_gap() <= 1.5 * stubborn.worst_gap()
+
+
+@pytest.mark.slow
+def test_a_core_that_was_searched_to_its_end_is_followed_by_a_larger_one():
+    """Settling the large files leaves the first program little to gain, which is no stall."""
+    assert solve("updates", 0.4).solutions[0].gap <= 1e-4

@@ -7,9 +7,10 @@ from scipy.sparse import eye, kron
 
 from cachopt import InputError, Scenario, front, simulate, solve
 from cachopt.model.holders import unpack
-from cachopt.optimizers.exact.ranked import weighted
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.tuning import Effort, Tuning
 from reference import PAPER_7_SUPPORTED, REFERENCE
 from support import ETAS, assert_sound, hexagonal, preset, scattered, tiny_scenarios
 
@@ -148,11 +149,9 @@ def test_large_cases_are_within_the_gap(size, eta, expected):
     assert (result.status == "optimal") == (result.solutions[0].gap <= 1e-9)
 
 
-def test_a_core_that_does_not_fit_is_searched_in_part_and_proves_nothing(monkeypatch):
-    monkeypatch.setattr(weighted, "columns_within", lambda *_: None)
-    monkeypatch.setattr(weighted.RankedWeightedSum, "_polish", lambda *_: None)
-    monkeypatch.setattr(weighted, "_FEW_HELD_FILES", 0)
-    result = solve(preset("paper-7"), 0.6, "exact")
+def test_a_core_that_does_not_fit_proves_nothing():
+    tuning = Tuning(skip={"branching"}, small_effort=Effort(gap=0, cores=(1,)))
+    result = solve(preset("paper-7"), 0.6, Exact(tuning=tuning))
     assert result.solutions[0].objective == pytest.approx(0.10547167, abs=1e-6)
     assert result.status == "feasible"
     assert result.solutions[0].lower_bound < 0.1053

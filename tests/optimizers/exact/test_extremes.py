@@ -126,11 +126,13 @@ def test_huge_costs_are_proven(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_paths_for_large_cases_claim_nothing_false(seed, all_is_large):
+def test_the_paths_for_large_cases_claim_nothing_false(seed, as_if_large):
     (wider, _, scores), plain = solved_by_brute_force(seed), scattered(seed, 5, 4, 1)
     for scenario, points in ((wider, scores), (plain, every_score(plain))):
         for eta in (0.3, 0.8):
-            check_claims(solve(scenario, eta), points)
+            result = solve(scenario, eta, as_if_large)
+            assert result.bounds
+            check_claims(result, points)
 
 
 @pytest.mark.parametrize("checked_by", ["the solver", "the run"])

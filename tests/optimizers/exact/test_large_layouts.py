@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cachopt import Scenario, front, solve
-from cachopt.model import Catalog, Nakagami, NormalizedRadio
+from cachopt import Optimizer, Scenario, front, solve
+from cachopt.fronts.gaps import bound_at
+from cachopt.model import Catalog, Nakagami, NormalizedRadio, mpc
 from cachopt.model.holders import pack
 from cachopt.model.outage import by_size
 from cachopt.model.outage.table import SetOutage
-from cachopt.optimizers.exact import solvers
-from cachopt.optimizers.exact.ranked import master, weighted
+from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.tuning import Tuning
 from support import hexagonal, paper_7_score, preset, scattered
 
 
@@ -29,24 +31,27 @@ def test_no_set_is_below_the_values_for_its_size(radio):
     assert strongest[-1] == pytest.approx(least[-1], abs=1e-9)
 
 
+class BySize(Optimizer):
+    def front(self, search):
+        search.evaluate(mpc(search.scenario))
+        prove_bounds_by_size(search)
+
+
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bound_by_size_is_valid(seed, monkeypatch):
+def test_the_bound_by_size_is_valid(seed):
     rng = np.random.default_rng(seed)
     slots = rng.integers(0, 5, 8) if seed % 2 else 3
     scenario = scattered(seed, 8, 30, slots, fill=["exact", "at-most", "exact"][seed % 3])
     optima = {eta: solve(scenario, eta).solutions[0].objective for eta in (0, 0.3, 0.8, 1)}
-    monkeypatch.setattr(solvers, "MAX_TABLE_SITES", 3)
-    result = front(scenario, "mpc", bound=True)
-    assert result.loose_bound
-    assert all(result.lower_bound(eta) <= optimum + 1e-15 for eta, optimum in optima.items())
-    assert result.lower_bound(0.3) > result.lower_bound(0) * 0.7 + result.lower_bound(1) * 0.3
+    bounds = front(scenario, BySize).claimed_bounds
+    assert all(bound_at(bounds, eta) <= optimum + 1e-15 for eta, optimum in optima.items())
+    assert bound_at(bounds, 0.3) > bounds[0] * 0.7 + bounds[1] * 0.3
 
 
-def test_the_bound_by_size_is_close_where_the_sites_are_alike(monkeypatch):
+def test_the_bound_by_size_is_close_where_the_sites_are_alike():
     scenario = hexagonal(1, 200, 10)
     optimum = solve(scenario, 0.4).solutions[0].objective
-    monkeypatch.setattr(solvers, "MAX_TABLE_SITES", 3)
-    assert 0.8 * optimum < solve(scenario, 0.4, "mpc", bound=True).lower_bound(0.4) < optimum
+    assert 0.8 * optimum < bound_at(front(scenario, BySize).claimed_bounds, 0.4) < optimum
 
 
 def test_the_sets_around_one_are_all_there_with_their_outage():
@@ -60,20 +65,18 @@ def test_the_sets_around_one_are_all_there_with_their_outage():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_branching_and_a_shortlist_keep_the_bound_valid(seed, monkeypatch):
+def test_branching_and_a_shortlist_keep_the_bound_valid(seed):
     layout = scattered(seed, 9, 5, 1 + seed % 3, users=30, fill=["exact", "at-most"][seed % 2])
     scenario = Scenario(layout.sites, Catalog.zipf(30, 0.7), users=layout.users)
-    eta, stop_early = 0.6 + seed / 25, weighted.Effort(1e-9, columns=(), tries_cheap_proof=False)
-    with monkeypatch.context() as plain:
-        plain.setattr(weighted, "_FEW_HELD_FILES", 0)
-        optimum = solve(scenario, eta, "exact", options={"gap": 0.0}).solutions[0].objective
-        plain.setattr(solvers.Exact, "_effort", lambda *_: stop_early)
-        relaxed = solve(scenario, eta, "exact").lower_bound(eta)
-    monkeypatch.setattr(master, "_WORKING_SETS", 12)
-    proven = solve(scenario, eta, "exact").solutions[0]
+
+    def solved(gap=None, **settings):
+        optimizer = Exact(gap=gap, tuning=Tuning(**settings))
+        return solve(scenario, 0.6 + seed / 25, optimizer).solutions[0]
+
+    optimum, proven = solved(gap=0.0, skip={"branching"}).objective, solved(working_sets=12)
     assert (proven.objective, proven.lower_bound) == pytest.approx((optimum, optimum), rel=1e-8)
-    monkeypatch.setattr(solvers.Exact, "_effort", lambda *_: stop_early)
-    branched = solve(scenario, eta, "exact").lower_bound(eta)
+    relaxed = solved(skip={"branching", "programs"}).lower_bound
+    branched = solved(skip={"programs"}, working_sets=12).lower_bound
     assert relaxed * (1 - 1e-7) <= branched <= optimum * (1 + 1e-9)
 
 

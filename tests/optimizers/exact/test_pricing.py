@@ -13,6 +13,7 @@ from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.by_file import core, pricing
 from cachopt.optimizers.exact.ranked import pricing as ranked
 from cachopt.optimizers.exact.ranked.core import columns_within
+from cachopt.optimizers.exact.tuning import Tuning
 from support import scattered
 
 
@@ -44,15 +45,16 @@ def random_case(scenario, seed):
 
 @pytest.mark.parametrize("in_classes", [False, True])
 @pytest.mark.parametrize("seed", range(0, 120, 10))
-def test_pricing_by_file(seed, in_classes, monkeypatch):
+def test_pricing_by_file(seed, in_classes):
+    tuning = Tuning()
     if in_classes:
-        monkeypatch.setattr(pricing, "_LARGE_CLASS_ENTRIES", 1)
-        monkeypatch.setattr(pricing, "_LARGE_CLASS_FILES", 1 + seed // 10 % 2)
-        monkeypatch.setattr(pricing, "_SETS_PER_BLOCK", 3)
+        tuning = Tuning(class_entries=1, class_files=1 + seed // 10 % 2, priced_sets=3)
     for trial in range(seed, seed + 10):
         scenario = mixed(trial)
         eta, duals, priced, bound = random_case(scenario, trial)
-        problem = pricing.PricingProblem(CostPair(scenario, PAPER_GOAL).costs(eta), lambda: None)
+        problem = pricing.PricingProblem(
+            CostPair(scenario, PAPER_GOAL).costs(eta), lambda: None, tuning=tuning
+        )
         dual = problem.solve(duals)
         assert dual.least == pytest.approx(priced.min(axis=1), abs=1e-12)
         assert dual.bound == pytest.approx(bound, abs=1e-12)
@@ -75,9 +77,9 @@ def test_a_site_that_pays_for_copies_is_priced_for_every_file():
     assert problem.solve(duals).least == pytest.approx(plain_priced(scenario, 0.9, duals).min(1))
 
 
-def test_a_core_that_was_not_enumerated_promises_no_margin(monkeypatch):
-    monkeypatch.setattr(core, "_ENUMERATED_ENTRIES", 20)
-    problem = pricing.PricingProblem(CostPair(scattered(0, 3, 9, 2), PAPER_GOAL).costs(0.5), int)
+def test_a_core_that_was_not_enumerated_promises_no_margin():
+    costs = CostPair(scattered(0, 3, 9, 2), PAPER_GOAL).costs(0.5)
+    problem = pricing.PricingProblem(costs, int, tuning=Tuning(core_entries=20))
     assert core.core_within(problem, problem.solve(np.zeros(4)), 0.1, 1000).margin == 0
 
 

@@ -14,7 +14,8 @@ from cachopt import Scenario, front, snr_cdf, solve
 from cachopt.model import Catalog, NormalizedRadio, crossover_eta
 from cachopt.model.holders import unpack
 from cachopt.model.outage.contour import Contour
-from cachopt.optimizers.exact import solvers
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.study import statistics
 from support import scattered, tiny_scenarios
 
@@ -61,9 +62,8 @@ def test_a_limit_on_a_tiny_outage():
     assert chosen.fronthaul == pytest.approx(0.1781, abs=5e-5)
 
 
-def test_points_below_the_resolution_withhold_the_claim(monkeypatch):
-    monkeypatch.setattr(solvers, "_ENUMERATED_LOOKUPS", 1)
-    result = front(paper_3_at(109))
+def test_points_below_the_resolution_withhold_the_claim():
+    result = front(paper_3_at(109), Exact(tuning=Tuning(enumerated_lookups=1)))
     assert result.status == "feasible"
     assert "not claimed to be complete" in result.notes[-1]
 

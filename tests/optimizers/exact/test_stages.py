@@ -1,120 +1,60 @@
-"""A front is whole early, and tighter later."""
+"""Any stage can be switched off, and the record says what each one gained."""
 
-import numpy as np
+import re
+
 import pytest
+from wider_model import solved_by_brute_force
 
-from cachopt import CachingProblem, Scenario, front
-from cachopt.fronts.gaps import bound_at, tightened
-from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.local_search.front_walk import FrontWalk
-from cachopt.model import Catalog, Sites
-from cachopt.optimizers.exact.by_file.weighted import FileWeightedSum
-from cachopt.optimizers.exact.highs import Program
-from support import assert_sound, in_disc, interrupt
-
-
-def share_of_stored(result):
-    stored = CachingProblem(result.scenario).pareto_front()
-    scale = Scale.around(stored)
-    return hypervolume(result.scores, scale) / hypervolume(stored, scale)
+from cachopt import InputError, front, solve
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.stages import Stages
+from cachopt.optimizers.exact.tuning import STAGES, Tuning
+from extremes import check_claims
+from support import every_score, preset, scattered
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["updates", "refresh"])
-def test_ctrl_c_at_the_first_integer_program_leaves_a_whole_front(name, monkeypatch):
-    monkeypatch.setattr(Program, "solve_integer", interrupt)
-    result = front(name)
-    assert result.stopped == "interrupted"
-    assert share_of_stored(result) > 0.995
+def stages_named(result):
+    return set(re.findall(r"the stage (\S+) took", " ".join(result.notes)))
 
 
-def test_an_evolved_front_is_improved_before_the_first_weighted_sum(monkeypatch):
-    monkeypatch.setattr("cachopt.optimizers.auto._SLOWLY_PRICED_SITES", {"exact": 7})
-    monkeypatch.setattr("cachopt.optimizers.auto._FIRST_EVALUATIONS", 500)
-    monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
-    evolved = front("paper-7", "memetic-nsga2", seed=0, evaluations=500)
-    assert share_of_stored(front("paper-7", seed=0)) > share_of_stored(evolved) + 0.005
+@pytest.mark.parametrize("stage", STAGES)
+def test_without_a_stage_it_does_not_run_and_nothing_false_is_claimed(stage):
+    optimizer, plain = Exact(tuning=Tuning(skip={stage}), show_stages=True), scattered(1, 4, 4, 1)
+    for scenario, points in (solved_by_brute_force(3)[::2], (plain, every_score(plain))):
+        for result in (solve(scenario, 0.7, optimizer), front(scenario, optimizer)):
+            check_claims(result, points)
+            assert stage not in stages_named(result)
 
 
-def test_ctrl_c_in_a_walk_keeps_its_points(monkeypatch):
-    step, rounds = FrontWalk.step, iter(range(3))
-
-    def interrupted(walk):
-        if next(rounds, None) is None:
-            raise KeyboardInterrupt
-        return step(walk)
-
-    monkeypatch.setattr(FrontWalk, "step", interrupted)
-    assert len(front("paper-7").solutions) > 100
+def test_the_record_is_shown_only_on_request():
+    assert not stages_named(solve(preset("paper-7"), 0.6, "exact"))
+    result = solve(preset("paper-7"), 0.6, "exact", options={"show_stages": True})
+    assert stages_named(result) == {"duals", "polish", "branching"}
 
 
-def front_in_bytes(monkeypatch, threads, interrupted_at=None):
-    """Also how many programs were under way when each one began."""
-    solve_integer, running, under_way = Program.solve_integer, [], []
-
-    def counted(program, *arguments):
-        under_way.append(len(running))
-        if len(running) == interrupted_at:
-            raise KeyboardInterrupt
-        running.append(program)
-        solve_integer(program, *arguments)
-        running.pop()
-
-    rng = np.random.default_rng(1)
-    catalog = Catalog(1 / np.arange(1, 25), sizes=rng.integers(10, 100, 24))
-    scenario = Scenario(Sites(in_disc(rng, 3), capacity_bytes=200), catalog)
-    with monkeypatch.context() as patch:
-        patch.setattr(Program, "solve_integer", counted)
-        patch.setattr("threadpoolctl.threadpool_info", lambda: [{"num_threads": threads}])
-        patch.setattr("cachopt.optimizers.exact.solvers._SMALL_COPIES", 0)
-        return front(scenario), under_way
+def test_the_recorded_gain_is_what_is_lost_without_the_stage():
+    later = {"branching", "programs"}
+    polished, rounded = (
+        solve(preset("paper-7"), 0.6, Exact(tuning=Tuning(skip=skip), show_stages=True))
+        for skip in (later, later | {"polish"})
+    )
+    gain = re.search(r"polish took .* 1 of 1 run, by (\S+)% in the objective", polished.notes[-1])
+    lost = 1 - polished.solutions[0].objective / rounded.solutions[0].objective
+    assert float(gain[1]) / 100 == pytest.approx(lost, rel=0.01)
 
 
-@pytest.mark.slow
-def test_programs_side_by_side_give_the_front_of_one_thread(monkeypatch):
-    alone, under_way = front_in_bytes(monkeypatch, threads=1)
-    assert max(under_way) == 0
-    together, under_way = front_in_bytes(monkeypatch, threads=2)
-    assert max(under_way) > 1
-    assert (together.solutions, together.bounds) == (alone.solutions, alone.bounds)
+def test_a_stage_is_not_charged_for_those_within_it(monkeypatch):
+    clock, stages = [0.0], Stages(Tuning())
+    monkeypatch.setattr("time.perf_counter", lambda: sum(clock))
+
+    def outer():
+        clock.append(1)
+        stages.run("duals", dict, lambda: clock.append(10))
+
+    stages.run("ties", dict, outer)
+    assert {name: one.seconds for name, one in stages.records.items()} == {"ties": 1, "duals": 10}
 
 
-def test_ctrl_c_among_several_programs_keeps_the_outcome_of_each(monkeypatch):
-    solve, solvers = FileWeightedSum.solve, []
-
-    def listed(solver, *arguments):
-        solvers.append(solver)
-        solve(solver, *arguments)
-
-    monkeypatch.setattr(FileWeightedSum, "solve", listed)
-    result, _ = front_in_bytes(monkeypatch, threads=2, interrupted_at=2)
-    assert result.stopped == "interrupted"
-    assert_sound(result)
-    for solver in solvers:
-        eta = solver.eta
-        assert bound_at(result.bounds, eta) >= solver.bound - 1e-9
-        assert (result.scores @ [eta, 1 - eta]).min() <= solver.objective + 1e-9
-
-
-def test_a_small_budget_is_spread_over_the_whole_front():
-    result = front("paper-7", evaluations=150)
-    assert result.evaluations <= 150
-    assert share_of_stored(result) > 0.99
-
-
-@pytest.mark.slow
-def test_a_front_of_many_sites_states_a_loose_bound():
-    keys = {"sites.capacity": 1, "catalog.files": 30}
-    result = front(Scenario.load("dense", keys))
-    assert result.loose_bound
-    assert 0 < result.worst_gap() < 1
-
-
-def test_a_weak_bound_is_raised_to_the_line_between_its_neighbours():
-    assert tightened({0.0: 1.0, 0.25: 0.5, 0.5: 3.0, 1.0: 0.0}) == {0: 1, 0.25: 2, 0.5: 3, 1: 0}
-    rng = np.random.default_rng(0)
-    points, etas = rng.random((20, 2)), [0.0, 1.0, *rng.random(30).tolist()]
-    optimum = {eta: (points @ [eta, 1 - eta]).min() for eta in etas}
-    weak = {eta: value * rng.uniform(0.5, 1) for eta, value in optimum.items()}
-    tight = tightened(weak)
-    assert all(weak[eta] <= bound_at(tight, eta) <= optimum[eta] for eta in etas)
+def test_an_unknown_stage_is_refused():
+    with pytest.raises(InputError, match=r"unknown stage 'polishing'.*polish"):
+        Tuning(skip={"polishing"})

@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 from cachopt.model import Catalog, Network
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
-
-_LEAST_FILES, _LEAST_FILES_PER_BUNDLE = 10_000, 4
-_LOG_WIDTH = 0.01  # what a bundle loses is about the square of this
+from cachopt.optimizers.exact.tuning import Tuning
 
 
 class Bundles(NamedTuple):
@@ -25,23 +23,25 @@ class Bundles(NamedTuple):
     of_file: NDArray[np.intp]
     rules: FileRules
 
-    def pricing(self, costs: FileCosts, tick: Callable[[], None]) -> PricingProblem:
+    def pricing(self, costs: FileCosts, tick: Callable[[], None], tuning: Tuning) -> PricingProblem:
         """The problem in which each bundle is one file."""
-        return PricingProblem(costs.summed_by(self.of_file), tick, self.rules)
+        return PricingProblem(costs.summed_by(self.of_file), tick, self.rules, tuning=tuning)
 
 
-def bundles_of(network: Network) -> Bundles | None:
+def bundles_of(network: Network, tuning: Tuning) -> Bundles | None:
     """None where bundling would save little."""
     catalog, rules = network.catalog, FileRules.of(network.feasibility)
-    if len(catalog) < _LEAST_FILES:
+    if len(catalog) < tuning.bundled_files:
         return None
     of_file = np.zeros(len(catalog), dtype=np.intp)
-    for key in _keys(catalog, rules):  # one at a time, as there may be a thousand
+    for key in _keys(
+        catalog, rules, tuning.bundle_log_width
+    ):  # one at a time, as there may be a thousand
         level = np.unique(key, return_inverse=True)[1]
         _, first, of_file = np.unique(
             level * len(catalog) + of_file, return_index=True, return_inverse=True
         )
-        if len(first) * _LEAST_FILES_PER_BUNDLE > len(catalog):
+        if len(first) * tuning.files_per_bundle > len(catalog):
             return None
     weights = np.zeros(len(first), dtype=np.int64)
     np.add.at(weights, of_file, rules.weights)
@@ -55,9 +55,9 @@ def bundles_of(network: Network) -> Bundles | None:
     return Bundles(of_file, bundled)
 
 
-def _keys(catalog: Catalog, rules: FileRules) -> Iterator[np.ndarray]:
+def _keys(catalog: Catalog, rules: FileRules, log_width: float) -> Iterator[np.ndarray]:
     """What the files of a bundle agree in."""
     yield from (sets for sets in (rules.current, rules.pinned, rules.allowed) if np.ptp(sets))
     for shares in (*catalog.request_shares.T, catalog.fronthaul_shares):
         per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
-        yield np.floor(np.log(per_unit) / _LOG_WIDTH).astype(np.int32)
+        yield np.floor(np.log(per_unit) / log_width).astype(np.int32)

@@ -13,7 +13,6 @@ from cachopt._support.repeatable import are_least
 from cachopt.model.holders import HolderSets, site_bits
 from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
 
-_ENUMERATED_ENTRIES = 1_000_000_000  # files times sets: a few seconds
 _TIE_SHARE = 1e-4  # of the margin; lets the larger file win among those that tie
 
 
@@ -59,7 +58,7 @@ def _runners_up(
 ) -> tuple[Columns, float]:
     """The columns beside each file's best, and the reduced cost below which none is left out."""
     ranks = pricing.within_reach(dual, margin)
-    is_whole = len(ranks) * len(pricing.all_sets) <= _ENUMERATED_ENTRIES
+    is_whole = len(ranks) * len(pricing.all_sets) <= pricing.tuning.core_entries
     kept, costs = Columns(ranks[:0], dual.best[:0]), np.zeros(0)
     for block in pricing.blocks(dual.duals, ranks, shortened=not is_whole):
         least = dual.least[block.ranks]

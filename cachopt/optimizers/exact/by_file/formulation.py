@@ -18,6 +18,7 @@ from cachopt.optimizers.exact.by_file.pricing import PricingProblem
 from cachopt.optimizers.exact.by_file.rounding import rounded
 from cachopt.optimizers.exact.by_file.weighted import FileWeightedSum
 from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference
+from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
 from cachopt.optimizers.search import Search
 
@@ -45,8 +46,9 @@ class FileFormulation:
 
     proves = True
 
-    def __init__(self, search: Search) -> None:
-        self._search, self._bundles = search, bundles_of(search.scenario)
+    def __init__(self, search: Search, stages: Stages) -> None:
+        self._search, self.stages = search, stages
+        self._bundles = bundles_of(search.scenario, stages.tuning)
         self.pair = CostPair(search.scenario, search.goal)
         if "outage" in self.pair.names:
             search.scenario.evaluator.by_group.prepare(search.progress)
@@ -54,7 +56,9 @@ class FileFormulation:
     def weighted_sum(
         self, eta: float, starts: list[Placement], describe: Describe | None = None
     ) -> WeightedSum:
-        return FileWeightedSum(self._search, self.pair, eta, starts, describe, self._bundles)
+        return FileWeightedSum(
+            self._search, self.stages, self.pair, eta, starts, describe, self._bundles
+        )
 
     def solve_limited(
         self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
@@ -100,7 +104,7 @@ class FileFormulation:
                 yield Placement.from_holders(holders, pricing.sites)
 
     def _pricing(self, eta: float) -> PricingProblem:
-        return PricingProblem(self.pair.costs(eta), self._tick)
+        return PricingProblem(self.pair.costs(eta), self._tick, tuning=self.stages.tuning)
 
     def _tick(self) -> None:
         self._search.progress("filling the front")

@@ -11,21 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.holders import HolderSets, pack, weighted_counts
-from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
-
-_LARGE_SHARE = 0.03  # of the mean capacity
+from cachopt.optimizers.exact.by_file.pricing import PricingProblem
 
 
-def large_files(rules: FileRules) -> NDArray[np.bool_]:
+def large_files(pricing: PricingProblem) -> NDArray[np.bool_]:
     """Which files take a good part of a cache."""
-    return (rules.weights > max(_LARGE_SHARE * rules.capacity.mean(), 1)) & (rules.allowed != 0)
+    rules, share = pricing.rules, pricing.tuning.large_file_share
+    return (rules.weights > max(share * rules.capacity.mean(), 1)) & (rules.allowed != 0)
 
 
 def with_large_files_settled(
     pricing: PricingProblem, holders: HolderSets, tick: Callable[[], None]
 ) -> PricingProblem | None:
     """The problem in which they keep their sets in `holders`; None if those do not fit."""
-    rules, is_large = pricing.rules, large_files(pricing.rules)
+    rules, is_large = pricing.rules, large_files(pricing)
     pinned = np.where(is_large, holders, rules.pinned)
     room = rules.capacity - weighted_counts(pinned, rules.weights, pricing.sites)
     fetched = np.bitwise_count(pinned & ~rules.current) @ rules.weights
@@ -34,4 +33,5 @@ def with_large_files_settled(
     allowed = np.where(
         is_large, pinned, pinned | rules.allowed & pack(rules.weights[:, None] <= room)
     )
-    return PricingProblem(pricing.costs, tick, replace(rules, pinned=pinned, allowed=allowed))
+    settled = replace(rules, pinned=pinned, allowed=allowed)
+    return PricingProblem(pricing.costs, tick, settled, tuning=pricing.tuning)

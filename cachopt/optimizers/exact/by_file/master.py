@@ -20,8 +20,7 @@ from cachopt.optimizers.exact.weighted import Duals
 _FULL_PRICINGS, _ROUNDS = 60, 400
 _SCALED_OBJECTIVE, _COST_CEILING = 1e5, 1e4
 _SMOOTHING = 0.6  # how far each trial stays at the best duals, which damps their swings
-_SPREAD, _COLUMNS_PER_FILE, _WORKING_COLUMNS = 0.03, 8, 1_500_000
-_KEPT_PATTERNS = 150
+_SPREAD = 0.03  # of a typical dual; a column that so small a change could favour is listed
 _LEAST_AMOUNT = 1e-9
 
 Blend = list[tuple[HolderSets, float]]
@@ -147,8 +146,10 @@ class RestrictedMaster:
     def _working_columns(self, latest: DualSolution) -> _WorkingColumns:
         """The columns so far, and those near the best at the `latest` duals."""
         pricing, held = self._pricing, self._pattern_of(latest).held
-        near = pricing.near_best(latest, _SPREAD * self._dual_scale(), _COLUMNS_PER_FILE)
-        if len(self._columns.ranks) > _WORKING_COLUMNS:
+        near = pricing.near_best(
+            latest, _SPREAD * self._dual_scale(), pricing.tuning.working_columns_per_file
+        )
+        if len(self._columns.ranks) > pricing.tuning.working_columns:
             self._columns = self._pattern_of(self.best).held
         self._columns = Columns.joined(self._columns, near.only(near.sets != 0), held)
         ranks = np.append(0, self._columns.ranks)  # so that the list is never empty
@@ -221,10 +222,11 @@ class RestrictedMaster:
                 return False
         self._patterns.append(pattern)
         self._amounts = np.append(self._amounts, 0)
-        if len(self._patterns) < 2 * _KEPT_PATTERNS:
+        kept = self._pricing.tuning.kept_patterns
+        if len(self._patterns) < 2 * kept:
             self._add_columns([pattern])
             return True
-        is_kept = (self._amounts > 0) | (np.arange(len(self._patterns)) >= _KEPT_PATTERNS)
+        is_kept = (self._amounts > 0) | (np.arange(len(self._patterns)) >= kept)
         self._patterns = [self._patterns[at] for at in np.flatnonzero(is_kept)]
         self._amounts = self._amounts[is_kept]
         self._build()

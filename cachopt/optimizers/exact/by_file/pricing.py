@@ -17,11 +17,9 @@ from cachopt._support.repeatable import are_least, dot
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.holders import HolderSets, subset_table, unpack, weighted_counts
 from cachopt.objectives.file_costs import FileCosts
+from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Tuning
 from cachopt.optimizers.exact.weighted import Duals
 
-_ENTRIES_PER_BLOCK = 1 << 19
-_SETS_PER_BLOCK = 1 << 13
-_LARGE_CLASS_ENTRIES, _LARGE_CLASS_FILES = 1 << 22, 16
 _ROUNDING = 64 * np.finfo(float).eps
 
 
@@ -93,9 +91,14 @@ class PricingProblem:
     """Prices every holder set for every file that could want one."""
 
     def __init__(
-        self, costs: FileCosts, tick: Callable[[], None], rules: FileRules | None = None
+        self,
+        costs: FileCosts,
+        tick: Callable[[], None],
+        rules: FileRules | None = None,
+        *,
+        tuning: Tuning = DEFAULT_TUNING,
     ) -> None:
-        self.costs, self._tick = costs, tick
+        self.costs, self._tick, self.tuning = costs, tick, tuning
         self.rules = rules or FileRules.of(costs.network.feasibility)
         self.sites, files = len(self.rules.capacity), len(self.rules.weights)
         self.limits = np.append(self.rules.capacity, self.rules.max_fetch or 0)
@@ -201,7 +204,7 @@ class PricingProblem:
     ) -> tuple[list[NDArray[np.intp]], NDArray[np.intp]]:
         """Large classes of files that are under the same rules, and the files in none."""
         keys = self.rules.current[ranks], self.rules.pinned[ranks], self.rules.allowed[ranks]
-        least_files = max(_LARGE_CLASS_ENTRIES >> self.sites, _LARGE_CLASS_FILES)
+        least_files = max(self.tuning.class_entries >> self.sites, self.tuning.class_files)
         if len(ranks) < least_files:
             return [], ranks
         if not any(np.ptp(key) for key in keys):
@@ -232,10 +235,12 @@ class PricingProblem:
             return
         rules, every_site = self.rules, self.all_sets[-1]
         set_prices = subset_table(duals[:-1], np.add)
-        for some_sets in np.array_split(sets, -(-len(sets) // _SETS_PER_BLOCK)):
+        for some_sets in np.array_split(sets, -(-len(sets) // self.tuning.priced_sets)):
             of_sets = np.vstack([self.costs.factors_of_sets(some_sets), set_prices[some_sets]])
             entries = len(ranks) * max(of_sets.shape)
-            for some in np.array_split(ranks, min(-(-entries // _ENTRIES_PER_BLOCK), len(ranks))):
+            for some in np.array_split(
+                ranks, min(-(-entries // self.tuning.priced_entries), len(ranks))
+            ):
                 self._tick()
                 weights = rules.weights[some, None]
                 of_files = np.hstack([self.costs.factors_of_files(some), weights])

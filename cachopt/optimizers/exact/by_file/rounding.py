@@ -8,7 +8,6 @@ from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.by_file.master import Blend
 from cachopt.optimizers.exact.by_file.pricing import Columns, PricingProblem
 
-_BALANCED_FILES = 10_000
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -27,9 +26,9 @@ def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
     # Among very many, most take turns by their shares, and the rest even out what that leaves.
     turns = np.arange(len(ranks)) * _GOLDEN_RATIO % 1
     choice = np.searchsorted(shares.cumsum()[:-1], turns, side="right")
-    spread = to_bits(np.geomspace(1, max(len(ranks), 1), _BALANCED_FILES), ROUGH_BITS)
+    spread = to_bits(np.geomspace(1, max(len(ranks), 1), pricing.tuning.balanced_files), ROUGH_BITS)
     balanced = np.unique(spread.astype(int).clip(max=len(ranks))) - 1
-    if len(ranks) <= _BALANCED_FILES:
+    if len(ranks) <= pricing.tuning.balanced_files:
         balanced = np.arange(len(ranks))
     by_turn = np.delete(np.arange(len(ranks)), balanced)
     drift = np.zeros(len(pricing.limits) + 1)
@@ -46,7 +45,7 @@ def rounded(pricing: PricingProblem, blend: Blend) -> HolderSets:
         choice[file] = np.einsum("kr,kr->k", trials, trials).argmin()
         drift = trials[choice[file]]
     holders[ranks] = options[choice, np.arange(len(ranks))]
-    return completed(pricing.costs, holders)
+    return completed(pricing.costs, holders, pricing.tuning.completion_candidates)
 
 
 def _effects(pricing: PricingProblem, columns: Columns) -> np.ndarray:

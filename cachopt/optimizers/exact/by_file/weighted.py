@@ -18,14 +18,13 @@ from cachopt.optimizers.exact.by_file.master import RestrictedMaster, even_duals
 from cachopt.optimizers.exact.by_file.pricing import DualSolution, PricingProblem
 from cachopt.optimizers.exact.by_file.rounding import rounded
 from cachopt.optimizers.exact.integer import reporting_failure
-from cachopt.optimizers.exact.weighted import Describe, Duals, Effort, WeightedSum
+from cachopt.optimizers.exact.stages import Stages
+from cachopt.optimizers.exact.tuning import Effort
+from cachopt.optimizers.exact.weighted import Describe, Duals, WeightedSum
 from cachopt.optimizers.search import Search
 
 _FIRST_NUDGE = 1e-3
-_PROOF_COLUMNS = 2000
 _STALLED_SHARE = 0.5  # of the gap, left after a program
-_SETTLING_GAP, _SETTLING_COLUMNS = 5e-4, 4000
-_WEAK_PRICES_GAP, _FEW_CHOICES, _BRANCHING_NODES = 0.01, 3000, 5000
 _LEAST_MASTER_GAP = 1e-7
 _RESCALING_SHARE = 0.1
 
@@ -36,17 +35,22 @@ class FileWeightedSum(WeightedSum):
     def __init__(
         self,
         search: Search,
+        stages: Stages,
         pair: CostPair,
         eta: float,
         starts: list[Placement],
         describe: Describe | None,
         bundles: Bundles | None,
     ) -> None:
-        super().__init__(search, eta, pair.least(eta), describe)
+        super().__init__(search, stages, eta, pair.least(eta), describe)
         network, self._bundles = search.scenario, bundles
         self._pair, self._costs = pair, pair.costs(eta)
         # A circle of references would keep this solver's arrays long after its end.
-        self._pricing = PricingProblem(self._costs, partial(WeightedSum.tick, proxy(self)))
+        self._pricing = PricingProblem(
+            self._costs, partial(WeightedSum.tick, proxy(self)), tuning=self.tuning
+        )
+        self._dual: DualSolution | None = None
+        self._has_had_whole_core = False
         # The pins alone, with what else a full site needs, often give the least outage.
         self._holders = fitted(network, network.feasibility.pinned[None])[0]
         self._objective = self._costs.objective(self._holders)
@@ -64,25 +68,30 @@ class FileWeightedSum(WeightedSum):
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         while not self.is_within():
             start = self.objective
-            self._close_gap(self._relax_and_round(effort, duals), effort)
+            self._relax_and_round(effort, duals)
+            if self._dual is not None:
+                self._close_gap(self._dual, effort)
             # Tolerances are shares of the best objective so far, which may have been a huge one.
             if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
                 break
         if self.eta in (0, 1):
-            self._break_ties(effort)
+            self.run_stage("ties", partial(self._break_ties, effort))
 
-    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> DualSolution:
+    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> None:
+        self._dual = None
         if self._bundles is not None:
-            dual = self._relax(effort, duals, self._bundles)
-            if self.is_within(effort.gap):
-                return dual
-            duals = dual.duals
-        return self._relax(effort, duals)
+            self.run_stage("bundles", partial(self._relax, effort, duals, self._bundles))
+        if self._dual is None:
+            self.run_stage("duals", partial(self._relax, effort, duals))
+        elif not self.is_within(effort.gap):
+            self.run_stage("duals", partial(self._relax, effort, self._dual.duals))
 
-    def _relax(
-        self, effort: Effort, duals: Duals | None, bundles: Bundles | None = None
-    ) -> DualSolution:
-        pricing = self._pricing if bundles is None else bundles.pricing(self._costs, self.tick)
+    def _relax(self, effort: Effort, duals: Duals | None, bundles: Bundles | None = None) -> None:
+        pricing = (
+            self._pricing
+            if bundles is None
+            else bundles.pricing(self._costs, self.tick, self.tuning)
+        )
         start = even_duals(pricing) if duals is None else duals
         master = RestrictedMaster(pricing, start, self.objective)
         try:
@@ -95,18 +104,19 @@ class FileWeightedSum(WeightedSum):
             self._offer(
                 rounded(self._pricing, [(sets[files], share) for sets, share in master.blend])
             )
-        dual = master.best if bundles is None else self._pricing.solve(master.best.duals)
-        self._raise_bound(dual)
-        return dual
+        if bundles is not None:
+            self._raise_bound(self._pricing.solve(master.best.duals))
 
     def _raise_bound(self, dual: DualSolution) -> None:
         self.bound, self.duals, self.has_priced = max(self.bound, dual.bound), dual.duals, True
+        self._dual = dual
 
     def _settle_large_files(self, dual: DualSolution, effort: Effort) -> None:
-        pricing, is_large = self._pricing, large_files(self._pricing.rules)
+        pricing, is_large = self._pricing, large_files(self._pricing)
         if not is_large.any():
             return
-        margin, columns = self.objective - dual.bound, min(_SETTLING_COLUMNS, effort.columns[-1])
+        margin = self.objective - dual.bound
+        columns = min(self.tuning.large_file_columns, effort.cores[-1])
         core = core_within(pricing, dual, margin, columns, self._holders, per_unit=True)
         is_whole = is_large[core.columns.ranks]
         if is_whole.all() or not is_whole.any():
@@ -123,7 +133,7 @@ class FileWeightedSum(WeightedSum):
             master.solve(margin / 1000, self.tick)
         self._offer(holders := rounded(rest, master.blend))
         if (left := self.objective - master.best.bound) > 0:
-            core = core_within(rest, master.best, left, effort.columns[0], holders)
+            core = core_within(rest, master.best, left, effort.cores[0], holders)
             self._search_core(
                 CoreProgram(
                     pricing, core, self.objective, tolerance=margin / 50, nodes=effort.nodes
@@ -131,42 +141,44 @@ class FileWeightedSum(WeightedSum):
             )
 
     def _close_gap(self, dual: DualSolution, effort: Effort) -> None:
-        if (
-            len(effort.columns) > 1
-            and effort.gap
-            and not self.is_within(max(effort.gap, _SETTLING_GAP))
-        ):
-            if not self.is_within(_WEAK_PRICES_GAP) and self._solve_if_few_choices(dual, effort):
+        tuning, self._has_had_whole_core = self.tuning, False
+        is_thorough = len(effort.cores) > 1 and effort.gap
+        if is_thorough and not self.is_within(max(effort.gap, tuning.weak_duals_gap)):
+            # Where files are large beside the caches, duals say little and only branching proves.
+            patient = tuning.weak_duals
+            if not effort.tries_cheap_proof:
+                patient = replace(effort, cores=patient.cores)
+            self.run_stage("weak-duals", partial(self._solve_whole_core, dual, patient))
+            if self._has_had_whole_core:
                 return
-            self._settle_large_files(dual, effort)
-        for max_columns in effort.columns:
-            if self.is_within(effort.gap):
-                break
+        if is_thorough and not self.is_within(max(effort.gap, tuning.large_file_gap)):
+            self.run_stage("large-files", partial(self._settle_large_files, dual, effort))
+        if effort.cores and not self.is_within(effort.gap):
+            self.run_stage("programs", partial(self._solve_growing_cores, dual, effort))
+        # A program that has not even reached the gap would only run out of nodes again.
+        may_be_cheap = self._bundles is None and self.is_within(effort.gap)
+        if effort.tries_cheap_proof and may_be_cheap and not self.is_within():
+            self.run_stage("cheap-proof", partial(self._solve_whole_core, dual, tuning.cheap_proof))
+
+    def _solve_growing_cores(self, dual: DualSolution, effort: Effort) -> None:
+        is_packing = bool(effort.gap and effort.nodes) and self.search.scenario.sites.in_bytes
+        for max_columns in effort.cores:
             needed_margin = self.objective - dual.bound
             core = core_within(self._pricing, dual, needed_margin, max_columns, self._holders)
             is_finished = self._solve_core(dual, core, effort)
-            if core.margin >= needed_margin:  # it held every column that matters
-                if not is_finished:
-                    return  # so the same program would only run out of nodes again
-                break
-            may_give_up = effort.gap and effort.nodes and self.search.scenario.sites.in_bytes
-            if may_give_up and self.objective - self.bound > _STALLED_SHARE * needed_margin:
-                break  # packing bytes gets far slower with more columns, and seldom better
-        may_be_cheap = effort.tries_cheap_proof and self._bundles is None
-        if may_be_cheap and effort.gap and not self.is_within():
-            needed_margin = self.objective - dual.bound
-            core = core_within(self._pricing, dual, needed_margin, _PROOF_COLUMNS, self._holders)
-            if core.margin >= needed_margin:
-                self._solve_core(dual, core, Effort(0, nodes=100))
+            if self.is_within(effort.gap) or core.margin >= needed_margin:
+                return
+            has_stalled = self.objective - self.bound > _STALLED_SHARE * needed_margin
+            if is_packing and has_stalled and not is_finished:
+                return  # packing bytes gets far slower with more columns, and seldom better
 
-    def _solve_if_few_choices(self, dual: DualSolution, effort: Effort) -> bool:
-        """Where files are large beside the caches, prices say little and only branching proves."""
+    def _solve_whole_core(self, dual: DualSolution, effort: Effort) -> None:
+        """Solve one program, if it can take every column that a better placement could use."""
         needed_margin = self.objective - dual.bound
-        core = core_within(self._pricing, dual, needed_margin, _FEW_CHOICES, self._holders)
-        if has_all := core.margin >= needed_margin:
-            patient = Effort(0, nodes=_BRANCHING_NODES)
-            self._solve_core(dual, core, patient if effort.tries_cheap_proof else effort)
-        return has_all
+        core = core_within(self._pricing, dual, needed_margin, effort.cores[0], self._holders)
+        self._has_had_whole_core = core.margin >= needed_margin
+        if self._has_had_whole_core:
+            self._solve_core(dual, core, effort)
 
     def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
         """True if the program was solved to its end."""
@@ -196,7 +208,7 @@ class FileWeightedSum(WeightedSum):
         finally:
             if (found := program.holders()) is not None:
                 self._offer(fitted(self.search.scenario, found[None])[0])
-                self._offer(completed(self._costs, found))
+                self._offer(completed(self._costs, found, self.tuning.completion_candidates))
 
     def _break_ties(self, effort: Effort) -> None:
         """At an end of the front, let the other objective decide between the optima."""
@@ -207,7 +219,13 @@ class FileWeightedSum(WeightedSum):
         for eta in etas:
             if 0 < eta < 1:
                 nudged = FileWeightedSum(
-                    self.search, self._pair, eta, [self.placement], self.describe, self._bundles
+                    self.search,
+                    self.stages,
+                    self._pair,
+                    eta,
+                    [self.placement],
+                    self.describe,
+                    self._bundles,
                 )
                 nudged.solve(replace(effort, tries_cheap_proof=False))
                 holders = nudged.placement.by_file()

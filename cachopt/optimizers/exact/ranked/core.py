@@ -9,10 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import Placement
 from cachopt.optimizers.exact.ranked.pricing import DualSolution
 
-_FREED_HEAD = 60
 _BISECTIONS = 16
 
 
@@ -28,7 +26,7 @@ class CoreColumns:
     sizes: NDArray[np.intp]
     groups: NDArray[np.intp]
     options: NDArray[np.intp]
-    margin: float = 0.0
+    margin: float
 
 
 class _Spans:
@@ -113,22 +111,3 @@ def _options_within(dual: DualSolution, margin: float, most: int) -> tuple[NDArr
         margin = min(margin, max(left_out, 0))
     is_within = dual.least_reduced_cost[options] <= margin + dual.rounding
     return options[is_within & (options != dual.pricing.empty)], margin
-
-
-def columns_around(dual: DualSolution, placement: Placement, max_columns: int) -> CoreColumns:
-    """Columns for only a few files: the most popular ones, and those where a holder set ends."""
-    edges = np.union1d(placement.edges, dual.edges)
-    ranks = np.union1d(np.arange(_FREED_HEAD), edges[:, None] + np.arange(-2, 2))
-    ranks = ranks[(ranks >= 0) & (ranks < placement.files)]
-
-    # Each file gets its own share of the columns, however small its costs are beside others'.
-    options = dual.shortlist(max_columns // 4)
-    per_file = min(max(max_columns // len(ranks), 2), len(options))
-    cheapest_first = np.argsort(dual.reduced_cost(ranks[:, None], options), axis=1, kind="stable")
-    promising = options[cheapest_first[:, :per_file]]
-
-    by_run = np.array([np.argmax(dual.pricing.sets == holders) for holders in placement.holders])
-    present = by_run[np.searchsorted(placement.edges, ranks, side="right") - 1]
-    offered = np.column_stack([promising, present, np.full(len(ranks), dual.pricing.empty)])
-    groups = np.repeat(np.arange(len(ranks)), offered.shape[1])
-    return CoreColumns(ranks, np.ones_like(ranks), groups, offered.ravel())

@@ -15,6 +15,7 @@ from cachopt.optimizers.exact.ranked.master import even_duals
 from cachopt.optimizers.exact.ranked.pricing import PricingProblem
 from cachopt.optimizers.exact.ranked.weighted import RankedWeightedSum
 from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference
+from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
 from cachopt.optimizers.search import Search
 
@@ -22,7 +23,8 @@ from cachopt.optimizers.search import Search
 class RankedFormulation:
     """A `Formulation` for equal sizes, one popularity and no rules."""
 
-    def __init__(self, search: Search, source: ColumnSource) -> None:
+    def __init__(self, search: Search, source: ColumnSource, stages: Stages) -> None:
+        self.stages = stages
         self._search, self._source, self.proves = search, source, source.proves
         self.pair = CostPair(search.scenario, search.goal)
 
@@ -31,7 +33,7 @@ class RankedFormulation:
     ) -> WeightedSum:
         for start in starts:
             self._source.include(start.holders)
-        return RankedWeightedSum(self._search, self._source, eta, starts, describe)
+        return RankedWeightedSum(self._search, self.stages, self._source, eta, starts, describe)
 
     def solve_limited(
         self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
@@ -47,7 +49,6 @@ class RankedFormulation:
         program = CoreProgram(
             dual,
             core,
-            search.scenario.feasibility.capacity,
             problem.cutoff,
             nodes=nodes_for(len(core.options)),
             fronthaul_limit=problem.limit,

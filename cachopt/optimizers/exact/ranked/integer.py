@@ -1,7 +1,6 @@
 """The integer program over a core of columns."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot
 from cachopt.model import Placement
@@ -11,7 +10,7 @@ from cachopt.optimizers.exact.ranked.pricing import DualSolution
 
 
 class CoreProgram(CutoffProgram):
-    """Fills the `room` of each site from the `core`, for a value below `cutoff`.
+    """Fills the sites from the `core`, for a value below `cutoff`.
 
     The value is the weighted sum or, with a `fronthaul_limit`, only its term η · outage. There is
     a row for each of the pricing's limits, one for the fronthaul, and one for each group of files.
@@ -21,7 +20,6 @@ class CoreProgram(CutoffProgram):
         self,
         dual: DualSolution,
         core: CoreColumns,
-        room: NDArray[np.int64],
         cutoff: float,
         *,
         tolerance: float = 0.0,
@@ -32,6 +30,7 @@ class CoreProgram(CutoffProgram):
         pricing, ranks = dual.pricing, core.first_ranks[core.groups]
         costs, offset = dual.reduced_cost(ranks, core.options), dual.bound
         entries: np.ndarray = pricing.usage(core.options)
+        room = pricing.limits
         lower = upper = room.astype(float)
         if fronthaul_limit is not None:  # the fronthaul leaves the costs, and becomes a row
             popularity = pricing.demand.popularity

@@ -10,9 +10,9 @@ from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
 from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, PricingProblem
+from cachopt.optimizers.exact.tuning import Tuning
 
 _BIN_RATIO = 1.25
-_SHORTLIST, _WORKING_SETS = 150, 4000
 _MAX_ROUNDS = 2000
 _LEAST_AMOUNT = 1e-7  # of a file; less is the solver's rounding
 
@@ -51,8 +51,13 @@ class RestrictedMaster:
     """
 
     def __init__(
-        self, pricing: PricingProblem, duals: NDArray[np.float64], typical_objective: float
+        self,
+        pricing: PricingProblem,
+        duals: NDArray[np.float64],
+        typical_objective: float,
+        tuning: Tuning,
     ) -> None:
+        self._tuning = tuning
         self.pricing, self.best = pricing, pricing.solve(duals)
         self.sets: HolderSets = np.zeros(0, dtype=np.uint64)
         self.amounts = np.zeros(0)
@@ -64,7 +69,7 @@ class RestrictedMaster:
         self._box = max(0.02 * np.abs(duals).max(), 1e-3 * marginal, 1e-5 / self._scale)
         levels = demand.popularity[0] * np.float_power(_BIN_RATIO, -np.arange(100.0))
         self._edges = np.union1d(demand.files_above(levels), self.best.edges)
-        self._build(self.best.shortlist(_SHORTLIST))
+        self._build(self.best.shortlist(self._tuning.offered_sets))
 
     def solve(self, tolerance: float, tick: Callable[[], None], enough: float = np.inf) -> None:
         """Go on until the bound is within `tolerance` of the relaxation's optimum, or `enough`."""
@@ -117,7 +122,7 @@ class RestrictedMaster:
         if len(finer) == len(self._edges):
             return False
         self._edges = finer
-        self._build(np.union1d(last.used_options, last.dual.shortlist(_SHORTLIST)))
+        self._build(np.union1d(last.used_options, last.dual.shortlist(self._tuning.offered_sets)))
         return True
 
     def _build(self, options: NDArray[np.intp]) -> None:
@@ -147,7 +152,7 @@ class RestrictedMaster:
         self, dual: DualSolution, bin_duals: NDArray[np.float64], tolerance: float
     ) -> bool:
         """Offer each bin its best set, and each promising set its best bin."""
-        options = dual.shortlist(_SHORTLIST)
+        options = dual.shortlist(self._tuning.offered_sets)
         gain = (
             self._extra_costs(np.arange(len(bin_duals))[:, None], options) + dual.set_duals[options]
         )
@@ -191,8 +196,13 @@ class ShortlistedMaster:
     """
 
     def __init__(
-        self, pricing: PricingProblem, duals: NDArray[np.float64], typical_objective: float
+        self,
+        pricing: PricingProblem,
+        duals: NDArray[np.float64],
+        typical_objective: float,
+        tuning: Tuning,
     ) -> None:
+        self._tuning = tuning
         self._pricing, self._objective, self.best = pricing, typical_objective, pricing.solve(duals)
         self.sets: HolderSets = np.zeros(0, dtype=np.uint64)
         self.amounts = np.zeros(0)
@@ -203,9 +213,12 @@ class ShortlistedMaster:
         for _ in range(_MAX_ROUNDS):
             if self.best.bound >= enough:
                 return
-            options, known = np.union1d(options, latest.shortlist(_WORKING_SETS)), len(options)
+            options, known = (
+                np.union1d(options, latest.shortlist(self._tuning.working_sets)),
+                len(options),
+            )
             master = RestrictedMaster(
-                self._pricing.among(options), self.best.duals, self._objective
+                self._pricing.among(options), self.best.duals, self._objective, self._tuning
             )
             # No true bound is above a placement's objective, so then the list lacks sets.
             master.solve(tolerance, tick, self._objective * 1.001)
@@ -219,7 +232,9 @@ class ShortlistedMaster:
 Master = RestrictedMaster | ShortlistedMaster
 
 
-def master_for(pricing: PricingProblem, duals: NDArray[np.float64], objective: float) -> Master:
+def master_for(
+    pricing: PricingProblem, duals: NDArray[np.float64], objective: float, tuning: Tuning
+) -> Master:
     """The kind that is quicker for so many sets."""
-    is_large = len(pricing.sets) > 20 * _WORKING_SETS
-    return (ShortlistedMaster if is_large else RestrictedMaster)(pricing, duals, objective)
+    is_large = len(pricing.sets) > 20 * tuning.working_sets
+    return (ShortlistedMaster if is_large else RestrictedMaster)(pricing, duals, objective, tuning)

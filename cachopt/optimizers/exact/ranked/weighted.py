@@ -2,30 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum, auto
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachopt.fronts.gaps import is_within
 from cachopt.local_search.descent import descend
 from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
-from cachopt.model.holders import all_sites, unpack
+from cachopt.model.holders import all_sites
 from cachopt.model.precision import rounding
 from cachopt.objectives.request_cost import ideal_score, set_costs
 from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
-from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_around, columns_within
+from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
 from cachopt.optimizers.exact.ranked.master import Master, even_duals, master_for
 from cachopt.optimizers.exact.ranked.pricing import DualSolution, HeldLimit, PricingProblem
-from cachopt.optimizers.exact.weighted import Describe, Duals, Effort, WeightedSum
+from cachopt.optimizers.exact.stages import Stages
+from cachopt.optimizers.exact.tuning import Effort
+from cachopt.optimizers.exact.weighted import Describe, Duals, WeightedSum
 from cachopt.optimizers.search import Search
 
 _WIDENING_ROUNDS = 40
-_PROOF_COLUMNS = 4000
-_FEW_HELD_FILES = 100
 
 
 @dataclass
@@ -34,12 +33,7 @@ class _Branch:
 
     dual: DualSolution
     bound: float
-
-
-class _CoreOutcome(Enum):
-    WHOLE = auto()  # it held every column that matters, so a larger one is of no use
-    HELPED = auto()
-    TOO_SMALL = auto()
+    has_had_whole_core: bool = False  # with every column that matters, so none larger helps
 
 
 class RankedWeightedSum(WeightedSum):
@@ -48,14 +42,16 @@ class RankedWeightedSum(WeightedSum):
     def __init__(
         self,
         search: Search,
+        stages: Stages,
         source: ColumnSource,
         eta: float,
         starts: list[Placement],
         describe: Describe | None = None,
     ) -> None:
-        super().__init__(search, eta, ideal_score(search.scenario).objective(eta), describe)
+        super().__init__(search, stages, eta, ideal_score(search.scenario).objective(eta), describe)
         self._source = source
         self._branches: list[_Branch] = []
+        self._solved: Master | None = None
         self._reranker = Reranker.over_catalog(search.scenario, eta, source.outage_of)
         first, *others = map(self._reranker.rerank, _own_starts(search.scenario, starts))
         self._best = first
@@ -72,25 +68,15 @@ class RankedWeightedSum(WeightedSum):
 
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         if self._ties_matter():
-            self._break_ties(effort)
+            self.run_stage("ties", partial(self._break_ties, effort))
         if self.is_within():
             return
-        master = self._relax_and_round(effort, duals)
+        self.run_stage("duals", partial(self._relax_and_round, effort, duals))
         self.has_priced = True
         if not self.is_within(effort.gap):
-            self._polish()
-        if self.is_within(effort.gap) or not self._branch_on_held_files(master, effort):
-            self._branches = [_Branch(master.best, master.best.bound)]
-        for max_columns in effort.columns:
-            doubtful = self._doubtful(effort.gap)
-            outcomes = {self._search_core(branch, max_columns, effort) for branch in doubtful}
-            if outcomes <= {_CoreOutcome.WHOLE}:
-                break
-            if _CoreOutcome.TOO_SMALL in outcomes and not self.is_within(effort.gap):
-                self._search_around(master.best, max_columns, effort)
-        if effort.tries_cheap_proof and effort.gap and self._source.proves:
-            for branch in self._doubtful(0):
-                self._try_cheap_proof(branch)
+            self.run_stage("polish", self._polish)
+        if self._solved is not None:
+            self._close_gap(self._solved, effort)
 
     def state(self) -> str:
         if self._source.proves:
@@ -108,7 +94,9 @@ class RankedWeightedSum(WeightedSum):
     def _break_ties(self, effort: Effort) -> None:
         popularity = self.search.scenario.catalog.popularity
         eta = self.nudged_eta(popularity[np.count_nonzero(popularity) - 1])
-        nudged = RankedWeightedSum(self.search, self._source, eta, [self.placement], self.describe)
+        nudged = RankedWeightedSum(
+            self.search, self.stages, self._source, eta, [self.placement], self.describe
+        )
         nudged.solve(effort)
         self._offer(self._reranker.rerank(nudged.placement))
 
@@ -123,7 +111,7 @@ class RankedWeightedSum(WeightedSum):
         if old - new > least_gain(old):
             self._best = candidate
 
-    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> Master:
+    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> None:
         """Solve the master, again after each widening of the pool, until that stops helping."""
         source, values = self._source, [np.inf, np.inf]
         self.duals = even_duals(source.pool, self.eta, self.objective) if duals is None else duals
@@ -135,36 +123,54 @@ class RankedWeightedSum(WeightedSum):
                 solved, value, self.duals = master, master.best.bound, master.best.duals
                 stalled = values[-2] - value <= effort.gap * value or len(values) > _WIDENING_ROUNDS
                 if stalled or not source.widen(solved.best, self.tick):
-                    return solved
+                    return
                 values.append(value)
                 master = self._master(self.duals)
         finally:
-            self.bound = max(self.bound, solved.best.bound)
+            self.bound, self._solved = max(self.bound, solved.best.bound), solved
             self._offer(self._rounded(solved))
 
     def _master(self, duals: Duals) -> Master:
-        return master_for(PricingProblem(self._source.pool, self.eta), duals, self.objective)
+        return master_for(
+            PricingProblem(self._source.pool, self.eta), duals, self.objective, self.tuning
+        )
 
     def _master_tolerance(self, effort: Effort) -> float:
         return max(effort.gap / (1000 if self._source.proves else 10), 1e-10) * self.objective
 
-    def _branch_on_held_files(self, master: Master, effort: Effort) -> bool:
-        """Where few files are held, most of the gap comes from holding a part of one more.
+    def _close_gap(self, master: Master, effort: Effort) -> None:
+        self._branches = [_Branch(master.best, master.best.bound)]
+        if self._source.proves and not self.is_within(effort.gap):
+            self.run_stage("branching", partial(self._branch_on_held_files, master, effort))
+        for max_columns in effort.cores:
+            for branch in self._doubtful(effort.gap):
+                if not branch.has_had_whole_core:
+                    self.run_stage(
+                        "programs", partial(self._search_core, branch, max_columns, effort)
+                    )
+        if effort.tries_cheap_proof and self._source.proves:
+            for branch in self._doubtful(0):
+                self.run_stage("cheap-proof", partial(self._try_cheap_proof, branch))
 
-        Every placement holds fewer than the master's number, or more, and each case has a bound.
+    def _branch_on_held_files(self, master: Master, effort: Effort) -> None:
+        """Bound the placements that hold fewer files than the master, and those that hold more.
+
+        Where few files are held, most of the gap comes from holding a part of one more.
         """
         held, root = float(master.amounts.sum()), master.best
-        if not self._source.proves or held > _FEW_HELD_FILES or abs(held - round(held)) < 1e-3:
-            return False
+        if held > self.tuning.branched_files or abs(held - round(held)) < 1e-3:
+            return
+        self._branches = []
         for limit in (HeldLimit(int(held), 1), HeldLimit(int(held) + 1, -1)):
-            part = master_for(root.pricing.limited(limit), np.append(root.duals, 0), self.objective)
+            part = master_for(
+                root.pricing.limited(limit), np.append(root.duals, 0), self.objective, self.tuning
+            )
             with reporting_failure(self.search):
                 part.solve(self._master_tolerance(effort), self.tick, enough=self.objective)
             self._branches.append(_Branch(part.best, max(part.best.bound, root.bound)))
             if not is_within(self.objective, part.best.bound, effort.gap):
                 self._polish(self._rounded(part))
         self.bound = max(self.bound, min(branch.bound for branch in self._branches))
-        return True
 
     def _doubtful(self, gap: float) -> Iterator[_Branch]:
         """The branches that may still hide a placement which is better by more than `gap`."""
@@ -199,25 +205,22 @@ class RankedWeightedSum(WeightedSum):
             )
         )
 
-    def _search_core(self, branch: _Branch, max_columns: int, effort: Effort) -> _CoreOutcome:
-        before, needed_margin = self.objective, self.objective - branch.dual.bound
-        if (core := columns_within(branch.dual, needed_margin, max_columns)) is None:
-            return _CoreOutcome.TOO_SMALL
-        self._solve_core(branch, core, effort)
-        if core.margin >= needed_margin:
-            return _CoreOutcome.WHOLE
-        helped = self.objective < before or is_within(self.objective, branch.bound, effort.gap)
-        return _CoreOutcome.HELPED if helped else _CoreOutcome.TOO_SMALL
+    def _search_core(self, branch: _Branch, max_columns: int, effort: Effort) -> None:
+        needed_margin = self.objective - branch.dual.bound
+        if (core := columns_within(branch.dual, needed_margin, max_columns)) is not None:
+            self._solve_core(branch, core, effort)
+            branch.has_had_whole_core = core.margin >= needed_margin
 
     def _try_cheap_proof(self, branch: _Branch) -> None:
         needed_margin = self.objective - branch.dual.bound
-        core = columns_within(branch.dual, needed_margin, _PROOF_COLUMNS)
+        core = columns_within(branch.dual, needed_margin, self.tuning.cheap_proof.cores[0])
         if core is not None and core.margin >= needed_margin:
-            self._solve_core(branch, core, Effort(0, nodes=100))
+            self._solve_core(branch, core, self.tuning.cheap_proof)
 
     def _solve_core(self, branch: _Branch, core: CoreColumns, effort: Effort) -> None:
         dual = branch.dual
-        program = self._program(dual, core, dual.pricing.limits, effort)
+        tolerance = effort.gap * max(dual.bound, 0) / 2
+        program = CoreProgram(dual, core, self.objective, tolerance=tolerance, nodes=effort.nodes)
         try:
             program.solve(self.search, self.tick)
         finally:
@@ -225,28 +228,6 @@ class RankedWeightedSum(WeightedSum):
                 self._offer(self._reranker.rerank(found))
             branch.bound = max(branch.bound, min(program.least_value, dual.bound + core.margin))
             self.bound = max(self.bound, min(one.bound for one in self._branches))
-
-    def _search_around(self, dual: DualSolution, max_columns: int, effort: Effort) -> None:
-        """Where the core is too large, re-optimise a few files and leave the rest as they are."""
-        core, best = columns_around(dual, self.placement, max_columns), self._best
-        freed = self.placement.holders_at(core.first_ranks)
-        room = self._reranker.room(best) + unpack(freed, len(dual.duals)).sum(axis=0)
-        program = self._program(dual, core, room, effort)
-        try:
-            program.solve(self.search, self.tick)
-        finally:
-            if (found := program.placement()) is not None:
-                sets = np.r_[best.sets, freed, found.holders]
-                counts = np.r_[best.counts, np.full(len(freed), -1), found.lengths]
-                self._offer(self._reranker.ranked(sets[sets != 0], counts[sets != 0]))
-
-    def _program(
-        self, dual: DualSolution, core: CoreColumns, room: NDArray[np.int64], effort: Effort
-    ) -> CoreProgram:
-        tolerance = effort.gap * max(dual.bound, 0) / 2
-        return CoreProgram(
-            dual, core, room, self.objective, tolerance=tolerance, nodes=effort.nodes
-        )
 
 
 def _own_starts(network: Network, given: list[Placement]) -> list[Placement]:

@@ -1,0 +1,139 @@
+"""Every setting that decides how much work the exact method does. None can make a bound wrong.
+
+Limits are counts, not seconds, so that a run can be repeated. The settings are for work on cachopt
+itself, and may change in any release. Pass them as in `Exact(tuning=Tuning(skip={"polish"}))`.
+"""
+
+import math
+from collections.abc import Set
+from dataclasses import dataclass
+
+from cachopt.errors import InputError, suggestion
+from cachopt.model.outage.table import MAX_TABLE_SITES
+
+STAGES = {
+    "duals": "solves the linear relaxation, and rounds it",
+    "bundles": "first does that for bundles of similar files",
+    "polish": "improves the rounded placement by local search",
+    "branching": "bounds the cases of fewer and of more held files apart, if few are held",
+    "weak-duals": "solves one patient program, where the bound is far off but few columns matter",
+    "large-files": "settles the files that take much of a cache before the others",
+    "programs": "solves integer programs on ever larger cores",
+    "cheap-proof": "goes on from a small gap to a proof, if few columns are in doubt",
+    "ties": "lets the other objective decide between the optima at an end of the front",
+    "evolution": "evolves a first front, where weighted sums are slow",
+    "blending": "fills a front with mixtures of neighbouring optima",
+    "walk": "fills a front by local search",
+    "fills": "fills a front by ε-constraint programs, which can prove it complete",
+    "limits": "looks for placements close to the goal's limits",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """The work on one weighted sum, which ends when it is within `gap` of its bound.
+
+    There is an integer program for each number of columns in `cores`, with so many `nodes` of
+    branching, or None for no limit.
+    """
+
+    gap: float
+    cores: tuple[int, ...] = ()
+    nodes: int | None = 50
+    tries_cheap_proof: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """One pass over a front. Up to `most_sums` weighted sums bring it within `gap` at every η.
+
+    So many of them are solved `at_once`, whatever the number of cores. Up to `walk_steps` of local
+    search then fill the front.
+    """
+
+    gap: float
+    effort: Effort
+    most_sums: float = math.inf
+    at_once: int = 1
+    walk_steps: int = 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The settings, with the `STAGES` to `skip`."""
+
+    skip: Set[str] = frozenset()
+
+    # One weighted sum. A small case has up to so many sites and copies, and gets a proof.
+    small_sites: int = 10
+    small_copies: int = 100
+    small_effort: Effort = Effort(gap=0.0, cores=(2000, 6000, 18_000), nodes=5000)
+    effort: Effort = Effort(gap=1e-4, cores=(2000, 6000, 18_000), nodes=300, tries_cheap_proof=True)
+    column_search_effort: Effort = Effort(gap=1e-4, cores=(2000,))
+    cores_for_a_given_gap: tuple[int, ...] = tuple(2000 * 3**step for step in range(7))
+    cheap_proof: Effort = Effort(gap=0.0, cores=(4000,), nodes=100)
+    weak_duals: Effort = Effort(gap=0.0, cores=(3000,), nodes=5000)
+    weak_duals_gap: float = 0.01
+    branched_files: int = 100  # with more held, a part of one more matters little
+    large_file_share: float = 0.03  # of the mean capacity
+    large_file_gap: float = 5e-4  # they are settled only above this gap,
+    large_file_columns: int = 4000  # by a program of this size
+
+    # A front: a sketch, and then the rounds for its kind of scenario.
+    sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10)
+    ranked_rounds: tuple[Round, ...] = (
+        Round(gap=5e-4, effort=Effort(gap=4e-4, cores=(600, 1500))),
+    )
+    by_file_rounds: tuple[Round, ...] = (Round(gap=5e-4, effort=Effort(gap=2.5e-4, cores=(1500,))),)
+    # Packing bytes takes about a second for each program, so only the widest gaps get one.
+    in_bytes_rounds: tuple[Round, ...] = (
+        Round(gap=1.5e-3, effort=Effort(gap=7.5e-4)),
+        Round(
+            gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=7, at_once=4
+        ),
+    )
+    # These have no sketch before them.
+    column_search_rounds: tuple[Round, ...] = (
+        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=7),
+        Round(gap=5e-3, effort=Effort(gap=2.5e-3), most_sums=10, walk_steps=200),
+    )
+    # An η is left alone unless its gap is so many times what its solved neighbours have kept.
+    stuck_gap_ratio: float = 1.5
+
+    # Filling a front. With more copies than are walked, blends leave little to find.
+    most_walked_copies: int = 2000
+    most_blends: int = 200
+    most_blended_copies: int = 3_000_000  # in all blends together
+    most_proven_points: int = 800  # a complete front takes a program for each point
+    fill_columns: int = 30_000
+    fill_work: int = 60_000  # columns and nodes
+    enumerated_lookups: float = 1e8  # placements times files: a few seconds
+    # From so many sites on, even a sketch takes seconds, so `auto` evolves a front first.
+    evolved_exact_sites: int = 17
+    evolved_column_search_sites: int = 30
+    evolution_evaluations: int = 4000
+
+    # Sizes at which the work is done in parts or on a short list, to save time and memory.
+    most_table_sites: int = MAX_TABLE_SITES
+    offered_sets: int = 150  # in one round of the ranked master
+    working_sets: int = 4000  # it works on so many, if there are twenty times more
+    working_columns: int = 1_500_000  # the by-file master drops its list at this length
+    working_columns_per_file: int = 8
+    kept_patterns: int = 150  # it drops its older unused patterns at twice as many
+    priced_entries: int = 1 << 19  # files times sets in one block
+    priced_sets: int = 1 << 13
+    class_files: int = 16  # so many files under equal rules share a short list of sets,
+    class_entries: int = 1 << 22  # if these files times all sets are so many
+    core_entries: int = 10**9  # a core is chosen from all sets up to so many files times sets
+    balanced_files: int = 10_000  # rounding weighs up so many files one by one
+    completion_candidates: int = 4000  # unheld files that are tried in the space left over
+    bundled_files: int = 10_000  # the smallest catalogue that is bundled,
+    files_per_bundle: float = 4  # if that gives bundles of this mean size
+    bundle_log_width: float = 0.01  # what a bundle loses is about the square of this
+
+    def __post_init__(self) -> None:
+        if unknown := sorted(set(self.skip) - set(STAGES)):
+            raise InputError(f"unknown stage {unknown[0]!r}; {suggestion(unknown[0], STAGES)}")
+
+
+DEFAULT_TUNING = Tuning()
