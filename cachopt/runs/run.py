@@ -16,6 +16,7 @@ from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import weight
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
+from cachopt.fronts.gaps import tightened
 from cachopt.model import Network, Placement
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
@@ -110,8 +111,10 @@ class Run:
         proven, claimed = self._assertions()
         may_be_tighter = not proven or self._ledger.has_loose_bound
         if bound and may_be_tighter and self._ledger.stopped != "interrupted":
-            deadline = limits.deadline()
-            proven = self._proven_bounds(proven, deadline)
+            deadline, goes_on = limits.deadline(), self._goes_on_with_the_bound(limits)
+            aside = Ledger(self._eta, self._goal, notes=self._ledger.notes)
+            proven = self._proven_bounds(self._ledger if goes_on else aside, proven, deadline)
+            seconds = time.monotonic() - started if goes_on else seconds
         with watching(pass_watcher(self._progress)):
             return self._result(proven, claimed, baselines, seconds, limits, deadline)
 
@@ -216,40 +219,49 @@ class Run:
         ledger, scores = self._ledger, self._ledger.scores
         reported = Assertions(ledger.bounds, ledger.complete)
         if not self._is_built_in:
-            for eta in refuted_etas(reported, scores)[:1]:
+            if refuted := refuted_etas(reported, scores):
                 self._unlimited.warn(
-                    f"the bound that {self._name} claims for η = {weight(eta)} is wrong, "
+                    f"the bound that {self._name} claims for η = {weight(refuted[0])} is wrong, "
                     "as one of its own placements is below it"
                 )
             return Assertions(), reported
         if reported.complete and not reported.bounds and scores.shape[1] == 2:
             reported.bounds = bounds_of_whole_front(scores, self._eta)
+        reported.bounds = tightened(reported.bounds)
         reported.loose = ledger.has_loose_bound or (
             bool(reported.bounds) and ledger.stopped != "finished"
         )
         return reported, Assertions()
 
-    def _proven_bounds(self, so_far: Assertions, deadline: float) -> Assertions:
-        """The exact solver's bounds. Its placements and evaluations stay out of this run."""
-        from cachopt.optimizers.exact.solvers import BoundOnly, exact_obstacle
+    def _goes_on_with_the_bound(self, limits: Limits) -> bool:
+        """Whether the work on a bound counts as part of the run, which then keeps what it finds.
 
-        prover, aside = BoundOnly(), Ledger(self._eta, self._goal, notes=self._ledger.notes)
-        aside.bounds.update(so_far.bounds)
+        That work is more of `column-search`. Any other optimizer is judged on its own placements.
+        """
+        is_column_search = (self._ledger.method or self._name) == "column-search"
+        has_limit = limits.evaluations or limits.time_limit or limits.cpu_seconds
+        return self._is_built_in and is_column_search and not has_limit
+
+    def _proven_bounds(self, ledger: Ledger, so_far: Assertions, deadline: float) -> Assertions:
+        """Prove bounds by the exact method, whose placements and evaluations go to `ledger`."""
+        from cachopt.optimizers.exact.solvers import BoundOnly
+
+        prover = BoundOnly()
+        ledger.bounds, ledger.has_loose_bound = dict(so_far.bounds), False
         if lacking := unsupported_features(prover, self._scenario.features | self._goal.features):
             owner = "a goal" if self._goal.features.intersection(lacking) else "a scenario"
             self._unlimited.warn(f"no bound can be proven for {owner} with {', '.join(lacking)}")
             return Assertions(loose=True)
-        search, loose = (
-            self._search(aside, deadline=Deadline(deadline)),
-            bool(exact_obstacle(self._scenario, self._goal)),
-        )
+        search, is_cut_short = self._search(ledger, deadline=Deadline(deadline)), False
+        search.rng = np.random.default_rng(0)  # a bound should not depend on the seed
         try:
             with watching(pass_watcher(self._progress, deadline)):
                 prover.front(search) if self._eta is None else prover.solve(search)
         except (Stop, KeyboardInterrupt):
             search.note("the work on the bound was cut short, so it may be loose")
-            loose = True
-        return Assertions(aside.bounds, loose=loose)
+            is_cut_short = True
+        loose = is_cut_short or ledger.has_loose_bound or not ledger.bounds
+        return Assertions(tightened(ledger.bounds), loose=loose)
 
     def _solutions(self, shown: list[int], deadline: float) -> list[Solution]:
         """Whatever an optimizer did on the way, its placements are checked and scored afresh."""

@@ -26,13 +26,14 @@ class Findings:
     """Scores, `bounds` by η and `limits` are on the inner scale of the formulation's pair.
 
     The solvers ignore the limits, so this keeps the whole front. The search keeps only the part
-    within them.
+    within them. The `bounds` guide the solvers, and are proven only if the formulation proves.
     """
 
     def __init__(self, search: Search, formulation: Formulation) -> None:
         self.search, self.formulation, self._pair = search, formulation, formulation.pair
         self.stages, self.is_complete = formulation.stages, False
         self.bounds: dict[float, float] = {}
+        self._proven: dict[float, float] = {}
         limits = [search.goal.limits.get(name, np.inf) for name in self._pair.names]
         self.limits = self._pair.inner_values(np.array(limits))
         self._front = Ledger(None)
@@ -107,14 +108,14 @@ class Findings:
 
     def report_limited_bounds(self) -> None:
         """Raise the bounds to what holds within the limits."""
-        if not self.formulation.proves or np.isinf(self.limits).all():
+        if not self._proven or np.isinf(self.limits).all():
             return
         # A point that the programs missed lies within their resolution of one that they found.
         near = self.scores[(self.scores <= self.limits + FRONTHAUL_RESOLUTION).all(axis=1)]
         if not len(near):
             return
-        for eta in {*self.bounds, *turning_etas(near)}:
-            bound = max(self._bound_from(solved, eta) for solved in self.bounds)
+        for eta in {*self._proven, *turning_etas(near)}:
+            bound = max(self._bound_from(solved, eta) for solved in self._proven)
             if self.is_complete:
                 bound = max(bound, weighted_sum(near, eta).min() - FRONTHAUL_RESOLUTION)
             self._report(eta, float(bound))
@@ -125,21 +126,22 @@ class Findings:
         return float(np.diff(first) @ (second[:1] - second[:-1]))
 
     def _take_outcome(self, solver: WeightedSum) -> NDArray[np.float64]:
-        self._take_bound(solver)
+        if solver.proven_bound is not None:
+            self._take_bound(solver, solver.proven_bound)
+        proves = self.formulation.proves
+        self.bounds = self._proven if proves else self.bounds | {solver.eta: solver.bound}
         return self._measure(solver.placement)
 
-    def _take_bound(self, solver: WeightedSum) -> None:
-        bound, before = solver.bound, self.bounds
-        if not self.formulation.proves:
-            self.bounds = before | {solver.eta: bound}
-            return
-        if is_refuted(bound, solver.objective):
+    def _take_bound(self, solver: WeightedSum, bound: float) -> None:
+        before = self._proven
+        # Without the table, the objective is a rough one, and the run checks the bound at its end.
+        if self.formulation.proves and is_refuted(bound, solver.objective):
             self.search.warn(REFUTED_BOUND)
-            self.bounds = {solver.eta: 0.0} | before
+            self._proven = {solver.eta: 0.0} | before
             return
         bound = max(min(bound, solver.objective), before.get(solver.eta, -np.inf))
-        self.bounds = tightened(before | {solver.eta: bound})
-        for eta, tight in self.bounds.items():
+        self._proven = tightened(before | {solver.eta: bound})
+        for eta, tight in self._proven.items():
             if tight != before.get(eta):
                 self._report(eta, tight)
 
@@ -153,11 +155,11 @@ class Findings:
         solved, wanted = np.array([solved_eta, 1 - solved_eta]), np.array([eta, 1 - eta])
         limited = int(solved_eta < eta)
         if solved_eta == eta or not solved[1 - limited] or np.isinf(self.limits[limited]):
-            return self.bounds[solved_eta] if solved_eta == eta else 0.0
+            return self._proven[solved_eta] if solved_eta == eta else 0.0
         multiple = wanted[1 - limited] / solved[1 - limited]
         price = multiple * solved[limited] - wanted[limited]
         # The two terms can cancel down to their errors, and a limit is kept only to its rounding.
-        sure_part = multiple * self.bounds[solved_eta] * (1 - _CANCELLED)
+        sure_part = multiple * self._proven[solved_eta] * (1 - _CANCELLED)
         return float(sure_part - price * self.limits[limited] * (1 + _CANCELLED))
 
     def _report(self, inner_eta: float, inner_bound: float) -> None:

@@ -71,8 +71,7 @@ class Frontier:
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
             self._state = self._progress_at(max(gaps), tolerance)
-            if not effort.cores and most_solved < math.inf:
-                # A sketch is after the front's area, to which a wide gap near 0 adds little.
+            if current.is_sketch:
                 gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
             by_doubt = [etas[at] for at in np.argsort(np.negative(gaps), kind="stable")]
             chosen = self._batch(

@@ -19,6 +19,7 @@ from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.enumeration import every_placement, log10_placements
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
+from cachopt.optimizers.exact.ranked.by_compression import CompressedBound, compression_obstacle
 from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
 from cachopt.optimizers.exact.ranked.columns import AllColumns, GeneratedColumns
 from cachopt.optimizers.exact.ranked.formulation import RankedFormulation
@@ -35,7 +36,8 @@ from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
-_QUICK_BOUND_SECONDS = 2  # as work, so that the bound is the same on every machine
+# The bound by sizes counts its seconds as work, so that it is the same on every machine.
+_QUICK_BOUND_SECONDS, _FIRST_BOUND_SECONDS = 2, 0.2
 
 
 @dataclass(kw_only=True)
@@ -123,43 +125,75 @@ class Exact(_ColumnGeneration):
 
 @dataclass(kw_only=True)
 class ColumnSearch(_ColumnGeneration):
-    """The exact method on a growing pool of holder sets: any number of sites, but no proof."""
+    """The exact method on a growing pool of holder sets: any number of sites, a bound if quick."""
 
     supported_features = ("limits",)
 
     def solve(self, search: Search) -> None:
         with self._stages(search) as stages:
-            findings = Findings(search, RankedFormulation(search, GeneratedColumns(search), stages))
+            findings = _findings_on_a_pool(search, stages, self._prover(search))
             if not _solve_weighted_sum(findings, self.tuning.column_search_effort):
-                build_front(findings, self.tuning.column_search_rounds)
+                self._find_front(findings)
                 _search_within_limits(findings)
 
     def front(self, search: Search) -> None:
         with self._stages(search) as stages:
-            findings = Findings(search, RankedFormulation(search, GeneratedColumns(search), stages))
-            build_front(findings, self.tuning.column_search_rounds)
-        prove_bounds_by_size(search, _QUICK_BOUND_SECONDS)
+            self._find_front(_findings_on_a_pool(search, stages, self._prover(search)))
+
+    def _find_front(self, findings: Findings) -> None:
+        build_front(findings, self.tuning.column_search_rounds)
+        findings.report_limited_bounds()
+        prove_bounds_by_size(findings.search, _QUICK_BOUND_SECONDS)
+
+    def _prover(self, search: Search) -> CompressedBound | None:
+        seconds = self.tuning.unasked_bound_seconds
+        if compression_obstacle(search.scenario, seconds):
+            return None
+        return CompressedBound(search, self.tuning, seconds)
 
 
+@dataclass(kw_only=True)
 class BoundOnly(Optimizer):
     """Gives the bounds that `--bound` adds to another optimizer's run."""
 
     supported_features = Exact.supported_features
 
+    tuning: Tuning = DEFAULT_TUNING
+
     def solve(self, search: Search) -> None:
-        self._run(search, Exact().solve)
+        self._run(search, Exact(tuning=self.tuning).solve)
 
     def front(self, search: Search) -> None:
-        self._run(search, Exact(fills=0).front)
+        self._run(search, Exact(fills=0, tuning=self.tuning).front)
 
-    def _run(self, search: Search, prove: Callable[[Search], None]) -> None:
-        if obstacle := exact_obstacle(search.scenario, search.goal):
+    def _run(self, search: Search, exact: Callable[[Search], None]) -> None:
+        network, goal = search.scenario, search.goal
+        if not exact_obstacle(network, goal, self.tuning):
+            exact(search)
+        elif obstacle := bound_obstacle(network, goal, self.tuning):
             search.note(f"the bound is only a loose one, as a tight one {obstacle}")
-            prove_simple_bounds(search)
-            if is_rankable(search.scenario, search.goal):
+            prove_simple_bounds(search, loose=True)
+            if is_rankable(network, goal):
                 prove_bounds_by_size(search)
         else:
-            prove(search)
+            self._prove_by_compression(search)
+
+    def _prove_by_compression(self, search: Search) -> None:
+        prove_simple_bounds(search)
+        prove_bounds_by_size(search, _FIRST_BOUND_SECONDS, loose=False)  # in case it is cut short
+        prover = CompressedBound(search, self.tuning, self.tuning.asked_bound_seconds)
+        findings = _findings_on_a_pool(search, Stages(self.tuning), prover)
+        if search.eta is None or not _solve_weighted_sum(findings, self.tuning.asked_bound_effort):
+            build_front(findings, [self.tuning.asked_bound_round], fills_between=False)
+            findings.report_limited_bounds()
+        if prover.obstacle:
+            where = " at some η" if search.eta is None else ""
+            search.note(f"the bound is only a loose one{where}, as a tight one {prover.obstacle}")
+            prove_bounds_by_size(search)
+
+
+def _findings_on_a_pool(search: Search, stages: Stages, prover: CompressedBound | None) -> Findings:
+    return Findings(search, RankedFormulation(search, GeneratedColumns(search, prover), stages))
 
 
 def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
@@ -216,11 +250,11 @@ def _front_by_enumeration(search: Search) -> list[Placement]:
     return list(map(Placement.from_matrix, best))
 
 
-def prove_simple_bounds(search: Search) -> None:
+def prove_simple_bounds(search: Search, *, loose: bool = False) -> None:
     """Report the bounds that need no outage table, so that even a run stopped at once has one."""
     if search.goal.objectives == PAPER_OBJECTIVES:
         for eta in (0.0, 1.0) if search.eta is None else (search.eta,):
-            search.report_bound(ideal_score(search.scenario).objective(eta), eta)
+            search.report_bound(ideal_score(search.scenario).objective(eta), eta, loose=loose)
 
 
 def exact_obstacle(network: Network, goal: Goal, tuning: Tuning = DEFAULT_TUNING) -> str | None:
@@ -234,6 +268,14 @@ def exact_obstacle(network: Network, goal: Goal, tuning: Tuning = DEFAULT_TUNING
     from cachopt.optimizers.exact.by_file.formulation import pricing_obstacle
 
     return pricing_obstacle(network)
+
+
+def bound_obstacle(network: Network, goal: Goal, tuning: Tuning = DEFAULT_TUNING) -> str | None:
+    """Why no tight bound can be had, from the whole table or a compressed one, if none can."""
+    obstacle = exact_obstacle(network, goal, tuning)
+    if obstacle and is_rankable(network, goal):
+        return compression_obstacle(network, tuning.asked_bound_seconds)
+    return obstacle
 
 
 def is_quick_to_prove(network: Network, goal: Goal) -> bool:

@@ -20,6 +20,7 @@ STAGES = {
     "large-files": "settles the files that take much of a cache before the others",
     "programs": "solves integer programs on ever larger cores",
     "cheap-proof": "goes on from a small gap to a proof, if few columns are in doubt",
+    "compressed-bound": "proves a bound for duals that were found on a part of the holder sets",
     "ties": "lets the other objective decide between the optima at an end of the front",
     "evolution": "evolves a first front, where weighted sums are slow",
     "blending": "fills a front with mixtures of neighbouring optima",
@@ -34,13 +35,15 @@ class Effort:
     """The work on one weighted sum, which ends when it is within `gap` of its bound.
 
     There is an integer program for each number of columns in `cores`, with so many `nodes` of
-    branching, or None for no limit.
+    branching, or None for no limit. `column-search` proves a bound only with a `compressed_gap`,
+    which is the share of the objective that this bound may lose.
     """
 
     gap: float
     cores: tuple[int, ...] = ()
     nodes: int | None = 50
     tries_cheap_proof: bool = False
+    compressed_gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +51,8 @@ class Round:
     """One pass over a front. Up to `most_sums` weighted sums bring it within `gap` at every η.
 
     So many of them are solved `at_once`, whatever the number of cores. Up to `walk_steps` of local
-    search then fill the front.
+    search then fill the front. A sketch is after the front's area, so it goes by the gaps
+    themselves, and other rounds by the gaps as shares of the objective.
     """
 
     gap: float
@@ -56,6 +60,7 @@ class Round:
     most_sums: float = math.inf
     at_once: int = 1
     walk_steps: int = 60
+    is_sketch: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +74,7 @@ class Tuning:
     small_copies: int = 100
     small_effort: Effort = Effort(gap=0.0, cores=(2000, 6000, 18_000), nodes=5000)
     effort: Effort = Effort(gap=1e-4, cores=(2000, 6000, 18_000), nodes=300, tries_cheap_proof=True)
-    column_search_effort: Effort = Effort(gap=1e-4, cores=(2000,))
+    column_search_effort: Effort = Effort(gap=1e-4, cores=(2000,), compressed_gap=1e-3)
     cores_for_a_given_gap: tuple[int, ...] = tuple(2000 * 3**step for step in range(7))
     cheap_proof: Effort = Effort(gap=0.0, cores=(4000,), nodes=100)
     weak_duals: Effort = Effort(gap=0.0, cores=(3000,), nodes=5000)
@@ -80,7 +85,7 @@ class Tuning:
     large_file_columns: int = 4000  # by a program of this size
 
     # A front: a sketch, and then the rounds for its kind of scenario.
-    sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10)
+    sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10, is_sketch=True)
     ranked_rounds: tuple[Round, ...] = (
         Round(gap=5e-4, effort=Effort(gap=4e-4, cores=(600, 1500))),
     )
@@ -94,8 +99,14 @@ class Tuning:
     )
     # These have no sketch before them.
     column_search_rounds: tuple[Round, ...] = (
-        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=7),
-        Round(gap=5e-3, effort=Effort(gap=2.5e-3), most_sums=10, walk_steps=200),
+        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=7, is_sketch=True),
+        Round(
+            gap=5e-3,
+            effort=Effort(gap=2.5e-3, compressed_gap=3e-3),
+            most_sums=10,
+            walk_steps=200,
+            is_sketch=True,
+        ),
     )
     # An η is left alone unless its gap is so many times what its solved neighbours have kept.
     stuck_gap_ratio: float = 1.5
@@ -112,6 +123,19 @@ class Tuning:
     evolved_exact_sites: int = 17
     evolved_column_search_sites: int = 30
     evolution_evaluations: int = 4000
+
+    # The compressed bound. Its work is counted in the seconds of a typical processor.
+    unasked_bound_seconds: float = 4
+    asked_bound_seconds: float = 1800
+    asked_bound_effort: Effort = Effort(gap=1e-4, compressed_gap=1e-3)
+    asked_bound_round: Round = Round(
+        gap=5e-3, effort=Effort(gap=2e-4, cores=(300,), compressed_gap=3e-3), most_sums=30
+    )
+    bound_attempts: int = 2  # each with new duals, after the last one found far better sets
+    table_coordinates: int = 64
+    most_table_rank: int = 1200
+    multiplied_pairs: int = 250_000
+    listed_sets: int = 200  # for each popularity that is searched
 
     # Sizes at which the work is done in parts or on a short list, to save time and memory.
     most_table_sites: int = MAX_TABLE_SITES

@@ -51,6 +51,11 @@ class WeightedSum(ABC):
     def objective(self) -> float:
         """Its weighted sum."""
 
+    @property
+    def proven_bound(self) -> float | None:
+        """The bound that holds for every placement, if there is one."""
+        return self.bound
+
     @abstractmethod
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         """Improve the placement and the bound, starting from `duals` if given."""
@@ -107,7 +112,10 @@ class LimitedOutcome(NamedTuple):
 
 
 class Formulation(Protocol):
-    """One way of stating the problem for column generation. Its bounds hold if it `proves`."""
+    """One way of stating the problem for column generation.
+
+    Unless it `proves`, a solver's `bound` only guides the search.
+    """
 
     proves: bool
     pair: CostPair

@@ -15,13 +15,15 @@ from cachopt.model.outage.contour import Contour
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem, RankedDemand
 from cachopt.optimizers.search import Search
 
-_FRONT_ETAS = np.linspace(0, 1, 41).tolist()
+_FRONT_ETAS = [*np.linspace(0, 1, 41).tolist(), *(1 - 10.0**-digits for digits in range(2, 9))]
 _BISECTIONS, _SLIGHT_GAIN = 50, 1e-7
 _MOST_LISTED_SITES = 8
 
 
-def prove_bounds_by_size(search: Search, seconds_of_work: float = 10) -> None:
-    """They improve with each size that is listed, so a time limit keeps what is done."""
+def prove_bounds_by_size(
+    search: Search, seconds_of_work: float = 10, *, loose: bool = True
+) -> None:
+    """Report these bounds, even if the time runs out. They are `loose` unless others follow."""
     network = search.scenario
     is_usable, true = network.sites.capacity > 0, network.evaluator.outage
     if subclasses.has_own_evaluator(network) or not is_usable.any():
@@ -36,10 +38,10 @@ def prove_bounds_by_size(search: Search, seconds_of_work: float = 10) -> None:
         for size in range(1, min(most, _MOST_LISTED_SITES) + 1):
             least[size - 1] = by_size.least_outage(coverage, contour, size, search.progress)
     finally:
-        _report(search, least)
+        _report(search, least, loose)
 
 
-def _report(search: Search, least_outage: NDArray[np.float64]) -> None:
+def _report(search: Search, least_outage: NDArray[np.float64], loose: bool) -> None:
     network = search.scenario
     # These values and the evaluator's are each only good to ACCURACY.
     surely = np.maximum(least_outage - 2 * ACCURACY, 0)
@@ -48,7 +50,7 @@ def _report(search: Search, least_outage: NDArray[np.float64]) -> None:
         RankedDemand(network), stand_ins, surely, float(network.evaluator.outage.of_few(0))
     )
     for eta in _FRONT_ETAS if search.eta is None else [search.eta]:
-        search.report_bound(_best_bound(network, PricingProblem(pool, eta)), eta, loose=True)
+        search.report_bound(_best_bound(network, PricingProblem(pool, eta)), eta, loose=loose)
 
 
 def _best_bound(network: Network, pricing: PricingProblem) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.model.holders import HolderSets, pack
 from cachopt.model.rough_outage import rough_outage
+from cachopt.optimizers.exact.ranked.by_compression import CompressedBound
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
 from cachopt.optimizers.search import Search
 
@@ -17,7 +18,7 @@ _POOL_SETS = 150_000
 class AllColumns:
     """The whole table. Any duals then give a proven bound."""
 
-    proves = True
+    proves, prover = True, None
 
     def __init__(self, search: Search) -> None:
         self.outage_of = search.scenario.evaluator.outage
@@ -32,12 +33,15 @@ class AllColumns:
 
 
 class GeneratedColumns:
-    """Starts from evenly spread groups of sites, and adds neighbours of promising sets."""
+    """Starts from evenly spread groups of sites, and adds neighbours of promising sets.
+
+    Only a `prover` can turn duals for these sets into a bound.
+    """
 
     proves = False
 
-    def __init__(self, search: Search) -> None:
-        network, rng = search.scenario, search.rng
+    def __init__(self, search: Search, prover: CompressedBound | None) -> None:
+        network, rng, self.prover = search.scenario, search.rng, prover
         self._usable = network.sites.capacity > 0
         self._expanded: set[int] = set()
         alike = overlap(network.evaluator.outage.coverage)

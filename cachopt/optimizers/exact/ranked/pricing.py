@@ -96,15 +96,18 @@ class PricingProblem:
         self.sets = np.insert(pool.sets, self.empty, 0)
         self.cost = np.insert(held_cost, self.empty, self.empty_cost)
         rules = self.demand.network.feasibility
-        self.sites, self.limits, self._held_sign = len(rules.capacity), rules.capacity, 0
+        self.sites, self.limits = len(rules.capacity), rules.capacity
+        self.held: HeldLimit | None = None
         self.may_be_slack = np.full(self.sites, not rules.must_fill)
         self._prepare_lookups()
 
-    def limited(self, held: HeldLimit) -> "PricingProblem":
-        """The same problem with that row."""
+    def limited(self, held: HeldLimit | None) -> "PricingProblem":
+        """The same problem with that row, if one is given."""
+        if held is None:
+            return self
         limited = copy.copy(self)
         limited.limits = np.append(self.limits, held.sign * held.files)
-        limited.may_be_slack, limited._held_sign = np.append(self.may_be_slack, True), held.sign
+        limited.may_be_slack, limited.held = np.append(self.may_be_slack, True), held
         return limited
 
     def among(self, options: NDArray[np.intp]) -> "PricingProblem":
@@ -118,9 +121,9 @@ class PricingProblem:
     def usage(self, options: NDArray[np.intp]) -> np.ndarray:
         """What a file with each option takes of each limit, (options, limits)."""
         members = unpack(self.sets[options], self.sites)
-        if not self._held_sign:
+        if self.held is None:
             return members
-        return np.column_stack([members, self._held_sign * (options != self.empty)])
+        return np.column_stack([members, self.held.sign * (options != self.empty)])
 
     def _prepare_lookups(self) -> None:
         sites = self.sites
@@ -137,8 +140,8 @@ class PricingProblem:
         """What every file would choose at these duals."""
         set_duals = sum(subset_table(duals[part], np.add)[index] for part, index in self._lookups)
         assert isinstance(set_duals, np.ndarray)
-        if self._held_sign:
-            set_duals += self._held_sign * duals[-1]
+        if self.held is not None:
+            set_duals += self.held.sign * duals[-1]
             set_duals[self.empty] = 0
         # Only a set whose duals sum to less than those of all cheaper sets can be on the hull.
         cheapest = np.minimum.accumulate(set_duals)
@@ -174,6 +177,11 @@ class DualSolution:
     edges: NDArray[np.intp]
     bound: float
     rounding: float
+
+    def least_costs(self) -> NDArray[np.float64]:
+        """Every file's priced cost with the set that it chooses."""
+        chosen = np.repeat(self.chosen, np.diff(self.edges))
+        return self.pricing.demand.popularity * self.pricing.cost[chosen] + self.set_duals[chosen]
 
     def reduced_cost(
         self, ranks: NDArray[np.intp], options: NDArray[np.intp]

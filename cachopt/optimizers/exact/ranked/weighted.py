@@ -1,7 +1,7 @@
 """One weighted sum: relax, round, and close the gap with integer programs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +37,7 @@ class _Branch:
 
 
 class RankedWeightedSum(WeightedSum):
-    """The bound is proven only if the source has all columns."""
+    """Its `bound` holds for the source's columns, which need not be all."""
 
     def __init__(
         self,
@@ -52,6 +52,7 @@ class RankedWeightedSum(WeightedSum):
         self._source = source
         self._branches: list[_Branch] = []
         self._solved: Master | None = None
+        self._compressed_bound: float | None = None
         self._reranker = Reranker.over_catalog(search.scenario, eta, source.outage_of)
         first, *others = map(self._reranker.rerank, _own_starts(search.scenario, starts))
         self._best = first
@@ -66,10 +67,15 @@ class RankedWeightedSum(WeightedSum):
     def objective(self) -> float:
         return self._best.objective
 
+    @property
+    def proven_bound(self) -> float | None:
+        return self.bound if self._source.proves else self._compressed_bound
+
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         if self._ties_matter():
             self.run_stage("ties", partial(self._break_ties, effort))
-        if self.is_within():
+        if self.is_within():  # of the simple bound, which needs no columns
+            self._compressed_bound = self.bound if self._source.prover else None
             return
         self.run_stage("duals", partial(self._relax_and_round, effort, duals))
         self.has_priced = True
@@ -77,6 +83,11 @@ class RankedWeightedSum(WeightedSum):
             self.run_stage("polish", self._polish)
         if self._solved is not None:
             self._close_gap(self._solved, effort)
+            if self._source.prover and effort.compressed_gap and self.eta:
+                prove = partial(self._prove, self._solved.best, effort)
+                self.stages.run(
+                    "compressed-bound", lambda: {"bound": self.proven_bound or 0}, prove
+                )
 
     def state(self) -> str:
         if self._source.proves:
@@ -97,7 +108,7 @@ class RankedWeightedSum(WeightedSum):
         nudged = RankedWeightedSum(
             self.search, self.stages, self._source, eta, [self.placement], self.describe
         )
-        nudged.solve(effort)
+        nudged.solve(replace(effort, compressed_gap=None))
         self._offer(self._reranker.rerank(nudged.placement))
 
     def _offer(self, candidate: SetCounts) -> None:
@@ -112,35 +123,48 @@ class RankedWeightedSum(WeightedSum):
             self._best = candidate
 
     def _relax_and_round(self, effort: Effort, duals: Duals | None) -> None:
-        """Solve the master, again after each widening of the pool, until that stops helping."""
-        source, values = self._source, [np.inf, np.inf]
-        self.duals = even_duals(source.pool, self.eta, self.objective) if duals is None else duals
-        master = solved = self._master(self.duals)
+        if duals is None:
+            duals = even_duals(self._source.pool, self.eta, self.objective)
         try:
-            while True:
-                with reporting_failure(self.search):
-                    master.solve(self._master_tolerance(effort), self.tick)
-                solved, value, self.duals = master, master.best.bound, master.best.duals
-                stalled = values[-2] - value <= effort.gap * value or len(values) > _WIDENING_ROUNDS
-                if stalled or not source.widen(solved.best, self.tick):
-                    return
-                values.append(value)
-                master = self._master(self.duals)
+            for master in self._widening_masters(effort, duals):
+                self._solved = master
         finally:
-            self.bound, self._solved = max(self.bound, solved.best.bound), solved
-            self._offer(self._rounded(solved))
+            if self._solved is not None:
+                self.bound = max(self.bound, self._solved.best.bound)
+                self.duals = self._solved.best.duals
+                self._offer(self._rounded(self._solved))
 
-    def _master(self, duals: Duals) -> Master:
-        return master_for(
-            PricingProblem(self._source.pool, self.eta), duals, self.objective, self.tuning
-        )
+    def _widening_masters(
+        self, effort: Effort, duals: Duals, held: HeldLimit | None = None
+    ) -> Iterator[Master]:
+        """Solve the master, again after each widening of the pool, until that stops helping.
 
-    def _master_tolerance(self, effort: Effort) -> float:
-        return max(effort.gap / (1000 if self._source.proves else 10), 1e-10) * self.objective
+        The first one is given before it is solved, so that an interruption keeps what it has.
+        """
+        values = [np.inf, np.inf]
+        for widenings in range(_WIDENING_ROUNDS):
+            pricing = PricingProblem(self._source.pool, self.eta).limited(held)
+            master = master_for(pricing, duals, self.objective, self.tuning)
+            if not widenings:
+                yield master
+            self._solve_master(master, effort)
+            yield master
+            value, duals = master.best.bound, master.best.duals
+            has_stalled = values[-2] - value <= effort.gap * value
+            if has_stalled or not self._source.widen(master.best, self.tick):
+                return
+            values.append(value)
+
+    def _solve_master(self, master: Master, effort: Effort) -> None:
+        share = max(effort.gap / (1000 if self._source.proves else 10), 1e-10)
+        # A branch that is above the best placement is of no more interest.
+        enough = self.objective if master.best.pricing.held else np.inf
+        with reporting_failure(self.search):
+            master.solve(share * self.objective, self.tick, enough)
 
     def _close_gap(self, master: Master, effort: Effort) -> None:
         self._branches = [_Branch(master.best, master.best.bound)]
-        if self._source.proves and not self.is_within(effort.gap):
+        if not self.is_within(effort.gap):
             self.run_stage("branching", partial(self._branch_on_held_files, master, effort))
         for max_columns in effort.cores:
             for branch in self._doubtful(effort.gap):
@@ -165,12 +189,48 @@ class RankedWeightedSum(WeightedSum):
             part = master_for(
                 root.pricing.limited(limit), np.append(root.duals, 0), self.objective, self.tuning
             )
-            with reporting_failure(self.search):
-                part.solve(self._master_tolerance(effort), self.tick, enough=self.objective)
+            self._solve_master(part, effort)
             self._branches.append(_Branch(part.best, max(part.best.bound, root.bound)))
             if not is_within(self.objective, part.best.bound, effort.gap):
                 self._polish(self._rounded(part))
         self.bound = max(self.bound, min(branch.bound for branch in self._branches))
+
+    def _prove(self, root: DualSolution, effort: Effort) -> None:
+        """Prove a bound for all placements, and for each branch if that promises far more."""
+        allowed_loss = (effort.compressed_gap or 0) * self.objective
+        for bound in self._proven_bounds(root, effort, allowed_loss):
+            self._compressed_bound = max(self._compressed_bound or 0.0, bound)
+        is_branched = len(self._branches) > 1 and self._compressed_bound is not None
+        if (
+            is_branched
+            and min(one.dual.bound for one in self._branches) > root.bound + allowed_loss
+        ):
+            by_branch = []
+            for branch in self._branches:
+                dual = self._resolved(branch.dual, effort)
+                by_branch.append(max(self._proven_bounds(dual, effort, allowed_loss), default=0.0))
+            self._compressed_bound = max(self._compressed_bound or 0.0, min(by_branch))
+
+    def _proven_bounds(
+        self, dual: DualSolution, effort: Effort, allowed_loss: float
+    ) -> Iterator[float]:
+        """Give the bound at these duals, and at new ones each time that far better sets turn up."""
+        assert self._source.prover is not None
+        for attempts_left in reversed(range(self.tuning.bound_attempts)):
+            if (proof := self._source.prover.prove(dual, allowed_loss)) is None:
+                return
+            yield proof.bound
+            self._source.include(proof.better_sets)
+            is_close = min(dual.bound, self.objective) - proof.bound <= 2 * allowed_loss
+            if is_close or not (attempts_left and len(proof.better_sets)):
+                return
+            dual = self._resolved(dual, effort)
+
+    def _resolved(self, dual: DualSolution, effort: Effort) -> DualSolution:
+        """Go on from these duals with the pool as it is now."""
+        *_, master = self._widening_masters(effort, dual.duals, dual.pricing.held)
+        self._offer(self._rounded(master))
+        return master.best
 
     def _doubtful(self, gap: float) -> Iterator[_Branch]:
         """The branches that may still hide a placement which is better by more than `gap`."""
