@@ -24,10 +24,10 @@ from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
-from cachopt.objectives.goal import Goal, check_weighable, refuse_unsuitable
+from cachopt.objectives.goal import Goal, check_weighable, is_rankable, refuse_unsuitable
 from cachopt.objectives.naming import goal_of
 from cachopt.optimizers.base import unsupported_features
-from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
+from cachopt.optimizers.exact.solvers import Exact, bound_obstacle, is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS
@@ -116,7 +116,7 @@ class PlannedOptimizer:
 
 @dataclass(frozen=True)
 class Task:
-    """One run. Without an optimizer it is the exact solver's run for the bound."""
+    """One run. Without an optimizer it is the run that proves the bound."""
 
     scenario: PlannedScenario
     optimizer: PlannedOptimizer | None
@@ -200,7 +200,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         _check_all_suit(planned, optimizers, etas[0])
         swept_budget = budget_in(planned.swept.values)
         for eta in etas:
-            if spec.bound and _has_bound(planned, planned.goal.goal):
+            if spec.bound and prover_for(planned):
                 tasks.append(Task(planned, None, eta, 0, Limits()))
             for optimizer in optimizers:
                 limits = _limits(spec, swept_budget | optimizer.budget)
@@ -286,13 +286,18 @@ def _check_all_suit(
             ) from None
 
 
-def _has_bound(planned: PlannedScenario, goal: Goal) -> bool:
-    return all(
-        not unsupported_features(Exact, pool.features | goal.features)
-        and not subclasses.has_own_scoring(pool)
-        and is_quick_to_prove(pool, goal)
-        for pool in pools_of(planned.scenario)
-    )
+def prover_for(planned: PlannedScenario) -> dict[str, Any] | None:
+    """Choose the optimizer whose run proves this scenario's bound; None if no tight one is near."""
+    goal, pools = planned.goal.goal, pools_of(planned.scenario)
+    for pool in pools:
+        if unsupported_features(Exact, pool.features | goal.features):
+            return None
+        if subclasses.has_own_scoring(pool):
+            return None
+    if not (slow := [pool for pool in pools if not is_quick_to_prove(pool, goal)]):
+        return {"name": "exact", "fills": 0}
+    is_near = all(is_rankable(pool, goal) and not bound_obstacle(pool, goal) for pool in slow)
+    return {"name": "auto"} if is_near else None
 
 
 def _numbered(key: str, given: int | list[int], first: int) -> list[Any]:

@@ -1,7 +1,6 @@
 """Bringing a study's folder up to date with its plan."""
 
 import logging
-import pickle
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
@@ -18,7 +17,14 @@ from cachopt.scenario import pools_of
 from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
-from cachopt.study.plan import Plan, PlannedGoal, PlannedOptimizer, PlannedScenario, Task
+from cachopt.study.plan import (
+    Plan,
+    PlannedGoal,
+    PlannedOptimizer,
+    PlannedScenario,
+    Task,
+    prover_for,
+)
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job, execute, record_of, scale_of
@@ -29,7 +35,6 @@ from cachopt.workers.code.workspace import UserCode
 from cachopt.workers.parcels import Parcel, parcel_of, user_code
 from cachopt.workers.sending import Workers
 
-_BOUND_OPTIMIZER = {"name": "exact", "fills": 0}
 _KEYS_OF_AN_INSTANCE = ("fingerprint", "scale", "best_known")
 
 
@@ -127,12 +132,13 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
         job = Job(
             scenario.fingerprint,
             scenarios[scenario.fingerprint],
-            optimizers[optimizer.fingerprint] if optimizer else pickle.dumps(_BOUND_OPTIMIZER),
+            optimizers[optimizer.fingerprint] if optimizer else pack(prover_for(scenario)),
             goals[scenario.goal.fingerprint],
             scales.get(scenario.fingerprint),
             task.eta,
             task.seed,
             task.limits,
+            bound=optimizer is None,
         )
         return parcel_of(execute, job, code=codes[digests])
 

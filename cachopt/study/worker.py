@@ -43,6 +43,7 @@ class Job:
     eta: float | None
     seed: int
     limits: Limits
+    bound: bool = False
 
 
 def execute(job: Job) -> Record:
@@ -92,7 +93,9 @@ def _library_versions() -> dict[str, str]:
 
 
 def _run(job: Job, scenario: Scenario | City) -> Record:
-    asked = Assignment(job.eta, pickle.loads(job.goal), job.seed, job.limits, unaided=True)
+    asked = Assignment(
+        job.eta, pickle.loads(job.goal), job.seed, job.limits, job.bound, unaided=True
+    )
     run = PooledRun(pools_of(scenario), asked, lambda: Configuration(pickle.loads(job.optimizer)))
     started = time.monotonic()
     try:
