@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import backtests
+import bounds
 import cities
 import commands
 import families
@@ -45,6 +46,9 @@ def main() -> int:
         "dask-city": cities.on_dask,
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
         "many-sites": searches.many_sites,
+        "bounds": bounds.for_one_eta,
+        "front-bounds": bounds.fronts,
+        "stages": bounds.stages,
         "fronts": fronts.whole,
         "stopped-fronts": fronts.stopped,
         "workers": commands.workers,

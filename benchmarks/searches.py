@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from fronts import gap_of, scores_of
+from fronts import scores_of
 from harness import CACHOPT, Finished, Row, gap_or_nan, hexagonal_file, spread, timed
 
 from cachopt import Result, front, solve
@@ -88,13 +88,4 @@ def many_sites(folder: Path) -> Iterator[Row]:
         f"objective {ours:.5f}; {_cost(runs)}",
         ours <= theirs and _seconds(runs) <= 15,
         f"{ours / theirs:.3f}× the objective of `memetic-ga`",
-    )
-
-    runs = _seeded(CACHOPT, "solve", hexagonal_file(folder, 3, 1000, 20), "--eta", 0.4, "--bound")
-    gaps = [gap_of(run.result) for run in runs]
-    yield Row(
-        "the same with 37 sites and `--bound`",
-        "gap 30%, 60 s",
-        f"gap {spread(gaps, '.1%')}; {_cost(runs)}",
-        np.median(gaps) <= 0.3 and _seconds(runs) <= 60,
     )
