@@ -21,13 +21,13 @@ catalog = { files = 600, zipf = 0.8 }
 _FRONT_GAP, _FRONT_SECONDS, _NEARLY_ONE = 0.015, 300, 0.98
 # For each stage, a case in which it matters: a scenario, its changed keys, and η or None.
 _STAGE_CASES = {
-    "polish": ("three-rings", {}, 0.4),
+    "polish": ("dense", {}, None),
     "branching": ("two-rings", {"sites.capacity": 1}, 0.9),
     "large-files": ("stadium", {}, 0.7),
     "programs": ("updates", {}, 0.4),
-    "cheap-proof": ("two-rings", {}, 0.1),
+    "cheap-proof": ("two-rings", {}, 0.7),
     "compressed-bound": ("dense", {}, 0.4),
-    "blending": ("long-tail", {}, None),
+    "blending": ("long-tail", {"sites.capacity": 1000}, None),
     "walk": ("town", {}, None),
 }
 

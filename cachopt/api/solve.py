@@ -91,7 +91,7 @@ def solve(
         Called with the pymoo algorithm after each generation of an evolutionary optimizer.
     bound : bool, optional
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
-        costs no evaluations, and may take the time limit again.
+        takes nothing from a budget of evaluations, and may take the time limit again.
     jobs : int, optional
         For a city, the number of local processes; by default one per core.
     scheduler : str, optional
@@ -234,7 +234,7 @@ def front(
         Called with the pymoo algorithm after each generation of an evolutionary optimizer.
     bound : bool, optional
         Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
-        costs no evaluations, and may take the time limit again.
+        takes nothing from a budget of evaluations, and may take the time limit again.
     max_points : int or None, optional
         A larger front is thinned to this size, keeping its ends and its spread.
         None keeps every point.

@@ -171,10 +171,10 @@ def test_a_large_front_is_near_its_bound_at_every_eta():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_column_search_comes_close_and_claims_no_bound(seed):
+def test_column_search_comes_close_with_a_bound_below_the_optimum(seed):
     scenario = scattered(seed, 13, 300, 8, users=30)
     found = solve(scenario, 0.4, "column-search").solutions[0]
-    assert found.lower_bound is None
+    assert found.lower_bound <= solve(scenario, 0.4, "exact").solutions[0].lower_bound
     assert found.objective <= 1.002 * solve(scenario, 0.4, "exact").solutions[0].lower_bound
 
 
