@@ -65,7 +65,7 @@ def test_totals_in_the_other_tables(load):
         assert load("sites", "file", content, WIDE).sites.ids == ("A", "B")
     petrol = load("sites", "file", "id,owner,x,y\nA,Esso,1,0\nB,Aral,4,0\nC,Total,2,0\n", WIDE)
     assert petrol.sites.ids == ("A", "B", "C")
-    assert petrol.files[0].warnings == ["line 4 looks like a total but is kept"]
+    assert petrol.files[0].warnings[0] == "line 4 looks like a total but is kept"
     for content in ("user,a,b,Mean\nu,1,3,2\nMean,1,3,2\n", "user,site,snr\nu,a,1\nu,b,3\nSum,,4"):
         assert load("radio", "snr_table", content).radio.mean_snr_db.tolist() == [[1, 3]]
     counts = load("catalog", "counts", "item,title,views\n1,x,5\n2,y,2\n3,Total,7\n").catalog

@@ -161,5 +161,7 @@ def _tidied(text: pl.Series) -> pl.Series:
     text = text.str.replace(r"(m\s*[0-9.,]+\s*)s|(M\s*[0-9.,]+\s*)S", '${1}${2}"')  # not south
     text = text.str.to_uppercase().str.strip_prefix("'").str.replace_all("[−–]", "-")
     text = text.str.replace("(N)ORTH|(S)OUTH|(E)AST|(W)EST", "${1}${2}${3}${4}")
+    inside = rf"^([0-9]{{1,3}})([NSEW])([0-9]{{1,2}}{_FRACTION}\s*(?:{_MINUTE}).*)$"  # 52N00'05"
+    text = text.str.replace(inside, "$2 $1 $3")
     packed = r"^([0-9]{2,3})([0-9]{2})([0-9]{2}(?:\.[0-9]+)?\s*[NSEW])$"  # 485112N
     return text.str.replace(packed, "$1 $2 $3").str.replace_all("([0-9])-", "${1}:")

@@ -41,7 +41,7 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
         if first == second and not named >= {role.key for role in pair}:
             raise table.header.missing(*pair, advice=_ONE_COLUMN)
         if pair is plane and area.cell.anchor:
-            raise table.header.missing(*degrees, advice="; or give cell.center as [x, y]")
+            return _plane_as_degrees(table, first, second)
         return {pair[0].key: first, pair[1].key: second}
 
     filled = table.header.filled_columns()
@@ -50,6 +50,21 @@ def coordinate_columns(table: Table, area: Area, required: bool = True) -> dict[
     if required or any(role.key in named for role in COORDINATES):
         raise table.header.missing(*choices[0], advice=_ONE_COLUMN)
     return {}
+
+
+def _plane_as_degrees(table: Table, x: int, y: int) -> dict[str, int]:
+    """Take x and y as longitude and latitude, as a GIS names them, if their values can be."""
+    header = table.header
+    for column, most in ((x, 180), (y, 90)):
+        text = pl.Series(header.sample(column), dtype=pl.String)
+        values = text.str.replace(",", ".").str.replace("−", "-").cast(pl.Float64, strict=False)
+        if not (values % 1 != 0).any() or (values.abs() > most).any():
+            advice = "; or, if x and y are metres, give cell.center as [x, y]"
+            raise header.missing(LATITUDE, LONGITUDE, advice=advice)
+    table.warn(
+        f"columns {header.label(x)} and {header.label(y)} are read as longitude and latitude"
+    )
+    return {LATITUDE.key: y, LONGITUDE.key: x}
 
 
 def place_rows(

@@ -23,6 +23,7 @@ from cachopt.model import Users
 from cachopt.model.limits import MAX_CITY_SITES, MAX_COPIES, MAX_SITES, MAX_USERS
 
 MAX_SITE_ROW_BYTES = 384 << 20  # the rows in the cell are held, to be merged
+_SPECK = 0.005  # of the radius
 HORIZON_M = 20_000  # beyond the cell's edge; a site further off is taken as silent
 
 
@@ -68,6 +69,9 @@ def read_sites(
     if pool_column:
         columns["pool"] = table.header.locate(pool_column, "pools.column")
 
+    if "id" not in columns and "id" not in options.columns:
+        _tell_of_unused_ids(table, columns)
+
     around = Surroundings(
         HORIZON_M if interference_load else area.cell.radius, bool(interference_load)
     )
@@ -81,6 +85,7 @@ def read_sites(
     rows = _merge_or_warn(table, rows, merge)
     if len(rows) > most_sites:
         raise table.error(_too_many(rows, area, merge, most_sites))
+    _warn_if_in_a_speck(table, rows, area)
     if around.count and interference_load is None:
         table.warn(
             f"{around.count:,} site(s) just outside the cell are taken as silent; with a link "
@@ -95,6 +100,31 @@ def read_sites(
         _interferers(table, around, merge) if around.is_kept and around.count else None,
     )
     return sites, table.report
+
+
+def _tell_of_unused_ids(table: Table, columns: dict[str, int]) -> None:
+    """Say that the sites are numbered by row, if some column could name them instead."""
+    header = table.header
+    for index in header.filled_columns() if header.names else ():
+        values = header.first_values(index)
+        is_unique = len(values) > 1 and all(values) and len(set(values)) == len(values)
+        is_measure = header.is_numeric(index) and not all(map(str.isdecimal, values))
+        if is_unique and not is_measure and index not in header.parts(*columns.values()):
+            table.warn(
+                f"the sites' ids are their row numbers; column {header.label(index)} has unique "
+                f"values, and columns = {{ id = {header.reference(index)} }} takes those"
+            )
+            return
+
+
+def _warn_if_in_a_speck(table: Table, rows: pl.DataFrame, area: Area) -> None:
+    extent = float(np.hypot(*np.ptp(rows.select("x", "y").to_numpy(), axis=0)))
+    if area.bounded and len(rows) > 2 and 0 < extent < _SPECK * area.cell.radius:
+        advice = "; if x and y are degrees, give cell.center as { latitude = …, longitude = … }"
+        table.warn(
+            f"all {len(rows):,} sites stand within {extent:.3g}{area.unit} of each other, in a "
+            f"cell of radius {area.cell.radius:g}{area.unit}{'' if area.cell.anchor else advice}"
+        )
 
 
 def _interferers(table: Table, around: Surroundings, merge: bool) -> SiteRows:

@@ -1,5 +1,6 @@
 """What the cell ids of a drive test say."""
 
+import json
 import re
 
 import polars as pl
@@ -17,6 +18,11 @@ _OWNER = Role(
         "rnc rncid",
         "lac",
     ),
+)
+_CARRIER = Role(
+    "carrier",
+    ("earfcn arfcn uarfcn nrarfcn", "freq frequency carrier channel band"),
+    "earfcn arfcn",
 )
 _MOST_PAIRS = 100_000
 
@@ -56,6 +62,27 @@ def column_of_one_site(table: Table, site: int, site_ids: list[str] | None) -> i
         raise table.error(f"{found}; set {both}, or name {cell} alone to merge them", key="columns")
     table.warn(f"{found}, so a site's id has both; columns = {{ site = {owner} }} merges sectors")
     return header.join([owners[0], site], SITE.joiner)
+
+
+def warn_of_carriers(table: Table) -> None:
+    """Tell of a column of carriers with several values, as all cells are taken to share one."""
+    header, carriers = table.header, set[str]()
+    if not (found := _CARRIER.candidates(header.names or [])):
+        return
+    for part in table.reopened().slices({"carrier": found[0]}):
+        values = part.rows["carrier"]
+        carriers |= set(values.filter(~values.str.to_lowercase().is_in(_NO_SITE)).unique())
+        if len(carriers) > 1:
+            first, second, *others = (
+                json.dumps(one, ensure_ascii=False) for one in sorted(carriers)
+            )
+            name = header.reference(found[0])
+            table.warn(
+                f"column {header.label(found[0])} has several carriers ({first}, {second}"
+                f"{', …' if others else ''}), but all cells are taken to share one, and an id on "
+                f"two of them is one site; where = {{ {name} = {first} }} keeps one carrier"
+            )
+            return
 
 
 def _repeats(table: Table, site: int, owner: int) -> bool:

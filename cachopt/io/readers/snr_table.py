@@ -14,7 +14,12 @@ from cachopt.io.readers.quantities import SNR, Quantity
 from cachopt.io.readers.site_table import check_user_count, group_column, users_of, with_weights
 from cachopt.io.readers.snr_grid import Grid, check_cell_count, check_site_count
 from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
-from cachopt.io.readers.snr_sites import column_of_one_site, is_of_a_drive_test, names_no_site
+from cachopt.io.readers.snr_sites import (
+    column_of_one_site,
+    is_of_a_drive_test,
+    names_no_site,
+    warn_of_carriers,
+)
 from cachopt.io.readers.snr_values import LevelReader, check_plausible
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, GROUP, SITE, USER, WEIGHT
@@ -134,6 +139,7 @@ def _read_samples(
         LevelReader(table, {key: columns[key]}, quantity, has_samples=True),
         Grid(table, most_sites),
     )
+    warn_of_carriers(table)
     is_joined = len(table.header.parts(columns["site"])) > 1
     is_drive_test = is_of_a_drive_test(table, columns)
     has_no_site = names_no_site(site, is_joined) & ~site.is_in(site_ids or [])
