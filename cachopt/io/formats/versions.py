@@ -28,6 +28,9 @@ class Format:
     def upgrade(self, content: Mapping[str, Any]) -> Content:
         """`content` in today's format. Without a `format` key it is of format 1."""
         given = content.get("format", 1)
+        if isinstance(given, str) and given.strip().isdecimal():
+            cause = f'format is the text "{given}"; write format = {given.strip()}, without quotes'
+            raise InputError(cause, key="format")
         if type(given) is not int or not 1 <= given <= self.version:
             known = "format 1" if self.version == 1 else f"formats 1 to {self.version}"
             raise InputError(

@@ -33,7 +33,10 @@ class Evidence(NamedTuple):
         assert catalog.sizes is not None
         largest, at = np.zeros((len(KINDS), len(catalog)), np.int64), np.flatnonzero(items >= 0)
         np.maximum.at(largest, (self.kinds[at], items[at]), self.sizes[at])
-        shown = settled(*largest)
+        stated, whole, part = largest
+        is_whole = self.kinds[at] == KINDS.index("size")
+        agreeing = at[is_whole & (self.sizes[at] == whole[items[at]])]
+        shown = settled(stated, whole, part, np.bincount(items[agreeing], minlength=len(catalog)))
         return (
             shown if self.is_declared is None else np.where(self.is_declared, catalog.sizes, shown)
         )

@@ -47,13 +47,21 @@ def with_evidence(file: Source, rows: pl.DataFrame) -> pl.DataFrame:
             length.fill_null(sent)
         ),
     )
-    return rows.with_columns(replies=pl.col("size").is_not_null().cast(pl.UInt32))
+    seems_whole = pl.col("size").is_not_null().cast(pl.UInt32)
+    return rows.with_columns(replies=seems_whole, equals=seems_whole)
 
 
-def settled(stated: NDArray[Any], whole: NDArray[Any], part: NDArray[Any]) -> NDArray[np.int64]:
-    """Each item's size from the largest of each kind, or 0 if parts are all that is known."""
+def settled(
+    stated: NDArray[Any], whole: NDArray[Any], part: NDArray[Any], equals: NDArray[Any]
+) -> NDArray[np.int64]:
+    """Each item's size from the largest of each kind, or 0 if parts are all that is known.
+
+    A reply of several ranges has a header for each, so it can be a little larger than the item.
+    It gives way to a stated length, and to a size that two or more whole replies have (`equals`).
+    """
     known = np.where(stated > 0, stated, whole)
-    return np.where(known > 0, np.maximum(known, part), 0)
+    is_sure = ((stated > 0) | (equals > 1)) & is_about(known, part)
+    return np.where(is_sure | (known == 0), known, np.maximum(known, part))
 
 
 class Sizer:
@@ -67,7 +75,8 @@ class Sizer:
     def __call__(self, items: pl.DataFrame) -> pl.DataFrame:
         """The items that have a size, with it."""
         stated, whole, part = (items[kind].fill_null(0) for kind in KINDS)
-        size = pl.Series(settled(stated.to_numpy(), whole.to_numpy(), part.to_numpy()))
+        evidence = stated, whole, part, items["equals"]
+        size = pl.Series(settled(*(column.to_numpy() for column in evidence)))
         is_lone = (items["replies"] == 1) & ((whole > _ONE_WRITE_BYTES) | (part > 0))
         is_doubtful = (stated == 0) & (is_lone | ~is_about(whole, size))
         given = (

@@ -82,8 +82,10 @@ def arrange(rows: list[Row], delimiter: str, known: CountKnown, header: bool | N
     rows = [(line, [field.strip(PADDING) for field in fields]) for line, fields in rows]
     rows = [(line, fields) for line, fields in rows if any(fields)]
     data = [row for row in rows if not _is_comment(row[1])]
-    if header is not False and (named := _by_known_names(rows, delimiter, known)):
-        return named
+    if header is not False:
+        named = _by_declaration(rows, delimiter, known) or _by_known_names(rows, delimiter, known)
+        if named:
+            return named
     if not data:
         return Layout(delimiter, None, 0, 1, [])
 
@@ -99,11 +101,21 @@ def arrange(rows: list[Row], delimiter: str, known: CountKnown, header: bool | N
     return Layout(delimiter, names, width, line, body, standard=standard)
 
 
+def _by_declaration(rows: list[Row], delimiter: str, known: CountKnown) -> Layout | None:
+    """Take the names of a line that starts with #fields, if the rows below have as many."""
+    for index, (line, (mark, *names)) in enumerate(rows[:_ROWS_ABOVE_HEADER]):
+        if mark.casefold() in ("#fields", "#fields:") and names:
+            body = [row for _, row in rows[index + 1 :] if not row[0].startswith("#")]
+            if not body or _usual(list(map(len, body))) == len(names):
+                return Layout(delimiter, names, len(names), line + 1, body, max(known(names), 1))
+    return None
+
+
 def _by_known_names(rows: list[Row], delimiter: str, known: CountKnown) -> Layout | None:
     best = None
     for index, (line, fields) in enumerate(rows[:_ROWS_ABOVE_HEADER]):
         names = [fields[0].lstrip("# "), *fields[1:]]
-        if delimiter == WHITESPACE and fields[0] in ("#", "#Fields:"):
+        if delimiter == WHITESPACE and fields[0] == "#":
             names = fields[1:]
         if (count := known(names)) <= (best.known_names if best else 0):
             continue

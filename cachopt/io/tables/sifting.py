@@ -39,6 +39,7 @@ def data_rows(
         .when(
             first.str.contains("^(# |#$|```)")
             | (first.str.starts_with("#") & (size < layout.width))
+            | (first.str.contains("^#(fields|types)$") & (size > layout.width))
         )
         .then(pl.lit("comment"))
         .when(is_header)

@@ -56,7 +56,7 @@ class Tally:
     def add(self, rows: pl.DataFrame) -> None:
         """Count these rows too."""
         self._recent.append(
-            rows.select(pl.col("^(item|count|line|size|stated|part|replies|group)$"))
+            rows.select(pl.col("^(item|count|line|size|stated|part|replies|equals|group)$"))
         )
         self._recent_bytes += held_bytes(self._recent[-1])
         if self._recent_bytes > 2 * IN_MEMORY_BYTES:
@@ -165,15 +165,21 @@ class Tally:
 
 
 def add_up(rows: pl.DataFrame, by: Sequence[str] = ("item", "group")) -> pl.DataFrame:
-    """Of `size`, `stated` and `part` the largest is kept. `replies` counts those of that size."""
+    """Of `size`, `stated` and `part` the largest is kept.
+
+    `replies` counts the whole ones of about that size, and `equals` those of just that size.
+    """
     by = [name for name in by if name in rows.columns]
     if {"replies", "size"} <= set(rows.columns):
-        agrees = is_about(pl.col("size"), pl.col("size").max().over(by))
-        rows = rows.with_columns(pl.col("replies") * agrees.fill_null(False))
+        size, largest = pl.col("size"), pl.col("size").max().over(by)
+        rows = rows.with_columns(
+            pl.col("replies") * is_about(size, largest).fill_null(False),
+            pl.col("equals") * (size == largest).fill_null(False),
+        )
     # Keeping the order is slower, and matters only to the last digit of a sum of floats.
     grouped = rows.group_by(by, maintain_order=rows["count"].dtype.is_float())
     sums = grouped.agg(
-        pl.col("^(count|replies)$").sum(),
+        pl.col("^(count|replies|equals)$").sum(),
         pl.col("line").min(),
         pl.col("^(size|stated|part)$").max(),
     )

@@ -18,6 +18,13 @@ _ORDERS = {"%d/%m/%Y": True, "%m/%d/%Y": False}  # whether the day comes first
 _HHMMSS = r"^([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9](?:\.[0-9]+)?)$"
 _BLANKS = [*MISSING, "- -", "-1"]
 _ROWS_JUDGED = 2000
+# CST, BST and IST are left out, as each is the name of several zones.
+_ZONE_HOURS = {
+    "UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
+    "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+    "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+}  # fmt: skip
+_NO_ZONES = "AM|PM|JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC|MON|TUE|WED|THU|FRI|SAT|SUN"
 
 
 class Clock:
@@ -30,7 +37,8 @@ class Clock:
         self._day_first = _ORDERS.get(given or "")
         self._has_sought_order = self._day_first is not None
         is_builtin = given in (None, PLAIN_NUMBERS, *_ORDERS)
-        self._format = None if is_builtin else (given or "").replace(".%f", "%.f")
+        self._format = None if is_builtin else _in_polars_codes(given or "")
+        self._zone_names: set[str] = set()
         if self._format is not None and not re.search("%[YyFDG+c]", self._format):
             cause = "time_format needs the year, month and day, as a time of day orders nothing"
             raise log.error(cause, key="time_format")
@@ -90,13 +98,34 @@ class Clock:
     def _seconds(self, text: pl.Series) -> pl.Series:
         if self._format is not None:
             try:
-                return values.parsed(text, self._format)
+                return values.parsed(self._as_the_format_needs(text), self._format)
             except pl.exceptions.PolarsError as error:
                 cause = f"time_format cannot be used: {str(error).splitlines()[0]}"
                 raise self._file.error(cause, key="time_format") from None
         if not self._has_sought_order and text.str.contains(values.DAY_AND_MONTH).any():
             self._day_first, self._has_sought_order = self._proven_order(text), True
         return values.seconds(text, self._day_first)
+
+    def _as_the_format_needs(self, text: pl.Series) -> pl.Series:
+        """Give fractions of a second a point, and zones their offsets in place of their names."""
+        given = self._options.time_format or ""
+        if ",%f" in given:
+            text = text.str.replace("(:[0-9]{2}),([0-9])", "$1.$2")
+        if "%Z" not in given:
+            return text
+        words = set(text.str.extract_all(r"\b[A-Z]{2,5}\b").explode().drop_nulls().unique())
+        self._zone_names |= {word for word in words if not re.fullmatch(_NO_ZONES, word)}
+        unknown = sorted(self._zone_names - _ZONE_HOURS.keys())
+        # Times that are all in one zone keep their order, whichever zone it is.
+        if unknown and (self._options.has_window or len(self._zone_names) > 1):
+            cause = (
+                f"the time zone {unknown[0]} is not known, or its name is used for several; write "
+                "its name in place of %Z in time_format, and since and until in the log's own time"
+            )
+            raise self._file.error(cause, key="time_format")
+        for name in words & self._zone_names:
+            text = text.str.replace(rf"\b{name}\b", f"{_ZONE_HOURS.get(name, 0):+03}00")
+        return text
 
     def _proven_order(self, text: pl.Series) -> bool | None:
         """Whether the day comes first. A number above 12 anywhere in the log shows it."""
@@ -132,6 +161,11 @@ class Clock:
             if not self._options.has_window:
                 cause += ", or set columns = { time = false } if the oldest request comes first"
         self._file.refuse(row, "time", pl.Series([True]), cause)
+
+
+def _in_polars_codes(time_format: str) -> str:
+    """Polars counts %f in nanoseconds, takes no Z for %z, and passes over %Z."""
+    return re.sub("%[zZ]", "%#z", re.sub("[.,]%f", "%.f", time_format))
 
 
 def text_of(rows: pl.DataFrame, key: str) -> pl.Series:

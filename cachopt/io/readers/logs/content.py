@@ -19,6 +19,7 @@ KNOWN_STATUSES = {*map(int, HTTPStatus), 444, 499, *range(520, 531)}  # nginx, C
 IN_WORDS = {"method": "HTTP methods", "status": "HTTP statuses", "host": "hosts", "time": "times"}
 
 _HOST_NAME = re.compile(r"(?i)(?:[a-z0-9-]+\.)+([a-z]{2,})\.?(?::[0-9]+)?")
+_COUNTRY_DOMAINS = "ai au cc md me ms nc pl ps py rs sh so tr"  # that are file endings too
 _YEARS_1990_TO_2040_S = 6.3e8, 2.2e9
 _LEAST_SHARE, _LEAST_STEPS = 0.9, 10
 
@@ -58,8 +59,6 @@ def _seconds(sample: list[str]) -> pl.Series:
 
 @cache
 def _file_endings() -> set[str]:
-    """Python's own list, which is the same on every machine."""
-    return {*mimetypes.MimeTypes().types_map[True], ".ts", ".php", ".webp", ".woff"} - {
-        ".pl",
-        ".ai",
-    }
+    """Python's own list, which is the same on every machine, less what also ends a host."""
+    endings = {*mimetypes.MimeTypes().types_map[True], ".ts", ".php", ".webp", ".woff"}
+    return endings - {f".{country}" for country in _COUNTRY_DOMAINS.split()}

@@ -47,7 +47,7 @@ class JsonLines:
         shapes = self._first_shapes + _shapes(lines["text"].gather_every(len(lines) // 8 + 1))
         if "object_size" in self._fields.keys:  # a few lines among many may be ranges
             shapes += _shapes(lines["text"].filter(lines["text"].str.contains("-Range")).head(1))
-        choices = None
+        choices, is_mended = None, False
         for _ in range(_MAX_ROUNDS):
             if (found := self._choices(shapes)) == choices:
                 break
@@ -55,10 +55,12 @@ class JsonLines:
             try:
                 rows = self._rows(lines, choices)
             except pl.exceptions.PolarsError:
-                lines = _valid(lines)
+                lines, is_mended = _valid(lines), True
                 rows = self._rows(lines, choices)
             has_gap = rows.select(pl.any_horizontal(pl.all().is_null())).to_series()
             shapes += _shapes(lines["text"].filter(has_gap))
+        if is_mended:
+            rows = rows.with_columns(unescaped(rows[key], only_hex=True) for key in found)
         labels = {
             key: " or ".join(" + ".join(repr(".".join(path)) for path in one) for one in own)
             for key, own in found.items()
@@ -110,9 +112,7 @@ class JsonLines:
             if key not in self._fields.source.options.columns:
                 texts = [_if_plausible(text, key, "method" in choices) for text in texts]
             columns[key] = reduce(pl.Series.fill_null, texts)
-            if key == "item":
-                columns[key] = unescaped(columns[key], only_hex=True)
-            elif key in ("object_size", "content_length"):
+            if key in ("object_size", "content_length"):
                 columns[key] = columns[key].str.strip_chars('["]')  # a header, as a list of one
         return lines.select("line").with_columns(**{"item": pl.lit(None, pl.String)} | columns)
 
@@ -148,8 +148,12 @@ def _objects(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _valid(lines: pl.DataFrame) -> pl.DataFrame:
-    """The lines that are JSON. Unless told otherwise, nginx writes escapes like \\x22 into it."""
-    text = pl.col("text").str.replace_many(["\\\\", "\\x"], ["\\\\", "\\\\x"])
+    """Keep the lines that are JSON, or would be but for nginx's escapes like \\x22.
+
+    Those stay in the values, and every true backslash becomes one too, to be undone just once.
+    """
+    backslashes = [r"\\", r"\u005c", r"\u005C"]
+    text = pl.col("text").str.replace_many([*backslashes, r"\x"], [r"\\x5C"] * 3 + [r"\\x"])
     text = text.str.replace_all(r'": ?(?:NaN|-?Infinity)([,}])', '":null$1')  # as Python writes
     return lines.with_columns(text.str.json_path_match("$")).drop_nulls("text")
 

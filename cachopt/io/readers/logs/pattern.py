@@ -22,12 +22,14 @@ def check(source: Source, pattern: str) -> None:
 
 def samples(lines: pl.Series, pattern: str) -> dict[str, list[str]]:
     """The values of each group in those of the lines that match."""
+    lines = _trimmed(lines, pattern)
     found = _groups(lines.filter(lines.str.contains(pattern)), pattern)
     return found.fill_null("").to_dict(as_series=False)
 
 
 def parse(lines: pl.DataFrame, fields: Fields, pattern: str) -> list[Parsed]:
     """The lines that match, anywhere within them."""
+    lines = lines.with_columns(text=_trimmed(lines["text"], pattern))
     lines = lines.filter(pl.col("text").str.contains(pattern))
     found = _groups(lines["text"], pattern).fill_null("")
     header = fields.header(found.columns)
@@ -36,6 +38,14 @@ def parse(lines: pl.DataFrame, fields: Fields, pattern: str) -> list[Parsed]:
     for at in header.parts(columns["item"]) if "item" in columns else ():
         parts[field_name(at)] = unescaped(found[:, at])
     return [picked("lines by pattern", header, columns, lines.select("line", **parts))]
+
+
+def _trimmed(lines: pl.Series, pattern: str) -> pl.Series:
+    """Drop the spaces at the end of each line, unless the pattern needs them."""
+    trimmed = lines.str.strip_chars_end(" \t")
+    return (
+        lines if trimmed.equals(lines) else trimmed.zip_with(trimmed.str.contains(pattern), lines)
+    )
 
 
 def _groups(lines: pl.Series, pattern: str) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from datetime import date
 import polars as pl
 
 from cachopt._support.text import percent
+from cachopt.io.readers.byte_columns import bytes_per_unit
 from cachopt.io.readers.logs import values
 from cachopt.io.readers.logs.clock import Clock, text_of
 from cachopt.io.readers.logs.content import REQUEST_LINE
@@ -43,6 +44,8 @@ class Rule:
         self._kept_without = {"method": 0, "status": 0}
         self._kept: Counter[str] = Counter()  # of each kind that a note tells of
         self._unused_hosts: set[str] = set()
+        self._fractional_sizes: set[str] = set()  # the keys of columns that have had such a size
+        self._grouped_sizes: set[str] = set()
 
     def apply(self, file: Source, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """The requests of each batch. Every other row is counted under the reason for it."""
@@ -127,13 +130,35 @@ class Rule:
         text = rows[key]
         if key == "object_size":  # a Content-Range ends with it, as in "bytes 0-99/2000"
             text = text.str.replace(r"^bytes.*/\*?", "")
-        numbers = values.sizes(text)
+        numbers = self._with_fractions_rounded_up(rows, key, values.sizes(text))
         if numbers.has_nulls():
             is_missing = text.str.to_lowercase().is_in([*MISSING, "-1"])
             advice = "" if key == "size" else f"; columns = {{ {key} = false }} leaves it unused"
             cause = f"is not a number of bytes{advice}"
             self._source.refuse(rows, key, numbers.is_null() & ~is_missing, cause)
         return rows.with_columns(numbers.alias(key))
+
+    def _with_fractions_rounded_up(
+        self, rows: pl.DataFrame, key: str, whole: pl.Series
+    ) -> pl.Series:
+        """Some logs scale their sizes. Beside such a fraction, 1.200 is one too, and not 1,200."""
+        text = rows[key]
+        if not text.cast(pl.Int64, strict=False).has_nulls():
+            return whole
+        is_decimal = text.str.contains(r"^[0-9]{1,15}[.,][0-9]+$")
+        is_fraction = is_decimal & whole.is_null()
+        if is_fraction.any() and bytes_per_unit(self._source, key) == 1:
+            cause = "has a fraction, so earlier sizes such as 1.200 could be 1.2 or 1200 bytes"
+            self._source.refuse(rows, key, is_fraction & (key in self._grouped_sizes), cause)
+            self._fractional_sizes.add(key)
+            column = self._source.report.columns[key]
+            self._log.warn(f"column {column} has fractions of a byte, which are rounded up")
+        if key not in self._fractional_sizes:
+            if text.str.contains(r"^[1-9][0-9]{0,2}[.,][0-9]{3}$").any():
+                self._grouped_sizes.add(key)
+            return whole
+        decimals = text.str.replace(",", ".").cast(pl.Float64, strict=False).ceil()
+        return decimals.cast(pl.Int64, strict=False).zip_with(is_decimal, whole)
 
     def _count_kinds(self, rows: pl.DataFrame) -> None:
         self._kept["all"] += len(rows)

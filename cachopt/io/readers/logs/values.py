@@ -61,7 +61,9 @@ def unescaped(url: pl.Series, only_hex: bool = False) -> pl.Series:
     r"""The URL as it was sent. nginx logs a quote as \x22, Apache as \", and both é as bytes."""
     if not (is_escaped := url.str.contains("\\", literal=True)).any():
         return url
-    escape = re.compile(r"(?:\\x[0-9a-fA-F]{2})+" + ("" if only_hex else r'|\\["\\bnrtv]'))
+    escape = re.compile(
+        r"(?:\\x[0-9a-fA-F]{2})+" + ("" if only_hex else r'|\\["\\bfnrtv]|\\u00[01][0-9a-fA-F]')
+    )
     distinct = url.filter(is_escaped).unique()
     return url.replace(distinct, pl.Series([escape.sub(_as_sent, one) for one in distinct]))
 
