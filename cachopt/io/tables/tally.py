@@ -27,7 +27,7 @@ _IDS_PER_STEP = 1 << 18
 _OVERSHOOT = 1.25  # how far past a limit the shards may seem before they are added up
 _HEADER_BYTES = 2000
 
-SizesT = TypeVar("SizesT", pl.Expr, pl.Series)
+SizesT = TypeVar("SizesT", pl.Expr, pl.Series, np.ndarray)
 
 
 class Tally:
