@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,6 +57,7 @@ _OPTIONAL_FIELDS = (
     "baseline_measures",
     "pool_runs",
     "lookups",
+    "picked_point",
 )
 _BULKY_FIELDS = ("generations", "trace", "scenario", "pool_runs")  # these come last
 _BOUND_FIELDS = {"bounds", "claimed_bounds"}
@@ -124,6 +125,8 @@ class Result:
         The (evaluations, best, mean) after each generation of a single-objective run.
     pool_runs : dict
         For a city, what lets the same run go on from this result. Its form may change.
+    picked_point : int or None
+        For a result of `only`, the number of its point in the front that it came from.
 
     Examples
     --------
@@ -165,6 +168,7 @@ class Result:
     baseline_measures: dict[str, dict[str, float]] = field(default_factory=dict)
     pool_runs: dict[str, Any] = field(default_factory=dict)
     lookups: int | None = None
+    picked_point: int | None = None
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -265,6 +269,43 @@ class Result:
             kept.append(f"{name} at most {limit:g}")
         free = [name for name in self.objectives if name not in dict(wanted)]
         return min(allowed, key=lambda one: one.value(free[0] if free else self.objectives[-1]))
+
+    def only(self, solution: Solution) -> "Result":
+        """Make a result of one chosen point, to save it or write its report.
+
+        Parameters
+        ----------
+        solution : Solution
+            From `solutions`, `knee`, `within` or `best`. The last keeps its η and its bound.
+
+        Returns
+        -------
+        Result
+            It has that solution, and the settings and effort of the whole run.
+
+        Raises
+        ------
+        InputError
+            If the solution is no point of this result.
+        """
+        plain = [replace(one, objective=None, lower_bound=None) for one in self.solutions]
+        if (wanted := replace(solution, objective=None, lower_bound=None)) not in plain:
+            raise InputError("that solution is no point of this result")
+        if self.eta is not None or self.picked_point:
+            return self
+        eta, bound = solution._eta, solution.lower_bound
+        return replace(
+            self,
+            solutions=[wanted if eta is None else solution],
+            eta=eta,
+            bounds={} if eta is None or bound is None else {eta: bound},
+            picked_point=plain.index(wanted) + 1,
+            complete=False,
+            claimed_bounds={},
+            claimed_complete=False,
+            trace=[],
+            pool_runs={},
+        )
 
     def lower_bound(self, eta: float) -> float | None:
         """Give a value that no placement's weighted sum is below.

@@ -54,6 +54,7 @@ class Solution:
     scenario: Scenario | City = field(compare=False)
     # A city's details are kept, since working them out again would take every pool's scenario.
     _details: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    _eta: float | None = field(default=None, compare=False)  # as given to `at`
 
     def _detail(self, name: str) -> Any:
         if self.ranked is None:
@@ -153,8 +154,9 @@ class Solution:
         scores = np.array([self.value(name) for name in self.objectives])
         objective = float(weighted_sum(scores, check_eta(eta)))
         if lower_bound is None or is_refuted(lower_bound, objective):
-            return replace(self, objective=objective, lower_bound=None)
-        return replace(self, objective=objective, lower_bound=min(lower_bound, objective))
+            return replace(self, objective=objective, lower_bound=None, _eta=float(eta))
+        bound = min(lower_bound, objective)
+        return replace(self, objective=objective, lower_bound=bound, _eta=float(eta))
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data, as it stands in result.json.

@@ -9,6 +9,7 @@ from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
 
+_LEAST_SHOWN_GAP = 1e-5
 _NO_BOUND = "No bound was computed; --bound adds one."
 _NO_PROOF = "Nothing is proven about how good that is."
 _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or far from it."
@@ -17,6 +18,14 @@ _NO_USEFUL_BOUND = "No useful bound is known, so it may be near the optimum or f
 def verdict(result: Result) -> str:
     """What was found, and how much of that is proven."""
     proven = _front_verdict(result) if result.eta is None else _solve_verdict(result, result.eta)
+    if result.picked_point:
+        picked = f"This is point {result.picked_point:,} of a front"
+        if result.eta is None:
+            own = result.solutions[0]
+            values = [f"{name} {share(own.value(name))}" for name in result.objectives]
+            proven = f"{picked}, with {listed(values)}."
+        else:
+            proven = f"{picked}. {proven}"
     if result.pools and result.bounds:
         proven += " That holds for these pools; others may do better."
     if doubtful := sum(report.doubtful_sizes for report in result.scenario.files):
@@ -88,14 +97,14 @@ def _solve_verdict(result: Result, eta: float) -> str:
         return f"{found} {_NO_USEFUL_BOUND}"
     if solution.lower_bound is None:
         return f"{found} {_unbounded(result)}"
-    within = "" if solution.gap is None else f", a gap of {percent(solution.gap)}"
+    within = "" if solution.gap is None else f", a gap of {_rough_percent(solution.gap)}"
     none = "No placement within the limits" if result.limits else "No placement"
     return f"{found} {none} is below {share(solution.lower_bound)}{within}."
 
 
 def gap_in_words(result: Result, gap: float | None) -> str:
     """The gap of one of a result's points, for a table."""
-    return "no useful bound" if _says_nothing(result, gap) else percent(gap)
+    return "no useful bound" if _says_nothing(result, gap) else _rough_percent(gap)
 
 
 def _front_verdict(result: Result) -> str:
@@ -112,7 +121,13 @@ def _front_verdict(result: Result) -> str:
         return f"{found} Its gap is undefined, as the bound is 0 at some η."
     if gap <= PROVEN_GAP:
         return f"{found} At every η, it holds a proven optimum."
-    return f"{found} At every η, its best point is within {percent(gap)} of the bound."
+    within = percent(max(gap, _LEAST_SHOWN_GAP))
+    return f"{found} At every η, its best point is within {within} of the bound."
+
+
+def _rough_percent(gap: float | None) -> str:
+    is_tiny = gap is not None and PROVEN_GAP < gap < _LEAST_SHOWN_GAP
+    return "less than 0.001%" if is_tiny else percent(gap)
 
 
 def _says_nothing(result: Result, gap: float | None) -> bool:
