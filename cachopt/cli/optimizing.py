@@ -126,13 +126,20 @@ def pick(
     max_fronthaul: Annotated[float | None, Option(help="The least outage within this.")] = None,
     limits: Limits = None,
     point: Annotated[int | None, Option(help="The point with this number, from 1.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write its placement.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write its placement: as CSV, or as .geojson or .json."),
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="DIR", help="Write it as a result, with its maps and page.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Choose one point of a saved front."""
     from cachopt._support import checks
     from cachopt.cli import terminal, views
+    from cachopt.report.result_files import check_result_folder, write_point, write_result
     from cachopt.runs.result import Result
 
     limited = max_outage is not None or max_fronthaul is not None or bool(limits)
@@ -140,6 +147,11 @@ def pick(
         raise InputError("choose by only one of --knee, --eta, --point and the limits")
     with terminal.working():
         found = Result.load(result)
+        if report:
+            own_folder = result if result.is_dir() else result.parent
+            if (report / "result.json").is_file() and report.samefile(own_folder):
+                raise InputError(f"{report}: holds the front, which would be lost; choose another")
+            check_result_folder(report, overwrite)
         if limited:
             chosen = found.within(
                 outage=max_outage, fronthaul=max_fronthaul, limits=parse_limits(limits)
@@ -149,11 +161,16 @@ def pick(
         else:
             chosen = found.knee() if eta is None else found.best(eta)
         if out:
-            chosen.save(out, overwrite=overwrite)
-    if as_json:
-        terminal.print_json(chosen.to_dict())
-    else:
-        views.show_solution(chosen, found)
+            write_point(found, chosen, out, overwrite)
+
+    def write(folder: Path) -> None:
+        write_result(found.only(chosen), folder, overwrite=overwrite)
+
+    with terminal.then_saving(report, write, as_json):
+        if as_json:
+            terminal.print_json(chosen.to_dict())
+        else:
+            views.show_solution(chosen, found)
 
 
 def _optimize(

@@ -135,6 +135,7 @@ def _write_page(folder: Path, drawn: list[tuple[Exhibit, str]], seed: int) -> No
     write_page(
         folder,
         "paper.html",
+        [DATA_FILE, *(path.name for path in _files_of([one.name for one, _ in drawn], folder))],
         seed=seed,
         claims=[(exhibit, claim) for exhibit, _ in drawn for claim in exhibit.claims],
         exhibits=[(exhibit, picture, table_cells(exhibit)) for exhibit, picture in drawn],

@@ -6,9 +6,11 @@ from pathlib import Path
 from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import BACKTEST_FILE, write_placement
+from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.replay.outcome import Backtest
 from cachopt.report import backtest_tables as tables
 from cachopt.report.folders import check_folder, files_of_results, remove
+from cachopt.report.terms import objectives_in_words
 from cachopt.scenario import PathLike
 
 
@@ -63,6 +65,16 @@ def draw_backtest(found: Backtest, folder: Path) -> None:
 
     figures = []
     for plot in (backtest_plots.plot_policies, backtest_plots.plot_replay):
-        with style.drawing(5.8, 4.3) as ax:
+        with style.drawing(style.PHONE_INCHES, 4.0) as ax:
             figures.append(style.embedded(plot(ax, found)))
-    write_page(folder, "backtest.html", found=found, tables=tables, figures=figures)
+    files = [BACKTEST_FILE, "policies.csv"]
+    files += ["placement.csv", "reserve.csv"] if found.recommended else []
+    write_page(
+        folder,
+        "backtest.html",
+        files,
+        found=found,
+        tables=tables,
+        figures=figures,
+        meanings=objectives_in_words(PAPER_OBJECTIVES),
+    )

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import counted, percent, share, weight
+from cachopt._support.text import counted, listed, percent, share, weight
 from cachopt.replay.lineup import PLACED, PLAN, WITH_RESERVE
 from cachopt.replay.outcome import Backtest
 
@@ -70,6 +70,30 @@ def remarks(found: Backtest) -> list[str]:
         if found.policies[PLAN].fronthaul_with_fetches is not None:
             sentences.append("The last column counts each fetched file as one more miss.")
     return sentences
+
+
+def set_up(found: Backtest) -> str:
+    """Say how to run the winner at the sites."""
+    winner, score = found.winner, found.policies[found.winner]
+    if winner == WITH_RESERVE:
+        return (
+            f"To run {winner}, load the placement and keep it. Let the other "
+            f"{percent(score.reserve)} of each cache keep what was missed, and drop what it has "
+            "used least recently."
+        )
+    if winner in PLACED:
+        return f"To run {winner}, load the placement and keep it. The caches take nothing else."
+    described = found.settings.get("policies", {}).get(winner, {})
+    sentences = [f"Run {winner} at every site.", described.get("summary", "")]
+    if score.copies is not None:
+        sentences.append(
+            f"Give each file {counted(score.copies, 'home site')}, and let no other site keep it. "
+            "Choose them by a hash of its id: in proportion to the capacities, and far apart."
+        )
+    options = {key: value for key, value in described.get("options", {}).items() if key != "copies"}
+    if options:
+        sentences.append(f"Set {listed([f'{key} = {value}' for key, value in options.items()])}.")
+    return " ".join(filter(None, sentences))
 
 
 def recommendation(found: Backtest) -> str:

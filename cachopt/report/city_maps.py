@@ -20,10 +20,10 @@ def city_maps(city: City, detail: Detail | None) -> dict[str, str]:
     """Draw the maps that the positions allow, to be embedded in a page."""
     figures = {}
     if city.sites.positions is not None:
-        with style.drawing(6.2, 5.8) as ax:
+        with style.drawing(style.PHONE_INCHES, 4.4) as ax:
             figures["pools"] = style.embedded(plot_pools(ax, city))
     if detail is not None and city.users.positions is not None:
-        with style.drawing(6.8, 5.8) as ax:
+        with style.drawing(style.PHONE_INCHES, 4.0) as ax:
             figures["outage"] = style.embedded(plot_user_outage(ax, city, detail))
     return figures
 
@@ -31,7 +31,7 @@ def city_maps(city: City, detail: Detail | None) -> dict[str, str]:
 def plot_pools(ax: Axes, city: City) -> Axes:
     """Each site in its pool's colour, with a line to the middle of that pool."""
     positions = np.asarray(city.sites.positions)
-    middles = np.array([positions[own].mean(axis=0) for own in city.sites_by_pool])
+    middles = _middles(city)
     colours = _COLOURS[_unlike_their_neighbours(middles)][city.pool_of_site]
     area = _dot_area(len(positions))
     spokes = np.stack([positions, middles[city.pool_of_site]], axis=1)
@@ -41,25 +41,12 @@ def plot_pools(ax: Axes, city: City) -> Axes:
     ax.scatter(
         positions[:, 0], positions[:, 1], s=area / 3, c=colours, linewidths=0, rasterized=True
     )
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
-    for name, (x, y) in (
-        zip(city.pool_names, middles, strict=True) if len(middles) <= _MOST_NAMED_POOLS else ()
-    ):
-        ax.text(
-            x,
-            y,
-            printable(name, 16),
-            ha="center",
-            va="center",
-            size="small",
-            parse_math=False,
-            bbox=box,
-        )
+    _name_pools(ax, city)
     return _as_map(ax, city)
 
 
 def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
-    """Each user's position, darker where more of its requests fail."""
+    """Each user's position, darker where more of its requests fail, under the sites and pools."""
     known = ~np.isnan(detail.outage)
     x, y = np.asarray(city.users.positions)[known].T
     look: Any = {"s": _dot_area(len(x)), "cmap": "magma_r", "vmin": 0, "linewidths": 0}
@@ -67,7 +54,27 @@ def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
     ax.figure.colorbar(
         ax.scatter(x, y, c=detail.outage[known], **look), ax=ax, shrink=0.8, label="Outage"
     )
+    if (sites := city.sites.positions) is not None:
+        size = _dot_area(4 * len(sites))
+        marks: Any = {"c": style.BLUE, "edgecolors": "white", "linewidths": size / 60}
+        ax.scatter(sites[:, 0], sites[:, 1], s=size, marker="^", rasterized=True, **marks)
+        _name_pools(ax, city)
     return _as_map(ax, city)
+
+
+def _middles(city: City) -> np.ndarray:
+    positions = np.asarray(city.sites.positions)
+    return np.array([positions[own].mean(axis=0) for own in city.sites_by_pool])
+
+
+def _name_pools(ax: Axes, city: City) -> None:
+    """Write each pool's name at its middle, unless the names would hide the map."""
+    if len(city.pool_names) > _MOST_NAMED_POOLS:
+        return
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
+    look: Any = {"ha": "center", "va": "center", "size": "small", "bbox": box}
+    for name, (x, y) in zip(city.pool_names, _middles(city), strict=True):
+        ax.text(x, y, printable(name, 16), parse_math=False, **look)
 
 
 def _as_map(ax: Axes, city: City) -> Axes:
@@ -78,7 +85,7 @@ def _as_map(ax: Axes, city: City) -> Axes:
 
 
 def _dot_area(count: int) -> float:
-    return float(np.clip(60_000 / count, 0.8, 60))
+    return float(np.clip(35_000 / count, 0.5, 36))
 
 
 def _unlike_their_neighbours(middles: np.ndarray) -> np.ndarray:

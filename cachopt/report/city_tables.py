@@ -1,20 +1,15 @@
 """A city's solution by pool and by site."""
 
-import json
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import printable, share
-from cachopt.io.atomic import write_text
 from cachopt.io.formats.placement_file import ItemsBySite
 from cachopt.io.formats.scenario_record import AbsentRadio
 from cachopt.model import PositionOutage
 from cachopt.model.field import hit_shares
-from cachopt.report.folders import SITES_FILE
-from cachopt.report.site_files import coordinates
 from cachopt.runs.solution import Solution
 from cachopt.scenario import City, pools_of
 
@@ -57,23 +52,17 @@ def detail_of(city: City, placement: ItemsBySite) -> Detail | None:
     return Detail(outage, load)
 
 
-def write_sites(city: City, placement: ItemsBySite, detail: Detail, folder: Path) -> None:
-    """A site's outage is that of the users to whom it is the strongest."""
+def site_properties(city: City, detail: Detail) -> list[dict[str, Any]]:
+    """Give each site's pool, its load, and the outage of the users to whom it is the strongest."""
     requests, failed = (
         np.bincount(city.server, city.traffic * weights, len(city.sites))
         for weights in (1, np.nan_to_num(detail.outage))
     )
-    features = []
-    for at, (site, point) in enumerate(zip(city.sites.ids, coordinates(city), strict=True)):
-        properties: dict[str, Any] = {
-            "site": site,
+    return [
+        {
             "pool": city.pool_names[city.pool_of_site[at]],
-            "files": len(placement[site]),
             "load": None if np.isnan(detail.load[at]) else detail.load[at],
             "outage": failed[at] / requests[at] if requests[at] else None,
         }
-        geometry = point and {"type": "Point", "coordinates": point}
-        features.append(
-            {"type": "Feature", "id": site, "geometry": geometry, "properties": properties}
-        )
-    write_text(folder / SITES_FILE, json.dumps({"type": "FeatureCollection", "features": features}))
+        for at in range(len(city.sites))
+    ]

@@ -1,6 +1,9 @@
 """Self-contained HTML pages from templates."""
 
+import base64
 import json
+import re
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +16,11 @@ from cachopt.io.atomic import write_text
 from cachopt.report.folders import REPORT_FILE
 
 
-def write_page(folder: Path, template: str, **values: Any) -> None:
-    """Render `template` to the folder's report.html. Everything inserted is escaped."""
+def write_page(folder: Path, template: str, files: Iterable[str], **values: Any) -> None:
+    """Render `template` to the folder's report.html, with links to the `files` beside it.
+
+    Everything inserted is escaped.
+    """
     environment = Environment(
         loader=PackageLoader("cachopt.report"),
         autoescape=True,
@@ -27,5 +33,14 @@ def write_page(folder: Path, template: str, **values: Any) -> None:
     environment.filters["as_toml"] = partial(
         json.dumps, ensure_ascii=False, separators=(", ", " = ")
     )
-    page = environment.get_template(template).render(version=__version__, **values)
+    environment.filters["width_points"] = _width_points
+    present = [name for name in files if (folder / name).exists()]
+    page = environment.get_template(template).render(version=__version__, files=present, **values)
     write_text(folder / REPORT_FILE, page)
+
+
+def _width_points(picture: str) -> int:
+    """Read the width of an embedded SVG figure from its first bytes."""
+    start = base64.b64decode(picture.partition(",")[2][:800])
+    found = re.search(rb'width="([0-9]+)', start)
+    return int(found[1]) if found else 0

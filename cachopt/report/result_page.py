@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import printable, share, weight
+from cachopt._support.text import share, weight
 from cachopt.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
-from cachopt.report import plot_data, plots, style
+from cachopt.report import page_placements, plot_data, plots, style
 from cachopt.report.city_tables import pool_cells
 from cachopt.report.pages import write_page
+from cachopt.report.terms import objectives_in_words
 from cachopt.runs.columns import baseline_values, value_names
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution, one_pool_of
@@ -27,13 +28,11 @@ from cachopt.runs.verdict import (
 from cachopt.scenario.inputs import inputs_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
-_FIRST_ITEMS = 5
 
-
-def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> None:
+def write_result_page(result: Result, maps: dict[str, str], folder: Path, files: list[str]) -> None:
     """Draw report.html. It shows a scenario by site, and a city, with its `maps`, by pool."""
     scenario, start, names = result.scenario, pareto.knee(result.scores), value_names(result)
-    with style.drawing_pairs(result.objectives) as panels:
+    with style.drawing_pairs(result.objectives, (style.PHONE_INCHES, 3.9)) as panels:
         figures = {"front": style.embedded(plots.plot_panels(panels, result)), **maps}
         spots = [
             _on_figure(ax, result.scores[:, style.chosen_pair(result.objectives, pair)])
@@ -45,10 +44,22 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> Non
         _point(solution, names) | own | best_for.get(index, {})
         for index, (solution, own) in enumerate(zip(result.solutions, detail.points, strict=True))
     ]
+    # As in `Result.within`, a limit on outage leaves the first other objective to be minimised.
+    minimised = next(name for name in result.objectives if name != "outage")
+    data = {
+        "start": start,
+        "spots": np.round(spots, 5).tolist(),
+        "points": points,
+        "outage": [solution.outage for solution in result.solutions],
+        "minimised": [solution.value(minimised) for solution in result.solutions],
+        "placements": page_placements.carried_placements(result),
+        "first_items": page_placements.FIRST_ITEMS,
+    }
     has_other_goal = result.objectives != PAPER_OBJECTIVES or result.limits
     write_page(
         folder,
         "result.html",
+        files,
         result=result,
         scenario=scenario,
         size=size_in_words(scenario),
@@ -62,7 +73,9 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path) -> Non
         sizes=_sizes_in_words(result.solutions[start]),
         figures=figures | detail.figures,
         inputs=inputs_of(scenario),
-        data={"start": start, "spots": np.round(spots, 5).tolist(), "points": points} | detail.data,
+        meanings=objectives_in_words(names),
+        most_copies=page_placements.MOST_COPIES,
+        data=data | detail.data,
         **detail.values,
     )
 
@@ -101,25 +114,23 @@ def _by_site(result: Result) -> _Section:
         figures["placement"] = style.embedded(plots.plot_placement(ax, chosen))
         columns = _on_figure(ax, np.column_stack([edges + 0.5, np.zeros(len(edges))]))[:, 0]
         rows = _on_figure(ax, np.column_stack([np.ones(sites + 1), np.arange(sites + 1) - 0.5]))
-    with style.drawing(5.4, rows_inches) as ax:
+    with style.drawing(style.PHONE_INCHES, rows_inches) as ax:
         figures["load"] = style.embedded(plots.plot_site_load(ax, chosen))
     if not (why_no_map := plot_data.why_no_map(scenario)):
-        with style.drawing(5.4, 4.6) as ax:
+        with style.drawing(style.PHONE_INCHES, 4.1) as ax:
             figures["map"] = style.embedded(plots.plot_outage_map(ax, chosen))
     # A front's curve is drawn on a scale that comes from the evaluator.
     needs_scale = result.eta is None and result.objectives == PAPER_OBJECTIVES
     why_no_curve = plot_data.why_no_scores(scenario) if needs_scale else None
-    if result.evaluations > 2 and not why_no_curve:
-        with style.drawing(6.4, 3.8) as ax:
+    if result.evaluations > 2 and result.trace and not why_no_curve:
+        with style.drawing(style.PHONE_INCHES, 3.4) as ax:
             figures["convergence"] = style.embedded(plots.plot_convergence(ax, result))
 
-    item_ids: dict[str, int] = {}
-    points = [_sites_of_point(solution, edges, item_ids) for solution in result.solutions]
+    points = [_sites_of_point(solution, edges) for solution in result.solutions]
     data = {
         "columns": columns.round(5).tolist(),
         "rows": rows[:, 1].round(5).tolist(),
         "colours": [to_hex(plots.HELD_COLOURS(shade)) for shade in range(plot_data.SHADES + 1)],
-        "items": [printable(item, 40) for item in item_ids],
     }
     capacities = [amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()]
     values = {"capacities": capacities, "why_no_map": why_no_map, "why_no_curve": why_no_curve}
@@ -132,21 +143,14 @@ def _on_figure(ax: Axes, points: np.ndarray) -> np.ndarray:
     return placed * [1, -1] + [0, 1]
 
 
-def _sites_of_point(
-    solution: Solution, edges: np.ndarray, item_ids: dict[str, int]
-) -> dict[str, Any]:
-    scenario, placement = one_pool_of(solution, "a table of sites")
-    catalog, held = scenario.catalog, solution.bytes_held
-    first = [
-        catalog.ids(placement.ranks_at(site)[:_FIRST_ITEMS]) for site in range(placement.sites)
-    ]
+def _sites_of_point(solution: Solution, edges: np.ndarray) -> dict[str, Any]:
+    (_, placement), held = one_pool_of(solution, "a table of sites"), solution.bytes_held
     shades = (plot_data.held_shades(placement, edges) + ord("0")).astype(np.uint8)
     return {
         "distinct": f"{placement.lengths[placement.holders != 0].sum():,}",
         "shades": shades.tobytes().decode(),
         "held": placement.loads().tolist(),
         "hits": plot_data.served_shares(solution).round(4).tolist(),
-        "first": [[item_ids.setdefault(item, len(item_ids)) for item in own] for own in first],
     } | ({"bytes": list(map(in_words, held.values()))} if held else {})
 
 
@@ -166,7 +170,7 @@ def _best_for(result: Result) -> dict[int, dict[str, str]]:
         return {
             0: {"eta": weight(result.eta), "gap": gap_in_words(result, result.solutions[0].gap)}
         }
-    if len(result.objectives) > 2:
+    if len(result.objectives) > 2 or result.picked_point:
         return {}
     turns = [1.0, *pareto.turning_etas(result.scores), 0.0]
     described = {}

@@ -1,12 +1,15 @@
 """Writing sites out again: where they stand, and how large their caches should be."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
+from cachopt.runs.solution import Solution
 from cachopt.scenario import City, Scenario, pools_of
 
 
@@ -24,6 +27,29 @@ def write_site_sizes(scenario: Scenario | City, sizes: Mapping[str, int], path: 
     if np.ndim(power := getattr(scenario.radio, "transmit_power_dbm", 0)):
         columns["power_dbm"] = np.asarray(power)[: len(sites)].tolist()
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def write_sites(
+    solution: Solution, properties: Sequence[Mapping[str, Any]], path: Path, with_items: bool
+) -> None:
+    """Write the sites as GeoJSON, each with its number of files and its own `properties`.
+
+    A GIS takes every geometry for degrees. So sites in a plane get none, and x and y instead.
+    """
+    scenario, placement, features = solution.scenario, solution.placement, []
+    for site, point, own in zip(scenario.sites.ids, coordinates(scenario), properties, strict=True):
+        described = {"site": site, "files": len(placement[site]), **own}
+        geometry = None
+        if point and scenario.cell.anchor is None:
+            described |= dict(zip("xy", point, strict=True))
+        elif point:
+            geometry = {"type": "Point", "coordinates": point}
+        if with_items:
+            described["items"] = placement[site]
+        features.append(
+            {"type": "Feature", "id": site, "geometry": geometry, "properties": described}
+        )
+    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def coordinates(scenario: Scenario | City) -> list[Any]:

@@ -7,10 +7,19 @@ from cachopt._support.progress import Progress
 from cachopt._version import __version__
 from cachopt.report.pages import write_page
 from cachopt.report.study_figures import draw_all_targets, draw_figures, draw_sweeps, file_names
-from cachopt.report.study_tables import control_cells, detail_cells, summary_cells
+from cachopt.report.study_tables import (
+    LATEX_FILE,
+    OVERVIEW_FILE,
+    TABLE_FILES,
+    control_cells,
+    detail_cells,
+    summary_cells,
+)
+from cachopt.report.terms import objectives_in_words
 from cachopt.runs.verdict import goal_in_words
 from cachopt.study import findings
 from cachopt.study.analysis import Comparison, trial_unit
+from cachopt.study.records import MANIFEST_FILE
 
 
 def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -> None:
@@ -34,10 +43,13 @@ def write_study_page(comparison: Comparison, folder: Path, progress: Progress) -
     write_page(
         folder,
         "study.html",
+        [*TABLE_FILES, LATEX_FILE, OVERVIEW_FILE, MANIFEST_FILE, "runs/"],
         comparison=comparison,
         manifest=manifest,
         headline=findings.headline(comparison),
+        meanings=objectives_in_words(comparison.cases[0].objectives),
         caveats=findings.caveats(comparison),
+        warnings=findings.shortfalls(comparison),
         sections=sections,
         sweeps=draw_sweeps(comparison, folder),
         endings=findings.endings(comparison),

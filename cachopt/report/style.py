@@ -32,6 +32,7 @@ _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "A
 OUTAGE = "Outage probability"
 DOTS_PER_INCH = 200
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # as in the IEEE's journals
+PHONE_INCHES = 4.75  # on a narrow screen, a point of such a figure still takes a pixel
 _LEGEND_SIGNS = 125  # that fit across a page
 _SCREEN_POINTS, _PRINT_POINTS = 9.5, 8.0
 FRONTHAUL_USAGE = "Fronthaul usage"
@@ -65,12 +66,14 @@ def drawing_column(height_inches: float) -> Iterator[Axes]:
 
 
 @contextmanager
-def drawing_pairs(names: Sequence[str]) -> Iterator[dict[tuple[str, str], Axes]]:
+def drawing_pairs(
+    names: Sequence[str], one_size: tuple[float, float] = (6.4, 4.2)
+) -> Iterator[dict[tuple[str, str], Axes]]:
     """The same, with a panel for each pair of objectives. Several are as wide as a page."""
     pairs = list(combinations(names, 2))
     columns = min(len(pairs), 3)
     rows = -(-len(pairs) // columns)
-    size = (6.4, 4.2) if len(pairs) == 1 else (PAGE_INCHES, 0.4 + 2.1 * rows)
+    size = one_size if len(pairs) == 1 else (PAGE_INCHES, 0.4 + 2.1 * rows)
     with _styled(_SCREEN_POINTS if len(pairs) == 1 else _PRINT_POINTS):
         figure = Figure(size, layout="constrained")
         yield {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}

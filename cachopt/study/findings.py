@@ -130,8 +130,8 @@ def headline(comparison: Comparison) -> str:
     )
 
 
-def caveats(comparison: Comparison) -> list[str]:
-    """What a reader must know before trusting the tables."""
+def shortfalls(comparison: Comparison) -> list[str]:
+    """Say what the study lacks: bounds that failed, and runs that failed or are not done."""
     notes = [f"No bound for {failure}" for failure in comparison.bound_failures]
     for status, words in (("failed", "failed"), ("missing", "not yet done")):
         if count := sum(row["status"] == status for row in comparison.runs):
@@ -139,6 +139,12 @@ def caveats(comparison: Comparison) -> list[str]:
                 f"{counted(count, 'run')} of {len(comparison.runs):,} {words}, and left out of "
                 "every figure."
             )
+    return notes
+
+
+def caveats(comparison: Comparison) -> list[str]:
+    """What a reader must know before trusting the tables."""
+    notes = shortfalls(comparison)
     if count := sum(row["status"] == "infeasible" for row in comparison.runs):
         notes.append(
             f"{counted(count, 'run')} of {len(comparison.runs):,} found nothing within the limits. "

@@ -2,9 +2,6 @@
 
 import base64
 import csv
-import os
-import re
-import shutil
 
 import numpy as np
 import pytest
@@ -16,6 +13,7 @@ from cachopt._support.text import latex, share
 from cachopt.model import Catalog, Sites
 from cachopt.paper import large_case
 from cachopt.report import plot_data, style
+from pages import opened
 from support import AWKWARD_IDS, ROOT, hexagonal, in_disc
 
 AWKWARD = Scenario(
@@ -23,40 +21,6 @@ AWKWARD = Scenario(
     Catalog([9, 5, 4, 2, 1], AWKWARD_IDS),
     name="</title><b>$1$ 東京",
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = (
-        shutil.which("chromium") or shutil.which("chromium-browser"),
-        shutil.which("chromedriver"),
-    )
-    if not (chromium and driver):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = (
-        "headless disable-gpu disable-quic no-first-run disable-background-networking "
-        "disable-component-update disable-sync window-size=1200,1600"
-    )
-    for flag in flags.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        yield session
-
-
-def opened(browser, folder):
-    """The text of a page that loaded whole, with no error and nothing from elsewhere."""
-    browser.get((folder / "report.html").as_uri())
-    assert browser.get_log("browser") == []
-    assert browser.execute_script(
-        "return [...document.images].every(i => i.naturalWidth && i.src.startsWith('data:'))"
-    )
-    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-    assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
-    text = browser.find_element(By.TAG_NAME, "body").text
-    assert not re.search(r"\b(nan|NaN|undefined|None)\b", text)
-    return text
 
 
 @pytest.mark.slow
@@ -74,7 +38,9 @@ def test_choosing_a_point_shows_its_figures_and_placement(browser, tmp_path):
         webdriver.ActionChains(browser).move_to_element_with_offset(
             image, *offset
         ).click().perform()
-        chosen = result.solutions[int(browser.find_element(By.ID, "number").text) - 1]
+        chosen = result.solutions[
+            int(browser.find_element(By.ID, "point").get_attribute("value")) - 1
+        ]
         assert chosen.outage == pytest.approx(result.solutions[index].outage, abs=0.003)
         assert browser.find_element(By.ID, "fronthaul").text == share(chosen.fronthaul)
         shown = [item.text for item in browser.find_elements(By.CLASS_NAME, "item")]

@@ -24,6 +24,13 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text.rstrip(_PADDING)
 
 
+def csv_cell(text: str) -> str:
+    """Give text as `write_csv` puts it between two commas."""
+    line = io.StringIO()
+    csv.writer(line).writerow([guard(text), ""])
+    return line.getvalue().removesuffix(",\r\n")
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a table atomically. Text is guarded, floats keep every digit and None is blank."""
     with replacing(path) as stream:

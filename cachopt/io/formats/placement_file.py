@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from cachopt.errors import InputError
 from cachopt.io.formats import versions
 from cachopt.io.formats.documents import read_json
-from cachopt.io.formats.export import unguard, write_csv
+from cachopt.io.formats.export import csv_cell, unguard, write_csv
 from cachopt.io.tables.decode import TextFile
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.signatures import binary_kind
@@ -29,6 +29,11 @@ def write_placement(path: Path, placement: ItemsBySite) -> None:
     """One row per copy."""
     rows = ((_spelt(site), _spelt(item)) for site, items in placement.items() for item in items)
     write_csv(path, ["site", "item"], rows)
+
+
+def placement_cell(name: str) -> str:
+    """Give the id of a site or an item as it stands in that table."""
+    return csv_cell(_spelt(name))
 
 
 def _spelt(name: str) -> str:

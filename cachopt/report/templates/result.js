@@ -2,15 +2,24 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 
-function showFigures(point) {
+const { placements } = data;
+const unfolded = new Set();  // the sites whose rows show all their files
+let chosen = data.start, addressTimer;
+
+function element(tag, properties) {
+  return Object.assign(document.createElement(tag), properties);
+}
+
+function showFigures(index) {
+  const point = data.points[index];
   point.values.forEach((value, column) => { byId("values").cells[column + 1].textContent = value; });
-  byId("eta").textContent = point.eta ?? "none: it lies between weighted-sum optima";
-  byId("gap").textContent = point.gap ?? "–";
+  byId("eta").textContent = point.eta ?? "none, but it can be the best within a limit";
+  byId("gap").textContent = point.gap ?? "known only for a point that is best for some η";
   if (point.fetched) byId("fetched").textContent = point.fetched;
   point.groups?.forEach((outage, group) => {
     byId("groups").tBodies[0].rows[group].cells[1].textContent = outage;
   });
-  point.pools ? showPools(point) : showSites(point);
+  point.pools ? showPools(point) : showSites(point, index);
 }
 
 function showPools(point) {
@@ -19,16 +28,48 @@ function showPools(point) {
   }));
 }
 
-function showSites(point) {
+function showSites(point, index) {
   byId("distinct").textContent = point.distinct;
   [...byId("sites").tBodies[0].rows].forEach((row, site) => {
     row.cells[2].textContent = point.held[site].toLocaleString("en") +
       (point.bytes ? ` (${point.bytes[site]})` : "");
     row.cells[4].textContent = (100 * point.hits[site]).toFixed(1) + "%";
-    row.cells[5].replaceChildren(...point.first[site].map((item) =>
-      Object.assign(document.createElement("span"), { className: "item", textContent: data.items[item] })));
-    if (point.held[site] > point.first[site].length) row.cells[5].append("…");
+    showFiles(row.cells[5], site, placements.points[index][site], point.held[site]);
   });
+}
+
+function showFiles(cell, site, items, held) {
+  const isUnfolded = unfolded.has(site);
+  const shown = document.createDocumentFragment();
+  (isUnfolded ? items : items.slice(0, data.first_items)).forEach((item, at) => {
+    if (at) shown.append(", ");
+    shown.append(element("span", { className: "item", textContent: placements.items[item] }));
+  });
+  const more = (held - data.first_items).toLocaleString("en");
+  if (items.length > data.first_items) {
+    const button = element("button", { type: "button", textContent: isUnfolded ? "fewer" : `${more} more` });
+    button.setAttribute("aria-expanded", isUnfolded);
+    button.style.userSelect = "none";
+    button.addEventListener("click", () => {
+      isUnfolded ? unfolded.delete(site) : unfolded.add(site);
+      showFiles(cell, site, items, held);
+      cell.querySelector("button").focus();
+    });
+    shown.append(" ", button);
+  } else if (held > items.length) {
+    shown.append(` and ${more} more, which ${byId("command") ? "the command above writes" : "are in placement.csv"}`);
+  }
+  cell.classList.toggle("unfolded", isUnfolded);
+  cell.replaceChildren(shown);
+}
+
+// Gives the same bytes as `cachopt pick --out`.
+function saveChosen() {
+  const rows = placements.points[chosen].flatMap((items, site) => items.map((item) =>
+    `${placements.sites[site]},${placements.cells[item] ?? placements.items[item]}\r\n`));
+  const href = URL.createObjectURL(new Blob(["site,item\r\n", rows.join("")], { type: "text/csv" }));
+  element("a", { href, download: `point-${chosen + 1}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
 // Paints over the plot area of the drawn figure, whose axes and labels fit every point.
@@ -50,28 +91,89 @@ function paintPlacement(point) {
   });
 }
 
-function choose(index) {
+function show(index, remark = "") {
+  chosen = index;
   document.querySelectorAll(".marker").forEach((marker, panel) => {
     const [x, y] = data.spots[panel][index];
     Object.assign(marker.style, { left: 100 * x + "%", top: 100 * y + "%" });
   });
-  byId("choice").value = index;
-  byId("number").textContent = index + 1;
-  byId("position").textContent =
-    `point ${index + 1} of ${data.points.length}${index === data.start ? ", the knee" : ""}`;
-  showFigures(data.points[index]);
+  const number = index + 1, command = `cachopt pick result.json --point ${number}`;
+  const position = `point ${number} of ${data.points.length}${index === data.start ? ", the knee" : ""}`;
+  byId("choice").value = byId("point").value = number;
+  byId("choice").setAttribute("aria-valuetext", position);
+  byId("position").textContent = position;
+  byId("remark").textContent = remark;
+  byId("command").textContent = `${command} --out point-${number}.csv`;
+  byId("report-command").textContent = `${command} --report point-${number}`;
+  if (byId("number")) byId("number").textContent = number;
+  showFigures(index);
   if (byId("cells")) paintPlacement(data.points[index]);
 }
 
+function rememberChosen() {
+  clearTimeout(addressTimer);
+  history.replaceState(null, "", `#point=${chosen + 1}`);
+}
+
+function choose(index, remark) {
+  byId("limit").value = remark ? byId("limit").value : "";
+  show(Math.min(Math.max(index, 0), data.points.length - 1), remark);
+  rememberChosen();
+}
+
+function showNumber(text, then) {
+  const number = Number(text);
+  if (Number.isInteger(number) && number >= 1 && number <= data.points.length) return then(number - 1);
+  show(chosen, `There is no point ${text}.`);
+}
+
+function showAddressed() {
+  const given = /^#point=(.*)$/.exec(location.hash);
+  given ? showNumber(given[1], show) : show(data.start);
+}
+
+// As `cachopt pick --max-outage` does. The limit may be a share or a percentage.
+function chooseByLimit(text) {
+  const number = text.trim().replace(",", ".").replace(/\s*%$/, "");
+  if (!number) return show(chosen);
+  const limit = Number(number) / (text.includes("%") ? 100 : 1);
+  if (!(limit >= 0 && limit <= 1)) return show(chosen, "Give a limit from 0 to 1, or one such as 20%.");
+  const within = data.outage.flatMap((outage, index) => outage <= limit * (1 + 1e-11) ? [index] : []);
+  if (!within.length) {
+    const least = data.outage.reduce((one, other) => Math.min(one, other));
+    return show(chosen, `No point keeps that limit; the least outage is ${least.toPrecision(6)}.`);
+  }
+  const best = within.reduce((one, other) => data.minimised[other] < data.minimised[one] ? other : one);
+  choose(best, "It is the best within that limit.");
+}
+
+function chooseNearest(event) {
+  const box = event.target.getBoundingClientRect();
+  const distances = data.spots.flat().map(([x, y]) =>
+    Math.hypot(box.left + x * box.width - event.clientX, box.top + y * box.height - event.clientY));
+  choose(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))) % data.points.length);
+}
+
 if (data.points.length > 1) {
-  byId("choice").addEventListener("input", (event) => choose(Number(event.target.value)));
-  byId("front").addEventListener("click", (event) => {
-    const box = event.target.getBoundingClientRect();
-    const distances = data.spots.flat().map(([x, y]) =>
-      Math.hypot(box.left + x * box.width - event.clientX, box.top + y * box.height - event.clientY));
-    choose(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))) % data.points.length);
+  const on = (id, type, act) => byId(id)?.addEventListener(type, act);
+  on("choice", "input", (event) => {
+    byId("limit").value = "";
+    show(event.target.value - 1);
+    // Browsers refuse to change the address many times a second.
+    clearTimeout(addressTimer);
+    addressTimer = setTimeout(rememberChosen, 200);
   });
-  choose(data.start);
+  on("choice", "change", (event) => choose(event.target.value - 1));
+  on("point", "change", (event) => showNumber(event.target.value, choose));
+  on("before", "click", () => choose(chosen - 1));
+  on("after", "click", () => choose(chosen + 1));
+  on("knee", "click", () => choose(data.start));
+  on("limit", "change", (event) => chooseByLimit(event.target.value));
+  on("front", "click", chooseNearest);
+  on("save", "click", saveChosen);
+  addEventListener("hashchange", showAddressed);
+  addEventListener("pageshow", showAddressed);
+  showAddressed();
 } else {
-  showFigures(data.points[0]);
+  showFigures(0);
 }
