@@ -182,7 +182,7 @@ def test_beyond_the_table_auto_searches_columns():
     scenario = scattered(0, 30, 200, 4, users=20)
     result = solve(scenario, 0.4, bound=True)
     assert (result.method, result.status) == ("column-search", "feasible")
-    assert "loose" in " ".join(result.notes)
+    assert result.solutions[0].gap < 0.005
     assert result.solutions[0].objective < solve(scenario, 0.4, "greedy").solutions[0].objective
     assert simulate(scenario, result, trials=100_000).outage == pytest.approx(
         result.solutions[0].outage, abs=0.006
