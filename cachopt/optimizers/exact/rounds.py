@@ -44,6 +44,8 @@ def build_front(
         if findings.search.goal.limits:
             run_stage("limits", frontier.approach_limits)
         if is_walked:
+            points = min(blends // 4, copies // 2)  # further places for the walk to start from
+            run_stage("blending", partial(frontier.fill_by_blending, points))
             run_stage("walk", partial(frontier.fill_nearby, current.walk_steps))
         elif fills_between:
             points = blends if current is rounds[-1] else blends // 2
