@@ -14,6 +14,7 @@ _SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute
 _TOLERANCE = 1e-10  # of that objective
 _LEAST_OBJECTIVE = 1e-290  # keeps the scale finite
 _WORK_PER_NODE = 4
+_FEW_NODES = 20  # a restart repeats the work at the root, which is nearly all of so short a search
 
 
 class CutoffProgram:
@@ -42,7 +43,7 @@ class CutoffProgram:
             mip_heuristic_run_feasibility_jump=False,  # costs more than most of these programs
         )
         if nodes is not None:
-            self.program.set(mip_max_nodes=nodes)
+            self.program.set(mip_max_nodes=nodes, mip_allow_restart=nodes > _FEW_NODES)
 
     def tune_for_fronts(self) -> None:
         """Programs with a limit on fronthaul are small and many, and faster with less machinery."""
@@ -75,9 +76,8 @@ class CutoffProgram:
     def least_value(self) -> float:
         """No solution of this program has a lower value."""
         least = self._offset + self.program.integer_bound / self.scale
-        if (
-            least < self._magnitude / 4
-        ):  # the solver's error is then more than a proof's share of this value
+        if least < self._magnitude / 4:
+            # The solver's error is then more than the share of this value that a proof allows.
             least -= _TOLERANCE * self._magnitude
         return min(least, self._cutoff)
 

@@ -94,7 +94,7 @@ class Tuning:
     in_bytes_rounds: tuple[Round, ...] = (
         Round(gap=1.5e-3, effort=Effort(gap=7.5e-4)),
         Round(
-            gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=7, at_once=4
+            gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=10, at_once=4
         ),
     )
     # These have no sketch before them.
