@@ -24,7 +24,7 @@ from cachopt.model.evaluator import check_eta
 from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
 from cachopt.runs.columns import table_of
-from cachopt.runs.solution import Solution, stored_solution
+from cachopt.runs.solution import Solution, stored_solution, weight_of
 from cachopt.scenario import (
     City,
     PathLike,
@@ -293,7 +293,7 @@ class Result:
             raise InputError("that solution is no point of this result")
         if self.eta is not None or self.picked_point:
             return self
-        eta, bound = solution._eta, solution.lower_bound
+        eta, bound = weight_of(solution), solution.lower_bound
         return replace(
             self,
             solutions=[wanted if eta is None else solution],

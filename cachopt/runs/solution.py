@@ -195,6 +195,11 @@ class Solution:
         return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
+def weight_of(solution: Solution) -> float | None:
+    """Give the η that a solution got from `Solution.at`, if it got one."""
+    return solution._eta
+
+
 def one_pool_of(solution: Solution, what: str) -> tuple[Scenario, Placement]:
     """Give the scenario and the placement by rank, or refuse a city as `what` needs one pool."""
     scenario = pools_of(solution.scenario).only(what)
