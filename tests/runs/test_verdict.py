@@ -23,7 +23,7 @@ def test_progress_never_shows_a_gap_to_a_bound_that_means_nothing():
 
 
 def test_a_loose_bound_is_called_no_useful_one(tmp_path):
-    scenario = scattered(0, 26, 90, 3)
+    scenario = scattered(0, 41, 90, 2)  # too many sites for a tight bound
     whole, one = (
         front(scenario, "mode-selection", bound=True),
         solve(scenario, 0.9, "lcd", bound=True),
