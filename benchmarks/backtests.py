@@ -43,6 +43,23 @@ def public_logs(_: Path, melbourne: Path | None, nasa: Path | None) -> Iterator[
         yield Row(f"NASA, η = {eta}", "within 2%", _in_words(run), ratio <= 1.02, peer)
 
 
+def untuned_logs(_: Path, folder: Path | None) -> Iterator[Row]:
+    """Measure the lead of `priced` on logs that none of its constants was chosen on."""
+    leads = []
+    for scenario in sorted(folder.glob("*.toml")) if folder else ():
+        for eta in _ETAS:
+            others = _objectives(run := _backtest(scenario, eta, "--policy", "priced"))
+            priced, rival = others.pop("priced"), min(others, key=others.get)
+            leads.append(1 - priced / others[rival])
+            peer = f"a lead of {leads[-1]:.1%} over `{rival}`, at {others[rival]:.4f}"
+            yield Row(f"{scenario.stem}, η = {eta}", "none", _in_words(run), True, peer)
+    if leads:
+        wins, median = sum(lead > 0 for lead in leads), np.median(leads)
+        found = f"wins {wins} of {len(leads)}, by {median:.1%} in the median"
+        peer = f"leads of {min(leads):.1%} to {max(leads):.1%} over the best other policy"
+        yield Row("`priced` on untuned logs", "a lead in the median", found, median > 0, peer)
+
+
 def _objectives(run: Finished) -> dict[str, float]:
     return {name: score["objective"] for name, score in run.result["policies"].items()}
 

@@ -26,6 +26,7 @@ def main() -> int:
     parser.add_argument("--melbourne", type=Path, help="the Melbourne scenario, if you have it")
     parser.add_argument("--nasa", type=Path, help="the NASA scenario, if you have it")
     parser.add_argument("--hash-code", type=Path, help="me_at_the_zoo.in, if you have it")
+    parser.add_argument("--untuned", type=Path, help="a folder of scenarios with other logs")
     arguments = parser.parse_args()
     groups = {
         "exact": commands.exact,
@@ -39,6 +40,7 @@ def main() -> int:
         "backtest": functools.partial(
             backtests.public_logs, melbourne=arguments.melbourne, nasa=arguments.nasa
         ),
+        "untuned": functools.partial(backtests.untuned_logs, folder=arguments.untuned),
         "large-backtest": backtests.large_log,
         "city": functools.partial(cities.melbourne, scenario=arguments.melbourne),
         "large-city": cities.large,
