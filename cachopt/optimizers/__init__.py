@@ -6,15 +6,17 @@ from cachopt._support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from cachopt.optimizers.base import Optimizer
-    from cachopt.optimizers.evolutionary.algorithms import FastNSGA2, PaperGA
+    from cachopt.optimizers.evolutionary.ga import PaperGA
     from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
+    from cachopt.optimizers.evolutionary.nsga2 import FastNSGA2
     from cachopt.optimizers.search import Search
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
         {
-            "evolutionary.algorithms": "FastNSGA2 PaperGA",
             "base": "Optimizer",
+            "evolutionary.ga": "PaperGA",
+            "evolutionary.nsga2": "FastNSGA2",
             "evolutionary.memetic": "MemeticGA MemeticNSGA2",
             "search": "Search",
         },

@@ -20,9 +20,9 @@ from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
 from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.base import Optimizer
-from cachopt.optimizers.evolutionary.algorithms import PlacementAlgorithm
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
+from cachopt.optimizers.evolutionary.placement_algorithm import PlacementAlgorithm
 from cachopt.optimizers.evolutionary.suitability import check_goal, is_stock
 from cachopt.optimizers.search import Search
 from cachopt.optimizers.settings import comes_from, plain, settings_of

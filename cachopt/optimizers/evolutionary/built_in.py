@@ -19,10 +19,12 @@ from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.operators.window import Window
-from cachopt.optimizers.evolutionary import algorithms, memetic
-from cachopt.optimizers.evolutionary.algorithms import BatchEvaluator, FastNSGA2, PaperGA
+from cachopt.optimizers.evolutionary import ga, memetic, nsga2
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
+from cachopt.optimizers.evolutionary.ga import PaperGA
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
+from cachopt.optimizers.evolutionary.nsga2 import FastNSGA2
+from cachopt.optimizers.evolutionary.placement_algorithm import BatchEvaluator
 from cachopt.optimizers.preloading import Preloading
 
 PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
@@ -33,15 +35,15 @@ _ONLY_SELECTION = ("selection",)  # with another survival, it would be another a
 class GaOptimizer(SingleObjective):
     """The paper's genetic algorithm."""
 
-    population: PopulationSize = algorithms.GA_POPULATION
+    population: PopulationSize = ga.GA_POPULATION
     elites: Annotated[int, Field(ge=0), "the best individuals, which pass on unchanged"] = (
-        algorithms.GA_ELITES
+        ga.GA_ELITES
     )
     crossover_fraction: Annotated[Probability, "the share of children made by crossover"] = (
-        algorithms.GA_CROSSOVER_FRACTION
+        ga.GA_CROSSOVER_FRACTION
     )
     stall: Annotated[int, Field(ge=1), "generations without improvement before it stops"] = (
-        algorithms.GA_STALL
+        ga.GA_STALL
     )
     keep_repeats: Annotated[bool, "keep children that repeat an individual"] = False
     window: Window = "head"
@@ -61,7 +63,7 @@ class GaOptimizer(SingleObjective):
 class Nsga2Optimizer(MultiObjective):
     """NSGA-II with the paper's operators."""
 
-    population: PopulationSize = algorithms.NSGA2_POPULATION
+    population: PopulationSize = nsga2.NSGA2_POPULATION
     crossover_fraction: Annotated[Probability, "the share crossed"] = Fractions().crossover
     mutation_fraction: Annotated[Probability, "the share mutated"] = Fractions().mutation
     window: Window = "head"
@@ -201,7 +203,7 @@ class MemeticNsga2Optimizer(MultiObjective):
     """NSGA-II on holder sets, with re-ranking and local search."""
 
     operators: ClassVar[Mapping[str, str]] = STRUCTURED_OPERATORS
-    population: PopulationSize = algorithms.NSGA2_POPULATION
+    population: PopulationSize = nsga2.NSGA2_POPULATION
     patience: Patience = memetic.MEMETIC_NSGA2_PATIENCE
     local_search: Searches = True
 

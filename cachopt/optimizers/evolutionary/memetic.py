@@ -24,7 +24,8 @@ from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
 from cachopt.operators.standing import best_first, is_better, scores_of
 from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
-from cachopt.optimizers.evolutionary.algorithms import NSGA2_POPULATION, PlacementAlgorithm
+from cachopt.optimizers.evolutionary.nsga2 import NSGA2_POPULATION
+from cachopt.optimizers.evolutionary.placement_algorithm import PlacementAlgorithm
 
 MEMETIC_GA_POPULATION, MEMETIC_NSGA2_PATIENCE = 20, 30
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.mating import ArrayMating
 from cachopt.operators.standing import violations
-from cachopt.optimizers.evolutionary.algorithms import BatchEvaluator
+from cachopt.optimizers.evolutionary.placement_algorithm import BatchEvaluator
 
 
 class BatchMOEAD(ParallelMOEAD):
