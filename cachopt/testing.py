@@ -335,9 +335,8 @@ def check_optimizer(
         The budget of each run.
     scenarios : sequence of Scenario, optional
         Where to try it; by default the small and awkward ones of `check_operator`.
-    features : sequence of str or "all", optional
-        It is also tried on a scenario with each of these `Scenario.features`, and a failure names
-        the feature. By default they are its `supported_features`, unless `scenarios` are given.
+    features
+        As in `check_operator`.
 
     Raises
     ------
@@ -385,9 +384,8 @@ def check_policy(
         The policy, its name, or a mapping of "name" and options.
     scenarios : sequence of Scenario, optional
         Where to try it; by default the small and awkward ones of `check_operator`.
-    features : sequence of str or "all", optional
-        It is also tried on a scenario with each of these `Scenario.features`, and a failure names
-        the feature. By default they are its `supported_features`, unless `scenarios` are given.
+    features
+        As in `check_operator`.
 
     Raises
     ------

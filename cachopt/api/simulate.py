@@ -102,11 +102,8 @@ def simulate(
 
     Parameters
     ----------
-    scenario : Scenario, City, str or path
-        A scenario or a city, the name of a preset, or the path of a scenario file.
-    placement : mapping, Solution, Result, Placement, ndarray or path
-        Each site's id with the ids of its files; a solution, or a result with only one; a matrix
-        (files, sites) of 0 and 1, the most popular file first; or a saved placement or result.
+    scenario, placement
+        As in `evaluate`.
     trials : int, optional
         How many requests to serve.
     seed : int, optional

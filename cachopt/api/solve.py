@@ -152,7 +152,8 @@ def solve(
         "selection": selection,
         "survival": survival,
     }
-    goal, notes = goal_for(scenario, objectives, limits, least=1), []
+    goal = goal_for(scenario, objectives, limits, least=1)
+    notes = []
     if len(goal.objectives) == 1:
         if eta is not None:
             raise InputError("a single objective takes no η; leave it out", key="eta")
@@ -202,49 +203,15 @@ def front(
 
     Parameters
     ----------
-    scenario : Scenario, City, str or path
-        A scenario or a city, the name of a preset, or the path of a scenario file.
-    optimizer : str, mapping or object, optional
-        A name from ``cachopt list``; a mapping of "name" and options; or an `Optimizer`, a function
-        of a `Search` or a pymoo algorithm. "auto" chooses by the scenario and the objectives.
-    objectives : sequence, optional
-        What to minimise; by default "outage" and "fronthaul". Each is a name from ``cachopt list``;
-        a mapping of "name", options and perhaps a "label"; or an `Objective` class or object.
-    limits : mapping, optional
-        The most that any objective, minimised or not, may be, as in ``{"senders": 2.5}``.
-    seed : int, optional
-        The same seed gives the same result, unless a time limit ends the run.
-    evaluations : int, optional
-        A hard cap on the placements scored. By default the optimizer's own budget applies.
-    time_limit : float, optional
-        The seconds after which the best so far is returned.
-    options : mapping, optional
-        The optimizer's options. A dotted key, such as "mutation.prob", sets an operator's.
-    sampling, crossover, mutation, repair : str, mapping or object, optional
-        Operators in place of the optimizer's own, each as a name, a mapping or a pymoo operator.
-        `sampling` may also be the first population, as an array or a pymoo Population.
-    encoding : str, mapping or Encoding, optional
-        How an optimizer on real numbers reads a vector as a placement. With a pymoo algorithm that
-        could also run on placements, naming one puts it on real numbers.
-    selection, survival : str, mapping or object, optional
-        How a genetic algorithm chooses parents, and the next generation, in place of its own way.
-    start : Result, Solution, mapping, path or list of them, optional
-        Earlier placements to go on from. Each costs an evaluation, and the result is no worse.
-    callback : callable, optional
-        Called with the pymoo algorithm after each generation of an evolutionary optimizer.
-    bound : bool, optional
-        Whether to prove a lower bound as well, so that any optimizer's result has a gap. This
-        takes nothing from a budget of evaluations, and may take the time limit again.
+    scenario, optimizer, objectives, limits, seed, evaluations, time_limit, options, sampling
+        As in `solve`.
+    crossover, mutation, repair, encoding, selection, survival, start, callback, bound, jobs
+        As in `solve`.
+    scheduler, progress
+        As in `solve`.
     max_points : int or None, optional
         A larger front is thinned to this size, keeping its ends and its spread.
         None keeps every point.
-    jobs : int, optional
-        For a city, the number of local processes; by default one per core.
-    scheduler : str, optional
-        For a city, the address of a Dask scheduler, to use in place of local processes.
-    progress : callable, optional
-        Called now and then with the activity, as text, and the share done: from 0 to 1, or None
-        where that is unknown.
 
     Returns
     -------
@@ -279,10 +246,8 @@ def front(
         "selection": selection,
         "survival": survival,
     }
-    configure, goal = (
-        partial(Configuration, optimizer, options, **operators),
-        goal_for(scenario, objectives, limits),
-    )
+    configure = partial(Configuration, optimizer, options, **operators)
+    goal = goal_for(scenario, objectives, limits)
     asked = Assignment(None, goal, seed, Limits(evaluations, time_limit, max_points), bound)
     return _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
 
@@ -304,7 +269,8 @@ def _run(
     if not pools.names and (jobs is not None or scheduler is not None):
         raise InputError("jobs and scheduler are for a city's pools, and this scenario has none")
     with _naming_the_start(), watching(pass_watcher(progress)):
-        placements = placements_in(pools, start, notes := list[str]())
+        notes: list[str] = []
+        placements = placements_in(pools, start, notes)
         given = StartingPoints(placements, result_of_a_city(start) if pools.names else None, notes)
     run = PooledRun(pools, asked, configure, given, callback, workers, progress, configuration)
     return run.execute()

@@ -42,21 +42,8 @@ class Network:
 
     Parameters
     ----------
-    sites : Sites
-        The radio sites and their capacities.
-    catalog : Catalog
-        The files and their popularity.
-    cell : Cell, optional
-        The disc that is served; by default of radius 1 around the origin.
-    users : Users, optional
-        Where the requests come from. By default they are spread evenly over the cell.
-    radio : NormalizedRadio, PhysicalRadio or MeasuredRadio, optional
-        How strong each site is at each position; by default the paper's `NormalizedRadio`.
-    integration : Integration, optional
-        How outage is averaged over evenly spread users.
-    rules : Rules, optional
-        What the caches hold now, a limit on fetches, and pinned or forbidden copies. It is given
-        by keyword.
+    sites, catalog, cell, users, radio, integration, rules
+        As in `cachopt.Scenario`.
 
     Raises
     ------

@@ -130,13 +130,8 @@ class PhysicalRadio(_Faded):
         A nearer user counts as this far, in metres.
     path_loss : PathLoss, optional
         A formula whose loss replaces the term with the exponent. It is given by keyword.
-    threshold_db : float, optional
-        The SNR below which a request fails, in dB.
-    fading : Fading, optional
-        The law of each link's random gain; by default Rayleigh. It is given by keyword.
-    shadowing_db : float, optional
-        The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
-        each link and request, and is given by keyword.
+    threshold_db, fading, shadowing_db
+        As in `NormalizedRadio`.
 
     Raises
     ------
@@ -226,13 +221,8 @@ class MeasuredRadio(_Faded):
     ----------
     mean_snr_db : array of float, (users, sites)
         The mean SNR from each site at each user position, in dB. −inf means no signal.
-    threshold_db : float, optional
-        The SNR below which a request fails, in dB.
-    fading : Fading, optional
-        The law of each link's random gain; by default Rayleigh. It is given by keyword.
-    shadowing_db : float, optional
-        The deviation of log-normal shadowing with median 1, from 0 to 30 dB. It is independent for
-        each link and request, and is given by keyword.
+    threshold_db, fading, shadowing_db
+        As in `NormalizedRadio`.
     interference : optional
         Set by cachopt where the table is a mean SINR that it worked out, for `simulate` alone.
     levels : optional

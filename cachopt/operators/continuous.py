@@ -30,10 +30,8 @@ class ContinuousProblem(Problem):
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, the name of a preset, or the path of a scenario file.
-    eta : float, optional
-        If given, the one objective is η · outage + (1 − η) · fronthaul.
+    scenario, eta
+        As in `CachingProblem`.
     whole_catalog : bool, optional
         Whether a decoded placement has a row for every file, as in `CachingProblem`.
     objectives : sequence, optional

@@ -176,16 +176,8 @@ class MemeticNSGA2(_Memetic):
 
     Parameters
     ----------
-    pop_size : int, optional
-        The number of individuals. Each generation breeds half as many.
-    patience : int, optional
-        How many fruitless trades in a row end one local search.
-    local_search : bool, optional
-        Whether there is any. Switch it off to see what the operators alone do.
-    **operators
-        Any of `sampling`, `crossover`, `mutation` and `repair`. By default they are
-        `GroupSampling`, `HolderSetCrossover`, `MoveMutation` and `RerankRepair`. It also takes
-        pymoo's `selection`, `survival`, `n_offsprings` and `eliminate_duplicates`.
+    pop_size, patience, local_search, **operators
+        As in `MemeticGA`.
     """
 
     objectives = 2

@@ -43,8 +43,8 @@ class FastNSGA2(PlacementAlgorithm):
         The share of the children that come by crossover.
     mutation_fraction : float, optional
         The share of the children that are mutated, whether crossed or not.
-    sampling, crossover, mutation, repair : pymoo operator, optional
-        By default the paper's. `sampling` may also be the first population.
+    sampling, crossover, mutation, repair
+        As in `PaperGA`.
     selection, survival : pymoo Selection and Survival, optional
         By default a tournament of two, and survival by rank and crowding.
     n_offsprings : int, optional
