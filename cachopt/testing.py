@@ -26,7 +26,7 @@ from cachopt.operators import PlacementSampling
 from cachopt.operators.guards import Rows
 from cachopt.operators.trials import INDIVIDUALS, tried
 from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS, kind_of
-from cachopt.plugins.parts import Choice, Part
+from cachopt.plugins.parts import NameOrPlugin, Part
 from cachopt.problem import CachingProblem, problem_for_objectives
 from cachopt.replay.history import History
 from cachopt.replay.homes import Homes
@@ -146,7 +146,7 @@ def _as_conformance() -> Iterator[None]:
         raise ConformanceError(error.check, str(error)) from error
 
 
-def check_objective(objective: Choice, *, scenarios: Sequence[Network] | None = None) -> None:
+def check_objective(objective: NameOrPlugin, *, scenarios: Sequence[Network] | None = None) -> None:
     """Check that an objective gives each placement a finite value that depends on it alone.
 
     The value must not change with the other placements of a call, their order, or earlier calls.
@@ -207,7 +207,7 @@ def _check_objective_on(scenario: Network, name: str, objective: Objective, stat
 
 
 def check_operator(
-    operator: Choice,
+    operator: NameOrPlugin,
     kind: str | None = None,
     *,
     keeps_capacity: bool = False,
@@ -313,7 +313,7 @@ def _check_operator_on(
 
 
 def check_optimizer(
-    optimizer: Choice,
+    optimizer: NameOrPlugin,
     *,
     options: Mapping[str, Any] | None = None,
     evaluations: int = 300,
@@ -371,7 +371,7 @@ def check_optimizer(
 
 
 def check_policy(
-    policy: Choice, *, scenarios: Sequence[Network] | None = None, features: Features = None
+    policy: NameOrPlugin, *, scenarios: Sequence[Network] | None = None, features: Features = None
 ) -> None:
     """Check that a cache policy keeps its contract, on random requests.
 

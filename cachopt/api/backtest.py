@@ -21,7 +21,7 @@ from cachopt.io.readers.request_sequence import RequestSequence, read_sequence
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import check_eta
 from cachopt.objectives.goal import PAPER_GOAL
-from cachopt.plugins.parts import Choice
+from cachopt.plugins.parts import NameOrPlugin
 from cachopt.plugins.registry import BUILT_IN
 from cachopt.replay import judging, lineup
 from cachopt.replay.contest import Contest, Replayed, check_policy_can_run
@@ -31,9 +31,9 @@ from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.replaying import block_edges
 from cachopt.replay.trials import Trials, labelled
 from cachopt.replay.verdict import verdict
+from cachopt.runs.allowance import Allowance, pass_watcher
 from cachopt.runs.building import versions
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.run import Run
 from cachopt.scenario import (
     PathLike,
@@ -54,12 +54,12 @@ def backtest(
     eta: float | None = None,
     *,
     max_outage: float | None = None,
-    policies: Choice | Sequence[Choice] = (),
+    policies: NameOrPlugin | Sequence[NameOrPlugin] = (),
     split: float = 0.5,
     reserve: float | None = None,
     replan: int = 0,
     max_fetch: int | str | None = None,
-    optimizer: Choice = "auto",
+    optimizer: NameOrPlugin = "auto",
     seed: int = 0,
     time_limit: float | None = None,
     progress: Progress = silent,
@@ -133,7 +133,7 @@ def backtest(
     replan = checks.whole("replan", replan, 0, MAX_REPLANS)
     if max_fetch is not None and not replan:
         raise InputError("max_fetch limits the new plans, so it needs replan", key="max_fetch")
-    planner = Planner(eta or 0.0, optimizer, seed, Limits(time_limit=time_limit).time_limit)
+    planner = Planner(eta or 0.0, optimizer, seed, Allowance(time_limit=time_limit).time_limit)
     configuration, adapting = Configuration(optimizer), lineup.adapting(policies)
 
     with watching(pass_watcher(progress)):

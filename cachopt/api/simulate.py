@@ -19,7 +19,7 @@ from cachopt.errors import InputError
 from cachopt.model import Network, Score
 from cachopt.model.montecarlo import check_can_be_drawn
 from cachopt.objectives.goal import PAPER_GOAL
-from cachopt.runs.limits import pass_watcher
+from cachopt.runs.allowance import pass_watcher
 from cachopt.scenario import City, PathLike, pools_to_score
 from cachopt.scenario.inputs import inputs_of
 

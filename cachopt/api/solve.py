@@ -15,10 +15,10 @@ from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
 from cachopt.objectives.goal import check_weighable, with_weightless_partner
 from cachopt.objectives.naming import Objectives, goal_for
-from cachopt.plugins.parts import Choice
+from cachopt.plugins.parts import NameOrPlugin
+from cachopt.runs.allowance import Allowance, pass_watcher
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits, pass_watcher
 from cachopt.runs.result import Result
 from cachopt.runs.steering import Callback
 from cachopt.scenario import City, PathLike, pools_to_search
@@ -28,21 +28,21 @@ from cachopt.workers.sending import Workers
 def solve(
     scenario: Network | City | PathLike,
     eta: float | None = None,
-    optimizer: Choice = "auto",
+    optimizer: NameOrPlugin = "auto",
     *,
     objectives: Objectives = None,
-    limits: Mapping[Choice, float] | None = None,
+    limits: Mapping[NameOrPlugin, float] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
-    sampling: Choice | None = None,
-    crossover: Choice | None = None,
-    mutation: Choice | None = None,
-    repair: Choice | None = None,
-    encoding: Choice | None = None,
-    selection: Choice | None = None,
-    survival: Choice | None = None,
+    sampling: NameOrPlugin | None = None,
+    crossover: NameOrPlugin | None = None,
+    mutation: NameOrPlugin | None = None,
+    repair: NameOrPlugin | None = None,
+    encoding: NameOrPlugin | None = None,
+    selection: NameOrPlugin | None = None,
+    survival: NameOrPlugin | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -163,7 +163,7 @@ def solve(
         check_weighable(goal.objectives)
         raise InputError("two objectives need a weight: give eta (--eta), from 0 to 1", key="eta")
     configure = partial(Configuration, optimizer, options, **operators)
-    asked = Assignment(check_eta(eta), goal, seed, Limits(evaluations, time_limit), bound)
+    asked = Assignment(check_eta(eta), goal, seed, Allowance(evaluations, time_limit), bound)
     result = _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
     for note in notes:
         logging.getLogger("cachopt").info(note)
@@ -173,21 +173,21 @@ def solve(
 
 def front(
     scenario: Network | City | PathLike,
-    optimizer: Choice = "auto",
+    optimizer: NameOrPlugin = "auto",
     *,
     objectives: Objectives = None,
-    limits: Mapping[Choice, float] | None = None,
+    limits: Mapping[NameOrPlugin, float] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
-    sampling: Choice | None = None,
-    crossover: Choice | None = None,
-    mutation: Choice | None = None,
-    repair: Choice | None = None,
-    encoding: Choice | None = None,
-    selection: Choice | None = None,
-    survival: Choice | None = None,
+    sampling: NameOrPlugin | None = None,
+    crossover: NameOrPlugin | None = None,
+    mutation: NameOrPlugin | None = None,
+    repair: NameOrPlugin | None = None,
+    encoding: NameOrPlugin | None = None,
+    selection: NameOrPlugin | None = None,
+    survival: NameOrPlugin | None = None,
     start: Start | None = None,
     callback: Callback | None = None,
     bound: bool = False,
@@ -248,7 +248,7 @@ def front(
     }
     configure = partial(Configuration, optimizer, options, **operators)
     goal = goal_for(scenario, objectives, limits)
-    asked = Assignment(None, goal, seed, Limits(evaluations, time_limit, max_points), bound)
+    asked = Assignment(None, goal, seed, Allowance(evaluations, time_limit, max_points), bound)
     return _run(scenario, asked, configure, start, callback, jobs, scheduler, progress)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.city.jobs import Outcome
-from cachopt.city.merging import Choices, Merger, Scores, closest_corners, keeps
+from cachopt.city.merging import Merger, PointsByPool, Scores, closest_corners, keeps
 from cachopt.fronts import pareto
 from cachopt.model import Placement
 from cachopt.runs.building import Assignment
@@ -77,10 +77,10 @@ class Chooser:
         return [[own[at] for own, at in zip(points, row, strict=True)] for row in choices], found
 
     @cached_property
-    def _within(self) -> Choices:
+    def _within(self) -> PointsByPool:
         return np.vstack([self._merger.within(eta, self._most) for eta in self._etas])
 
-    def _front(self) -> tuple[Choices, int]:
+    def _front(self) -> tuple[PointsByPool, int]:
         """Take the corners within the limits, then what lies at the limits and the starts."""
         merger = self._merger
         corners = np.flatnonzero(keeps(merger.corners, self._most))
@@ -98,7 +98,7 @@ class Chooser:
         found = len(corners) - len(shown) + len(front)
         return choices[front[pareto.thin(scores[front], count)]], found
 
-    def _beside(self, corners: Scores) -> Choices:
+    def _beside(self, corners: Scores) -> PointsByPool:
         """Give the choices within the limits that beat all these corners at some η."""
         scores = np.vstack([corners, self._merger.score(self._within)])
         front = pareto.non_dominated(scores)
@@ -106,7 +106,7 @@ class Chooser:
         return self._within[hull[hull >= len(corners)] - len(corners)]
 
     def _most_points(self) -> int:
-        if (asked_for := self._asked.limits.max_points) is None:
+        if (asked_for := self._asked.allowance.max_points) is None:
             return np.iinfo(np.intp).max
         copies = sum(int(points[0].ranked.loads().sum()) for points in self._points)
         return min(asked_for, max(_MOST_COPIES // max(copies, 1), _LEAST_POINTS))

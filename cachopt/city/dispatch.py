@@ -137,12 +137,12 @@ class Dispatcher:
 
     def _timed(self, job: Job, goal: Goal, workers: int) -> Job:
         """Give a job this goal, and its part of the time that is left."""
-        limits = job.asked.limits
+        allowance = job.asked.allowance
         if self.seconds is not None:
             waves = math.ceil(self._left / workers)
             part = (self._deadline - time.monotonic()) / self.turns / waves
-            limits = replace(limits, time_limit=max(part, _LEAST_SECONDS))
-        return job._replace(asked=job.asked._replace(goal=goal, limits=limits))
+            allowance = replace(allowance, time_limit=max(part, _LEAST_SECONDS))
+        return job._replace(asked=job.asked._replace(goal=goal, allowance=allowance))
 
 
 def blaming_pool(pools: Pools, number: int, error: CachoptError) -> CachoptError:

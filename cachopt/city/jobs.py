@@ -65,7 +65,7 @@ class Outcome:
 
 def run_pool(job: Job, configuration: Configuration, progress: Progress = silent) -> Outcome:
     """Solve one pool. The notes are returned, so that the caller can merge those of all pools."""
-    pool, (eta, goal, seed, limits, bound, unaided) = job.pool, job.asked
+    pool, (eta, goal, seed, allowance, bound, unaided) = job.pool, job.asked
     part = configuration.part
     is_plain_auto = (part.name, part.origin, part.options) == ("auto", registry.BUILT_IN, {})
     has_only_corners = (
@@ -79,7 +79,7 @@ def run_pool(job: Job, configuration: Configuration, progress: Progress = silent
         configuration = Configuration(_CORNERS_ONLY)
     with _unlogged():
         run = Run(pool, eta, configuration, seed, progress, goal, Steering(job.start))
-        result = run.execute(limits, bound, unaided)
+        result = run.execute(allowance, bound, unaided)
     kept = pareto.lower_hull(*result.scores.T.tolist())
     if job.other_points:
         kept = np.union1d(kept, pareto.thin(result.scores, job.other_points)).tolist()

@@ -15,7 +15,7 @@ from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
 
 Scores = NDArray[np.float64]
-Choices = NDArray[np.intp]
+PointsByPool = NDArray[np.intp]  # the number of the point that is taken from each pool
 
 _SUMS_IN_ALL, _LEAST_SUMS, _MOST_SUMS = 4_000_000, 64, 20_000  # the last two for each pool
 _SLACK = 1e-12  # of an objective's range, for the rounding in a long sum
@@ -46,27 +46,27 @@ class Merger:
         self._largest_steps = np.array([np.abs(own).sum(axis=1).max(initial=0) for own in by_pool])
         self.corners = self._corners_of(np.ones(len(scores), dtype=bool))
 
-    def score(self, choices: Choices) -> Scores:
+    def score(self, choices: PointsByPool) -> Scores:
         """Add up the scores of choices (count, pools)."""
         return np.sum([own[at] for own, at in zip(self._scores, choices.T, strict=True)], axis=0)
 
-    def at_corners(self, corners: Sequence[int] | NDArray[np.intp]) -> Choices:
+    def at_corners(self, corners: Sequence[int] | NDArray[np.intp]) -> PointsByPool:
         """Give the choices that make some of the `corners`."""
         pools = len(self._hulls)
         taken = np.array([np.bincount(self._pool_of_step[:at], minlength=pools) for at in corners])
         columns = taken.reshape(-1, pools).astype(np.intp).T
         return np.column_stack([hull[at] for hull, at in zip(self._hulls, columns, strict=True)])
 
-    def best(self, eta: float) -> Choices:
+    def best(self, eta: float) -> PointsByPool:
         """Give the one choice that is best where there is no limit."""
         return np.array([[pareto.best_for_eta(own, eta) for own in self._scores]])
 
-    def nearest(self, eta: float, most: Scores) -> Choices:
+    def nearest(self, eta: float, most: Scores) -> PointsByPool:
         """Give the corner that is least over the limits, and of those the best."""
         excess = np.maximum(self.corners - most, 0).sum(axis=1)
         return self.at_corners(np.lexsort((weighted_sum(self.corners, eta), excess))[:1])
 
-    def within(self, eta: float, most: Scores) -> Choices:
+    def within(self, eta: float, most: Scores) -> PointsByPool:
         """Find good choices that keep the limits, which for a small city are all the best ones.
 
         This is a knapsack problem. The pools are added one by one, the coarsest first, and only

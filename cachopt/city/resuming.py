@@ -31,7 +31,7 @@ def run_digest(pools: Pools, asked: Assignment, configuration: Configuration) ->
     identity = [
         __version__,
         fingerprint(pools.whole),
-        [asked.eta, int(asked.seed), asked.bound, replace(asked.limits, time_limit=None)],
+        [asked.eta, int(asked.seed), asked.bound, replace(asked.allowance, time_limit=None)],
         [goal.objectives, goal.limits, describe_goal(goal)],
         Survey().dependencies(scoring).digest if scoring else "",
         configuration.describe(),

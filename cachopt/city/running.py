@@ -62,7 +62,7 @@ class PooledRun:
         """Run the optimizer and gather what it found."""
         asked = self.asked
         if not self.pools.names:
-            return self._busiest.execute(asked.limits, asked.bound, asked.unaided)
+            return self._busiest.execute(asked.allowance, asked.bound, asked.unaided)
         self.check()
         self._city = CityRun(
             self.pools, asked, self.configure, self.start, self.workers, self.progress

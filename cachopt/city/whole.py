@@ -21,10 +21,10 @@ from cachopt.city.merging import keeps
 from cachopt.errors import CachoptError, LimitsError
 from cachopt.fronts.gaps import tightened
 from cachopt.model import Placement
+from cachopt.runs.allowance import pass_watcher
 from cachopt.runs.building import Assignment, Found, result_of
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import joined
-from cachopt.runs.limits import pass_watcher
 from cachopt.runs.proofs import Assertions
 from cachopt.runs.result import Result
 from cachopt.runs.verdict import limits_not_kept
@@ -86,7 +86,7 @@ class CityRun:
             self._own.goal,
             configure,
             workers,
-            asked.limits.time_limit,
+            asked.allowance.time_limit,
             turns,
             progress,
             warn,
@@ -134,7 +134,7 @@ class CityRun:
         for number in np.flatnonzero(pools.shares == 0).tolist() if self._own.goal.limits else ():
             done[number] = idle(self._job(number))
         # A second run would go past a pool's budget.
-        has_budget = self._own.limits.evaluations or self._own.limits.cpu_seconds
+        has_budget = self._own.allowance.evaluations or self._own.allowance.cpu_seconds
         corners_suffice = not (has_budget and self._is_limited)
         due = [number for number in range(len(pools)) if number not in done]
         done |= dispatcher.solve(due, partial(self._job, corners_suffice=corners_suffice))
@@ -156,12 +156,12 @@ class CityRun:
     def _job(self, number: int, corners_suffice: bool = True) -> Job:
         own, pools = self._own, self._pools
         eta = None if own.eta is None else in_pool(own.eta, self._weights[number].tolist())[0]
-        cpu_seconds = own.limits.cpu_seconds and own.limits.cpu_seconds / len(pools)
-        limits = replace(own.limits, max_points=None, cpu_seconds=cpu_seconds)
+        cpu_seconds = own.allowance.cpu_seconds and own.allowance.cpu_seconds / len(pools)
+        allowance = replace(own.allowance, max_points=None, cpu_seconds=cpu_seconds)
         others = max(_OTHER_POINTS_IN_ALL // len(pools), _LEAST_OTHER_POINTS)
         return Job(
             pools.at(number),
-            own._replace(eta=eta, limits=limits),
+            own._replace(eta=eta, allowance=allowance),
             self._start.of_pool(number),
             others if self._is_limited else 0,
             corners_suffice,

@@ -11,15 +11,15 @@ from cachopt.objectives.base import Objective
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import built_in
-from cachopt.plugins.parts import Choice, resolve
+from cachopt.plugins.parts import NameOrPlugin, resolve
 
 MAX_OBJECTIVES = 10
 
-Objectives = Sequence[Choice] | str | Goal | None
-LimitsByChoice = Mapping[Choice, float] | None
+Objectives = Sequence[NameOrPlugin] | str | Goal | None
+LimitsByObjective = Mapping[NameOrPlugin, float] | None
 
 
-def goal_of(objectives: Objectives, limits: LimitsByChoice = None, least: int = 2) -> Goal:
+def goal_of(objectives: Objectives, limits: LimitsByObjective = None, least: int = 2) -> Goal:
     """With fresh objects, so that no run sees the state of another. A Goal passes as it is."""
     if isinstance(objectives, Goal):
         if limits is not None:
@@ -47,7 +47,9 @@ def goal_of(objectives: Objectives, limits: LimitsByChoice = None, least: int = 
     return Goal(minimised, most, measures)
 
 
-def goal_for(scenario: Any, objectives: Objectives, limits: LimitsByChoice, least: int = 2) -> Goal:
+def goal_for(
+    scenario: Any, objectives: Objectives, limits: LimitsByObjective, least: int = 2
+) -> Goal:
     """As `goal_of`. A CachingProblem that is given as the scenario brings its own."""
     own = getattr(scenario, "goal", None)
     if isinstance(own, Goal) and objectives is None and limits is None:
@@ -55,7 +57,7 @@ def goal_for(scenario: Any, objectives: Objectives, limits: LimitsByChoice, leas
     return goal_of(objectives, limits, least)
 
 
-def named_objective(choice: Choice) -> tuple[str, Objective]:
+def named_objective(choice: NameOrPlugin) -> tuple[str, Objective]:
     """A new object for a name, a mapping, a class or an object, and what results call it."""
     label = None
     if isinstance(choice, Mapping):
@@ -76,7 +78,7 @@ def named_objective(choice: Choice) -> tuple[str, Objective]:
     return name, objective
 
 
-def _choices(objectives: Objectives, least: int) -> list[Choice]:
+def _choices(objectives: Objectives, least: int) -> list[NameOrPlugin]:
     if objectives is None:
         return list(PAPER_OBJECTIVES)
     if isinstance(objectives, str):
@@ -97,7 +99,10 @@ def _choices(objectives: Objectives, least: int) -> list[Choice]:
 
 
 def _limited_name(
-    choice: Choice, choices: list[Choice], minimised: tuple[str, ...], named: dict[str, Objective]
+    choice: NameOrPlugin,
+    choices: list[NameOrPlugin],
+    minimised: tuple[str, ...],
+    named: dict[str, Objective],
 ) -> str:
     """The name of what a key of `limits` stands for. One that is new is added to `named`."""
     for name, given in zip(minimised, choices, strict=True):

@@ -13,7 +13,7 @@ from cachopt.model.holders import NarrowSets, pack_narrow, unpack
 from cachopt.objectives.goal import Goal
 from cachopt.operators.guards import GuardedEncoding, GuardedRepair
 from cachopt.operators.names import REAL_OPERATORS
-from cachopt.plugins.parts import Choice, resolve
+from cachopt.plugins.parts import NameOrPlugin, resolve
 from cachopt.problem import CachingProblem
 from cachopt.scenario import PathLike
 
@@ -73,15 +73,17 @@ class ContinuousProblem(Problem):
         whole_catalog: bool = False,
         objectives: Sequence[Any] | Goal | None = None,
         limits: Mapping[Any, float] | None = None,
-        encoding: Choice = REAL_OPERATORS["encoding"],
-        repair: Choice = REAL_OPERATORS["repair"],
+        encoding: NameOrPlugin = REAL_OPERATORS["encoding"],
+        repair: NameOrPlugin = REAL_OPERATORS["repair"],
     ) -> None:
         placements = CachingProblem(
             scenario, eta, whole_catalog=whole_catalog, objectives=objectives, limits=limits
         )
         self._wrap(placements, encoding, repair)
 
-    def _wrap(self, placements: CachingProblem, encoding: Choice, repair: Choice) -> None:
+    def _wrap(
+        self, placements: CachingProblem, encoding: NameOrPlugin, repair: NameOrPlugin
+    ) -> None:
         self.placements, self.scenario = placements, placements.scenario
         self._encoding = _guarded(GuardedEncoding, encoding)
         self._repair = _guarded(GuardedRepair, repair)
@@ -161,7 +163,7 @@ class ContinuousView(ContinuousProblem):
         return self  # pymoo's history copies the problem in every generation
 
 
-def _guarded(guard: Any, choice: Choice) -> Any:
+def _guarded(guard: Any, choice: NameOrPlugin) -> Any:
     if isinstance(choice, guard):
         return choice
     part = resolve(guard.kind, choice)

@@ -52,12 +52,12 @@ class _SiteChoices:
         rules = network.feasibility
         self._ranks, slots = _free_choice(network, site)
         self._pinned = rules.pinned & np.uint64(1 << site) != 0
-        self._choices = _Choices(len(self._ranks), slots, rules.must_fill)
-        self.count, self._fitting = self._choices.count, None
+        self._contents = _SiteContents(len(self._ranks), slots, rules.must_fill)
+        self.count, self._fitting = self._contents.count, None
         if rules.in_bytes:
             chunks = -(-self.count * max(len(self._ranks), 1) // _LOOKUPS_PER_CHUNK)
             loads = [
-                self._choices.held(numbers) @ rules.weights[self._ranks]
+                self._contents.held(numbers) @ rules.weights[self._ranks]
                 for numbers in np.array_split(np.arange(self.count), chunks)
             ]
             self._fitting = np.flatnonzero(np.concatenate(loads) <= rules.room_beside_pins[site])
@@ -67,7 +67,7 @@ class _SiteChoices:
         """The choices with these numbers, (numbers, files)."""
         held = np.tile(self._pinned, (len(numbers), 1))
         chosen = numbers if self._fitting is None else self._fitting[numbers]
-        held[:, self._ranks] = self._choices.held(chosen)
+        held[:, self._ranks] = self._contents.held(chosen)
         return held
 
 
@@ -96,7 +96,7 @@ def every_placement(network: Network, progress: Progress) -> Iterator[NDArray[np
         yield placements if rules.max_fetch is None else placements[rules.fits(placements)]
 
 
-class _Choices:
+class _SiteContents:
     """The sets of files that one site may hold, numbered so that any can be made on demand."""
 
     def __init__(self, files: int, slots: int, must_fill: bool) -> None:

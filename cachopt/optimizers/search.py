@@ -174,7 +174,7 @@ class Search:
         if not isinstance(placement, Placement):
             placement = Placement.from_matrix(placement)
         self.scenario.check(placement)
-        self._allowance(1)
+        self._affordable(1)
         with set_to(lookup_counter, None):
             values = self._scorer.of_placement(placement)
         self._ledger.record(values[None], lambda _: lambda: placement)
@@ -445,7 +445,7 @@ class Search:
 
     def _score(self, holders: NarrowSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
         """Score as many as the budget allows, and stop if that is not all of them."""
-        allowed, scenario = self._allowance(len(holders)), self.scenario
+        allowed, scenario = self._affordable(len(holders)), self.scenario
         size = len(scenario.catalog), len(scenario.sites)
         with set_to(lookup_counter, None):
             scores = self._scorer.of_rows(holders[:allowed], ranks)
@@ -455,7 +455,7 @@ class Search:
         self.progress()
         return scores
 
-    def _allowance(self, count: int) -> int:
+    def _affordable(self, count: int) -> int:
         if self.evaluations_left < 1:
             raise Stop("evaluations")
         return int(min(count, self.evaluations_left))

@@ -13,7 +13,7 @@ from cachopt.errors import InputError, PluginError, describe_failure
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import kind_of, reference_to
 
-Choice = Any
+NameOrPlugin = Any
 """A name, a mapping of `name` and options, or the class, function or object itself.
 
 A sampling may also be the first population.
@@ -86,7 +86,7 @@ class Part:
         return built
 
 
-def resolve(kind: str, choice: Choice) -> Part:
+def resolve(kind: str, choice: NameOrPlugin) -> Part:
     """What a name, a mapping or an object stands for."""
     options: dict[str, Any] = {}
     if isinstance(choice, Mapping):

@@ -9,7 +9,7 @@ from typing import Any
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.model.network import FEATURES
 from cachopt.plugins import registry
-from cachopt.plugins.parts import Choice, Part, resolve
+from cachopt.plugins.parts import NameOrPlugin, Part, resolve
 
 PLAN, WITH_RESERVE, YARDSTICK = "plan", "plan+reserve", "lru"
 FIXED_RULES = ("mpc", "lb-lcd")
@@ -27,7 +27,7 @@ _DEFAULT = (YARDSTICK, "partitioned-lru", "s3-fifo", "lfu")
 POLICY_FEATURES = tuple(name for name in FEATURES if name not in ("max-fetch", "total-capacity"))
 
 
-def adapting(more: Choice | Sequence[Choice]) -> dict[str, Part]:
+def adapting(more: NameOrPlugin | Sequence[NameOrPlugin]) -> dict[str, Part]:
     """The default policies that adapt, and `more`. One of those may set a default one's options."""
     listed = more if isinstance(more, list | tuple) else [more]
     added: dict[str, Part] = {}
@@ -44,7 +44,7 @@ def adapting(more: Choice | Sequence[Choice]) -> dict[str, Part]:
     return {name: resolve("policy", name) for name in _DEFAULT} | added
 
 
-def policy_part(choice: Choice) -> Part:
+def policy_part(choice: NameOrPlugin) -> Part:
     """What a name, a mapping or an object stands for. A class is named as in a plugin file."""
     part = resolve("policy", choice)
     named = choice.get("name") if isinstance(choice, Mapping) else choice

@@ -21,10 +21,10 @@ from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
 from cachopt.optimizers.exact.tuning import Effort, Tuning
-from cachopt.plugins.parts import Choice
+from cachopt.plugins.parts import NameOrPlugin
 from cachopt.replay.history import History
+from cachopt.runs.allowance import Allowance
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.runs.run import Run
 from cachopt.runs.solution import one_pool_of
@@ -39,7 +39,7 @@ class Planner:
     """Plans for one η. `reserve` is the space at each site that a plan must leave free."""
 
     eta: float
-    optimizer: Choice
+    optimizer: NameOrPlugin
     seed: int
     time_limit: float | None
     notes: Counter[str] = field(default_factory=Counter)  # how many plans gave each
@@ -51,7 +51,7 @@ class Planner:
         reserve: NDArray[np.int64],
         progress: Progress,
         before: tuple[HolderSets, int | None] | None = None,
-        optimizer: Choice | None = None,
+        optimizer: NameOrPlugin | None = None,
     ) -> HolderSets:
         """A plan from what the first requests show, less the copies that turn out not to fit."""
         past, rules = log.known_at(end), log.scenario.feasibility
@@ -78,7 +78,7 @@ class Planner:
         reserve: NDArray[np.int64],
         progress: Progress,
         before: tuple[HolderSets, int | None] | None = None,
-        optimizer: Choice | None = None,
+        optimizer: NameOrPlugin | None = None,
     ) -> HolderSets:
         """The holders of every item. `before` is the plan so far, with the limit on fetches."""
         scenario, rules = past.scenario, past.scenario.feasibility
@@ -111,13 +111,17 @@ class Planner:
         return holders
 
     def plan_on_whole_log(
-        self, scenario: Scenario, reserve: NDArray[np.int64], progress: Progress, optimizer: Choice
+        self,
+        scenario: Scenario,
+        reserve: NDArray[np.int64],
+        progress: Progress,
+        optimizer: NameOrPlugin,
     ) -> Result:
         """With the scenario's own catalogue and rules."""
         sites = _smaller(scenario.sites, reserve, len(scenario.catalog))
         return self._solve(_with(scenario, sites), progress, optimizer)
 
-    def for_trials(self, scenario: Scenario) -> Choice:
+    def for_trials(self, scenario: Scenario) -> NameOrPlugin:
         """Give a rougher optimizer, as the last of a gap takes long and decides no reserve."""
         is_exact = self.optimizer == "auto" and is_quick_to_prove(scenario, PAPER_GOAL)
         rough = Effort(gap=3e-3, cores=(1500,))
@@ -125,12 +129,14 @@ class Planner:
             Exact(tuning=Tuning(effort=rough, small_effort=rough)) if is_exact else self.optimizer
         )
 
-    def _solve(self, scenario: Scenario, progress: Progress, optimizer: Choice | None) -> Result:
+    def _solve(
+        self, scenario: Scenario, progress: Progress, optimizer: NameOrPlugin | None
+    ) -> Result:
         run = Run(
             scenario, self.eta, Configuration(optimizer or self.optimizer), self.seed, progress
         )
         with _only_warnings():
-            result = run.execute(Limits(time_limit=self.time_limit))
+            result = run.execute(Allowance(time_limit=self.time_limit))
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
         self.notes.update(result.notes)

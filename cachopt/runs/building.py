@@ -11,8 +11,8 @@ from cachopt.model import Score
 from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.goal import Goal
 from cachopt.optimizers.settings import describe_goal
+from cachopt.runs.allowance import Allowance
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits
 from cachopt.runs.proofs import Assertions
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
@@ -27,7 +27,7 @@ class Assignment(NamedTuple):
     eta: float | None
     goal: Goal
     seed: int
-    limits: Limits
+    allowance: Allowance
     bound: bool = False
     unaided: bool = False
 
@@ -92,7 +92,7 @@ def result_of(
         claimed_complete=found.claimed.complete,
         settings=configuration.describe()
         | describe_goal(goal)
-        | asked.limits.describe()
+        | asked.allowance.describe()
         | steering,
         versions=dict(versions()),
         trace=found.trace,

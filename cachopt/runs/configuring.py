@@ -11,7 +11,7 @@ from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_fe
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS
-from cachopt.plugins.parts import Choice, Part, named_options, resolve
+from cachopt.plugins.parts import NameOrPlugin, Part, named_options, resolve
 
 _ALGORITHMS = "pymoo.core.algorithm"
 
@@ -24,9 +24,9 @@ class Configuration:
 
     def __init__(
         self,
-        optimizer: Choice,
+        optimizer: NameOrPlugin,
         options: Mapping[str, Any] | None = None,
-        **operators: Choice | None,
+        **operators: NameOrPlugin | None,
     ) -> None:
         self.part = part = resolve("optimizer", optimizer)
         settings = part.options | named_options({} if options is None else options)
@@ -100,11 +100,11 @@ def _naming(part: Part) -> Iterator[None]:
         raise InputError(f"{part.kind} {part.name!r}: {error}") from None
 
 
-def _stands_for(part: Part, choice: Choice) -> bool:
+def _stands_for(part: Part, choice: NameOrPlugin) -> bool:
     return part.target is choice or (isinstance(choice, str) and part.name == choice)
 
 
-def _merged(below: Choice | None, above: Choice | None) -> Choice | None:
+def _merged(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlugin | None:
     """`above` wins, and keeps the options of `below` unless it names something else."""
     if below is None or above is None:
         return above if below is None else below
@@ -117,7 +117,7 @@ def _merged(below: Choice | None, above: Choice | None) -> Choice | None:
     return {**below, **above}
 
 
-def resolve_operator(kind: str, choice: Choice) -> Part:
+def resolve_operator(kind: str, choice: NameOrPlugin) -> Part:
     """As `resolve`. A sampling may also be the first population."""
     from cachopt.operators.given import GivenPopulation, is_population
 

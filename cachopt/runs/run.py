@@ -1,4 +1,4 @@
-"""One optimizer on one scenario, from its limits to its result."""
+"""One optimizer on one scenario, from its set-up to its result."""
 
 import functools
 import math
@@ -27,9 +27,9 @@ from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.registry import BUILT_IN
+from cachopt.runs.allowance import GRACE_SECONDS, Allowance, pass_watcher, search_deadline
 from cachopt.runs.building import Assignment, Found, result_of
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import GRACE_SECONDS, Limits, pass_watcher, search_deadline
 from cachopt.runs.proofs import Assertions, bounds_of_whole_front, refuted_etas, upheld
 from cachopt.runs.result import Result
 from cachopt.runs.setting_up import expected_seconds, set_up
@@ -86,37 +86,37 @@ class Run:
                 raise
             raise plugin_failure(f"optimizer {self._name!r}", error) from error
 
-    def execute(self, limits: Limits, bound: bool = False, unaided: bool = False) -> Result:
+    def execute(self, allowance: Allowance, bound: bool = False, unaided: bool = False) -> Result:
         """Run the optimizer and gather what it found. `bound` asks for a proven one.
 
         If the run is cut short with nothing within the limits, a baseline that keeps them stands
         in, unless the optimizer is to be judged `unaided`.
         """
-        started, deadline = time.monotonic(), limits.deadline()
-        self._announce_long_set_up(limits)
+        started, deadline = time.monotonic(), allowance.deadline()
+        self._announce_long_set_up(allowance)
         with watching(pass_watcher(self._progress)):
             self.check()
             pass_seconds = set_up(self._scenario).pass_seconds
             baselines = self._baseline_values()
         self._cpu_at_start = time.process_time()
         with watching(pass_watcher(self._progress, deadline)):
-            cpu_deadline = self._cpu_at_start + (limits.cpu_seconds or math.inf)
+            cpu_deadline = self._cpu_at_start + (allowance.cpu_seconds or math.inf)
             ends = Deadline(search_deadline(deadline, pass_seconds), cpu_deadline)
-            self._optimize(self._search(self._ledger, self._budget(limits), ends))
+            self._optimize(self._search(self._ledger, self._budget(allowance), ends))
             self._cpu_seconds = time.process_time() - self._cpu_at_start
             if not self._ledger.kept[1]:
-                self._fall_back_on_baselines(baselines, limits, unaided)
+                self._fall_back_on_baselines(baselines, allowance, unaided)
         seconds = time.monotonic() - started
 
         proven, claimed = self._assertions()
         may_be_tighter = not proven or self._ledger.has_loose_bound
         if bound and may_be_tighter and self._ledger.stopped != "interrupted":
-            deadline, goes_on = limits.deadline(), self._goes_on_with_the_bound(limits)
+            deadline, goes_on = allowance.deadline(), self._goes_on_with_the_bound(allowance)
             aside = Ledger(self._eta, self._goal, notes=self._ledger.notes)
             proven = self._proven_bounds(self._ledger if goes_on else aside, proven, deadline)
             seconds = time.monotonic() - started if goes_on else seconds
         with watching(pass_watcher(self._progress)):
-            return self._result(proven, claimed, baselines, seconds, limits, deadline)
+            return self._result(proven, claimed, baselines, seconds, allowance, deadline)
 
     def effort(self) -> dict[str, Any]:
         """What the search has spent, with the processor time at which its trace grew."""
@@ -142,16 +142,16 @@ class Run:
             search.start, search.callback = self._steering.start, self._steering.blamed_callback()
         return search
 
-    def _budget(self, limits: Limits) -> float:
-        if limits.cpu_seconds and not limits.evaluations:
+    def _budget(self, allowance: Allowance) -> float:
+        if allowance.cpu_seconds and not allowance.evaluations:
             return _AMPLE_EVALUATIONS
         optimizer = self._configuration.optimizer
         sweeps = self._eta is None and type(optimizer).front is Optimizer.front
         own = (None if sweeps else optimizer.budget) or math.inf
-        return limits.evaluations or own + len(self._steering.start)
+        return allowance.evaluations or own + len(self._steering.start)
 
-    def _announce_long_set_up(self, limits: Limits) -> None:
-        if (allowed := limits.time_limit) is None:
+    def _announce_long_set_up(self, allowance: Allowance) -> None:
+        if (allowed := allowance.time_limit) is None:
             return
         if (seconds := expected_seconds(self._scenario)) > max(allowed / 2, GRACE_SECONDS):
             self._unlimited.warn(
@@ -194,7 +194,7 @@ class Run:
         self._steering.tell_outcome(search, ledger.trace)
 
     def _fall_back_on_baselines(
-        self, baselines: dict[str, NDArray[np.float64]], limits: Limits, unaided: bool
+        self, baselines: dict[str, NDArray[np.float64]], allowance: Allowance, unaided: bool
     ) -> None:
         """For a run that has kept nothing. Raises LimitsError if that stays so."""
         ledger, has_scored = self._ledger, self._ledger.nearest is not None
@@ -204,7 +204,7 @@ class Run:
             schemes = [functools.partial(scheme, self._scenario) for scheme in BASELINES.values()]
             ledger.record(np.array(list(baselines.values())), schemes.__getitem__)
             # They were scored before the run, so they need not fit into its budget.
-            ledger.evaluations = spent = int(min(ledger.evaluations, self._budget(limits)))
+            ledger.evaluations = spent = int(min(ledger.evaluations, self._budget(allowance)))
             ledger.trace = [(min(row[0], spent), *row[1:]) for row in ledger.trace]
         if not ledger.kept[1] and ledger.nearest is not None:
             values, make = ledger.nearest
@@ -233,13 +233,13 @@ class Run:
         )
         return reported, Assertions()
 
-    def _goes_on_with_the_bound(self, limits: Limits) -> bool:
+    def _goes_on_with_the_bound(self, allowance: Allowance) -> bool:
         """Whether the work on a bound counts as part of the run, which then keeps what it finds.
 
         That work is more of `column-search`. Any other optimizer is judged on its own placements.
         """
         is_column_search = (self._ledger.method or self._name) == "column-search"
-        has_limit = limits.evaluations or limits.time_limit or limits.cpu_seconds
+        has_limit = allowance.evaluations or allowance.time_limit or allowance.cpu_seconds
         return self._is_built_in and is_column_search and not has_limit
 
     def _proven_bounds(self, ledger: Ledger, so_far: Assertions, deadline: float) -> Assertions:
@@ -307,12 +307,12 @@ class Run:
         claimed: Assertions,
         baseline_values: dict[str, NDArray[np.float64]],
         seconds: float,
-        limits: Limits,
+        allowance: Allowance,
         deadline: float,
     ) -> Result:
         ledger, eta, scores = self._ledger, self._eta, self._ledger.scores
         proven = upheld(proven, self._scenario, self._goal, ledger.kept[0], self._unlimited.warn)
-        shown = pareto.thin(scores, limits.max_points or len(scores)).tolist()
+        shown = pareto.thin(scores, allowance.max_points or len(scores)).tolist()
         is_whole_front = eta is None and len(shown) == len(scores)
         if len(shown) < len(scores):
             self._unlimited.note(
@@ -337,5 +337,5 @@ class Run:
             trace=ledger.trace,
             generations=ledger.generations,
         )
-        asked = Assignment(eta, self._goal, self._seed, limits)
+        asked = Assignment(eta, self._goal, self._seed, allowance)
         return result_of(asked, self._configuration, found, self._steering.describe())

@@ -84,7 +84,7 @@ def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
                 "pass problem.scenario, or ask for that eta"
             )
         own = given.goal
-        if own.features and (own.objectives, own.limits) != (goal.objectives, goal.limits):
+        if own.features and (own.objectives, own.allowance) != (goal.objectives, goal.limits):
             raise InputError(
                 "the CachingProblem has other objectives or limits than are asked for; "
                 "make them equal, or pass problem.scenario"

@@ -32,10 +32,10 @@ from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS
 from cachopt.plugins.parts import resolve
+from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import refuse_unshared
-from cachopt.runs.limits import Limits
 from cachopt.scenario import (
     City,
     PathLike,
@@ -122,13 +122,13 @@ class Task:
     optimizer: PlannedOptimizer | None
     eta: float | None
     seed: int
-    limits: Limits
+    allowance: Allowance
 
     @property
     def key(self) -> str:
         """Names the stored run. It covers all that is known to decide the outcome, and no label."""
         optimizer = self.optimizer and self.optimizer.fingerprint
-        setting = [self.eta, self.seed, astuple(self.limits), self.scenario.goal.fingerprint]
+        setting = [self.eta, self.seed, astuple(self.allowance), self.scenario.goal.fingerprint]
         return _digest([__version__, self.scenario.fingerprint, optimizer, setting])[:32]
 
 
@@ -140,7 +140,7 @@ class Plan:
     scale: Scale | None
     plugins: dict[str, bytes]
     tasks: list[Task]
-    limits: Limits
+    allowance: Allowance
     control: str | None
     target: float | None
 
@@ -201,20 +201,20 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         swept_budget = budget_in(planned.swept.values)
         for eta in etas:
             if spec.bound and prover_for(planned):
-                tasks.append(Task(planned, None, eta, 0, Limits()))
+                tasks.append(Task(planned, None, eta, 0, Allowance()))
             for optimizer in optimizers:
-                limits = _limits(spec, swept_budget | optimizer.budget)
-                tasks += [Task(planned, optimizer, eta, seed, limits) for seed in seeds]
+                allowance = _allowance(spec, swept_budget | optimizer.budget)
+                tasks += [Task(planned, optimizer, eta, seed, allowance) for seed in seeds]
     scale, plugins = _given_scale(spec, goals[0][1].goal.objectives), dict(registry.file_sources)
-    settings = _limits(spec, {}), spec.control, spec.target
+    settings = _allowance(spec, {}), spec.control, spec.target
     return Plan(spec.name or "study", scenarios, optimizers, scale, plugins, tasks, *settings)
 
 
-def _limits(spec: StudyFile, own_budget: dict[str, Any]) -> Limits:
-    """Give a run's limits: the study's, unless its optimizer or its case has its own."""
+def _allowance(spec: StudyFile, own_budget: dict[str, Any]) -> Allowance:
+    """Give a run the study's budget and time, unless its optimizer or its case has its own."""
     evaluations, cpu_seconds = (own_budget.get(key, getattr(spec, key)) for key in BUDGET_KEYS)
     evaluations = evaluations or (None if cpu_seconds else DEFAULT_EVALUATIONS)
-    return Limits(evaluations, spec.time_limit, cpu_seconds=cpu_seconds)
+    return Allowance(evaluations, spec.time_limit, cpu_seconds=cpu_seconds)
 
 
 def _check_target(spec: StudyFile, scenarios: list[PlannedScenario]) -> None:
@@ -278,7 +278,7 @@ def _check_all_suit(
         raise InputError(f"on {planned.label!r}: {error}", key="objectives") from None
     for optimizer in optimizers:
         try:
-            asked = Assignment(eta, copy.deepcopy(planned.goal.goal), 0, Limits())
+            asked = Assignment(eta, copy.deepcopy(planned.goal.goal), 0, Allowance())
             PooledRun(pools, asked, partial(Configuration, optimizer.choice)).check()
         except InputError as error:
             raise InputError(

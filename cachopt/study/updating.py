@@ -137,7 +137,7 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
             scales.get(scenario.fingerprint),
             task.eta,
             task.seed,
-            task.limits,
+            task.allowance,
             bound=optimizer is None,
         )
         return parcel_of(execute, job, code=codes[digests])
@@ -162,13 +162,13 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         if planned.instance is not None:
             own = {key: record[key] for key in _KEYS_OF_AN_INSTANCE if key in record}
             facts.setdefault("instances", {})[str(planned.instance)] = own
-    limits = plan.limits
+    allowance = plan.allowance
     return {
         "name": plan.name,
         "cachopt": __version__,
-        "evaluations": limits.evaluations,
-        "time_limit": limits.time_limit,
-        "cpu_seconds": limits.cpu_seconds,
+        "evaluations": allowance.evaluations,
+        "time_limit": allowance.time_limit,
+        "cpu_seconds": allowance.cpu_seconds,
         "scale": plan.scale and asdict(plan.scale),
         "control": plan.control,
         "target": plan.target,

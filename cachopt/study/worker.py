@@ -12,10 +12,10 @@ from cachopt.city.running import PooledRun
 from cachopt.errors import InputError, LimitsError
 from cachopt.fronts.indicators import Scale
 from cachopt.objectives.goal import PAPER_OBJECTIVES
+from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment, versions
 from cachopt.runs.columns import value_names
 from cachopt.runs.configuring import Configuration
-from cachopt.runs.limits import Limits
 from cachopt.runs.result import Result
 from cachopt.scenario import City, Scenario, pools_of
 from cachopt.study.records import Record
@@ -42,7 +42,7 @@ class Job:
     scale: Scale | None
     eta: float | None
     seed: int
-    limits: Limits
+    allowance: Allowance
     bound: bool = False
 
 
@@ -94,7 +94,7 @@ def _library_versions() -> dict[str, str]:
 
 def _run(job: Job, scenario: Scenario | City) -> Record:
     asked = Assignment(
-        job.eta, pickle.loads(job.goal), job.seed, job.limits, job.bound, unaided=True
+        job.eta, pickle.loads(job.goal), job.seed, job.allowance, job.bound, unaided=True
     )
     run = PooledRun(pools_of(scenario), asked, lambda: Configuration(pickle.loads(job.optimizer)))
     started = time.monotonic()

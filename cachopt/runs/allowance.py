@@ -1,4 +1,4 @@
-"""The limits that a user sets on a run, and holding the numerics to the time limit."""
+"""How many evaluations and how much time a run may use, and holding it to that time."""
 
 import math
 import time
@@ -13,8 +13,11 @@ _PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines
 
 
 @dataclass
-class Limits:
-    """None stands for no limit. `time_limit` is in seconds. Only studies set `cpu_seconds`."""
+class Allowance:
+    """The evaluations and the seconds that a run may use, and the points that it may return.
+
+    None stands for no limit. Only studies set `cpu_seconds`.
+    """
 
     evaluations: int | None = None
     time_limit: float | None = None
