@@ -22,7 +22,7 @@ from cachopt.model import Placement
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
 from cachopt.scenario import City, PathLike, Pools, Scenario, pools_of
-from cachopt.scenario.pools import check_site_ids
+from cachopt.scenario.loading import check_site_ids
 
 PlacementLike = Placement | Solution | Result | ItemsBySite | np.ndarray | PathLike
 Start = PlacementLike | Sequence[PlacementLike]

@@ -9,8 +9,7 @@ from cachopt.scenario.accepting import (
     pools_to_search,
     scenario_to_score,
 )
-from cachopt.scenario.city import City
-from cachopt.scenario.loading import PathLike, Scenario
+from cachopt.scenario.loading import City, PathLike, Scenario
 from cachopt.scenario.pools import Pools, pools_of
 from cachopt.scenario.stored import (
     StoredScenario,

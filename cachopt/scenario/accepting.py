@@ -15,8 +15,7 @@ from cachopt.io.formats.scenario_record import (
 )
 from cachopt.model import Network, subclasses
 from cachopt.objectives.goal import PAPER_GOAL, Goal
-from cachopt.scenario.city import City
-from cachopt.scenario.loading import PathLike, Scenario, parts_of
+from cachopt.scenario.loading import City, PathLike, Scenario, parts_of
 from cachopt.scenario.pools import Pools, pools_of
 from cachopt.scenario.stored import StoredScenario
 

@@ -6,8 +6,7 @@ from typing import Any
 from cachopt.io.formats.scenario_content import unknown_current_items
 from cachopt.io.formats.scenario_record import radio_settings
 from cachopt.io.tables.reading import FileReport
-from cachopt.scenario.city import City
-from cachopt.scenario.loading import Scenario
+from cachopt.scenario.loading import City, Scenario
 from cachopt.scenario.pools import pools_of
 
 

@@ -1,25 +1,32 @@
-"""A network with a name, loaded from a preset, a file or plain data."""
+"""`Scenario` and `City`: networks with a name, loaded from a preset, a file or plain data.
+
+They share a file because each makes the other. Loading a scenario file can give a city, and each
+pool of a city is a scenario.
+"""
 
 import inspect
 import logging
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
+from cachopt._support.text import plain_spelling
 from cachopt.errors import InputError, suggestion
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_file import Built, build_parts
 from cachopt.io.formats.scenario_record import radio_settings
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
+from cachopt.model.city.network import CityNetwork
 from cachopt.scenario.changing import changed_content
-from cachopt.scenario.city import City
-from cachopt.scenario.pools import checked_city
 from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
+MOST_KEPT_POOLS = 64
+_MOST_SUGGESTED = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +101,7 @@ class Scenario(Network):
     instance: int | None = field(default=None, kw_only=True)
 
     @classmethod
-    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> Self | City:
+    def load(cls, source: PathLike, changes: Mapping[str, Any] | None = None) -> "Self | City":
         """Load a preset or a scenario file, with the data files that it names.
 
         Parameters
@@ -127,7 +134,7 @@ class Scenario(Network):
             )
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> Self | City:
+    def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> "Self | City":
         """Build a scenario from the same keys that a scenario file has.
 
         Parameters
@@ -189,8 +196,122 @@ class Scenario(Network):
         raise InputError(f"{self.name} has no [pools], so there is no pool {name!r}", key="pool")
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class City(CityNetwork):
+    """Sites in many pools that interfere. `Scenario.load` gives one for a file with ``[pools]``.
+
+    `solve`, `front`, `evaluate`, `simulate`, `inspect_scenario` and `compare` take it as they take
+    a scenario. For anything else, choose one `pool`.
+
+    Attributes
+    ----------
+    name : str
+        What results and reports call it.
+    sites, catalog, cell, users, radio, rules, integration, files, instance
+        As in a `Scenario`, for all pools together.
+    interference : str
+        Whether the interference is taken as "random", or by its "mean".
+    notes : tuple of str
+        What the user was told when it was loaded.
+    pool_names, pool_of_site, server, from_others, outside, load
+        What cachopt makes the pools from. They are not for other programs, and may change.
+    """
+
+    name: str
+    files: tuple[FileReport, ...]
+    notes: tuple[str, ...]
+    instance: int | None = None
+
+    @property
+    def pools(self) -> dict[str, dict[str, Any]]:
+        """Each pool's name with its "sites" and its "share" of the requests."""
+        return {
+            name: {"sites": self.site_ids(at), "share": float(self.shares[at])}
+            for at, name in enumerate(self.pool_names)
+        }
+
+    def pool(self, name: str) -> Scenario:
+        """Give one pool as an ordinary scenario, under the interference of all other sites.
+
+        Parameters
+        ----------
+        name : str
+            The pool's name.
+
+        Returns
+        -------
+        Scenario
+            Its sites and their users. The radio is a table of their mean SINR.
+
+        Raises
+        ------
+        InputError
+            If there is no such pool.
+        """
+        wanted = plain_spelling(str(name))
+        alike = [known for known in self.pool_names if plain_spelling(known) == wanted]
+        if not alike:
+            hint = suggestion(str(name), self.pool_names[:_MOST_SUGGESTED])
+            raise InputError(f"{self.name} has no pool {name!r}; {hint}", key="pool")
+        number = self.pool_names.index(name if name in alike else alike[0])
+        return scenario_of_pool(self, number, stands_alone=True)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.sites)} sites in {len(self.pool_names)} pools"
+        return f"<City: {counts}, {len(self.catalog)} files>"
+
+
+_kept_pools: WeakKeyDictionary[City, dict[int, Scenario]] = WeakKeyDictionary()
+
+
+def scenario_of_pool(city: City, number: int, stands_alone: bool) -> Scenario:
+    """Make a pool's scenario. One that `stands_alone` also knows of the sites around it."""
+    name = city.pool_names[number]
+    parts = city.parts_of_pool(number, with_interferers=stands_alone)
+    if stands_alone:
+        parts["other_sites"] = frozenset(city.sites.ids) - set(parts["sites"].ids)
+        parts["group_shares"] = dict(
+            zip(city.groups, city.group_shares[number].tolist(), strict=True)
+        )
+    parts["instance"] = city.instance
+    try:
+        return Scenario(**parts, name=f"{city.name}, {name}", files=city.files)
+    except InputError as error:
+        raise InputError(f"pool {name!r}: {error}", key=error.key) from None
+
+
+def kept_pool(city: City, number: int) -> Scenario:
+    """Give a pool to search or to score. A small city keeps its pools, with their outage tables."""
+    kept = _kept_pools.setdefault(city, {})
+    pool = kept.get(number) or scenario_of_pool(city, number, stands_alone=False)
+    if len(city.pool_names) <= MOST_KEPT_POOLS:
+        kept[number] = pool
+    return pool
+
+
+def check_site_ids(whole: Scenario | City, ids: Iterable[str], source: str) -> None:
+    """Raise InputError for an id that belongs to no pool."""
+    if unknown := set(ids).difference(whole.sites.ids):
+        raise InputError(
+            f"{source}: unknown site {min(unknown)!r}; the city's are like {whole.sites.ids[0]!r}"
+        )
+
+
+def checked_city(city: City) -> City:
+    """Return the city, or raise InputError if its rules or capacities suit some pool badly."""
+    rules = city.rules
+    check_site_ids(city, rules.current or (), "rules.current")
+    for key, listed in (("rules.pinned", rules.pinned), ("rules.forbidden", rules.forbidden)):
+        check_site_ids(city, [site for copies in listed for site in copies.sites or ()], key)
+    roomiest = int(city.pool_of_site[city.sites.capacity.argmax()])
+    checked_pools = range(len(city.pool_names)) if rules else [roomiest]
+    for number in checked_pools:
+        kept_pool(city, number)  # making a pool checks it
+    return city
+
+
 def _city(built: Built, name: str) -> City:
-    made: dict[str, Any] = {"name": name, "files": tuple(built.reports), "new_scenario": Scenario}
+    made: dict[str, Any] = {"name": name, "files": tuple(built.reports)}
     city = City(**built.parts | made, notes=tuple(built.notes), instance=built.instance)
     idle = [
         repr(name) for name, share in zip(city.pool_names, city.shares, strict=True) if not share
@@ -212,7 +333,7 @@ def _announced(city: City) -> City:
 
 
 def _lone_pool(city: City) -> dict[str, Any]:
-    """A cell under interference. What made its table goes into the report on its sites."""
+    """Give the parts of a single cell under interference, and report how its SINR was found."""
     report = city.files[0]
     report.warnings += city.notes
     report.keys["radio"] = radio_settings(city)

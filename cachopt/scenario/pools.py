@@ -1,21 +1,14 @@
 """Weighted pools: the one form in which scenarios and cities are solved, scored and shown."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot
 from cachopt.errors import InputError
-from cachopt.scenario.city import City, scenario_of_pool
-
-if TYPE_CHECKING:
-    from cachopt.scenario.loading import Scenario
-
-_MOST_KEPT_POOLS = 64
-_kept_pools: WeakKeyDictionary[City, dict[int, "Scenario"]] = WeakKeyDictionary()
+from cachopt.scenario.loading import MOST_KEPT_POOLS, City, Scenario, kept_pool, scenario_of_pool
 
 
 class Pools:
@@ -27,29 +20,29 @@ class Pools:
     names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def __init__(self, scenario: "Scenario") -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.whole: Scenario | City = scenario
         self._only = scenario
 
     def __len__(self) -> int:
         return len(self.names) or 1
 
-    def __iter__(self) -> Iterator["Scenario"]:
+    def __iter__(self) -> Iterator[Scenario]:
         return map(self.at, range(len(self)))
 
-    def at(self, number: int) -> "Scenario":
+    def at(self, number: int) -> Scenario:
         """Give a pool to search or to score."""
         return self._only
 
-    def kept(self) -> list["Scenario"]:
+    def kept(self) -> list[Scenario]:
         """List the pools if they stay in memory between uses, and else none."""
-        return list(self) if len(self) <= _MOST_KEPT_POOLS else []
+        return list(self) if len(self) <= MOST_KEPT_POOLS else []
 
-    def to_simulate(self, number: int) -> "Scenario":
+    def to_simulate(self, number: int) -> Scenario:
         """Give a pool with its interferers, which take long to find."""
         return self._only
 
-    def only(self, what: str) -> "Scenario":
+    def only(self, what: str) -> Scenario:
         """Give the ordinary scenario, or refuse a city because `what` needs one pool."""
         return self._only
 
@@ -90,17 +83,13 @@ class _CityPools(Pools):
         self.whole = self._city = city
         self.names, self.notes = city.pool_names, city.notes
 
-    def at(self, number: int) -> "Scenario":
-        kept = _kept_pools.setdefault(self._city, {})
-        pool = kept.get(number) or scenario_of_pool(self._city, number, stands_alone=False)
-        if len(self) <= _MOST_KEPT_POOLS:
-            kept[number] = pool
-        return pool
+    def at(self, number: int) -> Scenario:
+        return kept_pool(self._city, number)
 
-    def to_simulate(self, number: int) -> "Scenario":
+    def to_simulate(self, number: int) -> Scenario:
         return scenario_of_pool(self._city, number, stands_alone=True)
 
-    def only(self, what: str) -> "Scenario":
+    def only(self, what: str) -> Scenario:
         first = self.names[0]
         raise InputError(
             f"{self.whole.name} is a city of {len(self):,} pools, and {what} needs one pool; "
@@ -127,26 +116,6 @@ class _CityPools(Pools):
         return self._city.fronthaul_shares if value == "fronthaul" else self.shares
 
 
-def pools_of(whole: "Scenario | City") -> Pools:
+def pools_of(whole: Scenario | City) -> Pools:
     """View a scenario or a city as weighted pools."""
     return _CityPools(whole) if isinstance(whole, City) else Pools(whole)
-
-
-def check_site_ids(whole: "Scenario | City", ids: Iterable[str], source: str) -> None:
-    """Raise InputError for an id that belongs to no pool."""
-    if unknown := set(ids).difference(whole.sites.ids):
-        raise InputError(
-            f"{source}: unknown site {min(unknown)!r}; the city's are like {whole.sites.ids[0]!r}"
-        )
-
-
-def checked_city(city: City) -> City:
-    """Return the city, or raise InputError if its rules or capacities suit some pool badly."""
-    rules, pools = city.rules, pools_of(city)
-    check_site_ids(city, rules.current or (), "rules.current")
-    for key, listed in (("rules.pinned", rules.pinned), ("rules.forbidden", rules.forbidden)):
-        check_site_ids(city, [site for copies in listed for site in copies.sites or ()], key)
-    roomiest = int(city.pool_of_site[city.sites.capacity.argmax()])
-    for number in range(len(pools)) if rules else [roomiest]:
-        pools.at(number)
-    return city

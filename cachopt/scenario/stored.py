@@ -15,8 +15,7 @@ from cachopt.io.formats.scenario_record import (
 )
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import subclasses
-from cachopt.scenario.city import City
-from cachopt.scenario.loading import Scenario
+from cachopt.scenario.loading import City, Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +59,7 @@ def scenario_from_record(
     named = {"name": record["name"], "files": reports, "instance": record.get("instance")}
     if "pools" in record:
         named["notes"] = tuple(record["notes"])
-        return City(**city_parts_from_record(record) | named, new_scenario=Scenario)
+        return City(**city_parts_from_record(record) | named)
     parts, custom = parts_from_record(record)
     return StoredScenario(**parts | named, custom=custom) if custom else Scenario(**parts | named)
 

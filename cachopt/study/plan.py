@@ -48,7 +48,7 @@ from cachopt.scenario import (
     scenario_file,
 )
 from cachopt.scenario.changing import changed_network
-from cachopt.scenario.pools import checked_city
+from cachopt.scenario.loading import checked_city
 from cachopt.study.study_file import (
     BUDGET_KEYS,
     MAX_RUNS,
