@@ -19,9 +19,9 @@ from cachopt.objectives.goal import Goal
 from cachopt.optimizers.exact.solvers import is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.runs.building import Assignment
-from cachopt.runs.columns import baseline_values
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import PoolPoint, point_of, scored_points
+from cachopt.runs.result import baseline_values
 from cachopt.runs.run import Run
 from cachopt.runs.steering import Steering
 from cachopt.scenario import Scenario

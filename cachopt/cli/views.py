@@ -12,8 +12,8 @@ from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report.city_tables import pool_cells
-from cachopt.runs.columns import baseline_values, value_names
-from cachopt.runs.result import Result
+from cachopt.runs.points import value_names
+from cachopt.runs.result import Result, baseline_values
 from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.runs.verdict import (
     decoding_in_words,
@@ -44,7 +44,7 @@ def show_result(result: Result) -> None:
     if result.eta is None:
         _show_front(result)
     else:
-        best, names = result.solutions[0], value_names(result)
+        best, names = result.solutions[0], value_names(result.objectives, result.limits)
         rows = [["", *names, "objective"]]
         rows.append([result.optimizer, *map(share, (*map(best.value, names), best.objective))])
         for name, known in baseline_values(result).items():
@@ -209,7 +209,7 @@ def _wider_rows(facts: dict[str, Any]) -> list[list[str]]:
 def _show_front(result: Result) -> None:
     count, knee = len(result.solutions), pareto.knee(result.scores)
     shown = np.arange(count) if count <= _POINTS_SHOWN else np.linspace(0, count - 1, 20).round()
-    names = value_names(result)
+    names = value_names(result.objectives, result.limits)
     rows = [["point", *names, ""]]
     for index in np.union1d(shown, knee).astype(int).tolist():
         values = map(result.solutions[index].value, names)

@@ -18,8 +18,7 @@ from cachopt.fronts.indicators import Scale, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, style
-from cachopt.runs.columns import baseline_values
-from cachopt.runs.result import Result
+from cachopt.runs.result import Result, baseline_values
 from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.scenario import pools_of
 

@@ -10,7 +10,7 @@ from cachopt.report import plot_data
 from cachopt.report.city_tables import Detail, detail_of, site_properties
 from cachopt.report.folders import SITES_FILE, SIZES_FILE, check_folder, files_of_results, remove
 from cachopt.report.site_files import write_site_sizes, write_sites
-from cachopt.runs.columns import table_of
+from cachopt.runs.points import table_of
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
 from cachopt.scenario import City, PathLike
@@ -56,7 +56,7 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     if sizes:
         write_site_sizes(result.scenario, sizes, folder / SIZES_FILE)
     if result.eta is None and not result.picked_point:
-        table = table_of(result)
+        table = table_of(result.solutions, result.objectives, result.limits, result.eta)
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
         write_csv(folder / "front.csv", list(table), rows)
     draw_result(result, folder)

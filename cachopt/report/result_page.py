@@ -15,8 +15,8 @@ from cachopt.report import page_placements, plot_data, plots, style
 from cachopt.report.city_tables import pool_cells
 from cachopt.report.pages import write_page
 from cachopt.report.terms import objectives_in_words
-from cachopt.runs.columns import baseline_values, value_names
-from cachopt.runs.result import Result
+from cachopt.runs.points import value_names
+from cachopt.runs.result import Result, baseline_values
 from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.runs.verdict import (
     decoding_in_words,
@@ -31,7 +31,11 @@ from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_
 
 def write_result_page(result: Result, maps: dict[str, str], folder: Path, files: list[str]) -> None:
     """Draw report.html. It shows a scenario by site, and a city, with its `maps`, by pool."""
-    scenario, start, names = result.scenario, pareto.knee(result.scores), value_names(result)
+    scenario, start, names = (
+        result.scenario,
+        pareto.knee(result.scores),
+        value_names(result.objectives, result.limits),
+    )
     with style.drawing_pairs(result.objectives, (style.PHONE_INCHES, 3.9)) as panels:
         figures = {"front": style.embedded(plots.plot_panels(panels, result)), **maps}
         spots = [

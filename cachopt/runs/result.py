@@ -1,17 +1,14 @@
-"""What a run found, and how it is stored."""
+"""`Result`: what a run found. `points.py` chooses from it, and `result_record.py` stores it."""
 
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support import checks
-from cachopt._support.text import listed, rounded_up
 from cachopt.errors import InputError
 from cachopt.fronts import pareto
 from cachopt.fronts.gaps import PROVEN_GAP, bound_at, worst_gap
@@ -21,46 +18,21 @@ from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.io.formats.versions import RESULT
 from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
-from cachopt.model.precision import is_below
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
-from cachopt.runs.columns import table_of
-from cachopt.runs.solution import Solution, stored_solution, weight_of
+from cachopt.runs.points import best_within, table_of, value_names
+from cachopt.runs.result_record import MALFORMED, fields_from_record, record_pieces
+from cachopt.runs.solution import Solution, weight_of
 from cachopt.scenario import (
     City,
     PathLike,
     Scenario,
     has_only_our_classes,
     pools_of,
-    scenario_from_record,
-    scenario_to_record,
 )
-from cachopt.scenario.inputs import inputs_of
 
 if TYPE_CHECKING:
     import pandas
     import polars
-
-_MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
-
-# What result.json has of a Result beside its scenario and its solutions, in the file's order.
-_PLAIN_FIELDS = (
-    "optimizer", "seed", "evaluations", "seconds", "eta", "method", "stopped", "complete",
-    "points_found", "notes", "baselines", "eta0", "bounds", "settings", "versions", "trace",
-    "generations",
-)  # fmt: skip
-# These are written only where they differ from their defaults, which is how older files read.
-_OPTIONAL_FIELDS = (
-    "loose_bound",
-    "claimed_bounds",
-    "claimed_complete",
-    "limits",
-    "baseline_measures",
-    "pool_runs",
-    "lookups",
-    "picked_point",
-)
-_BULKY_FIELDS = ("generations", "trace", "scenario", "pool_runs")  # these come last
-_BOUND_FIELDS = {"bounds", "claimed_bounds"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -173,7 +145,9 @@ class Result:
     @property
     def scores(self) -> NDArray[np.float64]:
         """The values (solutions, objectives); by default outage and fronthaul."""
-        return np.array([[one.value(name) for name in self.objectives] for one in self.solutions])
+        return np.array(
+            [[point.value(name) for name in self.objectives] for point in self.solutions]
+        )
 
     @property
     def status(self) -> str:
@@ -251,24 +225,11 @@ class Result:
             If no limit is given, or no point keeps them. The message has the nearest value.
         """
         given = {"outage": outage, "fronthaul": fronthaul}
-        wanted = [pair for pair in (*given.items(), *(limits or {}).items()) if pair[1] is not None]
+        pairs = [*given.items(), *(limits or {}).items()]
+        wanted = [(name, most) for name, most in pairs if most is not None]
         if not wanted:
             raise InputError(f"give a limit on {' or on '.join(self.objectives)}")
-        allowed = self.solutions
-        kept: list[str] = []
-        for name, most in wanted:
-            limit = most if most == np.inf else checks.number(f"the limit on {name}", most)
-            least = min(one.value(name) for one in allowed)
-            allowed = [one for one in allowed if not is_below(limit, one.value(name))]
-            if not allowed:
-                condition = f" with {listed(kept)}" if kept else ""
-                raise InputError(
-                    f"no point has {name} at most {limit:g}{condition}; "
-                    f"the nearest reachable {name} is {rounded_up(least)}"
-                )
-            kept.append(f"{name} at most {limit:g}")
-        free = [name for name in self.objectives if name not in dict(wanted)]
-        return min(allowed, key=lambda one: one.value(free[0] if free else self.objectives[-1]))
+        return best_within(self.solutions, self.objectives, wanted)
 
     def only(self, solution: Solution) -> "Result":
         """Make a result of one chosen point, to save it or write its report.
@@ -288,7 +249,7 @@ class Result:
         InputError
             If the solution is no point of this result.
         """
-        plain = [replace(one, objective=None, lower_bound=None) for one in self.solutions]
+        plain = [replace(point, objective=None, lower_bound=None) for point in self.solutions]
         if (wanted := replace(solution, objective=None, lower_bound=None)) not in plain:
             raise InputError("that solution is no point of this result")
         if self.eta is not None or self.picked_point:
@@ -345,7 +306,7 @@ class Result:
         """
         import polars
 
-        return polars.DataFrame(table_of(self), nan_to_null=True)
+        return polars.DataFrame(self._table(), nan_to_null=True)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Do as `to_polars`, for pandas.
@@ -370,7 +331,10 @@ class Result:
                 "Run `pip install pandas`, or use to_polars().",
                 name="pandas",
             ) from None
-        return pandas.DataFrame(table_of(self))
+        return pandas.DataFrame(self._table())
+
+    def _table(self) -> dict[str, np.ndarray]:
+        return table_of(self.solutions, self.objectives, self.limits, self.eta)
 
     def json_pieces(self) -> Iterator[str]:
         """Write result.json in pieces, so that the text of a large front is never held whole.
@@ -380,32 +344,7 @@ class Result:
         str
             The next piece of the text.
         """
-        head: dict[str, Any] = {"format": RESULT.version, "status": self.status}
-        head |= {name: getattr(self, name) for name in _PLAIN_FIELDS}
-        head |= {name: value for name in _OPTIONAL_FIELDS if (value := getattr(self, name))}
-        if self.lookups is not None:
-            head["lookups"] = self.lookups
-        if self.objectives != PAPER_OBJECTIVES:
-            head["objectives"] = self.objectives
-        head["baselines"] = {name: score._asdict() for name, score in self.baselines.items()}
-        for name in _BOUND_FIELDS & head.keys():
-            head[name] = [
-                {"eta": eta, "lower_bound": head[name][eta]} for eta in sorted(head[name])
-            ]
-        if self.pools:
-            head["pools"] = self.pools
-        if self.scenario.files:
-            head["inputs"] = inputs_of(self.scenario)
-        head["scenario"] = scenario_to_record(self.scenario)
-        bulky = {key: head.pop(key) for key in _BULKY_FIELDS if key in head}
-        yield "{\n" + "".join(f' "{key}": {_json(value)},\n' for key, value in head.items())
-        for index, solution in enumerate(self.solutions):
-            yield (",\n  " if index else ' "solutions": [\n  ') + _json(solution.to_dict())
-        yield (
-            "\n ]"
-            + "".join(f',\n "{key}": {_json(value)}' for key, value in bulky.items())
-            + "\n}\n"
-        )
+        yield from record_pieces(vars(self), self.status)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data.
@@ -440,10 +379,10 @@ class Result:
             stream.writelines(piece.encode() for piece in self.json_pieces())
 
     def _check_it_would_open(self, path: PathLike) -> None:
-        """A subclass may hold values that our own classes refuse."""
+        """Refuse to save what could not be read back, as a subclass may hold any values."""
         try:
-            self._from_dict(self.to_dict())
-        except _MALFORMED as error:
+            fields_from_record(self.to_dict())
+        except MALFORMED as error:
             raise InputError(
                 f"{path}: is not written, since your own classes in this "
                 f"{type(self.scenario).__name__} hold what could not be read back: {error}"
@@ -471,43 +410,23 @@ class Result:
         file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
         content = read_json(file)
         try:
-            return cls._from_dict(RESULT.upgrade(content))
+            return cls(**fields_from_record(RESULT.upgrade(content)))
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        except _MALFORMED as error:
+        except MALFORMED as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{file}: is not a result of solve or front: {cause}") from None
-
-    @classmethod
-    def _from_dict(cls, content: dict[str, Any]) -> "Result":
-        values = {name: content[name] for name in _PLAIN_FIELDS}
-        values |= {name: content[name] for name in _OPTIONAL_FIELDS if name in content}
-        for name in _BOUND_FIELDS & values.keys():
-            values[name] = {one["eta"]: one["lower_bound"] for one in values[name]}
-        scenario = scenario_from_record(
-            content["scenario"], content.get("inputs", {}).get("files", ())
-        )
-        values["objectives"] = tuple(content.get("objectives", PAPER_OBJECTIVES))
-        solutions = [
-            stored_solution(scenario, values["objectives"], one) for one in content["solutions"]
-        ]
-        if not solutions:
-            raise InputError("has no solutions")
-        for name, solution in product(values["objectives"], solutions):
-            solution.value(name)  # so that a damaged file fails here
-        values |= {
-            "scenario": scenario,
-            "solutions": solutions,
-            "baselines": {name: Score(**score) for name, score in content["baselines"].items()},
-            "trace": list(map(tuple, content["trace"])),
-            "generations": list(map(tuple, content["generations"])),
-        }
-        return cls(**values)
 
     def __repr__(self) -> str:
         found = repr(self.solutions[0]) if self.eta is not None else f"{len(self.solutions)} points"
         return f"<Result of {self.optimizer} on {self.scenario.name}: {found}, {self.status}>"
 
 
-def _json(value: Any) -> str:
-    return json.dumps(value, allow_nan=False)
+def baseline_values(result: Result) -> dict[str, dict[str, float]]:
+    """Give each baseline's values, with the same names and order as in the result's table."""
+    names = value_names(result.objectives, result.limits)
+    known = {
+        baseline: score._asdict() | result.baseline_measures.get(baseline, {})
+        for baseline, score in result.baselines.items()
+    }
+    return {baseline: {name: known[baseline][name] for name in names} for baseline in known}

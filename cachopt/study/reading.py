@@ -14,7 +14,7 @@ from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
-from cachopt.runs.columns import measure_column
+from cachopt.runs.points import measure_column
 from cachopt.study import statistics
 from cachopt.study.case import Case, Row, excess_by_instance
 from cachopt.study.excess import Yardstick, measure_history, targets_from

@@ -14,8 +14,8 @@ from cachopt.fronts.indicators import Scale
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment, versions
-from cachopt.runs.columns import value_names
 from cachopt.runs.configuring import Configuration
+from cachopt.runs.points import value_names
 from cachopt.runs.result import Result
 from cachopt.scenario import City, Scenario, pools_of
 from cachopt.study.records import Record
@@ -109,7 +109,7 @@ def _run(job: Job, scenario: Scenario | City) -> Record:
 
 
 def _outcome(result: Result) -> Record:
-    knee, names = result.knee(), value_names(result)
+    knee, names = result.knee(), value_names(result.objectives, result.limits)
     return {
         "seconds": result.seconds,
         "stopped": result.stopped,
