@@ -1,7 +1,7 @@
 """The pymoo problem of a running search."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,9 @@ from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.objectives.goal import is_rankable, paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
+from cachopt.optimizers.search import Search
 from cachopt.optimizers.stale import Receipts
 from cachopt.problem import CachingProblem
-
-if TYPE_CHECKING:
-    from cachopt.optimizers.search import Search
 
 _WHOLE_CATALOG_VARIABLES = 1_000_000
 _SLOW_LOOKUPS_PER_STEP = 128
@@ -33,7 +31,7 @@ class MeteredProblem(CachingProblem):
     """Counts every evaluation, keeps the best, and ends the run at the budget's last one."""
 
     def __init__(
-        self, search: "Search", tally: StartTally | None = None, keeps_receipts: bool = False
+        self, search: Search, tally: StartTally | None = None, keeps_receipts: bool = False
     ) -> None:
         whole = wants_whole_catalog(search)
         super().__init__(search.scenario, search.eta, whole_catalog=whole, objectives=search.goal)
@@ -123,12 +121,12 @@ def _key(placement: NDArray[np.bool_]) -> bytes:
     return np.packbits(placement).tobytes()
 
 
-def is_swept(search: "Search") -> bool:
+def is_swept(search: Search) -> bool:
     """Whether this is one η of several, which together make a front."""
     return search.eta is not None and search.parent is not None and search.parent.eta is None
 
 
-def wants_whole_catalog(search: "Search") -> bool:
+def wants_whole_catalog(search: Search) -> bool:
     """Whether the scenario or an operator needs a row for every file."""
     operators, scenario = [guard.operator for guard in search.operators.values()], search.scenario
     whole = len(scenario.catalog), len(scenario.sites)

@@ -85,6 +85,7 @@ class Search:
     operators: Mapping[str, Any]
     _ledger: Ledger
     _scorer: Scorer
+    _problem_of: Callable[["Search"], "CachingProblem"]
     _progress: Progress
     _last_evaluation: float = math.inf
     _deadline: Deadline = NO_DEADLINE
@@ -123,9 +124,7 @@ class Search:
 
         Whatever is scored through it is charged, and can become the result.
         """
-        from cachopt.optimizers.metered import MeteredProblem
-
-        return MeteredProblem(self)
+        return self._problem_of(self)
 
     @functools.cached_property
     def continuous_problem(self) -> "ContinuousProblem":
@@ -247,11 +246,8 @@ class Search:
         ndarray, (count, names)
             A column for each of ``goal.names``. The objectives come first.
         """
-        rows, sets, sites = (
-            self._checked_ranks(ranks),
-            np.asarray(holders),
-            len(self.scenario.sites),
-        )
+        rows, sets = self._checked_ranks(ranks), np.asarray(holders)
+        sites = len(self.scenario.sites)
         if (
             sets.shape[1:] != rows.shape
             or sets.dtype.kind != "u"

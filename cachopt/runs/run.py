@@ -22,8 +22,8 @@ from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
+from cachopt.optimizers.lazy_problems import problem_of, scorer_for
 from cachopt.optimizers.ledger import Ledger
-from cachopt.optimizers.measuring import scorer_for
 from cachopt.optimizers.search import Search, Stop
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.registry import BUILT_IN
@@ -137,7 +137,9 @@ class Run:
         self, ledger: Ledger, evaluations: float = math.inf, deadline: Deadline = NO_DEADLINE
     ) -> Search:
         given = self._scenario, self._eta, self._rng, self._configuration.operators
-        search = Search(*given, ledger, self._scorer, self._progress, evaluations, deadline)
+        search = Search(
+            *given, ledger, self._scorer, problem_of, self._progress, evaluations, deadline
+        )
         if ledger is self._ledger:  # the work on a bound is no part of the search
             search.start, search.callback = self._steering.start, self._steering.blamed_callback()
         return search

@@ -32,7 +32,7 @@ from cachopt.optimizers.exact.rounds import (
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Effort, Round, Tuning
 from cachopt.optimizers.exact.weighted import Formulation
-from cachopt.optimizers.measuring import scorer_for
+from cachopt.optimizers.lazy_problems import scorer_for
 from cachopt.optimizers.search import Search
 
 MAX_TABLE_FLOPS = 1e14
