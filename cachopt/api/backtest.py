@@ -43,7 +43,7 @@ from cachopt.scenario import (
     scenario_file,
     scenario_to_score,
 )
-from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.stored import inputs_of
 
 LEAST_REQUESTS = 10  # in each part
 MAX_REPLANS = 1000

@@ -21,7 +21,7 @@ from cachopt.model.montecarlo import check_can_be_drawn
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.runs.allowance import pass_watcher
 from cachopt.scenario import City, PathLike, pools_to_score
-from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.stored import inputs_of
 
 MAX_TRIALS = 10**11
 

@@ -21,7 +21,7 @@ from pymoo.core.sampling import Sampling
 
 from cachopt._support.metering import payer
 from cachopt._support.options import Chance, checked
-from cachopt._support.tuning import Tunable
+from cachopt._support.tunable import Tunable
 from cachopt.errors import ShapeError
 from cachopt.problem import CachingProblem
 

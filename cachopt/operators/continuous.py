@@ -12,7 +12,7 @@ from cachopt.model import Network, Placement
 from cachopt.model.holders import NarrowSets, pack_narrow, unpack
 from cachopt.objectives.goal import Goal
 from cachopt.operators.guards import GuardedEncoding, GuardedRepair
-from cachopt.operators.names import REAL_OPERATORS
+from cachopt.plugins.built_ins import REAL_OPERATORS
 from cachopt.plugins.parts import NameOrPlugin, resolve
 from cachopt.problem import CachingProblem
 from cachopt.scenario import PathLike

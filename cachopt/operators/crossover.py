@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from cachopt._support.options import Chance, checked
 from cachopt.model.holder_rows import SiteCopies, between
 from cachopt.model.holders import NarrowSets, pack_narrow
-from cachopt.operators.packed import PackedCrossover
-from cachopt.operators.window import Window, window_files
+from cachopt.operators.packed import PackedCrossover, Window, window_files
 from cachopt.problem import CachingProblem
 
 
@@ -81,3 +80,12 @@ def _rank_after_random_copy(copies: SiteCopies, rng: Generator) -> NDArray[np.in
     number = np.floor(rng.random((len(ends), 1)) * ends[:, -1:]).astype(np.intp) + 1
     at_site = number - (ends - copies.loads)
     return np.maximum(copies.rank_after(at_site * (at_site <= copies.loads)).max(axis=1), 1)
+
+
+class NoCrossover(PackedCrossover):
+    """Switches crossover off: the child is its first parent."""
+
+    def _on_holders(
+        self, parents: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        return parents[0]

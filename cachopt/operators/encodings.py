@@ -10,7 +10,7 @@ from cachopt._support.options import checked
 from cachopt._support.repeatable import are_least
 from cachopt.model.fitting import priority
 from cachopt.operators.base import Placements
-from cachopt.operators.window import Window, window_files
+from cachopt.operators.packed import Window, window_files
 from cachopt.problem import CachingProblem
 
 _LOWEST_LEVEL = 0.1

@@ -1,14 +1,19 @@
-"""pymoo individuals that keep a placement as holder sets until somebody asks for its `X`."""
+"""pymoo's individuals: their placements as holder sets, and their order by score.
+
+In that order, an individual within the limits beats any that is over them.
+"""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.model.precision import is_below
 
 _LONGEST_KEY_BYTES = 256
 _STAMPS = frozenset(("n_gen", "n_iter"))
@@ -16,7 +21,10 @@ _BLANK = vars(Individual()) | {"_X": None}
 
 
 class PackedIndividual(Individual):
-    """Once `X` has been read or set, it counts and the holder sets do not, as it may be changed."""
+    """An individual that keeps its placement as holder sets until somebody asks for its `X`.
+
+    From then on only `X` counts, as it may have been changed.
+    """
 
     _X: Any
     _holders: NarrowSets
@@ -77,3 +85,29 @@ def _holders(individual: Individual, sites: int) -> NarrowSets:
     if type(individual) is PackedIndividual and individual._X is None:
         return individual._holders
     return pack_narrow(np.asarray(individual.X, dtype=bool).reshape(-1, sites))
+
+
+def scores_of(population: Any) -> NDArray[np.float64]:
+    """Each individual's `F`; several times faster than the population's `get`."""
+    return np.concatenate([individual.F for individual in population.tolist()]).reshape(
+        len(population), -1
+    )
+
+
+def violations(problem: Any, population: Collection[Individual]) -> NDArray[np.float64]:
+    """How far each is over the limits in all; 0 within them."""
+    if not getattr(problem, "n_constr", 0):
+        return np.zeros(len(population))
+    return np.array([individual.CV[0] for individual in population])
+
+
+def best_first(problem: Any, population: Collection[Individual]) -> NDArray[np.intp]:
+    """The order for one objective."""
+    objective = [individual.F[0] for individual in population]
+    return np.lexsort((objective, violations(problem, population)))
+
+
+def is_better(problem: Any, one: Individual, other: Individual) -> bool:
+    """For one objective, and by more than rounding."""
+    own, theirs = violations(problem, [one, other])
+    return bool(own < theirs if own != theirs else is_below(one.F[0], other.F[0]))

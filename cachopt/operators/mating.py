@@ -10,7 +10,7 @@ from pymoo.core.duplicate import DuplicateElimination, NoDuplicateElimination
 from pymoo.core.mating import Mating
 from pymoo.core.population import Population
 
-from cachopt._support.tuning import Tunable
+from cachopt._support.tunable import Tunable
 from cachopt.errors import InputError
 from cachopt.model.holders import NarrowSets
 from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedRepair

@@ -16,9 +16,8 @@ from cachopt.model.holder_rows import Runs, SiteCopies
 from cachopt.model.holders import HolderSets, NarrowSets, site_bits
 from cachopt.objectives.limit_sums import LimitSums
 from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
-from cachopt.operators.packed import PackedMutation
+from cachopt.operators.packed import PackedMutation, Window, window_files
 from cachopt.operators.repair import repair_in_order
-from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
 PATIENCE = 60
@@ -210,3 +209,12 @@ def _reranker(problem: CachingProblem, eta: float | None, held: NDArray[np.intp]
         return Reranker.over_catalog(scenario, eta, outage)
     tail_share = np.append(problem.popularity[held][::-1].cumsum()[::-1], 0)
     return Reranker(scenario, 1.0, outage, tail_share)
+
+
+class NoMutation(PackedMutation):
+    """Switches mutation off."""
+
+    def _on_holders(
+        self, holders: NarrowSets, problem: CachingProblem, rng: Generator
+    ) -> NarrowSets:
+        return holders

@@ -7,7 +7,7 @@ methods, and so do the algorithms for a subclass that overrides one.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -20,7 +20,7 @@ from cachopt.operators.base import (
     ArraySampling,
     Placements,
 )
-from cachopt.problem import CachingProblem
+from cachopt.problem import CachingProblem, popular_rows
 
 
 class PackedSampling(ArraySampling):
@@ -102,3 +102,14 @@ def _written_back(placements: Placements, holders: NarrowSets) -> Placements:
     if placements.flags.writeable:
         placements[...] = changed
     return changed
+
+
+Window = Annotated[
+    Literal["head", "all"],
+    "the files to work on: the most popular that the caches could hold, or the whole catalogue",
+]
+
+
+def window_files(window: str, problem: CachingProblem) -> int:
+    """How many of the problem's rows, from the top, a window covers."""
+    return min(popular_rows(problem), problem.shape[0]) if window == "head" else problem.shape[0]

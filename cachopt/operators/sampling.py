@@ -14,9 +14,8 @@ from cachopt.model.fitting import fitted
 from cachopt.model.holders import HolderSets, NarrowSets, narrow_word, pack, pack_narrow
 from cachopt.model.schemes import BASELINES
 from cachopt.operators.guidance import guide_costs, own_eta
-from cachopt.operators.packed import PackedSampling
+from cachopt.operators.packed import PackedSampling, Window, window_files
 from cachopt.operators.repair import repair_in_order
-from cachopt.operators.window import Window, window_files
 from cachopt.problem import CachingProblem
 
 

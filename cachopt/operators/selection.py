@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pymoo.core.population import Population
 from pymoo.core.selection import Selection
 
-from cachopt.operators.standing import best_first, scores_of, violations
+from cachopt.operators.individuals import best_first, scores_of, violations
 from cachopt.problem import CachingProblem
 
 

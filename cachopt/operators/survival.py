@@ -13,7 +13,7 @@ from pymoo.core.population import Population
 from pymoo.core.survival import Survival
 
 from cachopt.model.precision import rounding
-from cachopt.operators.standing import scores_of, violations
+from cachopt.operators.individuals import scores_of, violations
 
 
 def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from cachopt.errors import InputError
-from cachopt.operators.names import PAPER_OPERATORS
 from cachopt.optimizers.base import Optimizer, unsupported_features
 from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.solvers import (
@@ -17,6 +16,7 @@ from cachopt.optimizers.exact.solvers import (
 from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Tuning
 from cachopt.optimizers.exhaustive import Exhaustive
 from cachopt.optimizers.search import Search
+from cachopt.plugins.built_ins import PAPER_OPERATORS
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
 if TYPE_CHECKING:

@@ -1,10 +1,15 @@
 """The pymoo problem of a running search."""
 
+import functools
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual
 
 from cachopt._support.metering import payer, set_to
 from cachopt.model.holders import HolderSets, NarrowSets
@@ -12,11 +17,11 @@ from cachopt.objectives.goal import is_rankable, paper_columns
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.repair import RerankRepair
 from cachopt.optimizers.search import Search
-from cachopt.optimizers.stale import Receipts
 from cachopt.problem import CachingProblem
 
 _WHOLE_CATALOG_VARIABLES = 1_000_000
 _SLOW_LOOKUPS_PER_STEP = 128
+_MOST_RECEIPTS = 500_000  # past this they are dropped, which at worst costs a second scoring
 
 
 @dataclass
@@ -140,3 +145,39 @@ def wants_whole_catalog(search: Search) -> bool:
         return True
     search.note("in a catalogue this large, window 'all' is the L' most and L' least popular files")
     return False
+
+
+class Receipts:
+    """Remembers which scores one problem gave to which individuals.
+
+    pymoo skips any individual that is marked as evaluated, even if its scores are out of date.
+    """
+
+    def __init__(self) -> None:
+        self._issued: set[bytes] = set()
+
+    def issue(self, X: np.ndarray, F: np.ndarray) -> None:
+        """Remember a batch."""
+        if len(self._issued) > _MOST_RECEIPTS:
+            self._issued.clear()
+        self._issued.update(map(_receipt, X, F))
+
+    def require_at(self, evaluator: Evaluator) -> None:
+        """Make `evaluator` score every individual whose scores are not remembered here."""
+        evaluator.eval = functools.partial(self._evaluate, evaluator.eval)
+
+    def _evaluate(
+        self, evaluate: Callable[..., Any], problem: Any, pop: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        for one in [pop] if isinstance(pop, Individual) else pop:
+            if one.evaluated and _receipt(one.X, one.F) not in self._issued:
+                one.evaluated = set()
+        return evaluate(problem, pop, *args, **kwargs)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Receipts":
+        return self  # pymoo's history copies the evaluator in every generation
+
+
+def _receipt(variables: ArrayLike, scores: ArrayLike) -> bytes:
+    bits = np.packbits(np.asarray(variables, dtype=bool)).tobytes()
+    return hashlib.blake2b(bits + np.asarray(scores, float).tobytes(), digest_size=16).digest()

@@ -19,7 +19,6 @@ from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.limit_sums import has_limit_sums
 from cachopt.operators.guards import GUARDS
-from cachopt.operators.names import built_in_operator
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.built_in import MemeticGaOptimizer, MemeticNsga2Optimizer
 from cachopt.optimizers.exact import within_limits
@@ -27,6 +26,7 @@ from cachopt.optimizers.exact.solvers import prove_simple_bounds
 from cachopt.optimizers.goal_annealing import GoalAnnealing, default_evaluations
 from cachopt.optimizers.greedy_by_file import GreedyByFile
 from cachopt.optimizers.search import Search
+from cachopt.plugins.built_ins import built_in_operator
 
 _MOST_WORK, _WORK_PER_PAIR_OF_COPIES = 1e7, 300  # of all annealing under prices
 _FIRST_SHARE = 0.2  # a short cooling comes first, so that a run which is cut short has a result

@@ -46,14 +46,14 @@ BUILT_INS = {
         "two-point": "cachopt.operators:TwoPointCrossover",
         "holder-set": "cachopt.operators:HolderSetCrossover",
         "uniform": "pymoo.operators.crossover.ux:UniformCrossover",
-        "none": "cachopt.operators.idle:NoCrossover",
+        "none": "cachopt.operators.crossover:NoCrossover",
     },
     "mutation": {
         "flip": "cachopt.operators:FlipMutation",
         "move": "cachopt.operators:MoveMutation",
         "local-search": "cachopt.operators:LocalSearch",
         "bitflip": "pymoo.operators.mutation.bitflip:BitflipMutation",
-        "none": "cachopt.operators.idle:NoMutation",
+        "none": "cachopt.operators.mutation:NoMutation",
     },
     "repair": {
         "capacity": "cachopt.operators:CapacityRepair",
@@ -112,3 +112,23 @@ def built_in(kind: str, name: str) -> Any:
 def is_built_in(kind: str, thing: object) -> bool:
     """Whether an object is of one of cachopt's own classes, and not of a subclass."""
     return reference_to(type(thing)) in BUILT_INS[kind].values()
+
+
+PAPER_OPERATORS = {
+    "sampling": "placement",
+    "crossover": "two-point",
+    "mutation": "flip",
+    "repair": "capacity",
+}
+STRUCTURED_OPERATORS = {
+    "sampling": "groups",
+    "crossover": "holder-set",
+    "mutation": "move",
+    "repair": "rerank",
+}
+REAL_OPERATORS = {"encoding": "threshold", "repair": "rerank"}
+
+
+def built_in_operator(kind: str, name: str) -> Any:
+    """A new operator with its default options."""
+    return built_in(kind, name)()

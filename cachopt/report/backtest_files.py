@@ -10,7 +10,7 @@ from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.replay.outcome import Backtest
 from cachopt.report import backtest_tables as tables
 from cachopt.report.folders import check_folder, files_of_results, remove
-from cachopt.report.terms import objectives_in_words
+from cachopt.report.pages import objectives_in_words
 from cachopt.scenario import PathLike
 
 

@@ -1,6 +1,7 @@
 """Self-contained HTML pages from templates."""
 
 import base64
+import inspect
 import json
 import re
 from collections.abc import Iterable
@@ -13,6 +14,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from cachopt._support import text
 from cachopt._version import __version__
 from cachopt.io.atomic import write_text
+from cachopt.plugins import registry
+from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.report.folders import REPORT_FILE
 
 
@@ -44,3 +47,13 @@ def _width_points(picture: str) -> int:
     start = base64.b64decode(picture.partition(",")[2][:800])
     found = re.search(rb'width="([0-9]+)', start)
     return int(found[1]) if found else 0
+
+
+def objectives_in_words(names: Iterable[str]) -> dict[str, str]:
+    """Give a sentence for each objective. The code of a plugin is not stored with a result."""
+    return {
+        name: inspect.cleandoc(registry.find("objective", name).load().__doc__).partition("\n")[0]
+        if name in BUILT_INS["objective"]
+        else "An objective that was defined for this run. Less is better."
+        for name in names
+    }

@@ -13,8 +13,7 @@ from cachopt.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import page_placements, plot_data, plots, style
 from cachopt.report.city_tables import pool_cells
-from cachopt.report.pages import write_page
-from cachopt.report.terms import objectives_in_words
+from cachopt.report.pages import objectives_in_words, write_page
 from cachopt.runs.points import value_names
 from cachopt.runs.result import Result, baseline_values
 from cachopt.runs.solution import Solution, one_pool_of
@@ -25,7 +24,7 @@ from cachopt.runs.verdict import (
     goal_in_words,
     verdict,
 )
-from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.stored import inputs_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
 

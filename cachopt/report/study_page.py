@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cachopt._support.progress import Progress
 from cachopt._version import __version__
-from cachopt.report.pages import write_page
+from cachopt.report.pages import objectives_in_words, write_page
 from cachopt.report.study_figures import draw_all_targets, draw_figures, draw_sweeps, file_names
 from cachopt.report.study_tables import (
     LATEX_FILE,
@@ -15,7 +15,6 @@ from cachopt.report.study_tables import (
     detail_cells,
     summary_cells,
 )
-from cachopt.report.terms import objectives_in_words
 from cachopt.runs.verdict import goal_in_words
 from cachopt.study import findings
 from cachopt.study.analysis import Comparison, trial_unit

@@ -11,7 +11,7 @@ from cachopt.model import Score
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.solution import stored_solution
 from cachopt.scenario import pools_of, scenario_from_record, scenario_to_record
-from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.stored import inputs_of
 
 MALFORMED = (AttributeError, KeyError, IndexError, TypeError, ValueError)
 """What `fields_from_record` raises for content that is not a result."""

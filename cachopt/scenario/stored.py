@@ -1,9 +1,10 @@
-"""The scenario within a saved result."""
+"""What a saved result keeps of its scenario, and of the files that went into it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
+from cachopt.io.formats.scenario_content import unknown_current_items
 from cachopt.io.formats.scenario_record import (
     RADIO_PARTS,
     AbsentRadio,
@@ -11,11 +12,13 @@ from cachopt.io.formats.scenario_record import (
     city_to_record,
     network_to_record,
     parts_from_record,
+    radio_settings,
     refuse_scoring,
 )
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import subclasses
 from cachopt.scenario.loading import City, Scenario
+from cachopt.scenario.pools import pools_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,3 +80,15 @@ def has_only_our_classes(scenario: Scenario | City) -> bool:
         and not scenario.was_given_an_evaluator
         and not subclasses.custom_parts(scenario)
     )
+
+
+def inputs_of(scenario: Scenario | City, more: Sequence[FileReport] = ()) -> dict[str, Any]:
+    """The data files with what was left out of each, the radio's settings, and every note."""
+    reports = [*scenario.files, *more]
+    notes = [note for report in reports for note in report.notes()]
+    notes += pools_of(scenario).notes
+    return {
+        "files": [report.to_record() for report in reports],
+        "radio": radio_settings(scenario),
+        "notes": notes + unknown_current_items(scenario.rules, scenario.catalog),
+    }

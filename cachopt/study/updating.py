@@ -14,7 +14,7 @@ from cachopt.known_front import known_front, known_objective
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
 from cachopt.scenario import pools_of
-from cachopt.scenario.inputs import inputs_of
+from cachopt.scenario.stored import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import (

@@ -8,11 +8,11 @@ from pymoo.core.variable import get
 
 from cachopt.errors import InputError
 from cachopt.operators.continuous import ContinuousProblem
-from cachopt.operators.names import REAL_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.driver import step_through
 from cachopt.optimizers.search import Search
+from cachopt.plugins.built_ins import REAL_OPERATORS
 
 MAX_GENES_IN_ALL = 30_000_000  # an algorithm holds about ten arrays of this many floats
 _SEEDS = 2**31  # the library behind CMA-ES takes no more

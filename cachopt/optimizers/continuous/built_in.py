@@ -10,8 +10,8 @@ from pymoo.core.duplicate import NoDuplicateElimination
 
 from cachopt._support.options import Probability
 from cachopt.operators.continuous import ContinuousProblem
+from cachopt.optimizers.base import Preloading
 from cachopt.optimizers.continuous.base import ForAFront, ForOneWeight
-from cachopt.optimizers.preloading import Preloading
 from cachopt.optimizers.search import Search
 
 PopulationSize = Annotated[int, Field(ge=6, le=5000), "the number of vectors"]

@@ -6,7 +6,7 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.cmaes import SimpleCMAES
 from pymoo.core.population import Population
 
-from cachopt.operators.standing import best_first
+from cachopt.operators.individuals import best_first
 
 
 class DiagonalCMAES(SimpleCMAES):

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 from pymoo.core.algorithm import Algorithm
 
 from cachopt.objectives import Goal
-from cachopt.operators.names import PAPER_OPERATORS
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.driver import (
     check_suited,
@@ -15,6 +14,7 @@ from cachopt.optimizers.evolutionary.driver import (
 )
 from cachopt.optimizers.metered import MeteredProblem, StartTally
 from cachopt.optimizers.search import Search
+from cachopt.plugins.built_ins import PAPER_OPERATORS
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
 

@@ -16,16 +16,16 @@ from cachopt.fronts.pareto import thin
 from cachopt.objectives import Goal
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.mutation import PATIENCE
-from cachopt.operators.names import STRUCTURED_OPERATORS
+from cachopt.operators.packed import Window
 from cachopt.operators.selection import seed_ties_over_limits
-from cachopt.operators.window import Window
+from cachopt.optimizers.base import Preloading
 from cachopt.optimizers.evolutionary import ga, memetic, nsga2
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.ga import PaperGA
 from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
 from cachopt.optimizers.evolutionary.nsga2 import FastNSGA2
 from cachopt.optimizers.evolutionary.placement_algorithm import BatchEvaluator
-from cachopt.optimizers.preloading import Preloading
+from cachopt.plugins.built_ins import STRUCTURED_OPERATORS
 
 PopulationSize = Annotated[int, Field(ge=2, le=5000), "the number of individuals"]
 _ONLY_SELECTION = ("selection",)  # with another survival, it would be another algorithm

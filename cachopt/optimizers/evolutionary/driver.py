@@ -12,7 +12,7 @@ from pymoo.core.variable import get
 
 from cachopt.errors import InputError
 from cachopt.operators.given import GivenPopulation
-from cachopt.operators.standing import violations
+from cachopt.operators.individuals import violations
 from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
 from cachopt.optimizers.metered import MeteredProblem, is_swept, wants_whole_catalog

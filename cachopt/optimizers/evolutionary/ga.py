@@ -20,17 +20,17 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from cachopt._support.tuning import Tunable
+from cachopt._support.tunable import Tunable
 from cachopt.errors import InputError
 from cachopt.model.holders import NarrowSets
-from cachopt.operators.idle import NoCrossover, NoMutation
-from cachopt.operators.individuals import holders_of, keys_of, population_of
+from cachopt.operators.crossover import NoCrossover
+from cachopt.operators.individuals import best_first, holders_of, is_better, keys_of, population_of
 from cachopt.operators.mating import (
     Duplicates,
     unseen,
 )
+from cachopt.operators.mutation import NoMutation
 from cachopt.operators.selection import StochasticUniversalSampling
-from cachopt.operators.standing import best_first, is_better
 from cachopt.optimizers.evolutionary.placement_algorithm import PlacementAlgorithm
 
 GA_POPULATION, GA_ELITES, GA_CROSSOVER_FRACTION, GA_STALL = 50, 10, 0.85, 50

@@ -17,15 +17,14 @@ from cachopt.operators import (
     StochasticUniversalSampling,
 )
 from cachopt.operators.guidance import is_guided, own_eta
-from cachopt.operators.individuals import holders_of
+from cachopt.operators.individuals import best_first, holders_of, is_better, scores_of
 from cachopt.operators.mating import Fractions
 from cachopt.operators.mutation import PATIENCE
-from cachopt.operators.names import STRUCTURED_OPERATORS
 from cachopt.operators.selection import CrowdingTournament
-from cachopt.operators.standing import best_first, is_better, scores_of
 from cachopt.operators.survival import CrowdingSurvival, DistinctSurvival
 from cachopt.optimizers.evolutionary.nsga2 import NSGA2_POPULATION
 from cachopt.optimizers.evolutionary.placement_algorithm import PlacementAlgorithm
+from cachopt.plugins.built_ins import STRUCTURED_OPERATORS
 
 MEMETIC_GA_POPULATION, MEMETIC_NSGA2_PATIENCE = 20, 30
 _FRACTIONS = Fractions(crossover=1.0, mutation=0.7)

@@ -10,9 +10,8 @@ from pymoo.core.problem import Problem
 from pymoo.decomposition.tchebicheff import Tchebicheff
 from scipy.spatial.distance import cdist
 
-from cachopt.operators.individuals import holders_of, population_of
+from cachopt.operators.individuals import holders_of, population_of, violations
 from cachopt.operators.mating import ArrayMating
-from cachopt.operators.standing import violations
 from cachopt.optimizers.evolutionary.placement_algorithm import BatchEvaluator
 
 

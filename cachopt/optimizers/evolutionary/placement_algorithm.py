@@ -19,7 +19,13 @@ from cachopt.model.holders import NarrowSets
 from cachopt.operators.choosing import GuardedSelection, GuardedSurvival
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling
-from cachopt.operators.individuals import holders_of, is_packed, population_of
+from cachopt.operators.individuals import (
+    best_first,
+    holders_of,
+    is_packed,
+    population_of,
+    violations,
+)
 from cachopt.operators.mating import (
     ArrayMating,
     BitwiseDuplicates,
@@ -28,11 +34,9 @@ from cachopt.operators.mating import (
     duplicate_check,
     unseen,
 )
-from cachopt.operators.names import PAPER_OPERATORS, built_in_operator
 from cachopt.operators.packed import on_holders
-from cachopt.operators.standing import best_first, violations
 from cachopt.optimizers.metered import MeteredProblem
-from cachopt.plugins.built_ins import is_built_in
+from cachopt.plugins.built_ins import PAPER_OPERATORS, built_in_operator, is_built_in
 from cachopt.plugins.kinds import CHOOSING_KINDS
 from cachopt.problem import CachingProblem
 
