@@ -130,6 +130,10 @@ def describe_failure(error: BaseException) -> str:
         "<",
     )
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(libraries)]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    users_frames = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    place = (
+        f" ({Path(users_frames[-1].filename).name}, line {users_frames[-1].lineno})"
+        if users_frames
+        else ""
+    )
     return f"{type(error).__name__}: {error}{place}"

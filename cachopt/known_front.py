@@ -71,7 +71,9 @@ def known_values_file(family: str) -> Path:
 
 def known_objective(scenario: Scenario | City, eta: float, goal: Goal) -> float | None:
     """Look up the least weighted sum that the suite has for this scenario and goal, if any."""
-    if goal.limits or not all(is_built_in("objective", own) for own in goal.measures.values()):
+    if goal.limits or not all(
+        is_built_in("objective", measure) for measure in goal.measures.values()
+    ):
         return None
     if scenario.name not in families():
         known = known_front(scenario) if goal.objectives == PAPER_OBJECTIVES else None

@@ -198,7 +198,7 @@ def _check_objective_on(scenario: Network, name: str, objective: Objective, stat
             return measured(name, objective, sets.copy(), problem)
 
     together, backwards = values_of(samples), values_of(samples[::-1])[..., ::-1]
-    singly = np.concatenate([values_of(one[None]) for one in samples], axis=-1)
+    singly = np.concatenate([values_of(sample[None]) for sample in samples], axis=-1)
     if global_random_state() != state:
         raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
     for values, how in ((backwards, "in another order"), (singly, "one at a time")):
@@ -271,7 +271,9 @@ def _on_each(
     samples = scenario_with_each_feature()
     if features is None:
         features = [
-            one for one in samples if not scenarios and (declared is None or one in declared)
+            sample
+            for sample in samples
+            if not scenarios and (declared is None or sample in declared)
         ]
     elif isinstance(features, str):
         features = list(samples) if features == "all" else [features]
@@ -357,12 +359,14 @@ def check_optimizer(
         before, state = fingerprint(scenario), global_random_state()
         with _classified(both_commands, scenario):
             first, again = both_commands(scenario), both_commands(scenario)
-        if global_random_state() != state or any(GLOBAL_RANDOMNESS in one.notes for one in first):
+        if global_random_state() != state or any(
+            GLOBAL_RANDOMNESS in result.notes for result in first
+        ):
             raise ConformanceError("no global randomness", GLOBAL_RANDOMNESS)
         if fingerprint(scenario) != before:
             raise ConformanceError("inputs unchanged", "the scenario was changed")
-        if [(one.solutions, one.trace) for one in first] != [
-            (one.solutions, one.trace) for one in again
+        if [(result.solutions, result.trace) for result in first] != [
+            (result.solutions, result.trace) for result in again
         ]:
             raise ConformanceError("same seed", "two runs with one seed gave different results")
 

@@ -141,7 +141,9 @@ def _is_plain(annotation: Any) -> bool:
 
 def _in_words(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
-        return " or ".join(_in_words(one) for one in schema["anyOf"] if one.get("type") != "null")
+        return " or ".join(
+            _in_words(option) for option in schema["anyOf"] if option.get("type") != "null"
+        )
     if "enum" in schema or "const" in schema:
         return " or ".join(map(repr, schema.get("enum") or [schema["const"]]))
     kinds = {"integer": "a whole number", "number": "a number", "boolean": "true or false"}

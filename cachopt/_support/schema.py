@@ -50,13 +50,15 @@ def as_plain(value: Any) -> Any:
         value = value.tolist()
     if type(value) in (list, tuple, range):
         return list(map(as_plain, value))
-    return {key: as_plain(one) for key, one in value.items()} if type(value) is dict else value
+    return {key: as_plain(entry) for key, entry in value.items()} if type(value) is dict else value
 
 
 def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputError:
     # A misspelt key also shows up as a missing one, and a union fails once per alternative.
     problems = _of_the_likeliest_tables(problems)
-    first = max(problems, key=lambda one: (one["type"] == "extra_forbidden", len(one["loc"])))
+    first = max(
+        problems, key=lambda problem: (problem["type"] == "extra_forbidden", len(problem["loc"]))
+    )
     keys, siblings = _keys_to(schema, first)
     if first["type"] == "extra_forbidden":
         cause = f"is an unknown key; {_home_of(schema, keys[-1], siblings)}"
@@ -64,9 +66,9 @@ def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputErro
         cause = "is missing"
     else:
         wanted = dict.fromkeys(
-            _expected(one)
-            for one in problems
-            if one["input"] is first["input"] and one["loc"][:2] == first["loc"][:2]
+            _expected(problem)
+            for problem in problems
+            if problem["input"] is first["input"] and problem["loc"][:2] == first["loc"][:2]
         )
         cause = f"must be {' or '.join(wanted)}, not {repr(first['input'])[:60]}"
     key = ".".join(name.partition(" (entry")[0] for name in keys)
@@ -75,14 +77,16 @@ def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputErro
 
 def _of_the_likeliest_tables(problems: list[ErrorDetails]) -> list[ErrorDetails]:
     """Where a key takes several kinds of table, keep the kind that knows most of the keys given."""
-    unknown = Counter(one["loc"][:-1] for one in problems if one["type"] == "extra_forbidden")
-    kinds = {one["loc"][:-1] for one in problems if _is_in_a_union(one["loc"])}
+    unknown = Counter(
+        problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"
+    )
+    kinds = {problem["loc"][:-1] for problem in problems if _is_in_a_union(problem["loc"])}
     unlikely = {
         kind
         for kind in kinds
         if any(other[:-1] == kind[:-1] and unknown[other] < unknown[kind] for other in kinds)
     }
-    return [one for one in problems if one["loc"][:-1] not in unlikely]
+    return [problem for problem in problems if problem["loc"][:-1] not in unlikely]
 
 
 def _is_in_a_union(place: tuple[int | str, ...]) -> bool:
@@ -121,7 +125,11 @@ def _expected(problem: ErrorDetails) -> str:
 def _sections_in(annotation: Any) -> dict[str, type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return {annotation.__name__: annotation}
-    return {name: one for part in get_args(annotation) for name, one in _sections_in(part).items()}
+    return {
+        name: section
+        for part in get_args(annotation)
+        for name, section in _sections_in(part).items()
+    }
 
 
 def _home_of(schema: type[Section], key: str, known: list[str]) -> str:
@@ -130,6 +138,8 @@ def _home_of(schema: type[Section], key: str, known: list[str]) -> str:
         if key in schema.model_fields:
             return "it belongs at the top of the file"
         for name, field in schema.model_fields.items():
-            if any(key in one.model_fields for one in _sections_in(field.annotation).values()):
+            if any(
+                key in section.model_fields for section in _sections_in(field.annotation).values()
+            ):
                 return f"it belongs under [{name}]"
     return hint

@@ -175,7 +175,7 @@ def backtest(
         leads=leads,
         verdict=verdict(winner, scores, leads, eta, max_outage),
         reserve=contest.reserve,
-        reserve_trials=[{"reserve": share, "objective": own} for share, own in tried],
+        reserve_trials=[{"reserve": share, "objective": objective} for share, objective in tried],
         planned_requests=cut,
         replayed_requests=len(log) - cut,
         unseen_requests=int(np.count_nonzero((log.first_requests() >= cut)[log.items[cut:]])),
@@ -187,7 +187,8 @@ def backtest(
         versions=dict(versions()),
         interrupted=recommended is None,
         recommended=recommended,
-        notes=notes + [f"{counted(count, 'plan')}: {one}" for one, count in planner.notes.items()],
+        notes=notes
+        + [f"{counted(count, 'plan')}: {note}" for note, count in planner.notes.items()],
         inputs=inputs_of(loaded),
     )
 
@@ -209,7 +210,7 @@ def _outcomes(
             for name, outcome in contest.outcomes():
                 done[name] = outcome
         scores = _scores(contest, done)
-        best = judging.best_of([one for one in scores if one in lineup.PLACED], scores)
+        best = judging.best_of([name for name in scores if name in lineup.PLACED], scores)
         chosen = lineup.WITH_RESERVE if is_by_hand else best
         return done, _recommended(contest, chosen, scores[chosen].reserve or 0)
     except KeyboardInterrupt:

@@ -59,7 +59,7 @@ def diff(old: PlacementLike, new: PlacementLike) -> dict[str, SiteChange]:
     before, after = as_ids(old), as_ids(new)
     changes = {}
     for site in dict.fromkeys([*before, *after]):
-        had, has = (dict.fromkeys(one.get(site, ())) for one in (before, after))
+        had, has = (dict.fromkeys(placement.get(site, ())) for placement in (before, after))
         fetch = [item for item in has if item not in had]
         evict = [item for item in had if item not in has]
         changes[site] = SiteChange(fetch, evict, len(has) - len(fetch))
@@ -71,7 +71,7 @@ def totals_of(changes: Collection[Mapping[str, Any]]) -> dict[str, int]:
     total = Counter(fetch=0, evict=0, kept=0, sites=0)
     for change in changes:
         total.update(
-            {key: len(own) if isinstance(own, list) else own for key, own in change.items()}
+            {key: len(entry) if isinstance(entry, list) else entry for key, entry in change.items()}
         )
         total["sites"] += bool(change["fetch"] or change["evict"])
     return dict(total)
@@ -81,7 +81,9 @@ def stored_catalogs(paths: Sequence[Path]) -> list[Catalog]:
     """The catalogues with sizes of those placement files that are results."""
     records = filter(None, map(stored_scenario, paths))
     return [
-        scenario_from_record(one).catalog for one in records if "sizes" in one.get("catalog", ())
+        scenario_from_record(record).catalog
+        for record in records
+        if "sizes" in record.get("catalog", ())
     ]
 
 

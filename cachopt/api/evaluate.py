@@ -63,6 +63,8 @@ def scored(pools: Pools, goal: Goal, placements: Sequence[Sequence[Placement]]) 
     columns = []
     for number, (pool, parts) in enumerate(zip(pools, zip(*placements, strict=True), strict=True)):
         checkpoint("scoring the pools", number / len(pools))
-        points = {one.ranked: one for one in scored_points(pool, goal, list(dict.fromkeys(parts)))}
+        points = {
+            point.ranked: point for point in scored_points(pool, goal, list(dict.fromkeys(parts)))
+        }
         columns.append([points[ranked] for ranked in parts])
     return joined(pools, goal.objectives, list(zip(*columns, strict=True)))

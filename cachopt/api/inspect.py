@@ -50,11 +50,14 @@ def inspect_scenario(scenario: Network | City | PathLike) -> dict[str, Any]:
     for pool in pools:
         scores.append({name: pool.evaluator.score(rule(pool)) for name, rule in _RULES.items()})
         least_outage.append(float(pool.evaluator.outage.of_few(0)))
-    baselines = {name: pools.summed([own[name]._asdict() for own in scores]) for name in _RULES}
+    baselines = {
+        name: pools.summed([pool_scores[name]._asdict() for pool_scores in scores])
+        for name in _RULES
+    }
     whole = pools.whole
-    own = _of_city(whole, least_outage) if isinstance(whole, City) else _of_one_pool(whole)
+    details = _of_city(whole, least_outage) if isinstance(whole, City) else _of_one_pool(whole)
     eta0 = eta_of_tie(Score(**baselines["mpc"]), Score(**baselines["lb-lcd"]))
-    return own | {"baselines": baselines, "eta0": eta0}
+    return details | {"baselines": baselines, "eta0": eta0}
 
 
 def _of_one_pool(scenario: Scenario) -> dict[str, Any]:
@@ -66,7 +69,7 @@ def _of_one_pool(scenario: Scenario) -> dict[str, Any]:
     if scenario.groups:  # each group may get its own worst site
         lone_sites = site_bits(len(sites))[sites.capacity > 0]
         most = worst_outage(scenario, np.append(lone_sites, np.uint64(0)))
-    return _facts(scenario, [{"outage_alone": one} for one in alone.tolist()]) | {
+    return _facts(scenario, [{"outage_alone": outage} for outage in alone.tolist()]) | {
         **_rules(scenario),
         "outage_range": [least, most],
         "warnings": _warnings(scenario, least, most),

@@ -110,7 +110,7 @@ def _listed(given: Any, whole: Scenario | City | None) -> list[_Given]:
             return [_Given(given.ranked)]
         made_with = pools_of(given.scenario).described()
         return [
-            _Given(given.placement, None, {name: own["sites"] for name, own in made_with.items()})
+            _Given(given.placement, None, {name: pool["sites"] for name, pool in made_with.items()})
         ]
     if isinstance(given, str | os.PathLike):
         found, report, pools = read_placements(Path(given))
@@ -166,9 +166,9 @@ def _by_pool(
         known: dict[object, Placement] = {}  # the points of a front share most of their parts
         column = []
         for items, given in zip(by_ids, listed, strict=True):
-            own = {site: tuple(items.get(site, ())) for site in pool.sites.ids}
-            if (key := tuple(own.values())) not in known:
-                known[key] = _checked(pool, _Given(own, given.source or pool.name))
+            at_sites = {site: tuple(items.get(site, ())) for site in pool.sites.ids}
+            if (key := tuple(at_sites.values())) not in known:
+                known[key] = _checked(pool, _Given(at_sites, given.source or pool.name))
             column.append(known[key])
         columns.append(column)
     return list(zip(*columns, strict=True))

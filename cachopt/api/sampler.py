@@ -61,7 +61,7 @@ class Sampler:
         weights = pools.weights_of("fronthaul")
         has_own_weights = not np.array_equal(weights, pools.shares)
         self._byte_shares = weights[with_users] / weights.sum() if has_own_weights else None
-        self._replays = [one.traffic for one in self._pools if isinstance(one.traffic, Replayed)]
+        self._replays = [pool.traffic for pool in self._pools if isinstance(pool.traffic, Replayed)]
 
     @property
     def replayed_fronthaul(self) -> float:
@@ -96,16 +96,16 @@ class Sampler:
         """Spread `count` trials over the pools by their shares, so that any round may be last."""
         failed = missed = 0
         spread = self._rng.multinomial(count, self._shares).tolist()
-        for (traffic, channel, chunk), own in zip(self._pools, spread, strict=True):
+        for (traffic, channel, chunk), pool_trials in zip(self._pools, spread, strict=True):
             first = int(self._rng.integers(1 << 31)) if self._is_split else done  # in a log
-            for start in range(0, own, chunk):
-                served = traffic.next(first + start, min(chunk, own - start))
+            for start in range(0, pool_trials, chunk):
+                served = traffic.next(first + start, min(chunk, pool_trials - start))
                 failed += channel.count_outages(*served)
                 missed += traffic.count_misses(served) if isinstance(traffic, Drawn) else 0
             if self._is_split:
                 progress("simulating", done / trials)
         if self._byte_shares is not None:  # the bytes are not spread as the requests are
-            drawn = [one.traffic for one in self._pools if isinstance(one.traffic, Drawn)]
+            drawn = [pool.traffic for pool in self._pools if isinstance(pool.traffic, Drawn)]
             spread = self._rng.multinomial(count, self._byte_shares).tolist()
             missed = sum(map(Drawn.count_missed_bytes, drawn, spread))
         return Counts(count, failed, missed)

@@ -94,7 +94,7 @@ class Replayed:
         sets, position = np.unique(holders, return_inverse=True)
         by_group = _counts_by_group(network, log)
         weights = np.sum(by_group, axis=0)
-        counts = np.column_stack([np.bincount(position, own) for own in by_group])
+        counts = np.column_stack([np.bincount(position, weights) for weights in by_group])
         if not counts.any():
             raise InputError(f"the log has no request of the groups of {network.name}")
         if (counts % 1).any():  # a pool has parts of requests, so each is replayed many times
@@ -157,6 +157,6 @@ def _counts_by_group(network: Scenario, log: Catalog) -> list[NDArray[np.float64
     """Give each group's requests by item, or a pool's share of them."""
     if log.group_weights is None:
         return [log.weights]
-    own = dict(zip(log.groups, log.group_weights.T, strict=True))
+    by_name = dict(zip(log.groups, log.group_weights.T, strict=True))
     shares = network.group_shares or {}
-    return [own.get(name, np.zeros(len(log))) * shares.get(name, 1) for name in network.groups]
+    return [by_name.get(name, np.zeros(len(log))) * shares.get(name, 1) for name in network.groups]

@@ -42,18 +42,24 @@ def _summed(
     by_pool: Sequence[Mapping[float, float]], weights: NDArray[np.float64], eta: float | None
 ) -> dict[float, float]:
     """Add up the bounds at `eta`, or at every weight for which all pools with users have one."""
-    counted = [(own, pair) for own, pair in zip(by_pool, weights.tolist(), strict=True) if pair[0]]
+    counted = [
+        (pool_bounds, pair)
+        for pool_bounds, pair in zip(by_pool, weights.tolist(), strict=True)
+        if pair[0]
+    ]
     etas = [eta]
     if eta is None:
         # With the weights swapped, a pool's η turns back into the city's.
-        known = sorted({in_pool(at, pair[::-1])[0] for own, pair in counted for at in own})
+        known = sorted(
+            {in_pool(at, pair[::-1])[0] for pool_bounds, pair in counted for at in pool_bounds}
+        )
         etas = np.unique(known[:: len(known) // _MOST_ETAS + 1] + known[-1:]).tolist()
     summed = {}
     for at in [at for at in etas if at is not None]:
         total = 0.0
-        for own, pair in counted:
+        for pool_bounds, pair in counted:
             own_eta, factor = in_pool(at, pair)
-            if (bound := bound_at(own, own_eta)) is None:
+            if (bound := bound_at(pool_bounds, own_eta)) is None:
                 break
             total += factor * bound
         else:
@@ -75,4 +81,4 @@ def _within(bounds: Mapping[float, float], eta: float, most: NDArray[np.float64]
         elif 0 < other < eta and most[1] < np.inf:
             factor = eta / other
             found.append(factor * bound - (factor * (1 - other) - (1 - eta)) * most[1])
-    return max((float(one) for one in found if one is not None), default=None)
+    return max((float(bound) for bound in found if bound is not None), default=None)

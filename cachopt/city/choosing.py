@@ -42,9 +42,13 @@ class Chooser:
         )
         self._etas = [0.0, 1.0] if asked.eta is None else [asked.eta]
         self._is_limited = bool((self._most < np.inf).any())
-        numbers = [{point.ranked: at for at, point in enumerate(own)} for own in self._points]
+        numbers = [
+            {point.ranked: at for at, point in enumerate(pool_points)}
+            for pool_points in self._points
+        ]
         rows = [
-            [own.get(part, -1) for own, part in zip(numbers, parts, strict=True)] for parts in start
+            [numbered.get(part, -1) for numbered, part in zip(numbers, parts, strict=True)]
+            for parts in start
         ]
         given = np.array(rows, dtype=np.intp).reshape(-1, len(outcomes))
         given = given[(given >= 0).all(axis=1)]  # a pool has dropped a part that is over its limit
@@ -74,7 +78,10 @@ class Chooser:
             )
             choices, found = rivals[[pareto.best_for_eta(merger.score(rivals), eta)]], 1
         points = self._points
-        return [[own[at] for own, at in zip(points, row, strict=True)] for row in choices], found
+        return [
+            [pool_points[at] for pool_points, at in zip(points, row, strict=True)]
+            for row in choices
+        ], found
 
     @cached_property
     def _within(self) -> PointsByPool:

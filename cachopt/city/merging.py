@@ -31,24 +31,29 @@ class Merger:
 
     def __init__(self, scores: Sequence[Scores]) -> None:
         self._scores = scores
-        self._fronts = [pareto.non_dominated(own) for own in scores]
+        self._fronts = [pareto.non_dominated(pool_scores) for pool_scores in scores]
         self._hulls = [
-            front[pareto.lower_hull(*own[front].T.tolist())]
-            for own, front in zip(scores, self._fronts, strict=True)
+            front[pareto.lower_hull(*pool_scores[front].T.tolist())]
+            for pool_scores, front in zip(scores, self._fronts, strict=True)
         ]
-        hulls = [own[hull] for own, hull in zip(scores, self._hulls, strict=True)]
+        hulls = [pool_scores[hull] for pool_scores, hull in zip(scores, self._hulls, strict=True)]
         by_pool = [np.diff(hull, axis=0) for hull in hulls]
         steps = np.concatenate(by_pool)
         order = np.argsort(to_bits(steps[:, 1] / steps[:, 0], 40), kind="stable")
         self._steps = steps[order]
         self._pool_of_step = np.repeat(np.arange(len(scores)), list(map(len, by_pool)))[order]
         self._first = np.array([hull[0] for hull in hulls])
-        self._largest_steps = np.array([np.abs(own).sum(axis=1).max(initial=0) for own in by_pool])
+        self._largest_steps = np.array(
+            [np.abs(pool_scores).sum(axis=1).max(initial=0) for pool_scores in by_pool]
+        )
         self.corners = self._corners_of(np.ones(len(scores), dtype=bool))
 
     def score(self, choices: PointsByPool) -> Scores:
         """Add up the scores of choices (count, pools)."""
-        return np.sum([own[at] for own, at in zip(self._scores, choices.T, strict=True)], axis=0)
+        return np.sum(
+            [pool_scores[at] for pool_scores, at in zip(self._scores, choices.T, strict=True)],
+            axis=0,
+        )
 
     def at_corners(self, corners: Sequence[int] | NDArray[np.intp]) -> PointsByPool:
         """Give the choices that make some of the `corners`."""
@@ -59,7 +64,7 @@ class Merger:
 
     def best(self, eta: float) -> PointsByPool:
         """Give the one choice that is best where there is no limit."""
-        return np.array([[pareto.best_for_eta(own, eta) for own in self._scores]])
+        return np.array([[pareto.best_for_eta(pool_scores, eta) for pool_scores in self._scores]])
 
     def nearest(self, eta: float, most: Scores) -> PointsByPool:
         """Give the corner that is least over the limits, and of those the best."""

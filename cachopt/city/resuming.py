@@ -26,7 +26,9 @@ _BOUNDS = ("bounds", "claimed_bounds")
 def run_digest(pools: Pools, asked: Assignment, configuration: Configuration) -> str:
     """Digest all that decides a finished pool. The time limit does not, as the pool ended first."""
     goal, radio = asked.goal, pools.whole.radio
-    scoring = [one for one in goal.measures.values() if not is_built_in("objective", one)]
+    scoring = [
+        measure for measure in goal.measures.values() if not is_built_in("objective", measure)
+    ]
     scoring += [getattr(radio, law) for law in subclasses.custom_laws(radio)]
     identity = [
         __version__,
@@ -61,7 +63,7 @@ def finished_in(stored: Mapping[str, Any], pools: Pools) -> dict[int, Outcome]:
 
 
 def _to_record(outcome: Outcome) -> dict[str, Any]:
-    record = {one.name: getattr(outcome, one.name) for one in fields(outcome)}
+    record = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
     record |= {name: list(map(list, record[name].items())) for name in _BOUNDS}
     record["points"] = [
         [point.ranked.lengths.tolist(), point.ranked.holders.tolist(), *point[1:]]

@@ -112,7 +112,9 @@ class CityRun:
                 kept = counted(len(self._done), "finished pool")
                 self._tell(f"the start is of the same run, so its {kept} stay as they are")
         chooser = self._solve_pools()
-        finished = {number: own for number, own in self._done.items() if own.is_finished}
+        finished = {
+            number: outcome for number, outcome in self._done.items() if outcome.is_finished
+        }
         result = self._result(chooser)
         is_whole = result.stopped not in _CUT_SHORT and not self._dispatcher.failed
         stored = resuming.stored_runs(digest, pools, None if is_whole else finished)
@@ -140,10 +142,10 @@ class CityRun:
         done |= dispatcher.solve(due, partial(self._job, corners_suffice=corners_suffice))
         self._stand_in_for_the_rest()
         chooser = self._chooser()
-        sketched = [number for number, own in done.items() if own.has_only_corners]
+        sketched = [number for number, outcome in done.items() if outcome.has_only_corners]
         if sketched and dispatcher.stopped == "finished" and chooser.wants_more_points():
             fuller = dispatcher.solve(sorted(sketched), partial(self._job, corners_suffice=False))
-            done |= {number: _combined(done[number], own) for number, own in fuller.items()}
+            done |= {number: _combined(done[number], outcome) for number, outcome in fuller.items()}
             if left := len(sketched) - len(fuller):
                 self._tell(f"{counted(left, 'pool')} had only corners to offer", logging.WARNING)
             chooser = self._chooser()
@@ -252,7 +254,7 @@ class CityRun:
 def _combined(corners: Outcome, fuller: Outcome) -> Outcome:
     """Add a pool's first run to its second, which may have been cut short."""
     bounds = {
-        eta: max(own.bounds[eta] for own in (corners, fuller) if eta in own.bounds)
+        eta: max(outcome.bounds[eta] for outcome in (corners, fuller) if eta in outcome.bounds)
         for eta in corners.bounds | fuller.bounds
     }
     return replace(
@@ -273,6 +275,6 @@ def _merged_notes(outcomes: list[Outcome]) -> list[str]:
     for note in (note for outcome in outcomes for note in outcome.notes):
         alike.setdefault(re.sub("[0-9][0-9.,]*", "0", note), []).append(note)
     return [
-        f"{counted(len(own), 'pool')}{', for example' if len(set(own)) > 1 else ''}: {own[0]}"
-        for own in alike.values()
+        f"{counted(len(texts), 'pool')}{', for example' if len(set(texts)) > 1 else ''}: {texts[0]}"
+        for texts in alike.values()
     ]

@@ -44,7 +44,9 @@ def evaluate(
         load_plugins(plugins or [])
         pools = allowing_reserve(pools_to_score(opened(scenario, pool, instance)), placement)
         loaded, goal = pools.whole, goal_of(objectives, least=1)
-        solutions = [one.at(eta) for one in scored(pools, goal, placements_in(pools, placement))]
+        solutions = [
+            solution.at(eta) for solution in scored(pools, goal, placements_in(pools, placement))
+        ]
     if as_json:
         listed = [solution.to_dict() for solution in solutions]
         scores = {key: value for key, value in listed[0].items() if key != "placement"}
@@ -66,9 +68,9 @@ def evaluate(
                 *["fetched"] * (loaded.rules.current is not None),
             ]
         ]
-        for number, one in enumerate(solutions, 1):
-            fetched = [] if one.fetched is None else [amount_in_words(loaded, one.fetched)]
-            values = [*map(one.value, goal.names), *[one.objective] * (eta is not None)]
+        for number, point in enumerate(solutions, 1):
+            fetched = [] if point.fetched is None else [amount_in_words(loaded, point.fetched)]
+            values = [*map(point.value, goal.names), *[point.objective] * (eta is not None)]
             rows.append([str(number), *map(share, values), *fetched])
         terminal.print_table(rows, "r" * len(rows[0]))
 
@@ -171,7 +173,11 @@ def diff(
         if out:
             check_writable([out], overwrite)
             header = ["site", "action", "item", "bytes"][: 4 if catalogs else 3]
-            rows = ((*move, *one)[: len(header)] for move in moves for one in moves[move].items())
+            rows = (
+                (*move, *item_and_size)[: len(header)]
+                for move in moves
+                for item_and_size in moves[move].items()
+            )
             write_csv(out, header, rows)
     sites = {site: change._asdict() for site, change in changes.items()}
     for (site, action), sizes in moves.items() if catalogs else ():

@@ -65,8 +65,8 @@ def reproduce(
         )
     claims = [
         [claim.subject, claim.paper, claim.ours, claim.verdict]
-        for one in exhibits
-        for claim in one.claims
+        for exhibit in exhibits
+        for claim in exhibit.claims
     ]
     if claims:
         terminal.print_table([["", "paper", "cachopt", ""], *claims])

@@ -142,7 +142,8 @@ def show_inspection(facts: dict[str, Any]) -> None:
     if groups := facts.get("groups"):
         say()
         rows = [
-            [printable(one["name"], 40), f"{one['users']:,}", share(one["share"])] for one in groups
+            [printable(group["name"], 40), f"{group['users']:,}", share(group["share"])]
+            for group in groups
         ]
         print_table([["group", "positions", "share of requests"], *rows], "lrr")
     say()

@@ -52,6 +52,6 @@ def _uncovered(scores: NDArray[np.float64], front: NDArray[np.float64]) -> NDArr
 def _covered_by(scores: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether each of the `others` is as good in every objective, (scores, others)."""
     is_better = np.zeros((len(scores), len(others)), dtype=bool)
-    for own, theirs in zip(scores.T, others.T, strict=True):
-        is_better |= is_below(own[:, None], theirs)
+    for ours, theirs in zip(scores.T, others.T, strict=True):
+        is_better |= is_below(ours[:, None], theirs)
     return ~is_better

@@ -103,18 +103,20 @@ class LoosePlacement:
         Where outage weighs much, a few copies are worse than none, so no single move leads there.
         """
         ranks, rules, costs = self._moves.ranks, self._rules, self._moves.costs
-        own = self._holders[ranks]
-        targets = np.union1d(own, np.zeros(1, dtype=np.uint64))
+        held_now = self._holders[ranks]
+        targets = np.union1d(held_now, np.zeros(1, dtype=np.uint64))
         targets = targets[:: -(-len(targets) // _MOST_JUMP_TARGETS)]
         options = costs(ranks[:, None], targets)
         options += np.einsum("fs,ts->ft", charges, unpack(targets, self._moves.sites).astype(float))
         breaks = (rules.pinned[ranks, None] & ~targets) | (targets & ~rules.allowed[ranks, None])
-        options[(breaks != 0) | (targets == own[:, None])] = np.inf
-        change = options.min(axis=1) - costs(ranks, own) - (charges * self.members).sum(axis=1)
-        self._moves.work += costs.work_for(len(targets) + int(np.count_nonzero(own)), options.size)
+        options[(breaks != 0) | (targets == held_now[:, None])] = np.inf
+        change = options.min(axis=1) - costs(ranks, held_now) - (charges * self.members).sum(axis=1)
+        self._moves.work += costs.work_for(
+            len(targets) + int(np.count_nonzero(held_now)), options.size
+        )
         wanted, flips = (
-            self._by_gain(np.arange(len(own)), change),
-            own ^ targets[options.argmin(axis=1)],
+            self._by_gain(np.arange(len(held_now)), change),
+            held_now ^ targets[options.argmin(axis=1)],
         )
         self._make(zip(wanted.tolist(), flips[wanted].tolist(), strict=True))
 

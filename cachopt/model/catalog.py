@@ -193,8 +193,8 @@ class Catalog:
             A copy with those files last. Where there are sizes, they count as one byte.
         """
         copied, text = self._copy(), np.dtypes.StringDType()
-        own = np.arange(1, len(self) + 1) if self._labels is None else self._labels
-        copied._labels = np.concatenate([own.astype(text), np.array(ids, dtype=text)])
+        labels_so_far = np.arange(1, len(self) + 1) if self._labels is None else self._labels
+        copied._labels = np.concatenate([labels_so_far.astype(text), np.array(ids, dtype=text)])
         copied.zipf_exponent = None
         copied.weights = checks.read_only(np.pad(self.weights, (0, len(ids))))
         copied.popularity = checks.shares(copied.weights)

@@ -281,14 +281,14 @@ class Feasibility:
     ) -> HolderSets:
         listed, sets = list(copies), np.zeros(len(self._catalog), dtype=np.uint64)
         if listed:
-            ranks = self._catalog.ranks([one.item for one in listed])
+            ranks = self._catalog.ranks([copies.item for copies in listed])
             if not may_be_unknown and (ranks < 0).any():
                 raise _bad(key, f"{listed[ranks.argmin()].item!r} is not in the catalogue")
             words = {
                 sites: sum(1 << at for at in self._site_indices(key, sites or self._site_ids))
-                for sites in {one.sites for one in listed}
+                for sites in {copies.sites for copies in listed}
             }
-            holders = np.array([words[one.sites] for one in listed], dtype=np.uint64)
+            holders = np.array([words[copies.sites] for copies in listed], dtype=np.uint64)
             np.bitwise_or.at(sets, ranks[ranks >= 0], holders[ranks >= 0])
         sets.flags.writeable = False
         return sets

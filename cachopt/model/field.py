@@ -22,7 +22,8 @@ def local_outage(
     for start in range(0, len(margin), _POSITIONS_PER_BLOCK):
         factors = contour.factors(margin[start : start + _POSITIONS_PER_BLOCK])
         mixed = sum(
-            share * factors[own].prod(axis=0) for share, own in zip(shares, sending, strict=True)
+            share * factors[senders].prod(axis=0)
+            for share, senders in zip(shares, sending, strict=True)
         )
         outage.append((mixed @ contour.weights).real)
     return np.clip(np.concatenate(outage), 0, 1)

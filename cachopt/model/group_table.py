@@ -52,21 +52,21 @@ def table_of(weights: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
     checks.whole("the number of groups", len(weights), 1, MAX_GROUPS)
     table = np.empty((0, 0))
     for at, (group, given) in enumerate(weights.items()):
-        own = checks.floats(_KEY, given)
-        if own.ndim != 1:
+        column = checks.floats(_KEY, given)
+        if column.ndim != 1:
             raise InputError(f"{_KEY} needs a list of numbers for each group", key=_KEY)
         if not at:
-            checks.whole("files times groups", len(own) * len(weights), 1, MAX_GROUP_WEIGHTS)
-            table = np.empty((len(own), len(weights)))
-        if len(own) != len(table):
+            checks.whole("files times groups", len(column) * len(weights), 1, MAX_GROUP_WEIGHTS)
+            table = np.empty((len(column), len(weights)))
+        if len(column) != len(table):
             raise InputError(f"{_KEY} must hold numbers, in rows of equal length", key=_KEY)
-        for file in np.flatnonzero(~np.isfinite(own) | (own < 0))[:1]:
+        for file in np.flatnonzero(~np.isfinite(column) | (column < 0))[:1]:
             raise InputError(
-                f"{_KEY}: entry {file + 1} of group {group!r} is {own[file]}; "
+                f"{_KEY}: entry {file + 1} of group {group!r} is {column[file]}; "
                 "each must be finite and at least 0",
                 key=_KEY,
             )
-        table[:, at] = own
+        table[:, at] = column
     return checks.read_only(table)
 
 

@@ -244,7 +244,10 @@ class Network:
         held = all_at_one_site.ranks_at(0)
         ids = np.array(self.catalog.ids(held), dtype=object)  # once, however many copies there are
         by_site = unpack(placement.holders_at(held), len(self.sites)).T
-        return {site: ids[own].tolist() for site, own in zip(self.sites.ids, by_site, strict=True)}
+        return {
+            site: ids[site_ranks].tolist()
+            for site, site_ranks in zip(self.sites.ids, by_site, strict=True)
+        }
 
     def placement_from_ids(self, items_by_site: Mapping[str, Sequence[str]]) -> Placement:
         """Turn ids into a placement by popularity rank. The capacities are not checked.
@@ -269,14 +272,16 @@ class Network:
             known = ", ".join(map(repr, self.sites.ids))
             raise InputError(f"unknown site {unknown[0]!r}; the scenario has {known}")
         items = [self._without_departed(site, listed.get(site, [])) for site in self.sites.ids]
-        ranks = self.catalog.ranks([item for own in items for item in own])
-        by_site = np.split(ranks, np.cumsum([len(own) for own in items])[:-1])
-        for site, own, own_ranks in zip(self.sites.ids, items, by_site, strict=True):
+        ranks = self.catalog.ranks([item for site_items in items for item in site_items])
+        by_site = np.split(ranks, np.cumsum([len(site_items) for site_items in items])[:-1])
+        for site, site_items, own_ranks in zip(self.sites.ids, items, by_site, strict=True):
             if (own_ranks < 0).any():
-                item = own[own_ranks.argmin()]
+                item = site_items[own_ranks.argmin()]
                 raise InputError(f"site {site!r} holds {item!r}, which is not in the catalogue")
-            if len(set(own)) < len(own):
-                raise InputError(f"site {site!r} lists {Counter(own).most_common(1)[0][0]!r} twice")
+            if len(set(site_items)) < len(site_items):
+                raise InputError(
+                    f"site {site!r} lists {Counter(site_items).most_common(1)[0][0]!r} twice"
+                )
         return Placement.from_sites(by_site, len(self.catalog))
 
     def _without_departed(self, site: str, items: list[str]) -> list[str]:

@@ -165,7 +165,7 @@ class Placement:
         if len(ranks) and (ranks[0] < 0 or ranks[-1] >= files):
             raise InputError(f"a rank must be between 0 and {files - 1}")
         holders = np.zeros(len(ranks), dtype=np.uint64)
-        bits = np.repeat(site_bits(len(held)), [len(own) for own in held])
+        bits = np.repeat(site_bits(len(held)), [len(site_ranks) for site_ranks in held])
         np.bitwise_or.at(holders, position, bits)
         return cls.from_files(ranks, holders, files, len(held))
 
@@ -217,9 +217,9 @@ class Placement:
         ndarray of int
             The popularity ranks of its files, in increasing order.
         """
-        own = (self.holders >> np.uint64(site)) & np.uint64(1) == 1
-        lengths = self.lengths[own]
-        skipped = self.edges[:-1][own] - (lengths.cumsum() - lengths)
+        is_held = (self.holders >> np.uint64(site)) & np.uint64(1) == 1
+        lengths = self.lengths[is_held]
+        skipped = self.edges[:-1][is_held] - (lengths.cumsum() - lengths)
         return np.arange(lengths.sum()) + np.repeat(skipped, lengths)
 
     def by_file(self) -> HolderSets:

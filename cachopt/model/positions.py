@@ -109,8 +109,8 @@ class PositionOutage:
         for start in range(0, len(self._margin), step):
             checkpoint("finding the outage at each position", start / len(self._margin))
             factors = contour.factors(self._margin[start : start + step])
-            for row, own in zip(outage, sending, strict=True):
-                row[start : start + step] = (factors[own].prod(axis=0) @ contour.weights).real
+            for row, senders in zip(outage, sending, strict=True):
+                row[start : start + step] = (factors[senders].prod(axis=0) @ contour.weights).real
         if (levels := self._levels) and (users := self.network.users):
             firsts = np.flatnonzero(np.diff(levels.user, prepend=-1))
             outage = np.add.reduceat(outage * levels.chance, firsts, axis=1)[:, users.shares > 0]

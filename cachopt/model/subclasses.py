@@ -32,7 +32,7 @@ def overrides(thing: Any, base: type) -> list[str]:
 
     Constructors are left out, as all that they do shows in the object's data.
     """
-    own_classes = [one for one in type(thing).__mro__ if one not in base.__mro__]
+    own_classes = [parent for parent in type(thing).__mro__ if parent not in base.__mro__]
     own_names = set(getattr(thing, "__dict__", ())).union(*map(vars, own_classes))
     replaced = []
     for name in sorted(own_names.intersection(dir(base))):

@@ -47,8 +47,8 @@ class Goal:
         "general-objectives" (any other `Objective`), "many-objectives" (three or more), "limits"
         (on an objective) and "other-limits" (on something that is not minimised).
         """
-        own = [self.measures[name] for name in self.objectives if name in self.measures]
-        is_general = not all(map(is_request_cost, own))
+        minimised = [self.measures[name] for name in self.objectives if name in self.measures]
+        is_general = not all(map(is_request_cost, minimised))
         present = {
             "request-costs": self.objectives != PAPER_OBJECTIVES and not is_general,
             "general-objectives": is_general,

@@ -43,7 +43,9 @@ def goal_of(objectives: Objectives, limits: LimitsByObjective = None, least: int
         if name in most:
             raise InputError(f"limits has {name!r} more than once", key="limits")
         most[name] = checks.number(f"the limit on {name}", value)
-    measures = {name: one for name, one in named.items() if name not in PAPER_OBJECTIVES}
+    measures = {
+        name: objective for name, objective in named.items() if name not in PAPER_OBJECTIVES
+    }
     return Goal(minimised, most, measures)
 
 
@@ -51,9 +53,9 @@ def goal_for(
     scenario: Any, objectives: Objectives, limits: LimitsByObjective, least: int = 2
 ) -> Goal:
     """As `goal_of`. A CachingProblem that is given as the scenario brings its own."""
-    own = getattr(scenario, "goal", None)
-    if isinstance(own, Goal) and objectives is None and limits is None:
-        return replace(own, measures=copy.deepcopy(own.measures))
+    of_problem = getattr(scenario, "goal", None)
+    if isinstance(of_problem, Goal) and objectives is None and limits is None:
+        return replace(of_problem, measures=copy.deepcopy(of_problem.measures))
     return goal_of(objectives, limits, least)
 
 

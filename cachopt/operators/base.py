@@ -68,7 +68,7 @@ class ChangesIndividuals:
         self, problem: CachingProblem, pop: Population, *args: Any, **context: Any
     ) -> Population:
         """Apply the operator to a pymoo population, as pymoo's own `do` does."""
-        scored = {at: one.X for at, one in enumerate(pop) if one.evaluated}
+        scored = {at: individual.X for at, individual in enumerate(pop) if individual.evaluated}
         with counted_by(context.get("algorithm"), problem):
             changed = super().do(problem, pop, *args, **context)  # type: ignore[misc]
         for at, before in scored.items():

@@ -23,8 +23,8 @@ class _Choosing(Guard):
         """Where the chosen stand in `pop`. pymoo lets an operator return individuals or indices."""
         chosen = np.asarray(chosen)
         if chosen.dtype == object:
-            position = {id(one): at for at, one in enumerate(pop)}
-            found = [position.get(id(one), -1) for one in chosen.ravel()]
+            position = {id(individual): at for at, individual in enumerate(pop)}
+            found = [position.get(id(individual), -1) for individual in chosen.ravel()]
             chosen = np.array(found, dtype=np.intp).reshape(chosen.shape)
         if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= len(pop))).any():
             raise self.fault("returned something else than members of the population it was given")

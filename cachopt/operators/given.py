@@ -98,7 +98,10 @@ def _variables(given: Any) -> Any:
         return given.X
     holds_objects = isinstance(given, np.ndarray) and given.dtype == object and given.ndim
     if holds_objects or isinstance(given, list | tuple):
-        return [one.X if isinstance(one, Individual) else one for one in given]
+        return [
+            individual.X if isinstance(individual, Individual) else individual
+            for individual in given
+        ]
     return given
 
 

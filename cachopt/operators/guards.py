@@ -129,7 +129,7 @@ class GuardedSampling(Guard, Sampling):
                 rows = self.operator._do(problem, count, **context)
             else:
                 made = self.operator.do(problem, count, **context)
-                if len(made) != count or any(one.evaluated for one in made):
+                if len(made) != count or any(individual.evaluated for individual in made):
                     return GivenPopulation(made).first_population(problem, count, **context)
                 rows = made.get("X")
             return self._checked(_stacked(rows), (count, problem.n_var), problem, random_state)

@@ -52,16 +52,20 @@ def population_of(rows: Iterable[NarrowSets], sites: int, keys: Iterable[bytes] 
     """New individuals, which pymoo will evaluate. An old one would keep its stale scores."""
     individuals, known = [], iter(keys)
     for row in rows:
-        one = object.__new__(PackedIndividual)  # pymoo's constructor takes several times as long
-        one.__dict__ = dict(_BLANK, data={}, evaluated=set(), _holders=row.copy(), _sites=sites)
-        one._key = next(known, None)
-        individuals.append(one)
+        individual = object.__new__(
+            PackedIndividual
+        )  # pymoo's constructor takes several times as long
+        individual.__dict__ = dict(
+            _BLANK, data={}, evaluated=set(), _holders=row.copy(), _sites=sites
+        )
+        individual._key = next(known, None)
+        individuals.append(individual)
     return np.fromiter(individuals, dtype=object, count=len(individuals)).view(Population)
 
 
 def holders_of(population: Iterable[Individual], sites: int) -> NarrowSets:
     """The holder sets (population, files) of any individuals."""
-    rows = [_holders(one, sites) for one in population]
+    rows = [_holders(individual, sites) for individual in population]
     return np.concatenate(rows).reshape(len(rows), -1)
 
 
@@ -72,7 +76,10 @@ def is_packed(individual: Individual) -> bool:
 
 def keys_of(population: Iterable[Individual], sites: int) -> list[bytes]:
     """What tells each individual's placement from any other."""
-    return [(is_packed(one) and one._key) or key_of(_holders(one, sites)) for one in population]
+    return [
+        (is_packed(individual) and individual._key) or key_of(_holders(individual, sites))
+        for individual in population
+    ]
 
 
 def key_of(row: NarrowSets) -> bytes:
@@ -109,5 +116,5 @@ def best_first(problem: Any, population: Collection[Individual]) -> NDArray[np.i
 
 def is_better(problem: Any, one: Individual, other: Individual) -> bool:
     """For one objective, and by more than rounding."""
-    own, theirs = violations(problem, [one, other])
-    return bool(own < theirs if own != theirs else is_below(one.F[0], other.F[0]))
+    ours, theirs = violations(problem, [one, other])
+    return bool(ours < theirs if ours != theirs else is_below(one.F[0], other.F[0]))

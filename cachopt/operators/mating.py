@@ -68,7 +68,9 @@ def duplicate_check(choice: Duplicates) -> DuplicateElimination:
 
 
 def _bits_of(population: Population) -> NarrowSets:
-    return np.array([np.packbits(np.asarray(one.X, dtype=bool)) for one in population])
+    return np.array(
+        [np.packbits(np.asarray(individual.X, dtype=bool)) for individual in population]
+    )
 
 
 class PaddedWithRepeats:

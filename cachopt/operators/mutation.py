@@ -149,7 +149,9 @@ class LocalSearch(PackedMutation):
         self, holders: NarrowSets, problem: CachingProblem, rng: Generator
     ) -> NarrowSets:
         feasible = repair_in_order(holders, problem).astype(np.uint64)
-        improved = [self.improve(one, problem, own_eta(problem), rng) for one in feasible]
+        improved = [
+            self.improve(holder_row, problem, own_eta(problem), rng) for holder_row in feasible
+        ]
         return np.array(improved, dtype=holders.dtype).reshape(holders.shape)
 
     def improve(

@@ -75,10 +75,10 @@ class CrowdingSurvival(LimitsFirstSurvival):
         rank, crowding = rank_and_crowding(scores_of(pop))
         best = np.lexsort((random_state.random(len(pop)), -crowding, rank))[:n_survive]
         survivors = pop[best]
-        for one, front, distance in zip(
+        for individual, front, distance in zip(
             survivors.tolist(), rank[best].tolist(), crowding[best].tolist(), strict=True
         ):
-            one.data.update(rank=front, crowding=distance)
+            individual.data.update(rank=front, crowding=distance)
         return survivors
 
 

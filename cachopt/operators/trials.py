@@ -45,7 +45,7 @@ def _decoded(guard: Any, problem: CachingProblem, rng: Generator) -> NDArray[Any
     vectors = rng.random((INDIVIDUALS, guard.genes(problem)))
     vectors[0], vectors[1] = 0, 1
     together = guard.decode(vectors, problem)
-    if not np.array_equal(together, [guard.decode(one[None], problem)[0] for one in vectors]):
+    if not np.array_equal(together, [guard.decode(vector[None], problem)[0] for vector in vectors]):
         raise PluginError("a vector gave another placement when decoded alone", check="values")
     return together.reshape(INDIVIDUALS, problem.n_var)
 

@@ -83,7 +83,10 @@ class _Walk:
         self._summands, values = [], self._hand_in()
         if _is_all_summed(search):
             self._summands = [summands_for(network, goal, name) for name in goal.names]
-            totals = [own(np.arange(len(holders)), holders).sum(axis=0) for own in self._summands]
+            totals = [
+                summands(np.arange(len(holders)), holders).sum(axis=0)
+                for summands in self._summands
+            ]
         else:
             totals = list(values[:, None])
         self._sums = np.concatenate(totals)
@@ -157,7 +160,7 @@ class _Walk:
             return np.zeros((0, len(self._sums)))
         ranks = moves.ranks[:count].ravel()
         sets = np.append(moves.sets[:count], self._holders[ranks])
-        added = np.hstack([own(np.tile(ranks, 2), sets) for own in self._summands])
+        added = np.hstack([summands(np.tile(ranks, 2), sets) for summands in self._summands])
         by_file = added[: len(ranks)] - added[len(ranks) :]
         return by_file[::2] + by_file[1::2]
 

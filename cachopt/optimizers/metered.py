@@ -56,8 +56,10 @@ class MeteredProblem(CachingProblem):
         """Score the feasible ones at once, before a repair or the algorithm can drop any."""
         feasible = super().start_from(X)
         if len(feasible):
-            distinct = {_key(one): one for one in self._as_good_as(feasible)}
-            self._score_start({k: one for k, one in distinct.items() if k not in self.tally.scored})
+            distinct = {_key(placement): placement for placement in self._as_good_as(feasible)}
+            self._score_start(
+                {k: placement for k, placement in distinct.items() if k not in self.tally.scored}
+            )
         return feasible
 
     def _as_good_as(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -108,7 +110,7 @@ class MeteredProblem(CachingProblem):
         # This is the first population, whose given individuals are not charged for twice.
         paid_for, self._paid_for = self._paid_for, {}
         unpaid = np.full(len(self.goal.names), np.nan)
-        scores = np.array([paid_for.pop(_key(one), unpaid) for one in placements])
+        scores = np.array([paid_for.pop(_key(placement), unpaid) for placement in placements])
         unknown = np.isnan(scores[:, 0])
         scores[unknown] = self._search.measure_many(placements[unknown], self.ranks)
         return scores
@@ -135,7 +137,10 @@ def wants_whole_catalog(search: Search) -> bool:
     """Whether the scenario or an operator needs a row for every file."""
     operators, scenario = [guard.operator for guard in search.operators.values()], search.scenario
     whole = len(scenario.catalog), len(scenario.sites)
-    if any(isinstance(one, GivenPopulation) and one.has_shape(*whole) for one in operators):
+    if any(
+        isinstance(operator, GivenPopulation) and operator.has_shape(*whole)
+        for operator in operators
+    ):
         return True
     if not is_rankable(scenario):
         return True
@@ -169,9 +174,9 @@ class Receipts:
     def _evaluate(
         self, evaluate: Callable[..., Any], problem: Any, pop: Any, *args: Any, **kwargs: Any
     ) -> Any:
-        for one in [pop] if isinstance(pop, Individual) else pop:
-            if one.evaluated and _receipt(one.X, one.F) not in self._issued:
-                one.evaluated = set()
+        for individual in [pop] if isinstance(pop, Individual) else pop:
+            if individual.evaluated and _receipt(individual.X, individual.F) not in self._issued:
+                individual.evaluated = set()
         return evaluate(problem, pop, *args, **kwargs)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Receipts":

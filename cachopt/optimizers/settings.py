@@ -43,7 +43,7 @@ def comes_from(target: Any, module: str) -> bool:
 
 class _Describer:
     def __init__(self, *enclosing: Any) -> None:
-        self._enclosing = [id(one) for one in enclosing]
+        self._enclosing = [id(outer) for outer in enclosing]
 
     def describe(self, value: Any) -> Any:
         if isinstance(value, Enum):
@@ -74,11 +74,13 @@ class _Describer:
         if isinstance(value, np.ndarray):
             return self._array(value)
         if isinstance(value, list | tuple):
-            return _shortened([self.describe(one) for one in value])
+            return _shortened([self.describe(entry) for entry in value])
         if isinstance(value, set | frozenset):
-            return _shortened(sorted((self.describe(one) for one in value), key=json.dumps))
+            return _shortened(sorted((self.describe(entry) for entry in value), key=json.dumps))
         if isinstance(value, Mapping):
-            return _shortened({self._key(key): self.describe(one) for key, one in value.items()})
+            return _shortened(
+                {self._key(key): self.describe(entry) for key, entry in value.items()}
+            )
         if isinstance(value, bytes | bytearray):
             return {"length": len(value), "sha256": _digest(bytes(value))}
         if isinstance(value, FunctionType):
@@ -129,8 +131,8 @@ class _Describer:
 
     def _code(self, code: CodeType) -> Any:
         constants = [
-            self._code(one) if isinstance(one, CodeType) else self.describe(one)
-            for one in code.co_consts
+            self._code(constant) if isinstance(constant, CodeType) else self.describe(constant)
+            for constant in code.co_consts
         ]
         return [code.co_code.hex(), code.co_names, constants]
 

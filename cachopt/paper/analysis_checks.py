@@ -99,9 +99,11 @@ def figure_4(seed: int) -> Exhibit:
             "Equation 19: MPC's outage by β", "constant", f"varies by {spread:.1g}", spread < 1e-12
         ),
     ]
-    flat, *others = (one.y for one in series[2::2])
+    flat, *others = (curve.y for curve in series[2::2])
     lowest = [
-        x for x, own, *rest in zip(series[0].x, flat, *others, strict=True) if own <= min(rest)
+        x
+        for x, flat_value, *rest in zip(series[0].x, flat, *others, strict=True)
+        if flat_value <= min(rest)
     ]
     evidence = (
         "At a low threshold one central site seldom fails, and a steep popularity sends most "
@@ -132,8 +134,14 @@ def figure_5(seed: int) -> Exhibit:
     simulated, series = _Simulator(seed, "fronthaul"), []
     scenarios = {step / 10: load_one("paper-7", {"catalog.zipf": step / 10}) for step in range(31)}
     for style, (name, scheme) in enumerate((("MPC", mpc), ("LB-LCD", lb_lcd))):
-        analytic = [(beta, evaluate(one, scheme(one)).fronthaul) for beta, one in scenarios.items()]
-        draws = [(beta, simulated(one, scheme(one))) for beta, one in list(scenarios.items())[::2]]
+        analytic = [
+            (beta, evaluate(scenario, scheme(scenario)).fronthaul)
+            for beta, scenario in scenarios.items()
+        ]
+        draws = [
+            (beta, simulated(scenario, scheme(scenario)))
+            for beta, scenario in list(scenarios.items())[::2]
+        ]
         series += _pair(name, points("", analytic, "line", style), draws)
     return Exhibit(
         "figure-5",

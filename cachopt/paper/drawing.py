@@ -21,7 +21,9 @@ def write_exhibit(exhibit: Exhibit, folder: Path) -> str:
         size = (1.5 * len(exhibit.rows[0]) + 1, 0.3 * len(exhibit.rows) + 0.4)
     else:
         rows = (
-            [one.name, x, y] for one in exhibit.series for x, y in zip(one.x, one.y, strict=True)
+            [series.name, x, y]
+            for series in exhibit.series
+            for x, y in zip(series.x, series.y, strict=True)
         )
         write_csv(folder / f"{exhibit.name}.csv", ["series", *exhibit.axes], rows)
         size = (6.4, 4.6)
@@ -44,12 +46,12 @@ def table_cells(exhibit: Exhibit) -> list[list[str]]:
 
 
 def _draw_figure(ax: Axes, exhibit: Exhibit) -> None:
-    for one in exhibit.series:
+    for series in exhibit.series:
         ax.plot(
-            one.x,
-            one.y,
-            label=one.name.removesuffix(": analysis").removesuffix(": simulation"),
-            **_look(one),
+            series.x,
+            series.y,
+            label=series.name.removesuffix(": analysis").removesuffix(": simulation"),
+            **_look(series),
         )
     ax.set(xlabel=exhibit.axes[0], ylabel=exhibit.axes[1])
     if exhibit.log_y:

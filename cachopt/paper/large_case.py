@@ -93,8 +93,8 @@ def figure_8(seed: int) -> Exhibit:
 
     ahead = [
         eta
-        for eta, one, other in zip(ETAS, probabilistic.mean(axis=0), mode, strict=True)
-        if one < other
+        for eta, by_chance, other in zip(ETAS, probabilistic.mean(axis=0), mode, strict=True)
+        if by_chance < other
     ]
     like_mpc = _where_mpc(ga)
     gaps = (ga / optimum - 1)[1:7]
@@ -156,12 +156,14 @@ def figure_9(seed: int) -> Exhibit:
     mode = [best(_scenario(), eta, "mode-selection") for eta in stepped]
     series = []
     for style, name in enumerate(("outage", "fronthaul")):
-        series.append(Series(f"GA: {name}", ETAS, [getattr(one, name) for one in ga], style=style))
+        series.append(
+            Series(f"GA: {name}", ETAS, [getattr(solution, name) for solution in ga], style=style)
+        )
         series.append(
             Series(
                 f"mode selection: {name}",
                 stepped,
-                [getattr(one, name) for one in mode],
+                [getattr(solution, name) for solution in mode],
                 "line",
                 style + 2,
             )

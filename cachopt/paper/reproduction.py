@@ -95,7 +95,10 @@ def reproduce(
                 folder / DATA_FILE,
                 json.dumps({"format": versions.PAPER.version, "seed": seed, "exhibits": exhibits}),
             )
-            remove(older - {folder / DATA_FILE, *_files_of([one.name for one, _ in drawn], folder)})
+            remove(
+                older
+                - {folder / DATA_FILE, *_files_of([exhibit.name for exhibit, _ in drawn], folder)}
+            )
             _write_page(folder, drawn, seed)
     return [exhibit for exhibit, _ in drawn]
 
@@ -105,11 +108,11 @@ def redraw_paper(folder: Path) -> None:
     content = read_json(folder / DATA_FILE)
     try:
         content = versions.PAPER.upgrade(content)
-        exhibits = [Exhibit(**one) for one in content["exhibits"]]
-        for exhibit, one in zip(exhibits, content["exhibits"], strict=True):
+        exhibits = [Exhibit(**record) for record in content["exhibits"]]
+        for exhibit, record in zip(exhibits, content["exhibits"], strict=True):
             exhibit.name = _exhibit_name(exhibit.name)
-            exhibit.series = [Series(**series) for series in one["series"]]
-            exhibit.claims = [Claim(**claim) for claim in one["claims"]]
+            exhibit.series = [Series(**series) for series in record["series"]]
+            exhibit.claims = [Claim(**claim) for claim in record["claims"]]
         seed = content["seed"]
     except (AttributeError, InputError, KeyError, TypeError) as error:
         raise InputError(f"{folder / DATA_FILE}: is not what reproduce writes: {error}") from None
@@ -135,7 +138,10 @@ def _write_page(folder: Path, drawn: list[tuple[Exhibit, str]], seed: int) -> No
     write_page(
         folder,
         "paper.html",
-        [DATA_FILE, *(path.name for path in _files_of([one.name for one, _ in drawn], folder))],
+        [
+            DATA_FILE,
+            *(path.name for path in _files_of([exhibit.name for exhibit, _ in drawn], folder)),
+        ],
         seed=seed,
         claims=[(exhibit, claim) for exhibit, _ in drawn for claim in exhibit.claims],
         exhibits=[(exhibit, picture, table_cells(exhibit)) for exhibit, picture in drawn],

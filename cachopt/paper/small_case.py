@@ -39,8 +39,8 @@ def figure_6(seed: int) -> Exhibit:
         points(f"weighted-sum optima ({len(_supported(exact))})", _supported(exact), "rings", 1),
     ]
     beyond = sum(
-        bool(one_pool_of(one, "this")[1].to_matrix()[scenario.head_files :].any())
-        for one in exact.solutions
+        bool(one_pool_of(solution, "this")[1].to_matrix()[scenario.head_files :].any())
+        for solution in exact.solutions
     )
     evidence = (
         f"Exhaustive search of {exact.evaluations:,} placements. A weighted sum reaches only "
@@ -77,7 +77,7 @@ def figure_7(seed: int) -> Exhibit:
             points(f"M = {slots}: weighted sum", _supported(exact), "line", style),
             points(
                 f"M = {slots}: GA",
-                dict.fromkeys((one.outage, one.fronthaul) for one in by_ga),
+                dict.fromkeys((solution.outage, solution.fronthaul) for solution in by_ga),
                 "rings",
                 style,
             ),
@@ -86,8 +86,8 @@ def figure_7(seed: int) -> Exhibit:
         counts.append(f"{len(exact.solutions)} ({len(_supported(exact))}) for M = {slots}")
         runs += len(etas)
         matched += sum(
-            objective(one, eta) <= objective(exact.best(eta), eta) + 1e-9
-            for one, eta in zip(by_ga, etas, strict=True)
+            objective(solution, eta) <= objective(exact.best(eta), eta) + 1e-9
+            for solution, eta in zip(by_ga, etas, strict=True)
         )
     evidence = (
         "The full fronts are larger. Points, with those a weighted sum can reach: "
@@ -165,7 +165,8 @@ def table_5(seed: int) -> Exhibit:
             _files(best(simpson, eta, "ga", seed=seed, options={"keep_repeats": True})) == files
         )
         theirs = evaluate(
-            converged, {str(site): own.split() for site, own in enumerate(files.split("|"), 1)}
+            converged,
+            {str(site): site_files.split() for site, site_files in enumerate(files.split("|"), 1)},
         )
         differences.append(abs(objective(theirs, eta) - float(printed)))
 

@@ -46,19 +46,21 @@ class Part:
         """What can be set. A ready object has nothing left to set."""
         if self.is_ready:
             return {}
-        own = options_of(self.target)
-        return own | {"prob": _PROB} if self._lacks_prob(own) else own
+        declared = options_of(self.target)
+        return declared | {"prob": _PROB} if self._lacks_prob(declared) else declared
 
     @property
     def values(self) -> dict[str, Any]:
         """Every option with its value, but for a `prob` that is left to the operator."""
         known = self.known_options.items()
-        return {name: one.default for name, one in known if one is not _PROB} | self.options
+        return {
+            name: option.default for name, option in known if option is not _PROB
+        } | self.options
 
-    def _lacks_prob(self, own: Mapping[str, Option]) -> bool:
+    def _lacks_prob(self, declared: Mapping[str, Option]) -> bool:
         """Whether it is an array crossover or mutation without a `prob` of its own making."""
         parents = map(reference_to, getattr(self.target, "__mro__", ()))
-        is_inherited = "prob" not in own or own["prob"].annotation == Chance | None
+        is_inherited = "prob" not in declared or declared["prob"].annotation == Chance | None
         return is_inherited and not _TAKE_PROB.isdisjoint(parents)
 
     def build(self) -> Any:
@@ -68,9 +70,9 @@ class Part:
             if inspect.isfunction(self.target) and self.kind == "optimizer":
                 return functools.partial(self.target, **self.options)
             if not self.is_ready:
-                own, is_late = dict(self.options), self.known_options.get("prob") is _PROB
-                prob = own.pop("prob", None) if is_late else None
-                built = self.target(**own)
+                arguments, is_late = dict(self.options), self.known_options.get("prob") is _PROB
+                prob = arguments.pop("prob", None) if is_late else None
+                built = self.target(**arguments)
                 if prob is not None:
                     built.prob = prob
             else:

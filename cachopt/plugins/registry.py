@@ -110,10 +110,14 @@ def register(name: str) -> Callable[[T], T]:
 
 def _add(new: Entry) -> None:
     """Register an entry, unless something else has its name."""
-    namesakes = [one for one in _installed() if (one.kind, one.name) == (new.kind, new.name)]
-    namesakes = [one for one in namesakes if not _gives_way(one)]
-    rivals = [one for one in namesakes if not _may_offer(one, new.load())]
-    for earlier in [one for one in _registered if (one.kind, one.name) == (new.kind, new.name)]:
+    namesakes = [
+        entry for entry in _installed() if (entry.kind, entry.name) == (new.kind, new.name)
+    ]
+    namesakes = [entry for entry in namesakes if not _gives_way(entry)]
+    rivals = [entry for entry in namesakes if not _may_offer(entry, new.load())]
+    for earlier in [
+        entry for entry in _registered if (entry.kind, entry.name) == (new.kind, new.name)
+    ]:
         if earlier.origin == new.origin and not _loading.get():
             # Running a notebook cell again, or reloading a module, defines the same thing anew.
             _registered.remove(earlier)
@@ -269,10 +273,10 @@ def entries(kind: str) -> list[Entry]:
 
     def is_installed_too(entry: Entry) -> bool:
         try:
-            namesakes = [one.load() for one in installed if one.name == entry.name]
+            namesakes = [namesake.load() for namesake in installed if namesake.name == entry.name]
         except PluginError:
             return False
-        return any(_is_same(one, entry.load()) for one in namesakes)
+        return any(_is_same(namesake, entry.load()) for namesake in namesakes)
 
     registered = [entry for entry in _registered if entry.kind == kind]
     known = installed + [entry for entry in registered if not is_installed_too(entry)]
@@ -315,7 +319,7 @@ def name_of(kind: str, target: Any) -> str:
     """The name that a class or an object has, or would get in a plugin file."""
     family = target if inspect.isclass(target) else type(target)
     for entry in reversed(_registered):
-        if entry.kind == kind and any(entry.load() is one for one in (target, family)):
+        if entry.kind == kind and any(entry.load() is candidate for candidate in (target, family)):
             return entry.name
     return vars(family).get("name") or hyphenated(family.__name__)
 

@@ -48,35 +48,35 @@ class Priced(Policy):
         self._fading = cache(rates.fading)
 
     def miss(self, item: int, size: int, sites: Sites) -> list[int]:
-        own, _ = self._request(item)
-        own.offered, own.regret = sum(1 << site for site in sites), 0.0
-        chosen = self._best_set(own.offered, own.rate, self._prices())
+        state, _ = self._request(item)
+        state.offered, state.regret = sum(1 << site for site in sites), 0.0
+        chosen = self._best_set(state.offered, state.rate, self._prices())
         for site in self._members(chosen):
             if not self.caches.room(site):
                 cheapest = self._items[self._cheapest(site)[2]]
                 self.caches.drop(cheapest.number, site)
                 cheapest.holders ^= 1 << site
                 self._value(cheapest)
-        own.holders = chosen
-        self._hold(own, 0)
+        state.holders = chosen
+        self._hold(state, 0)
         return self._members(chosen)
 
     def hit(self, item: int, sites: Sites) -> None:
-        own, rate_before = self._request(item)
+        state, rate_before = self._request(item)
         costs, prices = self._costs, self._prices()
-        better = self._best_set(own.offered, rate_before, prices)
-        if costs[better] < costs[own.holders]:
+        better = self._best_set(state.offered, rate_before, prices)
+        if costs[better] < costs[state.holders]:
             dearer = sum(prices[at] for at in self._members(better)) - sum(
                 prices[at] for at in sites
             )
-            own.regret += max(0.0, costs[own.holders] - costs[better] - dearer / rate_before)
+            state.regret += max(0.0, costs[state.holders] - costs[better] - dearer / rate_before)
         else:
-            own.regret = 0.0
-        if own.regret > max(_PATIENCE * (costs[0] - costs[better]), 0):
+            state.regret = 0.0
+        if state.regret > max(_PATIENCE * (costs[0] - costs[better]), 0):
             for site in sites:
                 self.caches.drop(item, site)
-            own.holders = 0
-        self._hold(own, 0)
+            state.holders = 0
+        self._hold(state, 0)
 
     def _request(self, number: int) -> tuple[_Item, float]:
         """Count a request, and give its item with the rate that it had until now."""
@@ -108,7 +108,7 @@ class Priced(Policy):
             heap = self._heaps[site]
             heappush(heap, (item.rate * gain, item.valuation, item.number))
             if len(heap) > 8 * self.caches.capacity[site]:
-                heap[:] = [one for one in heap if self._items[one[2]].valuation == one[1]]
+                heap[:] = [entry for entry in heap if self._items[entry[2]].valuation == entry[1]]
                 heapify(heap)
 
     def _cheapest(self, site: int) -> tuple[float, int, int]:

@@ -49,11 +49,11 @@ def fitted_weights(items: NDArray[np.integer]) -> list[list[float]]:
     times, classes = np.array(DECAY_TIMES), np.searchsorted(_CLASS_EDGES, counts[:, -1], "right")
     weights = np.tile(1 / (len(times) * times), (len(_CLASS_EDGES) + 1, 1))
     for number, own_weights in enumerate(weights):
-        if not (own := np.flatnonzero(classes == number)).size:
+        if not (members := np.flatnonzero(classes == number)).size:
             continue
-        left = np.exp(-gaps[own, None] / times)
-        exposure = (counts[own] * times * (1 - left)).sum(axis=0)
-        before = (counts[own] * left)[is_repeated[own]]
+        left = np.exp(-gaps[members, None] / times)
+        exposure = (counts[members] * times * (1 - left)).sum(axis=0)
+        before = (counts[members] * left)[is_repeated[members]]
         for _ in range(_ROUNDS):
             rates = np.maximum(dot(before, own_weights), _LEAST_RATE)
             own_weights *= (before / rates[:, None]).sum(axis=0) / exposure

@@ -82,8 +82,8 @@ class Contest:
     def outcomes(self) -> Iterator[tuple[str, Replayed]]:
         """The plans come last, in case the user stops it."""
         is_long = len(self.log) >= LONG_LOG_REQUESTS and has_only_our_classes(self.log.scenario)
-        apart = [one for one in self.adapting.values() if is_long and one.origin == BUILT_IN]
-        yield from self._on_all_cores(sorted(apart, key=lambda one: one.build().copies == 1))
+        apart = [part for part in self.adapting.values() if is_long and part.origin == BUILT_IN]
+        yield from self._on_all_cores(sorted(apart, key=lambda part: part.build().copies == 1))
         for name, part in self.adapting.items():
             if part not in apart:
                 yield name, self._adapted(part)

@@ -18,15 +18,15 @@ def policy_score(
     sums, fetches, copies = replayed
     missed, traffic = float(sums.missed.sum()), float(sums.traffic.sum())
     by_block = eta * sums.outage / sums.requests + (1 - eta) * sums.missed / sums.traffic
-    with_fetches = (missed + sum(one.traffic for one in fetches.values())) / traffic
+    with_fetches = (missed + sum(fetch.traffic for fetch in fetches.values())) / traffic
     return PolicyScore(
         outage=sums.mean_outage,
         fronthaul=missed / traffic,
         objective=eta * sums.mean_outage + (1 - eta) * (missed / traffic),
         by_block=by_block.tolist(),
         reserve=reserve,
-        fetched=sum(one.amount for one in fetches.values()) if fetches else None,
-        replans=[{"requests": at, "fetched": one.amount} for at, one in fetches.items()],
+        fetched=sum(fetch.amount for fetch in fetches.values()) if fetches else None,
+        replans=[{"requests": at, "fetched": fetch.amount} for at, fetch in fetches.items()],
         fronthaul_with_fetches=with_fetches if fetches else None,
         copies=copies,
         missed_requests=int(sums.missed_requests.sum()),

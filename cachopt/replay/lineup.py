@@ -53,7 +53,9 @@ def policy_part(choice: NameOrPlugin) -> Part:
 
 def in_order(names: Sequence[str]) -> list[str]:
     """As results list them. Of equals, the first wins."""
-    return [name for name in _FIRST if name in names] + [one for one in names if one not in _FIRST]
+    return [name for name in _FIRST if name in names] + [
+        name for name in names if name not in _FIRST
+    ]
 
 
 def described(part: Part) -> dict[str, Any]:

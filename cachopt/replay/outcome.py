@@ -134,9 +134,9 @@ class Backtest:
             The content of backtest.json.
         """
         content = {
-            one.name: value
-            for one in fields(self)
-            if (value := getattr(self, one.name)) or one.name not in _LATER_FIELDS
+            field.name: value
+            for field in fields(self)
+            if (value := getattr(self, field.name)) or field.name not in _LATER_FIELDS
         }
         content["policies"] = {
             name: {key: value for key, value in asdict(score).items() if value not in (None, [])}
@@ -168,9 +168,11 @@ class Backtest:
         try:
             content = BACKTEST.upgrade(stored)
             absent = _LATER_FIELDS - content.keys()
-            values = {one.name: content[one.name] for one in fields(cls) if one.name not in absent}
+            values = {
+                field.name: content[field.name] for field in fields(cls) if field.name not in absent
+            }
             values["policies"] = {
-                key: PolicyScore(**one) for key, one in values["policies"].items()
+                key: PolicyScore(**score) for key, score in values["policies"].items()
             }
             return cls(**values)
         except InputError as error:

@@ -51,7 +51,7 @@ class Trials:
         """More and more homes for each file are tried, until two in a row have been worse."""
         log, sites = self._log, len(self._log.scenario.sites)
         pins, objectives = {self._cut: log.scenario.feasibility.pinned}, dict[int, float]()
-        for copies in [*(one for one in _COPIES if one < sites), sites]:
+        for copies in [*(copies for copies in _COPIES if copies < sites), sites]:
             shown = labelled(self._progress, f"{part.name}, trying {copies} of the sites")
             adapting = Adapting(part, reserve_of(log, 1.0), eta, seed, self.homes, copies)
             sums = replay(log, self._cut, pins, shown, adapting, _LEAST_WARMING)
@@ -68,11 +68,14 @@ class Trials:
         """
 
         def outage_at(step: int) -> float:
-            own = replace(planner, eta=step / _ETA_STEPS)
-            shares, label = RESERVE_SHARES if reserve is None else [reserve], f"η = {own.eta:g}, "
-            tried = self._with_reserves(own, shares, label)
-            best = least_of({share: sums.objective(own.eta) for share, sums in tried.items()})
-            informed = self._with_reserves(own, [best], label, self._early)
+            at_weight = replace(planner, eta=step / _ETA_STEPS)
+            shares, label = (
+                RESERVE_SHARES if reserve is None else [reserve],
+                f"η = {at_weight.eta:g}, ",
+            )
+            tried = self._with_reserves(at_weight, shares, label)
+            best = least_of({share: sums.objective(at_weight.eta) for share, sums in tried.items()})
+            informed = self._with_reserves(at_weight, [best], label, self._early)
             return max(tried[best].mean_outage, informed[best].mean_outage)
 
         if is_below(max_outage, least := outage_at(_ETA_STEPS)):
@@ -117,4 +120,6 @@ def labelled(progress: Progress, step: str) -> Callable[[str, float | None], Non
 def least_of(objectives: dict[ChoiceT, float]) -> ChoiceT:
     """Of equals, the first."""
     least = min(objectives.values())
-    return next(one for one, objective in objectives.items() if not is_below(least, objective))
+    return next(
+        candidate for candidate, objective in objectives.items() if not is_below(least, objective)
+    )

@@ -46,13 +46,16 @@ def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False
     remove(older - {folder / BACKTEST_FILE})
     columns = ["outage", "fronthaul", "objective", "reserve", "fetched"]
     columns += ["fronthaul_with_fetches", "copies", "missed_requests", "missed_bytes"]
-    rows = ([name, *(getattr(one, key) for key in columns)] for name, one in found.policies.items())
+    rows = (
+        [name, *(getattr(score, key) for key in columns)] for name, score in found.policies.items()
+    )
     write_csv(folder / "policies.csv", ["policy", *columns], rows)
     if (chosen := found.recommended) is not None:
         write_placement(folder / "placement.csv", chosen["placement"])
         unit = found.capacity_unit
         by_site = (
-            [site, chosen["capacity"][site], own, unit] for site, own in chosen["reserve"].items()
+            [site, chosen["capacity"][site], reserve, unit]
+            for site, reserve in chosen["reserve"].items()
         )
         write_csv(folder / "reserve.csv", ["site", "capacity", "reserve", "unit"], by_site)
     draw_backtest(found, folder)

@@ -27,12 +27,12 @@ def policy_cells(found: Backtest) -> list[list[str]]:
         "fronthaul_with_fetches": ("with fetches", share),
     }
     scores = sorted(found.policies.items(), key=lambda item: item[1].objective)
-    used = [key for key in more if any(getattr(one, key) is not None for _, one in scores)]
+    used = [key for key in more if any(getattr(score, key) is not None for _, score in scores)]
     rows = [["policy", "outage", "fronthaul", "objective", *(more[key][0] for key in used)]]
     for name, score in scores:
         values = map(share, (score.outage, score.fronthaul, score.objective))
         others = (
-            "–" if (own := getattr(score, key)) is None else more[key][1](own) for key in used
+            "–" if (value := getattr(score, key)) is None else more[key][1](value) for key in used
         )
         rows.append([name, *values, *others])
     return rows
@@ -41,7 +41,7 @@ def policy_cells(found: Backtest) -> list[list[str]]:
 def summaries(found: Backtest) -> dict[str, str]:
     """What each policy does, where that is known."""
     known = PLACED | {
-        name: one["summary"] for name, one in found.settings.get("policies", {}).items()
+        name: settings["summary"] for name, settings in found.settings.get("policies", {}).items()
     }
     return {name: known[name] for name in found.policies if known.get(name)}
 

@@ -64,7 +64,7 @@ def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
 
 def _middles(city: City) -> np.ndarray:
     positions = np.asarray(city.sites.positions)
-    return np.array([positions[own].mean(axis=0) for own in city.sites_by_pool])
+    return np.array([positions[pool_sites].mean(axis=0) for pool_sites in city.sites_by_pool])
 
 
 def _name_pools(ax: Axes, city: City) -> None:

@@ -27,7 +27,7 @@ def pool_cells(pools: dict[str, dict[str, Any]], solution: Solution) -> list[lis
     names = sorted(pools, key=lambda name: -scores[name]["outage"] if pools[name]["share"] else 1)
     rows = [["pool", "sites", "share of requests", *scores[names[0]]]]
     for name in names:
-        values = (share(one if pools[name]["share"] else None) for one in scores[name].values())
+        values = (share(value if pools[name]["share"] else None) for value in scores[name].values())
         rows.append(
             [
                 printable(name, 40),

@@ -38,7 +38,7 @@ def files_of_results(folder: Path) -> set[Path]:
         names |= {name for name in (SITES_FILE, SIZES_FILE) if _is_linked(name, page)}
     if "paper.json" in names:
         with suppress(InputError, KeyError, TypeError):
-            exhibits = [one["name"] for one in read_json(folder / "paper.json")["exhibits"]]
+            exhibits = [exhibit["name"] for exhibit in read_json(folder / "paper.json")["exhibits"]]
             names |= {
                 name + suffix
                 for name in exhibits

@@ -51,4 +51,7 @@ def _first_items(solution: Solution) -> list[list[str]]:
 
 
 def _numbered(items_by_site: list[list[str]], numbers: dict[str, int]) -> list[list[int]]:
-    return [[numbers.setdefault(item, len(numbers)) for item in own] for own in items_by_site]
+    return [
+        [numbers.setdefault(item, len(numbers)) for item in site_items]
+        for site_items in items_by_site
+    ]

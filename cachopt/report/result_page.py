@@ -44,8 +44,10 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path, files:
     detail = _by_pool(result) if result.pools else _by_site(result)
     best_for = _best_for(result)
     points = [
-        _point(solution, names) | own | best_for.get(index, {})
-        for index, (solution, own) in enumerate(zip(result.solutions, detail.points, strict=True))
+        _point(solution, names) | details | best_for.get(index, {})
+        for index, (solution, details) in enumerate(
+            zip(result.solutions, detail.points, strict=True)
+        )
     ]
     # As in `Result.within`, a limit on outage leaves the first other objective to be minimised.
     minimised = next(name for name in result.objectives if name != "outage")
@@ -105,7 +107,9 @@ def _sizes_in_words(solution: Solution) -> list[tuple[str, str, str]]:
 
 def _by_pool(result: Result) -> _Section:
     pools = result.pools
-    return _Section([{"pools": pool_cells(pools, one)} for one in result.solutions], {}, {}, {})
+    return _Section(
+        [{"pools": pool_cells(pools, solution)} for solution in result.solutions], {}, {}, {}
+    )
 
 
 def _by_site(result: Result) -> _Section:
@@ -135,7 +139,9 @@ def _by_site(result: Result) -> _Section:
         "rows": rows[:, 1].round(5).tolist(),
         "colours": [to_hex(plots.HELD_COLOURS(shade)) for shade in range(plot_data.SHADES + 1)],
     }
-    capacities = [amount_in_words(scenario, one) for one in scenario.sites.capacity.tolist()]
+    capacities = [
+        amount_in_words(scenario, capacity) for capacity in scenario.sites.capacity.tolist()
+    ]
     values = {"capacities": capacities, "why_no_map": why_no_map, "why_no_curve": why_no_curve}
     return _Section(points, figures, data, values)
 

@@ -37,8 +37,10 @@ def write_sites(
     A GIS takes every geometry for degrees. So sites in a plane get none, and x and y instead.
     """
     scenario, placement, features = solution.scenario, solution.placement, []
-    for site, point, own in zip(scenario.sites.ids, coordinates(scenario), properties, strict=True):
-        described = {"site": site, "files": len(placement[site]), **own}
+    for site, point, site_properties in zip(
+        scenario.sites.ids, coordinates(scenario), properties, strict=True
+    ):
+        described = {"site": site, "files": len(placement[site]), **site_properties}
         geometry = None
         if point and scenario.cell.anchor is None:
             described |= dict(zip("xy", point, strict=True))

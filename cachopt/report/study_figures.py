@@ -86,7 +86,9 @@ def _sweep_caption(comparison: Comparison, key: str, titles: list[str]) -> str:
     caption = f"Against {key}{where}: the median, in a band of the middle half of the runs."
     caption += " The lines are set slightly apart sideways, so that none is hidden."
     manifest = comparison.manifest
-    varies_scenario = any(key in one.get("swept", ()) for one in manifest["scenarios"].values())
+    varies_scenario = any(
+        key in scenario.get("swept", ()) for scenario in manifest["scenarios"].values()
+    )
     if varies_scenario and comparison.cases[0].eta is None and not manifest.get("scale"):
         caption += " Each value has its own scale; the study's key scale gives all the same one."
     return caption

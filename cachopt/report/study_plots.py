@@ -236,9 +236,9 @@ def plot_targets(ax: Axes, cases: Sequence[Case]) -> Axes:
 
 def scale_for_excess(ax: Axes, axis: str) -> None:
     """Make the "x" or the "y" axis logarithmic, with a short linear end so that 0 shows too."""
-    own = ax.xaxis if axis == "x" else ax.yaxis
-    low, high = np.nan_to_num(own.get_data_interval(), posinf=0, neginf=0)
-    least = min(own.get_minpos(), high)
+    chosen_axis = ax.xaxis if axis == "x" else ax.yaxis
+    low, high = np.nan_to_num(chosen_axis.get_data_interval(), posinf=0, neginf=0)
+    least = min(chosen_axis.get_minpos(), high)
     linear_end = 10.0 ** np.floor(np.log10(max(least, _LEAST_SHOWN_EXCESS)))
     ends = -0.3 * linear_end if low < linear_end else low / 1.5, 1.5 * max(high, linear_end)
     set_scale = ax.set_xscale if axis == "x" else ax.set_yscale
@@ -246,8 +246,8 @@ def scale_for_excess(ax: Axes, axis: str) -> None:
     ax.set(**{f"{axis}lim": ends})
     steps = (1, 3) if ends[1] < _FINELY_TICKED_RANGE * linear_end else (1,)
     ticks = [step * linear_end * 10**power for power in range(12) for step in steps]
-    own.set_major_locator(FixedLocator([0, *ticks]))
-    own.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    chosen_axis.set_major_locator(FixedLocator([0, *ticks]))
+    chosen_axis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
 
 
 def series_of(case: Case, name: str) -> int:

@@ -40,7 +40,7 @@ def swept_keys(comparison: Comparison) -> list[str]:
     manifest = comparison.manifest
     parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
     keys = [key for part in parts for key in part.get("swept", ())]
-    return list(dict.fromkeys(keys + ["eta"] * (len({one.eta for one in comparison.cases}) > 1)))
+    return list(dict.fromkeys(keys + ["eta"] * (len({case.eta for case in comparison.cases}) > 1)))
 
 
 def panels_of(comparison: Comparison, key: str, column: str | None = None) -> dict[str, Lines]:
@@ -79,9 +79,9 @@ def plot_sweep(ax: Axes, key: str, lines: Lines, order: list[str]) -> Axes:
     places = dict(zip(values, values if are_numbers else range(len(values)), strict=True))
     step_points = min(_MARKER_STEP_POINTS, _MOST_SPREAD_POINTS / len(lines))
     for place, (label, runs) in enumerate(lines.items()):
-        own = [value for value in values if value in runs or None in runs]
-        bands = np.array([quartiles(runs[None if None in runs else value]) for value in own])
-        x, index = [places[value] for value in own], order.index(label)
+        with_runs = [value for value in values if value in runs or None in runs]
+        bands = np.array([quartiles(runs[None if None in runs else value]) for value in with_runs])
+        x, index = [places[value] for value in with_runs], order.index(label)
         # An optimizer that lacks the key is a level line.
         look: dict[str, Any] = style.series(index) | ({"marker": ""} if None in runs else {})
         layer = 2 if look["linestyle"] == "-" else 2.1  # a solid line would hide a dashed one
@@ -107,7 +107,7 @@ def plot_sweep(ax: Axes, key: str, lines: Lines, order: list[str]) -> Axes:
 
 
 def _is_swept(manifest: dict[str, Any], key: str) -> bool:
-    return any(key in one.get("swept", ()) for one in manifest["optimizers"].values())
+    return any(key in optimizer.get("swept", ()) for optimizer in manifest["optimizers"].values())
 
 
 def _without(key: str, label: str, facts: dict[str, Any]) -> tuple[str, Any]:
@@ -119,4 +119,4 @@ def _without(key: str, label: str, facts: dict[str, Any]) -> tuple[str, Any]:
 
 
 def _values(lines: Lines) -> list[Any]:
-    return list(dict.fromkeys(one for runs in lines.values() for one in runs if one is not None))
+    return list(dict.fromkeys(run for runs in lines.values() for run in runs if run is not None))

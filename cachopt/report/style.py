@@ -103,7 +103,9 @@ def share_legend(panels: Iterable[Axes]) -> Axes:
         for ax in (first, *others):
             if legend := ax.get_legend():
                 legend.remove()
-        entries = {key: one for ax in (first, *others) for key, one in _legend_entries(ax).items()}
+        entries = {
+            key: handle for ax in (first, *others) for key, handle in _legend_entries(ax).items()
+        }
         labels = [printable(label, 40) for label in entries]
         handles: Any = list(entries.values())
         shared = first.figure.legend(

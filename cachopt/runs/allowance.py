@@ -34,7 +34,7 @@ class Allowance:
 
     def describe(self) -> dict[str, float | None]:
         """What a result's settings say of them."""
-        return {key: one for key, one in asdict(self).items() if one or key != "cpu_seconds"}
+        return {key: value for key, value in asdict(self).items() if value or key != "cpu_seconds"}
 
     def deadline(self) -> float:
         """When work that starts now must end, on the monotonic clock."""

@@ -63,7 +63,10 @@ def result_of(
 ) -> Result:
     """Put a result together. `steering` is what its settings say of a start and a callback."""
     eta, goal, proven = asked.eta, asked.goal, found.proven
-    scores = {name: Score(own["outage"], own["fronthaul"]) for name, own in found.baselines.items()}
+    scores = {
+        name: Score(values["outage"], values["fronthaul"])
+        for name, values in found.baselines.items()
+    }
     lower_bound = None if eta is None else proven.bounds.get(eta)
     return Result(
         optimizer=configuration.part.name,

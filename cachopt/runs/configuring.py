@@ -31,7 +31,9 @@ class Configuration:
         self.part = part = resolve("optimizer", optimizer)
         settings = part.options | named_options({} if options is None else options)
         # An optimizer may have an option of its own that is called "encoding".
-        kinds = [one for one in CHOSEN_KINDS if one not in part.known_options]
+        kinds = [
+            chosen_kind for chosen_kind in CHOSEN_KINDS if chosen_kind not in part.known_options
+        ]
         for kind in CHOSEN_KINDS:
             given = settings.pop(kind, None) if kind in kinds else None
             operators[kind] = _merged(given, operators.get(kind))
@@ -42,7 +44,9 @@ class Configuration:
                 built, ready = _adapted(built, has_encoding=operators["encoding"] is not None)
         if type(built).solve is Optimizer.solve and type(built).front is Optimizer.front:
             raise PluginError(f"optimizer {part.name!r} defines neither solve nor front")
-        if len(part.options) < len(settings) or any(one is not None for one in operators.values()):
+        if len(part.options) < len(settings) or any(
+            operator is not None for operator in operators.values()
+        ):
             built = built.with_operators()
         self.optimizer: Optimizer = built
 
@@ -50,7 +54,9 @@ class Configuration:
         kept = {} if ready is None else ready.own_operators
         self.operator_parts: dict[str, Part] = {}
         for kind in CHOSEN_KINDS:
-            own = {k.partition(".")[2]: v for k, v in settings.items() if k.startswith(f"{kind}.")}
+            operator_options = {
+                k.partition(".")[2]: v for k, v in settings.items() if k.startswith(f"{kind}.")
+            }
             if kind in kinds:
                 default = kept.get(kind, built.operators[kind])
                 operator = resolve_operator(kind, _merged({"name": default}, operators[kind]))
@@ -59,18 +65,18 @@ class Configuration:
                         operator.replaces = ready.give_up(kind)
                 if "window" in operator.known_options and "window" in part.options:
                     operator.options.setdefault("window", part.options["window"])
-                operator.options |= own
+                operator.options |= operator_options
                 self.operator_parts[kind] = operator
-            elif kind in built.replaceable and (own or operators[kind] is not None):
+            elif kind in built.replaceable and (operator_options or operators[kind] is not None):
                 self.operator_parts[kind] = resolve(kind, _merged({}, operators[kind]))
-                self.operator_parts[kind].options |= own
-            elif own or operators[kind] is not None:
+                self.operator_parts[kind].options |= operator_options
+            elif operator_options or operators[kind] is not None:
                 instead = "an evolutionary one, such as 'ga' or 'nsga2'"
                 if kind == "encoding":
                     instead = "one on real numbers, such as 'de' or 'pso'"
                 takes = "takes no other" if kind in CHOOSING_KINDS else "uses no"
                 raise InputError(f"optimizer {part.name!r} {takes} {kind}; choose {instead}")
-        self.operators = {kind: guarded(one) for kind, one in self.operator_parts.items()}
+        self.operators = {kind: guarded(part) for kind, part in self.operator_parts.items()}
 
     @property
     def parts(self) -> list[Part]:
@@ -80,8 +86,8 @@ class Configuration:
     def refuse_unsupported(self, features: Collection[str], source: str) -> None:
         """Raise InputError if a part cannot handle one of the `features` of `source`."""
         built = [self.optimizer, *(guard.operator for guard in self.operators.values())]
-        for part, one in zip(self.parts, built, strict=True):
-            if lacking := unsupported_features(one, features):
+        for part, plugin in zip(self.parts, built, strict=True):
+            if lacking := unsupported_features(plugin, features):
                 raise InputError(
                     f"{part.kind} {part.name!r} does not support {', '.join(lacking)}, "
                     f"which {source}; `cachopt list` shows what each one supports"
@@ -108,8 +114,10 @@ def _merged(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlu
     """`above` wins, and keeps the options of `below` unless it names something else."""
     if below is None or above is None:
         return above if below is None else below
-    below, above = (one if isinstance(one, Mapping) else {"name": one} for one in (below, above))
-    names = [one["name"] for one in (below, above) if "name" in one]
+    below, above = (
+        choice if isinstance(choice, Mapping) else {"name": choice} for choice in (below, above)
+    )
+    names = [choice["name"] for choice in (below, above) if "name" in choice]
     if len(names) == 2:
         are_texts = all(isinstance(name, str) for name in names)
         if not (names[0] == names[1] if are_texts else names[0] is names[1]):

@@ -54,7 +54,10 @@ def joined(
 ) -> list[Solution]:
     """Make a solution of each entry of `chosen`, which has one point for every pool."""
     if not pools.names:
-        return [solution_with(pools.whole, objectives, one.values, one.ranked) for (one,) in chosen]
+        return [
+            solution_with(pools.whole, objectives, point.values, point.ranked)
+            for (point,) in chosen
+        ]
     known: list[dict[Placement, dict[str, Any]]] = []
     for number, pool in enumerate(pools):
         checkpoint("joining the pools", number / len(pools))
@@ -63,7 +66,9 @@ def joined(
     solutions = []
     for points in chosen:
         values = [point.values for point in points]
-        details = _added(pools, [own[at.ranked] for own, at in zip(known, points, strict=True)])
+        details = _added(
+            pools, [pool_details[at.ranked] for pool_details, at in zip(known, points, strict=True)]
+        )
         details["pools"] = dict(zip(pools.names, values, strict=True))
         solutions.append(solution_with(pools.whole, objectives, pools.summed(values), details))
     return solutions
@@ -83,13 +88,15 @@ def _added(pools: Pools, by_pool: list[dict[str, Any]]) -> dict[str, Any]:
     """Combine the pools' details into those of the whole."""
     added: dict[str, Any] = {}
     for name in by_pool[0].keys() - {"fetched", "group_outage"}:
-        by_site = {site: own for details in by_pool for site, own in details[name].items()}
+        by_site = {site: value for details in by_pool for site, value in details[name].items()}
         added[name] = {site: by_site[site] for site in pools.whole.sites.ids}
     if "fetched" in by_pool[0]:
         added["fetched"] = sum(details["fetched"] for details in by_pool)
     if any("group_outage" in details for details in by_pool):
         groups = pools.whole.groups
-        outage = [[own.get("group_outage", {}).get(name, 0) for name in groups] for own in by_pool]
+        outage = [
+            [details.get("group_outage", {}).get(name, 0) for name in groups] for details in by_pool
+        ]
         by_group = (pools.group_shares * np.array(outage)).sum(axis=0).tolist()
         added["group_outage"] = dict(zip(groups, by_group, strict=True))
     return added

@@ -31,7 +31,7 @@ class Assertions:
 def bounds_of_whole_front(scores: NDArray[np.float64], eta: float | None) -> dict[float, float]:
     """Where no point is missing, the best one for each η is its own bound."""
     etas = [0.0, 1.0, *pareto.turning_etas(scores)] if eta is None else [eta]
-    return {one: float(weighted_sum(scores, one).min()) for one in etas}
+    return {eta: float(weighted_sum(scores, eta).min()) for eta in etas}
 
 
 def upheld(

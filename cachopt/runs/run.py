@@ -149,8 +149,8 @@ class Run:
             return _AMPLE_EVALUATIONS
         optimizer = self._configuration.optimizer
         sweeps = self._eta is None and type(optimizer).front is Optimizer.front
-        own = (None if sweeps else optimizer.budget) or math.inf
-        return allowance.evaluations or own + len(self._steering.start)
+        default_budget = (None if sweeps else optimizer.budget) or math.inf
+        return allowance.evaluations or default_budget + len(self._steering.start)
 
     def _announce_long_set_up(self, allowance: Allowance) -> None:
         if (allowed := allowance.time_limit) is None:

@@ -21,8 +21,8 @@ def verdict(result: Result) -> str:
     if result.picked_point:
         picked = f"This is point {result.picked_point:,} of a front"
         if result.eta is None:
-            own = result.solutions[0]
-            values = [f"{name} {share(own.value(name))}" for name in result.objectives]
+            solution = result.solutions[0]
+            values = [f"{name} {share(solution.value(name))}" for name in result.objectives]
             proven = f"{picked}, with {listed(values)}."
         else:
             proven = f"{picked}. {proven}"

@@ -82,13 +82,16 @@ def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
                 f"the CachingProblem has eta = {given.eta}, but a front is asked for; "
                 "pass problem.scenario, or ask for that eta"
             )
-        own = given.goal
-        if own.features and (own.objectives, own.allowance) != (goal.objectives, goal.limits):
+        of_problem = given.goal
+        if of_problem.features and (of_problem.objectives, of_problem.allowance) != (
+            goal.objectives,
+            goal.limits,
+        ):
             raise InputError(
                 "the CachingProblem has other objectives or limits than are asked for; "
                 "make them equal, or pass problem.scenario"
             )
-        if given.shape != problem_class(pools.whole, objectives=own).shape:
+        if given.shape != problem_class(pools.whole, objectives=of_problem).shape:
             raise InputError(
                 "the CachingProblem has whole_catalog=True, but cachopt's searches choose their "
                 "own variables; pass problem.scenario, or run it with pymoo's minimize"
@@ -112,7 +115,9 @@ def _problem_class(given: Any) -> type | None:
     """CachingProblem, if `given` is one. It is known by name, as it is built on this package."""
     wanted = ("cachopt.problem", "CachingProblem")
     parents = type(given).__mro__
-    return next((one for one in parents if (one.__module__, one.__name__) == wanted), None)
+    return next(
+        (parent for parent in parents if (parent.__module__, parent.__name__) == wanted), None
+    )
 
 
 def _refuse_changed_problem(problem: Any, problem_class: type) -> None:

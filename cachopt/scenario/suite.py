@@ -43,6 +43,6 @@ def scenario_file(source: str | os.PathLike[str], folder: Path | None = None) ->
     the paper's two names always mean the presets.
     """
     name = os.fspath(source)
-    own = Path(name) if folder is None else beside(folder, name)
-    is_preset = name in _RESERVED or (name in presets() and not own.is_file())
-    return preset_file(name) if is_preset else own
+    users_file = Path(name) if folder is None else beside(folder, name)
+    is_preset = name in _RESERVED or (name in presets() and not users_file.is_file())
+    return preset_file(name) if is_preset else users_file

@@ -46,7 +46,7 @@ def features_in_words(network: Scenario | City) -> list[str]:
         phrases.append(f"at most {amount_in_words(network, rules.max_fetch)} {unit}")
     for kind, listed in (("pinned", rules.pinned), ("forbidden", rules.forbidden)):
         if listed:
-            phrases.append(counted(len({one.item for one in listed}), f"{kind} file"))
+            phrases.append(counted(len({copies.item for copies in listed}), f"{kind} file"))
     return phrases
 
 

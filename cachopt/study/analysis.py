@@ -99,7 +99,7 @@ class Comparison:
             runs += rows
 
         present = [
-            name for name in manifest["optimizers"] if any(name in one.rows for one in cases)
+            name for name in manifest["optimizers"] if any(name in case.rows for case in cases)
         ]
         lacking = {case.scenario for case in cases if len(case.rows) < len(present) or not present}
         whole, unit = [case for case in cases if case.scenario not in lacking], trial_unit(cases)
@@ -117,8 +117,8 @@ class Comparison:
             statistics.compare_trials(results, unit, manifest.get("control")),
             [
                 f"{name}: {record['error']}"
-                for (name, _), own in bounds.items()
-                for record in own.values()
+                for (name, _), records in bounds.items()
+                for record in records.values()
                 if "error" in record
             ],
             versions={name: sorted(used) for name, used in versions.items()},
@@ -138,9 +138,9 @@ def _by_scenario(cases: list[Case], optimizers: list[str]) -> dict[str, NDArray[
     """
     by_scenario = defaultdict(list)
     for case in cases:
-        own = np.array(list(map(standings(case).get, optimizers)))
+        standing = np.array(list(map(standings(case).get, optimizers)))
         by_scenario[case.scenario].append(
-            own if case.eta is None else own / (np.abs(own).max() or 1)
+            standing if case.eta is None else standing / (np.abs(standing).max() or 1)
         )
     table = np.array([np.mean(rows, axis=0) for rows in by_scenario.values()])
     return dict(zip(optimizers, table.T, strict=True)) if by_scenario else {}
@@ -157,6 +157,6 @@ def _by_instance(cases: list[Case], optimizers: list[str]) -> dict[str, NDArray[
         statistics.with_finite_last({name: excess_by_instance(case, name) for name in optimizers})
         for case in cases
     ]
-    table = np.mean([list(own.values()) for own in by_case], axis=0)
+    table = np.mean([list(by_optimizer.values()) for by_optimizer in by_case], axis=0)
     table = table[:, ~np.isnan(table).any(axis=0)]
     return dict(zip(optimizers, table, strict=True)) if table.size else {}

@@ -184,13 +184,13 @@ def excess_by_instance(case: Case, optimizer: str) -> NDArray[np.float64]:
 def standings(case: Case) -> dict[str, float]:
     """What ranks the optimizers, less being better: the median, or failing that the successes."""
     losses, is_volume = case.losses(), case.measure == "hypervolume"
-    found = [loss for own in losses.values() for loss in own if loss < np.inf]
+    found = [loss for by_seed in losses.values() for loss in by_seed if loss < np.inf]
     nothing = 0.0 if is_volume else max(found, default=0.0)
     ranked = {}
-    for name, own in losses.items():
+    for name, by_seed in losses.items():
         median = float(np.median(samples(case, name))) * (-1 if is_volume else 1)
         has_median = median < (0 if is_volume else np.inf)
         ranked[name] = (
-            median if has_median else nothing + (abs(nothing) or 1) * np.isinf(own).mean()
+            median if has_median else nothing + (abs(nothing) or 1) * np.isinf(by_seed).mean()
         )
     return ranked

@@ -249,10 +249,10 @@ def _leaders(ranks: dict[str, float]) -> list[str]:
 
 
 def _unbeaten(leader: str, pairs: list[Pair]) -> dict[str, Pair]:
-    own = [pair for pair in pairs if leader in (pair.first, pair.second)]
+    with_leader = [pair for pair in pairs if leader in (pair.first, pair.second)]
     return {
         pair.second if pair.first == leader else pair.first: pair
-        for pair in own
+        for pair in with_leader
         if pair.winner != leader
     }
 
@@ -272,14 +272,14 @@ def _control_verdict(control: str, pairs: list[Pair]) -> str:
     if not pairs:
         return f"The control, {control}, could not be compared."
     clauses = []
-    for words, own in (
+    for words, matching in (
         ("beats", [pair for pair in pairs if pair.winner == control]),
         ("loses to", [pair for pair in pairs if pair.winner == pair.second]),
     ):
-        p_values = [pair.p_holm for pair in own if pair.p_holm is not None]
+        p_values = [pair.p_holm for pair in matching if pair.p_holm is not None]
         sureness = f" (largest Holm-corrected p = {max(p_values):.2g})" if p_values else ""
-        if own:
-            clauses.append(f"{words} {listed([pair.second for pair in own])}{sureness}")
+        if matching:
+            clauses.append(f"{words} {listed([pair.second for pair in matching])}{sureness}")
     if undecided := [pair.second for pair in pairs if pair.winner is None]:
         clauses.append(f"is not shown to differ from {listed(undecided)}")
     return f"The control, {control}, {'. It '.join(clauses)}."
@@ -324,9 +324,11 @@ def _outcome(case: Case, name: str, ranks: dict[str, float]) -> tuple[str, str]:
     elif name in leaders:
         return "best" if len(leaders) == 1 else "joint best", crashes
     else:
-        own = [pair for pair in case.pairs if {pair.first, pair.second} - {*leaders} == {name}]
-        beaten = [pair for pair in own if pair.winner in leaders]
-        pair, outcome = (beaten or own)[0], "worse" if beaten else "not shown worse"
+        against_leaders = [
+            pair for pair in case.pairs if {pair.first, pair.second} - {*leaders} == {name}
+        ]
+        beaten = [pair for pair in against_leaders if pair.winner in leaders]
+        pair, outcome = (beaten or against_leaders)[0], "worse" if beaten else "not shown worse"
     return outcome, "; ".join(filter(None, [_reason(case, pair), crashes]))
 
 

@@ -191,7 +191,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
             replace(loaded, swept=Swept(loaded.swept.values | swept.values), goal=goal)
             for swept, goal in goals
         ]
-    labels = [one.label for one in scenarios if one.instance == instances[0]]
+    labels = [scenario.label for scenario in scenarios if scenario.instance == instances[0]]
     _refuse_repeats("scenarios", labels, "; give one a label")
     _check_target(spec, scenarios)
 
@@ -226,7 +226,7 @@ def _check_target(spec: StudyFile, scenarios: list[PlannedScenario]) -> None:
             "the share of the best known hypervolume to reach, such as 0.99",
             key="target",
         )
-    if cities := [one.label for one in scenarios if pools_of(one.scenario).names]:
+    if cities := [scenario.label for scenario in scenarios if pools_of(scenario.scenario).names]:
         raise InputError(
             f"target cannot be timed on the city {cities[0]!r}, whose pools run one after "
             "another; choose one pool",
@@ -262,8 +262,10 @@ def _goal(objectives: Any, limits: Any, is_weighed: bool, survey: Survey) -> Pla
         return PlannedGoal(goal, "", Dependencies())
     _check_it_can_travel("objectives", goal)
     kinds = {name: type(objective).__name__ for name, objective in goal.measures.items()}
-    own = [one for one in goal.measures.values() if not is_built_in("objective", one)]
-    code = survey.dependencies(own) if own else Dependencies()
+    plugins = [
+        measure for measure in goal.measures.values() if not is_built_in("objective", measure)
+    ]
+    code = survey.dependencies(plugins) if plugins else Dependencies()
     return PlannedGoal(goal, _digest([goal.objectives, goal.limits, kinds, code.digest]), code)
 
 
@@ -388,8 +390,8 @@ def _optimizer(
         for part in configuration.parts
     ]
     settings = {
-        kind: {key: value for key, value in one.items() if key != "origin"}
-        for kind, one in configuration.describe().items()
+        kind: {key: value for key, value in settings.items() if key != "origin"}
+        for kind, settings in configuration.describe().items()
     }
     return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code, budget)
 

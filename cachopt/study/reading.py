@@ -51,8 +51,8 @@ def read_case(
     for entry in entries:
         by_instance[entry.get("instance")].append(entry)
     readers = {
-        instance: _InstanceReader(manifest, own, store, bounds.get(instance, {}))
-        for instance, own in by_instance.items()
+        instance: _InstanceReader(manifest, runs, store, bounds.get(instance, {}))
+        for instance, runs in by_instance.items()
     }
     checkpoints, rows = _checkpoints(manifest, readers.values()), []
     for reader in readers.values():
@@ -78,12 +78,12 @@ def has_varying_budgets(manifest: dict[str, Any]) -> bool:
 def swept_cells(manifest: dict[str, Any], scenario: str, optimizer: str) -> Row:
     """The value of every key that the study sweeps, by column; None where it does not apply."""
     parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
-    own = manifest["scenarios"][scenario].get("swept", {})
-    own = own | manifest["optimizers"][optimizer].get("swept", {})
+    swept = manifest["scenarios"][scenario].get("swept", {})
+    swept = swept | manifest["optimizers"][optimizer].get("swept", {})
     taken = {*RUN_COLUMNS, *DETAIL_COLUMNS, *_SUMMARY_COLUMNS}
     taken |= {*manifest.get("goal", {}).get("measures", ())}
     keys = dict.fromkeys(key for part in parts for key in part.get("swept", ()))
-    return {f"sweep.{key}" if key in taken else key: own.get(key) for key in keys}
+    return {f"sweep.{key}" if key in taken else key: swept.get(key) for key in keys}
 
 
 def column_of_measure(name: str) -> str:

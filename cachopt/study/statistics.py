@@ -80,9 +80,9 @@ def compare_trials(
 
 def with_finite_last(samples: Mapping[str, Sample]) -> dict[str, Sample]:
     """Replace infinity by a value that is further from the others than they are from each other."""
-    finite = [value for own in samples.values() for value in own if value < np.inf]
+    finite = [value for sample in samples.values() for value in sample if value < np.inf]
     last = 4 * max(map(abs, finite), default=0) + 1
-    return {name: np.minimum(own, last) for name, own in samples.items()}
+    return {name: np.minimum(sample, last) for name, sample in samples.items()}
 
 
 def samples_needed(pair: Pair, tests: int) -> int:
@@ -123,7 +123,7 @@ def _tested(
     names = list(combinations(rounded, 2))
     if control is not None:
         names = [(control, rival) for rival in rounded if rival != control and control in rounded]
-    pairs = [test(one, other, rounded[one], rounded[other]) for one, other in names]
+    pairs = [test(first, other, rounded[first], rounded[other]) for first, other in names]
     tested = [index for index, pair in enumerate(pairs) if pair.p is not None]
     for index, p_holm in zip(tested, holm([pairs[at].p or 0.0 for at in tested]), strict=True):
         pair = pairs[index]

@@ -84,7 +84,9 @@ def checked_study(content: Mapping[str, Any]) -> StudyFile:
 
 def variants_of_scenarios(spec: StudyFile) -> Iterator[tuple[ScenarioEntry, Swept]]:
     """Each scenario with each combination of the study's sweep and its own."""
-    common = {key: one for key, one in dotted(spec.sweep).items() if not key.startswith(_GOAL_KEYS)}
+    common = {
+        key: values for key, values in dotted(spec.sweep).items() if not key.startswith(_GOAL_KEYS)
+    }
     for given in spec.scenarios:
         try:
             entry = validate(ScenarioEntry, _as_table(given))
@@ -112,8 +114,13 @@ def budget_in(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def variants_of_goal(spec: StudyFile) -> list[tuple[Swept, Any, Any]]:
     """Each combination of the swept options and limits, with its objectives and its limits."""
-    entries = [dict(one) if isinstance(one, Mapping) else one for one in spec.objectives or ()]
-    sweep = {key: one for key, one in dotted(spec.sweep).items() if key.startswith(_GOAL_KEYS)}
+    entries = [
+        dict(objective) if isinstance(objective, Mapping) else objective
+        for objective in spec.objectives or ()
+    ]
+    sweep = {
+        key: values for key, values in dotted(spec.sweep).items() if key.startswith(_GOAL_KEYS)
+    }
     places: dict[str, tuple[int, str]] = {}
     for at, entry in enumerate(entries):
         own = entry.pop("sweep", {}) if isinstance(entry, dict) else {}
@@ -215,10 +222,12 @@ def _shown(value: Any) -> Any:
         return value
     if type(value).__repr__ is object.__repr__:  # its address would differ from run to run
         settings = {
-            key: one for key, one in getattr(value, "__dict__", {}).items() if key[0] != "_"
+            key: entry for key, entry in getattr(value, "__dict__", {}).items() if key[0] != "_"
         }
         simple = (
-            f"{key}={one}" for key, one in settings.items() if isinstance(one, int | float | str)
+            f"{key}={setting}"
+            for key, setting in settings.items()
+            if isinstance(setting, int | float | str)
         )
         return f"{type(value).__name__}({', '.join(simple)})"
     return getattr(value, "__name__", None) or str(as_plain(value))

@@ -99,8 +99,8 @@ def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
 
 
 def _code_warnings(plan: Plan) -> list[str]:
-    owners = {f"scenario {one.label!r}": one.code for one in plan.scenarios}
-    owners |= {f"optimizer {one.label!r}": one.code for one in plan.optimizers}
+    owners = {f"scenario {scenario.label!r}": scenario.code for scenario in plan.scenarios}
+    owners |= {f"optimizer {optimizer.label!r}": optimizer.code for optimizer in plan.optimizers}
     owners["these objectives"] = plan.scenarios[0].goal.code
     warnings = [
         f"the runs of {owner} are never reused, as its code cannot be known: {code.unknown}"
@@ -118,11 +118,15 @@ def _code_warnings(plan: Plan) -> list[str]:
 
 def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
     """Give a function that packs a run for a worker. What the runs share is pickled once."""
-    scenarios = {one.fingerprint: pack(one.scenario) for one in plan.scenarios}
-    optimizers = {one.fingerprint: pack(one.choice) for one in plan.optimizers}
-    scales = {one.fingerprint: scale_of(one.scenario) for one in plan.scenarios if one.code.digest}
+    scenarios = {scenario.fingerprint: pack(scenario.scenario) for scenario in plan.scenarios}
+    optimizers = {optimizer.fingerprint: pack(optimizer.choice) for optimizer in plan.optimizers}
+    scales = {
+        scenario.fingerprint: scale_of(scenario.scenario)
+        for scenario in plan.scenarios
+        if scenario.code.digest
+    }
     codes: dict[tuple[str, ...], UserCode | None] = {}
-    goals = {one.goal.fingerprint: pack(one.goal.goal) for one in plan.scenarios}
+    goals = {scenario.goal.fingerprint: pack(scenario.goal.goal) for scenario in plan.scenarios}
 
     def parcel(task: Task) -> Parcel:
         scenario, optimizer = task.scenario, task.optimizer
@@ -160,8 +164,8 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         record = _scenario_record(plan, planned, etas)
         facts = scenarios.setdefault(planned.label, dict(record))
         if planned.instance is not None:
-            own = {key: record[key] for key in _KEYS_OF_AN_INSTANCE if key in record}
-            facts.setdefault("instances", {})[str(planned.instance)] = own
+            of_instance = {key: record[key] for key in _KEYS_OF_AN_INSTANCE if key in record}
+            facts.setdefault("instances", {})[str(planned.instance)] = of_instance
     allowance = plan.allowance
     return {
         "name": plan.name,
@@ -174,10 +178,10 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "target": plan.target,
         "scenarios": scenarios,
         "optimizers": {
-            one.label: {"fingerprint": one.fingerprint, "settings": one.settings}
-            | ({"budget": one.budget} if one.budget else {})
-            | _sweep_record(one)
-            for one in plan.optimizers
+            optimizer.label: {"fingerprint": optimizer.fingerprint, "settings": optimizer.settings}
+            | ({"budget": optimizer.budget} if optimizer.budget else {})
+            | _sweep_record(optimizer)
+            for optimizer in plan.optimizers
         },
         "runs": runs,
         "bounds": bounds,
@@ -246,5 +250,7 @@ def _differ(old: dict[str, Any], new: dict[str, Any]) -> bool:
     """Whether a scenario or an optimizer has changed. Other instances of it are no change."""
     if "instances" in old and "instances" in new:
         common = old["instances"].keys() & new["instances"].keys()
-        return any(_differ(old["instances"][one], new["instances"][one]) for one in common)
+        return any(
+            _differ(old["instances"][instance], new["instances"][instance]) for instance in common
+        )
     return any(old.get(key) != new.get(key) for key in ("fingerprint", "budget"))

@@ -66,7 +66,7 @@ def scale_of(scenario: Scenario | City) -> Scale:
         tuple(
             pools.summed([dict(zip(PAPER_OBJECTIVES, end, strict=True)) for end in ends]).values()
         )
-        for ends in ([own.ideal for own in scales], [own.nadir for own in scales])
+        for ends in ([scale.ideal for scale in scales], [scale.nadir for scale in scales])
     )
     return Scale(ideal, nadir)
 

@@ -56,12 +56,12 @@ def parcel_of(function: Callable[..., Any], *arguments: Any, code: UserCode | No
 
 def user_code(needs: Iterable[Dependencies], plugin_files: Mapping[str, bytes]) -> UserCode | None:
     """Gather the modules and the plugin files behind `needs`, or None if all is built in."""
-    if not (own := [need for need in needs if need.digest]):
+    if not (users_code := [need for need in needs if need.digest]):
         return None
-    needed = {origin for need in own for origin in need.plugin_files}
+    needed = {origin for need in users_code for origin in need.plugin_files}
     return UserCode(
         uuid4().hex,  # a worker that outlives this work must start afresh for the next
-        {name: module for need in own for name, module in need.modules.items()},
+        {name: module for need in users_code for name, module in need.modules.items()},
         {origin: source for origin, source in plugin_files.items() if origin in needed},
         {origin: source for origin, source in plugin_files.items() if origin not in needed},
     )

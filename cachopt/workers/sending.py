@@ -63,7 +63,9 @@ class Workers:
             while waiting or running:
                 workers = carrier.workers()
                 self.count = max(len(workers), 1)
-                for worker in [one for one in workers if one not in running][: len(waiting)]:
+                for worker in [worker for worker in workers if worker not in running][
+                    : len(waiting)
+                ]:
                     running[worker] = job = waiting.popleft()
                     carrier.submit(
                         worker, next_parcel.pop(job) if job in next_parcel else make_parcel(job)

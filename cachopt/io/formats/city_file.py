@@ -118,12 +118,14 @@ def _earlier_pools(path: Path, sites: Sites, cell: Cell) -> tuple[dict[str, str]
 
 def powers_of(ids: list[str], listed: list[float], rows: SiteRows) -> list[float]:
     """The power of each of these sites, from those `listed` for the scenario's own."""
-    own = rows.ids or ids
-    if len(listed) != len(own):
-        raise InputError(f"{_POWER} has {len(listed)} values for {len(own)} sites", key=_POWER)
+    table_ids = rows.ids or ids
+    if len(listed) != len(table_ids):
+        raise InputError(
+            f"{_POWER} has {len(listed)} values for {len(table_ids)} sites", key=_POWER
+        )
     others = rows.outside or SiteRows(None, None)
     known = dict(zip(others.ids or (), others.power_dbm or (), strict=False))
-    known |= dict(zip(own, listed, strict=True))
+    known |= dict(zip(table_ids, listed, strict=True))
     for site in [site for site in ids if site not in known][:1]:
         raise _powerless(site)
     return [known[site] for site in ids]

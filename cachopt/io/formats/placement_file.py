@@ -69,7 +69,7 @@ def read_placements(path: Path) -> Stored:
         if isinstance(content.get("solutions"), list):
             content = versions.RESULT.upgrade(content)
             placements = [solution["placement"] for solution in content["solutions"]]
-            pools = {name: list(own["sites"]) for name, own in content.get("pools", {}).items()}
+            pools = {name: list(pool["sites"]) for name, pool in content.get("pools", {}).items()}
         elif "recommended" in content and "policies" in content:
             if (recommended := versions.BACKTEST.upgrade(content)["recommended"]) is None:
                 raise InputError("the backtest was interrupted before it had a placement")
@@ -106,7 +106,10 @@ def in_other_pools(
     note = f"{source} was made with other pools: {changed:,} of the {len(now):,} here differ"
     note += f", and {len(gone):,} of its sites are gone" if gone else ""
     note += "; pools.keep keeps the pools of an earlier result"
-    kept = [{site: own[site] for site in own if site not in gone} for own in placements]
+    kept = [
+        {site: placement[site] for site in placement if site not in gone}
+        for placement in placements
+    ]
     return list(kept), [note]
 
 

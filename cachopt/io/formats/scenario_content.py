@@ -46,7 +46,7 @@ def build_rules(
 ) -> Rules:
     """The rules. `current` is what was read, if the current placement is in a file."""
     max_fetch = None if spec.max_fetch is None else fetch_limit(spec.max_fetch, in_bytes)
-    listed = ([entry.model_dump() for entry in one] for one in (spec.pinned, spec.forbidden))
+    listed = ([entry.model_dump() for entry in copies] for copies in (spec.pinned, spec.forbidden))
     rules = Rules(spec.current if current is None else current.placements[0], max_fetch, *listed)
     for note in unknown_current_items(rules, catalog):
         logging.getLogger("cachopt").warning(note)

@@ -117,7 +117,9 @@ def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:
     needed = QUANTITIES[radio.quantity].budget_keys
     for key in given:
         if key not in needed:
-            takers = [f'"{name}"' for name, one in QUANTITIES.items() if key in one.budget_keys]
+            takers = [
+                f'"{name}"' for name, quantity in QUANTITIES.items() if key in quantity.budget_keys
+            ]
             hint = f", unless quantity is {' or '.join(takers)}" if takers else ""
             raise InputError(
                 f"radio.{key} cannot be mixed with snr_table, which replaces it{hint}",

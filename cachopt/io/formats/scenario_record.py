@@ -186,10 +186,12 @@ def _group_weights_to_record(groups: tuple[str, ...], table: np.ndarray) -> dict
     from scipy.sparse import csc_array
 
     cells = csc_array(table)
-    parts = (np.split(one, cells.indptr[1:-1]) for one in (cells.indices, cells.data))
+    parts = (np.split(array, cells.indptr[1:-1]) for array in (cells.indices, cells.data))
     by_group = zip(groups, *parts, strict=True)
     return {
-        "sparse_weights": {name: [ranks.tolist(), own.tolist()] for name, ranks, own in by_group}
+        "sparse_weights": {
+            name: [ranks.tolist(), weights.tolist()] for name, ranks, weights in by_group
+        }
     }
 
 
@@ -258,13 +260,13 @@ def _mean_snr_to_record(network: Network | CityNetwork, with_table: bool = True)
         table[np.isneginf(radio.mean_snr_db)] = None
         record["mean_snr_db"] = table.tolist()
         if levels := levels_of(radio):
-            record["levels"] = {name: own.tolist() for name, own in levels._asdict().items()}
+            record["levels"] = {name: level.tolist() for name, level in levels._asdict().items()}
         return record
     base = NormalizedRadio if isinstance(radio, NormalizedRadio) else PhysicalRadio
     return {"kind": kind} | {
-        one.name: np.asarray(getattr(radio, one.name), dtype=float).tolist()
-        for one in fields(base)
-        if not one.kw_only
+        field.name: np.asarray(getattr(radio, field.name), dtype=float).tolist()
+        for field in fields(base)
+        if not field.kw_only
     }
 
 
@@ -286,7 +288,7 @@ def _radio_from_record(kind: str, **values: Any) -> Radio:
         table = np.array(values.pop("mean_snr_db"), dtype=float)
         if "levels" in values:
             values["levels"] = Levels(
-                **{key: np.array(own) for key, own in values["levels"].items()}
+                **{key: np.array(level) for key, level in values["levels"].items()}
             )
         return MeasuredRadio(np.where(np.isnan(table), -np.inf, table), **values)
     if isinstance(values.get("transmit_power_dbm"), list):

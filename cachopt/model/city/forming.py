@@ -38,7 +38,11 @@ def formed_pools(
     fixed = np.append(firsts, -1)[kept].tolist()
     pools = _Pools(weights, _grown(weights, most_sites, fixed), is_free.tolist())
     links = np.array(
-        [(one, *link) for one in np.flatnonzero(is_free).tolist() for link in weights[one].items()]
+        [
+            (site, *link)
+            for site in np.flatnonzero(is_free).tolist()
+            for link in weights[site].items()
+        ]
     )
     free = int(is_free.sum())
     tries = min(max(_TRIES_PER_SITE * free, _LEAST_TRIES), 5 * free * sites)
@@ -49,7 +53,7 @@ def formed_pools(
         drawn = links[np.searchsorted(ends, rng.integers(ends[-1], size=tries), "right")]
         losses = (heat * rng.standard_exponential(tries)).round()
         places = rng.integers(most_sites, size=tries)
-        pools.try_all(*(one.tolist() for one in (drawn[:, 0], drawn[:, 1], places, losses)))
+        pools.try_all(*(column.tolist() for column in (drawn[:, 0], drawn[:, 1], places, losses)))
     connected = _connected(weights, pools.pool_of, most_sites, fixed)
     numbers = {connected[first]: number for number, first in enumerate(firsts)}
     return np.array([numbers.setdefault(pool, len(numbers)) for pool in connected])
@@ -69,14 +73,14 @@ def _connected(
     for site, first in bound.items():
         pools.merge(site, first)
     links = [
-        (annealed[one] != annealed[other], -weight, one, other)
-        for one, own in enumerate(weights)
-        for other, weight in own.items()
+        (annealed[site] != annealed[second], -weight, site, second)
+        for site, neighbours in enumerate(weights)
+        for second, weight in neighbours.items()
     ]
-    for *_, one, other in sorted(links):  # those within a pool first
-        fits = pools.subset_size(one) + pools.subset_size(other) <= most_sites
-        if fits and any(bound.keys().isdisjoint(pools.subset(end)) for end in (one, other)):
-            pools.merge(one, other)
+    for *_, one, second in sorted(links):  # those within a pool first
+        fits = pools.subset_size(one) + pools.subset_size(second) <= most_sites
+        if fits and any(bound.keys().isdisjoint(pools.subset(end)) for end in (one, second)):
+            pools.merge(one, second)
     return [pools[site] for site in range(len(weights))]
 
 
@@ -124,21 +128,23 @@ class _Pools:
 def _weights(affinity: Any) -> Weights:
     both_ways = (affinity + affinity.T).tocoo()
     is_link = both_ways.row != both_ways.col
-    ones, others, values = (one[is_link] for one in (both_ways.row, both_ways.col, both_ways.data))
+    ones, others, values = (
+        column[is_link] for column in (both_ways.row, both_ways.col, both_ways.data)
+    )
     weights: Weights = [{} for _ in range(affinity.shape[0])]
     whole = np.rint(values * len(weights) * _USUAL_WEIGHT / (values.sum() or 1)).astype(np.int64)
-    for one, other, weight in sorted(
+    for site, other, weight in sorted(
         zip(ones.tolist(), others.tolist(), whole.tolist(), strict=True)
     ):
         if weight >= _LEAST_WEIGHT:
-            weights[one][other] = weight
+            weights[site][other] = weight
     return weights
 
 
 def _grown(weights: Weights, most_sites: int, fixed: list[int]) -> list[int]:
     """A first answer. Each pool starts where few free neighbours are left, and grows until full."""
     pool_of = list(fixed)
-    whole = [sum(own.values()) or 1 for own in weights]
+    whole = [sum(neighbours.values()) or 1 for neighbours in weights]
     taken = [0] * len(weights)  # of a site's affinity, what leads to sites that have a pool
     starts = [(0.0, whole[site], site) for site in range(len(weights))]
     heapify(starts)
@@ -147,7 +153,7 @@ def _grown(weights: Weights, most_sites: int, fixed: list[int]) -> list[int]:
         pulls, size = {first: 0} if pool_of[first] < 0 else {}, 0
         while pulls and size < most_sites:
             site = max(
-                pulls, key=lambda one: pulls[one] / (whole[one] - taken[one] + pulls[one] + 1)
+                pulls, key=lambda site: pulls[site] / (whole[site] - taken[site] + pulls[site] + 1)
             )
             del pulls[site]
             pool_of[site], size = first, size + 1

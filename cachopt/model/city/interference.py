@@ -88,8 +88,8 @@ class Interferers:
         width, turns = windows * _DRAWS, _WINDOWS // windows
         drawn = np.empty((len(bands), width))
         for turn in range(min(turns, len(bands))):
-            own = self._gains[:, turn * width : (turn + 1) * width]
-            drawn[turn::turns] = bands[turn::turns] @ own
+            gains = self._gains[:, turn * width : (turn + 1) * width]
+            drawn[turn::turns] = bands[turn::turns] @ gains
         return drawn
 
     @cached_property
@@ -101,7 +101,9 @@ class Interferers:
         points = (qmc.Sobol(len(self.sizes), scramble=False).random(count).T * count).astype(int)
         points ^= np.random.default_rng(_SEED).integers(count, size=(len(self.sizes), 1))
         by_band = zip(self.sizes.tolist(), points, strict=True)
-        return np.array([self._quantiles(size, (own + 0.5) / count) for size, own in by_band])
+        return np.array(
+            [self._quantiles(size, (numbers + 0.5) / count) for size, numbers in by_band]
+        )
 
     def _quantiles(self, size: int, chances: Floats) -> Floats:
         rising = self._samples[size]
@@ -119,7 +121,7 @@ class Interferers:
         drawn = drawn * 10 ** (rng.normal(0, self._shadowing_db, len(drawn)) / 10)
         sent = drawn * (rng.random(len(drawn)) < self._load)
         means = {size: sent.reshape(-1, size).mean(axis=1) for size in set(self.sizes.tolist())}
-        return {size: np.sort(own) for size, own in (means | {1: drawn}).items()}
+        return {size: np.sort(gains) for size, gains in (means | {1: drawn}).items()}
 
 
 def _gauss_rules(draws: Floats) -> tuple[Floats, Floats]:

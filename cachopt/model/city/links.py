@@ -98,7 +98,7 @@ class Links:
         others = total - self.snr(users, sites).sum(axis=1)
         if len(unsure := np.flatnonzero(others < total * _LEAST_SURE_SHARE)):
             others[unsure] = np.concatenate(
-                [one.sum(axis=1) for one in self._without(users[unsure], sites)]
+                [powers.sum(axis=1) for powers in self._without(users[unsure], sites)]
             )
         return to_bits(others, 30)
 

@@ -99,10 +99,10 @@ class CityNetwork:
 
     def parts_of_pool(self, pool: int, with_interferers: bool = False) -> dict[str, Any]:
         """The arguments of that pool's `Network`, whose radio is a table of mean SINR."""
-        own, users, sites = self.sites_by_pool[pool], self.requesting_users(pool), self.sites
-        positions = None if sites.positions is None else sites.positions[own]
+        pool_sites, users, sites = self.sites_by_pool[pool], self.requesting_users(pool), self.sites
+        positions = None if sites.positions is None else sites.positions[pool_sites]
         capacity: Any = {
-            "capacity_bytes" if sites.in_bytes else "capacity": sites.capacity[own].tolist()
+            "capacity_bytes" if sites.in_bytes else "capacity": sites.capacity[pool_sites].tolist()
         }
         return {
             "sites": Sites(
@@ -199,7 +199,8 @@ class CityNetwork:
     def _rules_at(self, sites: set[str]) -> Rules:
         def within(listed: tuple[Copies, ...]) -> list[dict[str, Any]]:
             own = [
-                (one.item, one.sites and [at for at in one.sites if at in sites]) for one in listed
+                (copies.item, copies.sites and [at for at in copies.sites if at in sites])
+                for copies in listed
             ]
             return [{"item": item, "sites": at} for item, at in own if at is None or at]
 

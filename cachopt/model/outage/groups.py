@@ -26,7 +26,9 @@ class GroupOutage:
         margin, shares = whole.coverage
         members = [np.flatnonzero(group_of_user == at) for at in range(group_of_user.max() + 1)]
         may_tabulate = whole.tabulated and len(members) << whole.sites <= MAX_TABLE_ENTRIES
-        coverages = [Coverage(margin[own], shares[own] / shares[own].sum()) for own in members]
+        coverages = [
+            Coverage(margin[users], shares[users] / shares[users].sum()) for users in members
+        ]
         return cls([SetOutage(coverage, may_tabulate, whole.contour) for coverage in coverages])
 
     def __call__(self, sets: ArrayLike) -> NDArray[np.float64]:

@@ -25,7 +25,7 @@ class NearbyOutage:
         self._factors = contour.factors(margin).reshape(sites, -1)
         self._weights = (contour.weights * shares[:, None]).ravel()
         self._group_of_term = np.repeat(
-            np.arange(len(groups)), [len(own.shares) * len(contour.nodes) for own in samples]
+            np.arange(len(groups)), [len(sample.shares) * len(contour.nodes) for sample in samples]
         )
         # Re(a · b) is the real dot product of a with the conjugate of b. Joining no site is a 1.
         joining = np.vstack([np.ones(len(self._weights)), self._factors.conj()])

@@ -245,8 +245,8 @@ def _sums_without_each(
         shifted = sets[start : start + step] >> np.array(firsts, dtype=np.uint64)[:, None]
         subsets = shifted.view(np.int64) & (1 << _SITES_PER_TABLE) - 1
         products = tables[0][subsets[0]]
-        for table, own in zip(tables[1:], subsets[1:], strict=True):
-            products *= table[own]
+        for table, subset in zip(tables[1:], subsets[1:], strict=True):
+            products *= table[subset]
         sums.append(products.view(np.float64) @ divided)
     return np.concatenate(sums)
 

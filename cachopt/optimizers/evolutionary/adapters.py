@@ -98,20 +98,26 @@ class ReadyAlgorithm(Evolutionary):
         self.kinds = _kinds(algorithm)
         self.replaceable = [kind for kind in CHOOSING_KINDS if _choosers(algorithm, kind)]
         chosen = {kind: _chosen(algorithm, kind) for kind in self.kinds}
-        self.own_operators = {kind: one for kind, one in chosen.items() if one is not None}
+        self.own_operators = {
+            kind: operator for kind, operator in chosen.items() if operator is not None
+        }
         self._notes = notes_on(algorithm)
 
     def give_up(self, kind: str) -> str | None:
         """Make way for another operator. Returns the name of the one that was there, if any."""
-        if (own := self.own_operators.get(kind)) is None:
-            defaults = [one for one in _operators(self._template, kind) if one is not None]
-            names = [type(one).__name__ for one in defaults if type(one) is not NoRepair]
+        if (chosen := self.own_operators.get(kind)) is None:
+            defaults = [
+                operator for operator in _operators(self._template, kind) if operator is not None
+            ]
+            names = [
+                type(operator).__name__ for operator in defaults if type(operator) is not NoRepair
+            ]
             return names[0] if names else None
-        if isinstance(own, GivenPopulation):
+        if isinstance(chosen, GivenPopulation):
             raise InputError(
                 "it has a first population, and a sampling is given too; leave one out"
             )
-        name = type(own).__name__
+        name = type(chosen).__name__
         self._notes.append(f"the algorithm's {kind} {name} gave way to the one given beside it")
         return name
 
@@ -204,11 +210,19 @@ def _is_plain_callable(operator: Any) -> bool:
 
 def _chosen(algorithm: Algorithm, kind: str) -> Any:
     """The operator of this kind that the algorithm's user or author chose, or None."""
-    chosen = [one for one in _operators(algorithm, kind) if not is_unchosen(algorithm, kind, one)]
+    chosen = [
+        operator
+        for operator in _operators(algorithm, kind)
+        if not is_unchosen(algorithm, kind, operator)
+    ]
     if not chosen:
         return None
     operator = chosen[-1]
-    if others := [one for one in chosen if one is not operator and not alike(one, operator)]:
+    if others := [
+        candidate
+        for candidate in chosen
+        if candidate is not operator and not alike(candidate, operator)
+    ]:
         raise InputError(
             f"it has two different {kind}s, {type(others[0]).__name__} and "
             f"{type(operator).__name__}; give the algorithm and its mating the same one"
@@ -220,7 +234,9 @@ def _chosen(algorithm: Algorithm, kind: str) -> Any:
 
 def _operators(algorithm: Algorithm, kind: str) -> list[Any]:
     found = [getattr(owner, kind) for owner in _owners(algorithm, kind)]
-    return [one.operator if isinstance(one, GUARDS[kind]) else one for one in found]
+    return [
+        operator.operator if isinstance(operator, GUARDS[kind]) else operator for operator in found
+    ]
 
 
 def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:

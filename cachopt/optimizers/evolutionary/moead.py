@@ -53,16 +53,16 @@ class BatchMOEAD(ParallelMOEAD):
         weights, rivals = self.ref_dirs[near], self.pop[near]
         if self.normalizes:
             weights = weights / self._ranges
-        theirs, own = (
+        theirs, childs = (
             self.decomposition.do(scores, weights=weights, ideal_point=self.ideal)
-            for scores in (np.array([one.F for one in rivals]), child.F[None])
+            for scores in (np.array([rival.F for rival in rivals]), child.F[None])
         )
         over, own_over = violations(self.problem, rivals), violations(self.problem, [child])
-        self.pop[near[np.where(over != own_over, own_over < over, own < theirs)]] = child
+        self.pop[near[np.where(over != own_over, own_over < over, childs < theirs)]] = child
 
     def _infill(self) -> Population:
         rng, count = self.random_state, len(self.pop)
-        ranges = np.max([one.F for one in self.pop], axis=0) - self.ideal
+        ranges = np.max([individual.F for individual in self.pop], axis=0) - self.ideal
         self._ranges = np.where(ranges > 0, ranges, 1)
         self.indices = rng.permutation(count)
         parents = self.selection.do(

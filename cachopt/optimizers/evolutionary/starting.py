@@ -20,8 +20,10 @@ def first_generation(algorithm: Algorithm, problem: CachingProblem, search: Sear
     if (population := algorithm.infill()) is None:
         raise InputError(f"{type(algorithm).__name__} has no first population to take a start")
     chosen, sites = best_so_far(search, len(population)), problem.shape[1]
-    holders = np.array([one.holders_at(problem.ranks) for one in chosen], dtype=narrow_word(sites))
-    if np.bitwise_count(holders).sum() < sum(one.loads().sum() for one in chosen):
+    holders = np.array(
+        [placement.holders_at(problem.ranks) for placement in chosen], dtype=narrow_word(sites)
+    )
+    if np.bitwise_count(holders).sum() < sum(placement.loads().sum() for placement in chosen):
         search.note("the start holds files that the search does not use, so it breeds without them")
         repair = GuardedRepair(CapacityRepair())
         holders = repair.apply_packed(problem, holders, random_state=search.rng)

@@ -205,13 +205,13 @@ class Frontier:
             starts = [placements[best_for_eta(self._scores, eta)]] if placements else []
             solvers.append(self._formulation.weighted_sum(eta, starts, lambda: self._state))
         self._findings.solve_together(solvers, effort, [self._duals_near(eta) for eta in etas])
-        self._duals |= {one.eta: one.duals for one in solvers if one.duals is not None}
+        self._duals |= {solver.eta: solver.duals for solver in solvers if solver.duals is not None}
 
     def _duals_near(self, eta: float) -> NDArray[np.float64] | None:
         known = sorted(self._duals)
         if not known or not known[0] <= eta <= known[-1]:
             return None
-        by_site = np.array([self._duals[one] for one in known]).T
+        by_site = np.array([self._duals[known_eta] for known_eta in known]).T
         return np.array([np.interp(eta, known, duals) for duals in by_site])
 
     def _gap(self, eta: float) -> float:

@@ -212,8 +212,8 @@ class PricingProblem:
         order = np.lexsort(keys)
         changes = np.flatnonzero(np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
         classes = np.split(ranks[order], changes + 1)
-        rest = [ranks[:0], *(one for one in classes if len(one) < least_files)]
-        return [one for one in classes if len(one) >= least_files], np.concatenate(rest)
+        rest = [ranks[:0], *(members for members in classes if len(members) < least_files)]
+        return [members for members in classes if len(members) >= least_files], np.concatenate(rest)
 
     def _unbeaten(self, duals: Duals, rank: int, slack: float) -> HolderSets:
         """The sets for a class of files that no other beats in both cost and price."""

@@ -46,7 +46,7 @@ class GeneratedColumns:
         self._expanded: set[int] = set()
         alike = overlap(network.evaluator.outage.coverage)
         groups = [spread_groups(alike, count, rng) for count in range(1, len(alike) + 1)]
-        self.outage_of = rough_outage(network, np.unique([one[0] for one in groups]), rng)
+        self.outage_of = rough_outage(network, np.unique([group[0] for group in groups]), rng)
         sets = np.unique(np.concatenate(groups) & pack(self._usable))
         empty_outage = float(self.outage_of.of_few(0))
         self.pool = ColumnPool(

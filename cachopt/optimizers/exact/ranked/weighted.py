@@ -203,7 +203,7 @@ class RankedWeightedSum(WeightedSum):
         is_branched = len(self._branches) > 1 and self._compressed_bound is not None
         if (
             is_branched
-            and min(one.dual.bound for one in self._branches) > root.bound + allowed_loss
+            and min(branch.dual.bound for branch in self._branches) > root.bound + allowed_loss
         ):
             by_branch = []
             for branch in self._branches:
@@ -287,7 +287,7 @@ class RankedWeightedSum(WeightedSum):
             if (found := program.placement()) is not None:
                 self._offer(self._reranker.rerank(found))
             branch.bound = max(branch.bound, min(program.least_value, dual.bound + core.margin))
-            self.bound = max(self.bound, min(one.bound for one in self._branches))
+            self.bound = max(self.bound, min(branch.bound for branch in self._branches))
 
 
 def _own_starts(network: Network, given: list[Placement]) -> list[Placement]:
