@@ -35,8 +35,9 @@ def on_the_suite(folder: Path) -> Iterator[Row]:
         return own / best - 1
 
     for name in ("ga", *_FOR_ONE_ETA):
-        peers = ["random-search"] * (name not in ("ga", "random-search"))
-        peers += ["ga"] * (name in _TO_BEAT_THE_GA)
+        peers = [] if name in ("ga", "random-search") else ["random-search"]
+        if name in _TO_BEAT_THE_GA:
+            peers.append("ga")
         median = np.median(gaps(name))
         yield Row(
             f"`{name}`, the suite, 5,000 evaluations",

@@ -25,7 +25,7 @@ def _gap_row(case: str, scenario: Path, gap: float, seconds: int, gigabytes: int
     run, baseline = _solve(scenario), _solve(scenario, "mpc")
     return Row(
         f"`auto`, {case}, η = 0.4",
-        f"gap {gap:.2%}, {seconds} s" + f", {gigabytes} GB" * bool(gigabytes),
+        f"gap {gap:.2%}, {seconds} s" + (f", {gigabytes} GB" if gigabytes else ""),
         f"gap {percent(run.gap, 4)}; {run.cost}",
         run.gap <= gap and run.seconds < seconds and run.megabytes < 1000 * (gigabytes or np.inf),
         run.beside(baseline, "`mpc`"),

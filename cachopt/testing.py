@@ -277,8 +277,8 @@ def _on_each(
         ]
     elif isinstance(features, str):
         features = list(samples) if features == "all" else [features]
-    for unknown in sorted(set(features) - set(samples))[:1]:
-        raise InputError(f"unknown feature {unknown!r}; {suggestion(unknown, samples)}")
+    if unknown := sorted(set(features) - set(samples)):
+        raise InputError(f"unknown feature {unknown[0]!r}; {suggestion(unknown[0], samples)}")
     for scenario in scenarios or awkward_scenarios():
         check(scenario_to_score(scenario))
     for feature in features:

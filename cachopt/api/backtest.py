@@ -257,7 +257,8 @@ def _log_of(
 
 def _sequence(scenario: Scenario, seed: int) -> tuple[RequestSequence, Path]:
     own_classes = subclasses.custom_parts(scenario)
-    for part in own_classes.keys() & {"scenario", "evaluator", "catalog"}:
+    if replaced := own_classes.keys() & {"scenario", "evaluator", "catalog"}:
+        part = min(replaced)
         raise InputError(
             f"a backtest builds a {part} for each part of the log, so it cannot follow your "
             f"{own_classes[part]}"

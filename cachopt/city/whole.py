@@ -133,8 +133,9 @@ class CityRun:
     def _solve_pools(self) -> Chooser:
         """Give every pool an outcome. Under a limit, corners come first, and more if needed."""
         pools, done, dispatcher = self._pools, self._done, self._dispatcher
-        for number in np.flatnonzero(pools.shares == 0).tolist() if self._own.goal.limits else ():
-            done[number] = idle(self._job(number))
+        if self._own.goal.limits:
+            for number in np.flatnonzero(pools.shares == 0).tolist():
+                done[number] = idle(self._job(number))
         # A second run would go past a pool's budget.
         has_budget = self._own.allowance.evaluations or self._own.allowance.cpu_seconds
         corners_suffice = not (has_budget and self._is_limited)

@@ -60,19 +60,20 @@ def evaluate(
     elif len(solutions) == 1:
         views.show_solution(solutions[0])
     else:
-        rows = [
-            [
-                "point",
-                *goal.names,
-                *["objective"] * (eta is not None),
-                *["fetched"] * (loaded.rules.current is not None),
-            ]
-        ]
+        header = ["point", *goal.names]
+        if eta is not None:
+            header.append("objective")
+        if loaded.rules.current is not None:
+            header.append("fetched")
+        rows = [header]
         for number, point in enumerate(solutions, 1):
-            fetched = [] if point.fetched is None else [amount_in_words(loaded, point.fetched)]
-            values = [*map(point.value, goal.names), *[point.objective] * (eta is not None)]
-            rows.append([str(number), *map(share, values), *fetched])
-        terminal.print_table(rows, "r" * len(rows[0]))
+            row = [str(number), *(share(point.value(name)) for name in goal.names)]
+            if eta is not None:
+                row.append(share(point.objective))
+            if point.fetched is not None:
+                row.append(amount_in_words(loaded, point.fetched))
+            rows.append(row)
+        terminal.print_table(rows, "r" * len(header))
 
 
 def simulate(
@@ -180,9 +181,10 @@ def diff(
             )
             write_csv(out, header, rows)
     sites = {site: change._asdict() for site, change in changes.items()}
-    for (site, action), sizes in moves.items() if catalogs else ():
-        sites[site][f"{action}_bytes"] = sum(filter(None, sizes.values()))
-        sites[site][f"{action}_unsized"] = list(sizes.values()).count(None)
+    if catalogs:
+        for (site, action), sizes in moves.items():
+            sites[site][f"{action}_bytes"] = sum(filter(None, sizes.values()))
+            sites[site][f"{action}_unsized"] = list(sizes.values()).count(None)
     total = totals_of(sites.values())
     if as_json:
         terminal.print_json({"sites": sites, "total": total})

@@ -214,7 +214,7 @@ def _show_front(result: Result) -> None:
     rows = [["point", *names, ""]]
     for index in np.union1d(shown, knee).astype(int).tolist():
         values = map(result.solutions[index].value, names)
-        rows.append([str(index + 1), *map(share, values), "knee" * (index == knee)])
+        rows.append([str(index + 1), *map(share, values), "knee" if index == knee else ""])
     for name, known in baseline_values(result).items():
         rows.append([name.upper(), *map(share, known.values()), ""])
     print_table(rows, "r" * (len(names) + 1))
@@ -253,7 +253,8 @@ def _show_pools(solution: Solution) -> None:
 def _show_sites(solution: Solution) -> None:
     scenario, ranked = one_pool_of(solution, "a table of sites")
     held = solution.bytes_held
-    rows = [["site", "files", *["bytes"] * bool(held), "held, the most popular first"]]
+    amounts = ["files", "bytes"] if held else ["files"]
+    rows = [["site", *amounts, "held, the most popular first"]]
     for index, site in enumerate(scenario.sites.ids):
         ranks = ranked.ranks_at(index)
         first = _some(scenario.catalog.ids(ranks[:_ITEMS_SHOWN]), len(ranks))
@@ -263,4 +264,5 @@ def _show_sites(solution: Solution) -> None:
 
 
 def _some(first: list[str], total: int) -> str:
-    return ", ".join([printable(item, 30) for item in first] + ["…"] * (total > len(first)))
+    shown = [printable(item, 30) for item in first]
+    return ", ".join([*shown, "…"] if total > len(first) else shown)

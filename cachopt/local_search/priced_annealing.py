@@ -60,7 +60,10 @@ def annealed(
         seen = noise[at : at + low.size].reshape(low.shape) * geometric_between(_NOISE, done)
         charges = (high - low) * (high + low) / (2 * stiffness)
         charges += (level * seen + fetch_price * moves.is_new) * weights
-        state.sweep(charges) if turn % _SWEEPS_PER_JUMP else state.jump(charges)
+        if turn % _SWEEPS_PER_JUMP:
+            state.sweep(charges)
+        else:
+            state.jump(charges)
 
         step = _PRICE_STEP * stiffness
         prices = np.maximum(prices + step * state.overload, least_price)

@@ -307,7 +307,8 @@ def _sizes(given: ArrayLike, files: int) -> NDArray[np.int64]:
     sizes = checks.floats(key, given)
     if sizes.shape != (files,):
         raise InputError(f"{key} has {sizes.size:,} values for {files:,} files", key=key)
-    for entry in np.flatnonzero(~((sizes >= 1) & (sizes == np.floor(sizes))))[:1]:
+    if not (is_valid := (sizes >= 1) & (sizes == np.floor(sizes))).all():
+        entry = is_valid.argmin()
         size = "missing" if np.isnan(sizes[entry]) else f"{sizes[entry]:g}"
         raise InputError(
             f"{key}: entry {entry + 1} is {size}; each must be a whole number of bytes above 0",

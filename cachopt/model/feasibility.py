@@ -168,10 +168,10 @@ class Feasibility:
         self.check_loads(self.loads(placements, ranks))
         if self._has_rules:
             holders = pack(placements)
-            for broken in holders[~self._keep_rules(holders, ranks)][:1]:
+            if len(broken := holders[~self._keep_rules(holders, ranks)]):
                 size = len(self._catalog), len(self.capacity)
                 rows = np.arange(size[0]) if ranks is None else ranks
-                self.check_rules(Placement.from_files(rows, broken, *size))
+                self.check_rules(Placement.from_files(rows, broken[0], *size))
 
     def check_sets(self, holders: NarrowSets, ranks: Ranks = None) -> None:
         """The same for placements given as holder sets (count, files)."""
@@ -234,7 +234,8 @@ class Feasibility:
             return
         if copy := self._first_copy(self.pinned & self.forbidden):
             raise _bad("rules.forbidden", f"{copy} is both pinned and forbidden")
-        for site in np.flatnonzero(self.room_beside_pins < 0)[:1]:
+        if (is_overfull := self.room_beside_pins < 0).any():
+            site = is_overfull.argmax()
             pinned = self._amount(self.loads_of(self.pinned)[site], "files")
             raise _bad(
                 "rules.pinned",
@@ -242,7 +243,8 @@ class Feasibility:
                 f"over its capacity of {self.capacity[site]:,}",
             )
         permitted = len(self._catalog) - self.loads_of(self.forbidden)
-        for site in np.flatnonzero(self.must_fill & (permitted < self.capacity))[:1]:
+        if (is_short := self.must_fill & (permitted < self.capacity)).any():
+            site = is_short.argmax()
             raise _bad(
                 "rules.forbidden",
                 f"site {self._site_ids[site]!r} may hold only {permitted[site]:,} files and so "
@@ -300,11 +302,12 @@ class Feasibility:
         return {self._site_ids.index(site) for site in sites}
 
     def _first_copy(self, sets: HolderSets) -> str | None:
-        """The first of some copies, in words."""
-        for rank in np.flatnonzero(sets)[:1]:
-            site = self._site_ids[unpack(sets[rank], len(self._site_ids)).argmax()]
-            return f"{self._catalog.ids([rank])[0]!r} at site {site!r}"
-        return None
+        """Name the first copy in these holder sets, if they have one."""
+        if not sets.any():
+            return None
+        rank = np.flatnonzero(sets)[0]
+        site = self._site_ids[unpack(sets[rank], len(self._site_ids)).argmax()]
+        return f"{self._catalog.ids([rank])[0]!r} at site {site!r}"
 
     def _amount(self, amount: object, unit_of_slots: str) -> str:
         return f"{amount:,} {'bytes' if self.in_bytes else unit_of_slots}"

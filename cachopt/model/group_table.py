@@ -60,7 +60,8 @@ def table_of(weights: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
             table = np.empty((len(column), len(weights)))
         if len(column) != len(table):
             raise InputError(f"{_KEY} must hold numbers, in rows of equal length", key=_KEY)
-        for file in np.flatnonzero(~np.isfinite(column) | (column < 0))[:1]:
+        if (is_bad := ~np.isfinite(column) | (column < 0)).any():
+            file = is_bad.argmax()
             raise InputError(
                 f"{_KEY}: entry {file + 1} of group {group!r} is {column[file]}; "
                 "each must be finite and at least 0",

@@ -23,15 +23,15 @@ def matched_catalog(catalog: Catalog, users: Users | None) -> Catalog:
     requesting = [name for name, total in totals if total > 0]
     names = list(dict.fromkeys(users.groups))
     present = {name for name, weight in zip(users.groups, users.weights, strict=True) if weight}
-    for name in [name for name in names if name not in requesting][:1]:
+    if silent := [name for name in names if name not in requesting]:
         known = ", ".join(map(repr, requesting[:10]))
         raise InputError(
-            f"group {name!r} has users but no requests; the requests are from {known}",
+            f"group {silent[0]!r} has users but no requests; the requests are from {known}",
             key="users.groups",
         )
-    for name in [name for name in requesting if name not in present][:1]:
+    if absent := [name for name in requesting if name not in present]:
         raise InputError(
-            f"group {name!r} has requests but no user in the cell with a weight above 0",
+            f"group {absent[0]!r} has requests but no user in the cell with a weight above 0",
             key="users.groups",
         )
     return catalog.with_group_order(names)

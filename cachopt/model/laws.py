@@ -55,8 +55,9 @@ def has_our_field(radio: object, name: str) -> bool:
 def transform(law: Fading, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """`law.laplace(s)`, checked."""
     values = _called(law, "laplace", lambda: law.laplace(s), s.shape, np.complex128)
-    for at in np.argwhere(~(np.abs(values) <= 1 + 1e-9))[:1]:
-        cause = f"gives {values[tuple(at)]:.6g} at s = {s[tuple(at)]:.6g}"
+    if len(faults := np.argwhere(~(np.abs(values) <= 1 + 1e-9))):
+        at = tuple(faults[0])
+        cause = f"gives {values[at]:.6g} at s = {s[at]:.6g}"
         raise _faulty(law, "laplace", f"{cause}; a transform is finite and at most 1 in size")
     return values
 
@@ -72,8 +73,8 @@ def gains(law: Fading, shape: tuple[int, ...], rng: np.random.Generator) -> NDAr
 def losses_db(law: PathLoss, distance_m: NDArray[np.float64]) -> NDArray[np.float64]:
     """`law.loss_db(distance_m)`, checked."""
     values = _called(law, "loss_db", lambda: law.loss_db(distance_m), distance_m.shape, np.float64)
-    for distance in distance_m[np.isnan(values)][:1]:
-        raise _faulty(law, "loss_db", f"gives NaN at {distance:g} m")
+    if len(faulty_m := distance_m[np.isnan(values)]):
+        raise _faulty(law, "loss_db", f"gives NaN at {faulty_m[0]:g} m")
     return values
 
 

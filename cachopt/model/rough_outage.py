@@ -28,8 +28,9 @@ def rough_outage(network: Network, probes: HolderSets, rng: Generator) -> SetOut
 
     all_nodes = SetOutage(coverage, contour=true.contour)
     expected = all_nodes.of_few(probes)
-    for nodes in range(6, len(true.contour.nodes), 2) if isinstance(true.contour, Contour) else ():
-        fewer = SetOutage(coverage, contour=Contour(true.sites, nodes))
-        if np.abs(fewer.of_few(probes) - expected).max() <= _NODE_TOLERANCE * typical:
-            return fewer
+    if isinstance(true.contour, Contour):
+        for nodes in range(6, len(true.contour.nodes), 2):
+            fewer = SetOutage(coverage, contour=Contour(true.sites, nodes))
+            if np.abs(fewer.of_few(probes) - expected).max() <= _NODE_TOLERANCE * typical:
+                return fewer
     return all_nodes

@@ -25,8 +25,8 @@ def measured(
     if values.shape != (len(placements),):
         cause = f"gives the shape {values.shape}, not (population,) = ({len(placements)},)"
         raise _faulty(name, "measure", cause, "shape")
-    for value in values[~(np.abs(values) < _LARGEST)][:1]:
-        raise _faulty(name, "measure", f"gives {value} for a placement; {_MUST_BE}")
+    if len(faults := values[~(np.abs(values) < _LARGEST)]):
+        raise _faulty(name, "measure", f"gives {faults[0]} for a placement; {_MUST_BE}")
     return values
 
 
@@ -39,8 +39,8 @@ def summands_of(
     if values.ndim != 2 or len(values) != len(ranks) or not values.size:
         cause = f"gives the shape {values.shape}, not (count, sums) with count = {len(ranks)}"
         raise _faulty(name, "summands", cause, "shape")
-    for value in values[~(np.abs(values) < _LARGEST)][:1]:
-        raise _faulty(name, "summands", f"gives {value} for a file; {_MUST_BE}")
+    if len(faults := values[~(np.abs(values) < _LARGEST)]):
+        raise _faulty(name, "summands", f"gives {faults[0]} for a file; {_MUST_BE}")
     return values
 
 
@@ -82,7 +82,8 @@ class SetCosts:
         if costs.shape not in ((len(sets),), (1, len(sets)), (self.rows, len(sets))):
             wanted = f"(sets,) = ({len(sets)},) or (groups, sets) = {(self.rows, len(sets))}"
             raise _faulty(name, "cost", f"gives the shape {costs.shape}, not {wanted}", "shape")
-        for at in np.argwhere(~(np.abs(costs) < _LARGEST))[:1]:
+        if len(faults := np.argwhere(~(np.abs(costs) < _LARGEST))):
+            at = faults[0]
             ids = [network.sites.ids[site] for site in np.flatnonzero(unpack(sets[at[-1]], 64))]
             file = f"is held at {', '.join(map(repr, ids))}" if ids else "nobody holds"
             cause = f"gives {costs[tuple(at)]} for a file that {file}; {_MUST_BE}"

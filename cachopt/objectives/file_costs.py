@@ -176,8 +176,9 @@ class FileCosts:
         for _, term in self._weighted:
             rows = term.shares.shape[1]
             work += rows * (_WORK_PER_ROW + _WORK_PER_COST * costs)
-            for part in term.slow_outage.parts if term.slow_outage else ():
-                work += new_sets * (_WORK_PER_ROW + _WORK_PER_COST * part.terms)
+            if term.slow_outage:
+                for part in term.slow_outage.parts:
+                    work += new_sets * (_WORK_PER_ROW + _WORK_PER_COST * part.terms)
         return work
 
     def most_saving(self, ranks: NDArray[np.intp] | slice = slice(None)) -> NDArray[np.float64]:

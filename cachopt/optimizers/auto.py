@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from cachopt.errors import InputError
-from cachopt.optimizers.base import Optimizer, unsupported_features
+from cachopt.optimizers.base import Optimizer, solve_or_front, unsupported_features
 from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.solvers import (
     ColumnSearch,
@@ -78,7 +78,7 @@ class Auto(Optimizer):
             self._evolve_if_slow_to_start(search, name)
         budget = chosen.budget if search.evaluations_left == math.inf else None
         with search.sub_search(search.eta, budget or math.inf) as part:
-            chosen.front(part) if search.eta is None else chosen.solve(part)
+            solve_or_front(chosen, part)
 
     def _evolve_if_slow_to_start(self, search: Search, method: str) -> None:
         """Evolve a first front, where even the method's sketch of one takes seconds."""

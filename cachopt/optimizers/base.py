@@ -113,6 +113,14 @@ class Optimizer:
         """
 
 
+def solve_or_front(optimizer: Optimizer, search: Search) -> None:
+    """Run the optimizer for the search's η, or for a front if it has none."""
+    if search.eta is None:
+        optimizer.front(search)
+    else:
+        optimizer.solve(search)
+
+
 def _swept_etas(search: Search) -> Iterator[float]:
     if len(search.goal.objectives) > 2 or set(search.goal.objectives) == set(PAPER_OBJECTIVES):
         yield from SWEPT_ETAS

@@ -19,7 +19,7 @@ from cachopt.objectives.cost_pair import CostPair
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.limit_sums import has_limit_sums
 from cachopt.operators.guards import GUARDS
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.base import Optimizer, solve_or_front
 from cachopt.optimizers.evolutionary.built_in import MemeticGaOptimizer, MemeticNsga2Optimizer
 from cachopt.optimizers.exact import within_limits
 from cachopt.optimizers.exact.solvers import prove_simple_bounds
@@ -58,7 +58,10 @@ class Unproven(Optimizer):
         goal = search.goal
         may_anneal = not search.callback and len(goal.objectives) == 2
         if "general-objectives" in goal.features or not has_limit_sums(goal):
-            self._evolve_and_anneal(search) if may_anneal else self.evolve(search)
+            if may_anneal:
+                self._evolve_and_anneal(search)
+            else:
+                self.evolve(search)
             return
         if may_anneal:
             search.note("annealing under prices came before the evolution")
@@ -87,7 +90,7 @@ class Unproven(Optimizer):
         search.note("annealing on the run's own objectives followed the evolution")
         with search.sub_search(search.eta, evaluations if left == math.inf else left) as part:
             annealing = GoalAnnealing(evaluations)
-            annealing.front(part) if search.eta is None else annealing.solve(part)
+            solve_or_front(annealing, part)
 
     def _solve_under_limits(self, search: Search) -> None:
         """Evolve first, as the integer program can take long to find anything good."""

@@ -71,7 +71,7 @@ def figure_7(seed: int) -> Exhibit:
         scenario = load_one("paper-3", {"sites.capacity": slots})
         exact = front_of(scenario, "exhaustive")
         found = front_of(scenario, "nsga2", seed=seed, options=_WHOLE_CATALOG)
-        etas = ETAS + [0.15, 0.45] * (slots == 3)
+        etas = [*ETAS, 0.15, 0.45] if slots == 3 else ETAS
         by_ga = [best(scenario, eta, "ga", seed=seed) for eta in etas]
         series += [
             points(f"M = {slots}: weighted sum", _supported(exact), "line", style),

@@ -63,7 +63,10 @@ class Lfu(Policy):
                 elif not self._made_room(site, lacking, entry[0]):
                     kept = tuple(other for other in kept if other != site)
                     continue
-            queue.append(entry) if is_in_order else heappush(heap, entry)
+            if is_in_order:
+                queue.append(entry)
+            else:
+                heappush(heap, entry)
         return kept
 
     def _made_room(self, site: int, lacking: int, score: float) -> bool:

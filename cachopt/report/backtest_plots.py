@@ -66,8 +66,11 @@ def plot_replay(ax: Axes, found: Backtest) -> Axes:
     ax.yaxis.set_major_locator(FixedLocator([sign * tick for sign in (-1, 1) for tick in _TICKS]))
     ax.yaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:zg}"))
-    for replan in found.policies[PLAN].replans if PLAN in found.policies else ():
-        ax.axvline(replan["requests"], color=style.GREY, linewidth=0.8, label="new plan", zorder=1)
+    if PLAN in found.policies:
+        for replan in found.policies[PLAN].replans:
+            ax.axvline(
+                replan["requests"], color=style.GREY, linewidth=0.8, label="new plan", zorder=1
+            )
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.set(xlabel="Requests since the start of the log", ylabel="Objective less the winner's")

@@ -20,8 +20,9 @@ def carried_placements(result: Result) -> dict[str, Any]:
     """
     numbers: dict[str, int] = {}
     is_whole, points = sum(map(_copies, result.solutions)) <= MOST_COPIES, []
-    for solution in result.solutions if is_whole else ():
-        points.append(_numbered(list(solution.placement.values()), numbers))
+    if is_whole:
+        for solution in result.solutions:
+            points.append(_numbered(list(solution.placement.values()), numbers))
     if not is_whole or sum(map(len, numbers)) > MOST_ID_SIGNS:
         is_whole, numbers = False, {}
         points = [_numbered(_first_items(solution), numbers) for solution in result.solutions]

@@ -145,10 +145,11 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
     for kind, caption, plot in quality if has_pairs else [*quality, *in_objectives]:
         with style.drawing_column(2.5 + 0.1 * len(case.rows)) as ax:
             yield kind, caption, plot(ax, case)
-    for kind, caption, plot_pair in in_objectives if has_pairs else ():
-        with style.drawing_pairs(case.objectives) as panels:
-            drawn = (plot_pair(ax, case, pair) for pair, ax in panels.items())
-            yield kind, caption, style.share_legend(drawn)
+    if has_pairs:
+        for kind, caption, plot_pair in in_objectives:
+            with style.drawing_pairs(case.objectives) as panels:
+                drawn = (plot_pair(ax, case, pair) for pair, ax in panels.items())
+                yield kind, caption, style.share_legend(drawn)
     if case.eta is None and not has_pairs and len(case.rows) > 1:
         with style.drawing_grid(len(case.rows)) as grid:
             caption = "The same runs apart, with every point. The pooled front is grey."

@@ -40,7 +40,8 @@ def swept_keys(comparison: Comparison) -> list[str]:
     manifest = comparison.manifest
     parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
     keys = [key for part in parts for key in part.get("swept", ())]
-    return list(dict.fromkeys(keys + ["eta"] * (len({case.eta for case in comparison.cases}) > 1)))
+    has_several_etas = len({case.eta for case in comparison.cases}) > 1
+    return list(dict.fromkeys([*keys, "eta"] if has_several_etas else keys))
 
 
 def panels_of(comparison: Comparison, key: str, column: str | None = None) -> dict[str, Lines]:

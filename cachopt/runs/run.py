@@ -20,7 +20,7 @@ from cachopt.fronts.gaps import tightened
 from cachopt.model import Network, Placement
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
-from cachopt.optimizers.base import Optimizer, unsupported_features
+from cachopt.optimizers.base import Optimizer, solve_or_front, unsupported_features
 from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
 from cachopt.optimizers.lazy_problems import problem_of, scorer_for
 from cachopt.optimizers.ledger import Ledger
@@ -181,7 +181,7 @@ class Run:
                 set_to(payer, search.charge),
                 set_to(lookup_counter, ledger.add_lookups),
             ):
-                optimizer.front(search) if self._eta is None else optimizer.solve(search)
+                solve_or_front(optimizer, search)
         except Stop as stop:
             ledger.stop(str(stop))
         except KeyboardInterrupt:
@@ -258,7 +258,7 @@ class Run:
         search.rng = np.random.default_rng(0)  # a bound should not depend on the seed
         try:
             with watching(pass_watcher(self._progress, deadline)):
-                prover.front(search) if self._eta is None else prover.solve(search)
+                solve_or_front(prover, search)
         except (Stop, KeyboardInterrupt):
             search.note("the work on the bound was cut short, so it may be loose")
             is_cut_short = True

@@ -200,7 +200,8 @@ class Solution:
             The scores that it has, and "placement" by id.
         """
         names = ["outage", "fronthaul", "objective", "lower_bound", "gap"]
-        names += ["measures"] * bool(self.measures)
+        if self.measures:
+            names.append("measures")
         names += [*DETAILS, "pools"] if self.pools else DETAILS
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
@@ -224,7 +225,8 @@ class Solution:
 
     def __repr__(self) -> str:
         names = ["outage", "fronthaul", "objective", "lower_bound"]
-        names += ["measures"] * bool(self.measures)
+        if self.measures:
+            names.append("measures")
         return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 

@@ -27,8 +27,9 @@ def changed_content(content: dict[str, Any], changes: Mapping[str, Any]) -> dict
     """A scenario file's content with other values."""
     content = copy.deepcopy(content) if changes else content
     layouts = [key for key in LAYOUT_KEYS if f"sites.{key}" in changes]
-    for key in LAYOUT_KEYS if layouts and isinstance(content.get("sites"), dict) else ():
-        content["sites"].pop(key, None)
+    if layouts and isinstance(content.get("sites"), dict):
+        for key in LAYOUT_KEYS:
+            content["sites"].pop(key, None)
     for dotted_key, value in changes.items():
         *tables, key = dotted_key.split(".")
         table = content
@@ -43,7 +44,8 @@ def changed_content(content: dict[str, Any], changes: Mapping[str, Any]) -> dict
 def changed_network(network: NetworkT, changes: Mapping[str, Any]) -> NetworkT:
     """A copy with other values. The parts that they do not touch stay the same objects."""
     if isinstance(network, CityNetwork):
-        for key in [key for key in changes if not key.startswith(_KEYS_OF_A_CITY)]:
+        if fixed := [key for key in changes if not key.startswith(_KEYS_OF_A_CITY)]:
+            key = fixed[0]
             raise InputError(
                 f"{key} cannot be set in a City object, whose pools and links were worked out "
                 "with it; name the scenario file instead",
@@ -65,7 +67,8 @@ def changed_network(network: NetworkT, changes: Mapping[str, Any]) -> NetworkT:
 
 
 def _check_keys(prefix: str, given: Mapping[str, Any], known: list[str]) -> None:
-    for key in [key for key in given if key not in known][:1]:
+    if unknown := [key for key in given if key not in known]:
+        key = unknown[0]
         hint = suggestion(key, known)
         raise InputError(
             f"{prefix}{key} cannot be set in a Scenario object; {hint}", key=prefix + key

@@ -72,8 +72,9 @@ def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
     before = folder.manifest()
     for case in comparison.cases:
         facts = comparison.manifest["scenarios"][case.scenario]
-        for number, part in case.instances.items() if case.eta is None else ():
-            facts["instances"][str(number)] |= part.scale.to_record()
+        if case.eta is None:
+            for number, part in case.instances.items():
+                facts["instances"][str(number)] |= part.scale.to_record()
         facts |= case.scale.to_record() if case.eta is None else {}
     if comparison.manifest != before:
         folder.write_manifest(comparison.manifest)

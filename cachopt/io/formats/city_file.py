@@ -59,8 +59,9 @@ def as_city(
     default = "random" if load and spec.radio.shadowing_db else "mean"
     city["interference"] = spec.radio.interference or default
     if load:
-        sources = ["the other pools"] * (len(city["pool_names"]) > 1)
-        sources += [f"{interfering:,} site(s) outside the cell"] * bool(interfering)
+        sources = ["the other pools"] if len(city["pool_names"]) > 1 else []
+        if interfering:
+            sources.append(f"{interfering:,} site(s) outside the cell")
         found = f"{' and '.join(sources)} interfere, at a load of {load:g}"
         notes.append(found if sources else f"{_LOAD} has no effect, as no other site is known")
     elif load is None and len(city["pool_names"]) > 1:
@@ -126,8 +127,8 @@ def powers_of(ids: list[str], listed: list[float], rows: SiteRows) -> list[float
     others = rows.outside or SiteRows(None, None)
     known = dict(zip(others.ids or (), others.power_dbm or (), strict=False))
     known |= dict(zip(table_ids, listed, strict=True))
-    for site in [site for site in ids if site not in known][:1]:
-        raise _powerless(site)
+    if unknown := [site for site in ids if site not in known]:
+        raise _powerless(unknown[0])
     return [known[site] for site in ids]
 
 
@@ -157,7 +158,8 @@ def with_own_sites_first(
 ) -> tuple[list[str], NDArray[np.float64]]:
     """A table's sites and its columns, in that order."""
     columns = {site: at for at, site in enumerate(ids)}
-    for site in [site for site in own if site not in columns][:1]:
+    if missing := [site for site in own if site not in columns]:
+        site = missing[0]
         raise InputError(f"{report.path}: has no values for site {site!r}", path=report.path)
     order = list(dict.fromkeys([*own, *ids]))
     return order, levels_db[:, [columns[site] for site in order]]

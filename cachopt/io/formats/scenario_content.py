@@ -60,7 +60,7 @@ def unknown_current_items(rules: Rules, catalog: Catalog) -> list[str]:
         return []
     return [
         f"{unknown:,} of the {len(held):,} items of rules.current are not in the catalogue, and "
-        f"count as never requested{'; are the ids alike?' * (unknown == len(held))}"
+        f"count as never requested{'; are the ids alike?' if unknown == len(held) else ''}"
     ]
 
 

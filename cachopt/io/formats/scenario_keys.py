@@ -94,8 +94,9 @@ def _check_city(spec: schema.ScenarioFile, has_own_powers: bool) -> None:
             checks.whole("pools.seed", pools.seed)
         elif spec.sites.file is None:
             raise InputError("pools.column needs a table of sites, sites.file", key="pools.column")
-    if not (key := "pools" if pools is not None else "radio.interference_load" * bool(load)):
+    if pools is None and not load:
         return
+    key = "radio.interference_load" if pools is None else "pools"
     if not has_own_powers:
         raise InputError(
             f"{key} needs a link budget or a table of received power, as the paper's radio shares "

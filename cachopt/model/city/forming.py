@@ -73,14 +73,16 @@ def _connected(
     for site, first in bound.items():
         pools.merge(site, first)
     links = [
-        (annealed[site] != annealed[second], -weight, site, second)
+        (annealed[site] != annealed[second_site], -weight, site, second_site)
         for site, neighbours in enumerate(weights)
-        for second, weight in neighbours.items()
+        for second_site, weight in neighbours.items()
     ]
-    for *_, one, second in sorted(links):  # those within a pool first
-        fits = pools.subset_size(one) + pools.subset_size(second) <= most_sites
-        if fits and any(bound.keys().isdisjoint(pools.subset(end)) for end in (one, second)):
-            pools.merge(one, second)
+    for *_, first_site, second_site in sorted(links):  # those within a pool first
+        fits = pools.subset_size(first_site) + pools.subset_size(second_site) <= most_sites
+        if fits and any(
+            bound.keys().isdisjoint(pools.subset(end)) for end in (first_site, second_site)
+        ):
+            pools.merge(first_site, second_site)
     return [pools[site] for site in range(len(weights))]
 
 

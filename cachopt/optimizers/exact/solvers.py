@@ -55,8 +55,9 @@ class _ColumnGeneration(Optimizer):
         try:
             yield stages
         finally:
-            for sentence in stages.in_words() if self.show_stages else ():
-                search.note(sentence)
+            if self.show_stages:
+                for sentence in stages.in_words():
+                    search.note(sentence)
 
 
 @dataclass(kw_only=True)
