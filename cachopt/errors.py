@@ -123,7 +123,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def describe_failure(error: BaseException) -> str:
-    """An exception in one line, with the deepest place in code that is not a library's."""
+    """Describe an exception in one line, with the deepest place in code that is not a library's."""
     libraries = (
         f"{Path(__file__).parent}{os.sep}",
         *map(sysconfig.get_path, ("stdlib", "purelib")),

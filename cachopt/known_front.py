@@ -50,7 +50,7 @@ def known_front_file(name: str) -> Path:
 
 
 def known_front(scenario: Scenario | City) -> KnownFront | None:
-    """None unless `scenario` is a fixed one of the suite, with nothing changed."""
+    """Load the stored front, if `scenario` is a fixed one of the suite with nothing changed."""
     if scenario.name not in fixed_presets() or not _is_as_shipped(scenario):
         return None
     stored = read_json(known_front_file(scenario.name))

@@ -33,7 +33,7 @@ def is_byte_amount(text: str) -> bool:
 
 
 def in_words(size_bytes: int) -> str:
-    """As in "812 B" and "1.25 MB"."""
+    """Write a number of bytes for people, as in "812 B" and "1.25 MB"."""
     power = min((len(str(int(size_bytes))) - 1) // 3, len(_PREFIXES))
     return f"{size_bytes / 1000**power:.4g} {['', 'k', *_PREFIXES[1:]][power]}B"
 

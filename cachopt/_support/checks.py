@@ -11,7 +11,7 @@ from cachopt.errors import InputError
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float within [low, high]."""
+    """Return `value` as a float, or refuse it unless it is finite and within [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}", key=name)
     if not low <= float(value) <= high:
@@ -21,14 +21,14 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 
 def positive(name: str, value: Any) -> float:
-    """`value` as a finite float above zero."""
+    """Return `value` as a float, or refuse it unless it is finite and above zero."""
     if number(name, value) <= 0:
         raise InputError(f"{name} must be above 0, not {value}", key=name)
     return float(value)
 
 
 def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """`value` as an int within [low, high]."""
+    """Return `value` as an int, or refuse it unless it is whole and within [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}", key=name)
     if int(value) < low:
@@ -53,7 +53,7 @@ def floats(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def points(name: str, values: ArrayLike) -> NDArray[np.float64]:
-    """`values` as a locked (count, 2) array of finite coordinates."""
+    """Return `values` as a read-only array (count, 2), or refuse them unless all are finite."""
     array = floats(name, values)
     if array.ndim != 2 or array.shape[1] != 2 or not len(array):
         raise InputError(f"{name} must be one or more [x, y] pairs", key=name)
@@ -65,7 +65,7 @@ def points(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def weights(name: str, values: ArrayLike) -> NDArray[np.float64]:
-    """`values` as a vector of finite weights, none negative and not all zero."""
+    """Return `values` as a vector, or refuse them if any is negative or all are zero."""
     array = floats(name, values)
     if array.ndim != 1 or not len(array):
         raise InputError(f"{name} must be a list of one or more numbers", key=name)
@@ -80,7 +80,7 @@ def weights(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def shares(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Weights scaled to sum to one, without overflow."""
+    """Scale weights so that they sum to one, without overflow."""
     scaled = values / values.max()
     scaled /= scaled.sum()
     return read_only(scaled)

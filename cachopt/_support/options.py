@@ -51,7 +51,7 @@ class Option:
         return _in_words(self._adapter.json_schema())
 
     def check(self, value: Any) -> Any:
-        """`value`, or an InputError."""
+        """Return `value` in the option's type, or raise an InputError that says what is allowed."""
         try:
             plain = value.item() if isinstance(value, np.generic) else value
             return self._adapter.validate_python(plain)

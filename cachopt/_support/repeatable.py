@@ -21,15 +21,16 @@ def dot(one: ArrayLike, other: ArrayLike) -> Any:
 
 
 def to_bits(values: ArrayLike, bits: int) -> NDArray[np.float64]:
-    """`values` rounded to so many significant bits, which drops the noise in the others."""
+    """Round `values` to so many significant bits, which drops the noise in the others."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
 
 
 def to_bits_with_ties(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
-    """The same for a vector of values that are not negative. Those that differ by noise tie.
+    """Round a vector as `to_bits` does, so that values which differ by noise become equal.
 
-    Rounding alone would part two such values if the border between its steps fell between them.
+    None of them may be negative. Rounding alone would part two such values if the border between
+    its steps fell between them.
     """
     order = np.argsort(values)  # the order of equal values does not matter here
     rising = values[order]

@@ -37,7 +37,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def validate(schema: type[SectionT], content: Mapping[str, Any]) -> SectionT:
-    """`content` as `schema`, or an InputError with the key at fault."""
+    """Read `content` by the `schema`, or raise an InputError with the key at fault."""
     try:
         return schema.model_validate(content)
     except ValidationError as error:

@@ -34,12 +34,12 @@ def printable(text: str, width: int | None = None) -> str:
 
 
 def latex(text: str) -> str:
-    """`text` as LaTeX that prints it."""
+    """Escape `text` so that LaTeX prints it as it is."""
     return "".join(_LATEX.get(sign, sign) for sign in printable(text))
 
 
 def share(value: float | None) -> str:
-    """A probability to six decimals, or to four digits where that would leave fewer.
+    """Write a probability to six decimals, or to four digits where that would leave fewer.
 
     A larger value, as of another objective, has seven digits, and a whole one no decimals.
     """
@@ -72,17 +72,17 @@ def percent(value: float | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 site" and "20,484 files"."""
+    """Write a count with its noun, as in "1 site" and "20,484 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join names as in "a, b and c"."""
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def rounded_up(value: float) -> str:
-    """Six digits that still work as a limit."""
+    """Write a value to six digits, rounded up so that it still works as a limit."""
     text = f"{value:.6g}"
     if float(text) >= value:
         return text

@@ -196,7 +196,7 @@ def backtest(
 def _outcomes(
     contest: Contest, notes: list[str]
 ) -> tuple[dict[str, Replayed], dict[str, Any] | None]:
-    """Each policy's replay and the recommendation or, after Ctrl-C, the replays that were done."""
+    """Replay each policy, and recommend one. After Ctrl-C, give only the replays that were done."""
 
     def tell(note: str) -> None:
         notes.append(note)
@@ -287,7 +287,7 @@ def _scores(contest: Contest, done: dict[str, Replayed]) -> dict[str, PolicyScor
 
 
 def _recommended(contest: Contest, policy: str, share: float) -> dict[str, Any]:
-    """A policy that has a placement, planned again on the whole log."""
+    """Plan the winning placement again, on the whole log."""
     scenario, reserve = contest.log.scenario, reserve_of(contest.log, share)
     result = contest.planner.plan_on_whole_log(
         scenario,

@@ -88,7 +88,7 @@ def stored_catalogs(paths: Sequence[Path]) -> list[Catalog]:
 
 
 def sizes_of(items: list[str], catalogs: Sequence[Catalog]) -> list[int | None]:
-    """Each item's bytes in the first of the catalogues that has it, or None."""
+    """Look up each item's bytes in the first catalogue that has it. None stands for unknown."""
     found: list[int | None] = [None] * len(items)
     for catalog in reversed(catalogs):
         for at, rank in enumerate(catalog.ranks(items)):

@@ -15,7 +15,10 @@ from cachopt.scenario import presets
 
 
 def describe_all() -> dict[str, list[dict[str, Any]]]:
-    """By kind. An entry that cannot be imported has an `error` in place of a description."""
+    """Describe every plugin and preset, by kind.
+
+    An entry that cannot be imported has an `error` in place of a description.
+    """
     known = {plural(kind): list(map(_describe, registry.entries(kind))) for kind in KINDS}
     return known | {
         "presets": [{"name": name, "summary": text} for name, text in presets().items()]
@@ -23,7 +26,7 @@ def describe_all() -> dict[str, list[dict[str, Any]]]:
 
 
 def clashes() -> list[str]:
-    """A message for each name that is taken twice."""
+    """Write a message for each name that is taken twice."""
     messages = []
     for kind in KINDS:
         for name in dict.fromkeys(entry.name for entry in registry.entries(kind)):

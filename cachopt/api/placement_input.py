@@ -66,7 +66,7 @@ def placements_in(
 def placement_in(
     pools: Pools, given: PlacementLike, notes: list[str] | None = None
 ) -> tuple[Placement, ...]:
-    """Do the same for exactly one placement."""
+    """Do as `placements_in`, where exactly one placement must be given."""
     return _by_pool(pools, [_only_one(given, pools.whole)], notes)[0]
 
 

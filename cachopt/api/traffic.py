@@ -21,14 +21,14 @@ _FRACTIONAL_REQUESTS = 1_000_000
 
 
 class Requests(NamedTuple):
-    """For each request, the sites that hold its file and the number of its user's group."""
+    """A batch of requests, each with the sites that hold its file and its user's group."""
 
     holders: HolderSets
     groups: NDArray[np.intp]
 
 
 class _Classes:
-    """Requests are alike if they meet the same holders and come from the same group."""
+    """Requests in classes. Those of a class meet the same holders, and come from the same group."""
 
     def __init__(self, sets: HolderSets, amounts: NDArray[Any]) -> None:
         self._sets, self._groups, self.ends = sets, amounts.shape[1], amounts.ravel().cumsum()
@@ -44,12 +44,12 @@ class _Classes:
         return min(float(amounts[self._sets == 0].sum() / self.ends[-1]), 1.0)
 
     def drawn(self, count: int, rng: np.random.Generator) -> Requests:
-        """Each by its class's share."""
+        """Draw so many requests, each from a class that is chosen by its share."""
         return self.at(rng.random(count) * self.ends[-1])
 
 
 class Drawn:
-    """Independent requests, by the catalogue's weights."""
+    """Requests that are drawn independently, by the catalogue's weights."""
 
     def __init__(self, catalog: Catalog, placement: Placement, rng: np.random.Generator) -> None:
         self._rng, starts = rng, placement.edges[:-1]

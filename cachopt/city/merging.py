@@ -130,7 +130,10 @@ class Merger:
 
 
 def closest_corners(corners: NDArray[np.float64], count: int) -> list[int]:
-    """So many corners that lose little at any weight. The most missed one joins them next."""
+    """Choose `count` corners of a front that together lose little at any weight.
+
+    It starts with the ends, and then adds the corner that is missed most.
+    """
     kept = sorted({0, len(corners) - 1})
     if count >= len(corners):
         return list(range(len(corners)))

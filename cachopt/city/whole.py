@@ -62,7 +62,7 @@ def asked_of_each_pool(asked: Assignment) -> Assignment:
 
 
 class CityRun:
-    """Has every pool solved, and merges the outcomes into what is `asked` of the city."""
+    """A run that solves every pool, and merges the outcomes into what is `asked` of the city."""
 
     def __init__(
         self,

@@ -36,7 +36,7 @@ Limits = Annotated[
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value is read as TOML if it is any, and otherwise as text."""
+    """Read KEY=VALUE pairs. A value is read as TOML if it can be, and otherwise as text."""
     import tomllib
 
     parsed = {}
@@ -52,7 +52,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
 
 
 def parse_limits(limits: list[str] | None) -> dict[str, float] | None:
-    """NAME=VALUE pairs. A value may be a size, such as 20MB."""
+    """Read NAME=VALUE pairs. A value may be a size, such as 20MB."""
     from cachopt._support.byte_sizes import parse_bytes
 
     parsed: dict[str, float] = {}

@@ -31,7 +31,11 @@ def tolerate_legacy_encodings() -> None:
 
 
 def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
-    """A lone symbol of ours in plain letters. Anything else, such as a Greek id, is escaped."""
+    """Replace a sign that the terminal cannot show.
+
+    A symbol of ours, such as η, is spelt in plain letters. Anything else, such as a Greek id, is
+    escaped.
+    """
     if isinstance(error, UnicodeEncodeError):
         symbol = error.object[error.start : error.end]
         if symbol in _SPELT_OUT:
@@ -101,7 +105,7 @@ def print_table(rows: Iterable[Sequence[str]], align: str = "", indent: str = ""
 
 @contextmanager
 def _lines() -> Iterator[Progress]:
-    """For logs and pipes: a line now and then."""
+    """Show progress as a line now and then, which suits logs and pipes."""
     due = time.monotonic() + 2 * _QUIET_SECONDS
 
     def show(activity: str, share_done: float | None) -> None:

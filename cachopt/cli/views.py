@@ -60,7 +60,7 @@ def show_result(result: Result) -> None:
 
 
 def show_solution(solution: Solution, result: Result | None = None) -> None:
-    """One placement and its scores. A gap is shown for a point of a `result`."""
+    """Print one placement and its scores, with its gap if it is a point of a `result`."""
     values = [
         ("outage", solution.outage),
         ("fronthaul", solution.fronthaul),

@@ -21,7 +21,7 @@ def is_refuted(lower_bound: float, objective: float) -> bool:
 
 
 def relative_gap(objective: float, lower_bound: float) -> float | None:
-    """(objective − bound) / |bound|; None where the bound is 0 and the objective is not."""
+    """Compute (objective − bound) / |bound|. It is None if only the bound is 0."""
     if not is_below(lower_bound, objective):
         return 0.0
     return (objective - lower_bound) / abs(lower_bound) if lower_bound else None
@@ -34,7 +34,7 @@ def is_within(objective: float, lower_bound: float, gap: float = 0.0) -> bool:
 
 
 def bound_at(bounds: Mapping[float, float], eta: float) -> float | None:
-    """A bound for any η between two that have one."""
+    """Give a bound for `eta`, from its own or from those on both sides of it."""
     etas = sorted(bounds)
     if not etas or not etas[0] <= eta <= etas[-1]:
         return None
@@ -61,7 +61,7 @@ def worst_gap(front: NDArray[np.float64], bounds: Mapping[float, float]) -> floa
 
 
 def tightened(bounds: Mapping[float, float]) -> dict[float, float]:
-    """The same bounds, each raised to what the others imply for its η."""
+    """Raise each bound to what the others imply for its η."""
     etas = sorted(bounds)
     hull = pareto.lower_hull(etas, [-bounds[eta] for eta in etas])
     corners = {etas[at]: bounds[etas[at]] for at in hull}

@@ -31,7 +31,7 @@ class Scale:
 
     @classmethod
     def of(cls, network: Network) -> "Scale":
-        """From the least possible outage and fronthaul to those at the front's other end.
+        """Make the scale from the least outage and fronthaul to those at the front's other end.
 
         With equal capacities these are the values of MPC and LB-LCD. No run moves the scale, so
         figures from different studies of one scenario can be compared.
@@ -49,7 +49,7 @@ class Scale:
 
     @classmethod
     def around(cls, front: NDArray[np.float64]) -> "Scale":
-        """From the best to the worst value of each objective on a front."""
+        """Make the scale from the best to the worst value of each objective on a front."""
         return cls(tuple(front.min(axis=0).tolist()), tuple(front.max(axis=0).tolist()))
 
     @property
@@ -75,7 +75,7 @@ class Scale:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Scale":
-        """The reverse."""
+        """Make the scale again from what `to_record` gave."""
         ends = record["scale"]
         return cls(tuple(ends["ideal"]), tuple(ends["nadir"]), record["reference_point"][0])
 

@@ -33,7 +33,7 @@ def _non_dominated_of_many(scores: NDArray[np.float64]) -> NDArray[np.intp]:
 
 
 def _levels(values: NDArray[np.float64]) -> NDArray[np.intp]:
-    """Whole numbers in the order of `values`, equal where those differ only by rounding."""
+    """Number the `values` in rising order. Those that differ only by rounding share a number."""
     distinct, position = np.unique(values, return_inverse=True)
     return np.append(0, is_below(distinct[:-1], distinct[1:]).cumsum())[position]
 
@@ -115,6 +115,6 @@ def lower_hull(x: list[float], y: list[float]) -> list[int]:
 
 
 def turning_etas(front: NDArray[np.float64]) -> list[float]:
-    """Each η at which the best point of `front` changes, from high to low."""
+    """List each η at which the best point of `front` changes, from high to low."""
     steps = np.abs(np.diff(front[lower_hull(*front.T.tolist())], axis=0))
     return (steps[:, 1] / steps.sum(axis=1)).tolist()

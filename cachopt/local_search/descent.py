@@ -63,7 +63,7 @@ def descend(
 
 
 def _promising(reranker: Reranker, ranked: SetCounts, trades: Trades) -> Trades:
-    """A few that seem to gain most, the best first. They can all be made together."""
+    """Choose a few trades that seem to gain most, the best first. They can all be made together."""
     costs = set_costs(ranked.sets, ranked.outage, reranker.eta)
     new_costs = set_costs(trades.new_sets, reranker.outage_of(trades.new_sets), reranker.eta)
     change = _change_for_one_file(reranker, costs, ranked.counts, trades.pairs, new_costs)
@@ -108,7 +108,7 @@ def _change_for_one_file(
 
 
 def _moves(trades: Trades, rng: Generator) -> NDArray[np.int64]:
-    """For how many files each move makes each trade, (moves, trades).
+    """Draw moves (moves, trades), each of which says for how many files each trade is made.
 
     All trades together and the best alone come in several amounts, the next best in a small one.
     """

@@ -22,7 +22,7 @@ _UNHELD_CONTENDERS = 0.25  # beside the held files, as a share of their number
 
 
 class Moves(NamedTuple):
-    """Each gives the two files in `ranks` (moves, 2) the two `sets`."""
+    """A batch of moves. Each gives the two files in `ranks` (moves, 2) the two `sets`."""
 
     ranks: NDArray[np.intp]
     sets: HolderSets
@@ -79,14 +79,14 @@ def random_moves(
     keep_held: bool,
     count: int = _PROPOSALS,
 ) -> Moves:
-    """Those of `count` random moves among the files at `ranks` that keep every rule."""
+    """Draw `count` moves among the files at `ranks`, and keep those that break no rule."""
     return _feasible(network, holders, _propose(network, holders, ranks, rng, count), keep_held)
 
 
 def _propose(
     network: Network, holders: HolderSets, ranks: NDArray[np.intp], rng: Generator, count: int
 ) -> Moves:
-    """The first file takes or gives up sites. The second does the reverse, or rests."""
+    """Draw moves in which one file takes or gives up sites, and another may do the reverse."""
     sites = len(network.sites)
     first = rng.integers(len(ranks), size=count)
     distance = np.exp(rng.random(count) * np.log(len(ranks))).astype(int)  # often near

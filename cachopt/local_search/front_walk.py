@@ -70,7 +70,10 @@ def _contenders(network: Network, starts: list[Placement]) -> NDArray[np.int64]:
 
 
 def _affordable_chains(network: Network) -> int:
-    """Without a table, each new set takes a pass over the users."""
+    """Say how many chains of moves a round can afford.
+
+    Without an outage table they are few, as each new set takes a pass over the users.
+    """
     if network.evaluator.by_group.tabulated:
         return _MOST_CHAINS
     outage = network.evaluator.outage
@@ -79,7 +82,7 @@ def _affordable_chains(network: Network) -> int:
 
 
 def _parents(front: Points, count: int, rng: Generator) -> Points:
-    """Points beside wide holes come more often."""
+    """Draw points of the front to start from. Those beside wide holes come more often."""
     steps = np.abs(np.diff(front.scores, axis=0) / (np.ptp(front.scores, axis=0) + 1e-300))
     holes = steps.sum(axis=1)
     weights = np.sqrt(np.append(holes, 0) + np.append(0, holes)) + 1e-9

@@ -26,7 +26,10 @@ def overlap(coverage: Coverage) -> NDArray[np.float64]:
 
 
 def spread_groups(overlaps: NDArray[np.float64], count: int, rng: Generator) -> HolderSets:
-    """`count` groups of like size: in random order, each site joins where it overlaps least."""
+    """Split the sites into `count` groups of like size.
+
+    In random order, each site joins the group with which it overlaps least.
+    """
     sites = len(overlaps)
     members = np.zeros((count, sites), dtype=bool)
     burden = np.zeros((count, sites))

@@ -68,5 +68,8 @@ def descend_within_limits(
 
 
 def _standing(excess: NDArray[np.float64], objective: float) -> tuple[float, float]:
-    """Less is better. A limit that is met exactly may show an excess of a rounding error."""
+    """Give a key to sort by: the excess over the limits, and then the objective.
+
+    A limit that is met exactly may show an excess of a rounding error, which is ignored.
+    """
     return float(excess[excess > 1e-12].sum()), objective

@@ -15,7 +15,7 @@ _ROUNDS_PER_SITE = 3
 
 
 def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderSets:
-    """Placements (count, files) made feasible by dropping the copies that are worth least."""
+    """Make placements (count, files) feasible by dropping the copies that are worth least."""
     network, copies = costs.network, Wishes.of(holders, len(costs.network.sites))
     sets = holders[copies.owner, copies.rank]
     with_copy, without = costs.with_and_without(copies.rank, sets, copies.site)
@@ -24,7 +24,7 @@ def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderS
 
 
 def completed(costs: FileCosts, holders: HolderSets, candidates: int = 4000) -> HolderSets:
-    """One placement (files,) made feasible, with its free space given to what gains most.
+    """Make one placement (files,) feasible, and give its free space to what gains most.
 
     Of the files that nobody holds, each round tries so many `candidates`.
     """

@@ -59,7 +59,7 @@ class _Copies:
 
 
 class MoveChains:
-    """`count` chains from the `parents`, whose columns are the files at `ranks`.
+    """Chains of moves, `count` in all, from `parents` whose columns are the files at `ranks`.
 
     The parents are in the order of their front, and the files in rising order of weight.
     """
@@ -101,7 +101,11 @@ class MoveChains:
         return holders
 
     def start(self) -> None:
-        """A file trades sites with another, takes the set that it has nearby, or changes alone."""
+        """Make each chain's first move.
+
+        A file trades sites with another, takes the set that it has in a nearby point, or changes
+        alone.
+        """
         rng, count = self._rng, len(self._parent)
         kind, lots = rng.integers(6, size=count), rng.random((3, count))
         site, first = self._copies.any_of(np.where(kind == 0, self._model, self._parent), lots[0])

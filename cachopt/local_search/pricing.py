@@ -56,7 +56,7 @@ def priced_placement(costs: FileCosts, overlaps: NDArray[np.float64], rng: Gener
 
 
 def contenders(costs: FileCosts) -> tuple[NDArray[np.intp], float]:
-    """The files that may be worth holding, and what the last that would fit saves per unit."""
+    """Find the files that may be worth holding, and what the last that would fit saves per unit."""
     rules = costs.network.feasibility
     saving = costs.most_saving() / rules.weights * (rules.allowed != 0)
     best_first = np.argsort(-saving, kind="stable")
@@ -69,7 +69,7 @@ def contenders(costs: FileCosts) -> tuple[NDArray[np.intp], float]:
 
 
 def _spread_sets(overlaps: NDArray[np.float64], rng: Generator) -> HolderSets:
-    """Evenly spread groups of every size, from all sites down to single ones."""
+    """Draw evenly spread groups of every size, from all sites down to single ones."""
     sites, sets = len(overlaps), []
     counts = np.unique(np.geomspace(1, sites, 8).round().astype(int))
     for _ in range(max(_MOST_SETS // counts.sum(), 1) * 2):

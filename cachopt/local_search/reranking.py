@@ -47,7 +47,10 @@ class Reranker:
         return cls(network, eta, outage_of, network.catalog.tail_share)
 
     def ranked(self, sets: ArrayLike, counts: ArrayLike) -> SetCounts:
-        """Sets in any order, repeats allowed. Files that are not counted get the empty set."""
+        """Give the cheapest sets to the most popular files.
+
+        The sets may come in any order, and repeat. Files that are not counted get the empty set.
+        """
         amounts = np.asarray(counts, dtype=np.int64)
         amounts = np.append(amounts, len(self.tail_share) - 1 - amounts.sum())
         listed = np.append(np.asarray(sets, dtype=np.uint64), np.uint64(0))
@@ -82,7 +85,7 @@ class Reranker:
         )
 
     def filled(self, counts: SetCounts) -> SetCounts:
-        """`counts` with the free slots given, greedily, to the files that gain most from them."""
+        """Give the free slots, greedily, to the files that gain most from them."""
         while (room := self.room(counts)).any():
             run, grown, change = self._best_addition(counts, room > 0)
             if change >= 0 and not self.network.feasibility.must_fill:
@@ -114,7 +117,10 @@ class Reranker:
     def _grown_sets(
         self, sets: HolderSets, has_room: NDArray[np.bool_]
     ) -> tuple[HolderSets, NDArray[np.float64]]:
-        """Each set with each site that has room and, last, with all of them; and their outage."""
+        """Grow each set by each site that has room and, last, by all of them.
+
+        The outage of the grown sets is returned too.
+        """
         singly = site_bits(len(has_room))[has_room]
         together = np.bitwise_or.reduce(singly)
         outage_singly = self.outage_of.joined(sets)[:, has_room]

@@ -25,14 +25,14 @@ class Trades(NamedTuple):
     most_files: NDArray[np.int64]
 
     def only(self, chosen: np.ndarray) -> "Trades":
-        """Those that a mask or a list of indices picks."""
+        """Keep the trades that a mask or a list of indices picks."""
         return Trades(*(part[chosen] for part in self))
 
 
 def random_trades(
     reranker: Reranker, ranked: SetCounts, rng: Generator, count: int, keep_held: bool
 ) -> Trades:
-    """About `count` trades that change something. With `keep_held`, no set becomes empty."""
+    """Draw about `count` trades that change something. With `keep_held`, no set becomes empty."""
     pairs = _random_pairs(len(ranked.sets), count, rng)
     (one, other), most_files = ranked.sets[pairs.T], np.minimum(*ranked.counts[pairs.T])
     with_free = np.zeros(count, dtype=bool)
@@ -55,7 +55,7 @@ def random_trades(
 
 
 def _random_pairs(sets: int, count: int, rng: Generator) -> NDArray[np.intp]:
-    """Sets of like cost have most to gain, so many pairs are neighbours."""
+    """Draw pairs of sets. Many are neighbours, since sets of like cost have most to gain."""
     pairs = rng.integers(sets, size=(count, 2))
     near = int(_NEIGHBOUR_CHANCE * count)
     pairs[:near, 1] = np.minimum(pairs[:near, 0] + 1 + pairs[:near, 1] % 2, sets - 1)

@@ -56,7 +56,7 @@ class Score(NamedTuple):
 
 
 def check_eta(eta: float) -> float:
-    """η as a float, or an InputError."""
+    """Return η as a float, or refuse it unless it is from 0 to 1."""
     return checks.number("eta", eta, 0, 1)
 
 
@@ -104,7 +104,7 @@ class Evaluator:
 
     @property
     def by_group(self) -> GroupOutage:
-        """Gives out_g(S). Without groups, all users make one."""
+        """The outage of any holder set for each group. Without groups, all users make one."""
         return self._groups or GroupOutage([self.outage])
 
     @property

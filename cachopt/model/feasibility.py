@@ -123,7 +123,10 @@ class Feasibility:
 
     @cached_property
     def least_fronthaul(self) -> float:
-        """No placement has less: that of one cache as large as all, holding parts of files."""
+        """Give a fronthaul that no placement is below.
+
+        It is that of one cache as large as all together, which may hold parts of files.
+        """
         shares, total = self._catalog.fronthaul_shares, self.total_capacity
         may_be_held = np.flatnonzero(self.allowed)
         order = may_be_held[np.argsort(-(shares / self.weights)[may_be_held], kind="stable")]
@@ -174,7 +177,7 @@ class Feasibility:
                 self.check_rules(Placement.from_files(rows, broken[0], *size))
 
     def check_sets(self, holders: NarrowSets, ranks: Ranks = None) -> None:
-        """The same for placements given as holder sets (count, files)."""
+        """Do as `check_many`, for placements that are given as holder sets (count, files)."""
         if self.has_only_slots:
             self.check_loads(SiteCopies(holders, len(self.capacity)).loads)
         else:

@@ -14,7 +14,7 @@ _POSITIONS_PER_BLOCK = 256
 def local_outage(
     network: Network, placement: Placement, margin: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Outage over all requests at each position, from its `margin` (positions, sites)."""
+    """Compute the outage at each position, from its `margin` (positions, sites)."""
     sets, position = np.unique(placement.holders, return_inverse=True)
     shares = np.bincount(position, network.evaluator.run_shares(placement))
     sending = unpack(sets, placement.sites) | (sets == 0)[:, None]
@@ -30,7 +30,7 @@ def local_outage(
 
 
 def outage_of_users(network: Network, placement: Placement, step: int) -> NDArray[np.float64]:
-    """Outage over all requests at every `step`-th of the network's given users."""
+    """Compute the outage over all requests at every `step`-th of the network's given users."""
     margin = network.evaluator.outage.coverage.margin
     if (levels := levels_of(network.radio)) is None:
         return local_outage(network, placement, margin[::step])

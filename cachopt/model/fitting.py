@@ -30,11 +30,11 @@ class Wishes(NamedTuple):
         return np.uint64(1) << self.site.astype(np.uint64)
 
     def only(self, chosen: np.ndarray) -> "Wishes":
-        """Those that a mask or a list of indices picks."""
+        """Keep the copies that a mask or a list of indices picks."""
         return Wishes(*(part[chosen] for part in self))
 
     def by_falling(self, value: NDArray[np.float64]) -> "Wishes":
-        """The same copies, the one of most `value` first."""
+        """Sort the copies so that the one of most `value` comes first."""
         return self.only(np.argsort(-value, kind="stable"))
 
 
@@ -72,7 +72,7 @@ def takes_in_turn(rules: Feasibility, site: int, ranks: NDArray[np.intp]) -> NDA
 
 
 def granted(network: Network, wishes: Wishes, count: int = 1, fill: bool = True) -> HolderSets:
-    """`count` placements (count, files) with the pins, and as many of the wishes as fit.
+    """Build `count` placements (count, files) with the pins, and as many of the wishes as fit.
 
     With `fill`, a site that must be full then takes the most popular files that it may.
     """
@@ -101,7 +101,10 @@ def granted(network: Network, wishes: Wishes, count: int = 1, fill: bool = True)
 
 
 def fitted(network: Network, holders: HolderSets) -> HolderSets:
-    """Placements (count, files) made feasible. Files with fewest requests per byte go first."""
+    """Make placements (count, files) feasible.
+
+    Files with the fewest requests per byte are dropped first.
+    """
     wishes = Wishes.of(holders, len(network.sites))
     return granted(network, wishes.by_falling(priority(network, wishes.rank)), len(holders))
 

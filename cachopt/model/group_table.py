@@ -39,7 +39,7 @@ class SparseWeights(Mapping[str, NDArray[np.float64]]):
         ranks: np.ndarray,
         values: np.ndarray,
     ) -> "SparseWeights":
-        """From distinct entries in any order, each with its group's index in `names`."""
+        """Build the weights from distinct entries in any order, each with its group's index."""
         order = np.argsort(groups, kind="stable")
         parts = np.split(order, np.searchsorted(groups[order], np.arange(1, len(names))))
         return cls(
@@ -72,6 +72,9 @@ def table_of(weights: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
 
 
 def totals_by_file(table: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Summed in rising order, which gives the same ranks however the groups are listed."""
+    """Sum each file's weights over the groups.
+
+    They are added in rising order, which gives the same ranks however the groups are listed.
+    """
     blocks = np.array_split(table, -(-table.size // _WEIGHTS_PER_STEP))
     return np.concatenate([np.sort(block, axis=1).sum(axis=1) for block in blocks])

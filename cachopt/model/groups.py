@@ -10,7 +10,7 @@ from cachopt.model.geometry import Users
 
 
 def matched_catalog(catalog: Catalog, users: Users | None) -> Catalog:
-    """`catalog` with its groups in the order in which the users first give them."""
+    """Check that users and catalogue have the same groups, and put them in the users' order."""
     if users is None or users.groups is None:
         if catalog.groups:
             raise InputError("the catalogue is by group, so each user needs a group", key="users")
@@ -38,13 +38,16 @@ def matched_catalog(catalog: Catalog, users: Users | None) -> Catalog:
 
 
 def group_of_each_user(catalog: Catalog, users: Users) -> NDArray[np.intp]:
-    """As an index into the catalogue's groups."""
+    """Give each user's group, as an index into the catalogue's groups."""
     index = {name: at for at, name in enumerate(catalog.groups)}
     return np.array([index[name] for name in users.groups or ()], dtype=np.intp)
 
 
 def traffic_by_user(catalog: Catalog, users: Users) -> NDArray[np.float64]:
-    """Each position's share of all requests: its group's share, split by the users' weights."""
+    """Give each position's share of all requests.
+
+    That is its group's share, split by the users' weights.
+    """
     group = group_of_each_user(catalog, users)
     within_group = users.shares / np.bincount(group, users.shares)[group]
     assert catalog.group_weights is not None

@@ -58,7 +58,10 @@ class SiteCopies:
 
 
 def _counts_by_block(blocks: NarrowSets, sites: int) -> NDArray[np.uint8]:
-    """(count, blocks, sites). Each byte of a 64-bit word counts one bit of its own."""
+    """Count each site's copies in each block, (count, blocks, sites).
+
+    For speed, each byte of a 64-bit word counts one bit of its own.
+    """
     words, width = blocks.view(np.uint64), blocks.itemsize
     lanes = np.empty((*blocks.shape[:2], 8), dtype=np.uint64)
     step = max(_WORDS_PER_STEP // max(words[:1].size, 1), 1)
@@ -76,7 +79,7 @@ def _counts_by_block(blocks: NarrowSets, sites: int) -> NDArray[np.uint8]:
 def first_copies(
     rows: NarrowSets, most: NDArray[np.integer]
 ) -> tuple[NarrowSets, NDArray[np.integer]]:
-    """Only each site's `most` (..., sites) most popular copies; and its loads before that."""
+    """Keep only each site's `most` (..., sites) most popular copies, and give the loads before."""
     (count, files), sites, width = rows.shape, most.shape[-1], 8 * rows.itemsize
     if files > _SHORT_ROW_FILES:
         copies = SiteCopies(rows, sites)
@@ -99,7 +102,10 @@ def first_copies(
 def between(
     starts: NDArray[np.integer] | int, ends: NDArray[np.integer], like: NarrowSets
 ) -> NarrowSets:
-    """Rows in which each site holds the ranks from its start to before its end, (count, sites)."""
+    """Build rows in which each site holds a range of ranks, given as (count, sites).
+
+    A range includes its start, but not its end.
+    """
     (count, files), sites = like.shape, ends.shape[1]
     # A site's bit changes at its two ranks, and the sets between those changes repeat.
     ranks = np.empty((count, 2 * sites + 2), dtype=np.intp)

@@ -30,12 +30,12 @@ def narrow_word(sites: int) -> np.dtype[Any]:
 
 
 def pack(members: NDArray[np.bool_]) -> HolderSets:
-    """Sets (...) from a Boolean array (..., sites)."""
+    """Pack a Boolean array (..., sites) into holder sets (...)."""
     return pack_narrow(members).astype(np.uint64)
 
 
 def pack_narrow(members: NDArray[np.bool_]) -> NarrowSets:
-    """The same in the narrowest word, which is several times faster to work with."""
+    """Do as `pack`, into the narrowest word, which is several times faster to work with."""
     sites = members.shape[-1]
     bits = site_bits(sites).astype(narrow_word(sites))
     return np.einsum("...n,n->...", members.view(np.uint8), bits)
@@ -52,7 +52,7 @@ def unpack(sets: ArrayLike, sites: int) -> NDArray[np.bool_]:
 
 
 def subset_table(values: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:
-    """`combine` over every subset of the rows of `values`, indexed by holder set."""
+    """Apply `combine` over every subset of the rows of `values`, and index that by holder set."""
     table = np.empty((1 << len(values), *values.shape[1:]), dtype=values.dtype)
     table[0] = combine.identity
     for site, value in enumerate(values):
@@ -61,7 +61,7 @@ def subset_table(values: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:
 
 
 def weighted_counts(sets: HolderSets, weights: NDArray[np.int64], sites: int) -> NDArray[np.int64]:
-    """For each site, the sum of the `weights` of the sets (count,) that include it."""
+    """Sum, for each site, the `weights` of the sets (count,) that include it."""
     held = np.flatnonzero(sets)
     return np.einsum("fs,f->s", unpack(sets[held], sites), weights[held])
 

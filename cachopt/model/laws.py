@@ -28,7 +28,7 @@ LAW_FIELDS = {"fading": "fading", "path-loss": "path_loss"}
 
 
 def built_in_name(kind: str, law: object) -> str | None:
-    """None for a law of the user's own, a subclass of ours included."""
+    """Name a built-in law. A law of the user's own, even a subclass of ours, gives None."""
     return next((name for name, known in BUILT_IN_LAWS[kind].items() if type(law) is known), None)
 
 
@@ -45,7 +45,10 @@ def fading_of(radio: Any) -> tuple[Fading, float]:
 
 
 def has_our_field(radio: object, name: str) -> bool:
-    """False if the user's class defines that name itself, and so may mean something else by it."""
+    """Tell whether a radio's field is one that cachopt defined.
+
+    If the user's class defines that name itself, it may mean something else by it.
+    """
     for owner in type(radio).__mro__:
         if name in vars(owner) or name in inspect.get_annotations(owner):
             return owner.__module__.startswith("cachopt.model.")
@@ -53,7 +56,7 @@ def has_our_field(radio: object, name: str) -> bool:
 
 
 def transform(law: Fading, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """`law.laplace(s)`, checked."""
+    """Call `law.laplace(s)`, and check what it returns."""
     values = _called(law, "laplace", lambda: law.laplace(s), s.shape, np.complex128)
     if len(faults := np.argwhere(~(np.abs(values) <= 1 + 1e-9))):
         at = tuple(faults[0])
@@ -63,7 +66,7 @@ def transform(law: Fading, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
 
 
 def gains(law: Fading, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float64]:
-    """`law.sample(shape, rng)`, checked."""
+    """Call `law.sample(shape, rng)`, and check what it returns."""
     values = _called(law, "sample", lambda: law.sample(shape, rng), shape, np.float64)
     if not (values.min() >= 0 and values.max() < np.inf):
         raise _faulty(law, "sample", "gives a gain that is negative, infinite or NaN")
@@ -71,7 +74,7 @@ def gains(law: Fading, shape: tuple[int, ...], rng: np.random.Generator) -> NDAr
 
 
 def losses_db(law: PathLoss, distance_m: NDArray[np.float64]) -> NDArray[np.float64]:
-    """`law.loss_db(distance_m)`, checked."""
+    """Call `law.loss_db(distance_m)`, and check what it returns."""
     values = _called(law, "loss_db", lambda: law.loss_db(distance_m), distance_m.shape, np.float64)
     if len(faulty_m := distance_m[np.isnan(values)]):
         raise _faulty(law, "loss_db", f"gives NaN at {faulty_m[0]:g} m")

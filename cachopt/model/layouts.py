@@ -15,7 +15,7 @@ _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
 def even_positions(count: int, cell: Cell) -> NDArray[np.float64]:
-    """So many sites, each at the centre of the part of the cell that is nearest to it."""
+    """Place so many sites, each at the centre of the part of the cell that is nearest to it."""
     return cell.center + cell.radius * _in_unit_disc(
         checks.whole("sites.count", count, 1, MAX_SITES)
     )
@@ -23,7 +23,10 @@ def even_positions(count: int, cell: Cell) -> NDArray[np.float64]:
 
 @functools.cache
 def _in_unit_disc(count: int) -> NDArray[np.float64]:
-    """Lloyd's algorithm on a grid, from a sunflower's spiral. The innermost site comes first."""
+    """Spread sites by Lloyd's algorithm on a grid, starting from a sunflower's spiral.
+
+    The innermost site comes first.
+    """
     grid = np.mgrid[-_GRID_STEPS : _GRID_STEPS + 1, -_GRID_STEPS : _GRID_STEPS + 1].reshape(2, -1)
     x, y = grid[:, np.square(grid).sum(axis=0) <= _GRID_STEPS**2]
     turns = np.arange(count)
@@ -40,7 +43,7 @@ def _in_unit_disc(count: int) -> NDArray[np.float64]:
 
 
 def sunflower_positions(count: int, cell: Cell) -> NDArray[np.float64]:
-    """So many points that each stand for an equal part of the cell."""
+    """Place so many points that each stand for an equal part of the cell."""
     turns = np.arange(count)
     spiral = np.sqrt((turns + 0.5) / count) * np.exp(1j * _GOLDEN_ANGLE * turns)
     return cell.center + cell.radius * np.column_stack([spiral.real, spiral.imag]).round(7)

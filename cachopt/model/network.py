@@ -107,7 +107,7 @@ class Network:
         self.feasibility.check_satisfiable()
 
     def _completed_catalog(self) -> Catalog:
-        """With the users' order of groups, and the current files that nobody asks for any more.
+        """Order the catalogue's groups as the users do, and add held files that nobody asks for.
 
         Where capacities are in bytes those files have no size, so no plan can keep them.
         """
@@ -285,7 +285,7 @@ class Network:
         return Placement.from_sites(by_site, len(self.catalog))
 
     def _without_departed(self, site: str, items: list[str]) -> list[str]:
-        """A current file that has left the catalogue has no size, and counts for nothing."""
+        """Drop the held files that have left the catalogue, as they have no size."""
         if not self.sites.in_bytes or not (current := (self.rules.current or {}).get(site)):
             return items
         departed = set(compress(current, self.catalog.ranks(current) < 0))

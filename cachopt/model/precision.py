@@ -25,7 +25,7 @@ def is_below(score: ArrayLike, other: ArrayLike) -> Any:
 
 
 def without_noise(values: ArrayLike, decimals: int) -> NDArray[np.float64]:
-    """`values` rounded, so that those that differ only by noise become equal.
+    """Round `values`, so that those that differ only by noise become equal.
 
     A value below 0.001 gets as many more decimals as it has further leading zeros.
     """

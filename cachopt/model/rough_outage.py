@@ -15,7 +15,7 @@ _AVERAGE_TOLERANCE, _NODE_TOLERANCE = 2e-4, 3e-5  # as shares of a typical outag
 
 
 def rough_outage(network: Network, probes: HolderSets, rng: Generator) -> SetOutage:
-    """With few positions, and the fewest nodes that are good enough for the `probes`."""
+    """Make an outage on few positions, with the fewest nodes that suffice for the `probes`."""
     true = network.evaluator.outage
     if true.tabulated:
         return true

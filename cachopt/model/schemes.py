@@ -142,7 +142,7 @@ def crossover_eta(network: Network) -> float:
 
 
 def eta_of_tie(popular: Score, diverse: Score) -> float:
-    """η0, from the scores of MPC and of LB-LCD."""
+    """Compute η0, at which MPC and LB-LCD are equally good, from their scores."""
     if not is_below(popular.outage, diverse.outage):
         return 1.0
     outage_added = diverse.outage - popular.outage

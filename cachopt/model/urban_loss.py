@@ -39,7 +39,10 @@ class UmiLos(PathLoss):
         return self._along(np.log10(direct_m), math.log10(self.frequency_mhz / 1000))
 
     def _along(self, log_metres: NDArray[np.float64], log_ghz: float) -> NDArray[np.float64]:
-        """Past the breakpoint the loss grows by 40 dB a decade, from where the near one has got."""
+        """Compute the loss in dB.
+
+        Past the breakpoint it grows by 40 dB a decade, from where the near formula has got.
+        """
         heights = (self.site_height_m - _SURROUNDINGS_M) * (self.user_height_m - _SURROUNDINGS_M)
         breakpoint_m = 4 * heights * self.frequency_mhz * 1e6 / _LIGHT_M_PER_S
         log_break = math.log10(math.hypot(breakpoint_m, self.site_height_m - self.user_height_m))

@@ -20,7 +20,7 @@ _QUICK_TABLE_COSTS = 1 << 16
 def measured(
     name: str, objective: Objective, placements: NDArray[np.bool_], problem: Any
 ) -> NDArray[np.float64]:
-    """`objective.measure(placements, problem)`, checked."""
+    """Call `objective.measure(placements, problem)`, and check what it returns."""
     values = _called(name, "measure", lambda: objective.measure(placements, problem))
     if values.shape != (len(placements),):
         cause = f"gives the shape {values.shape}, not (population,) = ({len(placements)},)"

@@ -59,7 +59,7 @@ class CostPair:
         return inner_eta * least[self.names[0]] + (1 - inner_eta) * least[self.names[1]]
 
     def inner_values(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The first two columns of measured values."""
+        """Put the first two columns of measured values on the solvers' scale."""
         return (values[..., :2] - self.floor) / self.span
 
     def inner_eta(self, eta: float) -> float:
@@ -71,7 +71,7 @@ class CostPair:
         return inner if inner in (0, 1, eta) else float(np.nextafter(inner, 1))
 
     def outer_eta(self, inner_eta: float) -> float:
-        """The reverse of `inner_eta`."""
+        """Turn a weight on the solvers' scale into the user's. `inner_eta` does the reverse."""
         return _reweighted(inner_eta, self.span[1] / self.span[0])
 
     def outer_bound(self, inner_eta: float, inner_bound: float, eta: float) -> float:

@@ -77,7 +77,7 @@ class Term(NamedTuple):
         return total
 
     def _in_blocks(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
-        """The same, without a table of every row for every file."""
+        """Compute the files' costs in blocks, so as not to hold every row for every file."""
         total, step = np.empty(ranks.size), _COSTS_PER_BLOCK // self.shares.shape[1]
         distinct, position = np.unique(sets.ravel(), return_inverse=True)
         by_set, flat_ranks = np.ascontiguousarray(self.of_sets(distinct).T, float), ranks.ravel()
@@ -95,14 +95,17 @@ class Term(NamedTuple):
 
 
 def outage_term(network: Network) -> Term:
-    """Holding a file saves no outage, as all sites send one that nobody holds."""
+    """Make the term for outage.
+
+    Holding a file saves none, as all sites send a file that nobody holds.
+    """
     shares, outage = network.catalog.request_shares, network.evaluator.by_group
     slow_outage = None if outage.tabulated else outage
     return Term(shares, outage, np.zeros(shares.shape[1]), slow_outage=slow_outage)
 
 
 def fronthaul_term(network: Network) -> Term:
-    """It is the same for every group."""
+    """Make the term for fronthaul, which is the same for every group."""
     shares = network.catalog.fronthaul_shares[:, None]
     return Term(shares, lambda sets: (sets == 0)[None], np.ones(1), ignores_who_holds=True)
 
@@ -115,7 +118,7 @@ class FileCosts:
         self._weighted = (eta, first), (1 - eta, second)
 
     def at(self, eta: float) -> "FileCosts":
-        """The same terms under another weight."""
+        """Give the same costs under another weight."""
         return FileCosts(self.network, eta, self.first, self.second)
 
     def summed_by(self, bundle_of_file: NDArray[np.intp]) -> "FileCosts":
@@ -128,11 +131,11 @@ class FileCosts:
         return self.of_first(ranks, sets) + (1 - self.eta) * self.second(ranks, sets)
 
     def of_first(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
-        """Only the first term of that."""
+        """Give each file's cost in the first objective alone, with its weight."""
         return self.eta * self.first(ranks, sets)
 
     def joined(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
-        """Each file's cost if one more site joins its set, as in `Term.joined`."""
+        """Give each file's cost if one more site joins its set, as in `Term.joined`."""
         first, second = (
             weight * term.joined(ranks, sets, len(self.network.sites))
             for weight, term in self._weighted
@@ -142,7 +145,7 @@ class FileCosts:
     def with_and_without(
         self, ranks: NDArray[np.intp], sets: HolderSets, sites: NDArray[np.intp]
     ) -> NDArray[np.float64]:
-        """Each file's cost with its set, and without the site beside it, (2, files)."""
+        """Give each file's cost with its set, and without the site beside it, (2, files)."""
         first, second = (
             weight * term.with_and_without(ranks, sets, sites) for weight, term in self._weighted
         )
@@ -182,7 +185,7 @@ class FileCosts:
         return work
 
     def most_saving(self, ranks: NDArray[np.intp] | slice = slice(None)) -> NDArray[np.float64]:
-        """For each file, the most that holding it can lower its cost."""
+        """Give, for each file, the most that holding it can lower its cost."""
         first, second = (
             weight * np.einsum("lr,r->l", term.shares[ranks], term.savings)
             for weight, term in self._weighted
@@ -190,15 +193,21 @@ class FileCosts:
         return first + second
 
     def factors_of_files(self, ranks: NDArray[np.intp]) -> NDArray[np.float64]:
-        """(files, rows). Times `factors_of_sets`, it gives every file's cost with every set."""
+        """Give the files' factors (files, rows).
+
+        Their product with `factors_of_sets` is every file's cost with every set.
+        """
         return np.hstack([weight * term.shares[ranks] for weight, term in self._weighted])
 
     def factors_of_sets(self, sets: HolderSets) -> NDArray[np.float64]:
-        """(rows, sets)."""
+        """Give the sets' factors (rows, sets), to multiply with `factors_of_files`."""
         return np.vstack([self.first.of_sets(sets), self.second.of_sets(sets)], dtype=float)
 
     def holding_order(self, sets: HolderSets) -> NDArray[np.intp]:
-        """Sorts non-empty `sets`, the cheapest first. With groups it holds only on average."""
+        """Give the order of non-empty `sets`, the cheapest first.
+
+        With groups, that order holds only on average.
+        """
         terms = [pair for pair in self._weighted if not pair[1].ignores_who_holds]
         weights = [weight for weight, _ in terms] if len(terms) > 1 else [1.0]
         means = np.array([term.of_sets(sets).mean(axis=0) for _, term in terms])

@@ -29,7 +29,10 @@ def is_summed(goal: Goal, name: str) -> bool:
 
 
 class LimitSums:
-    """For a goal that `has_limit_sums`. A row counts in shares of its limit, unless that is 0."""
+    """The limits of a goal that `has_limit_sums`, as sums over the files.
+
+    A row counts in shares of its limit, unless that is 0.
+    """
 
     def __init__(self, network: Network, goal: Goal) -> None:
         self._parts = [summands_for(network, goal, name) for name in goal.limits]

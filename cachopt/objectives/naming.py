@@ -20,7 +20,10 @@ LimitsByObjective = Mapping[NameOrPlugin, float] | None
 
 
 def goal_of(objectives: Objectives, limits: LimitsByObjective = None, least: int = 2) -> Goal:
-    """With fresh objects, so that no run sees the state of another. A Goal passes as it is."""
+    """Make the goal for the user's objectives and limits.
+
+    Its objects are new, so that no run sees the state of another. A Goal passes as it is.
+    """
     if isinstance(objectives, Goal):
         if limits is not None:
             raise InputError("a Goal has its own limits, so no others can be given", key="limits")
@@ -52,7 +55,7 @@ def goal_of(objectives: Objectives, limits: LimitsByObjective = None, least: int
 def goal_for(
     scenario: Any, objectives: Objectives, limits: LimitsByObjective, least: int = 2
 ) -> Goal:
-    """As `goal_of`. A CachingProblem that is given as the scenario brings its own."""
+    """Do as `goal_of`, but by default take the goal of a CachingProblem given as the scenario."""
     of_problem = getattr(scenario, "goal", None)
     if isinstance(of_problem, Goal) and objectives is None and limits is None:
         return replace(of_problem, measures=copy.deepcopy(of_problem.measures))

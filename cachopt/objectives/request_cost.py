@@ -17,19 +17,22 @@ _TIE_BREAK = 1e-13
 
 
 def set_costs(sets: HolderSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
-    """c(S) for each of `sets`, given their `outage`."""
+    """Compute the cost c(S) of a request for each of `sets`, given their `outage`."""
     return eta * outage + (1 - eta) * (sets == 0)
 
 
 def ranking_keys(sets: NarrowSets, outage: NDArray[np.float64], eta: float) -> NDArray[np.float64]:
-    """Costs to sort by. At η = 0 and 1 the other objective decides between equals."""
+    """Give the costs to sort sets by. At η = 0 and 1 the other objective decides between equals."""
     # Where the outage is tiny, a fixed charge for the fronthaul would outweigh it.
     least_charge = np.maximum(rounding(outage) / 10, np.finfo(float).tiny)
     return max(eta, _TIE_BREAK) * outage + np.maximum(1 - eta, least_charge) * (sets == 0)
 
 
 def ideal_score(network: Network) -> Score:
-    """Outage is least when all sites send, and fronthaul when no file is held twice."""
+    """Give an outage and a fronthaul that no placement is below.
+
+    Outage is least when all sites send, and fronthaul when no file is held twice.
+    """
     if not is_rankable(network):
         traffic = network.catalog.request_shares.sum(axis=0)
         least_outage = float(dot(traffic, network.evaluator.by_group.of_few(0)))

@@ -38,7 +38,7 @@ class _GoalScore(Score):
 
 
 def score_for(goal: Goal, values: NDArray[np.float64]) -> Score:
-    """A placement's values as a Score whose `objective` is that of `goal`."""
+    """Turn a placement's values into a Score whose `objective` is that of `goal`."""
     paper_values = values[paper_columns(goal)].tolist()
     if goal.objectives == PAPER_OBJECTIVES:
         return Score(*paper_values)
@@ -48,7 +48,7 @@ def score_for(goal: Goal, values: NDArray[np.float64]) -> Score:
 
 
 class Scorer:
-    """Outage and fronthaul come from the network's evaluator, and the rest from the goal.
+    """Scores placements: outage and fronthaul by the evaluator, and the rest by the goal.
 
     `whole_problem` makes the CachingProblem that an Objective is handed, if one is needed.
     """

@@ -141,7 +141,7 @@ def _powerless(site: str) -> InputError:
 
 
 def refuse_sinr(spec: schema.RadioSection, report: FileReport) -> None:
-    """Values that have the interference in them must not get it twice."""
+    """Refuse a table of SNR that includes the interference, which would then count twice."""
     if spec.quantity != "snr_db":
         return
     if re.search("(?i)[sc]inr|rssnr", column := report.columns.get("snr_db", "")):

@@ -19,7 +19,7 @@ def guard(text: str) -> str:
 
 
 def unguard(text: str) -> str:
-    """The reverse of `guard`. Text without a guard loses the spaces around it."""
+    """Remove what `guard` added to a cell. Text without a guard loses the spaces around it."""
     text = text.lstrip(_PADDING)
     return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text.rstrip(_PADDING)
 

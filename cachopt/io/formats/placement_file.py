@@ -26,7 +26,7 @@ ItemsBySite = Mapping[str, Sequence[str]]
 
 
 def write_placement(path: Path, placement: ItemsBySite) -> None:
-    """One row per copy."""
+    """Write a placement as CSV, with a row for each copy."""
     rows = ((_spelt(site), _spelt(item)) for site, items in placement.items() for item in items)
     write_csv(path, ["site", "item"], rows)
 
@@ -37,7 +37,10 @@ def placement_cell(name: str) -> str:
 
 
 def _spelt(name: str) -> str:
-    """An id that no table's reader would keep is written as an apostrophe and a JSON string."""
+    """Spell an id so that it can be read back.
+
+    One that a table's reader would change is written as an apostrophe and a JSON string.
+    """
     return f"'{json.dumps(name)}" if _NEEDS_SPELLING.search(name) else name
 
 

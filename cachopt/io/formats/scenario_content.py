@@ -65,7 +65,7 @@ def unknown_current_items(rules: Rules, catalog: Catalog) -> list[str]:
 
 
 def fetch_limit(given: Any, in_bytes: bool, key: str = "rules.max_fetch") -> int:
-    """A number of copies or, if the capacities are in bytes, a size."""
+    """Read the limit on fetches: a number of copies or, if the capacities are in bytes, a size."""
     if in_bytes:
         return parse_bytes(key, given)
     if isinstance(given, str):

@@ -93,7 +93,7 @@ def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
 
 
 def _with_laws_as_tables(content: Mapping[str, Any]) -> Mapping[str, Any]:
-    """From Python a law may be an object or a class. It then stands in the place of a name."""
+    """Put a law that was given as an object or a class where a file would have its name."""
     if not isinstance(radio := content.get("radio"), Mapping):
         return content
     laws = {key: radio[key] for kind, key in LAW_FIELDS.items() if kind_of(radio.get(key)) == kind}
@@ -180,7 +180,7 @@ def _site_rows(
 
 
 def _check_plane(name: str, positions: list[list[float]], area: Area) -> None:
-    """Listed positions are never left out, so degrees must not pass for metres."""
+    """Refuse listed positions that look like degrees, since they would be taken for metres."""
     if area.cell.anchor and positions:
         offset = np.sort(np.abs(positions), axis=1) - np.sort(np.abs(area.cell.anchor))
         if (np.abs(offset) < 0.5).all() and np.abs(area.cell.anchor).max() > 1:

@@ -29,7 +29,7 @@ def has_link_budget(radio: schema.RadioSection) -> bool:
 
 
 def check_combinations(spec: schema.ScenarioFile) -> None:
-    """Every key that is set must have an effect."""
+    """Refuse any key that is set but would have no effect."""
     measured = spec.radio.snr_table is not None
     _one_of("sites", spec.sites, LAYOUT_KEYS, optional=measured)
     _one_of("sites", spec.sites, ["file", "ids"], optional=True)
@@ -114,7 +114,7 @@ def _check_city(spec: schema.ScenarioFile, has_own_powers: bool) -> None:
 
 
 def _check_budget(radio: schema.RadioSection, given: list[str]) -> None:
-    """Beside a table, exactly those keys must be given that turn its quantity into SNR."""
+    """Check that a table comes with exactly those keys that turn its quantity into SNR."""
     needed = QUANTITIES[radio.quantity].budget_keys
     for key in given:
         if key not in needed:

@@ -12,7 +12,7 @@ from cachopt.plugins.kinds import kind_of
 
 
 def named_law(kind: str, given: Any) -> Any:
-    """From a name, a class or an object, or a table of one of those and options."""
+    """Make a law from a name, a class or an object, or from a table of one of those and options."""
     key = f"radio.{LAW_FIELDS[kind]}"
     options = dict(given) if isinstance(given, Mapping) else {"name": given}
     if not isinstance(name := options.pop("name", None), str) and kind_of(name) != kind:

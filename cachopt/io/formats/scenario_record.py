@@ -74,7 +74,7 @@ def refuse_scoring(custom: dict[str, str]) -> NoReturn:
 def network_to_record(
     network: Network | CityNetwork, custom: dict[str, str] | None = None
 ) -> dict[str, Any]:
-    """Everything that the evaluator needs, with no reference to any file.
+    """Give all that the evaluator needs as plain data, with no reference to any file.
 
     Where that takes code of the user's too, the key `custom` names the class of each such part.
     """
@@ -116,7 +116,7 @@ def network_to_record(
 
 
 def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-    """The reverse of `network_to_record`: a network's arguments, and its custom parts."""
+    """Read a network's arguments and its custom parts from what `network_to_record` gave."""
     catalog, users, integration = record["catalog"], record["users"], record["integration"]
     custom = dict(record.get(_CUSTOM, {}))
     sized = {key: catalog[key] for key in ("sizes", "fronthaul") if key in catalog}
@@ -139,7 +139,11 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
 
 
 def city_to_record(city: CityNetwork) -> dict[str, Any]:
-    """With what the links gave, so that opening a result need not work that out again."""
+    """Give a city as plain data.
+
+    That includes its servers and interference, so that opening a result need not work them out
+    again.
+    """
     radio: Any = city.radio
     custom = radio.custom if isinstance(radio, AbsentRadio) else None
     arrays = {name: getattr(city, name).tolist() for name in _CITY_ARRAYS}
@@ -150,7 +154,7 @@ def city_to_record(city: CityNetwork) -> dict[str, Any]:
 
 
 def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
-    """The reverse of `city_to_record`."""
+    """Read a city's arguments from what `city_to_record` gave."""
     pools = record["pools"]
     parts = parts_from_record(record)[0] | {name: np.array(pools[name]) for name in _CITY_ARRAYS}
     parts["outside"] = parts["outside"].reshape(-1, 2)
@@ -159,7 +163,7 @@ def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def radio_kind(network: Network | CityNetwork) -> str:
-    """One of normalized, physical and measured, or custom for a formula of the user's."""
+    """Name the radio: normalized, physical or measured, or custom for a formula of the user's."""
     if subclasses.has_own_methods(network, "radio"):
         return _CUSTOM
     return _RADIO_KINDS[subclasses.base_class(network, "radio")]
@@ -180,7 +184,10 @@ def _listed(values: ArrayLike | None) -> list[Any] | None:
 
 
 def _group_weights_to_record(groups: tuple[str, ...], table: np.ndarray) -> dict[str, Any]:
-    """A large table that is mostly zeros has only each group's ranks and weights above 0."""
+    """Give the requests by group as plain data.
+
+    Of a large table that is mostly zeros, only each group's ranks and weights above 0 are kept.
+    """
     if table.size < _LEAST_SPARSE_WEIGHTS or 3 * np.count_nonzero(table) > table.size:
         return {"weights": dict(zip(groups, table.T.tolist(), strict=True))}
     from scipy.sparse import csc_array

@@ -26,7 +26,7 @@ class Format:
         return 1 + len(self.migrations)
 
     def upgrade(self, content: Mapping[str, Any]) -> Content:
-        """`content` in today's format. Without a `format` key it is of format 1."""
+        """Migrate `content` to today's format. Without a `format` key it is of format 1."""
         given = content.get("format", 1)
         if isinstance(given, str) and given.strip().isdecimal():
             cause = f'format is the text "{given}"; write format = {given.strip()}, without quotes'

@@ -20,7 +20,7 @@ _POINTS_PER_SITE, _LEAST_POINTS = 200, 20_000
 
 
 class Pooling(NamedTuple):
-    """Each site's pool by name or, without those, how large the formed ones may be.
+    """How a city is pooled: by each site's pool name, or else by the largest size of a pool.
 
     `earlier` has the pool that each site had in an earlier result, by the site's id.
     """

@@ -62,7 +62,7 @@ def formed_pools(
 def _connected(
     weights: Weights, annealed: list[int], most_sites: int, fixed: Sequence[int] = ()
 ) -> list[int]:
-    """Part the pools that swaps have left in pieces, and let those join neighbours with room.
+    """Split pools that swaps have left in pieces, and let the pieces join neighbours with room.
 
     A site stays with its site in `fixed`, unless that is −1, and two such pools never join.
     """
@@ -101,7 +101,10 @@ class _Pools:
     def try_all(
         self, sites: list[int], neighbours: list[int], places: list[int], losses: list[float]
     ) -> None:
-        """Each site takes that place in its neighbour's pool, unless this loses so much or more."""
+        """Try to move each site to a given place in its neighbour's pool.
+
+        A move is not made if it loses at least its entry of `losses`.
+        """
         pool_of, pulls = self.pool_of, self._pulls
         for site, neighbour, place, loss in zip(sites, neighbours, places, losses, strict=True):
             if (old := pool_of[site]) == (new := pool_of[neighbour]):
@@ -144,7 +147,10 @@ def _weights(affinity: Any) -> Weights:
 
 
 def _grown(weights: Weights, most_sites: int, fixed: list[int]) -> list[int]:
-    """A first answer. Each pool starts where few free neighbours are left, and grows until full."""
+    """Form the first pools.
+
+    Each starts where few free neighbours are left, and grows until it is full.
+    """
     pool_of = list(fixed)
     whole = [sum(neighbours.values()) or 1 for neighbours in weights]
     taken = [0] * len(weights)  # of a site's affinity, what leads to sites that have a pool

@@ -115,7 +115,10 @@ class Interferers:
 
     @cached_property
     def _samples(self) -> dict[int, Floats]:
-        """Sorted draws of each size's mean gain. Those of one interferer are while it sends."""
+        """Draw the mean gain of each size of band, and sort the draws.
+
+        Those for a single interferer hold while it sends.
+        """
         rng = np.random.default_rng(_SEED)
         drawn = gains(self._law, (_SAMPLED_GAINS,), rng)
         drawn = drawn * 10 ** (rng.normal(0, self._shadowing_db, len(drawn)) / 10)

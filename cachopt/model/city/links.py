@@ -26,10 +26,10 @@ _TIE = 1 - 1e-10
 
 
 class Survey(NamedTuple):
-    """Each user's strongest site and the sum of all its mean SNRs; and the sites' `affinity`.
+    """What a pass over all links finds: each user's strongest site and its sum of mean SNRs.
 
-    That is a sparse (sites, sites) array: how much of the power that the users of the row's site
-    receive comes from the column's, weighted by their traffic.
+    It also has the sites' `affinity`. That is a sparse (sites, sites) array: how much of the power
+    that the users of the row's site receive comes from the column's, weighted by their traffic.
     """
 
     server: Indices
@@ -47,7 +47,7 @@ class Links:
     user_positions: NDArray[np.float64] | None
 
     def snr(self, users: Indices, sites: Indices | slice = slice(None)) -> NDArray[np.float64]:
-        """(users, sites), linear."""
+        """Compute the mean SNR (users, sites), as a ratio and not in dB."""
         radio = self.radio
         if isinstance(radio, MeasuredRadio):
             return 10 ** (radio.mean_snr_db[users][:, sites] / 10)
@@ -64,7 +64,10 @@ class Links:
         return np.minimum(radio.mean_snr(np.sqrt(distance, out=distance), 1.0), _MOST_SNR)
 
     def survey(self, traffic: NDArray[np.float64], with_affinity: bool) -> Survey:
-        """One pass over all links. Of equally strong sites, the first is the server."""
+        """Find each user's server in one pass over all links.
+
+        Of equally strong sites, the first wins.
+        """
         from scipy.sparse import csr_array
 
         server, total = np.empty(len(traffic), dtype=np.intp), np.empty(len(traffic))

@@ -51,12 +51,12 @@ class CityNetwork:
 
     @cached_property
     def sites_by_pool(self) -> list[Indices]:
-        """Their places among all sites."""
+        """For each pool, the indices of its sites among all sites."""
         return members_of(self.pool_of_site, len(self.pool_names))
 
     @cached_property
     def users_by_pool(self) -> list[Indices]:
-        """Their places among all users."""
+        """For each pool, the indices of its users among all users."""
         return members_of(self.pool_of_site[self.server], len(self.pool_names))
 
     @cached_property
@@ -72,7 +72,7 @@ class CityNetwork:
 
     @cached_property
     def group_shares(self) -> NDArray[np.float64]:
-        """(pools, groups): each pool's share of a group's requests."""
+        """Each pool's share of each group's requests, (pools, groups)."""
         shares = np.zeros((len(self.pool_names), len(self.groups)))
         if self.groups:
             group = group_of_each_user(self.catalog, self.users)
@@ -89,7 +89,7 @@ class CityNetwork:
         return checks.shares(dot(self.group_shares, bytes_by_group))
 
     def site_ids(self, pool: int) -> list[str]:
-        """Those of one pool."""
+        """List the ids of one pool's sites."""
         return [self.sites.ids[site] for site in self.sites_by_pool[pool]]
 
     def requesting_users(self, pool: int) -> Indices:
@@ -179,7 +179,7 @@ class CityNetwork:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _catalog_of(self, pool: int) -> Catalog:
-        """With groups, a pool has its own mix of tastes."""
+        """Make a pool's catalogue. With groups, each pool has its own mix of tastes."""
         whole, shares = self.catalog, self.group_shares[pool]
         if whole.group_weights is None:
             return whole
@@ -210,19 +210,22 @@ class CityNetwork:
 
 
 def traffic_of(catalog: Catalog, users: Users) -> NDArray[np.float64]:
-    """Each user's share of all requests."""
+    """Give each user's share of all requests."""
     return traffic_by_user(catalog, users) if catalog.groups else users.shares
 
 
 def links_of(
     radio: PhysicalRadio | MeasuredRadio, sites: Sites, outside: NDArray[np.float64], users: Users
 ) -> Links:
-    """`outside` has the positions of the sites that only interfere."""
+    """Make the links between the users and all sites.
+
+    `outside` has the positions of the sites that only interfere.
+    """
     positions = None if sites.positions is None else np.concatenate([sites.positions, outside])
     return Links(radio, len(sites), positions, users.positions)
 
 
 def members_of(labels: Indices, count: int) -> list[Indices]:
-    """The places that have each of the labels from 0 to `count` − 1."""
+    """List, for each label from 0 to `count` − 1, the indices that have it."""
     ends = np.bincount(labels, minlength=count).cumsum()
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])

@@ -27,7 +27,10 @@ _PROBES_PER_DECADE = 80
 
 
 class BromwichLine:
-    """Has the members of `Contour`. Shadowing is averaged on a grid of gains, `step` apart."""
+    """The counterpart of `Contour` for any fading law, with the same members.
+
+    Shadowing is averaged on a grid of gains, `step` apart.
+    """
 
     least_accurate = ACCURACY
     sure_bits = 32  # processors differ from about the 44th on
@@ -112,7 +115,10 @@ def checked_line(law: Fading, shadowing_db: float, sites: int) -> BromwichLine:
 
 
 def _probed_margins(law: Fading, shadowing_db: float, sites: int) -> NDArray[np.float64]:
-    """From where all sites together fail to where one alone hardly does, at the law's scale."""
+    """Choose the margins at which a law's accuracy is tested.
+
+    They run from where all sites together fail to where one alone hardly does.
+    """
     s = np.geomspace(1e-24, 1e24, 97).astype(complex)
     values = transform(law, s).real
     if abs(values[0] - 1) > 1e-9:

@@ -30,7 +30,7 @@ def strongest_sites_outage(
 
 
 def listed_sizes(sites: int, terms: int, seconds: float) -> int:
-    """Up to which size all sets can be scored in so many `seconds` of a typical processor."""
+    """Find up to which size all sets can be scored in so many `seconds` of a typical processor."""
     size = 0
     while size < sites // 2:
         sets = math.comb(sites, size + 1)

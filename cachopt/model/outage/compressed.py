@@ -36,7 +36,10 @@ class RankError(Exception):
 
 
 class Half(NamedTuple):
-    """Row i of `coordinates` belongs to the subset of the `sites` whose bits make up i."""
+    """Half of the sites, with a vector for each of their subsets.
+
+    Row i of `coordinates` belongs to the subset whose bits make up i.
+    """
 
     sites: NDArray[np.intp]
     coordinates: NDArray[np.float32]

@@ -31,7 +31,7 @@ class Contour:
         self.weights = -2j * np.exp(self.nodes) * slope / self.nodes
 
     def factors(self, margin: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """Each site's factor, (sites, positions, nodes), from margins (positions, sites).
+        """Compute each site's factor, (sites, positions, nodes), from margins (positions, sites).
 
         The outage of a set is the real part of (the product of its factors) @ weights.
         """

@@ -34,7 +34,11 @@ class RadioLayout(Protocol):
 
 
 class Coverage(NamedTuple):
-    """`margin` is mean SNR over the threshold, (positions, sites); `shares` sum to one."""
+    """User positions, with each site's strength at them.
+
+    `margin` is the mean SNR over the threshold, (positions, sites), and the positions' `shares` sum
+    to one.
+    """
 
     margin: NDArray[np.float64]
     shares: NDArray[np.float64]
@@ -56,7 +60,7 @@ def inversion_for(network: RadioLayout) -> Inversion:
 
 
 def margin_at(network: RadioLayout, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Mean SNR over the threshold, (positions, sites), by the network's path-loss formula."""
+    """Compute the mean SNR over the threshold, (positions, sites), by the path-loss formula."""
     assert network.sites.positions is not None
     offset = positions[:, None, :] - network.sites.positions
     return _margin_by_distance(network, np.hypot(offset[..., 0], offset[..., 1]))

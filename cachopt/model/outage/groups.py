@@ -15,7 +15,7 @@ MAX_TABLE_ENTRIES = 1 << 25  # over all groups
 
 
 class GroupOutage:
-    """One SetOutage per group. Without groups, all users make one."""
+    """The outage of holder sets for each group. Without groups, all users make one."""
 
     def __init__(self, parts: Sequence[SetOutage]) -> None:
         self.parts = parts
@@ -36,7 +36,7 @@ class GroupOutage:
         return np.array([part(sets) for part in self.parts])
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
-        """The same, without waiting for large tables."""
+        """Look up a few sets for each group, without waiting for large tables."""
         return np.array([part.of_few(sets) for part in self.parts])
 
     @cached_property

@@ -71,7 +71,10 @@ def simpson_rule(radial_steps: int, angular_steps: int) -> Rule:
 
 
 def polar_rule(radial_nodes: int) -> Rule:
-    """Gauss-Legendre in radius and equal steps in angle, more of them on the outer circles."""
+    """Give points and weights for an average over the cell.
+
+    They are Gauss-Legendre in radius and equal steps in angle, with more on the outer circles.
+    """
     nodes, weights = leggauss(radial_nodes)
     radius = (nodes + 1) / 2
     # Multiples of six give the sites of a hexagonal layout equal outage to the last digits.
@@ -107,7 +110,10 @@ def converged_rule(
 def _refine(
     probes: Probes, sites: NDArray[np.complex128], reach: NDArray[np.float64], tolerance: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Panels (inner radius, depth, first angle, width) that meet `tolerance`, and the averages."""
+    """Split the cell into panels until they meet `tolerance`, and give them with the averages.
+
+    A panel is (inner radius, depth, first angle, width).
+    """
     panels = np.array(
         [(ring / 2, 1 / 2, side * np.pi / 3, np.pi / 3) for ring in range(2) for side in range(6)]
     )

@@ -64,7 +64,7 @@ class SetOutage:
         )
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
-        """The same, without waiting for a large table."""
+        """Look up the outage of a few sets, without waiting for a large table."""
         if self.table_flops <= _QUICK_TABLE_FLOPS:
             return self(sets)
         count_lookups(np.size(sets))
@@ -174,7 +174,10 @@ class SetOutage:
         return np.fromiter(map(self._known.__getitem__, words), np.float64, len(words))
 
     def _kept_blocks(self) -> Iterator[_Block]:
-        """One pass over the positions. A pass that ends keeps its factors, if they are few."""
+        """Yield the blocks of one pass over the positions.
+
+        If they are few, a pass that ends keeps them for the next one.
+        """
         done = 0
         kept = []
         for block in self._factor_blocks or self._blocks(_TERMS_PER_BLOCK):
@@ -208,7 +211,7 @@ def _product(
 def _summed_products(
     factors: NDArray[np.complex128], weights: NDArray[np.complex128], words: list[int]
 ) -> NDArray[np.float64]:
-    """Each set's product, summed over the terms.
+    """Multiply the factors of each set's sites, and sum that over the terms.
 
     It runs from the highest site down. So a set takes over the product of the high sites that it
     shares with the set before it, and sorted sets share many.

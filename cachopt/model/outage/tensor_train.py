@@ -14,10 +14,11 @@ Matrix = NDArray[np.float64]
 
 
 class Train(NamedTuple):
-    """Each site has a core (rows, 2, columns): a matrix for when it is off, and one for when on.
+    """A tensor train.
 
-    A set's entry is the product of the sites' matrices. `error` bounds the root of the summed
-    squares of all entries' errors, and so it bounds each one.
+    Each site has a core (rows, 2, columns), which is one matrix for when the site is off and one
+    for when it is on. A set's entry is the product of the sites' matrices. `error` bounds the root
+    of the summed squares of all entries' errors, and so it bounds each one.
     """
 
     cores: list[Matrix]
