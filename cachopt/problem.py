@@ -34,7 +34,7 @@ _LEAST_WIDE_HEAD = 64
 
 
 class RowRules(NamedTuple):
-    """See `CachingProblem.rules`."""
+    """The rules as arrays with a problem's rows. `CachingProblem.rules` describes the fields."""
 
     sizes: NDArray[np.int64]
     capacity: NDArray[np.int64]
@@ -431,14 +431,14 @@ class CachingProblem(Problem):
 
 
 def popular_rows(problem: CachingProblem) -> int:
-    """How many of the most popular files a search should use. There may be fewer than that."""
+    """Say how many of the most popular files a search should use. The catalogue may have fewer."""
     if problem.goal.measures:  # nothing says that these favour the most popular files
         return max(2 * problem.head_files, _LEAST_WIDE_HEAD)
     return problem.head_files
 
 
 def problem_for_objectives(network: Network) -> CachingProblem:
-    """What `Objective.measure` is handed."""
+    """Make the problem that `Objective.measure` is handed, which has a row for every file."""
     if (variables := len(network.catalog) * len(network.sites)) > MAX_VARIABLES:
         raise InputError(
             f"an Objective is handed whole placements, and these have {variables:,} entries, "

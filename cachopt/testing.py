@@ -436,7 +436,7 @@ def _classified(trial: Callable[[Network], object], scenario: Network) -> Iterat
 
 
 def _works_if_unlocked(trial: Callable[[Network], object], scenario: Network) -> bool:
-    """A scenario's arrays are read-only, and those of its copy are not."""
+    """Tell whether a trial passes on a copy of the scenario, whose arrays are not read-only."""
     parts = {name: copy.deepcopy(getattr(scenario, name)) for name in ("sites", "catalog", "users")}
     unlocked = replace(scenario, **parts)
     with suppress(PluginError):

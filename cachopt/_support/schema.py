@@ -45,7 +45,7 @@ def validate(schema: type[SectionT], content: Mapping[str, Any]) -> SectionT:
 
 
 def as_plain(value: Any) -> Any:
-    """Numpy's numbers as Python's, and its arrays, tuples and ranges as lists, at any depth."""
+    """Turn numpy's numbers into Python's, and any arrays, tuples and ranges into lists."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if type(value) in (list, tuple, range):
@@ -90,7 +90,10 @@ def _of_the_likeliest_tables(problems: list[ErrorDetails]) -> list[ErrorDetails]
 
 
 def _is_in_a_union(place: tuple[int | str, ...]) -> bool:
-    """pydantic puts the class of a union's table before its key, and only classes have capitals."""
+    """Tell whether an error's place lies in a table that may be of several classes.
+
+    For those, pydantic puts the class before the key, and only classes have capitals.
+    """
     return len(place) > 1 and str(place[-2])[:1].isupper()
 
 

@@ -20,7 +20,7 @@ _LATEX = {
 
 
 def printable(text: str, width: int | None = None) -> str:
-    """`text` with control characters spelt out, and its middle cut if it is wider than `width`."""
+    """Spell out the control characters of `text`, and cut its middle if it exceeds `width`."""
     if not text.isprintable():
         text = "".join(
             ascii(sign)[1:-1]

@@ -66,7 +66,7 @@ def thin(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
 
 
 def _thin_by_distance(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
-    """From the ends and the knee on, the point farthest from all that are kept joins them."""
+    """Choose `keep` points: the ends, the knee, and then always the farthest from those."""
     scaled, distance = _scaled(front), np.full(len(front), np.inf)
     first = list(dict.fromkeys([*front.argmin(axis=0).tolist(), knee(front)]))
     kept: list[int] = []

@@ -110,7 +110,10 @@ def fitted(network: Network, holders: HolderSets) -> HolderSets:
 
 
 def priority(network: Network, ranks: NDArray[np.intp]) -> NDArray[np.float64]:
-    """Requests per unit of capacity, which is how the baselines and the paper's repair rank."""
+    """Give each file's requests per unit of capacity.
+
+    The baselines and the paper's repair rank files by that.
+    """
     return network.catalog.popularity[ranks] / network.feasibility.weights[ranks]
 
 

@@ -33,7 +33,7 @@ def measured(
 def summands_of(
     name: str, objective: Objective, network: Network, ranks: NDArray[np.intp], sets: HolderSets
 ) -> NDArray[np.float64]:
-    """`objective.summands` for the files at `ranks` with these `sets`, checked."""
+    """Call `objective.summands` for the files at `ranks` with these `sets`, and check it."""
     holders = unpack(sets, len(network.sites))
     values = _called(name, "summands", lambda: objective.summands(ranks.copy(), holders, network))
     if values.ndim != 2 or len(values) != len(ranks) or not values.size:

@@ -75,7 +75,7 @@ class HolderSetCrossover(PackedCrossover):
 
 
 def _rank_after_random_copy(copies: SiteCopies, rng: Generator) -> NDArray[np.intp]:
-    """A rank for each placement, which falls where its copies are."""
+    """Draw a rank for each placement, which is likely where the placement has many copies."""
     ends = copies.loads.cumsum(axis=1)
     number = np.floor(rng.random((len(ends), 1)) * ends[:, -1:]).astype(np.intp) + 1
     at_site = number - (ends - copies.loads)

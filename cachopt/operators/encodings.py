@@ -69,7 +69,7 @@ class Encoding(ABC):
 
 
 class _ByCopy(Encoding):
-    """Has a gene for each site and each file of the window."""
+    """An encoding with a gene for each site and each file of the window."""
 
     @checked
     def __init__(self, *, window: Window = "head") -> None:

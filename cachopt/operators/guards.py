@@ -63,7 +63,7 @@ class Guard:
 
     @classmethod
     def around(cls, operator: Any) -> Any:
-        """`operator`, guarded once."""
+        """Put a guard around `operator`, unless it has one."""
         return operator if isinstance(operator, cls) else cls(operator)
 
     def _by_way_of_rows(
@@ -88,7 +88,7 @@ class Guard:
             raise plugin_failure(f"{self.kind} {self.name!r}", error) from error
 
     def as_input(self, X: Rows) -> NDArray[Any]:
-        """A copy for the operator, which may then do with it what it likes."""
+        """Copy `X` for the operator, which may then do with it what it likes."""
         return X.astype(getattr(self.operator, "vtype", None) or bool)
 
     def _chosen(self, count: int, rng: Generator) -> NDArray[np.bool_] | None:
@@ -120,7 +120,7 @@ class GuardedSampling(Guard, Sampling):
     def apply(
         self, problem: CachingProblem, count: int, *, random_state: Generator, **context: Any
     ) -> Rows:
-        """`count` individuals or, of a population that is handed over, as many as it has."""
+        """Draw `count` individuals. Of a population that was handed over, give all."""
         context["random_state"] = random_state
         if isinstance(self.operator, GivenPopulation):
             return self.operator.first_population(problem, count, **context)
@@ -148,7 +148,7 @@ class GuardedCrossover(Guard, Crossover):
     def apply(
         self, problem: CachingProblem, X: Rows, *, random_state: Generator, **context: Any
     ) -> Rows:
-        """Children (offspring, matings, variables) of X (parents, matings, variables)."""
+        """Cross X (parents, matings, variables) into children (offspring, matings, variables)."""
         shape, rng = (self.n_offsprings, *X.shape[1:]), random_state
         with self.blamed():
             if not self._takes_arrays:
@@ -184,7 +184,7 @@ class GuardedMutation(Guard, Mutation):
     def apply(
         self, problem: CachingProblem, X: Rows, *, random_state: Generator, **context: Any
     ) -> Rows:
-        """Mutated copies of `X`."""
+        """Give mutated copies of `X`."""
         rng = random_state
         with self.blamed():
             if not self._takes_arrays:
@@ -223,7 +223,7 @@ class GuardedRepair(Guard, Repair):
         random_state: Generator | None = None,
         **context: Any,
     ) -> Rows:
-        """Copies of `X` that meet the capacities."""
+        """Give copies of `X` that meet the capacities."""
         rng = np.random.default_rng(0) if random_state is None else random_state
         with self.blamed():
             if self._takes_arrays:
@@ -278,7 +278,7 @@ class GuardedEncoding(Guard):
 
 
 class RepairedSampling(Sampling):
-    """For an algorithm that has a sampling but no place for a repair."""
+    """A sampling followed by a repair, for an algorithm that has no place for a repair."""
 
     def __init__(self, sampling: GuardedSampling, repair: GuardedRepair) -> None:
         super().__init__()
@@ -296,5 +296,5 @@ GUARDS: dict[str, Any] = {
 
 
 def _stacked(rows: Any) -> Any:
-    """pymoo lets samplings and repairs return a list of rows."""
+    """Turn a list of rows into an array, as pymoo lets samplings and repairs return either."""
     return np.array(rows) if isinstance(rows, list) else rows

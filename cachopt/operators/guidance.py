@@ -19,7 +19,10 @@ _pairs: WeakKeyDictionary[CachingProblem, CostPair] = WeakKeyDictionary()
 
 
 def guide_costs(problem: CachingProblem, eta: float) -> FileCosts:
-    """Those of the first two objectives if both are sums over files, and else the paper's."""
+    """Give the costs that steer an operator.
+
+    They are those of the first two objectives if both are sums over files, and else the paper's.
+    """
     if not problem.goal.measures and problem.goal.objectives == PAPER_OBJECTIVES:
         return CostPair(problem.scenario, PAPER_GOAL).costs(eta)
     if problem not in _pairs:
@@ -32,7 +35,7 @@ def guide_costs(problem: CachingProblem, eta: float) -> FileCosts:
 
 
 def of_whole_catalog(problem: CachingProblem, holders: HolderSets) -> HolderSets:
-    """Holder sets (..., rows) with one for every file, as the costs take them."""
+    """Widen holder sets (..., rows) to one for every file, as the costs take them."""
     if len(problem.ranks) == (files := len(problem.scenario.catalog)):
         return holders
     whole = np.zeros((*holders.shape[:-1], files), dtype=np.uint64)

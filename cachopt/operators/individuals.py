@@ -49,7 +49,7 @@ class PackedIndividual(Individual):
 
 
 def population_of(rows: Iterable[NarrowSets], sites: int, keys: Iterable[bytes] = ()) -> Population:
-    """New individuals, which pymoo will evaluate. An old one would keep its stale scores."""
+    """Make new individuals, which pymoo will evaluate. An old one would keep its stale scores."""
     individuals, known = [], iter(keys)
     for row in rows:
         individual = object.__new__(
@@ -95,26 +95,26 @@ def _holders(individual: Individual, sites: int) -> NarrowSets:
 
 
 def scores_of(population: Any) -> NDArray[np.float64]:
-    """Each individual's `F`; several times faster than the population's `get`."""
+    """Gather each individual's `F`, several times faster than the population's `get` does."""
     return np.concatenate([individual.F for individual in population.tolist()]).reshape(
         len(population), -1
     )
 
 
 def violations(problem: Any, population: Collection[Individual]) -> NDArray[np.float64]:
-    """How far each is over the limits in all; 0 within them."""
+    """Give how far each individual is over the limits in all. That is 0 within them."""
     if not getattr(problem, "n_constr", 0):
         return np.zeros(len(population))
     return np.array([individual.CV[0] for individual in population])
 
 
 def best_first(problem: Any, population: Collection[Individual]) -> NDArray[np.intp]:
-    """The order for one objective."""
+    """Give the order of the individuals, the best first, where there is one objective."""
     objective = [individual.F[0] for individual in population]
     return np.lexsort((objective, violations(problem, population)))
 
 
 def is_better(problem: Any, one: Individual, other: Individual) -> bool:
-    """For one objective, and by more than rounding."""
+    """Tell whether `one` beats `other` by more than rounding, where there is one objective."""
     ours, theirs = violations(problem, [one, other])
     return bool(ours < theirs if ours != theirs else is_below(one.F[0], other.F[0]))

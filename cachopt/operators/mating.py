@@ -88,7 +88,7 @@ class PaddedWithRepeats:
 
 
 class ArrayMating(Mating):
-    """Selection, crossover, mutation and repair, until there are enough new children.
+    """A mating that selects, crosses, mutates and repairs until it has enough new children.
 
     A child is new if it differs from the population or, with `remember`, from all before it.
     Another check for `duplicates` takes the place of both.
@@ -119,7 +119,10 @@ class ArrayMating(Mating):
         self._history: set[bytes] | None = set() if remember else None
 
     def breed(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:
-        """Repaired children of parents (n_parents, matings, files), first children first."""
+        """Breed and repair the children of parents (n_parents, matings, files).
+
+        The first child of every mating comes before any second one.
+        """
         return self.repair.apply_packed(problem, self._vary(problem, parents, **context), **context)
 
     def _vary(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:

@@ -205,7 +205,10 @@ class LocalSearch(PackedMutation):
 
 
 def _reranker(problem: CachingProblem, eta: float | None, held: NDArray[np.intp]) -> Reranker:
-    """Over the whole catalogue for `eta`. Without one, over the `held` files for outage alone."""
+    """Make a reranker of the whole catalogue for `eta`.
+
+    Without an η, it ranks only the `held` files, and by outage alone.
+    """
     scenario, outage = problem.scenario, problem.scenario.evaluator.outage
     if eta is not None:
         return Reranker.over_catalog(scenario, eta, outage)

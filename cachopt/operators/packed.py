@@ -36,7 +36,10 @@ class PackedCrossover(ArrayCrossover):
     def _on_holders(
         self, parents: NarrowSets, problem: CachingProblem, rng: Generator
     ) -> NarrowSets:
-        """Children (pairs, files) of parents (2, pairs, files), which it may change."""
+        """Cross parents (2, pairs, files) into children (pairs, files).
+
+        It may change the parents.
+        """
 
     def cross(
         self, first: Placements, second: Placements, problem: CachingProblem, rng: Generator
@@ -50,7 +53,7 @@ class PackedMutation(ArrayMutation):
     def _on_holders(
         self, holders: NarrowSets, problem: CachingProblem, rng: Generator
     ) -> NarrowSets:
-        """It may change `holders`."""
+        """Mutate holder sets (count, files). It may do so in place."""
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
@@ -67,7 +70,7 @@ class PackedRepair(ArrayRepair):
     def _on_holders(
         self, holders: NarrowSets, problem: CachingProblem, rng: Generator
     ) -> NarrowSets:
-        """It may change `holders`."""
+        """Repair holder sets (count, files). It may do so in place."""
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
         return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
@@ -97,7 +100,10 @@ def _packed(placements: Placements) -> NarrowSets:
 
 
 def _written_back(placements: Placements, holders: NarrowSets) -> Placements:
-    """A subclass may call its parent's method for the change alone."""
+    """Unpack `holders`, and also write them into `placements`.
+
+    A subclass may call its parent's method only for that change, and ignore what it returns.
+    """
     changed = unpack(holders, placements.shape[-1])
     if placements.flags.writeable:
         placements[...] = changed

@@ -30,7 +30,10 @@ class CapacityRepair(PackedRepair):
 
 
 def repair_in_order(holders: NarrowSets, problem: CachingProblem) -> NarrowSets:
-    """Steps 9 to 14 of Algorithm 1, on holder sets (count, files). It may change them."""
+    """Do steps 9 to 14 of the paper's Algorithm 1 on holder sets (count, files).
+
+    It may do so in place.
+    """
     rules = problem.scenario.feasibility
     if not rules.has_only_slots:
         return fitted(problem.scenario, holders.astype(np.uint64)).astype(holders.dtype)

@@ -83,7 +83,10 @@ def _empty(count: int, problem: CachingProblem) -> NarrowSets:
 def _fill_by_prices(
     holders: NarrowSets, problem: CachingProblem, overlaps: NDArray[np.float64], rng: Generator
 ) -> None:
-    """For the problem's η or, with two objectives, for weights from one end to the other."""
+    """Fill `holders` with placements that are built by prices.
+
+    They are for the problem's η or, with two objectives, for weights from one end to the other.
+    """
     eta = own_eta(problem)
     for individual, spread_eta in zip(holders, np.linspace(0.01, 0.99, len(holders)), strict=True):
         checkpoint("building the first population", None)
@@ -94,7 +97,10 @@ def _fill_by_prices(
 def _layers_of_groups(
     capacity: NDArray[np.int64], overlaps: NDArray[np.float64], most_groups: float, rng: Generator
 ) -> HolderSets:
-    """Holder sets that fill the sites. Layer k is the k-th slot of every site, split in groups."""
+    """Draw holder sets that fill the sites.
+
+    Layer k is the k-th slot of every site, and each layer is split into groups.
+    """
     layers = np.arange(capacity.max())
     sites_in_layer = pack(capacity > layers[:, None])
     depth = (layers + 0.5) / max(len(layers), 1)
@@ -108,7 +114,7 @@ def _layers_of_groups(
 
 
 def _start_with_baselines(holders: NarrowSets, problem: CachingProblem) -> int:
-    """Returns how many there are."""
+    """Put the baselines at the start of `holders`, and return how many they are."""
     scenario = problem.scenario
     starts = [scheme(scenario).holders_at(problem.ranks) for scheme in BASELINES.values()]
     if problem.goal.measures and scenario.rules.current is not None:

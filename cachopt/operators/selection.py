@@ -41,7 +41,10 @@ class StochasticUniversalSampling(Selection):
 
 
 class CrowdingTournament(Selection):
-    """Of two individuals, the one less over the limits wins; then the dominant or less crowded."""
+    """Chooses each parent as the better of two individuals.
+
+    The one less over the limits wins, then the dominant one, and then the less crowded one.
+    """
 
     def _do(
         self,

@@ -17,7 +17,10 @@ from cachopt.operators.individuals import scores_of, violations
 
 
 def rank_and_crowding(scores: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[np.float64]]:
-    """Each point's front, from 0, and its crowding distance there; a repeated point has none."""
+    """Give each point's front, from 0, and its crowding distance there.
+
+    A repeated point has no distance.
+    """
     rank = moocore.pareto_rank(scores)
     rank = rank - rank.min()
     if scores.shape[1] > 2:
@@ -51,7 +54,10 @@ def _crowding_of_many(scores: NDArray[np.float64], rank: NDArray[Any]) -> NDArra
 
 
 class LimitsFirstSurvival(Survival):
-    """As pymoo's base, which orders those equally far over the limits differently by processor."""
+    """A survival that takes those within the limits first, and then those least over them.
+
+    That is as in pymoo's base, but with ties broken alike on every processor.
+    """
 
     def do(
         self, problem: Any, pop: Population, *args: Any, n_survive: int | None = None, **more: Any

@@ -47,7 +47,7 @@ class Auto(Optimizer):
         self._choice(search)[1].refuse_unsuitable(search)
 
     def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
-        """By name, the preferred one first."""
+        """Yield the optimizers that may suit, each with its name, and the preferred one first."""
         if is_quick_to_prove(search.scenario, search.goal):
             yield "exact", Exact(tuning=self.tuning)
         yield "column-search", ColumnSearch(tuning=self.tuning)
@@ -105,7 +105,7 @@ def _unproven(eta: float | None) -> "Unproven":
 
 
 class _AutoWithOperators(Auto):
-    """Column generation has no use for operators, so the paper's algorithms run them."""
+    """`auto` when the user has chosen operators: it runs the paper's GA or NSGA-II with them."""
 
     operators: ClassVar[Mapping[str, str]] = PAPER_OPERATORS
     replaceable = CHOOSING_KINDS

@@ -142,7 +142,7 @@ def _spans(search: Search) -> NDArray[np.float64]:
 
 
 def unsupported_features(part: object, features: Collection[str]) -> list[str]:
-    """Those of a scenario's or a goal's `features` that an optimizer or operator cannot handle.
+    """List the `features` of a scenario or goal that an optimizer or operator cannot handle.
 
     An operator that declares nothing runs anywhere, since the repair comes after it.
     """

@@ -72,7 +72,7 @@ class Random(_Baseline):
                 search.evaluate(self._draw_within_rules(search))
 
     def _draw_within_rules(self, search: Search) -> Placement:
-        """Each site takes the files that fit, in the order in which it draws them."""
+        """Draw a placement in which each site takes the files that fit, in the order drawn."""
         scenario, drawn = search.scenario, []
         for site in range(len(scenario.sites)):
             turns = self._turns(search)
@@ -83,7 +83,7 @@ class Random(_Baseline):
         return Placement.from_holders(granted(scenario, wishes)[0], len(scenario.sites))
 
     def _turns(self, search: Search) -> NDArray[np.float64]:
-        """When each file is drawn."""
+        """Draw a number for each file. The files with the least numbers are taken first."""
         search.progress()
         return search.rng.random(len(search.scenario.catalog))
 

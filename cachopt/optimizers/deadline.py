@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 
 class Deadline(NamedTuple):
-    """Readings of `time.monotonic` and of `time.process_time`; infinite for no limit."""
+    """The `time.monotonic` and the `time.process_time` at which to stop; infinite for no limit."""
 
     wall: float = math.inf
     cpu: float = math.inf
 
     @property
     def seconds_left(self) -> float:
-        """Until the nearer of the two."""
+        """The time until the nearer of the two deadlines."""
         cpu_left = math.inf if self.cpu == math.inf else self.cpu - time.process_time()
         return min(self.wall - time.monotonic(), cpu_left)
 
@@ -23,7 +23,10 @@ class Deadline(NamedTuple):
         return "time-limit" if self.wall <= time.monotonic() else "cpu-time"
 
     def within(self, seconds: float) -> "Deadline":
-        """At most so many seconds from now: of processor time if only that is limited."""
+        """Give a deadline at most so many seconds from now.
+
+        They are of processor time if only that is limited.
+        """
         if self.wall == math.inf and self.cpu < math.inf:
             return self._replace(cpu=min(self.cpu, time.process_time() + seconds))
         return self._replace(wall=min(self.wall, time.monotonic() + seconds))

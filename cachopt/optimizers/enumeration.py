@@ -72,7 +72,7 @@ class _SiteChoices:
 
 
 def count_in_words(log10_count: float) -> str:
-    """A count exactly where it is small, and otherwise like 1.92e44."""
+    """Write a count exactly where it is small, and otherwise like 1.92e44."""
     if log10_count < 11:
         return f"{round(10**log10_count):,}"
     mantissa, carry = f"{10 ** (log10_count % 1):.2e}".split("e")
@@ -80,7 +80,7 @@ def count_in_words(log10_count: float) -> str:
 
 
 def every_placement(network: Network, progress: Progress) -> Iterator[NDArray[np.bool_]]:
-    """All feasible placements, in batches (count, files, sites)."""
+    """Yield all feasible placements, in batches (count, files, sites)."""
     files, rules = len(network.catalog), network.feasibility
     choices = [_SiteChoices(network, site) for site in range(len(network.sites))]
     total = math.prod(choice.count for choice in choices)

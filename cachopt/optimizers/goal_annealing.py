@@ -46,7 +46,7 @@ def default_evaluations(search: Search) -> int:
 
 
 class GoalAnnealing(Optimizer):
-    """Cools again and again from the search's best placement, until the budget ends.
+    """Anneals again and again from the search's best placement, until the budget ends.
 
     One turn of hot and mild coolings takes so many `evaluations`.
     """

@@ -46,7 +46,7 @@ class Greedy(Optimizer):
 
         @functools.lru_cache(maxsize=1 << 16)
         def additions(held: int) -> list[tuple[float, int]]:
-            """(change in cost per request, site) for each site that could join, the best first."""
+            """List the sites that could join as (change in cost, site), the best first."""
             sets = np.append(site_bits(sites) | np.uint64(held), np.uint64(held))
             costs = set_costs(sets, scenario.evaluator.outage(sets), eta)
             changes = without_noise(costs[:-1] - costs[-1], 14).tolist()

@@ -56,7 +56,7 @@ class Ledger:
 
     @property
     def placements(self) -> list[Placement]:
-        """Those of `scores`."""
+        """The placements that are kept, in the order of `scores`."""
         return [make() for make in self.kept[1]]
 
     def add_lookups(self, sets: int) -> None:

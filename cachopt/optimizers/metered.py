@@ -63,7 +63,10 @@ class MeteredProblem(CachingProblem):
         return feasible
 
     def _as_good_as(self, X: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Re-ranking for the run's own aim loses nothing, so scoring its output alone will do."""
+        """Give the placements to score in place of the given individuals.
+
+        Re-ranking for the run's own aim loses nothing, so then only its output is scored.
+        """
         repair = getattr(self._search.operators.get("repair"), "operator", None)
         placements = self.matrices(X)
         is_for_own_aim = self.has_paper_model and not is_swept(self._search)

@@ -28,7 +28,7 @@ _LONGEST_COOLING = 1_000_000  # under a budget of time alone, it heats up again 
 
 
 class _Walker(Optimizer):
-    """Begins at the best of a few sampled placements and of the user's start."""
+    """An optimizer that walks on from the best of a few sampled placements and the user's start."""
 
     budget, takes_start = SingleObjective.budget, True
     operators: ClassVar[Mapping[str, str]] = {

@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def plain(value: Any) -> Any:
-    """`value` as plain data. An object becomes its `class` and its attributes."""
+    """Turn `value` into plain data. An object becomes its `class` and its attributes."""
     return _Describer().describe(value)
 
 

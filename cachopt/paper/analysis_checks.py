@@ -77,7 +77,7 @@ def figure_2(seed: int) -> Exhibit:
 
 
 def figure_4(seed: int) -> Exhibit:
-    """Outage against the threshold."""
+    """Compute Fig. 4: outage against the threshold."""
     simulated, series = _Simulator(seed, "outage"), []
     cases = [("MPC, any β", mpc, 1.5)] + [
         (f"LB-LCD, β = {beta}", lb_lcd, beta) for beta in (0, 0.5, 1, 1.5, 2, 3)
@@ -130,7 +130,7 @@ def figure_4(seed: int) -> Exhibit:
 
 
 def figure_5(seed: int) -> Exhibit:
-    """Fronthaul usage against the Zipf exponent."""
+    """Compute Fig. 5: fronthaul usage against the Zipf exponent."""
     simulated, series = _Simulator(seed, "fronthaul"), []
     scenarios = {step / 10: load_one("paper-7", {"catalog.zipf": step / 10}) for step in range(31)}
     for style, (name, scheme) in enumerate((("MPC", mpc), ("LB-LCD", lb_lcd))):

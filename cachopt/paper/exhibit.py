@@ -34,7 +34,7 @@ class Claim:
 
 @dataclass
 class Exhibit:
-    """A figure has `series`; a table has `rows`, the first being its header."""
+    """A figure, which has `series`, or a table, which has `rows` with the header first."""
 
     name: str
     title: str
@@ -48,12 +48,12 @@ class Exhibit:
 
 
 def claim(subject: str, paper: str, ours: str, agrees: bool, evidence: str = "") -> Claim:
-    """A claim whose verdict is computed."""
+    """Make a claim of the paper, with the verdict that `agrees` decides."""
     return Claim(subject, paper, ours, "agrees" if agrees else "differs", evidence)
 
 
 def number_claim(subject: str, printed: str, ours: float, evidence: str = "") -> Claim:
-    """It agrees if ours, rounded as the paper rounds, is what the paper prints."""
+    """Make a claim that agrees if our number, rounded as the paper rounds, is the printed one."""
     unit = "%" if printed.endswith("%") else ""
     value, decimals = 100 * ours if unit else ours, len(printed.removesuffix("%").partition(".")[2])
     shown = f"{value:.{decimals if unit else max(decimals, 4)}f}{unit}"

@@ -25,7 +25,10 @@ def _scenario(slots: int = 5) -> Scenario:
 
 @functools.lru_cache(maxsize=64)
 def _ga_runs(eta: float, seed: int, slots: int) -> list[Result]:
-    """Runs of 100 generations, the best first. They keep repeats, as the paper drops none."""
+    """Run the GA several times for 100 generations, and list the best run first.
+
+    The runs keep repeats, as the paper drops none.
+    """
     settings = {"options": {"stall": 100, "keep_repeats": True}, "evaluations": 50 + 100 * 40}
     runs = [
         solved(_scenario(slots), eta, "ga", seed=seed * _GA_RUNS + run, **settings)
@@ -58,7 +61,7 @@ def _drawn_curves(optimizer: str, seed: int) -> np.ndarray:
 
 
 def figure_8(seed: int) -> Exhibit:
-    """Every scheme against η."""
+    """Compute Fig. 8: every scheme against η."""
     probabilistic, ga, optimum = (
         _drawn_curves("probabilistic", seed),
         _ga_curve(seed),
@@ -215,7 +218,7 @@ def figure_10(seed: int) -> Exhibit:
 
 
 def figure_11(seed: int) -> Exhibit:
-    """Convergence of the GA."""
+    """Compute Fig. 11: the convergence of the GA."""
     series: list[Series] = []
     early, late, mean_fall = [], [], []
     for eta in ETAS[1:7]:

@@ -10,22 +10,22 @@ from cachopt.scenario import Scenario
 
 
 def solved(scenario: Scenario, eta: float, optimizer: str, **settings: Any) -> Result:
-    """A whole run of `solve`."""
+    """Run `solve`, and pass Ctrl-C on."""
     return _whole(solve(scenario, eta, optimizer, **settings))
 
 
 def best(scenario: Scenario, eta: float, optimizer: str, **settings: Any) -> Solution:
-    """The solution of a whole run of `solve`."""
+    """Run `solve`, and give its solution."""
     return solved(scenario, eta, optimizer, **settings).solutions[0]
 
 
 def front_of(scenario: Scenario, optimizer: str, **settings: Any) -> Result:
-    """A whole run of `front`."""
+    """Run `front`, and pass Ctrl-C on."""
     return _whole(front(scenario, optimizer, **settings))
 
 
 def objective(solution: Solution, eta: float) -> float:
-    """The weighted sum."""
+    """Give a solution's weighted sum for `eta`."""
     return Score(solution.outage, solution.fronthaul).objective(eta)
 
 

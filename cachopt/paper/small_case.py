@@ -27,7 +27,7 @@ _WHOLE_CATALOG = {"window": "all"}
 
 
 def figure_6(seed: int) -> Exhibit:
-    """Every placement, and the front."""
+    """Compute Fig. 6: every placement, and the front."""
     scenario = load_one("paper-3")
     exact = front_of(scenario, "exhaustive")
     found = front_of(scenario, "nsga2", seed=seed, options=_WHOLE_CATALOG)
@@ -117,7 +117,7 @@ def figure_7(seed: int) -> Exhibit:
 
 
 def table_2(seed: int) -> Exhibit:
-    """LB-LCD by example."""
+    """Compute Table II, which shows LB-LCD by example."""
     ours = _files(best(load_one("paper-3", {"sites.capacity": 3}), 0, "lb-lcd"))
     printed = "1 2 3 | 4 5 6 | 7 8 9"
     rows: list[list] = [

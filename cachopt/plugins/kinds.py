@@ -48,10 +48,10 @@ def public_classes(module: types.ModuleType) -> Iterator[tuple[str, type]]:
 
 
 def plural(kind: str) -> str:
-    """As in the groups of entry points."""
+    """Give the plural of a kind, as the groups of entry points spell it."""
     return {"path-loss": "path_losses", "policy": "policies"}.get(kind, f"{kind}s")
 
 
 def hyphenated(class_name: str) -> str:
-    """As "copy-site" for CopySite."""
+    """Turn a class's name into a plugin's, as CopySite into "copy-site"."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", "-", class_name).lower()

@@ -51,7 +51,7 @@ class Part:
 
     @property
     def values(self) -> dict[str, Any]:
-        """Every option with its value, but for a `prob` that is left to the operator."""
+        """Every option with its value, except a `prob` that is left to the operator."""
         known = self.known_options.items()
         return {
             name: option.default for name, option in known if option is not _PROB
@@ -112,7 +112,7 @@ def resolve(kind: str, choice: NameOrPlugin) -> Part:
 
 
 def named_options(options: Any) -> dict[str, Any]:
-    """A copy of `options`, which must map names to values."""
+    """Copy `options`, or refuse them unless they map names to values."""
     if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
         raise InputError(f"options must map names to values, not {_shown(options)}")
     return dict(options)

@@ -153,7 +153,10 @@ def _may_offer(installed: Entry, target: Any) -> bool:
 
 
 def _is_same(one: Any, other: Any) -> bool:
-    """One object, or one definition: a package's file may be loaded as a plugin file too."""
+    """Tell whether two plugins are one object, or come from one definition.
+
+    A package's file may be loaded as a plugin file too.
+    """
 
     def definition(target: Any) -> tuple[Path, str] | None:
         file = getattr(sys.modules.get(getattr(target, "__module__", "")), "__file__", None)
@@ -190,7 +193,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 
 def load_plugins(paths: Iterable[str | os.PathLike[str]]) -> None:
-    """A file that fails to import is reported, and the others are still loaded."""
+    """Load plugin files. One that fails to import is reported, and the others are still loaded."""
     for path in paths:
         try:
             load_plugin(path)
@@ -243,7 +246,7 @@ def forget(origin: str) -> None:
 
 
 def snapshot() -> Callable[[], None]:
-    """A function that puts the registry back as it is now."""
+    """Give a function that puts the registry back as it is now."""
     registered = list(_registered)
     tables: list[dict[str, Any]] = [_failed_files, _deferred_files, file_sources]
     contents = [dict(table) for table in tables]
@@ -268,7 +271,7 @@ def restored() -> Iterator[None]:
 
 
 def entries(kind: str) -> list[Entry]:
-    """Everything of one kind. A name that two different things claim appears twice."""
+    """List every plugin of one kind. A name that two different things claim appears twice."""
     installed = [entry for entry in _installed() if entry.kind == kind]
 
     def is_installed_too(entry: Entry) -> bool:
@@ -308,7 +311,10 @@ def find(kind: str, name: str) -> Entry:
 
 
 def _import_namesakes(kind: str, name: str) -> None:
-    """A package may register something else under its entry point's name, once it is imported."""
+    """Import the installed packages that claim this name.
+
+    Once it is imported, a package may register something else under its entry point's name.
+    """
     for entry in _installed():
         if (entry.kind, entry.name) == (kind, name) and entry.origin != BUILT_IN:
             with suppress(PluginError):  # it is raised again when the entry is used
@@ -325,7 +331,7 @@ def name_of(kind: str, target: Any) -> str:
 
 
 def _register_classes(module: types.ModuleType, origin: str) -> None:
-    """Classes that `register` did not name get their own names, as in `swap-mutation`."""
+    """Register the classes that `register` did not, under names such as `swap-mutation`."""
     named = [entry.load() for entry in _registered if entry.origin == origin]
     for name, target in public_classes(module):
         if target not in named:

@@ -96,7 +96,7 @@ class Priced(Policy):
         return item, before
 
     def _hold(self, item: _Item, age: int) -> None:
-        """Value its copies at its rate, and plan when that is renewed."""
+        """Value an item's copies at its rate, and plan when they are valued again."""
         self._value(item)
         if item.holders:
             due = item.last_request + max(2 * age, _FIRST_RENEWAL)

@@ -44,7 +44,10 @@ def rate(parts: list[float], left: list[float]) -> float:
 
 
 def fitted_weights(items: NDArray[np.integer]) -> list[list[float]]:
-    """w[class, k] under which these requests are most likely, by expectation-maximisation."""
+    """Fit the weights w[class, k] under which these requests are most likely.
+
+    The method is expectation-maximisation.
+    """
     counts, gaps, is_repeated = _gaps(items.tolist())
     times, classes = np.array(DECAY_TIMES), np.searchsorted(_CLASS_EDGES, counts[:, -1], "right")
     weights = np.tile(1 / (len(times) * times), (len(_CLASS_EDGES) + 1, 1))
@@ -61,7 +64,10 @@ def fitted_weights(items: NDArray[np.integer]) -> list[list[float]]:
 
 
 def _gaps(items: list[int]) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.bool_]]:
-    """For the last requests: the counts just after each, and the time to the next or to the end."""
+    """Give, for the last requests, the counts just after each and the time until its next one.
+
+    For an item's last request, that is the time until the end.
+    """
     first = max(len(items) - _MOST_FITTED, 0)
     counts, gaps = (
         np.empty((len(items) - first, len(DECAY_TIMES))),

@@ -80,7 +80,7 @@ class Contest:
     reserve_trials: dict[float, float] = field(default_factory=dict)
 
     def outcomes(self) -> Iterator[tuple[str, Replayed]]:
-        """The plans come last, in case the user stops it."""
+        """Yield each policy's replay. The plans come last, in case the user stops the backtest."""
         is_long = len(self.log) >= LONG_LOG_REQUESTS and has_only_our_classes(self.log.scenario)
         apart = [part for part in self.adapting.values() if is_long and part.origin == BUILT_IN]
         yield from self._on_all_cores(sorted(apart, key=lambda part: part.build().copies == 1))
@@ -102,9 +102,10 @@ class Contest:
         )
 
     def _on_all_cores(self, parts: list[Part]) -> Iterator[tuple[str, Replayed]]:
-        """A plugin may not survive the journey to another process, so these are our own.
+        """Replay built-in policies in several processes.
 
-        They start in this order, so the quick ones should come last.
+        Plugins stay here, as they may not survive the journey to another process. They start in
+        this order, so the quick ones should come last.
         """
         quiet = replace(self, trials=self.trials.without_progress(), adapting={}, progress=silent)
         quiet.planner = replace(self.planner, optimizer=None)
@@ -146,7 +147,10 @@ class Contest:
         return Replayed(replay(log, cut, plans, shown, in_reserve(reserve, self.planner)), fetches)
 
     def _fetch(self, new_copies: HolderSets) -> Fetch:
-        """As on a miss, one transfer brings a file to every site."""
+        """Count what a new plan must fetch.
+
+        As on a miss, one transfer brings a file to every site.
+        """
         log, is_fetched = self.log, new_copies != 0
         sizes = log.sizes if log.scenario.catalog.fronthaul == "bytes" else None
         traffic = is_fetched.sum() if sizes is None else sizes[is_fetched].sum()

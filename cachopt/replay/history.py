@@ -34,11 +34,11 @@ class History:
         return np.broadcast_to(np.int64(1), len(self.scenario.catalog))
 
     def until(self, end: int) -> "History":
-        """The first requests."""
+        """Give the requests before `end`."""
         return History(self.scenario, self.items[:end], self.groups[:end], self.sizes)
 
     def known_at(self, end: int) -> "History":
-        """The first requests as they would read by themselves, with the sizes that they show.
+        """Give the requests before `end`, with only the sizes that they themselves show.
 
         An item that has no size yet is not among them. It can still be pinned, and then takes 1.
         """
@@ -56,7 +56,7 @@ class History:
         return numbers
 
     def enough_to_warm(self, least: int, copies: int | None) -> int:
-        """So many requests that the caches' state hardly depends on earlier ones.
+        """Count the requests after which the caches' state hardly depends on earlier ones.
 
         Each file has so many `copies`, or one at every site.
         """

@@ -25,7 +25,7 @@ class Homes:
         self._network, self._progress = network, progress
 
     def of_each_file(self, copies: int) -> HolderSets:
-        """So many sites for each file, or all that have any space."""
+        """Give each file so many home sites, or all that have any space."""
         capacity = self._network.sites.capacity
         bits, usable = site_bits(len(capacity)), np.flatnonzero(capacity)
         if copies >= len(usable):
@@ -54,7 +54,7 @@ class Homes:
 
     @cached_property
     def _ring(self) -> NDArray[np.intp]:
-        """A short tour, on which two sites are near if they fail for the same users."""
+        """A short tour of the sites, on which two are near if they fail for the same users."""
         usable = np.flatnonzero(self._network.sites.capacity)
         bits = site_bits(len(self._network.sites))[usable]
         together = self._network.evaluator.by_group.of_few(bits[:, None] | bits).mean(axis=0)
@@ -64,7 +64,10 @@ class Homes:
 
 
 def _short_tour(distance: NDArray[np.float64]) -> list[int]:
-    """From each stop to the nearest one left; then parts are reversed while that shortens it."""
+    """Find a short tour.
+
+    It goes from each stop to the nearest one left, and then reverses parts while that shortens it.
+    """
     tour, left = [0], list(range(1, len(distance)))
     while left:
         tour.append(left.pop(int(distance[tour[-1], left].argmin())))

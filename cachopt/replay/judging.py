@@ -14,7 +14,7 @@ from cachopt.replay.trials import least_of
 def policy_score(
     replayed: Replayed, eta: float, reserve: float | None, has_sizes: bool
 ) -> PolicyScore:
-    """Over the whole replay, and in each block."""
+    """Score a policy over the whole replay, and in each block."""
     sums, fetches, copies = replayed
     missed, traffic = float(sums.missed.sum()), float(sums.traffic.sum())
     by_block = eta * sums.outage / sums.requests + (1 - eta) * sums.missed / sums.traffic
@@ -35,12 +35,15 @@ def policy_score(
 
 
 def best_of(names: Iterable[str], scores: Mapping[str, PolicyScore]) -> str:
-    """Of equals, the first."""
+    """Name the policy with the least objective. Of equals, the first wins."""
     return least_of({name: scores[name].objective for name in names})
 
 
 def lead_over(winner: Sums, rival: Sums, eta: float) -> dict[str, Any]:
-    """As a share of the rival's objective, with a t interval that pairs the two in each block."""
+    """Give the winner's lead, as a share of the rival's objective.
+
+    Its t interval pairs the two policies in each block.
+    """
     from scipy.special import stdtrit
 
     theirs = rival.parts_of_objective(eta)

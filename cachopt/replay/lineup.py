@@ -52,7 +52,7 @@ def policy_part(choice: NameOrPlugin) -> Part:
 
 
 def in_order(names: Sequence[str]) -> list[str]:
-    """As results list them. Of equals, the first wins."""
+    """Put the names in the order in which results list them, which also breaks ties."""
     return [name for name in _FIRST if name in names] + [
         name for name in names if name not in _FIRST
     ]

@@ -36,7 +36,7 @@ _TRACE = 1e-9  # of a request, for a group that has made none yet
 
 @dataclass(frozen=True)
 class Planner:
-    """Plans for one η. `reserve` is the space at each site that a plan must leave free."""
+    """Makes plans for one η. `reserve` is the space at each site that a plan must leave free."""
 
     eta: float
     optimizer: NameOrPlugin
@@ -117,7 +117,7 @@ class Planner:
         progress: Progress,
         optimizer: NameOrPlugin,
     ) -> Result:
-        """With the scenario's own catalogue and rules."""
+        """Make the plan to deploy, with the scenario's own catalogue and rules."""
         sites = _smaller(scenario.sites, reserve, len(scenario.catalog))
         return self._solve(_with(scenario, sites), progress, optimizer)
 
@@ -144,7 +144,7 @@ class Planner:
 
 
 def reserve_of(past: History, share: float) -> NDArray[np.int64]:
-    """That share of each cache, to the nearest slot or byte, as far as the pins leave room."""
+    """Give that share of each cache, to the nearest slot or byte, as far as the pins leave room."""
     rules = past.scenario.feasibility
     pinned = weighted_counts(rules.pinned, past.weights, len(rules.capacity))
     wanted = np.floor(share * rules.capacity + 0.5).astype(np.int64)
@@ -161,7 +161,10 @@ def _drop_first(
 
 
 def _with(scenario: Scenario, sites: Sites, **parts: Any) -> Scenario:
-    """Slots stay empty where the rules let the files seen so far fill no cache."""
+    """Copy a scenario with other parts.
+
+    Slots may stay empty if the rules do not let the files seen so far fill a cache.
+    """
     parts = parts_of(scenario) | parts | {"sites": sites}
     try:
         changed = Scenario(**parts, name=scenario.name)
@@ -179,7 +182,10 @@ def _smaller(sites: Sites, reserve: NDArray[np.int64], files: int) -> Sites:
 
 
 def _catalog(past: History, counts: NDArray[np.int64], items: NDArray[np.intp]) -> Catalog:
-    """A file's id is its position, from 1. The `items` are sorted by their `counts` already."""
+    """Make the catalogue of the `items`, which are sorted by their `counts` already.
+
+    A file's id is its position, from 1.
+    """
     whole = past.scenario.catalog
     return Catalog(
         _weights_by_group(past, items) if whole.groups else counts,
@@ -219,7 +225,7 @@ def _copies(scenario: Scenario, holders: HolderSets) -> list[dict[str, Any]]:
 
 @contextmanager
 def _only_warnings() -> Iterator[None]:
-    """A dozen plans would each say which method was chosen."""
+    """Hide notes within the block, since a dozen plans would each say which method was chosen."""
 
     def is_warning(record: logging.LogRecord) -> bool:
         return record.levelno >= logging.WARNING

@@ -25,7 +25,7 @@ _MOST_COSTED_SITES = 20
 
 
 class Sums(NamedTuple):
-    """For each block of a replay: its requests and their outage; its traffic and what was missed.
+    """The totals of each block of a replay: requests and their outage, traffic and misses.
 
     Traffic is in the fronthaul's unit, requests or bytes.
     """
@@ -39,11 +39,11 @@ class Sums(NamedTuple):
 
     @property
     def mean_outage(self) -> float:
-        """Over the whole replay."""
+        """The outage over the whole replay."""
         return float(self.outage.sum() / self.requests.sum())
 
     def objective(self, eta: float) -> float:
-        """Of the whole replay."""
+        """Give the weighted sum over the whole replay."""
         return float(self.parts_of_objective(eta).sum())
 
     def parts_of_objective(self, eta: float) -> NDArray[np.float64]:
@@ -53,7 +53,7 @@ class Sums(NamedTuple):
 
 
 def block_edges(cut: int, end: int) -> NDArray[np.int64]:
-    """Equal blocks of the requests from `cut` to `end`."""
+    """Split the requests from `cut` to `end` into equal blocks, and give the edges."""
     blocks = int(np.clip((end - cut) // _LEAST_PER_BLOCK, 1, _BLOCKS))
     return cut + np.arange(blocks + 1) * (end - cut) // blocks
 

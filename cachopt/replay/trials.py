@@ -36,7 +36,7 @@ class Trials:
         self._early, self._log = early, early.until(self._cut + _SCORED_REQUESTS)
 
     def without_progress(self) -> "Trials":
-        """A copy that can go to another process."""
+        """Make a copy that can go to another process."""
         quiet = copy.copy(self)
         quiet._progress, quiet.homes = silent, Homes(self._log.scenario, silent)
         return quiet
@@ -48,7 +48,10 @@ class Trials:
         return least_of(objectives), objectives
 
     def best_copies(self, part: Part, eta: float, seed: int) -> int:
-        """More and more homes for each file are tried, until two in a row have been worse."""
+        """Find the best number of homes for each file.
+
+        More and more are tried, until two in a row have been worse.
+        """
         log, sites = self._log, len(self._log.scenario.sites)
         pins, objectives = {self._cut: log.scenario.feasibility.pinned}, dict[int, float]()
         for copies in [*(copies for copies in _COPIES if copies < sites), sites]:
@@ -94,7 +97,10 @@ class Trials:
     def _with_reserves(
         self, planner: Planner, shares: Sequence[float], step: str = "", past: History | None = None
     ) -> dict[float, Sums]:
-        """Shares that round to the same space are tried once. The plans are made from `past`."""
+        """Replay plans from `past` with each of these shares as a reserve.
+
+        Shares that round to the same space are tried once.
+        """
         log, cut, quick = self._log, self._cut, planner.for_trials(self._log.scenario)
         tried: dict[bytes, tuple[float, Sums]] = {}
         for share in shares:
@@ -113,12 +119,12 @@ def in_reserve(reserve: NDArray[np.int64], planner: Planner) -> Adapting | None:
 
 
 def labelled(progress: Progress, step: str) -> Callable[[str, float | None], None]:
-    """Progress that says which step of the backtest it belongs to."""
+    """Wrap `progress` so that it says which step of the backtest it belongs to."""
     return lambda activity, share_done: progress(f"{step}: {activity}", share_done)
 
 
 def least_of(objectives: dict[ChoiceT, float]) -> ChoiceT:
-    """Of equals, the first."""
+    """Give the key with the least objective. Of equals, the first wins."""
     least = min(objectives.values())
     return next(
         candidate for candidate, objective in objectives.items() if not is_below(least, objective)

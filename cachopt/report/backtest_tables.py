@@ -47,7 +47,7 @@ def summaries(found: Backtest) -> dict[str, str]:
 
 
 def remarks(found: Backtest) -> list[str]:
-    """Sentences on the weight, the reserve and the new plans."""
+    """Write sentences on the weight, the reserve and the new plans."""
     sentences = []
     if (limit := found.settings.get("max_outage")) is not None:
         sentences.append(
@@ -106,5 +106,5 @@ def recommendation(found: Backtest) -> str:
 
 
 def amount(found: Backtest, value: int) -> str:
-    """In the unit of the capacities."""
+    """Write an amount in the unit of the capacities."""
     return in_words(value) if found.capacity_unit == "bytes" else f"{value:,}"

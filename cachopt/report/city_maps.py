@@ -29,7 +29,7 @@ def city_maps(city: City, detail: Detail | None) -> dict[str, str]:
 
 
 def plot_pools(ax: Axes, city: City) -> Axes:
-    """Each site in its pool's colour, with a line to the middle of that pool."""
+    """Draw each site in its pool's colour, with a line to the middle of that pool."""
     positions = np.asarray(city.sites.positions)
     middles = _middles(city)
     colours = _COLOURS[_unlike_their_neighbours(middles)][city.pool_of_site]
@@ -46,7 +46,7 @@ def plot_pools(ax: Axes, city: City) -> Axes:
 
 
 def plot_user_outage(ax: Axes, city: City, detail: Detail) -> Axes:
-    """Each user's position, darker where more of its requests fail, under the sites and pools."""
+    """Draw each user, darker where more of its requests fail, under the sites and pools."""
     known = ~np.isnan(detail.outage)
     x, y = np.asarray(city.users.positions)[known].T
     look: Any = {"s": _dot_area(len(x)), "cmap": "magma_r", "vmin": 0, "linewidths": 0}
@@ -89,7 +89,7 @@ def _dot_area(count: int) -> float:
 
 
 def _unlike_their_neighbours(middles: np.ndarray) -> np.ndarray:
-    """For each pool in turn, the colour whose nearest use so far is the farthest off."""
+    """Choose for each pool in turn the colour whose nearest use so far is the farthest off."""
     chosen = np.zeros(len(middles), dtype=np.intp)
     for at in range(1, len(middles)):
         nearest = np.full(len(_COLOURS), np.inf)

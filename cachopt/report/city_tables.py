@@ -40,7 +40,11 @@ def pool_cells(pools: dict[str, dict[str, Any]], solution: Solution) -> list[lis
 
 
 def detail_of(city: City, placement: ItemsBySite) -> Detail | None:
-    """NaN stands for a user or a pool without requests. None if the city cannot score any more."""
+    """Compute each user's outage and each site's load.
+
+    NaN stands for a user or a pool without requests. If the city cannot score any more, the result
+    is None.
+    """
     if isinstance(city.radio, AbsentRadio):
         return None
     outage, load = np.full(len(city.users), np.nan), np.full(len(city.sites), np.nan)

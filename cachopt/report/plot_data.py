@@ -27,7 +27,7 @@ class Field(NamedTuple):
 
 
 def rank_edges(files: int) -> NDArray[np.int64]:
-    """One range per file, or ranges that are equally wide on a logarithmic axis."""
+    """Split the ranks into one range per file, or into ranges of equal width on a log axis."""
     if files <= _RANGES:
         return np.arange(files + 1)
     return np.unique(np.r_[0, np.geomspace(1, files, _RANGES).round().astype(np.int64)])
@@ -69,7 +69,7 @@ def why_no_map(network: Network) -> str | None:
 
 
 def outage_field(solution: Solution) -> Field:
-    """Outage by position, for a scenario that has a map."""
+    """Compute the outage by position, for a scenario that has a map."""
     network, ranked = one_pool_of(solution, "this map")
     cell = network.cell
     if isinstance(network.radio, MeasuredRadio):
@@ -88,7 +88,7 @@ def outage_field(solution: Solution) -> Field:
 
 
 def site_labels(network: Network) -> list[tuple[NDArray[np.float64], str]]:
-    """Site numbers for a map. Those that would overlap share one label."""
+    """Label the sites of a map with their numbers. Those that would overlap share one label."""
     if (positions := network.sites.positions) is None:
         return []
     unit = max(2 * network.cell.radius, np.ptp(positions, axis=0).max()) / 52  # a digit's width

@@ -147,7 +147,7 @@ def _by_site(result: Result) -> _Section:
 
 
 def _on_figure(ax: Axes, points: np.ndarray) -> np.ndarray:
-    """Data points as shares of the drawn figure's width and height, from its top left."""
+    """Give data points as shares of the drawn figure's width and height, from its top left."""
     placed = (ax.transData + ax.figure.transFigure.inverted()).transform(points)
     return placed * [1, -1] + [0, 1]
 
@@ -174,7 +174,7 @@ def _point(solution: Solution, names: list[str]) -> dict[str, Any]:
 
 
 def _best_for(result: Result) -> dict[int, dict[str, str]]:
-    """For each point that is the best for some η: that range, and the gap in its middle."""
+    """Give, for each point that is the best for some η, that range and the gap in its middle."""
     if result.eta is not None:
         return {
             0: {"eta": weight(result.eta), "gap": gap_in_words(result, result.solutions[0].gap)}

@@ -47,7 +47,7 @@ def _draw_targets(cases: list[Case], name: str, folder: Path) -> list[dict[str, 
 
 
 def draw_sweeps(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
-    """The same for each swept key. A key with many panels gets several figures."""
+    """Draw and save the figures for each swept key. A key with many panels gets several."""
     figures, keys, cases = [], study_sweeps.swept_keys(comparison), comparison.cases
     # The objective moves with the key far more than with the optimizer, and these two do not.
     columns: list[str | None] = ["excess", None] if cases[0].excess_histories else [None]
@@ -102,7 +102,10 @@ def _saved(ax: Axes, name: str, caption: str, folder: Path) -> dict[str, Any]:
 
 
 def file_names(titles: list[str]) -> list[str]:
-    """A safe name for each title. Where two would be alike, a digest of the title parts them."""
+    """Make a safe file name of each title.
+
+    Where two would be alike, a digest of the title tells them apart.
+    """
     words = [re.findall(r"[a-z0-9]+", title.replace("η", "eta").lower()) for title in titles]
     names = ["-".join(some)[:_LONGEST_NAME] for some in words]
     return [
@@ -116,7 +119,7 @@ def _digest(title: str) -> str:
 
 
 def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
-    """Each figure is handed over while its style still holds."""
+    """Yield the figures of a case. Each is handed over while its style still holds."""
     bands = "Convergence: the median, in a band of the middle half of the runs."
     quality: list[tuple[str, str, Callable[[Axes, Case], Axes]]] = [
         ("boxes", "Box plot of the final quality of every run.", study_plots.plot_boxes),

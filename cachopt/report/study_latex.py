@@ -28,13 +28,16 @@ _ROWS_PER_PAGE, _RANK_ROW = 24, r"\midrule Mean rank"
 
 
 def latex_summary(comparison: Comparison) -> str:
-    """One table per case, so that pages can break between them."""
+    """Write summary.tex. It has one table per case, so that pages can break between them."""
     tables = (_table(case) for case in comparison.cases if case.rows)
     return "\n".join([_HEAD, *tables, _foot(comparison, f"Medians. {_key(comparison)}")])
 
 
 def latex_overview(comparison: Comparison) -> str:
-    """One table of cases by optimizers. If it is too wide, its columns go on in further parts."""
+    """Write overview.tex, a table of cases by optimizers.
+
+    If it is too wide, its columns go on in further parts.
+    """
     names, ranks = list(comparison.manifest["optimizers"]), comparison.mean_ranks
     cases, etas = comparison.cases, {case.eta for case in comparison.cases}
     titles = [case.title if len(etas) > 1 else case.scenario for case in cases]
@@ -185,7 +188,10 @@ def _folded(plain: list[list[str]], cells: list[list[str]], columns: int) -> tup
 
 
 def _tabular(first_column: str, rows: list[list[list[str]]]) -> str:
-    """Each of the `rows` has one or more lines of cells, and the first is the header."""
+    """Write a tabular.
+
+    Each of the `rows` has one or more lines of cells, and the first is the header.
+    """
     header, *body = ("\n".join(" & ".join(line) + r" \\" for line in row) for row in rows)
     columns = first_column + "r" * (len(rows[0][0]) - 1)
     start = rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}"
@@ -193,6 +199,6 @@ def _tabular(first_column: str, rows: list[list[list[str]]]) -> str:
 
 
 def _breakable(text: str, longest_whole: int = 2 * _LONGEST_UNBROKEN) -> str:
-    """LaTeX for users' text, in which a line can break even if it has no spaces."""
+    """Escape users' text for LaTeX, so that a line can break in it even if it has no spaces."""
     pieces = re.findall(rf"[^-_]{{1,{_LONGEST_UNBROKEN}}}[-_]?|[-_]", printable(text))
     return latex(text) if len(text) <= longest_whole else r"\allowbreak{}".join(map(latex, pieces))

@@ -256,7 +256,10 @@ def series_of(case: Case, name: str) -> int:
 
 
 def quartiles(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Over the runs on the first axis. One without a value ranks last, and can leave a gap."""
+    """Give the quartiles over the runs on the first axis.
+
+    A run without a value ranks last, and can leave a gap.
+    """
     found = np.percentile(np.where(values < np.inf, values, _NO_VALUE), [25, 50, 75], axis=0)
     return np.where(found < _NO_VALUE / 8, found, np.nan)
 

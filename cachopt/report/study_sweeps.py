@@ -36,7 +36,7 @@ _AXIS_LABELS = {
 
 
 def swept_keys(comparison: Comparison) -> list[str]:
-    """Those of scenarios, objectives and optimizers, and "eta" if there are several."""
+    """List the swept keys of scenarios, objectives and optimizers, and "eta" if it has several."""
     manifest = comparison.manifest
     parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
     keys = [key for part in parts for key in part.get("swept", ())]

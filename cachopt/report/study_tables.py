@@ -20,7 +20,10 @@ VALID_RUNS, CONTROLS_RECORD = "Valid runs", "Control's W/T/L"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
-    """A header, then a row per optimizer. The last cell is its outcome, with the reason."""
+    """Give a header, and then a row per optimizer.
+
+    The last cell is its outcome, with the reason.
+    """
     rows = findings.case_summary(case)
     columns: dict[str, Callable[[Row], str]] = {
         "Optimizer": lambda row: row["optimizer"],
@@ -71,7 +74,7 @@ def control_cells(comparison: Comparison) -> list[list[str]]:
 
 
 def record(row: Row) -> str:
-    """As "8/1/1": the control's wins, ties and losses against one rival."""
+    """Write the control's wins, ties and losses against one rival, as in "8/1/1"."""
     return f"{row['wins']}/{row['ties']}/{row['losses']}"
 
 
@@ -96,12 +99,12 @@ def figure(case: Case, value: float | None) -> str:
 
 
 def successes(row: Row) -> str:
-    """As "12/15": the runs that gave a placement, of all that were done."""
+    """Write how many runs gave a placement, of all that were done, as in "12/15"."""
     return f"{row['successes']}/{row['runs'] + row['failed']}"
 
 
 def outcome(row: Row) -> str:
-    """As "worse (p = 0.016)"."""
+    """Write an optimizer's outcome with its reason, as in "worse (p = 0.016)"."""
     return row["outcome"] + (f" ({row['reason']})" if row["reason"] else "")
 
 
@@ -110,7 +113,7 @@ def _formatted(value: float | None, form: str) -> str:
 
 
 def detail_cells(case: Case, measured: Iterable[str]) -> list[list[str]]:
-    """Each optimizer's median measures, fetches, bytes and worst group, if the runs have any."""
+    """Give each optimizer's median measures, fetches, bytes and worst group, where known."""
     formats: dict[str, tuple[str, Callable[[Any], str]]] = {
         **{column_of_measure(name): (name, share) for name in measured},
         "fetched": ("Fetched", "{:,.0f}".format),

@@ -42,7 +42,7 @@ EVALUATIONS = "Evaluations (placements scored)"
 
 
 def series(index: int) -> dict[str, Any]:
-    """Colour, dashes and marker of the n-th line."""
+    """Give the colour, dashes and marker of the n-th line."""
     colours = COLOURS + _MORE_COLOURS
     return {
         "color": colours[index % len(colours)],
@@ -60,7 +60,7 @@ def drawing(width_inches: float = 6.4, height_inches: float = 4.2) -> Iterator[A
 
 @contextmanager
 def drawing_column(height_inches: float) -> Iterator[Axes]:
-    """The same, as wide as a journal's column."""
+    """Do as `drawing`, for a figure as wide as a journal's column."""
     with _styled(_PRINT_POINTS):
         yield Figure((COLUMN_INCHES, height_inches), layout="constrained").add_subplot()
 
@@ -69,7 +69,7 @@ def drawing_column(height_inches: float) -> Iterator[Axes]:
 def drawing_pairs(
     names: Sequence[str], one_size: tuple[float, float] = (6.4, 4.2)
 ) -> Iterator[dict[tuple[str, str], Axes]]:
-    """The same, with a panel for each pair of objectives. Several are as wide as a page."""
+    """Do as `drawing`, with a panel for each pair of objectives. Several are as wide as a page."""
     pairs = list(combinations(names, 2))
     columns = min(len(pairs), 3)
     rows = -(-len(pairs) // columns)
@@ -81,7 +81,7 @@ def drawing_pairs(
 
 @contextmanager
 def drawing_grid(count: int, shares_axes: bool = True) -> Iterator[list[Axes]]:
-    """The same, with so many panels: one in a journal's column, or more across its page."""
+    """Do as `drawing`, with so many panels: one in a journal's column, or more across its page."""
     columns = count if count <= 3 else 2 if count == 4 else 3
     rows = -(-count // columns)
     size = (COLUMN_INCHES, 3.0) if count == 1 else (PAGE_INCHES, 0.5 + 2.1 * rows)

@@ -48,7 +48,7 @@ def search_deadline(deadline: float, pass_seconds: float) -> float:
 
 
 def pass_watcher(progress: Progress, deadline: float = math.inf) -> Progress:
-    """Shows a long pass over the users, and abandons one that runs past the deadline."""
+    """Make a function that shows a long pass over the users, and ends one past the deadline."""
     started, last_share = time.monotonic(), 1.0
 
     def watch(activity: str, share_done: float | None) -> None:

@@ -94,7 +94,7 @@ class Configuration:
                 )
 
     def describe(self) -> dict[str, Any]:
-        """Every part with every option, as plain data."""
+        """Give every part with every option, as plain data."""
         return {part.kind: _described(part, "encoding" in self.operators) for part in self.parts}
 
 
@@ -111,7 +111,10 @@ def _stands_for(part: Part, choice: NameOrPlugin) -> bool:
 
 
 def _merged(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlugin | None:
-    """`above` wins, and keeps the options of `below` unless it names something else."""
+    """Merge two settings of one part.
+
+    `above` wins, and keeps the options of `below` unless it names something else.
+    """
     if below is None or above is None:
         return above if below is None else below
     below, above = (
@@ -126,7 +129,7 @@ def _merged(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlu
 
 
 def resolve_operator(kind: str, choice: NameOrPlugin) -> Part:
-    """As `resolve`. A sampling may also be the first population."""
+    """Do as `resolve` for an operator. A sampling may also be the first population."""
     from cachopt.operators.given import GivenPopulation, is_population
 
     named = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
@@ -136,7 +139,7 @@ def resolve_operator(kind: str, choice: NameOrPlugin) -> Part:
 
 
 def _described(part: Part, has_encoding: bool) -> dict[str, Any]:
-    """Its name and the value of every option, or a ready object's settings, as plain data."""
+    """Give a part's name and options, or a ready object's settings, as plain data."""
     origin = {} if part.origin == registry.BUILT_IN else {"origin": part.origin}
     version = {"version": part.version} if part.version else {}
     replaces = {"replaces": part.replaces} if part.replaces else {}

@@ -41,7 +41,7 @@ def upheld(
     values: NDArray[np.float64],
     warn: Callable[[str], None],
 ) -> Assertions:
-    """`proven`, less whatever rests on numbers that the evaluator cannot vouch for."""
+    """Drop from `proven` whatever rests on numbers that the evaluator cannot vouch for."""
     if proven and subclasses.has_own_scoring(network):
         name = subclasses.own_evaluator_name(network)
         warn(f"{name} scores in its own way, so no bound or proof holds for it")

@@ -198,7 +198,10 @@ class Run:
     def _fall_back_on_baselines(
         self, baselines: dict[str, NDArray[np.float64]], allowance: Allowance, unaided: bool
     ) -> None:
-        """For a run that has kept nothing. Raises LimitsError if that stays so."""
+        """Let the baselines stand in for a run that has kept nothing.
+
+        If none of them may, this raises LimitsError.
+        """
         ledger, has_scored = self._ledger, self._ledger.nearest is not None
         if ledger.stopped == "finished" and not has_scored:
             raise PluginError(f"optimizer {self._name!r} evaluated no placement")
@@ -266,7 +269,7 @@ class Run:
         return Assertions(tightened(ledger.bounds), loose=loose)
 
     def _solutions(self, shown: list[int], deadline: float) -> list[Solution]:
-        """Whatever an optimizer did on the way, its placements are checked and scored afresh."""
+        """Check the chosen placements and score them afresh, whatever the optimizer did."""
         known, kept = self._ledger.kept
         values, placements = known[shown], [kept[at]() for at in shown]
         for placement in placements:

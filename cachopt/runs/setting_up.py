@@ -46,7 +46,7 @@ def set_up(network: Network) -> SetUp:
 
 
 def expected_seconds(network: Network) -> float:
-    """Roughly how long `set_up` will take on this machine, found in a moment."""
+    """Estimate, in a moment, how long `set_up` will take on this machine."""
     if id(network) in _done:
         return 0.0
     sites = len(network.sites)

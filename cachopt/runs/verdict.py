@@ -38,13 +38,16 @@ def verdict(result: Result) -> str:
 
 
 def effort_in_words(result: Result) -> str:
-    """As in "20 evaluations and 649 look-ups"."""
+    """Say what a run spent, as in "20 evaluations and 649 look-ups"."""
     lookups = f" and {counted(result.lookups, 'look-up')}" if result.lookups else ""
     return counted(result.evaluations, "evaluation") + lookups
 
 
 def decoding_in_words(result: Result) -> str:
-    """As in " with the encoding keys and the repair rerank"; empty if it ran on placements."""
+    """Say how vectors were decoded, as in " with the encoding keys and the repair rerank".
+
+    For a run on placements, the text is empty.
+    """
     if not isinstance(result.settings.get("encoding"), Mapping):
         return ""
     kinds = [kind for kind in ("encoding", "repair") if kind in result.settings]
@@ -52,7 +55,7 @@ def decoding_in_words(result: Result) -> str:
 
 
 def goal_in_words(objectives: Sequence[str], limits: Mapping[str, float]) -> str:
-    """As in "outage and senders, with fetch at most 20"."""
+    """Say what was minimised, as in "outage and senders, with fetch at most 20"."""
     kept = [f"{name} at most {limit:.12g}" for name, limit in limits.items()]
     return listed(objectives) + (f", with {listed(kept)}" if kept else "")
 

@@ -100,7 +100,10 @@ def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
 
 
 def agreed_eta(given: Any, eta: float | None) -> float | None:
-    """`eta`, or that of a CachingProblem given as the scenario. Two different ones are refused."""
+    """Give `eta`, or that of a CachingProblem given as the scenario.
+
+    Two that differ are refused.
+    """
     if not _problem_class(given) or given.eta is None:
         return eta
     if eta is not None and eta != given.eta:
@@ -112,7 +115,10 @@ def agreed_eta(given: Any, eta: float | None) -> float | None:
 
 
 def _problem_class(given: Any) -> type | None:
-    """CachingProblem, if `given` is one. It is known by name, as it is built on this package."""
+    """Give the class CachingProblem, if `given` is one.
+
+    It is recognised by name, since its module imports this one.
+    """
     wanted = ("cachopt.problem", "CachingProblem")
     parents = type(given).__mro__
     return next(
@@ -139,7 +145,7 @@ def _refuse_changed_problem(problem: Any, problem_class: type) -> None:
 
 @functools.cache
 def _scenario_class(network_class: type) -> type:
-    """A class that is both the user's kind of Network and a Scenario."""
+    """Make a class that is both the user's kind of Network and a Scenario."""
     if network_class is Network:
         return Scenario
 

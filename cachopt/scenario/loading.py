@@ -341,7 +341,7 @@ def _lone_pool(city: City) -> dict[str, Any]:
 
 
 def parts_of(network: Network) -> dict[str, Any]:
-    """The arguments that would make this network again."""
+    """Give the arguments that would make this network again."""
     parts = {part.name: getattr(network, part.name) for part in fields(Network)}
     if not network.rules:  # a subclass with its own __init__ need not take them
         del parts["rules"]

@@ -4,7 +4,7 @@ from cachopt.model import Catalog, Cell, Network, Rules, Sites, Users, hexagonal
 
 
 def awkward_scenarios() -> list[Network]:
-    """Small cases with what operators tend to overlook."""
+    """Make small cases with what operators tend to overlook."""
     ring = hexagonal_positions(1, Cell())
     return [
         Network(Sites(ring[:3], 2), Catalog.zipf(7, 1.2)),
@@ -15,7 +15,7 @@ def awkward_scenarios() -> list[Network]:
 
 
 def wider_scenario() -> Network:
-    """With groups, sizes and a current placement."""
+    """Make a small scenario with groups, sizes and a current placement."""
     return Network(
         Sites(hexagonal_positions(1, Cell())[:3], capacity_bytes=9),
         Catalog({"east": [5, 3, 1, 1], "west": [1, 0, 4, 1]}, sizes=[7, 2, 4, 1]),
@@ -25,7 +25,7 @@ def wider_scenario() -> Network:
 
 
 def scenario_with_each_feature() -> dict[str, Network]:
-    """By the name of the one feature that each has."""
+    """Make a small scenario for each feature, by the feature's name."""
     positions, weights = hexagonal_positions(1, Cell())[:3], [9, 5, 3, 2, 1]
     slots, catalog, sizes = Sites(positions, 2), Catalog(weights), [700, 20, 400, 1, 5000]
     users = Users([[0.5, 0], [0, 0.4], [-0.5, 0]], groups=["east", "east", "west"])

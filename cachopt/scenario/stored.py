@@ -39,7 +39,7 @@ class StoredScenario(Scenario):
 
     @property
     def evaluator(self) -> NoReturn:
-        """Raises InputError, naming the classes that are missing."""
+        """Refuse to score, with an InputError that names the missing classes."""
         refuse_scoring(self.custom)
 
 
@@ -57,7 +57,7 @@ def scenario_to_record(scenario: Scenario | City) -> dict[str, Any]:
 def scenario_from_record(
     record: dict[str, Any], files: Sequence[dict[str, Any]] = ()
 ) -> Scenario | City:
-    """The reverse of `scenario_to_record`. `files` are the records of its data files."""
+    """Make a scenario again from its record. `files` are the records of its data files."""
     reports = tuple(map(FileReport.from_record, files))
     named = {"name": record["name"], "files": reports, "instance": record.get("instance")}
     if "pools" in record:

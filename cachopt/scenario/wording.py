@@ -14,7 +14,7 @@ def amount_in_words(network: Scenario | City, amount: int) -> str:
 
 
 def fetched_in_words(network: Scenario | City, fetched: int) -> str:
-    """As in "12 copies, of at most 20"."""
+    """Say how much is fetched, as in "12 copies, of at most 20"."""
     limit = network.rules.max_fetch
     unit = "" if network.sites.in_bytes else " copy" if fetched == 1 else " copies"
     each = " in each pool" if pools_of(network).names else ""
@@ -23,7 +23,7 @@ def fetched_in_words(network: Scenario | City, fetched: int) -> str:
 
 
 def features_in_words(network: Scenario | City) -> list[str]:
-    """A phrase for each thing that the network has beyond the paper's model."""
+    """Give a phrase for each thing that the network has beyond the paper's model."""
     catalog, rules, phrases = network.catalog, network.rules, []
     law, shadowing_db = fading_of(network.radio)
     if type(law) is not Rayleigh:
@@ -51,7 +51,7 @@ def features_in_words(network: Scenario | City) -> list[str]:
 
 
 def size_in_words(network: Scenario | City) -> str:
-    """As in "86 sites in 9 pools, 1,500 files", followed by the features."""
+    """Describe the size, as in "86 sites in 9 pools, 1,500 files", and then the features."""
     names, sites = pools_of(network).names, counted(len(network.sites), "site")
     sites += f" in {counted(len(names), 'pool')}" if names else ""
     phrases = [sites, counted(len(network.catalog), "file"), *features_in_words(network)]

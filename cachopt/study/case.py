@@ -159,7 +159,11 @@ def is_success(row: Row) -> bool:
 
 
 def measures(case: Case, optimizer: str, column: str | None = None) -> NDArray[np.float64]:
-    """A value of every run. One that met no limit has no volume, and else an infinite value."""
+    """Give one value of each of an optimizer's runs.
+
+    A run that never kept the limits has a hypervolume of 0, and an infinite value in any other
+    column.
+    """
     values = [row[column or case.measure] for row in case.rows[optimizer]]
     return np.array([np.inf if value is None else value for value in values], dtype=float)
 

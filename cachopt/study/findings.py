@@ -210,7 +210,7 @@ def endings(comparison: Comparison) -> str:
 
 
 def pair_rows(comparison: Comparison) -> list[Row]:
-    """Every pairwise test: those within a case, then those across scenarios."""
+    """List every pairwise test: those within a case, then those across scenarios."""
     groups = [(case.scenario, case.eta, case.pairs) for case in comparison.cases]
     return [
         {"scenario": scenario, "eta": eta}
@@ -294,7 +294,7 @@ def _sample_unit(case: Case) -> str:
 
 
 def _case_leaders(case: Case, ranks: dict[str, float]) -> list[str]:
-    """One that never met the limits leads in nothing."""
+    """Name the optimizers that lead a case. One that never kept the limits cannot lead."""
     return [name for name in _leaders(ranks) if any(map(is_success, case.rows[name]))]
 
 

@@ -116,7 +116,7 @@ class PlannedOptimizer:
 
 @dataclass(frozen=True)
 class Task:
-    """One run. Without an optimizer it is the run that proves the bound."""
+    """One run of a study. Without an optimizer, it is the run that proves the bound."""
 
     scenario: PlannedScenario
     optimizer: PlannedOptimizer | None
@@ -126,7 +126,10 @@ class Task:
 
     @property
     def key(self) -> str:
-        """Names the stored run. It covers all that is known to decide the outcome, and no label."""
+        """The name of the stored run.
+
+        It covers all that is known to decide the outcome, and no label.
+        """
         optimizer = self.optimizer and self.optimizer.fingerprint
         setting = [self.eta, self.seed, astuple(self.allowance), self.scenario.goal.fingerprint]
         return _digest([__version__, self.scenario.fingerprint, optimizer, setting])[:32]

@@ -66,7 +66,7 @@ class StudyFolder:
         write_text(self.path / MANIFEST_FILE, text)
 
     def record(self, key: str) -> Record | None:
-        """A stored run. One that is damaged counts as not done."""
+        """Read a stored run. One that is damaged counts as not done."""
         try:
             content = json.loads((self.path / "runs" / f"{key}.json").read_bytes())
         except (OSError, ValueError):

@@ -58,5 +58,8 @@ class ReuseCheck:
 
 
 def _series(version: str) -> str:
-    """3.11 of 3.11.7, since the machines of a cluster often differ in the last number."""
+    """Shorten a version, as 3.11.7 to 3.11.
+
+    The machines of a cluster often differ in the last number.
+    """
     return ".".join(version.split(".")[:2])

@@ -22,10 +22,11 @@ Sample = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Pair:
-    """`first` against `second`. `a12` is the chance that `first` is better, ties counting half.
+    """The test of `first` against `second`.
 
-    `wins`, `ties` and `losses` are those of `first`: over the paired trials or, where seeds are
-    compared, in the one trial of their medians.
+    `a12` is the chance that `first` is better, where ties count half. `wins`, `ties` and `losses`
+    are those of `first`: over the paired trials or, where seeds are compared, in the one trial of
+    their medians.
     """
 
     first: str
@@ -44,14 +45,14 @@ class Pair:
 
 
 def median_interval(values: Sequence[float] | Sample) -> tuple[float, float] | None:
-    """A distribution-free 95% interval for the median; None below the six values that it takes."""
+    """Give a distribution-free 95% interval for the median, or None for fewer than six values."""
     below = int(stats.binom.ppf(LEVEL / 2, len(values), 0.5))
     ordered = np.sort(values)
     return (float(ordered[below - 1]), float(ordered[-below])) if below else None
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """p-values adjusted so that the chance of any false finding stays at the level."""
+    """Adjust p-values by Holm's method. The chance of any false finding then stays at the level."""
     order = np.argsort(p_values, kind="stable")
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(
@@ -71,7 +72,7 @@ def compare_samples(samples: Mapping[str, Sample], control: str | None = None) -
 def compare_trials(
     results: Mapping[str, Sample], unit: str = "scenario", control: str | None = None
 ) -> list[Pair]:
-    """Do the same by Wilcoxon's signed-rank test, for results that are paired by their place.
+    """Compare optimizers by Wilcoxon's signed-rank test, on results that are paired by place.
 
     A trial is one `unit`. One in which either result is NaN is left out of that pair's test.
     """
@@ -94,7 +95,7 @@ def samples_needed(pair: Pair, tests: int) -> int:
 
 
 def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
-    """Each optimizer's rank, 1 being best, averaged over the scenarios."""
+    """Give each optimizer's rank, 1 being best, averaged over the scenarios."""
     ranks = stats.rankdata(without_noise(list(medians.values()), _DECIMALS), axis=0).mean(axis=1)
     return dict(zip(medians, ranks.tolist(), strict=True))
 

@@ -74,7 +74,10 @@ class Swept(NamedTuple):
 
 
 def checked_study(content: Mapping[str, Any]) -> StudyFile:
-    """From Python, its numbers may be numpy's, and its lists of them arrays or ranges."""
+    """Validate a study's keys.
+
+    From Python, its numbers may be numpy's, and its lists of them arrays or ranges.
+    """
     numbers = {key: as_plain(content[key]) for key in _NUMBERS if key in content}
     for key in ("eta", "instances"):
         if _is_range(numbers.get(key)):
@@ -83,7 +86,7 @@ def checked_study(content: Mapping[str, Any]) -> StudyFile:
 
 
 def variants_of_scenarios(spec: StudyFile) -> Iterator[tuple[ScenarioEntry, Swept]]:
-    """Each scenario with each combination of the study's sweep and its own."""
+    """Yield each scenario with each combination of the study's sweep and its own."""
     common = {
         key: values for key, values in dotted(spec.sweep).items() if not key.startswith(_GOAL_KEYS)
     }
@@ -96,7 +99,7 @@ def variants_of_scenarios(spec: StudyFile) -> Iterator[tuple[ScenarioEntry, Swep
 
 
 def variants_of_optimizers(spec: StudyFile) -> Iterator[tuple[dict[str, Any], Any, Swept]]:
-    """Each optimizer with each combination of its sweep: its name and options, and its label."""
+    """Yield each optimizer with each combination of its sweep, with its options and its label."""
     for choice in map(_as_table, spec.optimizers):
         label, sweep = choice.pop("label", None), choice.pop("sweep", {})
         yield from ((choice | swept.values, label, swept) for swept in _combinations(sweep))
@@ -113,7 +116,7 @@ def budget_in(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def variants_of_goal(spec: StudyFile) -> list[tuple[Swept, Any, Any]]:
-    """Each combination of the swept options and limits, with its objectives and its limits."""
+    """Yield each combination of the swept options and limits, with its objectives and limits."""
     entries = [
         dict(objective) if isinstance(objective, Mapping) else objective
         for objective in spec.objectives or ()
@@ -164,7 +167,7 @@ def _objective_name(entry: Any) -> str:
 
 
 def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads `sites.capacity = …` as nested tables."""
+    """Flatten nested tables into dotted keys. TOML reads `sites.capacity = …` as a nested table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         is_table = isinstance(value, Mapping) and not _is_range(value)
@@ -173,7 +176,7 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _combinations(sweep: Any) -> Iterator[Swept]:
-    """Each combination of a sweep's values."""
+    """Yield each combination of a sweep's values."""
     if not isinstance(sweep, Mapping):
         raise InputError("sweep must be a table of lists", key="sweep")
     axes, count = {key: _values_of(key, given) for key, given in dotted(sweep).items()}, 1
@@ -202,7 +205,10 @@ def _values_of(key: str, given: Any) -> list[Any]:
 
 
 def _counted_up(key: str, given: dict[str, Any]) -> list[Any]:
-    """Both ends are included. Decimal steps give 0.3, where floats give 0.30000000000000004."""
+    """List the values of a range, with both ends.
+
+    It counts in decimals, so that a step gives 0.3 where floats give 0.30000000000000004.
+    """
     first, last, step = (
         Decimal(repr(checks.number(f"sweep: {key}: {name}", given[name]))) for name in _RANGE_KEYS
     )

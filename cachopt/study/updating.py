@@ -68,7 +68,10 @@ def execute_plan(plan: Plan, folder: StudyFolder, workers: Workers, progress: Pr
 
 
 def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
-    """Other objectives get their scale from the runs, so study.json can have it only now."""
+    """Add the scales to study.json.
+
+    Other objectives get theirs from the runs, so they are known only now.
+    """
     before = folder.manifest()
     for case in comparison.cases:
         facts = comparison.manifest["scenarios"][case.scenario]

@@ -30,7 +30,7 @@ _scenarios: dict[str, Scenario | City] = {}
 
 @dataclass(frozen=True)
 class Job:
-    """One run. The bytes are pickles.
+    """One run, as a worker gets it. The bytes are pickles.
 
     A scenario made of the user's classes has a `scale`, which the worker must find too.
     """

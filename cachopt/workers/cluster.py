@@ -15,10 +15,10 @@ _CONNECT_SECONDS, _FETCH_SECONDS = 10, 60
 
 
 class Cluster:
-    """Has the methods of `Processes`. A worker is known by its address.
+    """The workers of a Dask scheduler, with the methods of `Processes`.
 
-    Each parcel is tied to its worker. Left to itself, Dask would queue several at one worker, and
-    blame them all for its death.
+    A worker is known by its address. Each parcel is tied to its worker. Left to itself, Dask would
+    queue several at one worker, and blame them all for its death.
     """
 
     def __init__(self, address: str, warn: Callable[[str], None]) -> None:

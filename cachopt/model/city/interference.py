@@ -48,7 +48,7 @@ class Interferers:
 
     @cached_property
     def of_bands(self) -> Floats:
-        """Equally likely gains (bands, many) of the bands that follow the single interferers."""
+        """Give equally likely gains (bands, many) of the bands after the single interferers."""
         middles = (np.arange(_BAND_QUANTILES) + 0.5) / _BAND_QUANTILES
         sizes = self.sizes[SINGLE_INTERFERERS:].tolist()
         return np.array([self._quantiles(size, middles) for size in sizes]).reshape(

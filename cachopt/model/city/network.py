@@ -172,7 +172,7 @@ class CityNetwork:
 
     @cached_property
     def _levels(self) -> dict[int, Levels]:
-        """Keeps each pool's levels of interference, which take a pass over all links to find."""
+        """A cache of each pool's levels of interference, which are slow to find."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class BromwichLine:
         )
 
     def factors(self, margin: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """Each site's factor, (sites, positions, nodes), from margins (positions, sites)."""
+        """Compute the factors (sites, positions, nodes) from margins (positions, sites)."""
         by_site = np.ascontiguousarray(margin.T)
         # Beyond these the factor is 1 or 0 to every digit, and a user's formula may overflow.
         within = np.clip(by_site, 1e-30, 1e30)

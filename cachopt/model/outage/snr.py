@@ -118,7 +118,10 @@ def _last_two_states(level: NDArray[np.float64], rates: NDArray[np.float64]) -> 
 
 
 def _transitions(speeds: NDArray[np.float64]) -> NDArray[np.float64]:
-    """exp(Q) for the chains that leave state n at `speeds[:, n]`, by scaling and squaring."""
+    """Compute exp(Q) for the chains that leave state n at `speeds[:, n]`.
+
+    The method is scaling and squaring.
+    """
     squarings = int(np.ceil(np.log2(max(speeds.max(), 1.0))))
     leave = np.pad(speeds, ((0, 0), (0, 1))) / 2.0**squarings
     states = np.arange(leave.shape[1])

@@ -190,7 +190,10 @@ class SetOutage:
         self._factor_blocks = kept
 
     def _blocks(self, terms: int) -> Iterator[_Block]:
-        """Factors (sites, terms) and weights (terms,), a term being a position and a node."""
+        """Yield factors (sites, terms) and weights (terms,).
+
+        A term is a pair of a position and a node.
+        """
         margin, shares = self.coverage
         step = terms // len(self.contour.nodes)
         for start in range(0, len(shares), step):

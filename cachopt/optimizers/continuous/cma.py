@@ -10,7 +10,7 @@ from cachopt.operators.individuals import best_first
 
 
 class DiagonalCMAES(SimpleCMAES):
-    """Learns a variance for each gene, since a full covariance would grow with their square.
+    """CMA-ES with one variance for each gene, as a full covariance would grow with their square.
 
     It has no bounds, as the encodings take any real number.
     """

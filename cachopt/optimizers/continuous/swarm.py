@@ -19,7 +19,7 @@ class _Unbounded(Problem):
 
 
 class ClippedPSO(PSO):
-    """Stops a particle at the bounds.
+    """A particle swarm that stops a particle at the bounds.
 
     pymoo draws a step again, up to 20 times, until no gene is out of bounds. With thousands of
     genes that never succeeds, and takes most of the time.

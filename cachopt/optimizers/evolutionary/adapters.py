@@ -178,7 +178,10 @@ class _ReadyMulti(ReadyAlgorithm):
 
 
 def _least_population(algorithm: Algorithm) -> int:
-    """With fewer individuals, as a small scenario or a start may leave, these never return."""
+    """Give the fewest individuals that the algorithm can run with.
+
+    A small scenario or a start may leave fewer, and some of pymoo's algorithms then never return.
+    """
     if comes_from(algorithm, "pymoo.algorithms.moo.ctaea"):
         return algorithm.pop_size
     return 2 if comes_from(algorithm, "pymoo.algorithms.moo.omni") else 0
@@ -240,7 +243,7 @@ def _operators(algorithm: Algorithm, kind: str) -> list[Any]:
 
 
 def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:
-    """Every place where pymoo may keep an operator: a custom mating has a repair of its own."""
+    """List the places where pymoo keeps an operator. A custom mating has a repair of its own."""
     parts = (
         algorithm,
         getattr(algorithm, "initialization", None),
@@ -260,7 +263,10 @@ def _choosers(algorithm: Algorithm, kind: str) -> list[Any]:
 
 
 def _has_place(owner: Any, attribute: str) -> bool:
-    """Outside pymoo's own classes, `mutation` may as well be a rate, and `crossover` a word."""
+    """Tell whether this attribute is meant for an operator.
+
+    Outside pymoo's own classes, `mutation` may as well be a rate, and `crossover` a word.
+    """
     if not hasattr(owner, attribute):
         return False
     is_pymoos_place = type(owner) in (Initialization, Mating) or (

@@ -33,7 +33,7 @@ class Evolutionary(Optimizer):
     may_hold_stale_scores = False
 
     def algorithm(self, goal: Goal, **operators: Any) -> Algorithm:
-        """A new algorithm."""
+        """Build a new pymoo algorithm with these operators."""
         raise NotImplementedError
 
     def refuse_unsuitable(self, search: Search) -> None:
@@ -55,7 +55,10 @@ class Evolutionary(Optimizer):
 
     @functools.cached_property
     def _start_tally(self) -> StartTally:
-        """Outlasts one η, as a share of the budget may be smaller than a given population."""
+        """The record of which given individuals were scored.
+
+        It outlasts one η, as a share of the budget may be smaller than a given population.
+        """
         return StartTally()
 
 

@@ -168,7 +168,10 @@ class MoeadOptimizer(Preloading, Nsga2Optimizer):
 
 
 def _directions(count: int, objectives: int) -> np.ndarray:
-    """Evenly spread weights: of the coarsest lattice with enough, those farthest apart."""
+    """Choose `count` evenly spread weight vectors.
+
+    They are those farthest apart in the coarsest lattice that has enough.
+    """
     if objectives == 2:
         share = np.linspace(0, 1, count)
         return np.column_stack([share, 1 - share])

@@ -44,7 +44,10 @@ def has_own_termination(algorithm: Algorithm) -> bool:
 
 
 def alike(one: Any, other: Any) -> bool:
-    """The same class and settings. Identity would not survive a copy, or the way to a worker."""
+    """Tell whether two objects have the same class and settings.
+
+    Identity would not survive a copy, or the way to a worker.
+    """
     return type(one) is type(other) and plain(one) == plain(other)
 
 

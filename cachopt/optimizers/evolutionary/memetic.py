@@ -90,7 +90,10 @@ class _Memetic(PlacementAlgorithm):
         raise NotImplementedError
 
     def _random_start(self) -> tuple[Individual, float | None]:
-        """For a goal that no one η stands for: one of the better individuals, and any η or none."""
+        """Draw one of the better individuals, and any η or none.
+
+        This is for a goal that no one η stands for.
+        """
         rng = self.random_state
         start = self.pop[int(len(self.pop) * rng.random() ** 2)]
         return start, None if rng.random() < 0.5 else rng.random()
@@ -214,7 +217,10 @@ class MemeticNSGA2(_Memetic):
 
 
 def _doubtful_eta(front: NDArray[np.float64], rng: Generator) -> float:
-    """Near an η at which two points tie, the more likely the more could lie below their line."""
+    """Draw an η near one at which two points of the front tie.
+
+    A pair is the more likely, the more a new point could gain below the line between them.
+    """
     etas, corners = np.array(turning_etas(front)), front[lower_hull(*front.T.tolist())]
     if not len(etas) or rng.random() < _ANY_ETA_CHANCE:
         return rng.random()

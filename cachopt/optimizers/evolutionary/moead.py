@@ -16,7 +16,7 @@ from cachopt.optimizers.evolutionary.placement_algorithm import BatchEvaluator
 
 
 class BatchMOEAD(ParallelMOEAD):
-    """pymoo's ParallelMOEAD, which mismatches children and subproblems if a mating has two.
+    """pymoo's ParallelMOEAD, mended so that children match their subproblems if a mating has two.
 
     Unlike pymoo's it takes limits: of two individuals, the one less over them wins. If it
     `normalizes`, each objective is divided by its range in the population, as units may differ.

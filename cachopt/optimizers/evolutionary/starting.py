@@ -16,7 +16,7 @@ from cachopt.problem import CachingProblem
 
 
 def first_generation(algorithm: Algorithm, problem: CachingProblem, search: Search) -> None:
-    """As pymoo's first step, with the best placements so far in the place of sampled ones."""
+    """Take pymoo's first step, with the best placements so far in the place of sampled ones."""
     if (population := algorithm.infill()) is None:
         raise InputError(f"{type(algorithm).__name__} has no first population to take a start")
     chosen, sites = best_so_far(search, len(population)), problem.shape[1]

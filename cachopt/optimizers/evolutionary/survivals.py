@@ -11,7 +11,10 @@ from cachopt.operators.survival import LimitsFirstSurvival
 
 
 class _Normalization(nsga3.HyperplaneNormalization):
-    """The nadir point comes from LAPACK, and its last bits decide between equal distances."""
+    """pymoo's normalization, with a rounded nadir point.
+
+    That point comes from LAPACK, and its last bits would decide between equal distances.
+    """
 
     nadir_point: np.ndarray
 

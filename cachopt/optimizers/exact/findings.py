@@ -47,7 +47,7 @@ class Findings:
 
     @property
     def placements(self) -> list[Placement]:
-        """Those of `scores`."""
+        """The placements found so far, in the order of `scores`."""
         return self._front.placements
 
     def run_stage(self, name: str, work: Callable[[], object]) -> None:
@@ -65,7 +65,7 @@ class Findings:
         return self._pair.inner_values(self._measure(placement))
 
     def submit_many(self, holders: HolderSets, ranks: NDArray[np.int64]) -> None:
-        """The same for placements that are holder sets (count, files) of the files at `ranks`."""
+        """Do as `submit` for holder sets (count, files) of the files at `ranks`."""
         scores = self._pair.inner_values(self.search.measure_holders(holders, ranks))
         size = len(self.search.scenario.catalog), len(self.search.scenario.sites)
         self._front.record(
@@ -151,7 +151,10 @@ class Findings:
         return values
 
     def _bound_from(self, solved_eta: float, eta: float) -> float:
-        """A solved weighted sum is a multiple of this one, plus a price on one limited score."""
+        """Derive a bound for `eta` within the limits from the bound for another weight.
+
+        That other weighted sum is a multiple of this one, plus a price on one limited score.
+        """
         solved, wanted = np.array([solved_eta, 1 - solved_eta]), np.array([eta, 1 - eta])
         limited = int(solved_eta < eta)
         if solved_eta == eta or not solved[1 - limited] or np.isinf(self.limits[limited]):
@@ -170,7 +173,11 @@ class Findings:
 
 
 def _may_use_threads() -> bool:
-    """Whoever keeps numpy to one thread, as a study does for fairness, wants no others either."""
+    """Tell whether programs may run side by side.
+
+    A user who keeps numpy to one thread, as a study does for fairness, wants no other threads
+    either.
+    """
     from threadpoolctl import threadpool_info
 
     return min((pool["num_threads"] for pool in threadpool_info()), default=1) > 1

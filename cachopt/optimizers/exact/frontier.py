@@ -52,7 +52,10 @@ class Frontier:
         return max(len(self._scores), self._walked_points)
 
     def find_supported(self, current: Round) -> None:
-        """Dichotomic search: solve at the η where two neighbours tie, the most doubtful first."""
+        """Find weighted-sum optima by dichotomic search.
+
+        It solves at the η where two neighbouring points tie, the one with the widest gap first.
+        """
         tolerance, effort, most_solved = current.gap, current.effort, current.most_sums
         if not self._formulation.proves:  # those of a smaller pool are too high
             self._bounds.clear()
@@ -81,7 +84,7 @@ class Frontier:
             solved = np.union1d(solved, chosen)
 
     def fill_nearby(self, most_steps: int) -> None:
-        """Local search finds most of the points between the optima, far sooner than programs do."""
+        """Fill the front by local search, which finds most points far sooner than programs do."""
         costs = self._formulation.pair.costs(0.5)
         walk = FrontWalk(costs, self._findings.placements, self._scores, self._rng)
         # Without a table, the search takes no large batch once its time is up.
@@ -98,7 +101,7 @@ class Frontier:
         self._walked_points = len(walk.front.scores)
 
     def fill_exactly(self, max_programs: int | None, max_work: float) -> bool:
-        """ε-constraint: the least outage under a limit on fronthaul, the widest hole first.
+        """Fill the widest holes first, each with the least outage under a limit on fronthaul.
 
         True if no non-dominated point can be missing, but for those within the resolution.
         """
@@ -143,7 +146,7 @@ class Frontier:
         return self._formulation.resolves(outage_resolution(self._scores[-1, 0]), RESOLUTION)
 
     def fill_by_blending(self, points: int) -> None:
-        """Blends of neighbouring optima. With many files they lie almost on the hull."""
+        """Add blends of neighbouring optima. With many files they lie almost on the hull."""
         scores, placements = self._scores, self._findings.placements
         corners = lower_hull(*scores.T.tolist())
         if len(corners) < 2:
@@ -191,7 +194,7 @@ class Frontier:
         return found, math.sqrt(target_gap / max(gap, target_gap)) if target_gap else None
 
     def _batch(self, by_doubt: list[float], most: float, tolerance: float) -> list[float]:
-        """The first η, and others that would still be worth solving after those before them."""
+        """Choose the first η, and others that would still be worth solving after it."""
         chosen = by_doubt[:1]
         for eta in by_doubt[1:]:
             is_apart = all(abs(eta - other) >= _LEAST_ETA_SPACING for other in chosen)
@@ -221,7 +224,10 @@ class Frontier:
     def _worth_solving(
         self, etas: list[float], solved: NDArray[np.float64], tolerance: float
     ) -> list[float]:
-        """A gap that is hardly more than the programs left on either side of it would stay."""
+        """Keep the η whose gap a program is likely to narrow.
+
+        A gap would stay if it is hardly wider than those that programs left on either side of it.
+        """
         best = weighted_sum(self._scores[:, None], solved).min(axis=0)
         bounds = np.array([self._bounds[eta] for eta in solved])
         gaps = (best - bounds) / np.maximum(bounds, best / 2 + 1e-300)  # at most 2, even at 0

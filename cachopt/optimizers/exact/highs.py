@@ -153,12 +153,12 @@ class Program:
 
     @property
     def objective(self) -> float:
-        """The value of `values`."""
+        """The objective of the solution in `values`."""
         return self._highs.getInfo().objective_function_value
 
     @property
     def integer_bound(self) -> float:
-        """No whole solution is below this."""
+        """A value that no whole solution is below."""
         status = self._highs.getModelStatus()
         if status == _STATUS.kInfeasible:
             return np.inf

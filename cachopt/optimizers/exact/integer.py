@@ -18,9 +18,10 @@ _FEW_NODES = 20  # a restart repeats the work at the root, which is nearly all o
 
 
 class CutoffProgram:
-    """Its value is `offset` plus the costs of its columns, which are multiplied by `scale`.
+    """An integer program that looks only for values below a `cutoff`.
 
-    It may stop within `tolerance` of its optimum, or after so many `nodes`.
+    Its value is `offset` plus the costs of its columns, which are multiplied by `scale`. It may
+    stop within `tolerance` of its optimum, or after so many `nodes`.
     """
 
     def __init__(
@@ -46,13 +47,13 @@ class CutoffProgram:
             self.program.set(mip_max_nodes=nodes, mip_allow_restart=nodes > _FEW_NODES)
 
     def tune_for_fronts(self) -> None:
-        """Programs with a limit on fronthaul are small and many, and faster with less machinery."""
+        """Switch off the solver's machinery that slows a front's many small programs."""
         self.program.set(mip_feasibility_tolerance=1e-8, presolve="off", mip_pscost_minreliable=0)
 
     def solve(
         self, search: Search, tick: Callable[[], None], is_whole: NDArray[np.bool_] | None = None
     ) -> None:
-        """Search. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
+        """Run the solver. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
         with reporting_failure(search):
             self.program.cut_off_at((self._cutoff - self._offset) * self.scale)
             self.program.solve_integer(tick, search.seconds_left, is_whole)
@@ -64,7 +65,7 @@ class CutoffProgram:
 
     @property
     def work(self) -> int:
-        """Columns and nodes: a repeatable measure of the time it took."""
+        """A repeatable measure of the time that it took, from its columns and nodes."""
         return self.program.columns + _WORK_PER_NODE * self.program.nodes
 
     @property
@@ -74,7 +75,7 @@ class CutoffProgram:
 
     @property
     def least_value(self) -> float:
-        """No solution of this program has a lower value."""
+        """A value that no solution of this program is below."""
         least = self._offset + self.program.integer_bound / self.scale
         if least < self._magnitude / 4:
             # The solver's error is then more than the share of this value that a proof allows.

@@ -198,7 +198,10 @@ def _findings_on_a_pool(search: Search, stages: Stages, prover: CompressedBound 
 
 
 def _solve_weighted_sum(findings: Findings, effort: Effort) -> bool:
-    """False if the optimum is over a limit, so that the answer lies elsewhere on the front."""
+    """Solve for the search's η, and say whether the optimum keeps the limits.
+
+    If it does not, the answer lies elsewhere on the front.
+    """
     search, formulation = findings.search, findings.formulation
     assert search.eta is not None
     eta = formulation.pair.inner_eta(search.eta)
@@ -242,7 +245,7 @@ def _fill(findings: Findings, frontier: Frontier, programs: int | None) -> None:
 
 
 def _front_by_enumeration(search: Search) -> list[Placement]:
-    """Like the programs, this builds its placements without spending evaluations."""
+    """Find the front by checking every placement. Like the programs, this spends no evaluations."""
     network, scorer = search.scenario, scorer_for(search.scenario, search.goal)
     best = np.empty((0, len(network.catalog), len(network.sites)), dtype=bool)
     for batch in every_placement(network, search.progress):

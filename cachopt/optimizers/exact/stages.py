@@ -16,7 +16,10 @@ _LEAST_GAIN = 1e-12  # less is rounding
 
 @dataclass
 class StageRecord:
-    """`gains` has, for each measure, the sum of its changes as shares of its size."""
+    """What one stage cost and gained.
+
+    `gains` has, for each measure, the sum of its changes as shares of its size.
+    """
 
     runs: int = 0
     helpful_runs: int = 0
@@ -58,7 +61,7 @@ class Stages:
                 record.gains[measure] += gain
 
     def in_words(self) -> list[str]:
-        """A sentence for each stage that has run."""
+        """Write a sentence for each stage that has run."""
         return [f"the stage {name} {self.records[name]}" for name in STAGES if name in self.records]
 
     def _unrecorded_seconds(self) -> float:

@@ -49,7 +49,7 @@ class WeightedSum(ABC):
     @property
     @abstractmethod
     def objective(self) -> float:
-        """Its weighted sum."""
+        """The weighted sum of the best placement so far."""
 
     @property
     def proven_bound(self) -> float | None:
@@ -137,4 +137,4 @@ class Formulation(Protocol):
     def blends(
         self, one: Placement, other: Placement, eta: float, shares: NDArray[np.float64]
     ) -> Iterator[Placement]:
-        """Feasible placements between two that tie at `eta`, each with that share of the first."""
+        """Mix two placements that tie at `eta` into feasible ones, with `shares` of the first."""

@@ -29,7 +29,7 @@ class Bundles(NamedTuple):
 
 
 def bundles_of(network: Network, tuning: Tuning) -> Bundles | None:
-    """None where bundling would save little."""
+    """Bundle the files that are alike, or return None where that would save little."""
     catalog, rules = network.catalog, FileRules.of(network.feasibility)
     if len(catalog) < tuning.bundled_files:
         return None

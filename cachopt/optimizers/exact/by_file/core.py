@@ -17,7 +17,7 @@ _TIE_SHARE = 1e-4  # of the margin; lets the larger file win among those that ti
 
 
 class Core(NamedTuple):
-    """Files without a column keep their set in `base`.
+    """The columns that an integer program gets. Files without a column keep their set in `base`.
 
     It holds every placement within `margin` of the bound, or one that is as good.
     """

@@ -15,9 +15,10 @@ _SURE_SHARE = 1e-5  # of a row's largest entry; ten times the tolerance for a wh
 
 
 class LimitRows(NamedTuple):
-    """`entries` (columns, rows) must sum to at most `upper`, helped by whole `carries`.
+    """Rows of a program, in which `entries` (columns, rows) must sum to at most `upper`.
 
-    Those are further columns (carries, rows), each up to its `most_carried`.
+    Whole `carries` may pass from one row to the next. Those are further columns (carries, rows),
+    each up to its `most_carried`.
     """
 
     entries: NDArray[np.float64]
@@ -27,7 +28,10 @@ class LimitRows(NamedTuple):
 
 
 def loosened(usage: NDArray[np.int64], room: NDArray[np.int64]) -> LimitRows:
-    """Rows that all that fits keeps with ease. A solution may overrun the `room` by a little."""
+    """Make slightly loose rows, which every solution that fits is sure to keep.
+
+    A solution of these rows may overrun the `room` by a little.
+    """
     usage, room = _in_lowest_terms(usage, room)
     doubt = (usage.max(axis=0) * _SURE_SHARE).astype(np.int64)  # 0 where all entries are small
     scale = np.minimum(_BASE / np.maximum(usage.max(axis=0), 1), 1)
@@ -37,7 +41,7 @@ def loosened(usage: NDArray[np.int64], room: NDArray[np.int64]) -> LimitRows:
 
 
 def in_digits(usage: NDArray[np.int64], room: NDArray[np.int64]) -> LimitRows:
-    """Rows that exactly those solutions keep which fit: one for each digit, as in long addition."""
+    """Make exact rows, one for each digit of the sizes, as in long addition."""
     entries, upper, carry_from = [], list[int](), []
     for sizes, limit in zip(*map(np.transpose, _in_lowest_terms(usage, room)), strict=True):
         while sizes.max() > _BASE:

@@ -35,12 +35,12 @@ class Pattern(NamedTuple):
     usage: NDArray[np.int64]
 
     def value(self, duals: Duals, limits: NDArray[np.int64]) -> float:
-        """Its cost, with the duals paid on what it takes beyond the limits."""
+        """Give the pattern's cost, with the duals paid on what it takes beyond the limits."""
         return self.cost + float(dot(duals, self.usage - limits))
 
 
 def even_duals(pricing: PricingProblem) -> Duals:
-    """Equal duals at which the best set of each size roughly fills the sites."""
+    """Find equal duals at which the best set of each size roughly fills the sites."""
     rules, sets = pricing.rules, pricing.all_sets
     sets = sets[pricing.costs.holding_order(sets)]
     sets = sets[sets & ~np.bitwise_or.reduce(rules.allowed) == 0]
@@ -82,7 +82,7 @@ class _WorkingColumns:
         return priced - np.repeat(np.minimum.reduceat(priced, self._starts), self._counts)
 
     def best(self, duals: Duals) -> Pattern:
-        """Every file's best column."""
+        """Choose every file's best column."""
         tied = np.flatnonzero(self.reduced_costs(duals) == 0)
         chosen = tied[np.diff(self._columns.ranks[tied], prepend=-1) != 0]
         cost = self._unheld_cost + float(self._costs[chosen].sum())
@@ -91,8 +91,9 @@ class _WorkingColumns:
 
 
 class RestrictedMaster:
-    """`best` is the best true dual solution so far, and `blend` the fractional placement.
+    """Searches for the duals with the best bound.
 
+    `best` is the best true dual solution so far, and `blend` the fractional placement.
     `known_objective` is that of some placement, so no bound above it is of use.
     """
 
@@ -138,7 +139,7 @@ class RestrictedMaster:
                 return  # what is left lies within the linear program's tolerances
 
     def _dual_scale(self) -> float:
-        """A typical dual, or a small one if they are all about zero."""
+        """Give a typical dual, or a small one if they are all about zero."""
         capacity = self._row_scale[:-1]
         typical = dot(np.abs(self.best.duals[:-1]), capacity) / capacity.sum()
         return max(typical, self.best.duals[-1] / 4, 1e-3 * self._objective / capacity.sum())

@@ -24,27 +24,27 @@ _ROUNDING = 64 * np.finfo(float).eps
 
 
 class Columns(NamedTuple):
-    """Each gives a holder set to the file at a rank."""
+    """A list of columns, each of which gives a holder set to the file at a rank."""
 
     ranks: NDArray[np.intp]
     sets: HolderSets
 
     @classmethod
     def joined(cls, *parts: "Columns") -> "Columns":
-        """All of them once, by rank."""
+        """Join lists of columns, without repeats and sorted by rank."""
         keys = np.concatenate([part.ranks << 32 | part.sets.astype(np.intp) for part in parts])
         keys.sort()
         keys = keys[np.diff(keys, prepend=-1) != 0]
         return cls(keys >> 32, (keys & 0xFFFFFFFF).astype(np.uint64))
 
     def only(self, chosen: np.ndarray) -> "Columns":
-        """Those that a mask or a list of indices picks."""
+        """Keep the columns that a mask or a list of indices picks."""
         return Columns(self.ranks[chosen], self.sets[chosen])
 
 
 @dataclass(frozen=True)
 class DualSolution:
-    """Every file's `best` set under the `duals`, its `least` priced cost, and their `bound`.
+    """What some `duals` give: every file's `best` set, its `least` priced cost, and the `bound`.
 
     `cost` is the objective of those sets, and `usage` what they take of each limit. `rounding` is
     the most that floating point can be off by in a reduced cost.
@@ -81,7 +81,10 @@ class FileRules:
 
     @classmethod
     def of(cls, rules: Feasibility) -> "FileRules":
-        """Without a limit on fetches, files need not be told apart by who holds them now."""
+        """Take the rules of each file from a network's.
+
+        Without a limit on fetches, files need not be told apart by who holds them now.
+        """
         current = np.zeros_like(rules.pinned) if rules.max_fetch is None else rules.current
         limits = rules.capacity, rules.must_fill, rules.max_fetch
         return cls(*limits, rules.weights, current, rules.pinned, rules.allowed)
@@ -154,7 +157,7 @@ class PricingProblem:
         return self.costs(*columns) + per_unit * self.rules.weights[columns.ranks]
 
     def near_best(self, dual: DualSolution, spread: float, per_file: int) -> Columns:
-        """Columns that a change of `spread` in one dual could make the best, a few per file."""
+        """Find a few columns per file that a change of `spread` in one dual could make the best."""
         found = [Columns(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.uint64))]
         ranks = self._worth_pricing(dual.duals - np.append(np.full(self.sites, spread), 0))
         for block in self.blocks(dual.duals, ranks, shortened=True, slack=spread):
@@ -167,7 +170,7 @@ class PricingProblem:
         return Columns.joined(*found)
 
     def within_reach(self, dual: DualSolution, margin: float) -> NDArray[np.intp]:
-        """The files that may have a non-empty set with a reduced cost up to `margin`."""
+        """Find the files that may have a non-empty set with a reduced cost up to `margin`."""
         return self._worth_pricing(dual.duals, margin + dual.rounding)
 
     def blocks(
@@ -190,7 +193,7 @@ class PricingProblem:
         yield from self._products(duals, ranks, self.all_sets if sets is None else sets)
 
     def _worth_pricing(self, duals: Duals, margin: float = 0.0) -> NDArray[np.intp]:
-        """A file is left out if the most that it could save does not pay for any one copy."""
+        """Find the files whose greatest saving could pay for at least one copy."""
         by_site = duals[:-1][self.rules.capacity > 0]
         cheapest = (
             by_site[by_site < 0].sum() if (by_site < 0).any() else by_site.min(initial=np.inf)
@@ -202,7 +205,7 @@ class PricingProblem:
     def _large_classes(
         self, ranks: NDArray[np.intp]
     ) -> tuple[list[NDArray[np.intp]], NDArray[np.intp]]:
-        """Large classes of files that are under the same rules, and the files in none."""
+        """Find large classes of files that are under the same rules, and the files in none."""
         keys = self.rules.current[ranks], self.rules.pinned[ranks], self.rules.allowed[ranks]
         least_files = max(self.tuning.class_entries >> self.sites, self.tuning.class_files)
         if len(ranks) < least_files:
@@ -230,7 +233,10 @@ class PricingProblem:
         return self.all_sets[1:][self.costs.holding_order(self.all_sets[1:])]
 
     def _products(self, duals: Duals, ranks: NDArray[np.intp], sets: HolderSets) -> Iterator[Block]:
-        """A priced cost is linear in the set's costs and price, so a block is one product."""
+        """Yield the priced costs of files and sets, in blocks.
+
+        A priced cost is linear in the set's costs and price, so a block is one matrix product.
+        """
         if not len(ranks):
             return
         rules, every_site = self.rules, self.all_sets[-1]

@@ -181,7 +181,7 @@ class FileWeightedSum(WeightedSum):
             self._solve_core(dual, core, effort)
 
     def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
-        """True if the program was solved to its end."""
+        """Solve the integer program on a core, and say whether it ran to its end."""
         tolerance = effort.gap * max(dual.bound, 0) / 2
         # No placement with a column from outside the core is below this.
         outside = dual.bound + core.margin

@@ -43,7 +43,7 @@ class Proof(NamedTuple):
 
 
 class _NoProofError(Exception):
-    """Its text ends the sentence "a tight bound …"."""
+    """No tight bound can be had. The message ends the sentence "a tight bound …"."""
 
 
 def compression_obstacle(network: Network, seconds: float) -> str | None:

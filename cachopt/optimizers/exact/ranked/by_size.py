@@ -54,7 +54,10 @@ def _report(search: Search, least_outage: NDArray[np.float64], loose: bool) -> N
 
 
 def _best_bound(network: Network, pricing: PricingProblem) -> float:
-    """The bound is concave in the dual, and rises with it while the sites are overfilled."""
+    """Find the best bound from one dual for all sites, by bisection.
+
+    The bound is concave in the dual, and rises with it while the sites are overfilled.
+    """
     high = float(network.catalog.popularity[0])
     low, best = -high if network.feasibility.must_fill else 0.0, 0.0
     for _ in range(_BISECTIONS):

@@ -25,15 +25,15 @@ class AllColumns:
         self.pool = ColumnPool.of_table(search.scenario, self.outage_of.table(search.progress))
 
     def widen(self, dual: DualSolution, tick: Callable[[], None]) -> bool:
-        """There is nothing to add."""
+        """Add nothing, since every set is there already."""
         return False
 
     def include(self, sets: HolderSets) -> None:
-        """They are all there."""
+        """Do nothing, since every set is there already."""
 
 
 class GeneratedColumns:
-    """Starts from evenly spread groups of sites, and adds neighbours of promising sets.
+    """A pool of sets that starts from evenly spread groups, and adds neighbours of promising sets.
 
     Only a `prover` can turn duals for these sets into a bound.
     """

@@ -16,7 +16,7 @@ _BISECTIONS = 16
 
 @dataclass(frozen=True)
 class CoreColumns:
-    """Column i gives `options[i]` to some files of the group `groups[i]`.
+    """The columns of a core. Column i gives `options[i]` to some files of the group `groups[i]`.
 
     Group g is the `sizes[g]` equally popular files from `first_ranks[g]` on. Every column that is
     left out has a reduced cost above `margin`.
@@ -30,7 +30,7 @@ class CoreColumns:
 
 
 class _Spans:
-    """For each option, the groups of files at which its reduced cost is within a limit.
+    """Finds, for each option, the groups of files at which its reduced cost is within a limit.
 
     Reduced cost is convex in popularity, so they are one range around the group that suits it best.
     """
@@ -40,7 +40,7 @@ class _Spans:
         self._best = np.searchsorted(self._ties, dual.suited_ranks(options), side="right") - 1
 
     def within(self, limit: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Each option's first group, and its number of groups."""
+        """Give each option's first group, and its number of groups."""
         has_any = self._is_within(self._best, limit)
         first = self._last_within(limit, np.where(has_any, -1, self._best))
         last = self._last_within(limit, np.where(has_any, len(self._ties) - 1, self._best))
@@ -51,7 +51,7 @@ class _Spans:
         return int(self.within(limit)[1].sum())
 
     def widest_margin(self, too_wide: float, max_columns: int) -> float:
-        """Nearly the largest limit that takes no more than `max_columns`."""
+        """Find nearly the largest limit that takes no more than `max_columns`."""
         fitting = 0.0
         for _ in range(_BISECTIONS):
             trial = (fitting + too_wide) / 2 if fitting else too_wide / 4
@@ -77,7 +77,7 @@ class _Spans:
 
 
 def columns_within(dual: DualSolution, margin: float, max_columns: int) -> CoreColumns | None:
-    """Every column with a reduced cost up to `margin`, or up to less if those are too many.
+    """Find every column with a reduced cost up to `margin`, or up to less if those are too many.
 
     None if even those of no reduced cost are too many.
     """

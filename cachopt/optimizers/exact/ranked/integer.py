@@ -10,7 +10,7 @@ from cachopt.optimizers.exact.ranked.pricing import DualSolution
 
 
 class CoreProgram(CutoffProgram):
-    """Fills the sites from the `core`, for a value below `cutoff`.
+    """The program that fills the sites from the `core`, for a value below `cutoff`.
 
     The value is the weighted sum or, with a `fronthaul_limit`, only its term η · outage. There is
     a row for each of the pricing's limits, one for the fronthaul, and one for each group of files.

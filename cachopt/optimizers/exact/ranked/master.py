@@ -33,7 +33,7 @@ def _cost_ceiling(typical_objective: float) -> float:
 
 
 def even_duals(pool: ColumnPool, eta: float, typical_objective: float) -> NDArray[np.float64]:
-    """Roughly the best duals among those that are the same at every site."""
+    """Find roughly the best duals among those that are the same at every site."""
     network, ceiling = pool.demand.network, _cost_ceiling(typical_objective)
     pricing = PricingProblem(pool.smallest_outage_per_size(), eta)
     marginal = min(pool.demand.popularity[max(network.head_files - 1, 0)], ceiling)
@@ -208,7 +208,7 @@ class ShortlistedMaster:
         self.amounts = np.zeros(0)
 
     def solve(self, tolerance: float, tick: Callable[[], None], enough: float = np.inf) -> None:
-        """As `RestrictedMaster.solve`."""
+        """Do as `RestrictedMaster.solve`, on a short list of sets that grows in rounds."""
         latest, options = self.best, self.best.chosen
         for _ in range(_MAX_ROUNDS):
             if self.best.bound >= enough:
@@ -235,6 +235,6 @@ Master = RestrictedMaster | ShortlistedMaster
 def master_for(
     pricing: PricingProblem, duals: NDArray[np.float64], objective: float, tuning: Tuning
 ) -> Master:
-    """The kind that is quicker for so many sets."""
+    """Make the kind of master that is quicker for so many sets."""
     is_large = len(pricing.sets) > 20 * tuning.working_sets
     return (ShortlistedMaster if is_large else RestrictedMaster)(pricing, duals, objective, tuning)

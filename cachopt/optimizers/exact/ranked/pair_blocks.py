@@ -40,7 +40,7 @@ class Side(NamedTuple):
         return Side(self.rows[at], self.prices[at], self.own[at], self.coupled.take(at, axis=0))
 
     def half_squares(self) -> Values:
-        """Half the squared length of each row's coupled coordinates, rounded up."""
+        """Give half the squared length of each row's coupled coordinates, rounded up."""
         squares = np.einsum("rc,rc->r", self.coupled, self.coupled).astype(float)
         return squares * (1 + self.coupled.shape[1] * _SINGLE_ROUNDING) / 2
 

@@ -33,10 +33,11 @@ class _Block(NamedTuple):
 
 
 class PairSearch:
-    """Question i asks for the non-empty sets with weights[i] · out(S) + λ(S) < ceilings[i].
+    """Lists the sets that answer several questions at once.
 
-    After `run`, all of those are among the listed `sets`. Where they would be too many, the
-    ceiling has been lowered instead. `spend` is told the seconds that each step typically takes.
+    Question i asks for the non-empty sets with weights[i] · out(S) + λ(S) < ceilings[i]. After
+    `run`, all of those are among the listed `sets`. Where they would be too many, the ceiling has
+    been lowered instead. `spend` is told the seconds that each step typically takes.
     """
 
     def __init__(
@@ -53,7 +54,7 @@ class PairSearch:
 
     @property
     def sets(self) -> HolderSets:
-        """Those that are listed for any question."""
+        """The sets that are listed for any question."""
         return np.unique(np.concatenate([sets for sets, _ in self._listed]))
 
     def run(self, duals: Values, negligible_outage: float) -> None:

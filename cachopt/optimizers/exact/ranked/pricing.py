@@ -61,13 +61,16 @@ class ColumnPool:
 
     @classmethod
     def of_table(cls, network: Network, table: NDArray[np.float64]) -> "ColumnPool":
-        """Every set; only this pool proves a bound."""
+        """Make the pool of every set. Only this pool proves a bound."""
         return cls(
             RankedDemand(network), np.arange(len(table), dtype=np.uint64), table, float(table[0])
         )
 
     def smallest_outage_per_size(self) -> "ColumnPool":
-        """A tiny pool that behaves like this one while all duals are equal."""
+        """Keep the best set of each size.
+
+        That tiny pool behaves like this one while all duals are equal.
+        """
         _, first = np.unique(np.bitwise_count(self.sets), return_index=True)
         return ColumnPool(self.demand, self.sets[first], self.outage[first], self.empty_outage)
 
@@ -102,7 +105,7 @@ class PricingProblem:
         self._prepare_lookups()
 
     def limited(self, held: HeldLimit | None) -> "PricingProblem":
-        """The same problem with that row, if one is given."""
+        """Give the same problem with a limit on the number of held files, if one is given."""
         if held is None:
             return self
         limited = copy.copy(self)
@@ -111,7 +114,7 @@ class PricingProblem:
         return limited
 
     def among(self, options: NDArray[np.intp]) -> "PricingProblem":
-        """Only some options and the empty set. Its bound is no true one."""
+        """Give the problem with only some options and the empty set. Its bound proves nothing."""
         part, kept = copy.copy(self), np.union1d(options, self.empty)
         part.sets, part.cost = self.sets[kept], self.cost[kept]
         part.empty = int(np.searchsorted(kept, self.empty))
@@ -179,7 +182,7 @@ class DualSolution:
     rounding: float
 
     def least_costs(self) -> NDArray[np.float64]:
-        """Every file's priced cost with the set that it chooses."""
+        """Give every file's priced cost with the set that it chooses."""
         chosen = np.repeat(self.chosen, np.diff(self.edges))
         return self.pricing.demand.popularity * self.pricing.cost[chosen] + self.set_duals[chosen]
 

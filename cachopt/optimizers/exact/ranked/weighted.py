@@ -37,7 +37,10 @@ class _Branch:
 
 
 class RankedWeightedSum(WeightedSum):
-    """Its `bound` holds for the source's columns, which need not be all."""
+    """Solves one weighted sum of the paper's model.
+
+    Its `bound` holds for the source's columns, which need not be all sets.
+    """
 
     def __init__(
         self,
@@ -233,7 +236,7 @@ class RankedWeightedSum(WeightedSum):
         return master.best
 
     def _doubtful(self, gap: float) -> Iterator[_Branch]:
-        """The branches that may still hide a placement which is better by more than `gap`."""
+        """Yield the branches that may still hide a placement which is better by more than `gap`."""
         for branch in self._branches:
             if not is_within(self.objective, max(branch.bound, self.bound), gap):
                 yield branch
