@@ -404,11 +404,9 @@ def check_policy(
     part = policy_part(policy)
 
     def check(network: Network) -> None:
-        scenario, rng, state = (
-            scenario_to_score(network),
-            np.random.default_rng(1),
-            global_random_state(),
-        )
+        scenario = scenario_to_score(network)
+        rng = np.random.default_rng(1)
+        state = global_random_state()
         items = rng.integers(len(scenario.catalog), size=(2, _REQUESTS), dtype=np.int32).min(axis=0)
         groups = rng.integers(len(scenario.groups) or 1, size=_REQUESTS, dtype=np.int16)
         log, cut = History(scenario, items, groups, scenario.catalog.sizes), _REQUESTS // 2

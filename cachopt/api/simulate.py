@@ -161,10 +161,8 @@ def simulate(
     else:
         fronthaul = sampler.replayed_fronthaul
         interval = fronthaul, fronthaul
-    inputs, outage_interval = (
-        inputs_of(pools.whole, [report] if report else []),
-        wilson_interval(failed, done),
-    )
+    inputs = inputs_of(pools.whole, [report] if report else [])
+    outage_interval = wilson_interval(failed, done)
     if log is None and sampler.has_mean_interference:  # a log differs for its own reasons too
         for note in _disagreement(predicted.outage, failed / done, outage_interval):
             logging.getLogger("cachopt").warning(note)

@@ -114,10 +114,8 @@ class LoosePlacement:
         self._moves.work += costs.work_for(
             len(targets) + int(np.count_nonzero(held_now)), options.size
         )
-        wanted, flips = (
-            self._by_gain(np.arange(len(held_now)), change),
-            held_now ^ targets[options.argmin(axis=1)],
-        )
+        wanted = self._by_gain(np.arange(len(held_now)), change)
+        flips = held_now ^ targets[options.argmin(axis=1)]
         self._make(zip(wanted.tolist(), flips[wanted].tolist(), strict=True))
 
     def made_to_fit(self) -> HolderSets:
@@ -165,9 +163,7 @@ class LoosePlacement:
     def _granted(self, fill: bool) -> HolderSets:
         """Keep as many copies as the rules allow: the other files', then those worth most."""
         copies = Wishes.of(self._holders[None], self._moves.sites)
-        worth, is_movable = (
-            np.full(len(copies.rank), np.inf),
-            np.isin(copies.rank, self._moves.ranks),
-        )
+        worth = np.full(len(copies.rank), np.inf)
+        is_movable = np.isin(copies.rank, self._moves.ranks)
         worth[is_movable] = to_bits(self._worth_of_copies(), ROUGH_BITS)
         return granted(self._moves.costs.network, copies.by_falling(worth), fill=fill)[0]

@@ -32,10 +32,8 @@ def priced_placement(costs: FileCosts, overlaps: NDArray[np.float64], rng: Gener
     breaks_rules = (rules.pinned[ranks, None] & ~sets) | (sets & ~rules.allowed[ranks, None]) != 0
     cost_per_unit = np.where(breaks_rules, np.inf, costs(ranks[:, None], sets) / weights[:, None])
 
-    own_members, shared_members = (
-        unpack(own_sets, sites),
-        unpack(shared_sets, sites).T.astype(float),
-    )
+    own_members = unpack(own_sets, sites)
+    shared_members = unpack(shared_sets, sites).T.astype(float)
     limits = np.maximum(np.append(rules.capacity, rules.max_fetch or 0), 1)
     prices = np.append(np.full(sites, marginal_saving), marginal_saving * bool(rules.max_fetch))
     taste = np.exp(_TASTE * rng.standard_normal((len(ranks), sites)))

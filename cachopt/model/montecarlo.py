@@ -98,10 +98,8 @@ class Channel:
         network, rng = self._network, self._rng
         radio, cell = network.radio, network.cell
         if self._users is None:
-            radius, angle = (
-                cell.radius * np.sqrt(rng.random(count)),
-                rng.uniform(0, 2 * np.pi, count),
-            )
+            radius = cell.radius * np.sqrt(rng.random(count))
+            angle = rng.uniform(0, 2 * np.pi, count)
             x, y = cell.center[0] + radius * np.cos(angle), cell.center[1] + radius * np.sin(angle)
         else:
             users = self._users(groups, rng.random(count))

@@ -72,10 +72,8 @@ class Scorer:
         values = np.empty((len(holders), len(self._goal.names)))
         step = max(_SETS_PER_STEP // max(len(ranks), 1), _LEAST_PLACEMENTS_PER_STEP)
         for start in range(0, len(holders), step):
-            some, own = (
-                holders[start : start + step].astype(np.uint64),
-                values[start : start + step],
-            )
+            some = holders[start : start + step].astype(np.uint64)
+            own = values[start : start + step]
             own[:, self._paper_columns] = self._network.evaluator.score_rows(some, ranks)
             self._add_measures(own, some, ranks)
         return values

@@ -52,9 +52,8 @@ def population_of(rows: Iterable[NarrowSets], sites: int, keys: Iterable[bytes] 
     """Make new individuals, which pymoo will evaluate. An old one would keep its stale scores."""
     individuals, known = [], iter(keys)
     for row in rows:
-        individual = object.__new__(
-            PackedIndividual
-        )  # pymoo's constructor takes several times as long
+        # pymoo's constructor takes several times as long.
+        individual = object.__new__(PackedIndividual)
         individual.__dict__ = dict(
             _BLANK, data={}, evaluated=set(), _holders=row.copy(), _sites=sites
         )

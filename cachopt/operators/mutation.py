@@ -77,17 +77,13 @@ class MoveMutation(PackedMutation):
             return holders
         bit = site_bits(problem.shape[1]).astype(holders.dtype)[rng.choice(movable, count)]
         at_site = holders & bit[:, None] != 0
-        source, target = (
-            _one_of_each(at_site, rng.uniform(size=(count,))),
-            _target(holders, at_site, rng),
-        )
+        source = _one_of_each(at_site, rng.uniform(size=(count,)))
+        target = _target(holders, at_site, rng)
 
         # Where sites need not be full, a copy may also go to, or come from, a free slot.
         lot = np.full(count, 0.5) if rules.must_fill else rng.uniform(size=(count,))
-        drops, adds = (
-            np.flatnonzero(lot > _FREE_SLOT_CHANCE),
-            np.flatnonzero(lot < 1 - _FREE_SLOT_CHANCE),
-        )
+        drops = np.flatnonzero(lot > _FREE_SLOT_CHANCE)
+        adds = np.flatnonzero(lot < 1 - _FREE_SLOT_CHANCE)
         holders[drops, source[drops]] &= ~bit[drops]
         holders[adds, target[adds]] |= bit[adds]
         return holders

@@ -62,11 +62,9 @@ def _drawn_curves(optimizer: str, seed: int) -> np.ndarray:
 
 def figure_8(seed: int) -> Exhibit:
     """Compute Fig. 8: every scheme against η."""
-    probabilistic, ga, optimum = (
-        _drawn_curves("probabilistic", seed),
-        _ga_curve(seed),
-        _curve("exact"),
-    )
+    probabilistic = _drawn_curves("probabilistic", seed)
+    ga = _ga_curve(seed)
+    optimum = _curve("exact")
     bent = _etas_with_crossover()
     series = [
         Series("MPC", ETAS, _curve("mpc").tolist(), "line", 1),

@@ -69,10 +69,8 @@ def _gaps(items: list[int]) -> tuple[NDArray[np.float64], NDArray[np.int64], NDA
     For an item's last request, that is the time until the end.
     """
     first = max(len(items) - _MOST_FITTED, 0)
-    counts, gaps = (
-        np.empty((len(items) - first, len(DECAY_TIMES))),
-        len(items) - np.arange(first, len(items)),
-    )
+    counts = np.empty((len(items) - first, len(DECAY_TIMES)))
+    gaps = len(items) - np.arange(first, len(items))
     is_repeated, known = np.zeros(len(gaps), dtype=bool), dict[int, tuple[int, Counts]]()
     for now, item in enumerate(items):
         last, before = known.get(item, (-1, NO_COUNTS))

@@ -72,10 +72,8 @@ class Trials:
 
         def outage_at(step: int) -> float:
             at_weight = replace(planner, eta=step / _ETA_STEPS)
-            shares, label = (
-                RESERVE_SHARES if reserve is None else [reserve],
-                f"η = {at_weight.eta:g}, ",
-            )
+            shares = RESERVE_SHARES if reserve is None else [reserve]
+            label = f"η = {at_weight.eta:g}, "
             tried = self._with_reserves(at_weight, shares, label)
             best = least_of({share: sums.objective(at_weight.eta) for share, sums in tried.items()})
             informed = self._with_reserves(at_weight, [best], label, self._early)

@@ -30,11 +30,9 @@ from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_
 
 def write_result_page(result: Result, maps: dict[str, str], folder: Path, files: list[str]) -> None:
     """Draw report.html. It shows a scenario by site, and a city, with its `maps`, by pool."""
-    scenario, start, names = (
-        result.scenario,
-        pareto.knee(result.scores),
-        value_names(result.objectives, result.limits),
-    )
+    scenario = result.scenario
+    start = pareto.knee(result.scores)
+    names = value_names(result.objectives, result.limits)
     with style.drawing_pairs(result.objectives, (style.PHONE_INCHES, 3.9)) as panels:
         figures = {"front": style.embedded(plots.plot_panels(panels, result)), **maps}
         spots = [

@@ -61,10 +61,8 @@ def coordinates(scenario: Scenario | City) -> list[Any]:
         return [None] * len(scenario.sites) if positions is None else positions.tolist()
     from pyproj import Geod
 
-    bearings, metres = (
-        np.degrees(np.arctan2(*positions.T)).tolist(),
-        np.hypot(*positions.T).tolist(),
-    )
+    bearings = np.degrees(np.arctan2(*positions.T)).tolist()
+    metres = np.hypot(*positions.T).tolist()
     start = [anchor[1]] * len(metres), [anchor[0]] * len(metres)
     longitudes, latitudes, _ = Geod(ellps="WGS84").fwd(*start, bearings, metres)
     return np.column_stack([longitudes, latitudes]).round(8).tolist()

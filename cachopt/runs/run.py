@@ -136,9 +136,17 @@ class Run:
     def _search(
         self, ledger: Ledger, evaluations: float = math.inf, deadline: Deadline = NO_DEADLINE
     ) -> Search:
-        given = self._scenario, self._eta, self._rng, self._configuration.operators
         search = Search(
-            *given, ledger, self._scorer, problem_of, self._progress, evaluations, deadline
+            scenario=self._scenario,
+            eta=self._eta,
+            rng=self._rng,
+            operators=self._configuration.operators,
+            _ledger=ledger,
+            _scorer=self._scorer,
+            _problem_of=problem_of,
+            _progress=self._progress,
+            _last_evaluation=evaluations,
+            _deadline=deadline,
         )
         if ledger is self._ledger:  # the work on a bound is no part of the search
             search.start, search.callback = self._steering.start, self._steering.blamed_callback()

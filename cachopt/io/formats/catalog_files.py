@@ -19,10 +19,8 @@ def read_catalog(
     spec: schema.CatalogSection, folder: Path, needs_sizes: bool
 ) -> tuple[Catalog, list[FileReport]]:
     """The catalogue, with a report on each table."""
-    details, (sizes, reports) = (
-        Details(needs_sizes, spec.by_group),
-        _sizes(spec, folder, needs_sizes),
-    )
+    details = Details(needs_sizes, spec.by_group)
+    (sizes, reports) = _sizes(spec, folder, needs_sizes)
     if spec.requests is None:
         catalog, report = read_counts(beside(folder, spec.counts or ""), spec, details, sizes)
         return catalog, [report, *reports]

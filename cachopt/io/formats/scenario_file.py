@@ -261,10 +261,8 @@ def _measured_radio(
     stated = QUANTITIES[spec.quantity] if "quantity" in spec.model_fields_set else None
     # With interference, the table's other sites are read too, and come after the scenario's own.
     is_city = whole.pools is not None or bool(spec.interference_load)
-    wanted, most = (
-        None if spec.interference_load else rows.ids,
-        MAX_CITY_SITES if is_city else MAX_SITES,
-    )
+    wanted = None if spec.interference_load else rows.ids
+    most = MAX_CITY_SITES if is_city else MAX_SITES
     table = read_snr_table(
         beside(folder, spec.snr_table), spec, area, wanted, stated, by_group, most
     )

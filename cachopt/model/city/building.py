@@ -39,10 +39,8 @@ def city_parts(
     if users is None:
         points = min(max(_POINTS_PER_SITE * len(sites), _LEAST_POINTS), MAX_USERS)
         users = Users(sunflower_positions(points, parts["cell"]))
-    catalog, links = (
-        matched_catalog(parts["catalog"], users),
-        links_of(parts["radio"], sites, outside, users),
-    )
+    catalog = matched_catalog(parts["catalog"], users)
+    links = links_of(parts["radio"], sites, outside, users)
     if pooling.names is None:
         names, pool_of_site = _kept(sites.ids, pooling)
     else:

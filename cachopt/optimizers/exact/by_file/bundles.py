@@ -34,9 +34,8 @@ def bundles_of(network: Network, tuning: Tuning) -> Bundles | None:
     if len(catalog) < tuning.bundled_files:
         return None
     of_file = np.zeros(len(catalog), dtype=np.intp)
-    for key in _keys(
-        catalog, rules, tuning.bundle_log_width
-    ):  # one at a time, as there may be a thousand
+    # The keys come one at a time, as there may be a thousand.
+    for key in _keys(catalog, rules, tuning.bundle_log_width):
         level = np.unique(key, return_inverse=True)[1]
         _, first, of_file = np.unique(
             level * len(catalog) + of_file, return_index=True, return_inverse=True

@@ -294,11 +294,9 @@ class RankedWeightedSum(WeightedSum):
 
 
 def _own_starts(network: Network, given: list[Placement]) -> list[Placement]:
-    starts, rules, sites = (
-        [mpc(network), lcd(network), *given],
-        network.feasibility,
-        len(network.sites),
-    )
+    starts = [mpc(network), lcd(network), *given]
+    rules = network.feasibility
+    sites = len(network.sites)
     if not rules.must_fill:  # only what every site can hold, which gives the least outage
         shared = int(rules.capacity.min())
         sets = np.array([all_sites(sites), 0], dtype=np.uint64)
