@@ -48,16 +48,22 @@ class CachingProblem(Problem):
     """A scenario as a pymoo Problem: minimise (outage, fronthaul), or their weighted sum.
 
     An individual is a Boolean matrix (files, sites), flattened, with the most popular file first.
-    In a small catalogue it has a row for every file. In a large one it has rows only for the
-    `head_files` most popular and the `head_files` least popular files. Every weighted sum has an
-    optimum among those, but the points of a front between such optima may need other files.
-    That holds only in the paper's model, so with sizes, groups or rules every file has a row.
-    With other objectives nothing is proven. Twice as many popular files then have a row, at least
-    64, and so do those of the current placement.
+    Which files have a row depends on the scenario:
 
-    The capacities are not declared as constraints. Give the algorithm ``repair=CapacityRepair()``,
-    since evaluating an individual that breaks a capacity is an error. Each of the `limits` is an
-    inequality constraint: its value less the limit, as a share of the limit.
+    - In a small catalogue, and with sizes, groups or rules, every file has one.
+    - In a large catalogue, only the `head_files` most popular and the `head_files` least popular
+      files have one. It is proven that every weighted sum of outage and fronthaul has an optimum
+      among those. The points of a front between such optima may need other files.
+    - That proof does not cover other objectives. To be safer with those, twice as many of the most
+      popular files have a row, and at least 64. So do the files that the caches hold now.
+
+    pymoo's default operators make real numbers, which this problem refuses. So give one of pymoo's
+    genetic algorithms the sampling, crossover, mutation and repair of `cachopt.operators`. The
+    repair is needed because the capacities are not declared as constraints: evaluating an
+    individual that breaks one is an error. For algorithms such as DE, use `ContinuousProblem`.
+
+    Each of the `limits` is an inequality constraint: its value less the limit, as a share of the
+    limit.
 
     Parameters
     ----------
