@@ -10,6 +10,7 @@ from harness import CACHOPT, Row, gap_or_nan, hexagonal_file, percent, timed
 
 from cachopt import Scenario, front, solve
 from cachopt.fronts.gaps import bound_at, worst_gap
+from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.optimizers.auto import Auto
 from cachopt.optimizers.exact.tuning import Tuning
 
@@ -21,11 +22,11 @@ catalog = { files = 600, zipf = 0.8 }
 _FRONT_GAP, _FRONT_SECONDS, _NEARLY_ONE = 0.015, 300, 0.98
 # For each stage, a case in which it matters: a scenario, its changed keys, and η or None.
 _STAGE_CASES = {
-    "polish": ("dense", {}, None),
+    "polish": ("three-rings", {}, None),
     "branching": ("two-rings", {"sites.capacity": 1}, 0.9),
     "large-files": ("stadium", {}, 0.7),
     "programs": ("updates", {}, 0.4),
-    "cheap-proof": ("two-rings", {}, 0.7),
+    "cheap-proof": ("town", {}, 0.4),
     "compressed-bound": ("dense", {}, 0.4),
     "blending": ("long-tail", {"sites.capacity": 1000}, None),
     "walk": ("town", {}, None),
@@ -70,24 +71,29 @@ def fronts(_: Path) -> Iterator[Row]:
         )
 
 
-def _outcome(scenario: Scenario, eta: float | None, skip: set[str]) -> tuple[float, int, float]:
-    """The gap, the number of points and the seconds."""
+def _outcome(scenario: Scenario, eta: float | None, skip: set[str]) -> tuple[float, str]:
+    """Run `auto`, and give how good the result is, with the same in words."""
     started, auto = time.perf_counter(), Auto(tuning=Tuning(skip=skip))
     result = front(scenario, auto) if eta is None else solve(scenario, eta, auto, time_limit=60)
-    gap = result.worst_gap() if eta is None else result.solutions[0].gap
-    return np.inf if gap is None else gap, len(result.solutions), time.perf_counter() - started
+    seconds = time.perf_counter() - started
+    if eta is None:
+        volume = hypervolume(result.scores, Scale.of(scenario))
+        return volume, f"hypervolume {volume:.5f}, {seconds:.1f} s"
+    gap = result.solutions[0].gap
+    gap = np.inf if gap is None else gap
+    return -gap, f"gap {gap:.2g}, {result.status}, {seconds:.1f} s"
 
 
 def stages(_: Path) -> Iterator[Row]:
     for stage, (name, keys, eta) in _STAGE_CASES.items():
         scenario = Scenario.load(name, keys)
         scenario.evaluator.outage.prepare(lambda *_: None)
-        own, without = (_outcome(scenario, eta, skip) for skip in (set(), {stage}))
-        words = "gap {:.4%}, {} point(s), {:.1f} s".format
+        quality, words = _outcome(scenario, eta, set())
+        quality_without, words_without = _outcome(scenario, eta, {stage})
         yield Row(
             f"the stage {stage}, `{name}`",
-            "a smaller gap, more points or half the time",
-            words(*own),
-            own[0] < without[0] or own[1] > without[1] or own[2] < without[2] / 2,
-            f"without it: {words(*without)}",
+            "a smaller gap or more hypervolume",
+            words,
+            quality > quality_without,
+            f"without it: {words_without}",
         )
