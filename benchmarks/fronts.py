@@ -18,7 +18,7 @@ _WIDER_GAPS = {
     "library": 0.0073,
     "updates": 0.086,
     "stadium": 0.0185,
-    "dense": 0.15,
+    "dense": 0.2,
     "three-rings": 0.62,
 }
 
