@@ -83,10 +83,8 @@ def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
                 "pass problem.scenario, or ask for that eta"
             )
         of_problem = given.goal
-        if of_problem.features and (of_problem.objectives, of_problem.allowance) != (
-            goal.objectives,
-            goal.limits,
-        ):
+        is_alike = of_problem.objectives == goal.objectives and of_problem.limits == goal.limits
+        if of_problem.features and not is_alike:
             raise InputError(
                 "the CachingProblem has other objectives or limits than are asked for; "
                 "make them equal, or pass problem.scenario"

@@ -259,7 +259,7 @@ def test_budgets_stand_in_an_optimizers_table_and_are_swept(tmp_path, no_page):
     (task,) = make_plan(
         study | {"optimizers": [{"name": "ga", "cpu_seconds": 2}], "bound": False}
     ).tasks
-    assert (task.limits.evaluations, task.limits.cpu_seconds) == (None, 2)
+    assert (task.allowance.evaluations, task.allowance.cpu_seconds) == (None, 2)
 
 
 @pytest.mark.parametrize(

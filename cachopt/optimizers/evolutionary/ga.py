@@ -167,12 +167,14 @@ class PaperGA(PlacementAlgorithm):
     def _cross(self, parents: NarrowSets, count: int) -> NarrowSets:
         crossover = self.mating.crossover
         chosen = self._select(math.ceil(count / crossover.n_offsprings), crossover.n_parents)
-        children = self._apply(crossover, parents[chosen.T]).reshape(-1, parents.shape[1])
-        return self._apply(self.mating.repair, children[:count])
+        children = self.apply_operator(crossover, parents[chosen.T]).reshape(-1, parents.shape[1])
+        return self.apply_operator(self.mating.repair, children[:count])
 
     def _mutate(self, parents: NarrowSets, count: int) -> NarrowSets:
-        children = self._apply(self.mating.mutation, parents[self._select(count, 1).ravel()])
-        return self._apply(self.mating.repair, children)
+        children = self.apply_operator(
+            self.mating.mutation, parents[self._select(count, 1).ravel()]
+        )
+        return self.apply_operator(self.mating.repair, children)
 
     def _select(self, matings: int, parents: int) -> np.ndarray:
         context = {"to_pop": False, "random_state": self.random_state, "algorithm": self}

@@ -143,12 +143,15 @@ class PlacementAlgorithm(GeneticAlgorithm):
         )
         if sample is None or not has_one_repair or not checks_bits:
             return super()._initialize_infill()
-        holders = self._apply(self.mating.repair, sample(self.pop_size, problem, self.random_state))
+        holders = self.apply_operator(
+            self.mating.repair, sample(self.pop_size, problem, self.random_state)
+        )
         if isinstance(first.eliminate_duplicates, BitwiseDuplicates):
             holders = holders[list(unseen(holders, set()))]
         return population_of(holders, problem.shape[1])
 
-    def _apply(self, operator: Any, holders: NarrowSets) -> NarrowSets:
+    def apply_operator(self, operator: Any, holders: NarrowSets) -> NarrowSets:
+        """Run one of the guarded operators on holder sets."""
         context = {"random_state": self.random_state, "algorithm": self}
         return operator.apply_packed(self.problem, holders, **context)
 
