@@ -95,10 +95,8 @@ def reproduce(
                 folder / DATA_FILE,
                 json.dumps({"format": versions.PAPER.version, "seed": seed, "exhibits": exhibits}),
             )
-            remove(
-                older
-                - {folder / DATA_FILE, *_files_of([exhibit.name for exhibit, _ in drawn], folder)}
-            )
+            written = _files_of([exhibit.name for exhibit, _ in drawn], folder)
+            remove(older - {folder / DATA_FILE, *written})
             _write_page(folder, drawn, seed)
     return [exhibit for exhibit, _ in drawn]
 

@@ -53,9 +53,8 @@ class Part:
     def values(self) -> dict[str, Any]:
         """Every option with its value, except a `prob` that is left to the operator."""
         known = self.known_options.items()
-        return {
-            name: option.default for name, option in known if option is not _PROB
-        } | self.options
+        defaults = {name: option.default for name, option in known if option is not _PROB}
+        return defaults | self.options
 
     def _lacks_prob(self, declared: Mapping[str, Option]) -> bool:
         """Whether it is an array crossover or mutation without a `prob` of its own making."""

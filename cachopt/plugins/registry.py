@@ -115,9 +115,8 @@ def _add(new: Entry) -> None:
     ]
     namesakes = [entry for entry in namesakes if not _gives_way(entry)]
     rivals = [entry for entry in namesakes if not _may_offer(entry, new.load())]
-    for earlier in [
-        entry for entry in _registered if (entry.kind, entry.name) == (new.kind, new.name)
-    ]:
+    same_name = [entry for entry in _registered if (entry.kind, entry.name) == (new.kind, new.name)]
+    for earlier in same_name:
         if earlier.origin == new.origin and not _loading.get():
             # Running a notebook cell again, or reloading a module, defines the same thing anew.
             _registered.remove(earlier)

@@ -53,9 +53,8 @@ def policy_part(choice: NameOrPlugin) -> Part:
 
 def in_order(names: Sequence[str]) -> list[str]:
     """Put the names in the order in which results list them, which also breaks ties."""
-    return [name for name in _FIRST if name in names] + [
-        name for name in names if name not in _FIRST
-    ]
+    first = [name for name in _FIRST if name in names]
+    return first + [name for name in names if name not in _FIRST]
 
 
 def described(part: Part) -> dict[str, Any]:

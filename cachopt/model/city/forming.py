@@ -73,16 +73,14 @@ def _connected(
     for site, first in bound.items():
         pools.merge(site, first)
     links = [
-        (annealed[site] != annealed[second_site], -weight, site, second_site)
+        (annealed[site] != annealed[other], -weight, site, other)
         for site, neighbours in enumerate(weights)
-        for second_site, weight in neighbours.items()
+        for other, weight in neighbours.items()
     ]
-    for *_, first_site, second_site in sorted(links):  # those within a pool first
-        fits = pools.subset_size(first_site) + pools.subset_size(second_site) <= most_sites
-        if fits and any(
-            bound.keys().isdisjoint(pools.subset(end)) for end in (first_site, second_site)
-        ):
-            pools.merge(first_site, second_site)
+    for *_, site, other in sorted(links):  # those within a pool first
+        fits = pools.subset_size(site) + pools.subset_size(other) <= most_sites
+        if fits and any(bound.keys().isdisjoint(pools.subset(end)) for end in (site, other)):
+            pools.merge(site, other)
     return [pools[site] for site in range(len(weights))]
 
 

@@ -237,9 +237,7 @@ def _chosen(algorithm: Algorithm, kind: str) -> Any:
 
 def _operators(algorithm: Algorithm, kind: str) -> list[Any]:
     found = [getattr(owner, kind) for owner in _owners(algorithm, kind)]
-    return [
-        operator.operator if isinstance(operator, GUARDS[kind]) else operator for operator in found
-    ]
+    return [part.operator if isinstance(part, GUARDS[kind]) else part for part in found]
 
 
 def _owners(algorithm: Algorithm, attribute: str) -> list[Any]:

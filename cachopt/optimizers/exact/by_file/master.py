@@ -236,9 +236,8 @@ class RestrictedMaster:
     def _add_columns(self, patterns: list[Pattern]) -> None:
         # Costs are capped, or the largest would hide those that matter from the solver.
         costs = np.minimum([pattern.cost / self._objective for pattern in patterns], _COST_CEILING)
-        excess = (
-            np.array([pattern.usage for pattern in patterns]) - self._limits
-        ) / self._row_scale
+        usage = np.array([pattern.usage for pattern in patterns])
+        excess = (usage - self._limits) / self._row_scale
         self._program.add(costs * _SCALED_OBJECTIVE, np.column_stack([excess, np.ones(len(costs))]))
 
     @staticmethod
