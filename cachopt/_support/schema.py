@@ -76,7 +76,7 @@ def _explained(schema: type[Section], problems: list[ErrorDetails]) -> InputErro
 
 
 def _of_the_likeliest_tables(problems: list[ErrorDetails]) -> list[ErrorDetails]:
-    """Where a key takes several kinds of table, keep the kind that knows most of the keys given."""
+    """Keep the errors of the table that knows most of the given keys, where several kinds fit."""
     unknown = Counter(
         problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"
     )

@@ -90,7 +90,7 @@ def _of_city(city: City, least_outage: list[float]) -> dict[str, Any]:
 
 
 def _facts(scenario: Scenario | City, by_site: list[dict[str, Any]]) -> dict[str, Any]:
-    """What takes no scoring. `by_site` is added to the facts of each site."""
+    """Gather the facts that need no scoring. `by_site` is added to the facts of each site."""
     sites, catalog, cell = scenario.sites, scenario.catalog, scenario.cell
     positions = [(None, None)] * len(sites) if sites.positions is None else sites.positions.tolist()
     return {

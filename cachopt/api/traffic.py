@@ -34,7 +34,7 @@ class _Classes:
         self._sets, self._groups, self.ends = sets, amounts.shape[1], amounts.ravel().cumsum()
 
     def at(self, places: NDArray[Any]) -> Requests:
-        """The requests at these places in the line of all of them."""
+        """Give the requests at these positions, if all requests stood in a line by class."""
         which = np.searchsorted(self.ends[:-1], places, side="right")
         return Requests(self._sets[which // self._groups], which % self._groups)
 
@@ -67,7 +67,7 @@ class Drawn:
         return self._requests.drawn(count, self._rng)
 
     def count_misses(self, requests: Requests) -> int:
-        """How many of as many requests, or of as many random bytes, cross the fronthaul.
+        """Count how many of as many requests, or of as many random bytes, cross the fronthaul.
 
         Weighing each request by its size would leave the estimate to a few very large files.
         """
@@ -124,7 +124,7 @@ class Replayed:
 def read_log(
     names: Sequence[str], reading: Mapping[str, Any], network: Scenario
 ) -> tuple[Catalog, FileReport]:
-    """A log's counts, read as the scenario's own were. Known items keep their planned sizes."""
+    """Read a log's counts as the scenario's own were read. Known items keep their planned sizes."""
     import polars as pl
 
     from cachopt.io.readers.item_details import Details

@@ -30,7 +30,7 @@ _ITEMS_SHOWN = 10
 
 
 def show_result(result: Result) -> None:
-    """A solution with its placement, or a front, beside the baselines."""
+    """Print a solution with its placement, or a front, beside the baselines."""
     scenario = result.scenario
     method = "" if result.method == result.optimizer else f" ({result.method})"
     say(f"{scenario.name}: {size_in_words(scenario)}")
@@ -76,7 +76,7 @@ def show_solution(solution: Solution, result: Result | None = None) -> None:
 
 
 def show_changes(sites: dict[str, dict[str, Any]], total: dict[str, int], with_items: bool) -> None:
-    """What `diff` found, with the bytes where sizes are known."""
+    """Print what `diff` found, with the bytes where sizes are known."""
 
     def amount(change: dict[str, Any], action: str) -> str:
         text = f"{action} {total[action] if change is total else len(change[action]):,}"
@@ -100,7 +100,7 @@ def show_changes(sites: dict[str, dict[str, Any]], total: dict[str, int], with_i
 
 
 def show_inspection(facts: dict[str, Any]) -> None:
-    """What `inspect_scenario` found."""
+    """Print what `inspect_scenario` found."""
     cell, catalog = facts["cell"], facts["catalog"]
     instance = f", instance {facts['instance']}" if "instance" in facts else ""
     say(f"Scenario {facts['name']}{instance}")

@@ -78,7 +78,10 @@ def _thin_by_distance(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]
 
 
 def _thin_by_volume(front: NDArray[np.float64], keep: int) -> NDArray[np.intp]:
-    """The ends stay, and the point with the least hypervolume of its own goes each time."""
+    """Thin a front by dropping, again and again, the point that adds least hypervolume.
+
+    The ends stay.
+    """
     count = len(front)
     outage, fronthaul = front.T.tolist()
     left, right = list(range(-1, count - 1)), list(range(1, count + 1))

@@ -123,7 +123,7 @@ def _moves(trades: Trades, rng: Generator) -> NDArray[np.int64]:
 def _score(
     reranker: Reranker, ranked: SetCounts, moves: NDArray[np.int64], trades: Trades
 ) -> tuple[NDArray[np.float64], HolderSets, NDArray[np.int64]]:
-    """The objective after each move and re-ranking; all sets; and each move's counts of them."""
+    """Give the objective after each move and re-ranking, all sets, and each move's counts."""
     is_real = (trades.pairs != FREE_SLOTS).ravel()
     moved, new_sets = moves.repeat(2, axis=1)[:, is_real], trades.new_sets.ravel()[is_real]
     sets = np.concatenate([ranked.sets, new_sets])

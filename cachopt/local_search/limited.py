@@ -32,7 +32,10 @@ def descend_within_limits(
     spend: Spend,
     patience: int,
 ) -> HolderSets:
-    """The best placement within the limits, or the nearest, once new prices bring no better one."""
+    """Search for the best placement within the limits, or else the nearest to them.
+
+    The search ends once new prices on the limits bring no better one.
+    """
     holders, ranks = holders.copy(), contenders(costs.network, holders, keep_held=False)
     objective = costs.objective(holders)
     excess = sums(np.arange(len(holders)), holders).sum(axis=0) - sums.upper

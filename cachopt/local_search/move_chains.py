@@ -41,7 +41,7 @@ class _Copies:
         self._keys = np.append(np.flatnonzero(is_copy), 0)
 
     def any_of(self, rows: Indices, lots: NDArray[np.float64]) -> tuple[Indices, Indices]:
-        """The site and the file of a copy in each row."""
+        """Draw a copy in each row, and give its site and its file."""
         start, end = self._starts[rows * self._sites], self._starts[(rows + 1) * self._sites]
         keys = self._keys[start + (lots * (end - start)).astype(np.intp)]
         return keys // self._files % self._sites, keys % self._files
@@ -49,7 +49,10 @@ class _Copies:
     def near(
         self, rows: Indices, sites: Indices, files: Indices, is_up: np.ndarray, lots: np.ndarray
     ) -> Indices:
-        """A file of that row and site, from `files` up or below it. Small lots stay close to it."""
+        """Draw a file that the site holds in that row, near the rank in `files`.
+
+        A small random number in `lots` gives a near one.
+        """
         lists = rows * self._sites + sites
         start, end = self._starts[lists], self._starts[lists + 1]
         border = self._copies_before[lists * self._files + files]

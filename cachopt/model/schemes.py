@@ -167,7 +167,7 @@ def _by_priority(network: Network, site_order: NDArray[np.intp], avoid_repeats: 
 def _choose_in_turn(
     network: Network, site_order: NDArray[np.intp], avoid_repeats: bool
 ) -> Placement:
-    """The sites choose in turn, by requests per unit of capacity."""
+    """Let the sites choose their files in turn, by requests per unit of capacity."""
     rules, files = network.feasibility, np.arange(len(network.catalog))
     best_first = np.argsort(-priority(network, files), kind="stable")
     wished = rules.pinned.copy()

@@ -46,7 +46,7 @@ class CostPair:
                 self._own_terms[name] = self._term_of(name, most_span)
 
     def costs(self, inner_eta: float) -> FileCosts:
-        """The inner costs of each file."""
+        """Give each file's costs on the solvers' scale."""
         paper_terms = {"outage": outage_term, "fronthaul": fronthaul_term}
         first, second = (
             self._own_terms.get(name) or paper_terms[name](self.network) for name in self.names
@@ -54,7 +54,7 @@ class CostPair:
         return FileCosts(self.network, inner_eta, first, second)
 
     def least(self, inner_eta: float) -> float:
-        """An inner bound that takes no search."""
+        """Give a bound on the solvers' scale that takes no search."""
         least = ideal_score(self.network)._asdict() | self._least_costs
         return inner_eta * least[self.names[0]] + (1 - inner_eta) * least[self.names[1]]
 
@@ -63,7 +63,7 @@ class CostPair:
         return (values[..., :2] - self.floor) / self.span
 
     def inner_eta(self, eta: float) -> float:
-        """The inner weight that has the same optimum as `eta`.
+        """Give the weight on the solvers' scale that has the same optimum as the user's `eta`.
 
         It is rounded up, so that what `outer_bound` loses is a share of the smaller term.
         """
@@ -75,7 +75,7 @@ class CostPair:
         return _reweighted(inner_eta, self.span[1] / self.span[0])
 
     def outer_bound(self, inner_eta: float, inner_bound: float, eta: float) -> float:
-        """The bound for `eta` that follows from an inner one, however the weights were rounded."""
+        """Turn a bound on the solvers' scale into one for `eta`, with room for rounding."""
         if not self._own_terms:
             return inner_bound
         solved, wanted = np.array([inner_eta, 1 - inner_eta]), np.array([eta, 1 - eta])

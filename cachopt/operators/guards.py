@@ -54,7 +54,7 @@ class Guard:
         return getattr(self.operator, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """A callback that adapts `algorithm.mating.mutation.prob_var` reaches the operator."""
+        """Pass settings on to the operator, as when a callback adapts the mutation's `prob_var`."""
         is_own = name.startswith("_") or name in _GUARDS_OWN or hasattr(type(self), name)
         if is_own:
             super().__setattr__(name, value)

@@ -44,7 +44,7 @@ def of_whole_catalog(problem: CachingProblem, holders: HolderSets) -> HolderSets
 
 
 def own_eta(problem: CachingProblem) -> float | None:
-    """The problem's η, if the guide knows all that counts."""
+    """Give the problem's η, unless the guiding costs leave out some objective or limit."""
     is_all = _leads_with_sums(problem) and not problem.goal.limits
     return problem.eta if is_all or follows_limits(problem) else None
 

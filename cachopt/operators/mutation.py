@@ -90,7 +90,7 @@ class MoveMutation(PackedMutation):
 
 
 def _target(holders: NarrowSets, at_site: NDArray[np.bool_], rng: Generator) -> NDArray[np.intp]:
-    """A file that the site lacks, from arrays (population, files)."""
+    """Draw a file that the site lacks, from arrays (population, files)."""
     way = rng.choice(len(_TARGET_CHANCES), len(holders), p=_TARGET_CHANCES)
     candidates = ~at_site & ((holders != 0) == (way == _ANY_HELD)[:, None])
     has_none = ~candidates.any(axis=1)  # another kind is taken only if there is none of this one
@@ -100,7 +100,10 @@ def _target(holders: NarrowSets, at_site: NDArray[np.bool_], rng: Generator) -> 
 
 
 def _one_of_each(candidates: NDArray[np.bool_], position: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The True of each row at a `position` from 0, its first, to 1, its last; else column 0."""
+    """Pick one True of each row, by a `position` from 0 for its first to 1 for its last.
+
+    A row without any gives column 0.
+    """
     found = SiteCopies(candidates.view(np.uint8), 1)
     number = np.minimum((position[:, None] * found.loads).astype(np.intp) + 1, found.loads)
     return np.maximum(found.rank_after(number)[:, 0] - 1, 0)

@@ -85,7 +85,7 @@ _BOOLEAN_METHODS = {
 
 
 def on_holders(operator: Any) -> Callable[[Any, CachingProblem, Generator], NarrowSets] | None:
-    """The operator's work on holder sets, unless it has none or somebody changed what it does."""
+    """Give the operator's method for holder sets, if it has one that no subclass bypasses."""
     for base, boolean in _BOOLEAN_METHODS.items():
         if isinstance(operator, base):
             names = boolean, "_do", "do"

@@ -70,7 +70,10 @@ class CrowdingTournament(Selection):
 
 
 def seed_ties_over_limits(algorithm: Any) -> None:
-    """The tournaments of pymoo's NSGA-III and U-NSGA-III break such ties without the seed."""
+    """Make the tournament break ties between individuals over the limits by the seed.
+
+    Those of pymoo's NSGA-III and U-NSGA-III would not.
+    """
     selection = algorithm.mating.selection = copy.copy(algorithm.mating.selection)
     selection.func_comp = partial(_nearer_the_limits_or, selection.func_comp)
 

@@ -54,7 +54,10 @@ class GreedyByFile:
         return Placement.from_holders(holders, len(self._bits))
 
     def _next_copies(self, ranks: np.ndarray, worst_change: float) -> _Copies:
-        """What these files would add up to that change, in order, if the room stayed as it is."""
+        """List, in order, the copies that these files would get, down to `worst_change`.
+
+        This assumes that the room stays as it is.
+        """
         sets, turns, steps = self._holders[ranks], np.full(len(ranks), -np.inf), []
         while len(ranks):
             changes = self._changes(ranks, sets)

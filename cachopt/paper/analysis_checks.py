@@ -48,7 +48,7 @@ class _Simulator:
 
 
 def figure_2(seed: int) -> Exhibit:
-    """The CDF of the SNR at a fixed position."""
+    """Compute Fig. 2: the CDF of the SNR at a fixed position."""
     simulated, series = _Simulator(seed, "outage"), []
     levels_db = np.linspace(-4, 14, 181)
     for style, (name, distances) in enumerate(_DISTANCES.items()):

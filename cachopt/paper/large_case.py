@@ -150,7 +150,7 @@ def figure_8(seed: int) -> Exhibit:
 
 
 def figure_9(seed: int) -> Exhibit:
-    """The two objectives against η."""
+    """Compute Fig. 9: the two objectives against η."""
     crossover = crossover_eta(_scenario())
     stepped = sorted([*ETAS, crossover - 1e-6, crossover + 1e-6])
     ga = [_median_run(eta, seed) for eta in ETAS]
@@ -177,7 +177,7 @@ def figure_9(seed: int) -> Exhibit:
 
 
 def figure_10(seed: int) -> Exhibit:
-    """The objective for three cache sizes."""
+    """Compute Fig. 10: the objective for three cache sizes."""
     series = []
     for style, slots in enumerate((3, 5, 7)):
         bent = _etas_with_crossover(slots)
@@ -281,7 +281,7 @@ def figure_11(seed: int) -> Exhibit:
 
 
 def table_3(seed: int) -> Exhibit:
-    """The evaluations that each scheme takes."""
+    """Compute Table III: the evaluations that each scheme takes."""
     scenario = _scenario()
     count = math.prod(
         math.comb(len(scenario.catalog), slots) for slots in scenario.sites.capacity.tolist()

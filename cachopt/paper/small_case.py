@@ -65,7 +65,7 @@ def figure_6(seed: int) -> Exhibit:
 
 
 def figure_7(seed: int) -> Exhibit:
-    """The fronts for three cache sizes."""
+    """Compute Fig. 7: the fronts for three cache sizes."""
     series, counts, matched, runs = [], [], 0, 0
     for style, slots in enumerate((1, 2, 3)):
         scenario = load_one("paper-3", {"sites.capacity": slots})
@@ -131,7 +131,7 @@ def table_2(seed: int) -> Exhibit:
 
 
 def table_5(seed: int) -> Exhibit:
-    """The GA's placements for each η."""
+    """Compute Table V: the GA's placements for each η."""
     converged = load_one("paper-3")
     simpson = load_one("paper-3", {"integration.rule": "simpson"})
     exact = front_of(converged, "exhaustive")

@@ -171,7 +171,10 @@ def serve(
     offered: NDArray[np.uint64],
     groups: NDArray[np.integer],
 ) -> NDArray[np.uint64]:
-    """The sites that held each request's item when it came. The `offered` ones may keep it."""
+    """Serve requests in order, and give the sites that held each one's item when it came.
+
+    The `offered` sites may keep it.
+    """
     holders, known_sizes, room = caches._holders, caches._sizes, caches._room
     members, hit, miss = caches._members, policy.hit, policy.miss
     unknown = [0] * (int(items.max(initial=-1)) + 1 - len(holders))

@@ -70,7 +70,10 @@ class Lfu(Policy):
         return kept
 
     def _made_room(self, site: int, lacking: int, score: float) -> bool:
-        """The least frequent file always makes way. More do so only for a more frequent one."""
+        """Try to make room for a file.
+
+        The least frequent file always makes way, and further ones only for a more frequent file.
+        """
         heap, queue, scores = self._heaps[site], self._queues[site], self._scores
         victims: list[Entry] = []
         while lacking > 0:

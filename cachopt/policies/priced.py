@@ -126,7 +126,7 @@ class Priced(Policy):
         ]
 
     def _best_set(self, offered: int, rate: float, prices: list[float]) -> int:
-        """The least rate · c(S) + price of S, on a chain that removes the best site each step."""
+        """Find the set S with the least rate · c(S) + price, by removing one site at a time."""
         costs, sites = self._costs, offered
         price = sum(prices[site] for site in self._members(sites))
         least, best = rate * costs[sites] + price, sites

@@ -28,7 +28,7 @@ POLICY_FEATURES = tuple(name for name in FEATURES if name not in ("max-fetch", "
 
 
 def adapting(more: NameOrPlugin | Sequence[NameOrPlugin]) -> dict[str, Part]:
-    """The default policies that adapt, and `more`. One of those may set a default one's options."""
+    """List the default policies that adapt, and `more`, which may set a default one's options."""
     listed = more if isinstance(more, list | tuple) else [more]
     added: dict[str, Part] = {}
     for choice in listed:

@@ -80,7 +80,10 @@ class Planner:
         before: tuple[HolderSets, int | None] | None = None,
         optimizer: NameOrPlugin | None = None,
     ) -> HolderSets:
-        """The holders of every item. `before` is the plan so far, with the limit on fetches."""
+        """Plan the holders of every item.
+
+        `before` is the plan so far, with the limit on fetches.
+        """
         scenario, rules = past.scenario, past.scenario.feasibility
         current, max_fetch = before or (rules.current, rules.max_fetch)
         if max_fetch is None:

@@ -134,7 +134,7 @@ class Served:
             self._policy.start()
 
     def serve(self, items: NDArray[np.integer], groups: NDArray[np.integer]) -> HolderSets:
-        """The sites that held each request's file when it came."""
+        """Serve requests in order, and give the sites that held each one's file when it came."""
         requests = self._log.numbers[items], self._log.weights[items], self._offered[items], groups
         with naming(self._part):
             return serve(self._caches, self._policy, *requests) * self._stands_for

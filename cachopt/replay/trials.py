@@ -42,7 +42,7 @@ class Trials:
         return quiet
 
     def best_reserve(self, planner: Planner) -> tuple[float, dict[float, float]]:
-        """The share that does best, and the objective of each."""
+        """Find the reserve that does best, and give the objective of each share that was tried."""
         tried = self._with_reserves(planner, RESERVE_SHARES)
         objectives = {share: sums.objective(planner.eta) for share, sums in tried.items()}
         return least_of(objectives), objectives
@@ -64,7 +64,7 @@ class Trials:
         return least_of(objectives)
 
     def eta_for(self, max_outage: float, planner: Planner, reserve: float | None) -> float:
-        """The least hundredth at which the plan with its best reserve keeps the limit.
+        """Find the least η, in hundredths, at which the plan with its best reserve keeps the limit.
 
         A miss has the least outage, so a plan from few requests flatters it. The limit must
         therefore also hold for a plan that has seen the whole first part.

@@ -78,7 +78,7 @@ def plot_front(ax: Axes, result: Result, pair: Sequence[str] | None = None) -> A
 
 
 def plot_panels(panels: Mapping[tuple[str, str], Axes], result: Result) -> Axes:
-    """The front on each of `style.drawing_pairs`' panels. Returns the first."""
+    """Draw the front on each panel of `style.drawing_pairs`, and return the first."""
     return style.share_legend(plot_front(ax, result, pair) for pair, ax in panels.items())
 
 

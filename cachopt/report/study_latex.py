@@ -161,7 +161,10 @@ def _marked(case: Case, row: Row) -> str:
 
 
 def _narrow(plain: list[list[str]], cells: list[list[str]]) -> str:
-    """The values take two lines for each row or, if that leaves names no room, two columns."""
+    """Lay out a table for a narrow column.
+
+    The values take two lines for each row or, if that leaves the names no room, two columns.
+    """
     values = len(cells[0]) - 1
     left, two_lines = _folded(plain, cells, -(-values // 2))
     least_left, two_columns = _folded(plain, cells, 2)

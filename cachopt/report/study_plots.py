@@ -315,7 +315,7 @@ def _median_run(case: Case, name: str) -> NDArray[np.float64]:
 
 
 def _plot_references(ax: Axes, case: Case, columns: list[int]) -> None:
-    """The study's own pooled front, and the suite's best known one."""
+    """Draw the study's own pooled front, and the suite's best known one."""
     if case.known_front is not None:
         points = case.known_front[:, columns]
         ax.plot(*points.T, color="black", linewidth=0.5, linestyle=":", label="best known front")

@@ -70,7 +70,7 @@ def line_order(comparison: Comparison, key: str) -> list[str]:
 
 
 def plot_sweep(ax: Axes, key: str, lines: Lines, order: list[str]) -> Axes:
-    """A line through the medians, in a band of the middle half of the runs, for each label.
+    """Draw a line through each label's medians, in a band of the middle half of its runs.
 
     A label's place in `order` sets its look. The lines are set apart sideways, so that all show.
     """

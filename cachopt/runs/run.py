@@ -228,7 +228,7 @@ class Run:
         self._unlimited.note(f"the search had {lacking} yet, so the baselines stand in")
 
     def _assertions(self) -> tuple[Assertions, Assertions]:
-        """What the optimizer reported: as proven if it is ours, and else as its claim."""
+        """Sort what the optimizer reported: as proven if it is ours, and else as its claim."""
         ledger, scores = self._ledger, self._ledger.scores
         reported = Assertions(ledger.bounds, ledger.complete)
         if not self._is_built_in:
@@ -301,7 +301,10 @@ class Run:
         return solution_with(self._scenario, goal.objectives, named_values(goal, values), placement)
 
     def _check_repeatable(self, before: NDArray[np.float64], now: NDArray[np.float64]) -> None:
-        """An objective that draws lots, or mixes up the placements of a batch, shows here."""
+        """Check that the placements score now as they did in the search.
+
+        An objective that is random, or mixes up the placements of a batch, fails here.
+        """
         for name, objective in self._goal.measures.items():
             first, second = (values[:, self._goal.names.index(name)] for values in (before, now))
             differs = ~np.isclose(

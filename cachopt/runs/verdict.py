@@ -134,5 +134,5 @@ def _rough_percent(gap: float | None) -> str:
 
 
 def _says_nothing(result: Result, gap: float | None) -> bool:
-    """A wide gap to a loose bound tells of the bound, and not of the placement."""
+    """Tell whether a gap is too wide to mean much, as it is measured to a loose bound."""
     return result.loose_bound and (gap is None or gap > USEFUL_GAP)

@@ -21,7 +21,7 @@ from cachopt.scenario.stored import StoredScenario
 
 
 def opened(given: Any, pool: str | None = None, instance: int | None = None) -> Any:
-    """What a path or a preset's name holds, a scenario or a city; or else `given` itself."""
+    """Load what a path or a preset's name holds. Anything else is returned as it is."""
     changes = {} if instance is None else {"instance": instance}
     loaded = Scenario.load(given, changes) if isinstance(given, str | os.PathLike) else given
     return loaded if pool is None else loaded.pool(pool)

@@ -28,7 +28,7 @@ class StoredScenario(Scenario):
     custom: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        """The checks were for the user's classes to make."""
+        """Check nothing, as the checks belong to the user's classes, which are absent."""
 
     @property
     def missing_code(self) -> dict[str, str]:

@@ -186,7 +186,10 @@ def excess_by_instance(case: Case, optimizer: str) -> NDArray[np.float64]:
 
 
 def standings(case: Case) -> dict[str, float]:
-    """What ranks the optimizers, less being better: the median, or failing that the successes."""
+    """Give the values that rank the optimizers, less being better.
+
+    They are the medians or, failing that, the successes.
+    """
     losses, is_volume = case.losses(), case.measure == "hypervolume"
     found = [loss for by_seed in losses.values() for loss in by_seed if loss < np.inf]
     nothing = 0.0 if is_volume else max(found, default=0.0)

@@ -43,7 +43,7 @@ def read_case(
     bounds: dict[int | None, Record],
     versions: dict[str, set[str]],
 ) -> tuple[Case, list[Row]]:
-    """The case of these planned runs, and a row for each. Their `versions` are added.
+    """Read the case of these planned runs, with a row for each. Their `versions` are added.
 
     `bounds` has the exact solver's record for each instance, or for None in a study without any.
     """

@@ -87,7 +87,7 @@ def with_finite_last(samples: Mapping[str, Sample]) -> dict[str, Sample]:
 
 
 def samples_needed(pair: Pair, tests: int) -> int:
-    """The fewest with which this pair's test can be significant, among so many `tests`."""
+    """Count the fewest samples with which this pair's test can be significant among `tests`."""
     if pair.test in ("sign test", "Wilcoxon"):
         return next(seeds for seeds in count(2) if 2 * 0.5**seeds * tests < LEVEL)
     tests = max(tests, 1) if pair.test else 1
@@ -101,7 +101,7 @@ def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
 
 
 def friedman(medians: Mapping[str, Sample], unit: str = "scenario") -> tuple[float | None, str]:
-    """The p-value of all optimizers being alike, if it can be had, and that in words."""
+    """Test whether all optimizers are alike. Give the p-value, if there is one, and the words."""
     table = without_noise(list(medians.values()), _DECIMALS)
     if (table == table[0]).all():
         return None, f"All optimizers tie on every {unit}, so there is nothing to test."

@@ -84,7 +84,7 @@ def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
 
 
 def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
-    """The tasks without a stored run that still stands. One that does not is set aside."""
+    """List the tasks that have no valid stored run. A run that is no longer valid is set aside."""
     check, due, objections = ReuseCheck(set(plan.plugins)), [], Counter[tuple[str, str]]()
     for key, task in tasks.items():
         record = folder.record(key) or {}

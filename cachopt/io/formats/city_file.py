@@ -156,7 +156,7 @@ def refuse_sinr(spec: schema.RadioSection, report: FileReport) -> None:
 def with_own_sites_first(
     own: list[str], ids: list[str], levels_db: NDArray[np.float64], report: FileReport
 ) -> tuple[list[str], NDArray[np.float64]]:
-    """A table's sites and its columns, in that order."""
+    """Reorder a table's sites and columns so that the scenario's own sites come first."""
     columns = {site: at for at, site in enumerate(ids)}
     if missing := [site for site in own if site not in columns]:
         site = missing[0]

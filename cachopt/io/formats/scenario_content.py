@@ -19,7 +19,7 @@ from cachopt.model import Catalog, Rules
 def build_catalog(
     whole: schema.ScenarioFile, folder: Path, reports: list[FileReport], in_bytes: bool
 ) -> Catalog:
-    """The catalogue. A table's sizes and groups are read only if the scenario uses them."""
+    """Build the catalogue. A table's sizes and groups are read only if the scenario uses them."""
     spec, sizes = whole.catalog, _own_sizes(whole)
     if spec.tastes is not None:
         return catalog_with_tastes(whole, sizes)
@@ -44,7 +44,7 @@ def build_catalog(
 def build_rules(
     spec: schema.RulesSection, current: Stored | None, in_bytes: bool, catalog: Catalog
 ) -> Rules:
-    """The rules. `current` is what was read, if the current placement is in a file."""
+    """Build the rules. `current` is what was read, if the current placement is in a file."""
     max_fetch = None if spec.max_fetch is None else fetch_limit(spec.max_fetch, in_bytes)
     listed = ([entry.model_dump() for entry in copies] for copies in (spec.pinned, spec.forbidden))
     rules = Rules(spec.current if current is None else current.placements[0], max_fetch, *listed)

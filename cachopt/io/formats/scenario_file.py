@@ -58,7 +58,7 @@ class Built(NamedTuple):
 
 
 def build_parts(content: Mapping[str, Any], folder: Path) -> Built:
-    """What a scenario file describes. Paths are relative to `folder`."""
+    """Build what a scenario file describes. Paths are relative to `folder`."""
     spec = validate(schema.ScenarioFile, versions.SCENARIO.upgrade(_with_laws_as_tables(content)))
     check_combinations(spec)
     instance = instance_of(spec)

@@ -43,7 +43,10 @@ class Format:
 
 
 def _part_infeasible_from_failed(old: Content) -> Content:
-    """A run that met no limit was stored as an error, and only its words tell it apart."""
+    """Tell the runs that met no limit from those that failed.
+
+    Format 1 stored both as errors, so only the message tells them apart.
+    """
     words = ("no placement keeps the limits;", "no placement within the limits was found;")
     if str(old.get("error")).startswith(words):
         old["infeasible"] = old.pop("error")

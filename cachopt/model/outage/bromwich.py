@@ -65,7 +65,10 @@ class BromwichLine:
         return (factors @ self.weights).real
 
     def _shadowed(self, log_margin: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """The trapezoid rule on one grid for all margins, so that few transforms are needed."""
+        """Average the factors over the shadowing, by the trapezoid rule.
+
+        One grid serves all margins, so that few transforms are needed.
+        """
         from scipy.sparse import csr_array
 
         reach = math.ceil(_SHADOW_DEVIATIONS * self._deviation / self._step)

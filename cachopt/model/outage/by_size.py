@@ -21,7 +21,7 @@ _TERMS_PER_BLOCK, _MOST_PRODUCTS = 512, 1 << 23
 def strongest_sites_outage(
     coverage: Coverage, contour: Inversion, progress: Progress
 ) -> NDArray[np.float64]:
-    """The second kind of value, for k = 1, 2, … all sites."""
+    """Give the outage if every position had its own k strongest sites, for k = 1, 2, … all."""
     strongest_first = coverage._replace(margin=-np.sort(-coverage.margin, axis=1))
     outage = np.zeros(coverage.margin.shape[1])
     for factors, weights in _blocks(strongest_first, contour, 16 * _TERMS_PER_BLOCK, progress):

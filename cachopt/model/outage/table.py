@@ -129,7 +129,7 @@ class SetOutage:
         return self._rounded(outage)
 
     def around(self, word: int) -> tuple[HolderSets, NDArray[np.float64]]:
-        """A set, and all that differ from it by a site less, a site more or both; their outage."""
+        """List a set and those with a site less, a site more or both, with their outage."""
         bits = site_bits(self.sites)
         bases = np.uint64(word) ^ np.append(np.uint64(0), bits[unpack(word, self.sites)])
         own, grown = self._with_one_more(word, leaving_one_out=True)
@@ -260,7 +260,10 @@ def _sums_without_each(
 def products_without_each(
     factors: NDArray[np.complex128], weights: NDArray[np.complex128], members: list[int]
 ) -> NDArray[np.complex128]:
-    """The whole product, and then one without each member: those before it times those after."""
+    """Give the whole product, and then one without each member.
+
+    Each of those is the members before it times those after it.
+    """
     products = np.empty((1 + len(members), len(weights)), dtype=np.complex128)
     products[0] = weights
     for row, site in zip(products[1:], members, strict=True):

@@ -64,7 +64,7 @@ def notes_on(algorithm: Algorithm) -> list[str]:
 
 
 def algorithm_settings(algorithm: Algorithm, is_on_real_numbers: bool = False) -> dict[str, Any]:
-    """How it is configured. On placements, its four operators are parts of their own."""
+    """Describe an algorithm's settings. On placements, its four operators are described apart."""
 
     def parts_of(owner: Any) -> list[str]:
         kinds = [] if is_on_real_numbers else _kinds(algorithm)

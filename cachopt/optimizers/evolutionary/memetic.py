@@ -78,7 +78,10 @@ class _Memetic(PlacementAlgorithm):
         return 1
 
     def _may_search(self) -> bool:
-        """Where its costs are only a guide, local search gets a small share of the budget."""
+        """Tell whether a local search is due.
+
+        Where its costs are only a guide to the objectives, it gets a small share of the budget.
+        """
         problem = self.problem
         if not problem.goal.measures or own_eta(problem) is not None:
             return True

@@ -71,7 +71,10 @@ def is_of_a_real_family(algorithm: Algorithm) -> bool:
 
 
 def breeds_in_its_own_way(algorithm: Any, family: type) -> bool:
-    """A binary variant of a real-valued algorithm deserves its chance."""
+    """Tell whether a subclass changed how its real-valued parent breeds.
+
+    It may then be a binary variant, and so is given a chance on placements.
+    """
     mating = getattr(algorithm, "mating", None)
     return (mating is not None and not is_stock(mating)) or any(
         _BREEDING_METHODS & vars(parent).keys() for parent in family.__mro__ if not is_stock(parent)

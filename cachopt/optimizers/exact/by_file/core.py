@@ -81,7 +81,10 @@ def _runners_up(
 
 
 def _has_equal_subset(pricing: PricingProblem, columns: Columns) -> NDArray[np.bool_]:
-    """Where room may be left, a set is needless if a part of it does as well in both objectives."""
+    """Find the sets of which a part does as well in both objectives.
+
+    Where room may be left, such a set is needless.
+    """
     needless = np.zeros(len(columns.ranks), dtype=bool)
     if not pricing.rules.must_fill:
         terms = pricing.costs.of_first, pricing.costs.second

@@ -101,7 +101,7 @@ def core_programs(
     second_limit: float | None = None,
     further_rows: FurtherRows | None = None,
 ) -> Iterator[CoreProgram]:
-    """The quicker program and then, if it was solved and its answer overruns, the exact one."""
+    """Yield the quicker program and then, if its optimum overruns a limit, the exact one."""
     for to_the_byte in (False, True):
         program = CoreProgram(
             pricing,

@@ -23,7 +23,7 @@ def large_files(pricing: PricingProblem) -> NDArray[np.bool_]:
 def with_large_files_settled(
     pricing: PricingProblem, holders: HolderSets, tick: Callable[[], None]
 ) -> PricingProblem | None:
-    """The problem in which they keep their sets in `holders`; None if those do not fit."""
+    """Make the problem in which the large files keep their sets in `holders`, if those fit."""
     rules, is_large = pricing.rules, large_files(pricing)
     pinned = np.where(is_large, holders, rules.pinned)
     room = rules.capacity - weighted_counts(pinned, rules.weights, pricing.sites)

@@ -161,7 +161,10 @@ class RestrictedMaster:
     def _cut(
         self, working: _WorkingColumns, tolerance: float, tick: Callable[[], None]
     ) -> tuple[Duals, float, bool]:
-        """The best duals for the working columns, the master's value, and if it is boxed in."""
+        """Find the best duals for the working columns.
+
+        It also gives the master's value, and whether the box around the duals held them back.
+        """
         centre = self.best.duals
         at_centre = working.best(centre).value(centre, self._limits)
         for _ in range(_ROUNDS):

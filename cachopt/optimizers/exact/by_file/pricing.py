@@ -110,7 +110,10 @@ class PricingProblem:
         self._saving_per_unit = costs.most_saving() / self.rules.weights
 
     def solve(self, duals: Duals, sets: HolderSets | None = None) -> DualSolution:
-        """What every file would choose. Among only some `sets`, the bound is no true one."""
+        """Find every file's best set at these duals.
+
+        With only some `sets`, the bound proves nothing.
+        """
         rules, ranks = self.rules, self._worth_pricing(duals)
         best = rules.pinned.copy()
         least = self._unheld_cost.copy()
@@ -136,7 +139,7 @@ class PricingProblem:
         return taken * self.rules.weights[columns.ranks, None]
 
     def total_usage(self, columns: Columns) -> NDArray[np.int64]:
-        """What they take of each limit together."""
+        """Sum what the columns take of each limit."""
         weights = self.rules.weights[columns.ranks]
         loads = weighted_counts(columns.sets, weights, self.sites)
         return np.append(loads, self.new_copies(columns) @ weights)

@@ -47,7 +47,7 @@ class _Spans:
         return first, (last - first + 1) * has_any
 
     def columns(self, limit: float) -> int:
-        """How many columns that makes."""
+        """Count the columns whose reduced cost is within the limit."""
         return int(self.within(limit)[1].sum())
 
     def widest_margin(self, too_wide: float, max_columns: int) -> float:

@@ -59,7 +59,7 @@ class CoreProgram(CutoffProgram):
             self.program.add(dual.duals[slack] * self.scale, np.eye(len(room))[slack], upper=most)
 
     def placement(self) -> Placement | None:
-        """The best one found. Nobody holds the files that are in no group."""
+        """Give the best placement found. Nobody holds the files that are in no group."""
         if (values := self.program.values) is None:
             return None
         core, pricing = self._core, self._dual.pricing

@@ -140,7 +140,7 @@ class PricingProblem:
         ]
 
     def solve(self, duals: NDArray[np.float64]) -> "DualSolution":
-        """What every file would choose at these duals."""
+        """Find every file's best set at these duals."""
         set_duals = sum(subset_table(duals[part], np.add)[index] for part, index in self._lookups)
         assert isinstance(set_duals, np.ndarray)
         if self.held is not None:
