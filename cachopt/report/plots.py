@@ -54,11 +54,12 @@ def plot_front(ax: Axes, result: Result, pair: Sequence[str] | None = None) -> A
     """
     columns = style.chosen_pair(result.objectives, pair)
     names, scores = [result.objectives[column] for column in columns], result.scores
-    label = (
-        f"{result.optimizer} front"
-        if result.eta is None
-        else f"{result.optimizer}, η = {weight(result.eta)}"
-    )
+    if result.eta is not None:
+        label = f"{result.optimizer}, η = {weight(result.eta)}"
+    elif result.picked_point:
+        label = f"{result.optimizer}, point {result.picked_point}"
+    else:
+        label = f"{result.optimizer} front"
     size = 7 if len(scores) == 1 else 4 if len(scores) < 100 else 2.5
     ax.plot(*scores[:, columns].T, "o", color=style.BLUE, markersize=size, label=label)
     baselines = baseline_values(result)

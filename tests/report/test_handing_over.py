@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from selenium.webdriver import Keys
 from selenium.webdriver.common.by import By
 
@@ -173,6 +174,11 @@ def test_a_picked_point_is_a_result_of_its_own(browser, result, folder, tmp_path
     cli("pick", folder, "--eta", 0.4, "--out", tmp_path / "best.json")
     best = Result.load(tmp_path / "best.json")
     assert (best.eta, best.solutions, best.status) == (0.4, [result.best(0.4)], "optimal")
+
+
+def test_a_picked_point_is_not_labelled_a_front(result):
+    ax = report.plot_front(Figure().subplots(), result.only(result.solutions[2]))
+    assert ax.get_legend_handles_labels()[1][0] == f"{result.optimizer}, point 3"
 
 
 def test_a_pick_cannot_replace_its_own_front(folder, cli):
