@@ -109,8 +109,7 @@ class Run:
         seconds = time.monotonic() - started
 
         proven, claimed = self._assertions()
-        may_be_tighter = not proven or self._ledger.has_loose_bound
-        if bound and may_be_tighter and self._ledger.stopped != "interrupted":
+        if bound and self._may_be_tighter(proven) and self._ledger.stopped != "interrupted":
             deadline, goes_on = allowance.deadline(), self._goes_on_with_the_bound(allowance)
             aside = Ledger(self._eta, self._goal, notes=self._ledger.notes)
             proven = self._proven_bounds(self._ledger if goes_on else aside, proven, deadline)
@@ -246,14 +245,30 @@ class Run:
         )
         return reported, Assertions()
 
+    def _may_be_tighter(self, proven: Assertions) -> bool:
+        """Tell whether more work could give a better bound than the run has proven by itself."""
+        if not proven or self._ledger.has_loose_bound:
+            return True
+        return self._is_column_search and self._suits_exact
+
+    @property
+    def _is_column_search(self) -> bool:
+        return self._is_built_in and (self._ledger.method or self._name) == "column-search"
+
+    @property
+    def _suits_exact(self) -> bool:
+        from cachopt.optimizers.exact.solvers import exact_obstacle
+
+        return not exact_obstacle(self._scenario, self._goal)
+
     def _goes_on_with_the_bound(self, allowance: Allowance) -> bool:
         """Whether the work on a bound counts as part of the run, which then keeps what it finds.
 
-        That work is more of `column-search`. Any other optimizer is judged on its own placements.
+        Beyond the reach of `exact`, that work is more of `column-search`. In any other case the
+        optimizer is judged on its own placements.
         """
-        is_column_search = (self._ledger.method or self._name) == "column-search"
         has_limit = allowance.evaluations or allowance.time_limit or allowance.cpu_seconds
-        return self._is_built_in and is_column_search and not has_limit
+        return self._is_column_search and not self._suits_exact and not has_limit
 
     def _proven_bounds(self, ledger: Ledger, so_far: Assertions, deadline: float) -> Assertions:
         """Prove bounds by the exact method, whose placements and evaluations go to `ledger`."""

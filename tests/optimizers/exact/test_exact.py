@@ -191,6 +191,16 @@ def test_beyond_the_table_auto_searches_columns():
         solve(scenario, 0.4, "exact")
 
 
+def test_column_search_gets_the_exact_bound_on_request_where_there_is_one():
+    plain, bounded = (
+        solve(preset("paper-3"), 0.6, "column-search", bound=asked) for asked in (False, True)
+    )
+    optimum = solve(preset("paper-3"), 0.6, "exhaustive").solutions[0].objective
+    assert plain.solutions[0].lower_bound < optimum * (1 - 1e-6)
+    assert bounded.solutions[0].lower_bound == pytest.approx(optimum, rel=1e-9)
+    assert bounded.evaluations == plain.evaluations
+
+
 def test_a_bound_on_request_changes_nothing_else():
     plain, bounded = (front(preset("paper-3"), "lcd", bound=asked) for asked in (False, True))
     assert (plain.solutions, plain.evaluations) == (bounded.solutions, bounded.evaluations)
