@@ -271,9 +271,9 @@ def _on_each(
     samples = scenario_with_each_feature()
     if features is None:
         features = [
-            sample
-            for sample in samples
-            if not scenarios and (declared is None or sample in declared)
+            feature
+            for feature in samples
+            if not scenarios and (declared is None or feature in declared)
         ]
     elif isinstance(features, str):
         features = list(samples) if features == "all" else [features]

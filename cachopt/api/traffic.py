@@ -94,7 +94,7 @@ class Replayed:
         sets, position = np.unique(holders, return_inverse=True)
         by_group = _counts_by_group(network, log)
         weights = np.sum(by_group, axis=0)
-        counts = np.column_stack([np.bincount(position, weights) for weights in by_group])
+        counts = np.column_stack([np.bincount(position, of_group) for of_group in by_group])
         if not counts.any():
             raise InputError(f"the log has no request of the groups of {network.name}")
         if (counts % 1).any():  # a pool has parts of requests, so each is replayed many times

@@ -44,7 +44,7 @@ class Merger:
         self._pool_of_step = np.repeat(np.arange(len(scores)), list(map(len, by_pool)))[order]
         self._first = np.array([hull[0] for hull in hulls])
         self._largest_steps = np.array(
-            [np.abs(pool_scores).sum(axis=1).max(initial=0) for pool_scores in by_pool]
+            [np.abs(pool_steps).sum(axis=1).max(initial=0) for pool_steps in by_pool]
         )
         self.corners = self._corners_of(np.ones(len(scores), dtype=bool))
 

@@ -245,8 +245,8 @@ class Network:
         ids = np.array(self.catalog.ids(held), dtype=object)  # once, however many copies there are
         by_site = unpack(placement.holders_at(held), len(self.sites)).T
         return {
-            site: ids[site_ranks].tolist()
-            for site, site_ranks in zip(self.sites.ids, by_site, strict=True)
+            site: ids[is_at_site].tolist()
+            for site, is_at_site in zip(self.sites.ids, by_site, strict=True)
         }
 
     def placement_from_ids(self, items_by_site: Mapping[str, Sequence[str]]) -> Placement:

@@ -214,7 +214,7 @@ def _weights_by_group(past: History, items: NDArray[np.intp]) -> SparseWeights:
 def _by_site(scenario: Scenario, holders: HolderSets) -> dict[str, list[str]]:
     held = np.flatnonzero(holders)
     members = unpack(holders[held], len(scenario.sites)).T
-    ids = [list(map(str, (held[group_files] + 1).tolist())) for group_files in members]
+    ids = [list(map(str, (held[is_at_site] + 1).tolist())) for is_at_site in members]
     return dict(zip(scenario.sites.ids, ids, strict=True))
 
 

@@ -54,7 +54,7 @@ class Trials:
         """
         log, sites = self._log, len(self._log.scenario.sites)
         pins, objectives = {self._cut: log.scenario.feasibility.pinned}, dict[int, float]()
-        for copies in [*(copies for copies in _COPIES if copies < sites), sites]:
+        for copies in [*(fewer for fewer in _COPIES if fewer < sites), sites]:
             shown = labelled(self._progress, f"{part.name}, trying {copies} of the sites")
             adapting = Adapting(part, reserve_of(log, 1.0), eta, seed, self.homes, copies)
             sums = replay(log, self._cut, pins, shown, adapting, _LEAST_WARMING)

@@ -120,4 +120,6 @@ def _without(key: str, label: str, facts: dict[str, Any]) -> tuple[str, Any]:
 
 
 def _values(lines: Lines) -> list[Any]:
-    return list(dict.fromkeys(run for runs in lines.values() for run in runs if run is not None))
+    return list(
+        dict.fromkeys(value for runs in lines.values() for value in runs if value is not None)
+    )

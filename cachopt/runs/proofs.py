@@ -31,7 +31,7 @@ class Assertions:
 def bounds_of_whole_front(scores: NDArray[np.float64], eta: float | None) -> dict[float, float]:
     """Give the bounds of a complete front, in which the best point for each η is its own bound."""
     etas = [0.0, 1.0, *pareto.turning_etas(scores)] if eta is None else [eta]
-    return {eta: float(weighted_sum(scores, eta).min()) for eta in etas}
+    return {weight: float(weighted_sum(scores, weight).min()) for weight in etas}
 
 
 def upheld(

@@ -77,4 +77,4 @@ def targets_from(target: float | None, eta: float | None) -> list[float]:
     if target is None:
         return []
     hardest = round(1 - target, 12) if eta is None else target
-    return [hardest, *(target for target in _STANDARD_TARGETS[::-1] if target > hardest)]
+    return [hardest, *(easier for easier in _STANDARD_TARGETS[::-1] if easier > hardest)]

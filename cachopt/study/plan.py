@@ -393,8 +393,8 @@ def _optimizer(
         for part in configuration.parts
     ]
     settings = {
-        kind: {key: value for key, value in settings.items() if key != "origin"}
-        for kind, settings in configuration.describe().items()
+        kind: {key: value for key, value in described.items() if key != "origin"}
+        for kind, described in configuration.describe().items()
     }
     return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code, budget)
 

@@ -63,9 +63,8 @@ class Workers:
             while waiting or running:
                 workers = carrier.workers()
                 self.count = max(len(workers), 1)
-                for worker in [worker for worker in workers if worker not in running][
-                    : len(waiting)
-                ]:
+                idle = [worker for worker in workers if worker not in running]
+                for worker in idle[: len(waiting)]:
                     running[worker] = job = waiting.popleft()
                     carrier.submit(
                         worker, next_parcel.pop(job) if job in next_parcel else make_parcel(job)

@@ -290,7 +290,7 @@ class RankedWeightedSum(WeightedSum):
             if (found := program.placement()) is not None:
                 self._offer(self._reranker.rerank(found))
             branch.bound = max(branch.bound, min(program.least_value, dual.bound + core.margin))
-            self.bound = max(self.bound, min(branch.bound for branch in self._branches))
+            self.bound = max(self.bound, min(each.bound for each in self._branches))
 
 
 def _own_starts(network: Network, given: list[Placement]) -> list[Placement]:
