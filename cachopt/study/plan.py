@@ -9,7 +9,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sized
 from dataclasses import astuple, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -97,6 +97,11 @@ class PlannedScenario:
     @property
     def label(self) -> str:
         return self.base + self.swept.suffix
+
+    @cached_property
+    def prover(self) -> dict[str, Any] | None:
+        """The optimizer whose run proves this scenario's bound; None if no tight one is near."""
+        return _prover_for(self)
 
 
 @dataclass(frozen=True)
@@ -203,7 +208,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         _check_all_suit(planned, optimizers, etas[0])
         swept_budget = budget_in(planned.swept.values)
         for eta in etas:
-            if spec.bound and prover_for(planned):
+            if spec.bound and planned.prover:
                 tasks.append(Task(planned, None, eta, 0, Allowance()))
             for optimizer in optimizers:
                 allowance = _allowance(spec, swept_budget | optimizer.budget)
@@ -291,8 +296,7 @@ def _check_all_suit(
             ) from None
 
 
-def prover_for(planned: PlannedScenario) -> dict[str, Any] | None:
-    """Choose the optimizer whose run proves this scenario's bound; None if no tight one is near."""
+def _prover_for(planned: PlannedScenario) -> dict[str, Any] | None:
     goal, pools = planned.goal.goal, pools_of(planned.scenario)
     for pool in pools:
         if unsupported_features(Exact, pool.features | goal.features):

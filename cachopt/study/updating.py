@@ -23,7 +23,6 @@ from cachopt.study.plan import (
     PlannedOptimizer,
     PlannedScenario,
     Task,
-    prover_for,
 )
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
@@ -140,7 +139,7 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
         job = Job(
             scenario.fingerprint,
             scenarios[scenario.fingerprint],
-            optimizers[optimizer.fingerprint] if optimizer else pack(prover_for(scenario)),
+            optimizers[optimizer.fingerprint] if optimizer else pack(scenario.prover),
             goals[scenario.goal.fingerprint],
             scales.get(scenario.fingerprint),
             task.eta,
