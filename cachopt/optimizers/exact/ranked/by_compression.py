@@ -100,11 +100,12 @@ class CompressedBound:
         )
         listed = PricingProblem(pool, eta).limited(held).solve(duals)
         of_others = _lines(popularity, asked, search.ceilings + holding_price)
-        least = np.minimum(listed.least_costs(), of_others)
+        of_listed = listed.least_costs()
+        least = np.minimum(of_listed, of_others)
         paid = float(dot(duals, dual.pricing.limits))
         size = np.abs(least).sum() + eta + np.abs(duals).sum() * len(popularity)
         chosen = listed.pricing.sets[np.repeat(listed.chosen, np.diff(listed.edges))]
-        is_better = listed.least_costs() < _lines(popularity, asked, ceilings)
+        is_better = of_listed < _lines(popularity, asked, ceilings)
         return Proof(float(least.sum() - paid - _ROUNDING * size), np.unique(chosen[is_better]))
 
     def _table_within(self, error: float) -> tuple[Half, Half]:
