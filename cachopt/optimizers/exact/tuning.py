@@ -1,7 +1,8 @@
 """Every setting that decides how much work the exact method does. None can make a bound wrong.
 
-Limits are counts, not seconds, so that a run can be repeated. The settings are for work on cachopt
-itself, and may change in any release. Pass them as in `Exact(tuning=Tuning(skip={"polish"}))`.
+Work is capped by counts, not seconds, so that a run can be repeated. The settings are for work on
+cachopt itself, and may change in any release. Pass them as in
+`Exact(tuning=Tuning(skip={"polish"}))`.
 """
 
 import math
