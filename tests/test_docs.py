@@ -139,6 +139,7 @@ def test_every_name_key_and_flag_is_documented():
         assert [word for word in [command, *flags] if word not in commands] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quick", "weighted", "fronts"])
 def test_the_studies_of_the_suite_can_be_planned(name):
     assert make_plan(ROOT / f"problems/{name}-study.toml").tasks

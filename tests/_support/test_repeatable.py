@@ -27,6 +27,7 @@ def test_values_on_either_side_of_a_border_tie():
     assert to_bits_with_ties(values, 36).tolist() == [0.5, 0.25, 0.5, 0.0]
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_near_ties_stays_accurate_and_in_order():
     values = 0.3 * (1 + 1e-13 * np.arange(100_000))
     rounded = to_bits_with_ties(values, 36)

@@ -166,6 +166,7 @@ def test_the_front_has_every_weights_optimum(city, optimizer):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("column", "eta"), [(0, 0.1), (1, 0.9)])
 def test_a_limit_holds_for_the_whole_city(city, column, eta):
     name, values = ["outage", "fronthaul"][column], all_scores()[:, column]

@@ -58,6 +58,7 @@ def seeds(quick, in_all):
     return [*range(quick), *slow]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(2, 24))
 def test_limits_are_met_as_well_as_by_brute_force(seed):
     city, rng = random_city(seed), np.random.default_rng(seed)

@@ -81,6 +81,7 @@ def test_beside_a_fraction_three_decimals_are_no_thousands(write, tmp_path):
     assert sized(write, tmp_path, "url,size\n/a,1.250\n/b,7\n") == {"/a": 1250, "/b": 7}
 
 
+@pytest.mark.slow
 def test_a_late_fraction_after_such_sizes_is_refused(write, tmp_path, monkeypatch):
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 4096)
     with pytest.raises(InputError, match="or 1200 bytes"):

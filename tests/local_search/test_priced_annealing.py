@@ -21,6 +21,7 @@ def least_objective(scenario, eta, placements):
     return min(scenario.evaluator.score(placement).objective(eta) for placement in placements)
 
 
+@pytest.mark.slow
 def test_it_keeps_every_rule_and_mostly_finds_the_optimum_of_tiny_cases():
     optimal = 0
     for seed in range(40):

@@ -74,6 +74,7 @@ def test_a_scenario_reads_the_sizes_back(key, tmp_path):
     assert (tmp_path / "site-sizes.csv").exists()  # the scenario needs it
 
 
+@pytest.mark.slow
 def test_each_pool_of_a_city_has_the_total(tmp_path):
     folder = ROOT / "tests/format-1/cities"
     parts = tomllib.loads((folder / "shadowed-city.toml").read_text())

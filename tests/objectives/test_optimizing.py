@@ -116,6 +116,7 @@ def test_evolution_reaches_the_hypervolume_of_that_front(small_case, name):
     assert all(one.fetched <= 3 for result in results for one in result.solutions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ga", "memetic-ga"])
 def test_a_weighted_sum_of_any_objectives_keeps_its_limit(small_case, name):
     arguments = {"objectives": ["peak-load", "worst-outage"], "limits": {"fetch": 2}}
@@ -211,6 +212,7 @@ def test_the_hash_code_example_agrees_with_brute_force(tmp_path, monkeypatch, ca
     assert capsys.readouterr().out.startswith(f"score {best}: optimal, by exact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["memetic-ga", "memetic-nsga2", "nsga2"])
 @pytest.mark.parametrize("objective", ["fetch", "senders"])
 def test_a_large_catalogue_is_searched_on_few_files_with_those_held_now(name, objective):
@@ -242,6 +244,7 @@ def test_a_swept_front_does_not_depend_on_the_units(optimizer):
     assert len(scores) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["outage", "fronthaul", "senders", "worst-outage"])
 def test_a_single_objective_needs_no_weight(name):
     other = "outage" if name == "fronthaul" else "fronthaul"

@@ -132,6 +132,7 @@ def test_the_time_limit_returns_the_best_so_far(name):
     assert (result.solutions[0].lower_bound is not None) == (name == "exact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "solver"), [("two-rings", "Exact"), ("three-rings", "ColumnSearch")]
 )

@@ -209,6 +209,7 @@ for name in BUILT_INS["optimizer"]:
 """
 
 
+@pytest.mark.slow
 def test_a_feature_added_tomorrow_is_refused_by_every_built_in_optimizer():
     done = subprocess.run([sys.executable, "-c", A_NEW_FEATURE], capture_output=True, text=True)
     assert done.stdout.splitlines() == ["refused"] * len(BUILT_INS["optimizer"]), done.stderr

@@ -38,6 +38,7 @@ def objective(*arguments, **keywords):
     return solve(*arguments, **keywords).solutions[0].objective
 
 
+@pytest.mark.slow
 def test_it_beats_the_constructions_and_the_evolution_with_sizes_and_groups():
     scenario = Scenario.load("metro", SMALL)
     result = solve(scenario, 0.5, evaluations=300)
@@ -72,6 +73,7 @@ def test_its_front_is_the_best(changes, objectives):
     assert hypervolume(own, scale) >= max(hypervolume(rival, scale) for rival in rivals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["peak-load", Copies])
 def test_annealing_on_the_goal_keeps_the_rules_and_limits_and_mostly_finds_the_optimum(first):
     optimal = 0
@@ -93,7 +95,8 @@ def test_annealing_on_the_goal_keeps_the_rules_and_limits_and_mostly_finds_the_o
     assert optimal >= 10
 
 
-@pytest.mark.parametrize("budget", [1, 2, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [1, 2, 40])
 @pytest.mark.parametrize("objectives", [None, PEAK_LOAD, [MeasuredPeakLoad, "outage"]])
 def test_a_small_budget_is_a_hard_cap(budget, objectives):
     scenario = Scenario.load("metro", SMALL | {"sites.capacity_bytes": "300 MB"})

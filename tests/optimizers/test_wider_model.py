@@ -107,6 +107,7 @@ def test_the_memetic_ga_comes_near_the_bound():
     assert bound <= found <= 1.02 * bound
 
 
+@pytest.mark.slow
 def test_beyond_20_sites_auto_is_feasible_and_calls_its_bound_loose():
     scenario = with_everything(2, 24, 40)
     result = solve(scenario, 0.4, evaluations=100)

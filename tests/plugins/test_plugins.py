@@ -36,6 +36,7 @@ def run(**operators):
     return solve(preset("paper-3"), 0.4, "ga", evaluations=200, **operators)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm",
     [

@@ -103,6 +103,7 @@ def test_the_fitted_rates_are_the_most_likely_ones():
     assert best - 0.01 < fitted < best + 0.5 < unlikeliness(1 / (8 * times)) - 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eta", [0.2, 0.6])
 def test_priced_nears_the_proven_plan_where_popularity_holds(scenario_of, eta):
     weights = np.arange(1, 101) ** -0.9
@@ -209,6 +210,7 @@ def test_options_and_names(scenario_of):
             backtest(scenario, 0.4, policies=policies)
 
 
+@pytest.mark.slow
 def test_shortcuts_change_no_result(scenario_of, monkeypatch):
     scenario = scenario_of(ITEMS[:600] % 90, {"count": 3, "capacity_bytes": 20})
     quick = backtest(scenario, 0.8, reserve=0.5).policies

@@ -143,6 +143,7 @@ def test_the_choice_survives_back_and_a_reload(browser, result, folder):
         assert_shows(browser, result, 7)
 
 
+@pytest.mark.slow
 def test_a_page_that_is_too_large_gives_the_command(browser, result, tmp_path, monkeypatch):
     monkeypatch.setattr(page_placements, "MOST_COPIES", 100)
     report.write_result(result, tmp_path)

@@ -43,6 +43,7 @@ def test_the_latex_tables_fit_an_article(studies, tmp_path, options):
     assert re.findall(r"Overfull \\hbox.*", done.stdout) == []
 
 
+@pytest.mark.slow
 def test_every_figure_is_a_pdf(studies):
     folder = studies[0] / "fronts"
     page, files = (folder / "report.html").read_text("utf-8"), list(folder.glob("figures/*"))
@@ -63,6 +64,7 @@ def test_each_case_has_a_safe_file_name_of_its_own():
     assert all(re.fullmatch(r"[a-z0-9-]{1,70}", name) for name in names)
 
 
+@pytest.mark.slow
 def test_the_page_names_the_versions_of_the_runs(studies):
     folder, fronts = studies
     assert fronts.versions["cachopt"] == [__version__]
@@ -71,6 +73,7 @@ def test_the_page_names_the_versions_of_the_runs(studies):
     assert "pymoo 0.6.2" in page
 
 
+@pytest.mark.slow
 def test_equal_fronts_are_marked_differently(studies):
     with style.drawing() as ax:
         _, _, first, second, _ = plot_fronts(ax, studies[1].cases[0]).lines

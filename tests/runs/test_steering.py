@@ -60,6 +60,7 @@ def test_every_form_of_a_start_gives_the_same_run(earlier, tmp_path, cli):
     assert "the run started from 13 placements, and found nothing better" in on.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["exact", "column-search", "auto"])
 @pytest.mark.parametrize("limits", [None, {"outage": 0.2}])
 def test_a_start_does_not_mislead_the_solvers(name, limits):

@@ -247,6 +247,7 @@ def test_a_plugin_loaded_beforehand_reaches_the_workers(study, tmp_path, no_page
     assert [row["status"] for row in compare(plan, tmp_path / "out").runs] == ["ok"]
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(study, tmp_path, monkeypatch, no_page):
     syncs = iter(range(99))
 

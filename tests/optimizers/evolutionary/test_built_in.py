@@ -24,6 +24,7 @@ def objective(*arguments, **keywords):
     return solve(*arguments, **keywords).solutions[0].objective
 
 
+@pytest.mark.slow
 def test_the_ga_finds_the_placements_of_table_5():
     table = ["12 34 56"] * 2 + ["12 13 45"] + ["12 13 14"] * 2 + ["13 12 12"] + ["12 12 12"] * 5
     for eta, expected in zip(ETAS, table, strict=True):

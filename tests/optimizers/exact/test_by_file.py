@@ -76,6 +76,7 @@ def test_bundled_files_give_the_bound_of_the_whole_relaxation():
     assert found.lower_bound <= relaxed * (1 + 1e-9) <= found.objective
 
 
+@pytest.mark.slow
 def test_large_files_are_packed_well():
     scenario = log_normal_sizes(120, 1.5, "bytes")
     found = solve(scenario, 0.4, "exact", options={"gap": 0.002}).solutions[0]

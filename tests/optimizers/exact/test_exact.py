@@ -170,6 +170,7 @@ def test_a_large_front_is_near_its_bound_at_every_eta():
         assert result.best(eta).objective <= best.lower_bound * 1.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_column_search_comes_close_with_a_bound_below_the_optimum(seed):
     scenario = scattered(seed, 13, 300, 8, users=30)
@@ -178,6 +179,7 @@ def test_column_search_comes_close_with_a_bound_below_the_optimum(seed):
     assert found.objective <= 1.002 * solve(scenario, 0.4, "exact").solutions[0].lower_bound
 
 
+@pytest.mark.slow
 def test_beyond_the_table_auto_searches_columns():
     scenario = scattered(0, 30, 200, 4, users=20)
     result = solve(scenario, 0.4, bound=True)

@@ -80,6 +80,7 @@ def test_branching_and_a_shortlist_keep_the_bound_valid(seed):
     assert relaxed * (1 - 1e-7) <= branched <= optimum * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_local_search_fills_the_front_of_paper_7():
     result = front(preset("paper-7"))
     assert paper_7_score(result) > 1.027

@@ -68,6 +68,7 @@ def test_points_below_the_resolution_withhold_the_claim():
     assert "not claimed to be complete" in result.notes[-1]
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(tiny_scenarios(), st.sampled_from([23, 73, 109]), st.booleans())
 def test_optima_hold_to_their_own_digits(scenario, snr_db, has_rare_files):

@@ -97,6 +97,7 @@ def test_ctrl_c_among_several_programs_keeps_the_outcome_of_each(monkeypatch):
         assert (result.scores @ [eta, 1 - eta]).min() <= solver.objective + 1e-9
 
 
+@pytest.mark.slow
 def test_a_small_budget_is_spread_over_the_whole_front():
     result = front("paper-7", evaluations=150)
     assert result.evaluations <= 150
