@@ -1,3 +1,4 @@
+import csv
 import json
 
 import numpy as np
@@ -81,3 +82,24 @@ def test_a_stored_result_scores_by_the_model_that_it_was_made_with(name):
 def test_a_study_of_a_pool_keeps_its_figures():
     (case,) = Comparison.load(ROOT / "tests/format-2/pool-study").cases
     assert case.values("greedy") == pytest.approx([0.1551747241954408] * 2, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name", ["log/result", "old-defaults/no-load-result", "old-defaults/loaded-result"]
+)
+def test_a_result_of_earlier_defaults_opens_whole_and_keeps_its_numbers(name):
+    stored = Result.load(STORED / f"{name}.json")
+    assert_contains(stored.to_dict(), json.loads((STORED / f"{name}.json").read_text()))
+    then = stored.solutions[0]
+    now = evaluate(stored.scenario, then.placement)
+    assert (now.outage, now.fronthaul) == pytest.approx((then.outage, then.fronthaul), rel=1e-7)
+
+
+def test_a_study_of_instances_keeps_the_figures_of_its_runs():
+    folder = ROOT / "tests/format-2/instances-study"
+    with (folder / "runs.csv").open(newline="", encoding="utf-8-sig") as stream:
+        stored = list(csv.DictReader(stream))
+    for column in ("objective", "gap", "excess", "instance", "evaluations_to_target"):
+        assert [run[column] for run in Comparison.load(folder).runs] == [
+            pytest.approx(float(run[column]), abs=1e-12) if run[column] else None for run in stored
+        ]
