@@ -6,6 +6,9 @@ import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from types import FrameType
+
+SITE_FOLDERS = {"site-packages", "dist-packages"}
 
 
 class CachoptError(Exception):
@@ -124,16 +127,19 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def describe_failure(error: BaseException) -> str:
     """Describe an exception in one line, with the deepest place in code that is not a library's."""
-    libraries = (
-        f"{Path(__file__).parent}{os.sep}",
-        *map(sysconfig.get_path, ("stdlib", "purelib")),
-        "<",
+    places = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if _is_users(frame)
+    ]
+    return f"{type(error).__name__}: {error}{places[-1] if places else ''}"
+
+
+def _is_users(frame: FrameType) -> bool:
+    # Compiled code names its source by a relative path, so only its module tells where it is.
+    files = frame.f_code.co_filename, str(frame.f_globals.get("__file__"))
+    libraries = f"{Path(__file__).parent}{os.sep}", sysconfig.get_path("stdlib"), "<"
+    return not any(
+        file.startswith(libraries) or not SITE_FOLDERS.isdisjoint(Path(file).parts)
+        for file in files
     )
-    frames = traceback.extract_tb(error.__traceback__)
-    users_frames = [frame for frame in frames if not frame.filename.startswith(libraries)]
-    place = (
-        f" ({Path(users_frames[-1].filename).name}, line {users_frames[-1].lineno})"
-        if users_frames
-        else ""
-    )
-    return f"{type(error).__name__}: {error}{place}"

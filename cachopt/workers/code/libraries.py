@@ -13,6 +13,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+from cachopt.errors import SITE_FOLDERS
+
 NUMERICAL = ("numpy", "scipy", "pymoo", "highspy", "moocore")
 """The libraries that decide the results of our own code."""
 
@@ -24,7 +26,6 @@ _STANDARD_FOLDERS = [
     _STANDARD_LIBRARY.with_name(f"python{sys.version_info.major}{sys.version_info.minor}.zip"),
     Path(sysconfig.get_path("platstdlib", vars={"platbase": sys.base_exec_prefix})).resolve(),
 ]
-_SITE_FOLDERS = {"site-packages", "dist-packages"}
 
 
 class Libraries:
@@ -86,11 +87,11 @@ class Libraries:
 def is_standard(path: str) -> bool:
     """Whether a file is part of Python itself."""
     real = Path(path).resolve()
-    return any(map(real.is_relative_to, _STANDARD_FOLDERS)) and not _SITE_FOLDERS & {*real.parts}
+    return any(map(real.is_relative_to, _STANDARD_FOLDERS)) and not SITE_FOLDERS & {*real.parts}
 
 
 def _owners(root: Path) -> dict[str, list[metadata.Distribution]]:
-    if root.name in _SITE_FOLDERS and root.is_dir():
+    if root.name in SITE_FOLDERS and root.is_dir():
         return _owners_in_site(root, root.stat().st_mtime_ns)
     return _owners_in(root)
 
@@ -109,7 +110,7 @@ def _owners_in(root: Path) -> dict[str, list[metadata.Distribution]]:
             continue
         record = (one.read_text("RECORD") or "").splitlines()
         names = {re.split("[/,]", line, maxsplit=1)[0] for line in record}
-        if not record and root.name in _SITE_FOLDERS:  # as a system's package manager installs
+        if not record and root.name in SITE_FOLDERS:  # as a system's package manager installs
             modules = (one.read_text("top_level.txt") or one.name.replace("-", "_")).split()
             names = {*modules, *(f"{module}.py" for module in modules)}
         for name in names - {"__pycache__"}:
