@@ -37,10 +37,12 @@ class Cluster:
         self._demand: Any = None
 
     def workers(self) -> list[str]:
-        """List the workers that are there now. The first time that there is none, say so."""
-        workers = self._addresses()
+        """List the workers that can start a job now. The first time that there is none, say so."""
+        at_work = self._at_work()
+        workers = [worker for worker, is_at_work in at_work.items() if is_at_work]
         if not workers and self._demand is None:
-            self._warn(f"the scheduler at {self._address} has no workers; waiting for one")
+            kind = "workers that Dask has not paused for lack of memory" if at_work else "workers"
+            self._warn(f"the scheduler at {self._address} has no {kind}; waiting for one")
         if not workers and (self._demand is None or self._demand.done()):
             self._demand = self._client.submit(int, pure=False)  # wakes a cluster that adapts
         return workers
@@ -51,8 +53,11 @@ class Cluster:
             _open_on_dask, parcel, workers=[worker], pure=False
         )
 
-    def ended(self) -> Iterator[tuple[str, Done | Failure]]:
-        """Wait a moment, and then give each worker whose job has ended, with the outcome."""
+    def ended(self) -> Iterator[tuple[str, Done | Failure | None]]:
+        """Wait a moment, and then give each worker whose job has ended, with the outcome.
+
+        That is None for a job that is taken back, as its worker was paused before starting it.
+        """
         import distributed
 
         with self._client.as_current(), suppress(TimeoutError, distributed.CancelledError):
@@ -60,25 +65,38 @@ class Cluster:
                 distributed.wait(list(self._running.values()), _POLL_SECONDS, "FIRST_COMPLETED")
             else:
                 time.sleep(_POLL_SECONDS)
-        alive = self._addresses()
+        at_work = self._at_work()
         for worker, future in list(self._running.items()):
             if future.cancelled():
                 raise InputError(
                     f"{self._address}: the runs were cancelled; run the same command to resume"
                 )
             outcome = self._outcome(future) if future.done() else None
-            if outcome or worker not in alive:
+            if outcome or worker not in at_work:
                 self._running.pop(worker).release()
                 yield worker, outcome or DIED
+            elif not at_work[worker] and self._stays_queued(future):
+                self._running.pop(worker).release()
+                yield worker, None
 
     def close(self) -> None:
         """Give up the jobs that are left."""
         self._client.close()
 
-    def _addresses(self) -> list[str]:
+    def _stays_queued(self, future: Any) -> bool:
+        """Tell whether a job is neither running nor about to be reported as done."""
+        with suppress(OSError):  # the worker has died, as the next look will show
+            if not self._client.call_stack([future]):
+                time.sleep(_POLL_SECONDS)
+                return not future.done()
+        return False
+
+    def _at_work(self) -> dict[str, bool]:
+        """Say of each worker whether it starts jobs. Dask pauses one that is short of memory."""
         if self._client.status == "running":
             with suppress(OSError):
-                return list(self._client.nthreads())
+                workers = self._client.sync(self._client.scheduler.identity)["workers"]
+                return {worker: facts["status"] == "running" for worker, facts in workers.items()}
         raise InputError(f"{self._address}: the scheduler is gone; run the same command to resume")
 
     def _outcome(self, future: Any) -> Done | Failure | None:

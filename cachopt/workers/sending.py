@@ -75,7 +75,7 @@ class Workers:
                 for worker, outcome in carrier.ended():
                     job = running.pop(worker)
                     deaths[job] += outcome is DIED
-                    if outcome is DIED and deaths[job] < ATTEMPTS:
+                    if outcome is None or (outcome is DIED and deaths[job] < ATTEMPTS):
                         waiting.appendleft(job)
                     else:
                         yield job, outcome

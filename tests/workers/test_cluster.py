@@ -5,6 +5,7 @@ import threading
 import pytest
 
 from cachopt import Scenario, compare, load_plugin, solve
+from cachopt.workers.cluster import Cluster
 from cachopt.workers.parcels import Parcel, open_parcel, parcel_of
 from support import ROOT
 
@@ -82,3 +83,26 @@ def test_a_scheduler_without_workers_is_waited_for_with_a_note(city):
         result = solve(city, 0.4, "greedy", scheduler=cluster.scheduler_address)
     assert "has no workers; waiting for one" in result.notes[0]
     assert result.solutions == solve(city, 0.4, "greedy", jobs=1).solutions
+
+
+def pause(dask_worker):
+    dask_worker.memory_manager.memory_pause_fraction = False  # or it would go on at once
+    dask_worker.status = distributed.Status.paused
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_noticed_in_time", [True, False])
+def test_a_paused_workers_runs_go_to_another(tmp_path, monkeypatch, is_noticed_in_time):
+    study = {"scenarios": ["paper-3"], "optimizers": ["greedy", "mpc"], "seeds": 3, "eta": 0.4}
+    with cluster_of(2) as cluster, distributed.Client(cluster) as client:
+        paused, submit = next(iter(client.nthreads())), Cluster.submit
+
+        def pause_and_submit(carrier, worker, parcel):
+            client.run(pause, workers=[paused])
+            submit(carrier, worker, parcel)
+
+        if is_noticed_in_time:
+            client.run(pause, workers=[paused])
+        monkeypatch.setattr(Cluster, "submit", pause_and_submit)
+        runs = compare(study, tmp_path, scheduler=cluster.scheduler_address).runs
+    assert [row["status"] for row in runs] == ["ok"] * 6
