@@ -106,6 +106,14 @@ def test_an_edit_is_noticed_however_the_code_is_reached(project, study, way):
     follows_an_edit(lambda: study(importlib.import_module("pack.mine").shifted), helper)
 
 
+def test_an_edit_is_noticed_wherever_bytecode_is_kept(project, study, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path / "bytecode"))
+    helper = project("pack/helper.py", HELPER)
+    way = "import importlib\nshift = importlib.import_module('pack.' + 'helper').shift"
+    project("pack/mine.py", way + SHIFTED)
+    follows_an_edit(lambda: study(importlib.import_module("pack.mine").shifted), helper)
+
+
 def test_a_plugin_file_depends_on_its_sibling(project, study):
     plugin = project(
         "plug.py",

@@ -6,12 +6,13 @@ Python reports to an audit hook. The run is stored with those files' digests.
 
 import functools
 import hashlib
+import importlib.util
 import inspect
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,18 +67,14 @@ class Reads:
         if flags & (os.O_TRUNC | os.O_EXCL):  # whatever it holds later, the run put there
             self._written.add(path)
         elif not flags & os.O_WRONLY and self._is_users_file(path):
-            if Path(path).parent.name == "__pycache__" and path.endswith(".pyc"):
+            if _source_of(path):
                 # Python would trust it after an edit that kept the file's size and second.
                 raise FileNotFoundError(f"{path} is passed over for its source")
             self.files[path] = file_digest(path)
 
     def _is_users_file(self, path: str) -> bool:
-        file = Path(path)
-        if file.parent.name == "__pycache__":
-            source = file.parent.with_name(f"{file.name.partition('.')[0]}.py")
-            return self._libraries.is_users(str(source))
-        is_metadata = file.parent.suffix in (".dist-info", ".egg-info")
-        return not is_metadata and self._libraries.is_users(path)
+        is_metadata = Path(path).parent.suffix in (".dist-info", ".egg-info")
+        return not is_metadata and self._libraries.is_users(_source_of(path) or path)
 
     def _is_called_by_user(self) -> bool:
         """Libraries start programs to ask about the machine, which decides no result."""
@@ -88,6 +85,13 @@ class Reads:
                 return self._libraries.is_users(file)
             frame = frame.f_back
         return False
+
+
+def _source_of(path: str) -> str | None:
+    """Name the source of a file of cached bytecode, wherever Python keeps those."""
+    with suppress(ValueError):
+        return importlib.util.source_from_cache(path) if path.endswith(".pyc") else None
+    return None
 
 
 def file_digest(path: str) -> str | None:
