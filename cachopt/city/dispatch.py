@@ -2,12 +2,12 @@
 
 import copy
 import math
-import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from cachopt._support import clock
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt.city.jobs import Job, Outcome, run_packed, run_pool
@@ -49,7 +49,7 @@ class Dispatcher:
     failed: dict[int, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._deadline = time.monotonic() + self.turns * (self.seconds or math.inf)
+        self._deadline = clock.wall() + self.turns * (self.seconds or math.inf)
         self._left = 0
 
     def solve(self, numbers: Sequence[int], job_of: Callable[[int], Job]) -> dict[int, Outcome]:
@@ -65,7 +65,7 @@ class Dispatcher:
                         f"{len(done):,} of {counted(len(numbers), 'pool')}",
                         len(done) / len(numbers),
                     )
-                    if self._left and time.monotonic() > self._deadline + _LATE_SECONDS:
+                    if self._left and clock.wall() > self._deadline + _LATE_SECONDS:
                         self.stopped = "time-limit"
                         break
         except KeyboardInterrupt:
@@ -140,7 +140,7 @@ class Dispatcher:
         allowance = job.asked.allowance
         if self.seconds is not None:
             waves = math.ceil(self._left / workers)
-            part = (self._deadline - time.monotonic()) / self.turns / waves
+            part = (self._deadline - clock.wall()) / self.turns / waves
             allowance = replace(allowance, time_limit=max(part, _LEAST_SECONDS))
         return job._replace(asked=job.asked._replace(goal=goal, allowance=allowance))
 

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support import clock
 from cachopt._support.progress import Progress, watching
 from cachopt._support.text import counted, listed
 from cachopt.city import resuming
@@ -75,7 +75,7 @@ class CityRun:
     ) -> None:
         self._pools, self._asked, self._start = pools, asked, start
         self._own, self._configuration = asked_of_each_pool(asked), configure()
-        self._started, self._cpu_at_start = time.monotonic(), time.process_time()
+        self._started, self._cpu_at_start = clock.wall(), clock.cpu()
         self._weights = np.column_stack(list(map(pools.weights_of, asked.goal.objectives)))
         self._notes = list(start.notes)
         self._done: dict[int, Outcome] = {}
@@ -97,9 +97,10 @@ class CityRun:
         return {
             "evaluations": sum(outcome.evaluations for outcome in self._done.values()),
             "lookups": sum(outcome.lookups for outcome in self._done.values()),
-            "cpu_seconds": time.process_time() - self._cpu_at_start,
+            "cpu_seconds": clock.cpu() - self._cpu_at_start,
         }
 
+    @clock.stopped_for_imports()
     def execute(self) -> Result:
         """Solve the pools that the start has not finished, and merge them all."""
         pools, earlier = self._pools, self._start.earlier
@@ -241,7 +242,7 @@ class CityRun:
             stopped=stopped,
             evaluations=self.effort()["evaluations"],
             lookups=self.effort()["lookups"],
-            seconds=time.monotonic() - self._started,
+            seconds=clock.wall() - self._started,
             notes=self._notes,
         )
         starts = len(self._start.placements)

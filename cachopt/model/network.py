@@ -305,6 +305,11 @@ class Network:
         return f"<{type(self).__name__}: {len(self.sites)} sites, {len(self.catalog)} files>"
 
 
-def lend_outage(lender: Network, borrower: Network) -> None:
+def built_evaluator(network: Network) -> Evaluator | None:
+    """Give the evaluator that follows from a network's parts, if that has been built."""
+    return vars(network).get("_built_evaluator")
+
+
+def lend_outage(lender: Evaluator | None, borrower: Network) -> None:
     """Spare a network the costly outage tables of one with the same positions, users and radio."""
-    vars(borrower)["_lent_evaluator"] = lender.evaluator
+    vars(borrower)["_lent_evaluator"] = lender

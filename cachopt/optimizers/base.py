@@ -1,6 +1,5 @@
 """The contract that every optimizer keeps."""
 
-import importlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, ClassVar
@@ -162,17 +161,3 @@ class FunctionOptimizer(Optimizer):
         """Call the function, and evaluate what it returns."""
         if (placement := self._function(search)) is not None:
             search.evaluate(placement)
-
-
-class Preloading:
-    """Makes a dataclass import its `slow_modules` when it is created.
-
-    Imported at the top of a file, they would slow down every command. Imported in the run,
-    they would use up its time limit.
-    """
-
-    slow_modules: ClassVar[tuple[str, ...]] = ("scipy.spatial",)  # for pymoo's distances
-
-    def __post_init__(self) -> None:
-        for name in self.slow_modules:
-            importlib.import_module(name)

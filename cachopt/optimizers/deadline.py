@@ -1,12 +1,13 @@
 """When a search must end, by the clock and by processor time."""
 
 import math
-import time
 from typing import NamedTuple
+
+from cachopt._support import clock
 
 
 class Deadline(NamedTuple):
-    """The `time.monotonic` and the `time.process_time` at which to stop; infinite for no limit."""
+    """The `clock.wall` and the `clock.cpu` at which to stop; infinite for no limit."""
 
     wall: float = math.inf
     cpu: float = math.inf
@@ -14,13 +15,13 @@ class Deadline(NamedTuple):
     @property
     def seconds_left(self) -> float:
         """The time until the nearer of the two deadlines."""
-        cpu_left = math.inf if self.cpu == math.inf else self.cpu - time.process_time()
-        return min(self.wall - time.monotonic(), cpu_left)
+        cpu_left = math.inf if self.cpu == math.inf else self.cpu - clock.cpu()
+        return min(self.wall - clock.wall(), cpu_left)
 
     @property
     def reason(self) -> str:
         """Which of the two has passed, as `Result.stopped` says it."""
-        return "time-limit" if self.wall <= time.monotonic() else "cpu-time"
+        return "time-limit" if self.wall <= clock.wall() else "cpu-time"
 
     def within(self, seconds: float) -> "Deadline":
         """Give a deadline at most so many seconds from now.
@@ -28,8 +29,8 @@ class Deadline(NamedTuple):
         They are of processor time if only that is limited.
         """
         if self.wall == math.inf and self.cpu < math.inf:
-            return self._replace(cpu=min(self.cpu, time.process_time() + seconds))
-        return self._replace(wall=min(self.wall, time.monotonic() + seconds))
+            return self._replace(cpu=min(self.cpu, clock.cpu() + seconds))
+        return self._replace(wall=min(self.wall, clock.wall() + seconds))
 
 
 NO_DEADLINE = Deadline()

@@ -21,16 +21,16 @@ def log10_placements(network: Network) -> float:
     bytes are too many to list, it is only an upper limit.
     """
     rules, total = network.feasibility, 0.0
+    log_choices = functools.cache(_log_choices)  # most sites are alike
     for site in range(len(network.sites)):
         ranks, slots = _free_choice(network, site)
-        log_count = _log_choices(len(ranks), slots, rules.must_fill)
+        log_count = log_choices(len(ranks), slots, rules.must_fill)
         if rules.in_bytes and log_count <= math.log(_LISTED_ENTRIES / max(len(ranks), 1)):
             log_count = math.log(_SiteChoices(network, site).count)
         total += log_count
     return max(total / math.log(10), 0.0)
 
 
-@functools.lru_cache(maxsize=1)  # most sites are alike
 def _log_choices(files: int, slots: int, must_fill: bool) -> float:
     taken = np.arange(1, slots + 1)
     by_size = np.concatenate([[0], np.log((files + 1 - taken) / taken).cumsum()])

@@ -1,7 +1,6 @@
 """What a run has found and spent so far."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support import clock
 from cachopt.fronts.arrivals import front_arrivals, improvements
 from cachopt.fronts.pareto import best_for_eta, non_dominated
 from cachopt.model import Placement
@@ -88,7 +88,7 @@ class Ledger:
         )
         kept = [makers[at] if at < old else maker_at(int(arrived[at - old])) for at in keep]
         self.trace += zip((before + arrived + 1).tolist(), *scores[old:].T.tolist(), strict=True)
-        self.timeline.append((self.evaluations, time.process_time()))
+        self.timeline.append((self.evaluations, clock.cpu()))
         self.kept = pooled[keep], kept
 
     def _arrivals(

@@ -244,29 +244,19 @@ def forget(origin: str) -> None:
     file_sources.pop(origin, None)
 
 
-def snapshot() -> Callable[[], None]:
-    """Give a function that puts the registry back as it is now."""
+@contextmanager
+def restored() -> Iterator[None]:
+    """Undo, at the end of the block, whatever was loaded within it."""
     registered = list(_registered)
     tables: list[dict[str, Any]] = [_failed_files, _deferred_files, file_sources]
     contents = [dict(table) for table in tables]
-
-    def put_back() -> None:
+    try:
+        yield
+    finally:
         _registered[:] = registered
         for table, content in zip(tables, contents, strict=True):
             table.clear()
             table.update(content)
-
-    return put_back
-
-
-@contextmanager
-def restored() -> Iterator[None]:
-    """Undo, at the end of the block, whatever was loaded within it."""
-    put_back = snapshot()
-    try:
-        yield
-    finally:
-        put_back()
 
 
 def entries(kind: str) -> list[Entry]:

@@ -174,7 +174,7 @@ def _with(scenario: Scenario, sites: Sites, **parts: Any) -> Scenario:
     except InputError:
         sites.fill = "at-most"
         changed = Scenario(**parts, name=scenario.name)
-    lend_outage(scenario, changed)
+    lend_outage(scenario.evaluator, changed)
     return changed
 
 

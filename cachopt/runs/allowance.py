@@ -1,10 +1,9 @@
 """How many evaluations and how much time a run may use, and holding it to that time."""
 
 import math
-import time
 from dataclasses import asdict, dataclass
 
-from cachopt._support import checks
+from cachopt._support import checks, clock
 from cachopt._support.progress import Progress
 from cachopt.optimizers.search import Stop
 
@@ -37,23 +36,23 @@ class Allowance:
         return {key: value for key, value in asdict(self).items() if value or key != "cpu_seconds"}
 
     def deadline(self) -> float:
-        """When work that starts now must end, on the monotonic clock."""
-        return time.monotonic() + (self.time_limit or math.inf)
+        """When work that starts now must end, by `clock.wall`."""
+        return clock.wall() + (self.time_limit or math.inf)
 
 
 def search_deadline(deadline: float, pass_seconds: float) -> float:
     """When a search must end for its last placement to be scored by `deadline`."""
     scoring = _PASSES_PER_PLACEMENT * pass_seconds - GRACE_SECONDS
-    return deadline - max(min(scoring, (deadline - time.monotonic()) / 2), 0)
+    return deadline - max(min(scoring, (deadline - clock.wall()) / 2), 0)
 
 
 def pass_watcher(progress: Progress, deadline: float = math.inf) -> Progress:
     """Make a function that shows a long pass over the users, and ends one past the deadline."""
-    started, last_share = time.monotonic(), 1.0
+    started, last_share = clock.wall(), 1.0
 
     def watch(activity: str, share_done: float | None) -> None:
         nonlocal started, last_share
-        now = time.monotonic()
+        now = clock.wall()
         if now > deadline + GRACE_SECONDS:
             raise Stop("time-limit")
         if share_done is None or share_done <= last_share:  # a new pass

@@ -2,14 +2,13 @@
 
 import functools
 import math
-import time
 from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support import checks
+from cachopt._support import checks, clock
 from cachopt._support.metering import lookup_counter, payer, set_to
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
@@ -86,34 +85,35 @@ class Run:
                 raise
             raise plugin_failure(f"optimizer {self._name!r}", error) from error
 
+    @clock.stopped_for_imports()
     def execute(self, allowance: Allowance, bound: bool = False, unaided: bool = False) -> Result:
         """Run the optimizer and gather what it found. `bound` asks for a proven one.
 
         If the run is cut short with nothing within the limits, a baseline that keeps them stands
         in, unless the optimizer is to be judged `unaided`.
         """
-        started, deadline = time.monotonic(), allowance.deadline()
+        started, deadline = clock.wall(), allowance.deadline()
         self._announce_long_set_up(allowance)
         with watching(pass_watcher(self._progress)):
             self.check()
             pass_seconds = set_up(self._scenario).pass_seconds
             baselines = self._baseline_values()
-        self._cpu_at_start = time.process_time()
+        self._cpu_at_start = clock.cpu()
         with watching(pass_watcher(self._progress, deadline)):
             cpu_deadline = self._cpu_at_start + (allowance.cpu_seconds or math.inf)
             ends = Deadline(search_deadline(deadline, pass_seconds), cpu_deadline)
             self._optimize(self._search(self._ledger, self._budget(allowance), ends))
-            self._cpu_seconds = time.process_time() - self._cpu_at_start
+            self._cpu_seconds = clock.cpu() - self._cpu_at_start
             if not self._ledger.kept[1]:
                 self._fall_back_on_baselines(baselines, allowance, unaided)
-        seconds = time.monotonic() - started
+        seconds = clock.wall() - started
 
         proven, claimed = self._assertions()
         if bound and self._may_be_tighter(proven) and self._ledger.stopped != "interrupted":
             deadline, goes_on = allowance.deadline(), self._goes_on_with_the_bound(allowance)
             aside = Ledger(self._eta, self._goal, notes=self._ledger.notes)
             proven = self._proven_bounds(self._ledger if goes_on else aside, proven, deadline)
-            seconds = time.monotonic() - started if goes_on else seconds
+            seconds = clock.wall() - started if goes_on else seconds
         with watching(pass_watcher(self._progress)):
             return self._result(proven, claimed, baselines, seconds, allowance, deadline)
 
@@ -124,7 +124,7 @@ class Run:
             "evaluations": self._ledger.evaluations,
             "lookups": self._ledger.lookups,
             "cpu_seconds": self._cpu_seconds,
-            "timeline": [(count, round(clock - start, 4)) for count, clock in timeline],
+            "timeline": [(count, round(then - start, 4)) for count, then in timeline],
         }
 
     @property

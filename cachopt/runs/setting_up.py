@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cachopt._support import clock
 from cachopt.model import Network, Score, mpc
 from cachopt.model.holders import site_bits
 from cachopt.model.outage.coverage import inversion_for
@@ -33,12 +34,12 @@ def set_up(network: Network) -> SetUp:
     """Build the evaluator and score MPC and LB-LCD, once for each network."""
     if id(network) not in _done:
         evaluator, popular = network.evaluator, mpc(network)
-        started = time.monotonic()
+        started = clock.wall()
         # Asking for these together takes one pass over the users, where each would take its own.
         evaluator.by_group.of_few(
             np.r_[popular.holders, site_bits(len(network.sites)), np.uint64(0)]
         )
-        seconds = time.monotonic() - started
+        seconds = clock.wall() - started
         baselines = {name: evaluator.score(scheme(network)) for name, scheme in BASELINES.items()}
         _done[id(network)] = SetUp(baselines, seconds)
         weakref.finalize(network, _done.pop, id(network), None)

@@ -81,7 +81,7 @@ def open_parcel(parcel: Parcel) -> Done | Failure:
 
 
 def kept_with_the_code() -> dict[str, Any]:
-    """Give the running call a place for objects of the user's classes, which ends with those."""
+    """Give the running call a place for what it builds with this version of the user's code."""
     ((_, kept),) = _latest.values()
     return kept
 

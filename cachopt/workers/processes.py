@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from cachopt.workers.parcels import DIED, Done, Failure, Parcel, open_parcel, ou
 
 _POLL_SECONDS = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky would take a worker's outage tables for a leak, restart the worker and warn the user.
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
 
 
 class Processes:
@@ -53,7 +56,7 @@ def _new_executor() -> Any:
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
-        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_LEAK_CHECK
     )
 
 

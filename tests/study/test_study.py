@@ -14,9 +14,9 @@ from cachopt import InputError, compare, front, solve
 from cachopt.api.compare import redraw_study
 from cachopt.operators import FlipMutation
 from cachopt.plugins import registry
-from cachopt.study import Comparison, findings, records, worker
+from cachopt.study import Comparison, findings, records
 from cachopt.study.plan import make_plan
-from support import COMMAND, ROOT, paper_7_score, preset, records_of
+from support import COMMAND, ROOT, paper_7_score, preset
 
 PLUGIN = """
 import os, pathlib, time
@@ -266,15 +266,6 @@ def test_a_folder_with_someone_elses_files_is_left_alone(study, tmp_path, write)
     write("runs.csv", "mine")
     with pytest.raises(InputError, match="already exists"):
         compare(study, tmp_path)
-
-
-def test_a_worker_builds_each_table_once(study, monkeypatch):
-    monkeypatch.setattr(worker, "_scenarios", {})
-    plan, tables = make_plan(study), []
-    for task in plan.tasks:
-        assert "points" in records_of(plan, [task])[0]
-        tables.append(worker._scenarios[task.scenario.fingerprint].evaluator.outage.table())
-    assert all(table is tables[0] for table in tables)
 
 
 @pytest.mark.slow

@@ -10,7 +10,6 @@ from pymoo.core.duplicate import NoDuplicateElimination
 
 from cachopt._support.options import Probability
 from cachopt.operators.continuous import ContinuousProblem
-from cachopt.optimizers.base import Preloading
 from cachopt.optimizers.continuous.base import ForAFront, ForOneWeight
 from cachopt.optimizers.search import Search
 
@@ -21,7 +20,7 @@ _VECTORS_PER_BATCH = 100
 
 
 @dataclass(kw_only=True)
-class DifferentialEvolution(Preloading, ForOneWeight):
+class DifferentialEvolution(ForOneWeight):
     """pymoo's differential evolution, on real numbers."""
 
     population: PopulationSize = 50
@@ -37,7 +36,7 @@ class DifferentialEvolution(Preloading, ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class ParticleSwarm(Preloading, ForOneWeight):
+class ParticleSwarm(ForOneWeight):
     """pymoo's particle swarm, on real numbers."""
 
     population: PopulationSize = 25
@@ -49,10 +48,9 @@ class ParticleSwarm(Preloading, ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class CmaEs(Preloading, ForOneWeight):
+class CmaEs(ForOneWeight):
     """pymoo's CMA-ES with a diagonal covariance, on real numbers."""
 
-    slow_modules = ("cachopt.optimizers.continuous.cma",)
     step: Annotated[float, Field(gt=0, le=1), "the first standard deviation of each gene"] = 0.25
 
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
@@ -101,7 +99,7 @@ class RandomSearch(ForOneWeight):
 
 
 @dataclass(kw_only=True)
-class Gde3(Preloading, ForAFront):
+class Gde3(ForAFront):
     """pymoo's GDE3, which is differential evolution for a front, on real numbers."""
 
     population: PopulationSize = 100
@@ -119,7 +117,7 @@ class Gde3(Preloading, ForAFront):
 
 
 @dataclass(kw_only=True)
-class Mopso(Preloading, ForAFront):
+class Mopso(ForAFront):
     """pymoo's particle swarm for a front, with crowding distances, on real numbers."""
 
     # It knows no constraints, and so takes no limits.

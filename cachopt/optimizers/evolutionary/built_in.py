@@ -18,7 +18,6 @@ from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.packed import Window
 from cachopt.operators.selection import seed_ties_over_limits
-from cachopt.optimizers.base import Preloading
 from cachopt.optimizers.evolutionary import ga, memetic, nsga2
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.ga import PaperGA
@@ -95,7 +94,7 @@ class Nsga2Optimizer(MultiObjective):
 
 
 @dataclass(kw_only=True)
-class Nsga3Optimizer(Preloading, Nsga2Optimizer):
+class Nsga3Optimizer(Nsga2Optimizer):
     """pymoo's NSGA-III, with one reference direction per individual."""
 
     replaceable = _ONLY_SELECTION
@@ -149,7 +148,7 @@ class Spea2Optimizer(Nsga2Optimizer):
 
 
 @dataclass(kw_only=True)
-class MoeadOptimizer(Preloading, Nsga2Optimizer):
+class MoeadOptimizer(Nsga2Optimizer):
     """pymoo's MOEA/D, with one Tchebycheff subproblem per individual."""
 
     replaceable = ()

@@ -9,7 +9,8 @@ import functools
 import hashlib
 import io
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pickle import PickleBuffer
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
@@ -30,10 +31,10 @@ _BOOKKEEPING = {
 }  # fmt: skip
 
 
-def pack(thing: Any) -> bytes:
+def pack(thing: Any, buffer_callback: Callable[[PickleBuffer], None] | None = None) -> bytes:
     """A pickle that holds the code of scripts and notebooks, and the names of all other code."""
     stream = io.BytesIO()
-    _Pickler(stream).dump(thing)
+    _Pickler(stream, buffer_callback=buffer_callback).dump(thing)
     return stream.getvalue()
 
 

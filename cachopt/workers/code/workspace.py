@@ -6,7 +6,7 @@ sources travel with the run, and are imported apart from whatever the process al
 
 import importlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec, SourceFileLoader
@@ -28,7 +28,7 @@ _extension_digests: dict[str, str | None] = {}
 
 @dataclass(frozen=True)
 class UserCode:
-    """The user's code for one run. Runs with the same `identity` may share their imports."""
+    """The user's code for one run. Runs with the same `identity` share a `Workspace`."""
 
     identity: str
     modules: dict[str, Module]
@@ -37,7 +37,7 @@ class UserCode:
 
 
 class Workspace:
-    """The modules and registered names of the runs that have one `UserCode`."""
+    """Imports one `UserCode` anew for each run, so that none finds what another left in it."""
 
     def __init__(self, code: UserCode) -> None:
         importlib.invalidate_caches()
@@ -46,7 +46,6 @@ class Workspace:
         self._library_packages: set[str] = set()
         self._reads = Reads(self._libraries)
         self._modules: dict[str, ModuleType] = {}
-        self._set_up_registry: Callable[[], None] = self._load_plugins
         self._used_plugins: dict[str, bytes] = {}
 
     @contextmanager
@@ -54,19 +53,17 @@ class Workspace:
         """Within the block, imports give this workspace's modules, and reads are noted."""
         self._check_extensions()
         finder, hidden = _Finder(self.code.modules), self._take_out_users_modules()
-        sys.modules.update(self._modules)
         sys.meta_path.insert(0, finder)
         try:
             with registry.restored(), self._reads.watching():
-                self._set_up_registry()
+                self._load_plugins()
                 try:
                     yield
                 finally:
-                    self._set_up_registry = registry.snapshot()
-                    self._used_plugins = dict(registry.file_sources)
+                    self._used_plugins |= registry.file_sources
         finally:
             sys.meta_path.remove(finder)
-            self._modules = self._take_out_users_modules()
+            self._modules |= self._take_out_users_modules()
             sys.modules.update(hidden)
 
     def used(self) -> dict[str, Any]:
