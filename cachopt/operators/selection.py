@@ -1,7 +1,5 @@
 """Ways of choosing parents."""
 
-import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,22 +65,3 @@ class CrowdingTournament(Selection):
         over = violations(problem, pop)
         wins = np.where(over[one] != over[other], over[one] < over[other], wins)
         return np.reshape(np.where(wins, one, other), (n_select, n_parents))
-
-
-def seed_ties_over_limits(algorithm: Any) -> None:
-    """Make the tournament break ties between individuals over the limits by the seed.
-
-    Those of pymoo's NSGA-III and U-NSGA-III would not.
-    """
-    selection = algorithm.mating.selection = copy.copy(algorithm.mating.selection)
-    selection.func_comp = partial(_nearer_the_limits_or, selection.func_comp)
-
-
-def _nearer_the_limits_or(
-    compare: Any, pop: Population, pairs: NDArray[np.intp], **context: Any
-) -> NDArray[np.intp]:
-    over = np.array([individual.CV[0] for individual in pop])[pairs]
-    winners = pairs[np.arange(len(pairs)), over.argmin(axis=1)]  # the order of a pair is random
-    if (within := ~over.any(axis=1)).any():
-        winners[within] = compare(pop, pairs[within], **context).ravel()
-    return winners

@@ -87,6 +87,16 @@ class Optimizer:
             with search.sub_search(eta, share, search.seconds_left / parts) as one_weight:
                 self.solve(one_weight)
 
+    def describe_variant(self) -> str:
+        """Say which form of a known method this is, so that a paper can name it.
+
+        Returns
+        -------
+        str
+            A few words, which results and studies keep in their settings. By default none.
+        """
+        return ""
+
     def with_operators(self) -> "Optimizer":
         """Name what runs in this one's place when the user has chosen operators.
 

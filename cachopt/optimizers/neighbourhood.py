@@ -69,6 +69,9 @@ class Annealing(_Walker):
     ] = 0.1
     last_heat: Annotated[float, Field(gt=0), "the same at the end of the budget"] = 0.002
 
+    def describe_variant(self) -> str:
+        return "simulated annealing with geometric cooling, scaled to the median rise"
+
     def _walk(self, search: Search, here: NarrowSets, standing: Standing) -> None:
         began, length = search.evaluations, max(min(search.evaluations_left, _LONGEST_COOLING), 1)
         rises: deque[float] = deque(maxlen=_RISES_KEPT)
@@ -96,6 +99,9 @@ class TabuSearch(_Walker):
 
     neighbors: Annotated[int, Field(ge=1, le=5000), "the neighbours scored for each step"] = 20
     tenure: Annotated[int, Field(ge=1, le=5000), "the steps for which a placement stays tabu"] = 50
+
+    def describe_variant(self) -> str:
+        return "tabu search on sampled neighbours, with whole placements tabu"
 
     def _walk(self, search: Search, here: NarrowSets, standing: Standing) -> None:
         tabu = deque([here.tobytes()], maxlen=self.tenure)

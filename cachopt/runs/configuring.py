@@ -36,7 +36,7 @@ class Configuration:
         ]
         for kind in CHOSEN_KINDS:
             given = settings.pop(kind, None) if kind in kinds else None
-            operators[kind] = _merged(given, operators.get(kind))
+            operators[kind] = merged_choice(given, operators.get(kind))
         part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in kinds}
         built, ready = _built_optimizer(part), None
         if not isinstance(built, Optimizer):
@@ -59,7 +59,7 @@ class Configuration:
             }
             if kind in kinds:
                 default = kept.get(kind, built.operators[kind])
-                operator = resolve_operator(kind, _merged({"name": default}, operators[kind]))
+                operator = resolve_operator(kind, merged_choice({"name": default}, operators[kind]))
                 if ready is not None and not (kind in kept and _stands_for(operator, default)):
                     with _naming(part):
                         operator.replaces = ready.give_up(kind)
@@ -68,7 +68,7 @@ class Configuration:
                 operator.options |= operator_options
                 self.operator_parts[kind] = operator
             elif kind in built.replaceable and (operator_options or operators[kind] is not None):
-                self.operator_parts[kind] = resolve(kind, _merged({}, operators[kind]))
+                self.operator_parts[kind] = resolve(kind, merged_choice({}, operators[kind]))
                 self.operator_parts[kind].options |= operator_options
             elif operator_options or operators[kind] is not None:
                 instead = "an evolutionary one, such as 'ga' or 'nsga2'"
@@ -77,6 +77,10 @@ class Configuration:
                 takes = "takes no other" if kind in CHOOSING_KINDS else "uses no"
                 raise InputError(f"optimizer {part.name!r} {takes} {kind}; choose {instead}")
         self.operators = {kind: guarded(part) for kind, part in self.operator_parts.items()}
+        # The kinds of operator that it takes, and for which the user has named none.
+        self.unchosen_kinds = {*kinds, *built.replaceable}.difference(
+            kept, (kind for kind, chosen in operators.items() if _names_one(chosen))
+        )
 
     @property
     def parts(self) -> list[Part]:
@@ -95,7 +99,10 @@ class Configuration:
 
     def describe(self) -> dict[str, Any]:
         """Give every part with every option, as plain data."""
-        return {part.kind: _described(part, "encoding" in self.operators) for part in self.parts}
+        parts = {part.kind: _described(part, "encoding" in self.operators) for part in self.parts}
+        if variant := self.optimizer.describe_variant():
+            parts["optimizer"]["variant"] = variant
+        return parts
 
 
 @contextmanager
@@ -106,11 +113,15 @@ def _naming(part: Part) -> Iterator[None]:
         raise InputError(f"{part.kind} {part.name!r}: {error}") from None
 
 
+def _names_one(choice: NameOrPlugin | None) -> bool:
+    return "name" in choice if isinstance(choice, Mapping) else choice is not None
+
+
 def _stands_for(part: Part, choice: NameOrPlugin) -> bool:
     return part.target is choice or (isinstance(choice, str) and part.name == choice)
 
 
-def _merged(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlugin | None:
+def merged_choice(below: NameOrPlugin | None, above: NameOrPlugin | None) -> NameOrPlugin | None:
     """Merge two settings of one part.
 
     `above` wins, and keeps the options of `below` unless it names something else.

@@ -1,5 +1,7 @@
 """Encodings, the continuous problem, and pymoo's algorithms for real variables."""
 
+import itertools
+
 import numpy as np
 import pytest
 from pymoo.algorithms.moo.cmopso import CMOPSO
@@ -102,8 +104,7 @@ def test_each_of_pymoos_algorithms_for_real_variables_runs(algorithm):
 
     as_class, as_object = run(algorithm), run(algorithm())
     assert_sound(as_class, 250)
-    if algorithm is not direct.DIRECT:  # pymoo breaks its ties without the seed
-        assert (as_class.solutions, as_class.trace) == (as_object.solutions, as_object.trace)
+    assert (as_class.solutions, as_class.trace) == (as_object.solutions, as_object.trace)
     assert [as_object.settings[kind]["name"] for kind in ("encoding", "repair")] == [
         "threshold",
         "rerank",
@@ -216,3 +217,65 @@ def test_the_terminal_and_the_page_name_the_encoding_and_the_repair(tmp_path):
     shown = cachopt("solve", "paper-3", "--eta", "0.4", *flags).stdout
     for text in (shown, (tmp_path / "report.html").read_text()):
         assert "de with the encoding keys and the repair rerank, seed 0" in text
+
+
+def generations(run, *arguments, look, **more):
+    seen = []
+    run(*arguments, callback=lambda algorithm: seen.append(look(algorithm)), **more)
+    return seen
+
+
+def test_de_changes_genes_by_its_difference_alone():
+    options = {"crossover_rate": 0, "population": 20}
+    seen = generations(
+        solve,
+        *(preset("paper-7"), 0.4, "de"),
+        look=lambda state: (state.off.get("X"), state.pop.get("X")),
+        evaluations=400,
+        options=options,
+    )
+    for (_, parents), (children, _) in itertools.pairwise(seen):
+        assert (children != parents).sum(axis=1).max() == 1
+
+
+def test_pso_moves_by_its_velocity_alone_and_loses_it_at_the_bounds():
+    seen = generations(
+        solve,
+        *(preset("paper-7"), 0.4, "pso"),
+        look=lambda state: state.particles.get("X", "V"),
+        evaluations=300,
+    )
+    for (before, _), (after, speed) in itertools.pairwise(seen):
+        is_free = (after > 0) & (after < 1)
+        assert after[is_free] == pytest.approx((before + speed)[is_free])
+        assert not speed[~is_free].any()
+    assert not is_free.all()
+
+
+def test_cma_es_restarts_with_twice_the_population():
+    sizes = generations(
+        solve, preset("paper-3"), 0.4, "cma-es", look=lambda state: state.es.popsize
+    )
+    first, second, third, *_ = dict.fromkeys(sizes)
+    assert (second, third) == (2 * first, 4 * first)
+
+
+def test_mopso_flies_every_swarm_that_it_pays_for():
+    assert len(generations(front, preset("paper-3"), "mopso", look=id, evaluations=500)) == 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("optimizer", ["mopso", MOPSO_CD, CMOPSO])
+def test_a_full_archive_is_cut_by_the_seed(optimizer):
+    objectives = ["outage", "fronthaul", "senders", "peak-load"]
+    first, second = (
+        front("districts", optimizer, objectives=objectives, evaluations=4000, seed=1)
+        for _ in range(2)
+    )
+    assert len(first.solutions) > 200
+    assert np.array_equal(first.scores, second.scores)
+
+
+def test_the_settings_name_the_variant():
+    result = solve(preset("paper-3"), 0.4, "de", evaluations=60, options={"base": "rand"})
+    assert result.settings["optimizer"]["variant"] == "DE/rand/1/bin"

@@ -10,8 +10,7 @@ from pymoo.core.duplicate import NoDuplicateElimination
 
 from cachopt._support.options import Probability
 from cachopt.operators.continuous import ContinuousProblem
-from cachopt.optimizers.continuous.base import ForAFront, ForOneWeight
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.continuous.base import MAX_GENES_IN_ALL, ForAFront, ForOneWeight
 
 PopulationSize = Annotated[int, Field(ge=6, le=5000), "the number of vectors"]
 Inertia = Annotated[float, Field(ge=0, le=1), "the share of its velocity that a particle keeps"]
@@ -31,8 +30,12 @@ class DifferentialEvolution(ForOneWeight):
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
         from pymoo.algorithms.soo.nonconvex.de import DE
 
-        variant = f"DE/{self.base}/1/bin"
-        return DE(self.population, variant=variant, F=self.weight, CR=self.crossover_rate)
+        rates = {"F": self.weight, "CR": self.crossover_rate}
+        # By default pymoo adds a polynomial mutation, which is no part of the method.
+        return DE(self.population, variant=self.describe_variant(), prob_mut=0.0, **rates)
+
+    def describe_variant(self) -> str:
+        return f"DE/{self.base}/1/bin"
 
 
 @dataclass(kw_only=True)
@@ -42,9 +45,12 @@ class ParticleSwarm(ForOneWeight):
     population: PopulationSize = 25
 
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
-        from cachopt.optimizers.continuous.swarm import ClippedPSO
+        from cachopt.optimizers.continuous.swarm import AbsorbingPSO
 
-        return ClippedPSO(self.population)
+        return AbsorbingPSO(self.population)
+
+    def describe_variant(self) -> str:
+        return "global-best PSO with constriction and absorbing bounds"
 
 
 @dataclass(kw_only=True)
@@ -56,14 +62,13 @@ class CmaEs(ForOneWeight):
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
         from cachopt.optimizers.continuous.cma import DiagonalCMAES
 
-        return DiagonalCMAES(self.step)
+        return DiagonalCMAES(self.step, MAX_GENES_IN_ALL // problem.n_var)
 
     def vectors_held(self, algorithm: Algorithm, genes: int) -> int:
-        return 50  # its population grows with the logarithm of the genes
+        return 50  # its first population grows with the logarithm of the genes
 
-    def solve(self, search: Search) -> None:
-        while True:  # once it has converged, it starts afresh
-            self.evolve(search)
+    def describe_variant(self) -> str:
+        return "sep-CMA-ES with IPOP restarts"
 
 
 @dataclass(kw_only=True)
@@ -115,6 +120,9 @@ class Gde3(ForAFront):
         parts = {"sampling": FloatRandomSampling(), "survival": CrowdingSurvival()}
         return GDE3(self.population, CR=self.crossover_rate, **parts)
 
+    def describe_variant(self) -> str:
+        return "GDE3 with DE/rand/1/bin and F drawn from 0 to 1"
+
 
 @dataclass(kw_only=True)
 class Mopso(ForAFront):
@@ -131,6 +139,9 @@ class Mopso(ForAFront):
     inertia: Inertia = 0.6
 
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
-        from pymoo.algorithms.moo.mopso_cd import MOPSO_CD
+        from cachopt.optimizers.continuous.swarm import CrowdingMOPSO
 
-        return MOPSO_CD(self.population, w=self.inertia)
+        return CrowdingMOPSO(self.population, w=self.inertia)
+
+    def describe_variant(self) -> str:
+        return "MOPSO-CD with leaders by tournament and no mutation"

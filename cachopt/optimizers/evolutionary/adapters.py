@@ -18,7 +18,6 @@ from cachopt.objectives import Goal
 from cachopt.operators.given import FunctionSampling, GivenPopulation, is_population
 from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
-from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.base import Optimizer
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
@@ -159,8 +158,6 @@ class ReadyAlgorithm(Evolutionary):
         if least := _least_population(algorithm):
             first = algorithm.initialization
             first.eliminate_duplicates = PaddedWithRepeats(first.eliminate_duplicates, least)
-        if goal.limits and _has_unseeded_tournament(algorithm):
-            seed_ties_over_limits(algorithm)
         survival = getattr(algorithm, "survival", None)
         if type(survival).__name__ == "SPEA2Survival":
             algorithm.survival.norm = None  # pymoo shares this object between all SPEA2s
@@ -185,11 +182,6 @@ def _least_population(algorithm: Algorithm) -> int:
     if comes_from(algorithm, "pymoo.algorithms.moo.ctaea"):
         return algorithm.pop_size
     return 2 if comes_from(algorithm, "pymoo.algorithms.moo.omni") else 0
-
-
-def _has_unseeded_tournament(algorithm: Algorithm) -> bool:
-    is_nsga3 = comes_from(algorithm, "pymoo.algorithms.moo.nsga3")
-    return is_nsga3 and hasattr(getattr(algorithm.mating, "selection", None), "func_comp")
 
 
 def _only_samples(algorithm: Algorithm) -> bool:

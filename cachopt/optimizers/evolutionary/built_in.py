@@ -17,7 +17,6 @@ from cachopt.objectives import Goal
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.packed import Window
-from cachopt.operators.selection import seed_ties_over_limits
 from cachopt.optimizers.evolutionary import ga, memetic, nsga2
 from cachopt.optimizers.evolutionary.base import MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.ga import PaperGA
@@ -105,12 +104,9 @@ class Nsga3Optimizer(Nsga2Optimizer):
         from cachopt.optimizers.evolutionary.survivals import Nsga3Survival
 
         directions = _directions(self.population, len(goal.objectives))
-        algorithm = self._on_arrays(
+        return self._on_arrays(
             NSGA3, ref_dirs=directions, survival=Nsga3Survival(directions), **operators
         )
-        if goal.limits and "selection" not in operators:
-            seed_ties_over_limits(algorithm)
-        return algorithm
 
 
 class SmsEmoaOptimizer(Nsga2Optimizer):
@@ -164,6 +160,9 @@ class MoeadOptimizer(Nsga2Optimizer):
             normalizes=bool(goal.measures),
             **operators,
         )
+
+    def describe_variant(self) -> str:
+        return "generational MOEA/D with Tchebycheff subproblems"
 
 
 def _directions(count: int, objectives: int) -> np.ndarray:

@@ -10,9 +10,11 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.core.variable import get
 
+from cachopt._support.metering import set_to
 from cachopt.errors import InputError
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.individuals import violations
+from cachopt.optimizers.evolutionary.seeding import fallback_generator
 from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
 from cachopt.optimizers.metered import MeteredProblem, is_swept, wants_whole_catalog
@@ -101,7 +103,11 @@ def step_through(algorithm: Algorithm, problem: Any, search: Search, seeds: int 
     if search.evaluations_left < 1:
         raise Stop("evaluations")
     # NSGA-III switches all warnings off for good, and flat objectives make others divide by zero.
-    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+    with (
+        warnings.catch_warnings(),
+        np.errstate(divide="ignore", invalid="ignore"),
+        set_to(fallback_generator, search.rng),
+    ):
         algorithm.setup(
             problem,
             termination=("n_eval", search.evaluations_left),
