@@ -47,7 +47,7 @@ def compare(
     scheduler : str, optional
         The address of a Dask scheduler, to use in place of local processes.
     overwrite : bool, optional
-        Whether to replace tables, figures or a report in a folder that does not hold a study.
+        Whether to replace tables, figures or a report that are not this study's own.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.
@@ -61,7 +61,8 @@ def compare(
     Raises
     ------
     InputError
-        If the study is not valid, the folder is in use, or both `jobs` and `scheduler` are given.
+        If the study is not valid, the folder is in use or holds another study, or both `jobs` and
+        `scheduler` are given.
 
     Notes
     -----
@@ -93,7 +94,7 @@ def compare(
     outputs += (folder.path / FIGURE_FOLDER).glob("*.pdf")
     check_writable(outputs, overwrite or (folder.path / MANIFEST_FILE).exists())
     with folder.locked():
-        execute_plan(plan, folder, workers, progress)
+        execute_plan(plan, folder, workers, overwrite, progress)
         remove(files_of_results(folder.path) - {folder.path / REPORT_FILE} if overwrite else set())
         return _draw(folder, progress)
 

@@ -25,7 +25,7 @@ def compare(
     """Run optimizers on scenarios, and compare them."""
     from cachopt.api.compare import compare as run_study
     from cachopt.cli import terminal
-    from cachopt.study.findings import as_plain_data
+    from cachopt.report.study_tables import as_plain_data
 
     with terminal.working() as progress:
         comparison = run_study(
@@ -111,16 +111,20 @@ def report(
 
 def _show_comparison(comparison: "Comparison") -> None:
     from cachopt.cli.terminal import print_table, say
-    from cachopt.report.study_tables import control_cells, summary_cells
-    from cachopt.study import findings
+    from cachopt.report.study_tables import OUTCOME, control_cells, summary_cells, sweep_cells
+    from cachopt.study import caveats, sweeps, verdicts
 
+    if sweeps.is_about_its_sweep(comparison) and (cells := sweep_cells(comparison)):
+        names = cells[0].index("Optimizer") + 1
+        print_table(cells, "l" * names + "r" * (len(cells[0]) - names))
+        say()
     for case in comparison.cases:
         cells = summary_cells(case)
         say(case.title)
-        print_table(cells, "l" + "r" * (len(cells[0]) - 2), indent="  ")
+        print_table(cells, "l" + "r" * (len(cells[0]) - 1 - (OUTCOME in cells[0])), indent="  ")
         say()
     if len(comparison.cases) > 1 and (cells := control_cells(comparison)):
         print_table(cells, "lrrrr")
         say()
-    for sentence in (findings.headline(comparison), *findings.caveats(comparison)):
+    for sentence in (verdicts.headline(comparison), *caveats.caveats(comparison)):
         say(sentence)

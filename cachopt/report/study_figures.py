@@ -3,7 +3,7 @@
 import hashlib
 import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -17,80 +17,112 @@ from cachopt.report import study_plots, study_sweeps, style
 from cachopt.report.study_tables import FIGURE_FOLDER
 from cachopt.study.analysis import Comparison
 from cachopt.study.case import Case
+from cachopt.study.sweeps import swept_keys
 
 _LONGEST_NAME, _PANELS_PER_FIGURE = 60, 12
+_BANDS = "the median, in a band of the middle half of the runs"
+_CROSS = "A large cross marks where the median run ended."
+_CONVERGENCE = f"Convergence: {_BANDS}. {_CROSS}"
 
 
-def draw_figures(case: Case, name: str, folder: Path) -> list[dict[str, Any]]:
-    """Write the PDF files, and return what the page needs of each figure."""
+def draw_figures(case: Case, name: str, effort: str, folder: Path) -> list[dict[str, Any]]:
+    """Write the PDF files, and return what the page needs of each figure.
+
+    `effort` is the column that the study's budget counts.
+    """
     drawn = _drawn(case) if case.rows else ()
     figures = [_saved(ax, f"{name}-{kind}", caption, folder) for kind, caption, ax in drawn]
-    return figures + _draw_targets([case], f"targets-{name}", folder)
+    return figures + _draw_targets([case], f"targets-{name}", effort, folder)
 
 
-def draw_all_targets(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
-    """Draw the targets of all cases in one figure, if there are several cases."""
-    cases = comparison.cases
-    return _draw_targets(cases, "targets-all-cases-together", folder) if len(cases) > 1 else []
+def draw_all_cases(comparison: Comparison, effort: str, folder: Path) -> list[dict[str, Any]]:
+    """Draw the convergence in a panel for each case, and the targets of all cases together."""
+    if len(cases := comparison.cases) < 2:
+        return []
+    panels = {
+        case.title: partial(study_plots.plot_convergence_bands, case=case, against=effort)
+        for case in cases
+        if (case.histories if effort == "evaluations" else case.cpu_histories)
+    }
+    figures = [
+        _saved(ax, f"convergence-each-case{part}", _CONVERGENCE, folder)
+        for part, _, ax in _in_panels(panels)
+    ]
+    return figures + _draw_targets(cases, "targets-all-cases-together", effort, folder)
 
 
-def _draw_targets(cases: list[Case], name: str, folder: Path) -> list[dict[str, Any]]:
+def _draw_targets(cases: list[Case], name: str, effort: str, folder: Path) -> list[dict[str, Any]]:
     if not any(case.runtimes for case in cases):
         return []
     easiest, hardest = (f"{100 * cases[0].targets[at]:g}%" for at in (-1, 0))
     caption = (
         f"Targets reached. Each run has {counted(len(cases[0].targets), 'target')}, from an "
-        f"excess of {easiest} down to {hardest}. Look-ups are not counted."
+        f"excess of {easiest} down to {hardest}. {_CROSS} Unlike in COCO's figure, no restarts "
+        "are simulated, so a target that a run missed stays missed."
     )
+    caption += " Look-ups are not counted." if effort == "evaluations" else ""
     with style.drawing_column(2.5 + 0.1 * len(cases[0].optimizers)) as ax:
-        return [_saved(study_plots.plot_targets(ax, cases), name, caption, folder)]
+        return [_saved(study_plots.plot_targets(ax, cases, effort), name, caption, folder)]
+
+
+def _in_panels(
+    panels: Mapping[str, Callable[[Axes], object]],
+) -> Iterator[tuple[str, list[str], Axes]]:
+    """Draw titled panels in one figure, or in several if a page cannot hold them.
+
+    Each figure comes with the end of its file's name and with its titles.
+    """
+    for number, start in enumerate(range(0, len(panels), _PANELS_PER_FIGURE), 1):
+        titles = list(panels)[start : start + _PANELS_PER_FIGURE]
+        with style.drawing_grid(len(titles), shares_axes=False) as grid:
+            for ax, title in zip(grid, titles, strict=True):
+                panels[title](ax)
+                if len(titles) > 1:
+                    shown = textwrap.fill(printable(title, 90), 32)
+                    ax.set_title(shown, parse_math=False, fontsize="medium")
+            yield f"-part-{number}" if number > 1 else "", titles, style.share_legend(grid)
 
 
 def draw_sweeps(comparison: Comparison, folder: Path) -> list[dict[str, Any]]:
     """Draw and save the figures for each swept key. A key with many panels gets several."""
-    figures, keys, cases = [], study_sweeps.swept_keys(comparison), comparison.cases
+    figures, keys, cases = [], swept_keys(comparison), comparison.cases
     # The objective moves with the key far more than with the optimizer, and these two do not.
     columns: list[str | None] = ["excess", None] if cases[0].excess_histories else [None]
     if all(part.lower_bound for case in cases for part in case.instances.values() or [case]):
         columns.append("gap")
     for (key, name), column in product(zip(keys, file_names(keys), strict=True), columns):
-        for number, (caption, ax) in enumerate(_drawn_sweep(comparison, key, column), 1):
-            parts = ["sweep", name, column, f"part-{number}" if number > 1 else None]
-            figures.append(_saved(ax, "-".join(filter(None, parts)), caption, folder))
+        panels = {
+            title: partial(_plot_sweep, comparison, key, column, lines)
+            for title, lines in study_sweeps.panels_of(comparison, key, column).items()
+        }
+        for part, titles, ax in _in_panels(panels):
+            file = "-".join(filter(None, ["sweep", name, column])) + part
+            figures.append(_saved(ax, file, _sweep_caption(comparison, key, titles), folder))
     return figures
 
 
-def _drawn_sweep(
-    comparison: Comparison, key: str, column: str | None
-) -> Iterator[tuple[str, Axes]]:
-    panels = list(study_sweeps.panels_of(comparison, key, column).items())
-    order = study_sweeps.line_order(comparison, key)
-    for start in range(0, len(panels), _PANELS_PER_FIGURE):
-        some = dict(panels[start : start + _PANELS_PER_FIGURE])
-        with style.drawing_grid(len(some), shares_axes=False) as grid:
-            for ax, (title, lines) in zip(grid, some.items(), strict=True):
-                study_sweeps.plot_sweep(ax, key, lines, order)
-                ax.set_ylabel(study_plots.measure_label(comparison.cases[0], column))
-                if column == "excess":
-                    study_plots.scale_for_excess(ax, "y")
-                elif column == "gap":
-                    ax.yaxis.set_major_formatter(PercentFormatter(1))
-                if len(some) > 1:
-                    shown = textwrap.fill(printable(title, 90), 32)
-                    ax.set_title(shown, parse_math=False, fontsize="medium")
-            yield _sweep_caption(comparison, key, list(some)), style.share_legend(grid)
+def _plot_sweep(
+    comparison: Comparison, key: str, column: str | None, lines: study_sweeps.Lines, ax: Axes
+) -> None:
+    study_sweeps.plot_sweep(ax, key, lines, study_sweeps.line_order(comparison, key))
+    ax.set_ylabel(study_plots.measure_label(comparison.cases[0], column))
+    if column == "excess":
+        study_plots.scale_for_excess(ax, "y")
+    elif column == "gap":
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _sweep_caption(comparison: Comparison, key: str, titles: list[str]) -> str:
     where = f" on {titles[0]}" if len(titles) == 1 else ""
-    caption = f"Against {key}{where}: the median, in a band of the middle half of the runs."
+    bands = f": {_BANDS}" if any(map(_has_several_runs, comparison.cases)) else ""
+    caption = f"Against {key}{where}{bands}."
     caption += " The lines are set slightly apart sideways, so that none is hidden."
     manifest = comparison.manifest
     varies_scenario = any(
         key in scenario.get("swept", ()) for scenario in manifest["scenarios"].values()
     )
     if varies_scenario and comparison.cases[0].eta is None and not manifest.get("scale"):
-        caption += " Each value has its own scale; the study's key scale gives all the same one."
+        caption += " Each value has its own scale. Set scale in the study to measure all alike."
     return caption
 
 
@@ -118,14 +150,18 @@ def _digest(title: str) -> str:
     return hashlib.sha256(title.encode(errors="replace")).hexdigest()[:8]
 
 
+def _has_several_runs(case: Case) -> bool:
+    return any(len(runs) > 1 for runs in case.rows.values())
+
+
 def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
     """Yield the figures of a case. Each is handed over while its style still holds."""
-    bands = "Convergence: the median, in a band of the middle half of the runs."
-    quality: list[tuple[str, str, Callable[[Axes, Case], Axes]]] = [
-        ("boxes", "Box plot of the final quality of every run.", study_plots.plot_boxes),
-    ]
+    quality: list[tuple[str, str, Callable[[Axes, Case], Axes]]] = []
+    if _has_several_runs(case):
+        caption = "Box plot of the final quality of every run."
+        quality.append(("boxes", caption, study_plots.plot_boxes))
     if case.histories:
-        quality.append(("convergence", bands, study_plots.plot_convergence_bands))
+        quality.append(("convergence", _CONVERGENCE, study_plots.plot_convergence_bands))
     if case.cpu_histories:
         against_time = partial(study_plots.plot_convergence_bands, against="cpu_seconds")
         quality.append(("convergence-time", "The same against processor time.", against_time))
@@ -138,8 +174,9 @@ def _drawn(case: Case) -> Iterator[tuple[str, str, Axes]]:
                 "Each optimizer's median run, with some points marked.",
                 study_plots.plot_fronts,
             ),
-            ("attainment", reached, study_plots.plot_attainment),
         ]
+        if _has_several_runs(next(iter(case.instances.values()), case)):
+            in_objectives.append(("attainment", reached, study_plots.plot_attainment))
     if case.instances:  # the points of several networks cannot share a figure
         first = f" This is instance {next(iter(case.instances))}."
         shown = in_objectives if case.eta is None else []

@@ -1,12 +1,20 @@
-"""summary.tex and overview.tex: a study's medians, in tables that fit their line."""
+"""summary.tex and overview.tex: a study's medians, for a paper."""
 
-import re
 from dataclasses import asdict
-from itertools import product
 
-from cachopt._support.text import latex, printable, weight
+from cachopt._support.text import latex, weight
+from cachopt.report.latex_tables import (
+    LINE_EM,
+    PAGE_EM,
+    Cell,
+    Grid,
+    breakable,
+    least_width_em,
+    tabular,
+)
 from cachopt.report.study_tables import (
     CONTROLS_RECORD,
+    OUTCOME,
     is_whole,
     measure_in_words,
     outcome,
@@ -14,194 +22,146 @@ from cachopt.report.study_tables import (
     successes,
     summary_cells,
 )
-from cachopt.study import findings
-from cachopt.study.analysis import Comparison, trial_unit
-from cachopt.study.case import Case, Row
+from cachopt.study.analysis import Comparison
+from cachopt.study.case import Case, Row, has_repeats
+from cachopt.study.caveats import caveats
+from cachopt.study.ranking import how_ranks_are_made, trial_unit
+from cachopt.study.summary import UNDECIDED, best_of, case_summary
 
-_HEAD = r"""% Medians over the runs. Needs \usepackage{booktabs} and, for names in other scripts,
-% an engine and a font that have them. A table that would be too wide is folded.
-\par\medskip\begingroup\footnotesize\setlength{\tabcolsep}{0.45em}\setlength{\parindent}{0pt}"""
-_EM_PER_SIGN, _EM_PER_GAP = 0.5, 0.9  # in the usual fonts a digit is half an em wide
-_LONGEST_UNBROKEN, _LEAST_NAME_EM, _MOST_NAME_EM, _HEADING_EM = 8, 7, 14, 5.5
-_LONGEST_HEADING_WORD = 10
-_ROWS_PER_PAGE, _RANK_ROW = 24, r"\midrule Mean rank"
+_HEAD = r"""% Needs \usepackage{booktabs} and, for names in other scripts, an engine and a font
+% that have them. In a paper of two columns, put a table in table*.
+\par\medskip"""
+_ROWS_PER_PAGE = 48
+_GIVEN_UP_FOR_WIDTH = ("Epsilon", "Gap", "IGD+")
+_NONE = Cell("–")
 
 
 def latex_summary(comparison: Comparison) -> str:
     """Write summary.tex. It has one table per case, so that pages can break between them."""
-    tables = (_table(case) for case in comparison.cases if case.rows)
-    return "\n".join([_HEAD, *tables, _foot(comparison, f"Medians. {_key(comparison)}")])
+    tables = (_case_table(case) for case in comparison.cases if case.rows)
+    key = f"Medians; summary.csv has further columns. {_key(comparison)}"
+    return "\n".join([_HEAD, *tables, _foot(comparison, key)])
 
 
 def latex_overview(comparison: Comparison) -> str:
-    """Write overview.tex, a table of cases by optimizers.
+    """Write overview.tex, a table of cases by optimizers, which is on its side if that fits better.
 
-    If it is too wide, its columns go on in further parts.
+    Only a table that no page can hold is cut into several.
     """
-    names, ranks = list(comparison.manifest["optimizers"]), comparison.mean_ranks
     cases, etas = comparison.cases, {case.eta for case in comparison.cases}
-    titles = [case.title if len(etas) > 1 else case.scenario for case in cases]
-    rows = [
-        [_breakable(title), *_overview_cells(case, names)]
-        for title, case in zip(titles, cases, strict=True)
+    names = list(comparison.manifest["optimizers"])
+    upright = [
+        [Cell(""), *(Cell(cases[0].methods[name]) for name in names)],
+        *(
+            [Cell(case.title if len(etas) > 1 else case.scenario), *_medians(case, names)]
+            for case in cases
+        ),
+        *_overall_rows(comparison, names),
     ]
-    mean_ranks = [f"{ranks[name]:.2f}" if name in ranks else "--" for name in names]
-    mean_ranks = [
-        rf"\textbf{{{cell}}}" if name in ranks and ranks[name] == min(ranks.values()) else cell
-        for name, cell in zip(names, mean_ranks, strict=True)
-    ]
-    pages = [rows[start : start + _ROWS_PER_PAGE] for start in range(0, len(rows), _ROWS_PER_PAGE)]
-    pages[-1] = [*pages[-1], [_RANK_ROW, *mean_ranks], *_control_rows(comparison, names)]
-    longest = max(len("Mean rank"), *map(len, titles))
-    name_em = min(_EM_PER_SIGN * (longest + 2), _MOST_NAME_EM)
-
-    def parts(width: int) -> list[str]:
-        tables = []
-        for start, page in product(range(0, len(names), width), pages):
-            some = slice(start, start + width)
-            body = [[[_wrapped(row[0], name_em), *row[1:][some]]] for row in page]
-            tables.append(_tabular("l", [[["", *map(_heading, names[some])]], *body]))
-        return tables
-
-    widths = dict.fromkeys(-(-len(names) // count) for count in range(1, len(names) + 1))
-    choices = [parts(width) for width in widths]
-    lines = [_HEAD]
-    for tables in choices[:-1]:  # TeX measures each choice, and takes the first that fits
-        stacked = "".join(rf"\hbox{{{table}}}" for table in tables)
-        lines += [rf"\setbox0\vbox{{{stacked}}}\ifdim\wd0<\linewidth", *_apart(tables), r"\else"]
-    lines += [*_apart(choices[-1]), r"\fi" * (len(choices) - 1)]
+    sideways = list(zip(*upright, strict=True))
+    if least_width_em(upright) <= max(LINE_EM, least_width_em(sideways)):
+        tables = _on_pages(upright, rule_above=1 + len(cases))
+    else:
+        tables = _on_pages(sideways)
     measure, eta = cases[0].measure, cases[0].eta
     measure += "" if eta is None or len(etas) > 1 else latex(f" at η = {weight(eta)}")
-    key = (
-        f"Median {measure}. {_key(comparison)} Brackets have the runs that gave a "
-        "placement, where not all did."
-    )
-    return "\n".join([*lines, _foot(comparison, key), ""])
+    key = f"Median {measure}. {_key(comparison)} {how_ranks_are_made(cases)}"
+    if not all(is_whole(row) for case in cases for row in case_summary(case)):
+        key += " Brackets have the runs that gave a placement, where not all did."
+    return "\n".join([_HEAD, "\n\\medskip\n".join(tables), _foot(comparison, key)])
 
 
-def _key(comparison: Comparison) -> str:
-    if (control := comparison.cases[0].control) is None:
-        return r"Bold is the best; $\dagger$ is not shown to be worse than it."
-    unit = trial_unit(comparison.cases)
-    return (
-        rf"Bold is the best; $\dagger$ is not shown to differ from the control, {latex(control)}. "
-        f"W/T/L counts the control's wins, ties and losses over the {unit}s."
-    )
+def _on_pages(grid: Grid, rule_above: int = 0) -> list[str]:
+    if least_width_em(grid) > PAGE_EM and len(grid[0]) > 2:
+        middle = (len(grid[0]) + 1) // 2
+        halves = [row[:middle] for row in grid], [[row[0], *row[middle:]] for row in grid]
+        return [table for half in halves for table in _on_pages(half, rule_above)]
+    return [
+        tabular([grid[0], *grid[first : first + _ROWS_PER_PAGE]], [rule_above - first + 1])
+        for first in range(1, len(grid), _ROWS_PER_PAGE)
+    ]
 
 
-def _control_rows(comparison: Comparison, names: list[str]) -> list[list[str]]:
-    if comparison.cases[0].control is None:
-        return []
-    records, p_values = dict.fromkeys(names, "--"), dict.fromkeys(names, "--")
-    for pair in comparison.pairs:
-        records[pair.second] = record(asdict(pair))
-        p_values[pair.second] = "--" if pair.p_holm is None else f"{pair.p_holm:.2g}"
-    return [["W/T/L", *records.values()], ["p (Holm)", *p_values.values()]]
-
-
-def _overview_cells(case: Case, names: list[str]) -> list[str]:
-    cells = dict.fromkeys(names, "--")
-    for row in findings.case_summary(case):
-        shown = _marked(case, row)
-        cells[row["optimizer"]] = shown + ("" if is_whole(row) else f" ({successes(row)})")
+def _medians(case: Case, names: list[str]) -> list[Cell]:
+    cells = dict.fromkeys(names, _NONE)
+    for row in case_summary(case):
+        cell = _marked(case, row)
+        brackets = "" if is_whole(row) else f" ({successes(row)})"
+        cells[row["optimizer"]] = cell._replace(text=cell.text + brackets)
     return list(cells.values())
 
 
-def _heading(name: str) -> str:
-    if len(name) <= _LONGEST_UNBROKEN:
-        return latex(name)
-    words = " ".join(_breakable(word, _LONGEST_HEADING_WORD) for word in name.split(" "))
-    return rf"\parbox[b]{{{_HEADING_EM}em}}{{\raggedleft\strut {words}\strut}}"
-
-
-def _wrapped(cell: str, width_em: float) -> str:
-    if cell == _RANK_ROW:
-        return cell
-    return rf"\parbox[t]{{{width_em:.1f}em}}{{\raggedright\strut {cell}\strut}}"
-
-
-def _apart(tables: list[str]) -> list[str]:
-    return [rf"{table}\par\medskip" for table in tables]
-
-
-def _foot(comparison: Comparison, key: str) -> str:
-    notes = map(latex, findings.caveats(comparison))
-    return " ".join([rf"{{\raggedright {key}", *notes, "\\par}\n\\endgroup\n"])
-
-
-def _table(case: Case) -> str:
-    plain = [row[:-1] for row in summary_cells(case)]
-    plain[0] = ["W/T/L" if name == CONTROLS_RECORD else name for name in plain[0]]  # see the key
-    summary = findings.case_summary(case)
-    cells = [list(map(latex, plain[0]))] + [
-        [_breakable(name), _marked(case, row), *map(latex, others)]
-        for (name, _, *others), row in zip(plain[1:], summary, strict=True)
+def _overall_rows(comparison: Comparison, names: list[str]) -> list[list[Cell]]:
+    """Give the mean ranks and, with a control, its record and its test against each rival."""
+    ranks = comparison.mean_ranks
+    rows = {
+        "Mean rank": {
+            name: Cell(f"{rank:.2f}", rank == min(ranks.values())) for name, rank in ranks.items()
+        }
+    }
+    if comparison.cases[0].control is not None and (pairs := comparison.pairs):
+        rows["W/T/L"] = {pair.second: Cell(record(asdict(pair))) for pair in pairs}
+        rows["p (Holm)"] = {
+            pair.second: Cell(f"{pair.p_holm:.2g}", has_dagger=pair.winner is None)
+            for pair in pairs
+            if pair.p_holm is not None
+        }
+    return [
+        [Cell(title), *(cells.get(name, _NONE) for name in names)] for title, cells in rows.items()
     ]
-    reasons = [f"{_breakable(row['optimizer'])}: {latex(outcome(row))}." for row in summary]
+
+
+def _case_table(case: Case) -> str:
+    rows = case_summary(case)
+    columns = {
+        "W/T/L" if heading == CONTROLS_RECORD else heading: list(map(Cell, cells))  # see the key
+        for heading, *cells in zip(*summary_cells(case), strict=True)
+    }
+    columns[case.measure.capitalize()] = [_marked(case, row) for row in rows]
+    outcomes = [f"{breakable(row['optimizer'])}: {latex(outcome(row))}." for row in rows]
+    outcomes = outcomes if columns.pop(OUTCOME, None) else []
+
+    def grid() -> Grid:
+        return [list(map(Cell, columns)), *zip(*columns.values(), strict=True)]
+
+    for heading in _GIVEN_UP_FOR_WIDTH:
+        if least_width_em(grid()) > LINE_EM:
+            columns.pop(heading, None)
     return "\n".join(
         [
-            r"\begin{minipage}{\linewidth}\raggedright",
-            rf"\textit{{{_breakable(case.title)}}}\par\smallskip",
-            rf"\sbox0{{{_tabular('l', [[row] for row in cells])}}}%",
-            r"\ifdim\wd0>\linewidth",
-            _narrow(plain, cells),
-            r"\else\usebox0\fi\par\smallskip",
-            *reasons,
-            r"\end{minipage}\par\medskip",
+            rf"{{\footnotesize\raggedright\textit{{{breakable(case.title)}}}\par}}\nopagebreak",
+            tabular(grid()),
+            r"\nopagebreak\smallskip{\footnotesize\raggedright",
+            *outcomes,
+            r"\par}\medskip",
         ]
     )
 
 
-def _marked(case: Case, row: Row) -> str:
+def _marked(case: Case, row: Row) -> Cell:
     """Give a median, in bold if it is the best, and with a dagger if its test is undecided."""
-    median = latex(measure_in_words(case, row["median"]))
-    if row["optimizer"] in findings.best_of(case):
-        median = rf"\textbf{{{median}}}"
-    return rf"$^\dagger${median}" if row["outcome"] in findings.UNDECIDED else median
-
-
-def _narrow(plain: list[list[str]], cells: list[list[str]]) -> str:
-    """Lay out a table for a narrow column.
-
-    The values take two lines for each row or, if that leaves the names no room, two columns.
-    """
-    values = len(cells[0]) - 1
-    left, two_lines = _folded(plain, cells, -(-values // 2))
-    least_left, two_columns = _folded(plain, cells, 2)
-    smaller = (
-        rf"\ifdim{least_left}<{_LEAST_NAME_EM}em\scriptsize\setlength{{\tabcolsep}}{{0.45em}}\fi"
-    )
-    return "\n".join(
-        [rf"\ifdim{left}>{_LEAST_NAME_EM}em", two_lines, rf"\else{smaller}", two_columns, r"\fi"]
+    is_undecided = has_repeats(case) and row["outcome"] in UNDECIDED
+    return Cell(
+        measure_in_words(case, row["median"]), row["optimizer"] in best_of(case), is_undecided
     )
 
 
-def _folded(plain: list[list[str]], cells: list[list[str]], columns: int) -> tuple[str, str]:
-    """The width that so many columns of values leave for the names, and the table."""
-    widest = [max(map(len, column)) for column in zip(*plain, strict=True)][1:]
-    taken_em = (
-        sum(max(widest[at::columns]) * _EM_PER_SIGN + _EM_PER_GAP for at in range(columns)) + 1
-    )
-    left, rows = rf"\dimexpr\linewidth-{taken_em:.1f}em\relax", []
-    for name, *values in cells:
-        lines = [["", *values[at : at + columns]] for at in range(0, len(values), columns)]
-        lines[0][0] = rf"\raggedright {name}"
-        rows.append(lines)
-    return left, _tabular(f"p{{{left}}}", rows)
+def _key(comparison: Comparison) -> str:
+    cases = comparison.cases
+    if not any(map(has_repeats, cases)) and not comparison.pairs:
+        return "Bold is the best."
+    if (control := cases[0].control) is None:
+        return r"Bold is the best; $\dagger$ is not shown to be worse than it."
+    key = rf"Bold is the best; $\dagger$ is not shown to differ from the control, {latex(control)}."
+    counted = f" W/T/L counts the control's wins, ties and losses over the {trial_unit(cases)}s."
+    return key + counted if comparison.pairs else key
 
 
-def _tabular(first_column: str, rows: list[list[list[str]]]) -> str:
-    """Write a tabular.
-
-    Each of the `rows` has one or more lines of cells, and the first is the header.
-    """
-    header, *body = ("\n".join(" & ".join(line) + r" \\" for line in row) for row in rows)
-    columns = first_column + "r" * (len(rows[0][0]) - 1)
-    start = rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}"
-    return "\n".join([start, r"\toprule", header, r"\midrule", *body, r"\bottomrule\end{tabular}"])
-
-
-def _breakable(text: str, longest_whole: int = 2 * _LONGEST_UNBROKEN) -> str:
-    """Escape users' text for LaTeX, so that a line can break in it even if it has no spaces."""
-    pieces = re.findall(rf"[^-_]{{1,{_LONGEST_UNBROKEN}}}[-_]?|[-_]", printable(text))
-    return latex(text) if len(text) <= longest_whole else r"\allowbreak{}".join(map(latex, pieces))
+def _foot(comparison: Comparison, key: str) -> str:
+    variants = [
+        f"{label} is {variant}."
+        for label, optimizer in comparison.manifest["optimizers"].items()
+        if (variant := optimizer["settings"]["optimizer"].get("variant"))
+    ]
+    notes = [*map(breakable, variants), *map(latex, caveats(comparison))]
+    return "\n".join([r"\smallskip{\footnotesize\raggedright", key, *notes, r"\par}", ""])

@@ -17,6 +17,8 @@ from cachopt.study.case import Case, measures
 
 _MARKERS_PER_LINE = 0.12  # spacing, as a share of the axes' diagonal
 _NO_VALUE = 1e300
+_EFFORT_LABELS = {"evaluations": style.EVALUATIONS, "cpu_seconds": "Processor time (s)"}
+_SHORTEST_SHOWN_SHARE = 1e-3  # of the longest run's time
 _ALL_MARKED, _MARKED_IN_PANELS = 12, 40
 _LEAST_SHOWN_EXCESS, _FINELY_TICKED_RANGE, _STEPS_OF_TARGETS = 1e-4, 300, 200
 
@@ -122,7 +124,8 @@ def plot_attainment(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> 
 def plot_convergence_bands(ax: Axes, case: Case, against: str = "evaluations") -> Axes:
     """Draw the median quality as the runs went on, in a band from the lower to the upper quartile.
 
-    In a study with instances, a control or a target, that is the excess, on a log axis.
+    In a study with instances, a control or a target, that is the excess, on a log axis. A large
+    cross marks where the median run ended. From there on, a line only repeats what was reached.
 
     Parameters
     ----------
@@ -139,24 +142,25 @@ def plot_convergence_bands(ax: Axes, case: Case, against: str = "evaluations") -
         The same `ax`.
     """
     axes = {
-        "evaluations": (case.checkpoints, case.histories, style.EVALUATIONS),
-        "cpu_seconds": (case.cpu_checkpoints, case.cpu_histories, "Processor time (s)"),
+        "evaluations": (case.checkpoints, case.histories),
+        "cpu_seconds": (case.cpu_checkpoints, case.cpu_histories),
     }
     if against not in axes:
         raise InputError(f"against cannot be {against!r}; {suggestion(str(against), axes)}")
-    checkpoints, by_optimizer, label = axes[against]
+    checkpoints, by_optimizer = axes[against]
     for name, histories in case.excess_histories.get(against, by_optimizer).items():
         index, (low, median, high) = series_of(case, name), quartiles(np.array(histories))
         known = np.isfinite(median)
         ax.plot(checkpoints[known], median[known], label=name, **_line(index, case, known.sum()))
         plot_band(ax, checkpoints, low, high, index)
+        _mark_end(ax, checkpoints[known], median[known], case.values(name, against), index)
     if case.excess_histories:
         scale_for_excess(ax, "y")
     elif case.lower_bound is not None:
         ax.axhline(case.lower_bound, color=style.GREY, linewidth=1, label="lower bound", zorder=1)
     if len(checkpoints) > 1:  # most runs may have no value to draw
         ax.set_xlim(checkpoints[0] / 1.1, checkpoints[-1] * 1.1)
-    ax.set(xscale="log" if len(checkpoints) > 1 else "linear", xlabel=label)
+    ax.set(xscale="log" if len(checkpoints) > 1 else "linear", xlabel=_EFFORT_LABELS[against])
     ax.set_ylabel(measure_label(case, _drawn_column(case)))
     style.legend_above(ax, 4)
     return ax
@@ -202,10 +206,11 @@ def plot_boxes(ax: Axes, case: Case) -> Axes:
     return ax
 
 
-def plot_targets(ax: Axes, cases: Sequence[Case]) -> Axes:
-    """Draw the share of all pairs of a run and a target that were reached, by evaluations.
+def plot_targets(ax: Axes, cases: Sequence[Case], against: str = "evaluations") -> Axes:
+    """Draw the share of all pairs of a run and a target that were reached, as the runs went on.
 
     A run that has ended keeps what it reached, so every line goes on to the longest run's end.
+    A large cross marks where the median run ended.
 
     Parameters
     ----------
@@ -213,22 +218,32 @@ def plot_targets(ax: Axes, cases: Sequence[Case]) -> Axes:
         Where to draw.
     cases : sequence of Case
         Some of `Comparison.cases`, from a study with a target.
+    against : {"evaluations", "cpu_seconds"}, optional
+        What the horizontal axis counts.
 
     Returns
     -------
     matplotlib.axes.Axes
         The same `ax`.
     """
-    spent = [row["evaluations"] for case in cases for rows in case.rows.values() for row in rows]
-    counts = np.unique(np.geomspace(1, max([2, *spent]), _STEPS_OF_TARGETS).round())
-    for name in cases[0].optimizers:
-        if not (runtimes := [run for case in cases for run in case.runtimes.get(name, ())]):
+    spent = [row[against] for case in cases for rows in case.rows.values() for row in rows]
+    if against == "evaluations":
+        by_case = [case.runtimes for case in cases]
+        steps = np.unique(np.geomspace(1, max([2, *spent]), _STEPS_OF_TARGETS).round())
+    else:
+        by_case = [case.cpu_runtimes for case in cases]
+        longest = max(case.cpu_checkpoints[-1] for case in cases)
+        steps = longest * np.geomspace(_SHORTEST_SHOWN_SHARE, 1, _STEPS_OF_TARGETS)
+    for index, name in enumerate(cases[0].optimizers):
+        if not (runtimes := [run for of_case in by_case for run in of_case.get(name, ())]):
             continue
         needed = np.sort(np.ravel(runtimes))
-        reached = np.searchsorted(needed, counts, side="right") / len(needed)
-        look = _line(series_of(cases[0], name), cases[0], len(counts))
-        ax.plot(counts, reached, drawstyle="steps-post", label=name, **look)
-    ax.set(xscale="log", xlabel=style.EVALUATIONS, ylim=(-0.03, 1.03))
+        reached = np.searchsorted(needed, steps, side="right") / len(needed)
+        look = _line(index, cases[0], len(steps))
+        ax.plot(steps, reached, drawstyle="steps-post", label=name, **look)
+        ends = [row[against] for case in cases for row in case.rows.get(name, ())]
+        _mark_end(ax, steps, reached, ends, index)
+    ax.set(xscale="log", xlabel=_EFFORT_LABELS[against], ylim=(-0.03, 1.03))
     ax.set_ylabel("Share of (run, target) pairs reached")
     style.legend_above(ax, 4)
     return ax
@@ -280,6 +295,14 @@ def measure_label(case: Case, column: str | None = None) -> str:
     if column == "gap":
         return "Gap to the bound"
     return "Hypervolume (more is better)" if case.eta is None else "Objective (less is better)"
+
+
+def _mark_end(ax: Axes, x: np.ndarray, y: np.ndarray, ends: ArrayLike, index: int) -> None:
+    """Put a cross on the n-th line, at the median of where its runs ended."""
+    if len(x):
+        end = np.clip(np.median(np.asarray(ends)), x[0], x[-1])
+        colour, height = style.series(index)["color"], y[np.searchsorted(x, end)]
+        ax.scatter(end, height, 70, colour, marker="x", linewidths=1.3, zorder=3, clip_on=False)
 
 
 def _drawn_column(case: Case) -> str | None:

@@ -35,15 +35,6 @@ _AXIS_LABELS = {
 }
 
 
-def swept_keys(comparison: Comparison) -> list[str]:
-    """List the swept keys of scenarios, objectives and optimizers, and "eta" if it has several."""
-    manifest = comparison.manifest
-    parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
-    keys = [key for part in parts for key in part.get("swept", ())]
-    has_several_etas = len({case.eta for case in comparison.cases}) > 1
-    return list(dict.fromkeys([*keys, "eta"] if has_several_etas else keys))
-
-
 def panels_of(comparison: Comparison, key: str, column: str | None = None) -> dict[str, Lines]:
     """A `column` of the runs, by default the hypervolume or the objective, in panels by title.
 

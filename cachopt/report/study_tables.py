@@ -9,42 +9,43 @@ import numpy as np
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import percent, share
 from cachopt.io.formats.export import write_csv
-from cachopt.study import findings
+from cachopt.study import summary
 from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case, Row, is_success, measures, raw_measure
+from cachopt.study.case import Case, Row, has_repeats, is_success, measures, raw_measure
+from cachopt.study.caveats import caveats
 from cachopt.study.reading import DETAIL_COLUMNS, RUN_COLUMNS, column_of_measure
+from cachopt.study.sweeps import series_of_sweep, swept_keys
+from cachopt.study.verdicts import headline
 
 TABLE_FILES = ("runs.csv", "summary.csv", "tests.csv")
 LATEX_FILE, OVERVIEW_FILE, FIGURE_FOLDER = "summary.tex", "overview.tex", "figures"
-VALID_RUNS, CONTROLS_RECORD = "Valid runs", "Control's W/T/L"
+VALID_RUNS, CONTROLS_RECORD, OUTCOME = "Valid runs", "Control's W/T/L", "Outcome"
 
 
 def summary_cells(case: Case) -> list[list[str]]:
     """Give a header, and then a row per optimizer.
 
-    The last cell is its outcome, with the reason.
+    The last cell is its outcome with the reason, if the case has tests or crashes.
     """
-    rows = findings.case_summary(case)
+    rows = summary.case_summary(case)
     columns: dict[str, Callable[[Row], str]] = {
-        "Optimizer": lambda row: row["optimizer"],
+        "Optimizer": lambda row: row["method"],
         case.measure.capitalize(): lambda row: measure_in_words(case, row["median"]),
-        "95% interval": lambda row: (
+    }
+    if has_repeats(case):
+        columns["95% interval"] = lambda row: (
             "–"
             if row["low"] is None
             else f"{measure_in_words(case, row['low'])} to {measure_in_words(case, row['high'])}"
-        ),
-    }
+        )
     if not all(map(is_whole, rows)):
         columns[VALID_RUNS] = successes
-    if case.instances:
-        raw = raw_measure(case)
-        columns[raw.capitalize()] = lambda row: figure(case, _median(case, row["optimizer"], raw))
     if case.known_front is not None:
         columns["Of best known"] = lambda row: figure(case, row["hypervolume_ratio"])
     if case.eta is None:
         columns["IGD+"] = lambda row: figure(case, row["igd_plus"])
         columns["Epsilon"] = lambda row: figure(case, row["epsilon"])
-    if not case.instances or any(row["gap"] is not None for row in rows):
+    if any(row["gap"] is not None for row in rows):
         columns["Gap"] = lambda row: percent(row["gap"])
     if case.targets:
         columns["At target"] = lambda row: f"{row['reached'] or 0} of {row['runs']}"
@@ -54,7 +55,8 @@ def summary_cells(case: Case) -> list[list[str]]:
         columns["Wall time (s)"] = lambda row: _formatted(row["seconds"], ".2f")
     if case.instances and case.control is not None:
         columns[CONTROLS_RECORD] = lambda row: "–" if row["wins"] is None else record(row)
-    columns["Outcome"] = outcome
+    if has_repeats(case) or case.failed:
+        columns[OUTCOME] = outcome
     return [list(columns), *([cell(row) for cell in columns.values()] for row in rows)]
 
 
@@ -62,15 +64,46 @@ def control_cells(comparison: Comparison) -> list[list[str]]:
     """A header, then how the control fares against each rival over all cases; or nothing."""
     if (control := comparison.cases[0].control) is None or not comparison.pairs:
         return []
-    return [[f"{control} against", "Wins", "Ties", "Losses", "p (Holm)", "Finding"]] + [
+    methods = comparison.cases[0].methods
+    return [[f"{methods[control]} against", "Wins", "Ties", "Losses", "p (Holm)", "Finding"]] + [
         [
-            pair.second,
+            methods[pair.second],
             *map(str, (pair.wins, pair.ties, pair.losses)),
             _formatted(pair.p_holm, ".2g"),
             pair.statement,
         ]
         for pair in comparison.pairs
     ]
+
+
+def sweep_cells(comparison: Comparison) -> list[list[str]]:
+    """Give a header, then every objective at each swept value; or nothing without a sweep."""
+    series, first = series_of_sweep(comparison), comparison.cases[0]
+    summaries = {
+        (case.title, row["optimizer"]): row
+        for case in comparison.cases
+        for row in summary.case_summary(case)
+    }
+    keys, table = swept_keys(comparison), []
+    for (scenario, method), steps in series.items():
+        for case, name, swept in steps:
+            if (row := summaries.get((case.title, name))) is None:
+                continue
+            values = [row[summary.column_of_objective(each)] for each in first.objectives]
+            table.append(
+                [
+                    scenario,
+                    method,
+                    *(str(swept.get(key, "–")) for key in keys),
+                    *map(share, values),
+                    figure(case, _median(case, name, raw_measure(case))),
+                    successes(row),
+                ]
+            )
+    header = ["Scenario", "Optimizer", *keys, *first.objectives, raw_measure(first).capitalize()]
+    starts = 0 if len({scenario for scenario, _ in series}) > 1 else 1
+    ends = -1 if all(map(is_whole, summaries.values())) else None
+    return [row[starts:ends] for row in [[*header, VALID_RUNS], *table]] if table else []
 
 
 def record(row: Row) -> str:
@@ -126,7 +159,7 @@ def detail_cells(case: Case, measured: Iterable[str]) -> list[list[str]]:
         return []
     return [["Optimizer", VALID_RUNS, *(formats[key][0] for key in keys)]] + [
         [
-            name,
+            case.methods[name],
             f"{len(rows)}/{len(case.rows[name]) + case.failed.get(name, 0)}",
             *(formats[key][1](np.median([row[key] for row in rows])) for key in keys),
         ]
@@ -135,14 +168,28 @@ def detail_cells(case: Case, measured: Iterable[str]) -> list[list[str]]:
     ]
 
 
+def as_plain_data(comparison: Comparison) -> dict[str, Any]:
+    """Give what `compare --json` prints."""
+    return {
+        "name": comparison.manifest["name"],
+        "headline": headline(comparison),
+        "caveats": caveats(comparison),
+        "mean_ranks": comparison.mean_ranks,
+        "friedman_p": comparison.friedman_p,
+        "summary": summary.summary_rows(comparison),
+        "tests": summary.pair_rows(comparison),
+        "runs": comparison.runs,
+    }
+
+
 def write_tables(comparison: Comparison, folder: Path) -> None:
     """Write TABLE_FILES."""
     runs = comparison.runs
     details = [key for key in DETAIL_COLUMNS if any(key in row for row in runs)]
     columns = list(dict.fromkeys([*RUN_COLUMNS, *details, *(key for row in runs for key in row)]))
     write_csv(folder / "runs.csv", columns, (map(row.get, columns) for row in runs))
-    _write_rows(folder / "summary.csv", findings.summary_rows(comparison))
-    _write_rows(folder / "tests.csv", findings.pair_rows(comparison))
+    _write_rows(folder / "summary.csv", summary.summary_rows(comparison))
+    _write_rows(folder / "tests.csv", summary.pair_rows(comparison))
 
 
 def _write_rows(path: Path, rows: list[Row]) -> None:

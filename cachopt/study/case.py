@@ -62,6 +62,9 @@ class Case:
         How many runs of each optimizer ended in an error, if any did.
     optimizers : tuple of str
         The labels of all the study's optimizers, also of those that have no result here.
+    methods : dict of str to str
+        Each label with the name that tables and verdicts use. That adds the repair, the sampling
+        or the encoding where the study's optimizers differ in them.
     control : str or None
         The label of the study's control.
     instances : dict of int to Case
@@ -73,6 +76,8 @@ class Case:
         The study's target as an excess, and then the easier ones of its figure.
     runtimes : dict of str to list of ndarray
         The evaluations that each run took to reach each of those; infinite if it never did.
+    cpu_runtimes : dict of str to list of ndarray
+        The same in processor seconds.
     """
 
     scenario: str
@@ -93,11 +98,13 @@ class Case:
     cpu_histories: dict[str, list[NDArray[np.float64]]] = field(default_factory=dict, kw_only=True)
     failed: dict[str, int] = field(default_factory=dict, kw_only=True)
     optimizers: tuple[str, ...] = field(default=(), kw_only=True)
+    methods: dict[str, str] = field(default_factory=dict, kw_only=True)
     control: str | None = field(default=None, kw_only=True)
     instances: dict[int, "Case"] = field(default_factory=dict, kw_only=True)
     excess_histories: dict[str, ByRun] = field(default_factory=dict, kw_only=True)
     targets: list[float] = field(default_factory=list, kw_only=True)
     runtimes: ByRun = field(default_factory=dict, kw_only=True)
+    cpu_runtimes: ByRun = field(default_factory=dict, kw_only=True)
 
     @property
     def title(self) -> str:
@@ -174,6 +181,11 @@ def samples(case: Case, optimizer: str) -> NDArray[np.float64]:
         return measures(case, optimizer)
     medians = excess_by_instance(case, optimizer)
     return medians[~np.isnan(medians)]
+
+
+def has_repeats(case: Case) -> bool:
+    """Whether some optimizer has several samples, without which there is no test or interval."""
+    return any(len(samples(case, name)) > 1 for name in case.rows)
 
 
 def excess_by_instance(case: Case, optimizer: str) -> NDArray[np.float64]:

@@ -34,7 +34,7 @@ from cachopt.plugins.kinds import CHOSEN_KINDS
 from cachopt.plugins.parts import resolve
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment
-from cachopt.runs.configuring import Configuration
+from cachopt.runs.configuring import Configuration, merged_choice
 from cachopt.runs.joining import refuse_unshared
 from cachopt.scenario import (
     City,
@@ -186,7 +186,10 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         (swept, _goal(objectives, most, spec.eta is not None, survey))
         for swept, objectives, most in goal_variants
     ]
-    optimizers = [_optimizer(*variant, survey) for variant in optimizer_variants]
+    optimizers = [_optimizer(*variant, spec.operators, survey) for variant in optimizer_variants]
+    for kind in spec.operators:
+        if not any(kind in optimizer.settings for optimizer in optimizers):
+            raise InputError(f"{kind} would have no effect, as no optimizer takes one", key=kind)
     labels = [optimizer.label for optimizer in optimizers]
     _refuse_repeats("optimizers", labels, "; give one a label")
     if spec.control is not None and spec.control not in labels:
@@ -366,7 +369,7 @@ def _with_instance(entry: ScenarioEntry, changes: dict[str, Any], instance: int)
 
 
 def _optimizer(
-    choice: dict[str, Any], label: Any, swept: Swept, survey: Survey
+    choice: dict[str, Any], label: Any, swept: Swept, operators: dict[str, Any], survey: Survey
 ) -> PlannedOptimizer:
     try:
         if not isinstance(label, str | None):
@@ -378,6 +381,12 @@ def _optimizer(
         configuration = Configuration(choice)
     except CachoptError as error:
         raise InputError(f"optimizers: {error}", key="optimizers") from None
+    for kind in [kind for kind in operators if kind in configuration.unchosen_kinds]:
+        try:
+            choice[kind] = merged_choice(operators[kind], choice.get(kind))
+            configuration = Configuration(choice)
+        except CachoptError as error:
+            raise InputError(f"{kind}: {error}", key=kind) from None
     portable = dict(choice)
     for part in configuration.parts:
         # A worker knows packages and plugin files, but not the names registered in this process.

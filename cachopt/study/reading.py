@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from cachopt.fronts.gaps import is_refuted, relative_gap, worst_gap
 from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.fronts.pareto import non_dominated
+from cachopt.fronts.pareto import knee, non_dominated
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.points import measure_column
-from cachopt.study import statistics
-from cachopt.study.case import Case, Row, excess_by_instance
+from cachopt.study.case import Case, Row
 from cachopt.study.excess import Yardstick, measure_history, targets_from
+from cachopt.study.methods import method_names
+from cachopt.study.ranking import tests_within
 from cachopt.study.records import Record, StudyFolder
 from cachopt.study.study_file import BUDGET_KEYS
 
@@ -29,9 +30,9 @@ RUN_COLUMNS = (
 )  # fmt: skip
 # runs.csv has these too if any run does. They describe the solution, or a front's knee.
 DETAIL_COLUMNS = ("fetched", "bytes_held", "worst_group_outage")
-_SUMMARY_COLUMNS = (
+SUMMARY_COLUMNS = (
     "runs", "measure", "median", "low", "high", "outcome", "successes", "failed", "reason",
-    "wins", "ties", "losses", "reached",
+    "wins", "ties", "losses", "reached", "method",
 )  # fmt: skip
 _CHECKPOINTS = 40
 
@@ -60,11 +61,9 @@ def read_case(
         rows += reader.read_runs(versions)
     if None in readers:
         case = readers[None].case
-        case.pairs = statistics.compare_samples(case.losses(), case.control)
-        return case, rows
-    case = _joined({instance or 0: reader.case for instance, reader in readers.items()})
-    results = {name: excess_by_instance(case, name) for name in case.rows}
-    case.pairs = statistics.compare_trials(results, "instance", case.control)
+    else:
+        case = _joined({instance or 0: reader.case for instance, reader in readers.items()})
+    case.pairs = tests_within(case)
     return case, rows
 
 
@@ -75,19 +74,30 @@ def has_varying_budgets(manifest: dict[str, Any]) -> bool:
     return has_own or not set(swept).isdisjoint(BUDGET_KEYS)
 
 
+def is_timed(manifest: dict[str, Any], runs: list[Row]) -> bool:
+    """Whether the study has a budget in time, or time ended some of its runs."""
+    parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
+    budgets = [manifest, *(part.get(key, {}) for part in parts for key in ("swept", "budget"))]
+    return any(budget.get("cpu_seconds") for budget in budgets) or any(
+        run["stopped"] == "time-limit" for run in runs
+    )
+
+
 def swept_cells(manifest: dict[str, Any], scenario: str, optimizer: str) -> Row:
     """The value of every key that the study sweeps, by column; None where it does not apply."""
     parts = [*manifest["scenarios"].values(), *manifest["optimizers"].values()]
     swept = manifest["scenarios"][scenario].get("swept", {})
     swept = swept | manifest["optimizers"][optimizer].get("swept", {})
-    taken = {*RUN_COLUMNS, *DETAIL_COLUMNS, *_SUMMARY_COLUMNS}
+    taken = {*RUN_COLUMNS, *DETAIL_COLUMNS, *SUMMARY_COLUMNS}
     taken |= {*manifest.get("goal", {}).get("measures", ())}
     keys = dict.fromkeys(key for part in parts for key in part.get("swept", ()))
     return {f"sweep.{key}" if key in taken else key: swept.get(key) for key in keys}
 
 
 def column_of_measure(name: str) -> str:
-    """Where runs.csv has an objective or a limit other than outage and fronthaul."""
+    """Where runs.csv has the value of an objective or a limit."""
+    if name in PAPER_OBJECTIVES:
+        return name
     return measure_column(name, (*RUN_COLUMNS, *DETAIL_COLUMNS))
 
 
@@ -112,7 +122,7 @@ def _joined(instances: dict[int, Case]) -> Case:
         names = [name for name in parts[0].optimizers if any(name in table for table in tables)]
         return {name: [run for table in tables for run in table.get(name, ())] for name in names}
 
-    lists = ("rows", "fronts", "histories", "cpu_histories", "runtimes")
+    lists = ("rows", "fronts", "histories", "cpu_histories", "runtimes", "cpu_runtimes")
     by_run: dict[str, Any] = {key: chained([getattr(part, key) for part in parts]) for key in lists}
     return replace(
         parts[0],
@@ -175,6 +185,7 @@ class _InstanceReader:
             objectives=objectives,
             known_front=known,
             optimizers=tuple(manifest["optimizers"]),
+            methods=method_names(manifest["optimizers"]),
             control=control,
             excess_histories={"evaluations": {}, "cpu_seconds": {}} if shows_excess else {},
             targets=targets_from(target, eta),
@@ -212,9 +223,12 @@ class _InstanceReader:
         row |= {"status": "ok" if len(points) else "infeasible", "points": len(points)}
         row |= {"error": record.get("infeasible"), **_details(record)}
         row["excess"] = self._yardstick.excess(points) if len(points) else None
+        if len(points):
+            at_knee = dict(zip(case.objectives, points[knee(points)].tolist(), strict=True))
+            row |= {name: record.get("values", at_knee)[name] for name in PAPER_OBJECTIVES}
         if case.eta is None:
             return row | _indicators(case, points, self._bounds)
-        return row | (_weighted_figures(case, points[0], record) if len(points) else {})
+        return row | (_weighted_figures(case, points[0]) if len(points) else {})
 
     def _add_course(self, name: str, record: Record) -> Row:
         """Add its histories, and return when it reached the target."""
@@ -236,11 +250,14 @@ class _InstanceReader:
                 own.append(self._yardstick.history(trace, done))
         if not case.targets:
             return {}
-        case.runtimes.setdefault(name, []).append(self._yardstick.runtimes(trace, case.targets))
-        if (needed := case.runtimes[name][-1][0]) == np.inf:
+        needed = self._yardstick.runtimes(trace, case.targets)
+        batches = np.minimum(np.searchsorted(evaluations, needed), len(seconds) - 1)
+        taken = np.where(needed < np.inf, seconds[batches], np.inf)
+        case.runtimes.setdefault(name, []).append(needed)
+        case.cpu_runtimes.setdefault(name, []).append(taken)
+        if needed[0] == np.inf:
             return {}
-        batch = min(int(np.searchsorted(evaluations, needed)), len(seconds) - 1)
-        return {"evaluations_to_target": int(needed), "seconds_to_target": float(seconds[batch])}
+        return {"evaluations_to_target": int(needed[0]), "seconds_to_target": float(taken[0])}
 
 
 def _indicators(case: Case, points: NDArray[np.float64], bounds: dict[float, float]) -> Row:
@@ -261,12 +278,11 @@ def _indicators(case: Case, points: NDArray[np.float64], bounds: dict[float, flo
     return row
 
 
-def _weighted_figures(case: Case, point: NDArray[np.float64], record: Record) -> Row:
+def _weighted_figures(case: Case, point: NDArray[np.float64]) -> Row:
     assert case.eta is not None
     objective, bound = float(weighted_sum(point, case.eta)), case.lower_bound
     gap = None if bound is None or is_refuted(bound, objective) else relative_gap(objective, bound)
-    values = record.get("values") or dict(zip(case.objectives, point.tolist(), strict=True))
-    return {"objective": objective, "gap": gap} | {name: values[name] for name in PAPER_OBJECTIVES}
+    return {"objective": objective, "gap": gap}
 
 
 def _details(record: Record) -> Row:

@@ -8,16 +8,15 @@ from itertools import combinations, count
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
+from cachopt._support.text import counted
 from cachopt.model.precision import without_noise
+from cachopt.study.p_values import Sample, friedman_p, rank_sum_p, signed_rank_p
 
 LEVEL = 0.05
 _DECIMALS = 10  # values that agree this far differ only by rounding
 _FRIEDMAN_SCENARIOS = 5  # with fewer, its chi-squared approximation misleads
-
-Sample = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,10 @@ class Pair:
     wins: int = 0
     ties: int = 0
     losses: int = 0
+
+    def rival_of(self, name: str) -> str:
+        """Name the other one of the two."""
+        return self.second if name == self.first else self.first
 
 
 def median_interval(values: Sequence[float] | Sample) -> tuple[float, float] | None:
@@ -79,6 +82,24 @@ def compare_trials(
     return _tested(with_finite_last(results), partial(_by_trials, unit), f"{unit}s", control)
 
 
+def upheld_by(pairs: list[Pair], results: Mapping[str, Sample | float], what: str) -> list[Pair]:
+    """Take back each win whose winner is behind in most of the `results` that stand beside it.
+
+    A rank test, a median and a count of wins can all point different ways, and then the data do
+    not say who is better. `what` names the results, in the plural.
+    """
+    rounded = {name: without_noise(values, _DECIMALS) for name, values in results.items()}
+    upheld = []
+    for pair in pairs:
+        if winner := pair.winner:
+            own, rivals = rounded[winner], rounded[pair.rival_of(winner)]
+            if np.count_nonzero(own < rivals) < np.count_nonzero(own > rivals):
+                statement = f"the test favours {winner}, but {what} do not"
+                pair = replace(pair, winner=None, statement=statement)
+        upheld.append(pair)
+    return upheld
+
+
 def with_finite_last(samples: Mapping[str, Sample]) -> dict[str, Sample]:
     """Replace infinity by a value that is further from the others than they are from each other."""
     finite = [value for sample in samples.values() for value in sample if value < np.inf]
@@ -86,18 +107,24 @@ def with_finite_last(samples: Mapping[str, Sample]) -> dict[str, Sample]:
     return {name: np.minimum(sample, last) for name, sample in samples.items()}
 
 
-def samples_needed(pair: Pair, tests: int) -> int:
+def samples_needed(pair: Pair, tests: int, is_paired: bool) -> int:
     """Count the fewest samples with which this pair's test can be significant among `tests`."""
-    if pair.test in ("sign test", "Wilcoxon"):
-        return next(seeds for seeds in count(2) if 2 * 0.5**seeds * tests < LEVEL)
-    tests = max(tests, 1) if pair.test else 1
-    return next(seeds for seeds in count(2) if 2 / math.comb(2 * seeds, seeds) * tests < LEVEL)
+    if is_paired or pair.test == "sign test":
+        return next(size for size in count(2) if 2 * 0.5**size * max(tests, 1) < LEVEL)
+    tests = tests if pair.test else 1
+    return next(size for size in count(2) if 2 / math.comb(2 * size, size) * tests < LEVEL)
 
 
-def mean_ranks(medians: Mapping[str, Sample]) -> dict[str, float]:
-    """Give each optimizer's rank, 1 being best, averaged over the scenarios."""
-    ranks = stats.rankdata(without_noise(list(medians.values()), _DECIMALS), axis=0).mean(axis=1)
-    return dict(zip(medians, ranks.tolist(), strict=True))
+def ranks(results: Mapping[str, Sample]) -> dict[str, Sample]:
+    """Rank the optimizers at each place of their results. Rank 1 is the best."""
+    table = without_noise(list(with_finite_last(results).values()), _DECIMALS)
+    return dict(zip(results, stats.rankdata(table, axis=0), strict=True))
+
+
+def mean_ranks(results: Mapping[str, Sample]) -> dict[str, float]:
+    """Give each optimizer's mean rank, the best first."""
+    means = {name: float(own.mean()) for name, own in ranks(results).items()}
+    return dict(sorted(means.items(), key=lambda item: item[1]))
 
 
 def friedman(medians: Mapping[str, Sample], unit: str = "scenario") -> tuple[float | None, str]:
@@ -109,7 +136,7 @@ def friedman(medians: Mapping[str, Sample], unit: str = "scenario") -> tuple[flo
         return None, "Friedman's test needs three optimizers; for two, see Wilcoxon's."
     if table.shape[1] < _FRIEDMAN_SCENARIOS:
         return None, f"Too few {unit}s for Friedman's test, which needs {_FRIEDMAN_SCENARIOS}."
-    p = float(stats.friedmanchisquare(*table).pvalue)
+    p = friedman_p(table)
     finding = "the optimizers differ" if p < LEVEL else "no difference is shown"
     return p, f"Friedman's test over {table.shape[1]} {unit}s: {finding} (p = {p:.2g})."
 
@@ -132,10 +159,15 @@ def _tested(
             statement = f"{pair.winner} is better"
         else:
             hopeless = pair.least_p * len(tested) >= LEVEL
-            statement = f"too few {unit} to tell" if hopeless else "no difference shown"
+            ties = pair.ties if pair.test == "Wilcoxon" else 0
+            statement = _too_few(unit, ties) if hopeless else "no difference shown"
             pair = replace(pair, winner=None, lacks_samples=hopeless)
         pairs[index] = replace(pair, p_holm=p_holm, statement=statement)
     return pairs
+
+
+def _too_few(units: str, ties: int) -> str:
+    return f"too few {units} to tell" + (f", with {counted(ties, 'tie')} left out" if ties else "")
 
 
 def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
@@ -166,12 +198,8 @@ def _by_seeds(first: str, second: str, one: Sample, other: Sample) -> Pair:
         return replace(
             pair, test="sign test", p=float(p), winner=leader, least_p=2 * 0.5 ** len(signs)
         )
-    p = stats.mannwhitneyu(one, other).pvalue
-    least_p = 2 / math.comb(len(one) + len(other), len(one))
-    # With ties scipy uses an approximation, which can claim more than so few values allow.
-    return replace(
-        pair, test="Mann-Whitney", p=max(float(p), least_p), winner=leader, least_p=least_p
-    )
+    p, least_p = rank_sum_p(one, other), 2 / math.comb(len(one) + len(other), len(one))
+    return replace(pair, test="Mann-Whitney", p=p, winner=leader, least_p=least_p)
 
 
 def _record(leads: Sample) -> dict[str, Any]:
@@ -187,8 +215,9 @@ def _by_trials(unit: str, first: str, second: str, one: Sample, other: Sample) -
     if not lead.any():
         return replace(pair, statement=f"tied on every {unit}")
     if len(lead := lead[lead != 0]) < 2:
-        return replace(pair, statement=f"too few {unit}s to tell")
+        statement = _too_few(f"{unit}s", pair.ties)
+        return replace(pair, statement=statement, lacks_samples=True)
     balance = np.sign(lead) @ stats.rankdata(np.abs(lead))
     leader = first if balance > 0 else second if balance < 0 else None
-    p = float(stats.wilcoxon(lead).pvalue)
+    p = signed_rank_p(lead)
     return replace(pair, test="Wilcoxon", p=p, winner=leader, least_p=2 * 0.5 ** len(lead))

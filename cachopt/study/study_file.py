@@ -14,6 +14,7 @@ from cachopt.errors import InputError, suggestion
 from cachopt.fronts.indicators import REFERENCE
 from cachopt.io.formats import versions
 from cachopt.plugins import registry
+from cachopt.plugins.kinds import CHOSEN_KINDS
 
 MAX_RUNS = 200_000
 BUDGET_KEYS = ("evaluations", "cpu_seconds")
@@ -47,6 +48,19 @@ class StudyFile(Section):
     sweep: dict[str, Any] = Field(default_factory=dict)
     plugins: list[str] = Field(default_factory=list)
     bound: bool = True
+    sampling: Any = None
+    crossover: Any = None
+    mutation: Any = None
+    repair: Any = None
+    encoding: Any = None
+    selection: Any = None
+    survival: Any = None
+
+    @property
+    def operators(self) -> dict[str, Any]:
+        """The operators that the study sets for all of its optimizers, by kind."""
+        chosen = {kind: getattr(self, kind) for kind in CHOSEN_KINDS}
+        return {kind: operator for kind, operator in chosen.items() if operator is not None}
 
 
 class ScenarioEntry(Section):

@@ -10,6 +10,7 @@ from typing import Any
 from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
+from cachopt.errors import InputError
 from cachopt.known_front import known_front, known_objective
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.settings import describe_goal
@@ -37,11 +38,23 @@ from cachopt.workers.sending import Workers
 _KEYS_OF_AN_INSTANCE = ("fingerprint", "scale", "best_known")
 
 
-def execute_plan(plan: Plan, folder: StudyFolder, workers: Workers, progress: Progress) -> None:
-    """Do the runs that are missing, failed or outdated, storing each as it ends."""
+def execute_plan(
+    plan: Plan, folder: StudyFolder, workers: Workers, overwrite: bool, progress: Progress
+) -> None:
+    """Do the runs that are missing, failed or outdated, storing each as it ends.
+
+    Without `overwrite`, it refuses a folder that holds another study.
+    """
     log, manifest = logging.getLogger("cachopt"), _manifest(plan)
     if (folder.path / MANIFEST_FILE).exists():
-        for change in _changes(folder.manifest(), manifest):
+        stored = folder.manifest()
+        if not overwrite and (difference := _why_unrelated(stored, manifest)):
+            raise InputError(
+                f"{folder.path}: holds another study, {stored['name']!r}, {difference}; choose "
+                "another folder, or replace its tables and figures with --overwrite",
+                path=folder.path,
+            )
+        for change in _changes(stored, manifest):
             log.warning(f"{change} has changed; runs made before that are kept but not used")
     for warning in _code_warnings(plan):
         log.warning(warning)
@@ -226,6 +239,27 @@ def _goal_record(planned: PlannedGoal) -> dict[str, Any]:
     goal, fingerprint = planned.goal, planned.fingerprint
     record = {"fingerprint": fingerprint, "objectives": goal.objectives, "limits": goal.limits}
     return {"goal": record | describe_goal(goal)} if fingerprint else {}
+
+
+def _why_unrelated(old: dict[str, Any], new: dict[str, Any]) -> str | None:
+    """Say what shows a plan to be no edited version of the stored one."""
+    if {run["key"] for run in old["runs"]} <= {run["key"] for run in new["runs"]}:
+        return None
+    for key in ("scenarios", "optimizers"):
+        if _identities(old[key]).isdisjoint(_identities(new[key])):
+            return f"with other {key}"
+    if (old["runs"][0]["eta"] is None) != (new["runs"][0]["eta"] is None):
+        return "of fronts" if old["runs"][0]["eta"] is None else "of weighted sums"
+    return None if old["name"] == new["name"] else "with other runs"
+
+
+def _identities(parts: dict[str, Any]) -> set[str]:
+    """Give the labels and fingerprints by which scenarios or optimizers are known again."""
+    return {
+        identity
+        for label, facts in parts.items()
+        for identity in (facts.get("base", label), facts["fingerprint"])
+    }
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -26,8 +26,10 @@ def studies(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-@pytest.mark.parametrize("options", ["onecolumn", "twocolumn", "twocolumn,12pt"])
-def test_the_latex_tables_fit_an_article(studies, tmp_path, options):
+@pytest.mark.parametrize(
+    ("options", "around"), [("10pt", "table"), ("12pt", "center"), ("twocolumn", "table*")]
+)
+def test_the_latex_tables_fit_an_article(studies, tmp_path, options, around):
     inputs = "".join(
         rf"\input{{{(studies[0] / name / table).as_posix()}}}"
         for name in ("fronts", "weighted")
@@ -35,7 +37,7 @@ def test_the_latex_tables_fit_an_article(studies, tmp_path, options):
     )
     (tmp_path / "paper.tex").write_text(
         rf"\documentclass[{options}]{{article}}\usepackage{{booktabs}}\begin{{document}}"
-        rf"{inputs}\begin{{table}}{inputs}\end{{table}}\end{{document}}"
+        rf"\begin{{{around}}}{inputs}\end{{{around}}}\end{{document}}"
     )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
@@ -54,6 +56,14 @@ def test_every_figure_is_a_pdf(studies):
         assert b"/Type3" not in file.read_bytes()
         width_points = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", file.read_bytes())[1]
         assert float(width_points) / 72 in (pytest.approx(3.5), pytest.approx(7.16))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["summary.tex", "overview.tex"])
+def test_a_latex_table_is_one_plain_tabular(studies, name):
+    text = (studies[0] / "fronts" / name).read_text("utf-8")
+    assert text.count(r"\begin{tabular}") == 1
+    assert not re.search(r"\\(if|parbox|setbox|sbox)", text)
 
 
 def test_each_case_has_a_safe_file_name_of_its_own():

@@ -11,7 +11,10 @@ import pytest
 from cachopt import CachingProblem, InputError, Optimizer, compare
 from cachopt.model import lb_lcd, mpc
 from cachopt.optimizers.ledger import Ledger
-from cachopt.study import Comparison, findings
+from cachopt.report.study_tables import as_plain_data
+from cachopt.study import Comparison
+from cachopt.study.caveats import caveats
+from cachopt.study.verdicts import headline
 from support import ROOT
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -70,15 +73,15 @@ def test_without_a_median_the_most_successes_win(tmp_path, eta):
         study | {"limits": {"outage": 0.2}, "eta": eta, "evaluations": 3}, tmp_path
     )
     assert list(comparison.mean_ranks) == ["often", "seldom", "never"]
-    assert findings.headline(comparison).startswith("often has the most runs within the limits")
-    json.dumps(findings.as_plain_data(comparison), allow_nan=False)
+    assert headline(comparison).startswith("often has the most runs within the limits")
+    json.dumps(as_plain_data(comparison), allow_nan=False)
 
 
 @pytest.mark.slow
 def test_nobody_is_crowned_if_no_run_met_the_limits(tmp_path):
     study = {"scenarios": ["paper-3"], "optimizers": ["mpc", "lcd"], "seeds": 1}
     comparison = compare(study | {"limits": {"outage": 0.01}}, tmp_path)
-    assert findings.headline(comparison) == "No run met the limits."
+    assert headline(comparison) == "No run met the limits."
     assert not comparison.bound_failures
     assert "textbf" not in (tmp_path / "summary.tex").read_text()
 
@@ -88,7 +91,7 @@ def test_a_winner_with_crashed_runs_is_not_crowned_in_silence(tmp_path, no_page)
     study = {"scenarios": ["paper-3"], "optimizers": [shaky, broken, "lb-lcd"], "eta": 0.9}
     comparison = compare(study | {"evaluations": 3, "seeds": 6}, tmp_path)
     crashed = comparison.cases[0].failed["shaky"]
-    assert f"leaves out {crashed} runs of shaky that crashed" in findings.headline(comparison)
+    assert f"leaves out {crashed} runs of shaky that crashed" in headline(comparison)
     latex = (tmp_path / "summary.tex").read_text()
     assert f"shaky: best ({crashed} runs crashed)" in latex
     assert "broken: failed (6 runs crashed)" in latex
@@ -170,7 +173,7 @@ def test_the_summary_says_what_ended_the_runs(tmp_path, no_page):
     study = {"scenarios": ["paper-3"], "optimizers": ["nsga2", "mpc"], "seeds": 1}
     comparison = compare(study | {"evaluations": 50, "time_limit": 900}, tmp_path)
     assert [row["stopped"] for row in comparison.runs] == ["evaluations", "finished"]
-    ending = findings.caveats(comparison)[-1]
+    ending = caveats(comparison)[-1]
     assert "1 run ended at the budget of 50 evaluations" in ending
     assert ending.endswith("No run reached the time limit of 900 s.")
 
@@ -197,7 +200,7 @@ def test_a_budget_in_processor_time_replaces_the_default_one(
     assert run["evaluations"] == pytest.approx(21_000, abs=100)
     (by_time,) = case.cpu_histories[optimizer]
     assert by_time[0] < by_time[20] < by_time[-1] == pytest.approx(run["hypervolume"])
-    assert "21 s of processor time" in findings.caveats(comparison)[-1]
+    assert "21 s of processor time" in caveats(comparison)[-1]
 
 
 def test_a_study_of_format_2_still_opens(tmp_path):

@@ -13,8 +13,11 @@ from scipy import stats
 from cachopt import CachingProblem, InputError, Optimizer, Scenario, compare, solve
 from cachopt.model import mpc
 from cachopt.report import plot_boxes, plot_convergence_bands, study_plots, study_sweeps, style
-from cachopt.study import Comparison, findings
+from cachopt.study import Comparison
+from cachopt.study.caveats import caveats
 from cachopt.study.plan import make_plan
+from cachopt.study.summary import case_summary
+from cachopt.study.verdicts import case_verdict, headline
 from cachopt.workers.parcels import open_parcel
 from cachopt.workers.sending import Workers
 
@@ -75,17 +78,18 @@ def test_the_paired_tests_are_scipys(folder):
         excess[run["scenario"], run["optimizer"]][run["instance"]].append(float(run["excess"]))
     medians = {key: np.median(list(own.values()), axis=1) for key, own in excess.items()}
     scenarios = list(dict.fromkeys(scenario for scenario, _ in medians))
-    for name in RIVALS:  # the overall tests, which have no scenario
-        medians["", name] = np.mean([medians[scenario, name] for scenario in scenarios], axis=0)
+    by_network = [[medians[scenario, name].round(10) for name in RIVALS] for scenario in scenarios]
+    for name, ranks in zip(RIVALS, stats.rankdata(by_network, axis=1).mean(axis=0), strict=True):
+        medians["", name] = ranks  # the overall tests have no scenario
 
-    tests = table(folder / "tests.csv")
+    tests, every_sign = table(folder / "tests.csv"), stats.PermutationMethod(np.inf)
     for scenario in [*scenarios, ""]:
         own = [test for test in tests if test["scenario"] == scenario]
         assert [(test["first"], test["second"]) for test in own] == [
             ("tabu", n) for n in RIVALS[1:]
         ]
         leads = [np.round(medians[scenario, n] - medians[scenario, "tabu"], 9) for n in RIVALS[1:]]
-        p_values = [stats.wilcoxon(lead[lead != 0]).pvalue for lead in leads]
+        p_values = [stats.wilcoxon(lead[lead != 0], method=every_sign).pvalue for lead in leads]
         assert [float(test["p"]) for test in own] == pytest.approx(p_values)
         assert [float(test["p_holm"]) for test in own] == pytest.approx(holm(p_values))
         for test, lead in zip(own, leads, strict=True):
@@ -96,7 +100,9 @@ def test_the_paired_tests_are_scipys(folder):
 
 @pytest.mark.slow
 def test_the_verdict_and_the_tables_speak_of_the_control(folder):
-    assert "The control, tabu, beats ga" in findings.headline(Comparison.load(folder))
+    assert "The control, tabu (rerank repair, groups sampling), beats ga (" in headline(
+        Comparison.load(folder)
+    )
     summary = {row["optimizer"]: row for row in table(folder / "summary.csv")}
     assert (summary["tabu"]["outcome"], summary["tabu"]["wins"]) == ("control", "")
     assert [summary["mpc"][key] for key in ("measure", "outcome", "wins")] == [
@@ -223,10 +229,10 @@ def test_a_fronts_target_is_a_share_of_the_best_hypervolume(tmp_path):
 def test_a_control_needs_no_instances(tmp_path, no_page):
     study = {"scenarios": ["paper-7"], "optimizers": ["mpc", "ga", "exact"], "eta": 0.4, "seeds": 8}
     (case,) = compare(study | {"control": "ga", "evaluations": 200}, tmp_path).cases
-    outcomes = {row["optimizer"]: row["outcome"] for row in findings.case_summary(case)}
+    outcomes = {row["optimizer"]: row["outcome"] for row in case_summary(case)}
     assert outcomes == {"exact": "better", "ga": "control", "mpc": "worse"}
     assert [pair.p_holm for pair in case.pairs] == pytest.approx([2 * 2 / 2**8] * 2)
-    assert "loses to exact" in findings.case_verdict(case)
+    assert "loses to exact" in case_verdict(case)
 
 
 def test_budgets_stand_in_an_optimizers_table_and_are_swept(tmp_path, no_page):
@@ -255,7 +261,7 @@ def test_budgets_stand_in_an_optimizers_table_and_are_swept(tmp_path, no_page):
         3,
     ]
     assert comparison.cases[1].checkpoints[-1] == 200
-    assert any("budgets of their own" in note for note in findings.caveats(comparison))
+    assert any("budgets of their own" in note for note in caveats(comparison))
     (task,) = make_plan(
         study | {"optimizers": [{"name": "ga", "cpu_seconds": 2}], "bound": False}
     ).tasks

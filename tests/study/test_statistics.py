@@ -1,9 +1,10 @@
-from itertools import combinations
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from cachopt.study import statistics
+from cachopt.study import p_values, statistics
 
 LOW, HIGH = np.arange(6.0), np.arange(6.0) + 3.5
 
@@ -89,3 +90,38 @@ def test_across_scenarios():
     ):
         p, statement = statistics.friedman(table)
         assert (p, words in statement) == (None, True)
+
+
+def test_four_losses_against_twelve_wins_are_not_significant():
+    one, other = np.r_[[np.inf] * 4, [0] * 12], np.r_[[0] * 4, [np.inf] * 12]
+    (pair,) = statistics.compare_trials({"a": one, "b": other}, "instance")
+    assert (pair.p, pair.winner) == (pytest.approx(stats.binomtest(4, 16).pvalue), None)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_p_values_with_ties_match_going_through_every_arrangement(seed):
+    rng, every = np.random.default_rng(seed), stats.PermutationMethod(np.inf)
+    leads = rng.choice([-3.0, -1, 1, 2, 3], 7)
+    assert p_values.signed_rank_p(leads) == pytest.approx(
+        stats.wilcoxon(leads, method=every).pvalue
+    )
+    one, other = rng.integers(0, 4, 4) * 1.0, rng.integers(seed % 2, 5, 7) * 1.0
+    for samples in ((one, other), (other, one)):
+        expected = stats.mannwhitneyu(*samples, method=every).pvalue
+        assert p_values.rank_sum_p(*samples) == pytest.approx(expected)
+
+
+def test_friedmans_p_value_with_ties_matches_going_through_every_arrangement():
+    table = np.array([[0, 0, 0, 0, 0], [0, 0, 1, 0, 1], [1, 1, 1, 1, 2]], dtype=float)
+    ranks = stats.rankdata(table, axis=0)
+    totals = np.sum(list(product(*(permutations(trial) for trial in ranks.T))), axis=1)
+    expected = np.mean(np.square(totals).sum(axis=1) >= np.square(ranks.sum(axis=1)).sum())
+    assert p_values.friedman_p(table) == pytest.approx(expected)
+
+
+def test_sampled_p_values_of_large_studies_match_the_closed_forms():
+    leads = np.r_[[1.0] * 325, [-1.0] * 275]
+    assert p_values.signed_rank_p(leads) == pytest.approx(stats.binomtest(275, 600).pvalue, rel=0.2)
+    one, other = np.arange(70) < 2, np.arange(70) < 9
+    expected = stats.fisher_exact([[2, 68], [9, 61]]).pvalue
+    assert p_values.rank_sum_p(one * 1.0, other * 1.0) == pytest.approx(expected, rel=0.2)

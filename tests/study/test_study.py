@@ -14,8 +14,11 @@ from cachopt import InputError, compare, front, solve
 from cachopt.api.compare import redraw_study
 from cachopt.operators import FlipMutation
 from cachopt.plugins import registry
-from cachopt.study import Comparison, findings, records
+from cachopt.report.study_tables import as_plain_data
+from cachopt.study import Comparison, records
+from cachopt.study.caveats import caveats
 from cachopt.study.plan import make_plan
+from cachopt.study.verdicts import headline
 from support import COMMAND, ROOT, paper_7_score, preset
 
 PLUGIN = """
@@ -103,9 +106,9 @@ def test_indicators_match_direct_runs(tmp_path, cli):
     assert case.histories["nsga2"][1][30] == pytest.approx(
         moocore.hypervolume(case.scale(halfway.scores), ref=[1.1, 1.1])
     )
-    assert "too few seeds" in findings.headline(comparison)
+    assert "too few seeds" in headline(comparison)
     assert r"a\_b \& 50\%" in (tmp_path / "summary.tex").read_text()
-    json.dumps(findings.as_plain_data(comparison), allow_nan=False)
+    json.dumps(as_plain_data(comparison), allow_nan=False)
 
     page, before = (tmp_path / "report.html").read_bytes(), stored(tmp_path)
     (tmp_path / "report.html").unlink()
@@ -232,7 +235,7 @@ def test_a_stopped_study_resumes_and_keeps_others_out(study, tmp_path, write, bl
     )
     hold.unlink()
     done = stored(out)
-    assert "7 runs of 8 not yet done" in " ".join(findings.caveats(redraw_study(out)))
+    assert "7 runs of 8 not yet done" in " ".join(caveats(redraw_study(out)))
     compare(study, out)
     compare(study, tmp_path / "clean")
     assert outcomes(out) == outcomes(tmp_path / "clean")

@@ -401,7 +401,7 @@ def test_a_scenario_follows_the_code_of_its_radio(project, study, tmp_path):
 
     project("radios.py", RADIO.replace("10", "2"))
     plan = {"scenarios": [lossy()], "optimizers": ["mpc"], "seeds": 1}
-    assert "reload it" in compare(plan, tmp_path / "out").failures[0]["error"]
+    assert "reload it" in compare(plan, tmp_path / "fronts").failures[0]["error"]
 
 
 def test_a_cached_value_counts_but_its_first_use_does_not():

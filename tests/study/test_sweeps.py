@@ -74,7 +74,7 @@ def test_each_swept_key_has_columns_and_a_figure(tmp_path, in_process, monkeypat
     optimizers = ["mpc", {"name": "random", "sweep": {"draws": [1, 5]}}]
     study = {"optimizers": optimizers, "sweep": {"catalog": {"zipf": [1.2, 0.6]}}, "seeds": 3}
     comparison = compare(BASE | study | {"bound": True}, tmp_path)
-    assert sorted(file.stem for file in tmp_path.glob("figures/*")) == [
+    assert sorted(file.stem for file in tmp_path.glob("figures/sweep-*")) == [
         f"sweep-{name}{gap}" for name in ("catalog-zipf", "draws") for gap in ("", "-gap")
     ]
     for name in ("runs.csv", "summary.csv"):
