@@ -1,6 +1,7 @@
 """Users' text and cachopt's numbers, made fit to show."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
 _REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*-`'"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -35,7 +36,8 @@ def printable(text: str, width: int | None = None) -> str:
 
 def latex(text: str) -> str:
     """Escape `text` so that LaTeX prints it as it is."""
-    return "".join(_LATEX.get(sign, sign) for sign in printable(text))
+    escaped = "".join(_LATEX.get(sign, sign) for sign in printable(text))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # TeX would join two into one sign
 
 
 def share(value: float | None) -> str:

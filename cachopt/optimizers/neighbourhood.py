@@ -1,7 +1,8 @@
 """Annealing and tabu search. They walk from placement to placement, by any mutation."""
 
+import math
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -24,7 +25,7 @@ _FIRST_PLACEMENTS = 20
 _NEIGHBOURS_AT_ONCE = 8  # making them costs nothing of the budget, and is quicker in bulk
 _IDLE_DRAWS = 100
 _RISES_KEPT = 100
-_LONGEST_COOLING = 1_000_000  # under a budget of time alone, it heats up again after so many
+_LONGEST_COOLING = 1_000_000  # under a larger budget, it heats up again after so many
 
 
 class _Walker(Optimizer):
@@ -73,15 +74,14 @@ class Annealing(_Walker):
         return "simulated annealing with geometric cooling, scaled to the median rise"
 
     def _walk(self, search: Search, here: NarrowSets, standing: Standing) -> None:
-        began, length = search.evaluations, max(min(search.evaluations_left, _LONGEST_COOLING), 1)
+        share_spent = _progress_of(search)
         rises: deque[float] = deque(maxlen=_RISES_KEPT)
         while True:
             for neighbour in _neighbours(search, here):
                 (found,) = _standings(search, neighbour[None])
                 if found[0] == standing[0] and (rise := found[1] - standing[1]) > 0:
                     rises.append(rise)
-                    cooled = (search.evaluations - began) % length / length
-                    heat = self.first_heat * (self.last_heat / self.first_heat) ** cooled
+                    heat = self.first_heat * (self.last_heat / self.first_heat) ** share_spent()
                     temperature = to_bits(heat * sorted(rises)[len(rises) // 2], ROUGH_BITS)
                     is_taken = bool(rise < temperature * search.rng.standard_exponential())
                 else:
@@ -119,6 +119,18 @@ class TabuSearch(_Walker):
             standings = _standings(search, candidates)
             here = candidates[min(range(len(candidates)), key=standings.__getitem__)]
             tabu.append(here.tobytes())
+
+
+def _progress_of(search: Search) -> Callable[[], float]:
+    """Make a function that says how far the cooling has come, from 0 to 1.
+
+    It follows the evaluations, so that a seed gives one result, unless only time limits the run.
+    """
+    began, length, seconds = search.evaluations, search.evaluations_left, search.seconds_left
+    if length > _LONGEST_COOLING and seconds < math.inf:
+        return lambda: 1 - search.seconds_left / seconds
+    length = max(min(length, _LONGEST_COOLING), 1)
+    return lambda: (search.evaluations - began) % length / length
 
 
 def _neighbours(

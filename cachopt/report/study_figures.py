@@ -16,7 +16,7 @@ from cachopt._support.text import counted, printable
 from cachopt.report import study_plots, study_sweeps, style
 from cachopt.report.study_tables import FIGURE_FOLDER
 from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case
+from cachopt.study.case import Case, short_titles
 from cachopt.study.sweeps import swept_keys
 
 _LONGEST_NAME, _PANELS_PER_FIGURE = 60, 12
@@ -40,8 +40,8 @@ def draw_all_cases(comparison: Comparison, effort: str, folder: Path) -> list[di
     if len(cases := comparison.cases) < 2:
         return []
     panels = {
-        case.title: partial(study_plots.plot_convergence_bands, case=case, against=effort)
-        for case in cases
+        title: partial(study_plots.plot_convergence_bands, case=case, against=effort)
+        for title, case in zip(short_titles(cases), cases, strict=True)
         if (case.histories if effort == "evaluations" else case.cpu_histories)
     }
     figures = [
@@ -80,6 +80,7 @@ def _in_panels(
                 if len(titles) > 1:
                     shown = textwrap.fill(printable(title, 90), 32)
                     ax.set_title(shown, parse_math=False, fontsize="medium")
+                    ax.yaxis.label.set_visible(ax.get_subplotspec().is_first_col())  # type: ignore[union-attr]
             yield f"-part-{number}" if number > 1 else "", titles, style.share_legend(grid)
 
 

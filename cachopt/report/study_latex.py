@@ -23,7 +23,7 @@ from cachopt.report.study_tables import (
     summary_cells,
 )
 from cachopt.study.analysis import Comparison
-from cachopt.study.case import Case, Row, has_repeats
+from cachopt.study.case import Case, Row, has_repeats, short_titles
 from cachopt.study.caveats import caveats
 from cachopt.study.ranking import how_ranks_are_made, trial_unit
 from cachopt.study.summary import UNDECIDED, best_of, case_summary
@@ -53,8 +53,8 @@ def latex_overview(comparison: Comparison) -> str:
     upright = [
         [Cell(""), *(Cell(cases[0].methods[name]) for name in names)],
         *(
-            [Cell(case.title if len(etas) > 1 else case.scenario), *_medians(case, names)]
-            for case in cases
+            [Cell(title), *_medians(case, names)]
+            for title, case in zip(short_titles(cases), cases, strict=True)
         ),
         *_overall_rows(comparison, names),
     ]
@@ -159,7 +159,7 @@ def _key(comparison: Comparison) -> str:
 
 def _foot(comparison: Comparison, key: str) -> str:
     variants = [
-        f"{label} is {variant}."
+        f"{label}: {variant}."
         for label, optimizer in comparison.manifest["optimizers"].items()
         if (variant := optimizer["settings"]["optimizer"].get("variant"))
     ]

@@ -155,6 +155,12 @@ class Case:
         }
 
 
+def short_titles(cases: list[Case]) -> list[str]:
+    """Give each case's title, without the η if they all have the same."""
+    has_one_eta = len({case.eta for case in cases}) == 1
+    return [case.scenario if has_one_eta else case.title for case in cases]
+
+
 def raw_measure(case: Case) -> str:
     """Name the column that says how good a run is on one network."""
     return "hypervolume" if case.eta is None else "objective"

@@ -12,6 +12,7 @@ import pytest
 from cachopt import Scenario, compare, solve
 from cachopt.model import mpc
 from cachopt.model.outage import table
+from cachopt.optimizers.ledger import Ledger
 from cachopt.study import worker
 from cachopt.study.plan import make_plan
 from support import ROOT, records_of
@@ -128,3 +129,21 @@ def test_a_worker_that_grows_is_not_taken_for_a_leak(write, tmp_path, no_page):
     study = {"scenarios": ["paper-3"], "optimizers": ["grows"], "seeds": 5, "eta": 0.4}
     study["plugins"] = [str(write("grows.py", GROWS))]
     assert not compare(study, tmp_path / "out", jobs=1).failures
+
+
+def test_annealing_cools_over_a_budget_of_time_as_over_one_of_evaluations(monkeypatch):
+    scored, record = [0], Ledger.record
+
+    def count(ledger, values, *rest):
+        scored[0] += len(values)
+        record(ledger, values, *rest)
+
+    monkeypatch.setattr(Ledger, "record", count)
+    monkeypatch.setattr("time.process_time", lambda: scored[0])  # a second for each evaluation
+    hot = {"name": "annealing", "first_heat": 50.0}
+    optimizers = [hot | {"label": key, key: 500} for key in ("evaluations", "cpu_seconds")]
+    study = {"scenarios": ["paper-7"], "optimizers": optimizers, "eta": 0.4, "seeds": 1}
+    plan = make_plan(study | {"bound": False})
+    by_evaluations, by_time = records_of(plan, plan.tasks)
+    assert by_time["trace"] == by_evaluations["trace"]
+    assert by_time["trace"][-1][0] > 250

@@ -191,7 +191,8 @@ def test_a_repair_that_differs_is_part_of_the_methods_name(tmp_path):
 @pytest.mark.slow
 def test_our_own_studies_compare_like_with_like(file):
     optimizers = {one.label: {"settings": one.settings} for one in make_plan(file).optimizers}
-    assert list(method_names(optimizers).values()) == list(optimizers)
+    names = [name.removesuffix(" (random start)") for name in method_names(optimizers).values()]
+    assert names == list(optimizers)
 
 
 def test_a_sweeps_page_leads_with_every_objective(tmp_path):
