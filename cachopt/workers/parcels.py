@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from threadpoolctl import threadpool_limits
-
+from cachopt._support.metering import set_to
+from cachopt._support.threads import is_one_of_many, one_blas_thread
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, describe_failure
 from cachopt.workers.code.dependencies import Dependencies
@@ -71,7 +71,12 @@ def open_parcel(parcel: Parcel) -> Done | Failure:
     """Make the call, in a worker. A worker with several threads still makes one at a time."""
     if parcel.version != __version__:
         return Failure(f"the worker has cachopt {__version__}, not {parcel.version}")
-    with _one_at_a_time, threadpool_limits(1), redirect_stdout(sys.stderr):
+    with (
+        _one_at_a_time,
+        one_blas_thread(),
+        set_to(is_one_of_many, True),
+        redirect_stdout(sys.stderr),
+    ):
         try:
             return _call_with_its_code(parcel)
         except CachoptError as error:

@@ -12,10 +12,10 @@ from typing import Any
 
 import psutil
 
+from cachopt._support.threads import blas_environment
 from cachopt.workers.parcels import DIED, Done, Failure, Parcel, open_parcel, outcome_of
 
 _POLL_SECONDS = 0.5
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky would take a worker's outage tables for a leak, restart the worker and warn the user.
 _NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
 
@@ -56,7 +56,10 @@ def _new_executor() -> Any:
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
-        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_LEAK_CHECK
+        1,
+        initializer=_follow_parent,
+        initargs=(os.getpid(),),
+        env=blas_environment() | _NO_LEAK_CHECK,
     )
 
 

@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.threads import may_use_threads
 from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted, tightened
 from cachopt.fronts.pareto import turning_etas
 from cachopt.model import Placement
@@ -97,7 +98,7 @@ class Findings:
                 solver, start = waiting.popleft()
                 solver.solve(effort, start)
 
-        if len(solvers) > 1 and _may_use_threads():
+        if len(solvers) > 1 and may_use_threads():
             for solver in solvers:
                 solver.meanwhile = solve_next
         with ExitStack() as at_the_end:
@@ -170,14 +171,3 @@ class Findings:
         if eta is None or self._pair.inner_eta(eta) != inner_eta:
             eta = self._pair.outer_eta(inner_eta)
         self.search.report_bound(self._pair.outer_bound(inner_eta, inner_bound, eta), eta)
-
-
-def _may_use_threads() -> bool:
-    """Tell whether programs may run side by side.
-
-    A user who keeps numpy to one thread, as a study does for fairness, wants no other threads
-    either.
-    """
-    from threadpoolctl import threadpool_info
-
-    return min((pool["num_threads"] for pool in threadpool_info()), default=1) > 1

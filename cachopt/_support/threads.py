@@ -1,0 +1,48 @@
+"""How many threads a run uses.
+
+Our matrix products are small, so BLAS threads gain little. Where two runs share a machine, they
+wait for each other and take several times as long.
+"""
+
+import functools
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any
+
+_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+is_one_of_many: ContextVar[bool] = ContextVar("is_one_of_many", default=False)
+"""Whether this run is a worker's, beside which the other cores have runs of their own."""
+
+
+def blas_environment() -> dict[str, str]:
+    """Give the variables that keep a new process to one BLAS thread, unless the user set one."""
+    return {} if _users_setting() else dict.fromkeys(_VARIABLES, "1")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread within the block, unless the user has set a number."""
+    has_scipys = "scipy.linalg" in sys.modules
+    with nullcontext() if _users_setting() else _libraries(has_scipys).limit(limits=1):
+        yield
+
+
+def may_use_threads() -> bool:
+    """Whether a run may do several things at once. A user who asks for one thread gets one."""
+    return not is_one_of_many.get() and _users_setting() != "1" and (os.cpu_count() or 1) > 1
+
+
+def _users_setting() -> str | None:
+    return next(filter(None, map(os.environ.get, _VARIABLES)), None)
+
+
+@functools.cache
+def _libraries(has_scipys: bool) -> Any:
+    """Find the loaded libraries, which takes milliseconds. scipy brings a BLAS of its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
