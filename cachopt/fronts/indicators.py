@@ -12,7 +12,7 @@ from cachopt.model import Network
 from cachopt.model.holders import site_bits
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import is_rankable
-from cachopt.objectives.request_cost import ideal_score, worst_outage
+from cachopt.objectives.request_cost import fronthaul_holding, ideal_score, worst_outage
 
 REFERENCE = 1.1
 EXACT_OBJECTIVES = 5  # with more, an exact hypervolume can take hours
@@ -44,7 +44,7 @@ class Scale:
             outage, fronthaul = worst_outage(network, site_bits(len(network.sites))), 1.0
         else:
             outage = max(evaluator.score(scheme(network)).outage for scheme in BASELINES.values())
-            fronthaul = float(network.catalog.tail_share[network.sites.capacity.min()])
+            fronthaul = fronthaul_holding(network, network.sites.capacity.min())
         return cls((ideal.outage, ideal.fronthaul), (outage, fronthaul))
 
     @classmethod

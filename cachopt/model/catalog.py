@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
+from cachopt.model import good_turing
+from cachopt.model.good_turing import Estimate
 from cachopt.model.group_table import table_of, totals_by_file
 from cachopt.model.limits import EXACT_FLOAT_BYTES, MAX_BYTES, MAX_FILES
 
 Fronthaul = Literal["requests", "bytes"]
 
 _IDS_PER_SCAN = 1 << 18
+_TRACE = 1e-5  # of a request; a backtest gives less to each group that has made none yet
 
 
 class Catalog:
@@ -35,13 +38,18 @@ class Catalog:
         The bytes of each file, in the order of the weights.
     fronthaul : {"requests", "bytes"}, optional
         Whether fronthaul usage is a share of the requests, or of the bytes that they ask for.
+    estimate : optional
+        What `estimated` works out, by which cachopt restores a catalogue. Leave it out.
 
     Attributes
     ----------
     weights : ndarray, (files,)
         The weights, by rank.
     popularity : ndarray, (files,)
-        Each file's share of the requests, by rank. The shares sum to 1.
+        Each file's share of the requests, by rank. With `unseen_share` they sum to 1.
+    unseen_share : float
+        The share of requests for items that are not in the catalogue, and that no site can hold.
+        It is 0 unless the catalogue is `estimated`.
     sizes : ndarray of int, (files,), or None
         The sizes in bytes, by rank.
     groups : tuple of str
@@ -68,6 +76,9 @@ class Catalog:
     fronthaul: Fronthaul = "requests"
     groups: tuple[str, ...] = ()
     group_weights: NDArray[np.float64] | None = None
+    estimate: Estimate | None = None
+    unseen_share = 0.0
+    counts_requests = False  # whether the weights were read as whole numbers of requests
 
     def __init__(
         self,
@@ -76,6 +87,7 @@ class Catalog:
         *,
         sizes: ArrayLike | None = None,
         fronthaul: Fronthaul = "requests",
+        estimate: Estimate | None = None,
     ) -> None:
         if isinstance(weights, Mapping):
             self.groups, self.group_weights = tuple(map(str, weights)), table_of(weights)
@@ -94,16 +106,59 @@ class Catalog:
             if not isinstance(ids, np.ndarray) and len(set(map(str, ids))) < len(ids):
                 repeated = Counter(map(str, ids)).most_common(1)[0][0]
                 raise InputError(f"catalog.ids has {repeated!r} more than once", key="catalog.ids")
-        if (given[1:] > given[:-1]).any():
-            order = np.argsort(-given, kind="stable")
+        expected = given if estimate is None else estimate.requests
+        if (expected[1:] > expected[:-1]).any():
+            order = np.argsort(-expected, kind="stable")
             given = given[order]
+            estimate = estimate and estimate._replace(requests=expected[order])
             self._labels = order + 1 if self._labels is None else self._labels[order]
             if self.sizes is not None:
                 self.sizes = checks.read_only(self.sizes[order])
             if self.group_weights is not None:
                 self.group_weights = checks.read_only(self.group_weights[order])
         self.weights: NDArray[np.float64] = checks.read_only(given)
-        self.popularity: NDArray[np.float64] = checks.shares(given)
+        self._set_popularity(estimate)
+
+    def _set_popularity(self, estimate: Estimate | None) -> None:
+        if estimate is None:
+            self.popularity: NDArray[np.float64] = checks.shares(self.weights)
+            return
+        total = estimate.requests.sum() + estimate.unseen.sum()
+        self.estimate, self.unseen_share = estimate, float(estimate.unseen.sum() / total)
+        self.popularity = checks.read_only(estimate.requests / total)
+
+    def estimated(self) -> Self:
+        """Estimate the popularity of later requests, where the weights count earlier ones.
+
+        It is Good and Turing's estimate. Rare items get less than their counts, as they were
+        lucky to be seen, and what they give up is the `unseen_share`. The order of the files stays.
+
+        Returns
+        -------
+        Catalog
+            A copy with the same `weights`, or this catalogue if fewer than 20 files have the
+            count 1.
+
+        Raises
+        ------
+        InputError
+            If the weights are not whole numbers.
+
+        Examples
+        --------
+        >>> from cachopt.model import Catalog
+        >>> Catalog([50, 25] + [1] * 25).estimated().unseen_share
+        0.25
+        """
+        counts = self.weights.round()
+        if np.abs(self.weights - counts).max() > _TRACE:
+            cause = "popularity can be estimated only from counts in whole numbers"
+            raise InputError(cause, key="catalog.popularity")
+        if (estimate := good_turing.estimate(counts, self.group_weights, self.sizes)) is None:
+            return self
+        copied = self._copy()
+        copied._set_popularity(estimate)
+        return copied
 
     @classmethod
     def zipf(
@@ -163,21 +218,48 @@ class Catalog:
         """
         tail = np.zeros(len(self) + 1)
         np.cumsum(self.popularity[::-1], out=tail[-2::-1])
-        tail /= tail[0]
+        tail /= tail[0] / (1 - self.unseen_share)
         return checks.read_only(tail)
 
     @cached_property
     def fronthaul_shares(self) -> NDArray[np.float64]:
-        """What each file adds to fronthaul usage if nobody holds it. The shares sum to 1."""
+        """What each file adds to fronthaul usage if nobody holds it.
+
+        With `unseen_fronthaul`, the shares sum to 1.
+        """
         if self.sizes is None or self.fronthaul == "requests":
             return self.popularity
-        return checks.shares(self.popularity * self.sizes)
+        shares = checks.shares(self.popularity * self.sizes)
+        return checks.read_only(shares * (1 - self.unseen_fronthaul))
+
+    @cached_property
+    def unseen_fronthaul(self) -> float:
+        """What the items that are not in the catalogue add to fronthaul usage."""
+        if self.estimate is None or self.sizes is None or self.fronthaul == "requests":
+            return self.unseen_share
+        unseen_bytes = self.unseen_share * self.estimate.unseen_bytes
+        return float(unseen_bytes / (unseen_bytes + np.sum(self.popularity * self.sizes)))
 
     @cached_property
     def request_shares(self) -> NDArray[np.float64]:
         """The share of all requests by (file, group). Without groups, it has one column."""
-        by_group = self.group_weights
-        return self.popularity[:, None] if by_group is None else checks.shares(by_group)
+        if (by_group := self.group_weights) is None:
+            return self.popularity[:, None]
+        if self.estimate is None:
+            return checks.shares(by_group)
+        return checks.read_only(by_group * _ratio(self.popularity, self.weights)[:, None])
+
+    @cached_property
+    def unseen_by_group(self) -> NDArray[np.float64]:
+        """The `unseen_share`, split as the columns of `request_shares` are."""
+        if self.estimate is None or not self.unseen_share:
+            return np.zeros(len(self.groups) or 1)
+        return self.unseen_share * self.estimate.unseen / self.estimate.unseen.sum()
+
+    @cached_property
+    def group_traffic(self) -> NDArray[np.float64]:
+        """Each group's share of all requests, with those for unseen items."""
+        return self.request_shares.sum(axis=0) + self.unseen_by_group
 
     def extended(self, ids: Sequence[str]) -> Self:
         """Add files that nobody asks for.
@@ -197,7 +279,10 @@ class Catalog:
         copied._labels = np.concatenate([labels_so_far.astype(text), np.array(ids, dtype=text)])
         copied.zipf_exponent = None
         copied.weights = checks.read_only(np.pad(self.weights, (0, len(ids))))
-        copied.popularity = checks.shares(copied.weights)
+        estimate = self.estimate
+        copied._set_popularity(
+            estimate and estimate._replace(requests=np.pad(estimate.requests, (0, len(ids))))
+        )
         if self.sizes is not None:
             copied.sizes = checks.read_only(np.pad(self.sizes, (0, len(ids)), constant_values=1))
         if self.group_weights is not None:
@@ -224,12 +309,15 @@ class Catalog:
         copied, columns = self._copy(), [self.groups.index(name) for name in groups]
         copied.groups = tuple(groups)
         copied.group_weights = checks.read_only(self.group_weights.take(columns, axis=1))
+        if self.estimate is not None:
+            copied.estimate = self.estimate._replace(unseen=self.estimate.unseen[columns])
         return copied
 
     def _copy(self) -> Self:
         copied = copy.copy(self)
-        for cached in ("tail_share", "fronthaul_shares", "request_shares"):
-            vars(copied).pop(cached, None)
+        for name, member in vars(Catalog).items():
+            if isinstance(member, cached_property):
+                vars(copied).pop(name, None)
         return copied
 
     def shares_of(self, ranks: NDArray[np.int64]) -> tuple[NDArray[np.float64], float]:
@@ -245,14 +333,14 @@ class Catalog:
         listed : ndarray, (count,)
             Each of those files' share of the requests.
         others : float
-            The share of all other files together.
+            The share of all other files together, with the `unseen_share`.
         """
         if len(ranks) == len(self):
-            return self.popularity, 0.0
+            return self.popularity, self.unseen_share
         edges = np.concatenate([[-1], ranks, [len(self)]])
         skips = np.flatnonzero(np.diff(edges) > 1)
         skipped = self.tail_share[edges[skips] + 1] - self.tail_share[edges[skips + 1]]
-        return self.popularity[ranks], float(skipped.sum())
+        return self.popularity[ranks], float(skipped.sum()) + self.unseen_share
 
     def ids(self, ranks: ArrayLike) -> list[str]:
         """Look up the ids of files.
@@ -300,6 +388,34 @@ class Catalog:
                     if text in found:
                         found[text] = rank
         return np.array([found[text] for text in ids], dtype=np.int64)
+
+
+def share_of_groups(catalog: Catalog, shares: NDArray[np.float64], ids: NDArray[Any]) -> Catalog:
+    """Make the catalogue of those `shares` of each group's requests. It has the same `ids`."""
+    assert catalog.group_weights is not None
+    weights: Any = {
+        name: catalog.group_weights[:, at] * shares[at]
+        for at, name in enumerate(catalog.groups)
+        if shares[at]
+    }
+    estimate = catalog.estimate if weights else None
+    if estimate is not None:
+        requests = sum(weights.values()) * _ratio(estimate.requests, catalog.weights)
+        unseen = (estimate.unseen * shares)[shares > 0]
+        estimate = estimate._replace(requests=requests, unseen=unseen)
+    own = Catalog(
+        weights or catalog.weights,
+        ids,
+        sizes=catalog.sizes,
+        fronthaul=catalog.fronthaul,
+        estimate=estimate,
+    )
+    own.counts_requests = catalog.counts_requests
+    return own
+
+
+def _ratio(part: NDArray[np.float64], whole: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)
 
 
 def _sizes(given: ArrayLike, files: int) -> NDArray[np.int64]:

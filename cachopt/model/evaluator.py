@@ -81,6 +81,8 @@ class Evaluator:
     With groups of users, P_lg is the share of requests for file l from group g, and the outage is
     Σ P_lg · out_g(S_l). With fronthaul in bytes, each P_l there is weighted by the file's size.
 
+    The catalogue's `unseen_share` counts as one more file that nobody holds.
+
     It does not check the capacities; `cachopt.evaluate` does.
 
     Parameters
@@ -126,11 +128,13 @@ class Evaluator:
         """
         if not self._has_one_share_per_file:
             missed = self.catalog.fronthaul_shares[placement.by_file() == 0].sum()
+            missed += self.catalog.unseen_fronthaul
             return Score(
                 min(float(self._outage_terms(placement).sum()), 1.0), min(float(missed), 1.0)
             )
         outage = self.outage.of_few(np.append(placement.holders, np.uint64(0)))
-        scores = _combine(placement.holders, outage[:-1], outage[-1], self.run_shares(placement), 0)
+        shares, unseen = self.run_shares(placement), self.catalog.unseen_share
+        scores = _combine(placement.holders, outage[:-1], outage[-1], shares, unseen)
         return Score(*scores.tolist())
 
     def score_many(
@@ -177,12 +181,14 @@ class Evaluator:
         if self._has_one_share_per_file:
             return self.score_many(holders, *catalog.shares_of(ranks))
         scores = np.zeros((*holders.shape[:-1], 2))
-        for part, shares in zip(self.by_group.parts, catalog.request_shares.T, strict=True):
+        groups = self.by_group.parts, catalog.request_shares.T, catalog.group_traffic
+        for part, shares, traffic in zip(*groups, strict=True):
             least = part(0)
             excess = np.einsum("...l,l->...", part(holders) - least, shares[ranks])
-            scores[..., 0] += least * shares.sum() + excess
+            scores[..., 0] += least * traffic + excess
         missed = np.einsum("...l,l->...", holders == 0, catalog.fronthaul_shares[ranks])
         scores[..., 1] = np.delete(catalog.fronthaul_shares, ranks).sum() + missed
+        scores[..., 1] += catalog.unseen_fronthaul
         return np.clip(scores, 0, 1, out=scores)
 
     def group_outage(self, placement: Placement) -> NDArray[np.float64]:
@@ -198,16 +204,14 @@ class Evaluator:
         ndarray, (groups,)
             The share of each group's own requests that fail, in the order of `Network.groups`.
         """
-        return self._outage_terms(placement) / self.catalog.request_shares.sum(axis=0)
+        return self._outage_terms(placement) / self.catalog.group_traffic
 
     def _outage_terms(self, placement: Placement) -> NDArray[np.float64]:
         """What each group adds to the outage."""
         shares = np.add.reduceat(self.catalog.request_shares, placement.edges[:-1]).T
         outage = self.by_group.of_few(np.append(placement.holders, np.uint64(0)))
         least, excess = outage[:, -1], outage[:, :-1] - outage[:, -1:]
-        return least * self.catalog.request_shares.sum(axis=0) + np.einsum(
-            "gr,gr->g", excess, shares
-        )
+        return least * self.catalog.group_traffic + np.einsum("gr,gr->g", excess, shares)
 
     def run_shares(self, placement: Placement) -> NDArray[np.float64]:
         """Add up the popularity within each run of files that share a holder set.

@@ -131,7 +131,8 @@ class Feasibility:
         may_be_held = np.flatnonzero(self.allowed)
         order = may_be_held[np.argsort(-(shares / self.weights)[may_be_held], kind="stable")]
         beyond = (self.weights[order].cumsum() - total) / self.weights[order]
-        return float(shares[self.allowed == 0].sum() + dot(shares[order], np.clip(beyond, 0, 1)))
+        never_held = shares[self.allowed == 0].sum() + self._catalog.unseen_fronthaul
+        return float(never_held + dot(shares[order], np.clip(beyond, 0, 1)))
 
     def loads(self, placements: NDArray[np.bool_], ranks: Ranks = None) -> NDArray[np.integer]:
         """The loads (count, sites) of placements (count, files, sites)."""

@@ -15,8 +15,9 @@ def local_outage(
     network: Network, placement: Placement, margin: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Compute the outage at each position, from its `margin` (positions, sites)."""
-    sets, position = np.unique(placement.holders, return_inverse=True)
-    shares = np.bincount(position, network.evaluator.run_shares(placement))
+    sets, position = np.unique(np.append(placement.holders, np.uint64(0)), return_inverse=True)
+    by_run = np.append(network.evaluator.run_shares(placement), network.catalog.unseen_share)
+    shares = np.bincount(position, by_run)
     sending = unpack(sets, placement.sites) | (sets == 0)[:, None]
     contour, outage = network.evaluator.outage.contour, []
     for start in range(0, len(margin), _POSITIONS_PER_BLOCK):

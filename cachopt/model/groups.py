@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support import checks
 from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Users
@@ -50,5 +49,4 @@ def traffic_by_user(catalog: Catalog, users: Users) -> NDArray[np.float64]:
     """
     group = group_of_each_user(catalog, users)
     within_group = users.shares / np.bincount(group, users.shares)[group]
-    assert catalog.group_weights is not None
-    return checks.shares(catalog.group_weights.sum(axis=0))[group] * within_group
+    return catalog.group_traffic[group] * within_group

@@ -53,8 +53,9 @@ class PositionOutage:
         self._group = np.zeros(positions, dtype=np.intp)
         if users is not None and network.groups:
             self._group = group_of_each_user(network.catalog, users)[users.shares > 0]
-        shares = network.catalog.request_shares
-        self._popularity_by_group = (shares / shares.sum(axis=0)).T
+        catalog = network.catalog  # its unseen items come last, as a file that nobody holds
+        shares = np.vstack([catalog.request_shares, catalog.unseen_by_group])
+        self._popularity_by_group = (shares / catalog.group_traffic).T
         self._known: dict[int, NDArray[np.float64]] = {}
 
     def __call__(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -125,7 +125,8 @@ def _shares_follow_weights(network: Network, part: str) -> bool:
     if part not in ("catalog", "users") or type(value) in PART_CLASSES[part]:
         return True
     if part == "catalog":
-        shares, expected = value.popularity, Catalog(value.weights).popularity
+        plain = Catalog(value.weights, estimate=value.estimate)
+        shares, expected = value.popularity, plain.popularity
     else:
         shares, expected = value.shares, Users(None, value.weights).shares
     return shares.shape == expected.shape and np.allclose(shares, expected, _ROUNDING, atol=0)

@@ -23,6 +23,7 @@ class UmiLos(PathLoss):
     site_height_m: float = 10.0
     user_height_m: float = 1.5
 
+    usual_shadowing_db: ClassVar[float] = 4.0  # from the report's Table 7.4.1-1
     _AT_1_M_DB: ClassVar[float] = 32.4
     _NEAR_DB_PER_DECADE: ClassVar[float] = 21.0
     _HIGHEST_USER_M: ClassVar[float] = 22.5
@@ -54,6 +55,8 @@ class UmiLos(PathLoss):
 class UmiNlos(UmiLos):
     """3GPP TR 38.901 UMi: a street canyon, without line of sight."""
 
+    usual_shadowing_db: ClassVar[float] = 7.82
+
     def _along(self, log_metres: NDArray[np.float64], log_ghz: float) -> NDArray[np.float64]:
         hidden_db = 22.4 + 35.3 * log_metres + 21.3 * log_ghz - 0.3 * (self.user_height_m - 1.5)
         return np.maximum(super()._along(log_metres, log_ghz), hidden_db)
@@ -73,6 +76,8 @@ class UmaLos(UmiLos):
 @dataclass(frozen=True)
 class UmaNlos(UmaLos):
     """3GPP TR 38.901 UMa: a site above the roofs, without line of sight."""
+
+    usual_shadowing_db: ClassVar[float] = 6.0
 
     def _along(self, log_metres: NDArray[np.float64], log_ghz: float) -> NDArray[np.float64]:
         hidden_db = 13.54 + 39.08 * log_metres + 20 * log_ghz - 0.6 * (self.user_height_m - 1.5)

@@ -45,6 +45,7 @@ class Objective(ABC):
             The whole catalogue, with the most popular file first. They are copies.
         problem : CachingProblem
             Has the `scenario`, the `popularity` and `set_outage`. Nothing is charged for its use.
+            The catalogue's `unseen_share` of the requests is for items that nobody holds.
 
         Returns
         -------
@@ -140,8 +141,10 @@ class RequestCost(Objective):
 
     def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
         """Average the cost over the requests. The arguments are those of `Objective.measure`."""
-        sets, position = np.unique(pack(placements), return_inverse=True)
-        shares = problem.scenario.catalog.request_shares[problem.ranks]
+        catalog = problem.scenario.catalog
+        holders = np.pad(pack(placements), [(0, 0), (0, 1)])  # last, the unseen items
+        shares = np.vstack([catalog.request_shares[problem.ranks], catalog.unseen_by_group])
+        sets, position = np.unique(holders, return_inverse=True)
         costs = self.cost(unpack(sets, placements.shape[2]), problem.scenario)
         by_group = np.broadcast_to(costs, (shares.shape[1], len(sets)))
-        return np.einsum("gpl,lg->p", by_group[:, position.reshape(placements.shape[:2])], shares)
+        return np.einsum("gpl,lg->p", by_group[:, position.reshape(holders.shape)], shares)

@@ -28,7 +28,8 @@ class Fronthaul(Objective):
 
     def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
         """Add up the files that nobody holds. The arguments are those of `Objective.measure`."""
-        return dot(~placements.any(axis=2), problem.scenario.catalog.fronthaul_shares)
+        catalog = problem.scenario.catalog
+        return dot(~placements.any(axis=2), catalog.fronthaul_shares) + catalog.unseen_fronthaul
 
 
 class Fetch(Objective):
@@ -79,13 +80,16 @@ class PeakLoad(Objective):
         loads = np.einsum(
             "pfs,f->ps", _transmitting(placements[:, ranks]), problem.popularity[ranks]
         )
-        return loads.max(axis=1) + np.delete(problem.popularity, ranks).sum()
+        unheld = np.delete(problem.popularity, ranks).sum() + problem.scenario.catalog.unseen_share
+        return loads.max(axis=1) + unheld
 
     def summands(
         self, ranks: NDArray[np.intp], holders: NDArray[np.bool_], scenario: Network
     ) -> ArrayLike:
         """Give each site a sum. The arguments are those of `Objective.summands`."""
-        return _transmitting(holders) * scenario.catalog.popularity[ranks, None]
+        catalog = scenario.catalog
+        unseen = np.where(ranks == 0, catalog.unseen_share, 0)  # some one file must add them
+        return _transmitting(holders) * catalog.popularity[ranks, None] + unseen[:, None]
 
 
 class WorstOutage(Objective):

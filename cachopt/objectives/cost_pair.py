@@ -1,7 +1,8 @@
 """Two objectives that are sums over files, on the common scale that the solvers work in.
 
 The solvers assume values from 0 to about 1, as outage and fronthaul have. Any other cost is mapped
-there, and a weight or a bound is mapped with it. "Inner" means on that scale.
+there, and a weight or a bound is mapped with it. "Inner" means on that scale. It leaves out what
+the catalogue's unseen items add, so an inner value is a sum over the files alone.
 
 A float near 1 leaves few digits for 1 − η, while one near 0 keeps them all. So the first objective
 is never shrunk much more than the second, even if its inner values are then far above 1.
@@ -17,7 +18,7 @@ from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts
 from cachopt.objectives.file_costs import FileCosts, Term, fronthaul_term, outage_term
 from cachopt.objectives.goal import Goal
-from cachopt.objectives.request_cost import ideal_score
+from cachopt.objectives.request_cost import ideal_score, unseen_value
 
 _MOST_SHRINKING = 2.0**12  # of the first objective, beyond that of the second
 _SOLVER_ERROR = 1e-11  # of an inner value
@@ -44,6 +45,8 @@ class CostPair:
             if (name := self.names[at]) in goal.measures:
                 most_span = np.inf if at or balanced else _MOST_SHRINKING * self.span[1]
                 self._own_terms[name] = self._term_of(name, most_span)
+        self._unseen = {name: unseen_value(network, goal, name) for name in self.names}
+        self.floor += list(self._unseen.values())
 
     def costs(self, inner_eta: float) -> FileCosts:
         """Give each file's costs on the solvers' scale."""
@@ -55,7 +58,9 @@ class CostPair:
 
     def least(self, inner_eta: float) -> float:
         """Give a bound on the solvers' scale that takes no search."""
-        least = ideal_score(self.network)._asdict() | self._least_costs
+        ideal = ideal_score(self.network)._asdict().items()
+        least = {name: max(value - self._unseen.get(name, 0), 0) for name, value in ideal}
+        least |= self._least_costs
         return inner_eta * least[self.names[0]] + (1 - inner_eta) * least[self.names[1]]
 
     def inner_values(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -77,12 +82,13 @@ class CostPair:
     def outer_bound(self, inner_eta: float, inner_bound: float, eta: float) -> float:
         """Turn a bound on the solvers' scale into one for `eta`, with room for rounding."""
         if not self._own_terms:
-            return inner_bound
+            return inner_bound + float(dot([eta, 1 - eta], self.floor))
         solved, wanted = np.array([inner_eta, 1 - inner_eta]), np.array([eta, 1 - eta])
         # Inner values are not negative, so a sum with larger weights is no less.
         multiple = ((wanted * self.span)[solved > 0] / solved[solved > 0]).min()
         # A floor far below the objective cancels the bound's leading digits.
-        return float(max(inner_bound, 0) * multiple + dot(wanted, self.floor) * (1 + _SOLVER_ERROR))
+        error = np.abs(self.floor) * _SOLVER_ERROR
+        return float(max(inner_bound, 0) * multiple + dot(wanted, self.floor - error))
 
     def _term_of(self, name: str, most_span: float) -> Term:
         objective, sites = self._goal.measures[name], len(self.network.sites)
@@ -94,7 +100,7 @@ class CostPair:
         # Dividing by a power of two changes no digit.
         span = min(2.0 ** np.frexp(seen.max() - floor)[1], most_span)
         at, least = self.names.index(name), seen.min(axis=1)
-        self.floor[at], self.span[at] = floor, span
+        self.floor[at], self.span[at] = floor * (1 - self.network.catalog.unseen_share), span
         if not at:
             self.largest_first = max(float(seen.max() - floor) / span, 1.0)
         self._least_costs[name] = float(dot(shares.sum(axis=0), least - floor) / span)

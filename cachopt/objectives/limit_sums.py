@@ -12,6 +12,7 @@ from cachopt.objectives.base import Objective, RequestCost
 from cachopt.objectives.calls import SetCosts, summands_of
 from cachopt.objectives.file_costs import Term, fronthaul_term, outage_term
 from cachopt.objectives.goal import Goal, is_request_cost
+from cachopt.objectives.request_cost import unseen_value
 
 Summands = Callable[[NDArray[np.intp], HolderSets], NDArray[np.float64]]
 
@@ -57,4 +58,5 @@ def summands_for(network: Network, goal: Goal, name: str) -> Summands:
         term = Term(shares, SetCosts(name, objective, network), np.zeros(shares.shape[1]))
     else:
         return partial(summands_of, name, objective, network)
-    return lambda ranks, sets: term(ranks, sets)[:, None]
+    unseen = unseen_value(network, goal, name)  # some one file must add it
+    return lambda ranks, sets: (term(ranks, sets) + np.where(ranks == 0, unseen, 0))[:, None]

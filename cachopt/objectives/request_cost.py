@@ -11,7 +11,9 @@ from cachopt._support.repeatable import dot
 from cachopt.model import Network, Score
 from cachopt.model.holders import HolderSets, NarrowSets
 from cachopt.model.precision import rounding
-from cachopt.objectives.goal import is_rankable
+from cachopt.objectives.base import RequestCost
+from cachopt.objectives.calls import SetCosts
+from cachopt.objectives.goal import Goal, is_rankable
 
 _TIE_BREAK = 1e-13
 
@@ -34,14 +36,36 @@ def ideal_score(network: Network) -> Score:
     Outage is least when all sites send, and fronthaul when no file is held twice.
     """
     if not is_rankable(network):
-        traffic = network.catalog.request_shares.sum(axis=0)
+        traffic = network.catalog.group_traffic
         least_outage = float(dot(traffic, network.evaluator.by_group.of_few(0)))
         return Score(least_outage, network.feasibility.least_fronthaul)
     least_outage = float(network.evaluator.outage.of_few(0))
-    return Score(least_outage, float(network.catalog.tail_share[network.head_files]))
+    return Score(least_outage, fronthaul_holding(network, network.head_files))
+
+
+def fronthaul_holding(network: Network, files: int) -> float:
+    """Give the paper's fronthaul if just so many of the most popular files are held."""
+    return float(network.catalog.tail_share[files]) + network.catalog.unseen_share
 
 
 def worst_outage(network: Network, sets: HolderSets) -> float:
     """The outage if each group of users were served by the one of `sets` that is worst for it."""
-    traffic = network.catalog.request_shares.sum(axis=0)
+    traffic = network.catalog.group_traffic
     return float(dot(traffic, network.evaluator.by_group.of_few(sets).max(axis=1)))
+
+
+def unseen_value(network: Network, goal: Goal, name: str) -> float:
+    """Give what the catalogue's unseen items add to outage, fronthaul or another request cost.
+
+    No placement changes that, so the solvers work without it.
+    """
+    catalog, nobody = network.catalog, np.zeros(1, dtype=np.uint64)
+    if not catalog.unseen_share:
+        return 0.0
+    if isinstance(objective := goal.measures.get(name), RequestCost):
+        costs = SetCosts(name, objective, network)(nobody)
+    elif name == "outage":
+        costs = network.evaluator.by_group.of_few(nobody)
+    else:
+        return catalog.unseen_fronthaul
+    return float(dot(catalog.unseen_by_group, costs[:, 0]))

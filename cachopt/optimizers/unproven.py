@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from cachopt.fronts.pareto import best_for_eta
 from cachopt.local_search.grouping import overlap
@@ -67,8 +66,7 @@ class Unproven(Optimizer):
         if may_anneal:
             search.note("annealing under prices came before the evolution")
             evaluations = _half(search.evaluations_left)
-            # Its many small matrix products stall if a thread has to wait for a busy core.
-            with threadpool_limits(1), search.sub_search(search.eta, evaluations) as part:
+            with search.sub_search(search.eta, evaluations) as part:
                 _PricedSearch(part).run()
             search = replace(search, start=[*search.start, *search.found[1]])
         if search.eta is not None and goal.limits:

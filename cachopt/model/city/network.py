@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cachopt._support import checks
 from cachopt._support.repeatable import dot
-from cachopt.model.catalog import Catalog
+from cachopt.model.catalog import Catalog, share_of_groups
 from cachopt.model.city.interference import SINGLE_INTERFERERS, Interferers, band_sizes
 from cachopt.model.city.links import Indices, Links
 from cachopt.model.geometry import Cell, CitySites, Sites, Users
@@ -85,7 +85,9 @@ class CityNetwork:
         catalog = self.catalog
         if catalog.fronthaul == "requests" or catalog.group_weights is None:
             return self.shares
-        bytes_by_group = np.einsum("lg,l->g", catalog.group_weights, np.asarray(catalog.sizes))
+        bytes_by_group = np.einsum("lg,l->g", catalog.request_shares, np.asarray(catalog.sizes))
+        if catalog.estimate is not None:
+            bytes_by_group += catalog.unseen_by_group * catalog.estimate.unseen_bytes
         return checks.shares(dot(self.group_shares, bytes_by_group))
 
     def site_ids(self, pool: int) -> list[str]:
@@ -180,17 +182,9 @@ class CityNetwork:
 
     def _catalog_of(self, pool: int) -> Catalog:
         """Make a pool's catalogue. With groups, each pool has its own mix of tastes."""
-        whole, shares = self.catalog, self.group_shares[pool]
-        if whole.group_weights is None:
-            return whole
-        weights: Any = {
-            name: whole.group_weights[:, at] * shares[at]
-            for at, name in enumerate(whole.groups)
-            if shares[at]
-        }
-        return Catalog(
-            weights or whole.weights, self._item_ids, sizes=whole.sizes, fronthaul=whole.fronthaul
-        )
+        if not self.groups:
+            return self.catalog
+        return share_of_groups(self.catalog, self.group_shares[pool], self._item_ids)
 
     @cached_property
     def _item_ids(self) -> NDArray[Any]:

@@ -12,7 +12,9 @@ from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.holders import all_sites
 from cachopt.model.precision import rounding
-from cachopt.objectives.request_cost import ideal_score, set_costs
+from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.goal import PAPER_GOAL
+from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_within
@@ -51,7 +53,8 @@ class RankedWeightedSum(WeightedSum):
         starts: list[Placement],
         describe: Describe | None = None,
     ) -> None:
-        super().__init__(search, stages, eta, ideal_score(search.scenario).objective(eta), describe)
+        least = CostPair(search.scenario, PAPER_GOAL).least(eta)
+        super().__init__(search, stages, eta, least, describe)
         self._source = source
         self._branches: list[_Branch] = []
         self._solved: Master | None = None
