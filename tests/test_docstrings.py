@@ -122,7 +122,9 @@ def test_ruff_checks_the_docstrings_of_every_public_module():
     (pattern,) = (key for key, rules in ruff["per-file-ignores"].items() if rules == ["D"])
     listed = pattern.removeprefix("!cachopt/{").removesuffix("}.py").split(",")
     checked = {path for name in listed for path in ROOT.glob(f"cachopt/{name}.py")}
-    assert {Path(inspect.getfile(thing)) for thing in PUBLIC.values()} - checked == set()
+    assert {
+        Path(inspect.getfile(inspect.unwrap(thing))) for thing in PUBLIC.values()
+    } - checked == set()
 
 
 def examples():

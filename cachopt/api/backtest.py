@@ -14,6 +14,7 @@ from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import counted
+from cachopt._support.threads import one_blas_thread
 from cachopt.errors import InputError
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_content import fetch_limit
@@ -43,12 +44,14 @@ from cachopt.scenario import (
     scenario_file,
     scenario_to_score,
 )
+from cachopt.scenario.origin import origin_of
 from cachopt.scenario.stored import inputs_of
 
 LEAST_REQUESTS = 10  # in each part
 MAX_REPLANS = 1000
 
 
+@one_blas_thread()
 def backtest(
     scenario: Network | PathLike,
     eta: float | None = None,
@@ -183,7 +186,9 @@ def backtest(
         order="time" if is_by_time else "file",
         capacity_unit="bytes" if loaded.sites.in_bytes else "files",
         fronthaul_unit=loaded.catalog.fronthaul,
-        settings=settings | {"policies": described} | configuration.describe(),
+        settings=settings
+        | {"policies": described}
+        | configuration.describe(origin_of(loaded).folder),
         versions=dict(versions()),
         interrupted=recommended is None,
         recommended=recommended,

@@ -6,6 +6,7 @@ from typing import Any
 
 from cachopt._support.progress import Progress, silent
 from cachopt.io.atomic import check_writable, write_text
+from cachopt.io.inputs import guarding
 from cachopt.report.folders import REPORT_FILE, files_of_results, remove, replacing_figures
 from cachopt.report.study_latex import latex_overview, latex_summary
 from cachopt.report.study_tables import (
@@ -16,6 +17,7 @@ from cachopt.report.study_tables import (
     write_tables,
 )
 from cachopt.scenario import PathLike
+from cachopt.scenario.stored import note_inputs_of
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
@@ -23,6 +25,7 @@ from cachopt.study.updating import execute_plan, store_scales
 from cachopt.workers.sending import Workers
 
 
+@guarding()
 def compare(
     study: Mapping[str, Any] | PathLike,
     out: PathLike,
@@ -88,6 +91,8 @@ def compare(
     """
     workers = Workers(jobs, scheduler)
     plan, folder = make_plan(study), StudyFolder(Path(out))
+    for planned in plan.scenarios:
+        note_inputs_of(planned.scenario)
     outputs = [
         folder.path / name for name in (*TABLE_FILES, LATEX_FILE, OVERVIEW_FILE, REPORT_FILE)
     ]

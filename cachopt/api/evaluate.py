@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from cachopt._support.progress import checkpoint
+from cachopt._support.threads import one_blas_thread
 from cachopt.api.placement_input import PlacementLike, allowing_reserve, placement_in
 from cachopt.model import Network, Placement
 from cachopt.objectives.goal import Goal
@@ -12,6 +13,7 @@ from cachopt.runs.solution import Solution
 from cachopt.scenario import City, PathLike, Pools, agreed_eta, pools_to_score
 
 
+@one_blas_thread()
 def evaluate(
     scenario: Network | City | PathLike,
     placement: PlacementLike,

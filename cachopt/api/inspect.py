@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from cachopt._support.threads import one_blas_thread
 from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
 from cachopt.model import Catalog, Network, Score, lb_lcd, lcd, mpc, subclasses
 from cachopt.model.holders import site_bits
 from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.request_cost import worst_outage
 from cachopt.scenario import City, PathLike, Scenario, pools_to_score
+from cachopt.scenario.origin import origin_of
 
 _NEAR_ZERO, _NEAR_ONE = 0.005, 0.95
 _STEEPEST_ZIPF = 50.0
 _RULES = {"mpc": mpc, "lcd": lcd, "lb-lcd": lb_lcd}
 
 
+@one_blas_thread()
 def inspect_scenario(scenario: Network | City | PathLike) -> dict[str, Any]:
     """Describe what was understood of a scenario, without any search.
 
@@ -110,8 +113,10 @@ def _facts(scenario: Scenario | City, by_site: list[dict[str, Any]]) -> dict[str
         "users": None if scenario.users is None else len(scenario.users),
         "radio": radio_kind(scenario),
         "laws": laws_to_record(scenario.radio),
+        "radio_defaults": origin_of(scenario).radio_defaults,
         "catalog": {
             "files": len(catalog),
+            "unseen_share": catalog.unseen_share,
             "fitted_zipf": fitted_zipf(catalog),
             "most_popular": catalog.ids(np.arange(min(5, len(catalog)))),
             **_sizes(scenario),
@@ -132,7 +137,7 @@ def _sizes(network: Scenario | City) -> dict[str, Any]:
 def _groups(network: Scenario | City) -> dict[str, Any]:
     if network.users is None or not network.groups:
         return {}
-    users, shares = Counter(network.users.groups), network.catalog.request_shares.sum(axis=0)
+    users, shares = Counter(network.users.groups), network.catalog.group_traffic
     return {
         "groups": [
             {"name": name, "users": users[name], "share": float(share)}
@@ -159,7 +164,7 @@ def fitted_zipf(catalog: Catalog) -> float | None:
     from scipy.optimize import brentq
 
     log_rank = np.log(np.arange(1, len(catalog) + 1))
-    observed = catalog.popularity @ log_rank
+    observed = catalog.popularity @ log_rank / (1 - catalog.unseen_share)
 
     def excess(exponent: float) -> float:
         weights = np.exp(-exponent * log_rank)

@@ -11,6 +11,7 @@ import numpy as np
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent, watching
 from cachopt._support.text import share
+from cachopt._support.threads import one_blas_thread
 from cachopt.api.evaluate import scored
 from cachopt.api.placement_input import PlacementLike, allowing_reserve, placement_in
 from cachopt.api.sampler import Sampler
@@ -84,6 +85,7 @@ class Simulation:
         return known | {"analytic": self.analytic._asdict()}
 
 
+@one_blas_thread()
 def simulate(
     scenario: Network | City | PathLike,
     placement: PlacementLike,
@@ -112,8 +114,8 @@ def simulate(
         A log to take the requests from, as files or patterns. It is replayed whole, as often as it
         takes to reach `trials`. Items that the scenario does not know cross the fronthaul.
     reading : mapping, optional
-        How to read the log: the keys that a scenario would set beside it, such as "columns"
-        or "since".
+        Keys for reading the log, such as "columns" or "since". They replace those of the
+        scenario's own log, which hold otherwise, but for its period. A value of "" unsets one.
     progress : callable, optional
         Called now and then with the activity, as text, and the share done: from 0 to 1, or None
         where that is unknown.

@@ -16,6 +16,7 @@ from cachopt.io.tables.reading import FileReport
 from cachopt.model import Catalog, Placement
 from cachopt.model.holders import HolderSets
 from cachopt.scenario import Scenario
+from cachopt.scenario.origin import origin_of
 
 _FRACTIONAL_REQUESTS = 1_000_000
 
@@ -49,18 +50,18 @@ class _Classes:
 
 
 class Drawn:
-    """Requests that are drawn independently, by the catalogue's weights."""
+    """Requests that are drawn independently, by the catalogue's popularity."""
 
     def __init__(self, catalog: Catalog, placement: Placement, rng: np.random.Generator) -> None:
         self._rng, starts = rng, placement.edges[:-1]
-        requests = (
-            catalog.popularity[:, None] if catalog.group_weights is None else catalog.group_weights
-        )
-        self._requests = _Classes(placement.holders, np.add.reduceat(requests, starts))
+        sets = np.append(placement.holders, np.uint64(0))  # last, the unseen items
+        requests = np.add.reduceat(catalog.request_shares, starts)
+        self._requests = _Classes(sets, np.vstack([requests, catalog.unseen_by_group]))
         self._bytes = None
         if catalog.fronthaul == "bytes" and catalog.sizes is not None:
-            sent = np.add.reduceat(catalog.weights * catalog.sizes, starts)
-            self._bytes = _Classes(placement.holders, sent[:, None])
+            sent = np.add.reduceat(catalog.popularity * catalog.sizes, starts)
+            unseen = catalog.unseen_share * catalog.estimate.unseen_bytes if catalog.estimate else 0
+            self._bytes = _Classes(sets, np.append(sent, unseen)[:, None])
 
     def next(self, first: int, count: int) -> Requests:
         """The requests of `count` trials."""
@@ -131,7 +132,7 @@ def read_log(
     from cachopt.io.readers.logs.rotation import log_files
     from cachopt.io.readers.popularity import read_requests
 
-    planned, options = network.catalog, validate(LogOptions, dict(reading))
+    planned, options = network.catalog, validate(LogOptions, _keys_for(network, reading))
     # A plan for several hosts has them in its ids, even if this log has only one of them.
     top_ids = planned.ids(np.arange(min(len(planned), 100)))
     with_host = any(item.find("/") > 0 and "://" not in item.partition("?")[0] for item in top_ids)
@@ -141,6 +142,8 @@ def read_log(
         sizes = pl.DataFrame({"item": planned.ids(np.arange(len(planned))), "size": planned.sizes})
     files = log_files(Path(), names, "requests")
     log, report = read_requests(files, options, with_host, details, sizes, sizes_may_lack=True)
+    if folder := origin_of(network).folder:
+        report.relate_to(folder)
     report.log()
     path = report.path
     if planned.fronthaul == "bytes" and log.sizes is None:
@@ -151,6 +154,14 @@ def read_log(
     if unknown := [name for name in log.groups if name not in known]:
         raise InputError(f"{path}: group {unknown[0]!r} has requests but no user in the scenario")
     return log, report
+
+
+def _keys_for(network: Scenario, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """Take the keys of the scenario's own log, less its period. A value of "" unsets one."""
+    logs = [report for report in network.files if report.is_log]
+    own = {key: value for log in logs for key, value in log.keys.items()}
+    kept = {key: own[key] for key in own if key in {*LogOptions.model_fields} - {"since", "until"}}
+    return {key: value for key, value in (kept | dict(reading)).items() if value != ""}
 
 
 def _counts_by_group(network: Scenario, log: Catalog) -> list[NDArray[np.float64]]:

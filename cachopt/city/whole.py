@@ -12,6 +12,7 @@ import numpy as np
 from cachopt._support import clock
 from cachopt._support.progress import Progress, watching
 from cachopt._support.text import counted, listed
+from cachopt._support.threads import one_blas_thread
 from cachopt.city import resuming
 from cachopt.city.bounds import city_bounds, in_pool
 from cachopt.city.choosing import Chooser, limits_on_objectives
@@ -100,6 +101,7 @@ class CityRun:
             "cpu_seconds": clock.cpu() - self._cpu_at_start,
         }
 
+    @one_blas_thread()
     @clock.stopped_for_imports()
     def execute(self) -> Result:
         """Solve the pools that the start has not finished, and merge them all."""

@@ -24,6 +24,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def cachopt(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
@@ -32,6 +33,9 @@ def cachopt(
 
     Try: cachopt front paper-3
     """
+    from cachopt.io.inputs import guarding
+
+    context.with_resource(guarding())
 
 
 app.command()(optimizing.solve)

@@ -52,11 +52,12 @@ def backtest(
     with terminal.working() as progress:
         if (eta is None) == (max_outage is None):
             raise InputError("give either --eta or --max-outage")
+        load_plugins(plugins or [])
+        loaded = opened(scenario, pool, instance)
         if out:
             check_backtest_folder(out, overwrite)
-        load_plugins(plugins or [])
         found = run(
-            scenario if pool is None and instance is None else opened(scenario, pool, instance),
+            loaded,
             eta,
             max_outage=max_outage,
             policies=policies or [],

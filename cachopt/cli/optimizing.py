@@ -148,10 +148,7 @@ def pick(
     with terminal.working():
         found = Result.load(result)
         if report:
-            own_folder = result if result.is_dir() else result.parent
-            if (report / "result.json").is_file() and report.samefile(own_folder):
-                raise InputError(f"{report}: holds the front, which would be lost; choose another")
-            check_result_folder(report, overwrite)
+            check_result_folder(report, overwrite, found.scenario, is_picked=True)
         if limited:
             chosen = found.within(
                 outage=max_outage, fronthaul=max_fronthaul, limits=parse_limits(limits)
@@ -193,15 +190,15 @@ def _optimize(
     import cachopt
     from cachopt.cli import terminal, views
     from cachopt.io.formats.documents import blaming, read_toml
+    from cachopt.io.formats.placement_file import main_file
+    from cachopt.io.inputs import note_inputs
     from cachopt.plugins import registry
     from cachopt.plugins.kinds import CHOSEN_KINDS
     from cachopt.report.result_files import check_result_folder, write_result
     from cachopt.runs.configuring import Configuration
-    from cachopt.scenario import opened
+    from cachopt.scenario import opened, pools_to_score
 
     with terminal.working() as progress:
-        if out:
-            check_result_folder(Path(out), overwrite)
         registry.load_plugins(plugins or [])
         choice = read_toml(Path(settings_file)) if settings_file else {}
         choice["name"] = optimizer or choice.get("name", "auto")
@@ -211,9 +208,12 @@ def _optimize(
                     choice,
                     **{kind: arguments[kind] for kind in CHOSEN_KINDS},
                 )
-        run = getattr(cachopt, command)
-        result = run(
-            opened(scenario, pool, instance),
+        loaded = opened(scenario, pool, instance)
+        if out:
+            note_inputs(main_file(Path(path)) for path in start or ())
+            check_result_folder(Path(out), overwrite, pools_to_score(loaded).whole)
+        result = getattr(cachopt, command)(
+            loaded,
             optimizer=choice,
             limits=parse_limits(limits),
             options=parse_settings(settings),

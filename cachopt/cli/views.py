@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import counted, printable, share, weight
+from cachopt._support.text import counted, percent, printable, share, weight
 from cachopt.cli.terminal import print_table, say
 from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
@@ -119,6 +119,8 @@ def show_inspection(facts: dict[str, Any]) -> None:
         if cell["anchor"]
         else f"around {tuple(cell['center'])}"
     )
+    laws, defaults = facts["laws"].items(), facts["radio_defaults"]
+    unseen = f"{percent(catalog['unseen_share'])} of later requests are expected for other items"
     zipf = "none fits" if catalog["fitted_zipf"] is None else f"{catalog['fitted_zipf']:.3f}"
     print_table(
         [
@@ -130,8 +132,13 @@ def show_inspection(facts: dict[str, Any]) -> None:
                 else counted(facts["users"], "position"),
             ],
             ["Radio", facts["radio"]],
-            *([f"  {key}", _law_in_words(law)] for key, law in facts["laws"].items()),
+            *([f"  {key}", _law_in_words(law)] for key, law in laws if key not in defaults),
+            *(
+                [f"  {key}", f"{_law_in_words(value)}, by default"]
+                for key, value in defaults.items()
+            ),
             ["Catalogue", f"{counted(catalog['files'], 'file')}; fitted Zipf exponent {zipf}"],
+            *([["Unseen", unseen]] if catalog["unseen_share"] else []),
             ["Most popular", _some(catalog["most_popular"], catalog["files"])],
             ["Sites", f"{len(facts['sites'])}, fill {facts['fill']}"],
             *_wider_rows(facts),
@@ -177,7 +184,9 @@ def _pool_rows(pools: dict[str, dict[str, Any]]) -> list[list[str]]:
     return rows
 
 
-def _law_in_words(law: dict[str, Any] | float) -> str:
+def _law_in_words(law: dict[str, Any] | float | str) -> str:
+    if isinstance(law, str):
+        return law
     if not isinstance(law, dict):
         return f"{law:g}"
     return ", ".join(value if key == "name" else f"{key} = {value:g}" for key, value in law.items())

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cachopt.errors import InputError
+from cachopt.io.inputs import is_input
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -15,6 +16,7 @@ PARTIAL_SUFFIX = ".partial"
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content becomes `path` once the block ends without an error."""
+    _refuse_input(path)
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -41,6 +43,7 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, so no file can be written there")
+        _refuse_input(path)
         if path.exists() and not overwrite:
             raise InputError(f"{path}: already exists; choose another place or ask to --overwrite")
         folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
@@ -50,3 +53,8 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
             raise InputError(f"{folder}: is a file, not a folder")
         if not os.access(folder, os.W_OK):
             raise InputError(f"{folder}: cannot be written: permission denied")
+
+
+def _refuse_input(path: Path) -> None:
+    if is_input(path):
+        raise InputError(f"{path}: is an input, which is never replaced; write to another place")

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from cachopt._support import checks
 from cachopt._support.progress import Progress, silent
+from cachopt._support.threads import one_blas_thread
 from cachopt.errors import InputError, suggestion
 from cachopt.io.atomic import check_writable, write_text
 from cachopt.io.formats import versions
@@ -85,7 +84,7 @@ def reproduce(
     try:
         for name in names:
             progress(name, len(drawn) / len(names))
-            with threadpool_limits(1):  # on arrays this small, more threads only spin
+            with one_blas_thread():
                 exhibit = EXHIBITS[name](seed)
             drawn.append((exhibit, write_exhibit(exhibit, folder)))
     finally:

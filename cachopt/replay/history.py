@@ -33,6 +33,11 @@ class History:
             return self.sizes
         return np.broadcast_to(np.int64(1), len(self.scenario.catalog))
 
+    @property
+    def estimates_popularity(self) -> bool:
+        """Whether the scenario leaves the popularity of its log to be estimated."""
+        return all(report.keys.get("popularity") != "counted" for report in self.scenario.files)
+
     def until(self, end: int) -> "History":
         """Give the requests before `end`."""
         return History(self.scenario, self.items[:end], self.groups[:end], self.sizes)

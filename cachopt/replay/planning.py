@@ -190,11 +190,12 @@ def _catalog(past: History, counts: NDArray[np.int64], items: NDArray[np.intp]) 
     A file's id is its position, from 1.
     """
     whole = past.scenario.catalog
-    return Catalog(
+    counted = Catalog(
         _weights_by_group(past, items) if whole.groups else counts,
         sizes=None if past.sizes is None else past.sizes[items],
         fronthaul=whole.fronthaul,
     )
+    return counted.estimated() if past.estimates_popularity else counted
 
 
 def _weights_by_group(past: History, items: NDArray[np.intp]) -> SparseWeights:

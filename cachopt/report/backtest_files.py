@@ -6,6 +6,7 @@ from pathlib import Path
 from cachopt.io.atomic import write_text
 from cachopt.io.formats.export import write_csv
 from cachopt.io.formats.placement_file import BACKTEST_FILE, write_placement
+from cachopt.io.inputs import guarding, note_inputs
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.replay.outcome import Backtest
 from cachopt.report import backtest_tables as tables
@@ -39,7 +40,14 @@ def write_backtest(found: Backtest, folder: PathLike, *, overwrite: bool = False
     InputError
         If one of the files exists and `overwrite` is not set, or it cannot be written.
     """
-    folder = Path(folder)
+    with guarding():
+        note_inputs(
+            digests=filter(None, (file.get("sha256") for file in found.inputs.get("files", ())))
+        )
+        _write_backtest(found, Path(folder), overwrite)
+
+
+def _write_backtest(found: Backtest, folder: Path, overwrite: bool) -> None:
     check_backtest_folder(folder, overwrite)
     older = files_of_results(folder) if overwrite else set()
     write_text(folder / BACKTEST_FILE, json.dumps(found.to_dict(), indent=1, allow_nan=False))

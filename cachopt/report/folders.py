@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import filterfalse
 from pathlib import Path
 
 from cachopt.errors import InputError
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.documents import read_json
+from cachopt.io.inputs import is_input
 
 REPORT_FILE, SITES_FILE, SIZES_FILE = "report.html", "sites.geojson", "site-sizes.csv"
 # Each kind of result by its main file, with the files that are made from it.
@@ -54,8 +56,8 @@ def _is_linked(name: str, page: bytes) -> bool:
 
 
 def remove(paths: set[Path]) -> None:
-    """Delete those of the files that exist."""
-    for path in paths:
+    """Delete those of the files that exist, and are no input."""
+    for path in filterfalse(is_input, paths):
         try:
             path.unlink(missing_ok=True)
         except OSError as error:

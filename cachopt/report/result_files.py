@@ -13,11 +13,19 @@ from cachopt.report.site_files import write_site_sizes, write_sites
 from cachopt.runs.points import table_of
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
-from cachopt.scenario import City, PathLike
+from cachopt.scenario import City, PathLike, Scenario
+from cachopt.scenario.stored import guarding_inputs_of
 
 
-def check_result_folder(folder: Path, overwrite: bool) -> None:
-    """Raise InputError if `write_result` could not go ahead."""
+def check_result_folder(
+    folder: Path, overwrite: bool, scenario: Scenario | City, is_picked: bool = False
+) -> None:
+    """Raise InputError if `write_result` could not go ahead with a result of this scenario."""
+    extras = {
+        SITES_FILE: isinstance(scenario, City) or is_picked,
+        SIZES_FILE: scenario.sites.total_capacity is not None,
+    }
+    check_writable([folder / name for name, is_written in extras.items() if is_written], overwrite)
     check_folder(folder, RESULT_FILE, overwrite)
 
 
@@ -42,18 +50,17 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     InputError
         If one of the files exists and `overwrite` is not set, or it cannot be written.
     """
-    folder = Path(folder)
-    check_result_folder(folder, overwrite)
-    sizes = result.knee().site_sizes
-    extras = {SITES_FILE: result.pools or result.picked_point, SIZES_FILE: sizes}
-    check_writable([folder / name for name, content in extras.items() if content], overwrite)
+    with guarding_inputs_of(result.scenario):
+        _write_result(result, Path(folder), overwrite)
+
+
+def _write_result(result: Result, folder: Path, overwrite: bool) -> None:
+    check_result_folder(folder, overwrite, result.scenario, bool(result.picked_point))
     older = files_of_results(folder) if overwrite else set()
     result.save(folder / RESULT_FILE, overwrite=True)
-    read = {report.path.resolve() for report in result.scenario.files}
-    is_input = (folder / SIZES_FILE).resolve() in read  # of a plan with the older result's sizes
-    remove(older - {folder / RESULT_FILE, *([folder / SIZES_FILE] if is_input else [])})
+    remove(older - {folder / RESULT_FILE})
     result.knee().save(folder / "placement.csv", overwrite=True)
-    if sizes:
+    if sizes := result.knee().site_sizes:
         write_site_sizes(result.scenario, sizes, folder / SIZES_FILE)
     if result.eta is None and not result.picked_point:
         table = table_of(result.solutions, result.objectives, result.limits, result.eta)

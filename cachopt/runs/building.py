@@ -16,6 +16,7 @@ from cachopt.runs.configuring import Configuration
 from cachopt.runs.proofs import Assertions
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution
+from cachopt.scenario.origin import origin_of
 
 
 class Assignment(NamedTuple):
@@ -93,7 +94,7 @@ def result_of(
         loose_bound=proven.loose,
         claimed_bounds=found.claimed.bounds,
         claimed_complete=found.claimed.complete,
-        settings=configuration.describe()
+        settings=configuration.describe(origin_of(found.solutions[0].scenario).folder)
         | describe_goal(goal)
         | asked.allowance.describe()
         | steering,

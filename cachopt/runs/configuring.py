@@ -3,10 +3,12 @@
 import inspect
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from cachopt._support.options import REQUIRED
 from cachopt.errors import InputError, PluginError
+from cachopt.io.tables.reading import relative_to
 from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
 from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
@@ -97,9 +99,12 @@ class Configuration:
                     f"which {source}; `cachopt list` shows what each one supports"
                 )
 
-    def describe(self) -> dict[str, Any]:
-        """Give every part with every option, as plain data."""
+    def describe(self, folder: Path | None = None) -> dict[str, Any]:
+        """Give every part with every option, as plain data. Files are named from `folder`."""
         parts = {part.kind: _described(part, "encoding" in self.operators) for part in self.parts}
+        for part in parts.values():
+            if Path(part.get("origin", "")).is_absolute():
+                part["origin"] = relative_to(Path(part["origin"]), folder)
         if variant := self.optimizer.describe_variant():
             parts["optimizer"]["variant"] = variant
         return parts

@@ -16,6 +16,7 @@ from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.placement_file import RESULT_FILE
 from cachopt.io.formats.versions import RESULT
+from cachopt.io.inputs import note_inputs
 from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
@@ -29,6 +30,7 @@ from cachopt.scenario import (
     has_only_our_classes,
     pools_of,
 )
+from cachopt.scenario.stored import guarding_inputs_of, note_inputs_of
 
 if TYPE_CHECKING:
     import pandas
@@ -372,7 +374,8 @@ class Result:
             If the file exists and `overwrite` is not set, if it cannot be written, or if classes of
             your own hold values that could not be read back.
         """
-        check_writable([Path(path)], overwrite)
+        with guarding_inputs_of(self.scenario):
+            check_writable([Path(path)], overwrite)
         if not has_only_our_classes(self.scenario):
             self._check_it_would_open(path)
         with replacing(Path(path)) as stream:
@@ -408,14 +411,17 @@ class Result:
             If the file cannot be read, is no result, or has a newer format.
         """
         file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+        note_inputs([file])
         content = read_json(file)
         try:
-            return cls(**fields_from_record(RESULT.upgrade(content)))
+            result = cls(**fields_from_record(RESULT.upgrade(content)))
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         except MALFORMED as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{file}: is not a result of solve or front: {cause}") from None
+        note_inputs_of(result.scenario)
+        return result
 
     def __repr__(self) -> str:
         found = repr(self.solutions[0]) if self.eta is not None else f"{len(self.solutions)} points"

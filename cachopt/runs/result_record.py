@@ -59,7 +59,10 @@ def _without_solutions(fields: Mapping[str, Any], status: str) -> dict[str, Any]
         record["pools"] = pools
     if scenario.files:
         record["inputs"] = inputs_of(scenario)
-    record["scenario"] = scenario_to_record(scenario)
+    held = (
+        item for one in fields["solutions"] for items in one.placement.values() for item in items
+    )
+    record["scenario"] = scenario_to_record(scenario, held)
     return record
 
 

@@ -13,6 +13,7 @@ from cachopt._support.metering import lookup_counter, payer, set_to
 from cachopt._support.progress import Progress, checkpoint, silent, watching
 from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import weight
+from cachopt._support.threads import one_blas_thread
 from cachopt.errors import InputError, PluginError, plugin_failure
 from cachopt.fronts import pareto
 from cachopt.fronts.gaps import tightened
@@ -85,6 +86,7 @@ class Run:
                 raise
             raise plugin_failure(f"optimizer {self._name!r}", error) from error
 
+    @one_blas_thread()
     @clock.stopped_for_imports()
     def execute(self, allowance: Allowance, bound: bool = False, unaided: bool = False) -> Result:
         """Run the optimizer and gather what it found. `bound` asks for a proven one.
@@ -285,7 +287,9 @@ class Run:
         try:
             with watching(pass_watcher(self._progress, deadline)):
                 solve_or_front(prover, search)
-        except (Stop, KeyboardInterrupt):
+        except (Stop, KeyboardInterrupt) as cause:
+            if isinstance(cause, KeyboardInterrupt):
+                self._ledger.stop("interrupted")
             search.note("the work on the bound was cut short, so it may be loose")
             is_cut_short = True
         loose = is_cut_short or ledger.has_loose_bound or not ledger.bounds

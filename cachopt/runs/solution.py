@@ -17,6 +17,7 @@ from cachopt.model.evaluator import check_eta, weighted_sum
 from cachopt.model.holders import weighted_counts
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, check_weighable
 from cachopt.scenario import City, PathLike, Scenario, has_only_our_classes, pools_of
+from cachopt.scenario.stored import guarding_inputs_of
 
 
 def _fetched(pool: Scenario, ranked: Placement) -> int | None:
@@ -220,7 +221,8 @@ class Solution:
         InputError
             If the file exists and `overwrite` is not set, or it cannot be written.
         """
-        check_writable([Path(path)], overwrite)
+        with guarding_inputs_of(self.scenario):
+            check_writable([Path(path)], overwrite)
         write_placement(Path(path), self.placement)
 
     def __repr__(self) -> str:

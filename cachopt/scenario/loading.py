@@ -18,10 +18,12 @@ from cachopt.errors import InputError, suggestion
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_file import Built, build_parts
 from cachopt.io.formats.scenario_record import radio_settings
+from cachopt.io.inputs import guarding
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Network
 from cachopt.model.city.network import CityNetwork
 from cachopt.scenario.changing import changed_content
+from cachopt.scenario.origin import Origin, origin_of, radio_defaults, set_origin
 from cachopt.scenario.suite import presets, scenario_file
 
 PathLike = str | os.PathLike[str]
@@ -129,9 +131,13 @@ class Scenario(Network):
             raise InputError(f"{source}: no such scenario file or preset{hint}")
         content = read_toml(path)
         with blaming(path):
-            return cls.from_dict(
+            loaded = cls.from_dict(
                 {"name": path.stem} | changed_content(content, changes or {}), path.parent
             )
+        origin = origin_of(loaded)
+        folder = origin.folder if path == Path(source) else None  # a preset's is none of the user's
+        set_origin(loaded, replace(origin, folder=folder, paths=origin.paths | {path.absolute()}))
+        return loaded
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], folder: PathLike = ".") -> "Self | City":
@@ -154,11 +160,21 @@ class Scenario(Network):
         InputError
             If a file cannot be read, a key is unknown, or a value is not allowed.
         """
-        built, name = build_parts(dict(content), Path(folder)), content.get("name") or cls.name
-        if built.has_pools:
-            return _announced(_city(built, name))
-        has_interference = "pool_names" in built.parts
-        network = Network(**(_lone_pool(_city(built, name)) if has_interference else built.parts))
+        with guarding() as inputs:
+            built, name = build_parts(dict(content), Path(folder)), content.get("name") or cls.name
+        for report in built.reports:
+            report.relate_to(Path(folder))
+        whole = _city(built, name) if "pool_names" in built.parts else Network(**built.parts)
+        defaults = radio_defaults(whole, content.get("radio", {}))
+        if isinstance(whole, City):
+            made = _announced(whole) if built.has_pools else cls._of(_lone_pool(whole), built, name)
+        else:
+            made = cls._of(whole, built, name)
+        set_origin(made, Origin(Path(folder).absolute(), frozenset(inputs.paths), defaults))
+        return made
+
+    @classmethod
+    def _of(cls, network: Network, built: Built, name: str) -> Self:
         for report in built.reports:
             report.log()
         values: dict[str, Any] = parts_of(network) | {"name": name, "files": tuple(built.reports)}
@@ -275,9 +291,11 @@ def scenario_of_pool(city: City, number: int, stands_alone: bool) -> Scenario:
         )
     parts["instance"] = city.instance
     try:
-        return Scenario(**parts, name=f"{city.name}, {name}", files=city.files)
+        pool = Scenario(**parts, name=f"{city.name}, {name}", files=city.files)
     except InputError as error:
         raise InputError(f"pool {name!r}: {error}", key=error.key) from None
+    set_origin(pool, origin_of(city))
+    return pool
 
 
 def kept_pool(city: City, number: int) -> Scenario:
@@ -332,12 +350,14 @@ def _announced(city: City) -> City:
     return city
 
 
-def _lone_pool(city: City) -> dict[str, Any]:
-    """Give the parts of a single cell under interference, and report how its SINR was found."""
+def _lone_pool(city: City) -> Network:
+    """Make the network of a single cell under interference, and report how its SINR was found."""
     report = city.files[0]
     report.warnings += city.notes
     report.keys["radio"] = radio_settings(city)
-    return city.parts_of_pool(0, with_interferers=True) | {"rules": city.rules}
+    parts = city.parts_of_pool(0, with_interferers=True)
+    parts["rules"] = city.rules
+    return Network(**parts)
 
 
 def parts_of(network: Network) -> dict[str, Any]:

@@ -1,8 +1,12 @@
 """What a saved result keeps of its scenario, and of the files that went into it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cachopt.io.formats.scenario_content import unknown_current_items
 from cachopt.io.formats.scenario_record import (
@@ -15,9 +19,11 @@ from cachopt.io.formats.scenario_record import (
     radio_settings,
     refuse_scoring,
 )
+from cachopt.io.inputs import guarding, note_inputs
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import subclasses
 from cachopt.scenario.loading import City, Scenario
+from cachopt.scenario.origin import origin_of
 from cachopt.scenario.pools import pools_of
 
 
@@ -43,8 +49,34 @@ class StoredScenario(Scenario):
         refuse_scoring(self.custom)
 
 
-def scenario_to_record(scenario: Scenario | City) -> dict[str, Any]:
-    """What a result stores of its scenario."""
+def scenario_to_record(scenario: Scenario | City, held: Iterable[str] = ()) -> dict[str, Any]:
+    """Give what a result stores of its scenario. `held` are the ids that its solutions name.
+
+    An item that was requested once keeps its id only if a solution or a rule names it, since
+    one-time links are often secrets.
+    """
+    record = _whole_record(scenario)
+    if len(rare := _requested_once(scenario)):
+        rules, ids = scenario.rules, record["catalog"]["ids"]
+        named = {*held, *(copies.item for copies in (*rules.pinned, *rules.forbidden))}
+        named.update(*(rules.current or {}).values())
+        for rank in rare.tolist():
+            ids[rank] = ids[rank] if ids[rank] in named else None
+    return record
+
+
+def _requested_once(scenario: Scenario | City) -> NDArray[np.intp]:
+    """Find the ranks of those items. A pool knows only its groups' requests, so it finds more."""
+    catalog, shares = scenario.catalog, getattr(scenario, "group_shares", None)
+    if not catalog.counts_requests:
+        return np.empty(0, dtype=np.intp)
+    if isinstance(scenario, City) or not shares or catalog.group_weights is None:
+        return np.flatnonzero(catalog.weights == 1)
+    counts = (catalog.group_weights / [shares[name] for name in catalog.groups]).sum(axis=1)
+    return np.flatnonzero(counts.round() <= 1)
+
+
+def _whole_record(scenario: Scenario | City) -> dict[str, Any]:
     named: dict[str, Any] = {"name": scenario.name}
     if scenario.instance is not None:
         named["instance"] = scenario.instance
@@ -92,3 +124,19 @@ def inputs_of(scenario: Scenario | City, more: Sequence[FileReport] = ()) -> dic
         "radio": radio_settings(scenario),
         "notes": notes + unknown_current_items(scenario.rules, scenario.catalog),
     }
+
+
+def note_inputs_of(scenario: Scenario | City) -> None:
+    """Tell the open guards of a scenario's files. Of a stored one's, only the content is known."""
+    if paths := origin_of(scenario).paths:
+        note_inputs(paths)
+    else:
+        note_inputs(digests=(report.sha256 for report in scenario.files if report.sha256))
+
+
+@contextmanager
+def guarding_inputs_of(scenario: Scenario | City) -> Iterator[None]:
+    """Within the block, let no file of a scenario be replaced or removed."""
+    with guarding():
+        note_inputs_of(scenario)
+        yield

@@ -151,6 +151,7 @@ class Plan:
     allowance: Allowance
     control: str | None
     target: float | None
+    folder: Path
 
 
 def make_plan(study: Mapping[str, Any] | PathLike) -> Plan:
@@ -217,7 +218,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
                 allowance = _allowance(spec, swept_budget | optimizer.budget)
                 tasks += [Task(planned, optimizer, eta, seed, allowance) for seed in seeds]
     scale, plugins = _given_scale(spec, goals[0][1].goal.objectives), dict(registry.file_sources)
-    settings = _allowance(spec, {}), spec.control, spec.target
+    settings = _allowance(spec, {}), spec.control, spec.target, folder.resolve()
     return Plan(spec.name or "study", scenarios, optimizers, scale, plugins, tasks, *settings)
 
 

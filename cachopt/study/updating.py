@@ -26,7 +26,7 @@ from cachopt.study.plan import (
     Task,
 )
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
-from cachopt.study.reuse import ReuseCheck
+from cachopt.study.reuse import ReuseCheck, without_absolute_paths
 from cachopt.study.worker import Job, execute, record_of, scale_of
 from cachopt.workers.code.dependencies import Dependencies
 from cachopt.workers.code.drift import drifted_names
@@ -71,7 +71,8 @@ def execute_plan(
         with closing(outcomes):
             for outcome in outcomes:
                 if outcome is not None:
-                    folder.write_record(due[outcome[0]].key, record_of(outcome[1]))
+                    record = without_absolute_paths(record_of(outcome[1]), plan.folder)
+                    folder.write_record(due[outcome[0]].key, record)
                     done += 1
                 progress(f"{done:,} of {counted(len(due), 'run')}", done / len(due))
     except KeyboardInterrupt:
@@ -97,7 +98,11 @@ def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
 
 def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
     """List the tasks that have no valid stored run. A run that is no longer valid is set aside."""
-    check, due, objections = ReuseCheck(set(plan.plugins)), [], Counter[tuple[str, str]]()
+    check, due, objections = (
+        ReuseCheck(set(plan.plugins), plan.folder),
+        [],
+        Counter[tuple[str, str]](),
+    )
     for key, task in tasks.items():
         record = folder.record(key) or {}
         if not record.keys() & {"points", "infeasible"}:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cachopt import InputError, Scenario, front, simulate, solve
+from cachopt import Scenario, front, simulate, solve
 from cachopt.api.simulate import wilson_interval
 from cachopt.model import lb_lcd
 from support import ROOT, preset
@@ -56,9 +56,3 @@ def test_ctrl_c_keeps_the_trials_done():
     found = simulate(preset("paper-3"), FRONT.knee(), trials=10**10, progress=press)
     assert found.interrupted
     assert found.outage == pytest.approx(found.analytic.outage, abs=0.01)
-
-
-def test_a_time_column_without_a_period_is_refused_in_a_replay(write):
-    scenario, log = Scenario.load("paper-3"), write("log.csv", "item,t\n1,5\n")
-    with pytest.raises(InputError, match="no effect without since or until"):
-        simulate(scenario, lb_lcd(scenario), requests=log, reading={"columns": {"time": "t"}})

@@ -38,7 +38,7 @@ USERS = [(-200, 0), (-90, -20), (-20, 30), (40, -60), (120, 0), (220, 10), (-30,
 WEIGHTS, GROUPS = np.array([1, 2, 1, 3, 1, 1, 2]), "xyxxyyx"
 TASTES, SIZES = {"x": [9, 4, 2, 1], "y": [1, 2, 8, 3]}, [3, 2, 2, 1]
 BUDGET = {"transmit_power_dbm": "power", "noise_power_dbm": -94, "reference_loss_db": 38}
-BUDGET |= {"path_loss_exponent": 3.5, "interference_load": 0.5}
+BUDGET |= {"path_loss_exponent": 3.5, "interference_load": 0.5, "interference": "mean"}
 
 
 def snr(user, site):
@@ -199,7 +199,7 @@ def test_one_cell_under_the_interference_of_the_sites_outside(parts):
         [snr(user, site) / (1 + 0.5 * snr(user, "far")) for site in "abcd"] for user in USERS
     ]
     assert 10 ** (scenario.radio.mean_snr_db / 10) == pytest.approx(np.array(expected))
-    del parts["radio"]["interference_load"]
+    del parts["radio"]["interference_load"], parts["radio"]["interference"]
     assert (
         "1 site(s) just outside the cell are taken as silent"
         in Scenario.from_dict(parts).files[0].warnings[0]

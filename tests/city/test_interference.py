@@ -113,10 +113,10 @@ def test_with_shadowing_a_plan_gets_the_outage_that_it_promises():
     assert simulate(HEXAGONS, result).outage == pytest.approx(0.048, abs=0.001)
 
 
-def test_the_default_is_random_only_with_shadowing():
+def test_the_default_is_random():
     file = STORED / "shadowed-city.toml"
     assert Scenario.load(file).interference == "random"
-    assert Scenario.load(file, {"radio.shadowing_db": 0}).interference == "mean"
+    assert Scenario.load(file, {"radio.shadowing_db": 0}).interference == "random"
     stored = Result.load(STORED / "shadowed-city-result.json")
     by_mean = Scenario.load(file, {"radio.interference": "mean"})
     assert solve(by_mean, 0.4, jobs=1).scores == pytest.approx(stored.scores)

@@ -122,7 +122,9 @@ def test_geojson_sites(load):
         feature([[LONGITUDE, LATITUDE]], "MultiPoint", {"slots": "3", "net": "x"}, id="007"),
         feature(id=10, properties={"net": ["y"]}),
     )
-    scenario = load("sites", "file", content, CELL, capacity="slots", where={"net": "x"})
+    scenario = load(
+        "sites", "file", content, CELL, capacity="slots", where={"net": "x"}, merge=False
+    )
     assert (scenario.sites.ids, scenario.sites.capacity.tolist()) == (("7", "007"), [2, 3])
     assert abs(scenario.sites.positions).max() < 1e-3
     report = scenario.files[0]

@@ -27,9 +27,13 @@ def by_id(scenario, what="weights"):
 
 
 def test_several_carriers_are_named_with_the_key_that_keeps_one():
-    assert 'where = { "freq" = "5200" } keeps one' in notes_of(case("drive-test-carriers"))
-    one = case("drive-test-carriers", {"radio.where": {"freq": "5200"}})
-    assert "carriers" not in notes_of(one)
+    with pytest.raises(InputError, match=r'keep one with where = \{ "freq" = "5200" \}'):
+        case("drive-test-carriers")
+    one, both = (
+        case("drive-test-carriers", {"radio.where": {"freq": kept}}).files[0].rows_kept
+        for kept in ("5200", ["5200", "900"])
+    )
+    assert one < both
 
 
 def test_x_and_y_are_degrees_beside_a_geographic_centre():
@@ -40,8 +44,9 @@ def test_x_and_y_are_degrees_beside_a_geographic_centre():
     assert "stand within" not in notes_of(scenario)
 
 
-def test_sites_in_a_speck_of_the_cell_get_a_warning():
-    assert "if x and y are degrees" in notes_of(case("degrees-as-xy"))
+def test_sites_in_a_speck_of_the_cell_are_refused():
+    with pytest.raises(InputError, match=r"state the unit in the header.*for degrees"):
+        case("degrees-as-xy")
 
 
 def test_row_numbers_as_ids_are_told_of():

@@ -163,13 +163,16 @@ def test_columns_are_used_by_their_content():
 )
 def test_a_column_that_only_looks_right_is_named_with_its_key(scenario_of, log, advice, counts):
     ((key, name),) = advice.items()
-    assert re.search(f"columns = {{ {key} = .{name}. }}", notes_of(scenario_of(log)))
+    with pytest.raises(InputError, match=f"columns = {{ {key} = .{name}. }}"):
+        scenario_of(log)
+    assert by_id(scenario_of(log, columns={key: False})) != counts
     assert by_id(scenario_of(log, columns=advice)) == counts
 
 
 def test_a_host_at_the_end_of_a_line_needs_a_pattern(scenario_of):
     log = "".join(line("/a", more=f' "-" "Agent 7" {host}.example') for host in "xy")
-    assert "'field 3 after the size' looks like hosts" in notes_of(scenario_of(log))
+    with pytest.raises(InputError, match="'field 3 after the size' looks like hosts"):
+        scenario_of(log)
     pattern = r'"(?P<request>[^"]*)" (?P<status>\d+) .* (?<host>\S+)$'
     assert list(by_id(scenario_of(log, pattern=pattern))) == ["x.example/a", "y.example/a"]
 
@@ -213,8 +216,9 @@ def test_a_size_is_never_below_a_range_and_doubts_are_told():
     assert by_id(scenario, "sizes") == {"/film.mp4": 3_000_000, "/index.html": 900}
     assert "('/film.mp4') have a size that is not known" in notes_of(scenario)
     assert "that of 1 file is in doubt" in verdict(solve(scenario, 0.4))
-    assert "75.0% ranges" in notes_of(scenario)
-    assert "('/film.mp4') are left out, as only ranges" in notes_of(case("log-ranges"))
+    assert scenario.files[0].rows_dropped == {"a further range of one view": 5}
+    each = case("log-ranges", ranges="each")
+    assert "('/film.mp4') are left out, as only ranges" in notes_of(each)
 
 
 def squid(result, size):
@@ -267,7 +271,7 @@ def test_what_replies_show_of_a_size(scenario_of, log, size, is_doubtful):
 def test_a_table_of_sizes_beside_a_log_or_counts(scenario_of, table, keys):
     files = {"log": (CASES / "log-ranges" / "a.log").read_text(), "sizes": table}
     sizes = {"file": "sizes", **keys} if keys else "sizes"
-    scenario = scenario_of(files, sized=True, sizes=sizes)
+    scenario = scenario_of(files, sized=True, sizes=sizes, ranges="each")
     assert by_id(scenario, "sizes") == {"/film.mp4": 20_000_000, "/index.html": 900}
     requests = read_sequence(scenario.files[0], scenario.catalog)
     early = requests.evidence.sizes_from(requests.items[:1], scenario.catalog)
@@ -315,7 +319,8 @@ def test_files_that_would_count_twice_or_match_nothing(scenario_of):
     for requests, cause in (("a.1*", "count twice"), ("z*", "no file matches"), ([], "no file")):
         with pytest.raises(InputError, match=cause):
             scenario_of(files, requests=requests)
-    assert "a.bak starts like a.1" in notes_of(scenario_of(files, requests=["a.1", "a.bak"]))
+    with pytest.raises(InputError, match=r"a\.bak starts like a\.1"):
+        scenario_of(files, requests=["a.1", "a.bak"])
 
 
 @pytest.mark.parametrize("cut", [0, 3, 9, 20])

@@ -19,16 +19,23 @@ CSV = {
     "snr": "user,ä,b,other\n1,9.125,4,0\n2,3,8.250,1\n",
     "counts": "item,count,other\nä,5.125,0\nb,3.250,1\n",
     "sizes": "item,size (kB),other\nä,5.125,0\nb,3.250,1\n",
-    "requests": "url,method,status,time,other\n/ä?q,GET,200,9,0\n/b,GET,304,7,1\n/c,HEAD,200,8,1\n",
+    "requests": "url,method,status,time,other,client\n"
+    "/ä?q,GET,200,9,0,u\n/b,GET,304,7,1,u\n/c,HEAD,200,8,1,u\n/b,GET,206,7,1,u\n",
 }
 STAMPS = "[05/Jan/2026:10:00:0{} +0000]"
-REQUESTS = [("/ä?q", "GET", 200, 9), ("/b", "GET", 304, 7), ("/c", "HEAD", 200, 8)]
+REQUESTS = [
+    ("/ä?q", "GET", 200, 9),
+    ("/b", "GET", 304, 7),
+    ("/c", "HEAD", 200, 8),
+    ("/b", "GET", 206, 7),
+]
 LOGS = {
     "common": lambda u, m, s, t: f'192.0.2.{t} - - {STAMPS.format(t)} "{m} {u} HTTP/1.1" {s} 5',
     "squid": lambda u, m, s, t: f"{t}.0 1 192.0.2.{t} TCP_HIT/{s} 5 {m} http://a{u} - NONE/- -",
-    "w3c": lambda u, m, s, t: f"#Fields: cs-uri cs-method sc-status time\n{u} {m} {s} {t}",
+    "w3c": lambda u, m, s, t: f"#Fields: cs-uri cs-method sc-status time c-ip\n{u} {m} {s} {t} u",
     "json": lambda *own: json.dumps(
-        dict(zip(["url", "method", "status", "time"], own, strict=True)), ensure_ascii=False
+        dict(zip(["url", "method", "status", "time"], own, strict=True), client="u"),
+        ensure_ascii=False,
     ),
 }
 # Each of these is wrong for every file, or would leave something out of it.
@@ -45,6 +52,7 @@ SETTINGS = {
     "header": [False],
     "sheet": ["absent"],
     "keep_query": [False],
+    "ranges": ["each"],
     "methods": [["HEAD"]],
     "statuses": [[200]],
     "since": [2e9],

@@ -135,6 +135,10 @@ def counting(requests):
     return [one for one in requests if one.method == "GET" and one.status < 400]
 
 
+def requests_in(log):
+    return log.summarize(pl.concat).drop("count")
+
+
 @pytest.fixture
 def log(write):
     return lambda content, *extras, **keys: RequestLog(
@@ -144,16 +148,16 @@ def log(write):
 
 @pytest.fixture
 def items(log):
-    return lambda content, **keys: pl.concat(log(content, **keys).batches())["item"].to_list()
+    return lambda content, **keys: requests_in(log(content, **keys))["item"].to_list()
 
 
 @each_format
 def test_every_format_gives_the_same_requests_in_order(log, monkeypatch, form):
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 6000)
     requests, scheme = traffic(90), "http://" * (form == "squid")
-    source = log(written(form, requests), "time", "size", "status", "group")
+    source = log(written(form, requests), "time", "size", "status", "group", ranges="each")
     above = FORMATS[form][0].count("\n") + 1
-    assert pl.concat(source.batches()).rows() == [
+    assert requests_in(source).rows() == [
         (r.second + above, scheme + r.host + r.url, r.time.timestamp(), r.size, r.status, None)
         for r in counting(requests)
     ]
@@ -168,7 +172,7 @@ def test_the_keys_work_in_every_format(load, form):
     requests = traffic(120)
     keys = {"keep_query": False, "methods": ["GET", "head"], "statuses": [404, "2xx"]}
     keys |= {"since": "2026-01-05T11:00:10+01:00", "until": datetime(2026, 1, 5, 10, 1, 40)}
-    keys |= {"where": {"host": "B.example"}}
+    keys |= {"where": {"host": "B.example"}, "ranges": "each"}
     catalog = load("catalog", "requests", written(form, requests), **keys).catalog
     wanted = Counter(
         "http://b.example" * (form == "squid") + r.parts[0]
@@ -195,8 +199,8 @@ def test_a_format_may_change_midway(log, monkeypatch):
     content = "".join(written(form, requests[10 * n :][:10]) for n, form in enumerate(forms))
     for block_bytes in (1 << 20, 3000):
         monkeypatch.setattr(unpack, "BLOCK_BYTES", block_bytes)
-        source = log(content, "time")
-        assert pl.concat(source.batches()).drop("line").rows() == [
+        source = log(content, "time", ranges="each")
+        assert requests_in(source).drop("line").rows() == [
             (r.url, r.time.timestamp()) for r in counting(requests)
         ]
         assert all(name in source.report.format for name in ("W3C", "JSON", "common"))
@@ -219,7 +223,7 @@ def test_odd_lines_of_a_common_log(log):
     }
     for first in list(lines)[:7]:  # each in turn is the usual form of line
         source = log("\r\n".join([*[first] * 40, "", *lines]), "time")
-        rows = pl.concat(source.batches())
+        rows = requests_in(source)
         assert rows["item"].to_list() == [lines[first]] * 40 + list(filter(None, lines.values()))
         assert set(rows["time"]) == {START.timestamp() + 1}
         assert source.report.rows_dropped == {"malformed": 3, "answered with an error": 1}
@@ -231,7 +235,7 @@ def test_odd_lines_of_a_w3c_log(log):
         '"Agent 7" GET /quoted 200\nx   GET  /padded 200\nx y\tGET\t/tabs\t200\n'
         "x GET /closed 000\nx GET - 200\nx GET /cut\n# a remark\n#Date: 2026-01-05\nx GET /open -\n"
     )
-    assert pl.concat(source.batches())["item"].to_list() == ["/quoted", "/padded", "/tabs", "/open"]
+    assert requests_in(source)["item"].to_list() == ["/quoted", "/padded", "/tabs", "/open"]
     assert source.report.rows_dropped == dict.fromkeys(
         ["never answered", "not a request", "malformed", "comment"], 1
     )
@@ -251,7 +255,7 @@ def test_odd_json_lines(log):
         + '{"method":"GET","path":"/a","seconds":NaN}\n'
         + usual * 98
     )
-    found = Counter(pl.concat(source.batches())["item"])
+    found = Counter(requests_in(source)["item"])
     assert found == {"/a": 198, "/café": 1, "/c?v=1": 1, "/e": 1}
     assert source.report.rows_dropped == {
         "malformed": 3,
@@ -363,20 +367,20 @@ def test_forms_of_a_time():
 
 def test_sizes_and_groups_of_a_table(log):
     source = log("item;size;group\na;1.200;east\nb;-;\nc;35;west\n", "size", "group")
-    assert pl.concat(source.batches()).drop("line").rows() == [
+    assert requests_in(source).drop("line").rows() == [
         ("a", 1200, "east"),
         ("b", None, None),
         ("c", 35, "west"),
     ]
     with pytest.raises(InputError, match="line 2: 'XL' in column 'size'"):
-        list(log("item,size\na,XL\n", "size").batches())
+        requests_in(log("item,size\na,XL\n", "size"))
 
 
 def test_reading_reports_its_progress(load, monkeypatch):
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 2000)
     shares = []
     with watching(lambda _, share: shares.append(share)):
-        load("catalog", "requests", written("squid", traffic(60)))
+        load("catalog", "requests", written("squid", traffic(60)), ranges="each")
     assert (shares, len(shares) > 2, shares[-1]) == (sorted(shares), True, 1)
 
 

@@ -62,8 +62,10 @@ def test_a_total_is_no_user(load, content):
 
 def test_totals_in_the_other_tables(load):
     for content in ("id,town,x,y\nA,U,1,0\nB,V,2,0\n,Total,3,0\n", "id,x,y\nsum,3,0\nA,1,0\nB,2,0"):
-        assert load("sites", "file", content, WIDE).sites.ids == ("A", "B")
-    petrol = load("sites", "file", "id,owner,x,y\nA,Esso,1,0\nB,Aral,4,0\nC,Total,2,0\n", WIDE)
+        assert load("sites", "file", content, {"radius": 5}).sites.ids == ("A", "B")
+    petrol = load(
+        "sites", "file", "id,owner,x,y\nA,Esso,1,0\nB,Aral,4,0\nC,Total,2,0\n", {"radius": 5}
+    )
     assert petrol.sites.ids == ("A", "B", "C")
     assert petrol.files[0].warnings[0] == "line 4 looks like a total but is kept"
     for content in ("user,a,b,Mean\nu,1,3,2\nMean,1,3,2\n", "user,site,snr\nu,a,1\nu,b,3\nSum,,4"):

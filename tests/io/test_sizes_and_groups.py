@@ -8,6 +8,7 @@ from cachopt.io.tables import tally
 SITES = {"positions": [[0, 0], [0.5, 0]], "capacity_bytes": "1 kB"}
 SLOTS = {"positions": [[0, 0], [0.5, 0]], "capacity": 1}
 USERS = {"positions": [[0.5, 0], [0, 0.4]], "groups": ["w", "e"]}
+EACH = {"requests": "log.csv", "ranges": "each"}
 LOG = """url,status,size,group
 /a,200,700,e
 /a,206,900,w
@@ -38,9 +39,7 @@ def sizes(scenario):
 @pytest.mark.parametrize("in_memory_bytes", [tally.IN_MEMORY_BYTES, 1])
 def test_a_logs_size_is_its_largest_reply(load, monkeypatch, in_memory_bytes):
     monkeypatch.setattr(tally, "IN_MEMORY_BYTES", in_memory_bytes)
-    scenario = load(
-        {"log.csv": LOG}, catalog={"requests": "log.csv", "by_group": True}, users=USERS
-    )
+    scenario = load({"log.csv": LOG}, catalog=EACH | {"by_group": True}, users=USERS)
     assert sizes(scenario) == {"/a": 900, "/b": 20}
     assert scenario.groups == ["w", "e"]
     assert scenario.catalog.group_weights.tolist() == [[1, 2], [1, 1]]
@@ -61,7 +60,7 @@ def test_a_servers_log_gives_sizes(load):
 
 def test_unused_columns_change_nothing(load):
     files = {"log.csv": LOG, "users.csv": "x,y,group\n0,0,e\n0.1,0,\n"}
-    scenario = load(files, SLOTS, catalog={"requests": "log.csv"}, users={"file": "users.csv"})
+    scenario = load(files, SLOTS, catalog=EACH, users={"file": "users.csv"})
     assert (scenario.features, scenario.catalog.sizes, scenario.groups) == (set(), None, [])
     assert scenario.catalog.weights.tolist() == [3, 2, 2]
 

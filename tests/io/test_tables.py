@@ -150,10 +150,9 @@ def test_sectors_are_kept_apart_or_merged(load):
     radio = {"transmit_power_dbm": "dbm", "noise_power_dbm": 0, "reference_loss_db": 30}
     apart, merged = (
         load("sites", "file", content, {"radius": 1}, radio, capacity="slots", merge=merge)
-        for merge in (False, True)
+        for merge in (False, None)
     )
     assert (apart.sites.ids, apart.sites.capacity.tolist()) == (("A", "A#3", "A#2"), [2, 3, 4])
-    assert "merge = true" in notes_of(apart)
     assert (merged.sites.capacity.tolist(), merged.radio.transmit_power_dbm) == ([5, 4], (33, 20))
 
 
@@ -169,7 +168,9 @@ def test_users_have_weights_and_those_outside_are_counted(load):
     scenario = load("users", "file", "x,y,weight\n0,0,1\n1,0,3\n2,0,9\n")
     assert scenario.users.shares.tolist() == [0.25, 0.75]
     assert "1 row left out: outside the cell" in notes_of(scenario)
-    assert "'population'" in notes_of(load("users", "file", "x,y,population\n0,0,5\n"))
+    assert len(load("users", "file", "x,y,population\n0,0,5\n1,0,5\n").users) == 2
+    with pytest.raises(InputError, match=r'columns = \{ weight = "population" \}'):
+        load("users", "file", "x,y,population\n0,0,5\n1,0,7\n")
 
 
 @pytest.mark.parametrize(
@@ -260,8 +261,9 @@ def test_web_server_logs(load, tail):
     ]
     lines = [LOG_LINE.format("frank", *request, tail) for request in requests]
     scenario = load("catalog", "requests", "".join([*lines[:2], lines[0][:50], "\n", *lines[2:]]))
-    assert counts_of(scenario) == {"/a?b=1": 2, "/c": 1}
+    assert counts_of(scenario) == {"/a?b=1": 1, "/c": 1}
     assert scenario.files[0].rows_dropped == {
+        "a further range of one view": 1,
         "malformed": 1,
         "not a GET": 1,
         "answered with an error": 1,

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from cachopt import Scenario, front, solve
 from cachopt.fronts.indicators import Scale, hypervolume
@@ -124,18 +123,3 @@ def test_ctrl_c_during_the_annealing_keeps_the_constructions(monkeypatch):
     result = solve(scenario, 0.5)
     assert result.stopped == "interrupted"
     assert result.solutions[0].objective < objective(scenario, 0.5, "mode-selection")
-
-
-def test_the_annealing_keeps_to_one_thread_and_gives_the_others_back(monkeypatch):
-    def threads():
-        return max(pool["num_threads"] for pool in threadpool_info())
-
-    def annealed(*arguments):
-        seen.append(threads())
-        return []
-
-    seen = []
-    monkeypatch.setattr("cachopt.optimizers.unproven.annealed", annealed)
-    with threadpool_limits(2):
-        solve(Scenario.load("metro", SMALL), 0.5, evaluations=40)
-        assert (set(seen), threads()) == ({1}, 2)

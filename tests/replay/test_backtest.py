@@ -254,7 +254,8 @@ def test_the_command_writes_what_a_planner_needs(tmp_path, write, cli):
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
 @pytest.mark.slow
 def test_melbourne():
-    found = backtest(SHARED / "melbourne.toml", 0.6)
+    counted = Scenario.load(SHARED / "melbourne.toml", {"catalog.popularity": "counted"})
+    found = backtest(counted, 0.6)
     plan, lru = (found.policies[name].objective for name in ("plan", "lru"))
     assert (plan, lru) == pytest.approx((0.3402, 0.3306), abs=5e-5)
     assert found.winner == "plan+reserve"

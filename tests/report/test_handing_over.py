@@ -184,7 +184,7 @@ def test_a_picked_point_is_not_labelled_a_front(result):
 
 def test_a_pick_cannot_replace_its_own_front(folder, cli):
     printed = cli("pick", folder, "--report", folder, "--overwrite", code=2)
-    assert "holds the front" in printed.err
+    assert "result.json: is an input" in printed.err
 
 
 def test_only_a_point_of_the_result_can_be_picked(result):

@@ -116,6 +116,7 @@ def test_listed_weights_get_random_sizes():
 
 def test_a_city_may_be_random(family):
     radio = {"transmit_power_dbm": 30, "noise_power_dbm": -94, "reference_loss_db": 38}
+    radio["interference_load"] = 0
     changes = {"sites.random": 100, "pools.most_sites": 10, "users.random": 300, "instance": 3}
     city = Scenario.load(family, changes | {"radio": radio, "cell.radius": 900})
     assert isinstance(city, City)

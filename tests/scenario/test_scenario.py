@@ -127,7 +127,7 @@ def test_an_unknown_preset_gets_a_suggestion():
     not Path(MELBOURNE).exists(), reason="the Melbourne data is not beside the project"
 )
 def test_melbourne():
-    scenario = Scenario.load(MELBOURNE)
+    scenario = Scenario.load(MELBOURNE, {"catalog.popularity": "counted"})
     assert (len(scenario.sites), len(scenario.users), len(scenario.catalog)) == (13, 100, 20_484)
     assert scenario.files[0].rows_dropped == {"outside the cell": 112}
     assert scenario.evaluator.score(mpc(scenario)) == pytest.approx((0.172182, 0.633713), abs=1e-6)

@@ -17,7 +17,7 @@ PROBLEMS = ROOT / "problems"
 DIGESTS = {
     "dense": "a8882781276b9047",
     "districts": "08f9b2eb37fea1c7",
-    "drift": "295fb7e95da9771e",
+    "drift": "ecc9a2a1769c942f",
     "hotspots": "3854ad3dba44ac40",
     "library": "b5c7089614c65d7d",
     "licensed": "2f99502249e8c455",

@@ -287,7 +287,7 @@ def test_bad_keys_are_named(keys, message):
 
 
 def test_what_a_target_or_instances_cannot_take_is_refused():
-    city = {"name": "suburb", "set": {"pools.most_sites": 8}}
+    city = {"name": "suburb", "set": {"pools.most_sites": 8, "radio.interference_load": 0}}
     for study, message in (
         ({"scenarios": ["paper-3"], "optimizers": ["mpc"], "target": 0.01}, "from 0.5 to 1"),
         (STUDY | {"scenarios": [city], "target": 0.01}, "cannot be timed on the city"),

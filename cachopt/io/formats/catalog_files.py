@@ -42,7 +42,7 @@ def read_catalog(
                 f"it lacks {lacking:,} item(s), which the log's replies size"
             )
     again = [file._replace(path=file.path.absolute()) for file in files]
-    report.log_reading = LogReading(again, spec, is_declared)
+    report.log_reading, report.is_log = LogReading(again, spec, is_declared), True
     return catalog, [report, *reports]
 
 

@@ -55,17 +55,19 @@ def as_city(
         earlier, notes = _earlier_pools(beside(folder, pools.keep), sites, parts["cell"])
     pooling = Pooling(rows.pools, pools.most_sites or len(sites), pools.seed, earlier)
     city = city_parts(parts | {"radio": radio}, outside, load or 0.0, pooling)
-    # With shadowing, the mean promises far too little outage.
-    default = "random" if load and spec.radio.shadowing_db else "mean"
-    city["interference"] = spec.radio.interference or default
+    if load is None and len(city["pool_names"]) > 1:
+        raise InputError(
+            f"{_LOAD} is missing; with {len(city['pool_names']):,} pools, give the share of time "
+            "that the other pools transmit, or 0 if they are on other carriers",
+            key=_LOAD,
+        )
+    city["interference"] = spec.radio.interference or ("random" if load else "mean")
     if load:
         sources = ["the other pools"] if len(city["pool_names"]) > 1 else []
         if interfering:
             sources.append(f"{interfering:,} site(s) outside the cell")
         found = f"{' and '.join(sources)} interfere, at a load of {load:g}"
         notes.append(found if sources else f"{_LOAD} has no effect, as no other site is known")
-    elif load is None and len(city["pool_names"]) > 1:
-        notes.append(f"the other pools are taken as silent; {_LOAD} lets them interfere")
     if parts["users"] is None:
         notes.append(f"the evenly spread users are taken at {len(city['users']):,} points")
     return city, notes

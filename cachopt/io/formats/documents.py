@@ -10,6 +10,7 @@ from typing import Any
 import tomli  # unlike tomllib before Python 3.14, its errors carry their line
 
 from cachopt.errors import InputError
+from cachopt.io.inputs import note_inputs
 from cachopt.io.tables.decode import UNREADABLE, TextFile
 
 _MAX_TOML_BYTES = 64 << 20
@@ -28,6 +29,7 @@ def read_text(path: Path, limit_bytes: int | None = None) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file."""
+    note_inputs([path])
     text = read_text(path, _MAX_TOML_BYTES)
     try:
         return tomli.loads(text)

@@ -11,6 +11,7 @@ from cachopt.errors import InputError
 from cachopt.io.formats import versions
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.export import csv_cell, unguard, write_csv
+from cachopt.io.inputs import note_inputs
 from cachopt.io.tables.decode import TextFile
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.signatures import binary_kind
@@ -64,7 +65,8 @@ class Stored(NamedTuple):
 
 def read_placements(path: Path) -> Stored:
     """Read a table, or a result or a backtest or the folder of one."""
-    path, pools = _main_file(path), None
+    path, pools = main_file(path), None
+    note_inputs([path])
     if not _is_json(path):
         return Stored(*_read_table(path))
     content = read_json(path)
@@ -118,7 +120,7 @@ def in_other_pools(
 
 def stored_scenario(path: Path) -> dict[str, Any] | None:
     """The record of the scenario in a file that `read_placements` takes, if it is a result."""
-    path = _main_file(path)
+    note_inputs([path := main_file(path)])
     content = read_json(path) if _is_json(path) else {}
     is_result = "solutions" in content and isinstance(content.get("scenario"), dict)
     return versions.RESULT.upgrade(content)["scenario"] if is_result else None
@@ -126,17 +128,18 @@ def stored_scenario(path: Path) -> dict[str, Any] | None:
 
 def is_result_of_a_city(path: Path) -> bool:
     """Whether this is such a result or its folder, and says which of its pools were finished."""
-    path = _main_file(path)
+    path = main_file(path)
     return _is_json(path) and "pool_runs" in read_json(path)
 
 
 def is_from_a_backtest(path: Path) -> bool:
     """Whether this is a backtest's folder, or the main file or the placement in one."""
-    main = _main_file(path.parent if path.name == "placement.csv" else path)
+    main = main_file(path.parent if path.name == "placement.csv" else path)
     return main.name == BACKTEST_FILE and main.is_file()
 
 
-def _main_file(path: Path) -> Path:
+def main_file(path: Path) -> Path:
+    """Give the file that a folder of a result or a backtest stands for, or else the path."""
     if not path.is_dir():
         return path
     is_backtest = (path / BACKTEST_FILE).is_file() and not (path / RESULT_FILE).exists()

@@ -38,7 +38,9 @@ def build_catalog(
     catalog, own_reports = read_catalog(spec, folder, in_bytes or spec.fronthaul == "bytes")
     catalog.fronthaul = spec.fronthaul
     reports += own_reports
-    return catalog
+    catalog.counts_requests = not (catalog.weights % 1).any()
+    may_estimate = catalog.counts_requests or "popularity" in spec.model_fields_set
+    return catalog.estimated() if spec.popularity == "estimated" and may_estimate else catalog
 
 
 def build_rules(

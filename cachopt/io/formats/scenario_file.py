@@ -44,6 +44,7 @@ from cachopt.model.laws import LAW_FIELDS
 from cachopt.model.layouts import even_positions
 from cachopt.model.limits import MAX_CITY_SITES, MAX_DECIBELS, MAX_SITES
 from cachopt.model.radio import Radio
+from cachopt.model.urban_loss import UmiLos
 from cachopt.plugins.kinds import kind_of
 
 
@@ -161,7 +162,8 @@ def _site_rows(
             capacity=sites.capacity,
             capacity_bytes=sites.capacity_bytes,
             power_column=power if isinstance(power, str) else None,
-            merge=sites.merge,
+            # A table of measurements has each sector's own pattern in it.
+            merge=spec.radio.snr_table is None if sites.merge is None else sites.merge,
             pool_column=spec.pools.column if spec.pools else None,
             most_sites=MAX_SITES if spec.pools is None else MAX_CITY_SITES,
             interference_load=spec.radio.interference_load,
@@ -213,6 +215,8 @@ def _laws(spec: schema.RadioSection) -> dict[str, Any]:
     for kind, key in LAW_FIELDS.items():
         if (given := getattr(spec, key)) is not None:
             laws[key] = named_law(kind, given)
+    if isinstance(formula := laws.get("path_loss"), UmiLos):  # as all of 3GPP's formulas are
+        laws.setdefault("shadowing_db", formula.usual_shadowing_db)
     return laws
 
 

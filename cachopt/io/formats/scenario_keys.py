@@ -38,7 +38,7 @@ def check_combinations(spec: schema.ScenarioFile) -> None:
     _only_with("catalog", spec.catalog, ["zipf"], ["files"])
     _only_with("catalog", spec.catalog, ["files"], ["zipf", "weights"])
     _only_with("catalog", spec.catalog, ["ids"], ["weights"])
-    _only_with("catalog", spec.catalog, _TABLE_KEYS, ["counts", "requests"])
+    _only_with("catalog", spec.catalog, [*_TABLE_KEYS, "popularity"], ["counts", "requests"])
     _only_with("catalog", spec.catalog, _LOG_KEYS, ["requests"])
     _one_of("sites", spec.sites, ["capacity", "capacity_bytes"], optional=True)
     is_listed = isinstance(spec.catalog.sizes, list | schema.RandomSizes | None)

@@ -27,6 +27,7 @@ from cachopt.model import (
 from cachopt.model.city.network import CityNetwork
 from cachopt.model.fading import Rayleigh
 from cachopt.model.geometry import CitySites
+from cachopt.model.good_turing import Estimate
 from cachopt.model.group_table import SparseWeights
 from cachopt.model.laws import (
     BUILT_IN_LAWS,
@@ -95,6 +96,8 @@ def network_to_record(
         popularity |= _group_weights_to_record(catalog.groups, catalog.group_weights)
     if catalog.sizes is not None:
         popularity |= {"sizes": _listed(catalog.sizes), "fronthaul": catalog.fronthaul}
+    if catalog.estimate is not None and "catalog" not in custom:
+        popularity["estimate"] = _estimate_to_record(catalog.estimate)
     return (
         {
             "sites": {
@@ -124,7 +127,7 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         "sites": (CitySites if "pools" in record else Sites)(**record["sites"]),
         "catalog": Catalog.zipf(catalog["files"], catalog["zipf"], **sized)
         if "zipf" in catalog
-        else Catalog(_weights_from_record(catalog), catalog["ids"], **sized),
+        else _listed_catalog(catalog, sized),
         "cell": Cell(**record["cell"]),
         "users": None if users is None else Users(**users),
         "radio": AbsentRadio(
@@ -200,6 +203,31 @@ def _group_weights_to_record(groups: tuple[str, ...], table: np.ndarray) -> dict
             name: [ranks.tolist(), weights.tolist()] for name, ranks, weights in by_group
         }
     }
+
+
+def _estimate_to_record(estimate: Estimate) -> dict[str, Any]:
+    """Give an estimate as plain data. Files of one count share a value, which is kept once."""
+    starts = np.flatnonzero(np.diff(estimate.requests, prepend=np.inf))
+    return {
+        "requests": estimate.requests[starts].tolist(),
+        "files": np.diff(starts, append=len(estimate.requests)).tolist(),
+        "unseen": estimate.unseen.tolist(),
+        "unseen_bytes": estimate.unseen_bytes,
+    }
+
+
+def _listed_catalog(record: dict[str, Any], sized: dict[str, Any]) -> Catalog:
+    estimate = None
+    if stored := record.get("estimate"):
+        requests = np.repeat(stored["requests"], stored["files"])
+        estimate = Estimate(requests, np.array(stored["unseen"]), stored["unseen_bytes"])
+    ids = [
+        f"(unnamed item {rank})" if item is None else item
+        for rank, item in enumerate(record["ids"], 1)
+    ]
+    catalog = Catalog(_weights_from_record(record), ids, estimate=estimate, **sized)
+    catalog.counts_requests = None in record["ids"]
+    return catalog
 
 
 def _weights_from_record(catalog: dict[str, Any]) -> Any:

@@ -33,7 +33,7 @@ class SitesSection(TableOptions):
     capacity_bytes: Bytes | list[Bytes] | CapacityTable | None = None
     total_capacity: Bytes | None = None
     fill: Literal["exact", "at-most"] | None = None
-    merge: bool = False
+    merge: bool | None = None
 
 
 class SizesSection(TableOptions):
@@ -49,7 +49,9 @@ class RandomSizes(Section):
 
 class CatalogSection(LogOptions):
     section: ClassVar[str] = "catalog"
+    also_recorded: ClassVar[tuple[str, ...]] = (*LogOptions.also_recorded, "popularity")
 
+    popularity: Literal["estimated", "counted"] = "estimated"
     files: int | None = None
     zipf: float | None = None
     weights: list[float] | dict[str, list[float]] | None = None

@@ -18,6 +18,11 @@ _UNIT_IN_NAME = re.compile(
 )
 
 
+def names_bytes(label: str) -> bool:
+    """Whether a column's name has a unit of bytes or bits."""
+    return bool(_UNIT_IN_NAME.search(label) or re.search(r"(?i)[\W_]bytes?\W*$", label))
+
+
 def bytes_per_unit(source: Source, key: str) -> int:
     """What one counts for in a column with a name such as "size (MB)" or "cache_gb"."""
     if not (match := _UNIT_IN_NAME.search(label := source.report.columns.get(key, ""))):

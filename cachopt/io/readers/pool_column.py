@@ -25,9 +25,9 @@ def with_pools(table: Table, rows: pl.DataFrame, column: str, merge: bool) -> pl
         )
         for row in firsts.filter(pl.col("pool") != pl.col("first_pool")).head(1).rows(named=True):
             raise table.error(
-                f"merge = true would join site {row['id']!r} of pool {row['pool']!r} with site "
+                f"merging would join site {row['id']!r} of pool {row['pool']!r} with site "
                 f"{row['first_id']!r} of pool {row['first_pool']!r}, which stands at the same "
-                "point; give them one pool, or leave merge out",
+                "point; give them one pool, or set merge = false",
                 row["line"],
             )
     return rows

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from cachopt.errors import InputError
 from cachopt.io.readers.byte_columns import ByteColumn
 from cachopt.io.readers.item_details import Details, detailed_catalog
 from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.logs.queries import refuse_one_off_queries
 from cachopt.io.readers.logs.request_log import Extra, RequestLog
 from cachopt.io.readers.size_evidence import EXTRAS, SIZE_COLUMNS, Sizer, with_evidence
 from cachopt.io.readers.size_table import sizes_in
@@ -93,7 +95,7 @@ def read_requests(
             for rows in batches:
                 rows = with_details(log.file, rows)
                 line = pl.col("line") + log.lines_before
-                tally.add(rows.with_columns(line, count=pl.lit(1, pl.UInt32)))
+                tally.add(rows.with_columns(line))
             if not details.keys:
                 return tally.catalog()
             has_sizes = bool(log.report.columns.keys() & SIZE_COLUMNS)
@@ -109,6 +111,9 @@ def read_requests(
             return catalog
 
     catalog = log.summarize(count)
+    if log.has_queries and options.keep_query is None and options.section == "catalog":
+        counts = {"item": catalog.ids(np.arange(len(catalog))), "count": catalog.weights}
+        refuse_one_off_queries(log.source, pl.DataFrame(counts))
     if len(catalog) == log.report.rows_kept > 1:
         log.source.warn("no item is requested twice; is this the right column?")
     return catalog, log.report
@@ -125,7 +130,8 @@ def with_details(file: Source, rows: pl.DataFrame) -> pl.DataFrame:
     if "size" in rows.columns:
         rows = with_evidence(file, rows)
     if "group" in rows.columns:
-        rows = file.drop(rows, pl.col("group").is_null(), "no group")
+        has_none = pl.col("group").is_null()
+        rows = file.drop(rows, has_none & (pl.col("count") > 0), "no group").filter(~has_none)
     return rows
 
 
@@ -199,7 +205,9 @@ def _count_columns(table: Table, details: list[Role]) -> dict[str, int]:
     others = [index for index in filled if index != count]
     if item is None and table.header.names and not others and count == 1:
         others = [0]  # pandas leaves the name of an index of ids empty
-    if item is None and len(others) > 1:
+    names = table.header.names or []
+    details_named = [at for role in (SIZE, GROUP) for at in role.candidates(names)]
+    if item is None and (len(others) > 1 or set(others).intersection(details_named)):
         raise table.header.missing(ITEM)
     columns = {"count": count} | columns
     if item is not None or others:

@@ -11,6 +11,7 @@ from cachopt.io.readers.angles import AngleColumn, angle_column
 from cachopt.io.readers.area import Area, Surroundings
 from cachopt.io.readers.points import with_points_split
 from cachopt.io.readers.totals import places_without_totals
+from cachopt.io.readers.units import check_degrees, metres_per_unit
 from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
 from cachopt.io.tables.numbers import Kind, NumberColumn
 from cachopt.io.tables.slices import Slice
@@ -128,6 +129,11 @@ def _with_coordinates(
     }
     for part in parts:
         rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
+        for key in keys:
+            if geographic:
+                check_degrees(table, key)
+            else:
+                rows = rows.with_columns(pl.col(key) * metres_per_unit(table, key))
         rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
         if len(rows):
             yield part._replace(rows=rows)

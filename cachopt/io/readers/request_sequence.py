@@ -79,7 +79,7 @@ def read_sequence(
         parts: dict[str, list[np.ndarray]] = defaultdict(list)
         count, places = 0, {name: at for at, name in enumerate(catalog.groups)}
         for rows in batches:
-            rows = with_details(log.file, rows)
+            rows = with_details(log.file, rows.filter(pl.col("count") > 0))
             if (count := count + len(rows)) > MAX_REQUESTS:
                 raise log.source.error(
                     f"has more than the {MAX_REQUESTS:,} requests that can be replayed; "

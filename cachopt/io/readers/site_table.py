@@ -9,10 +9,11 @@ import polars as pl
 
 from cachopt._support.byte_sizes import is_byte_amount
 from cachopt.io.readers.area import Area, SiteRows, Surroundings
-from cachopt.io.readers.byte_columns import ByteColumn
+from cachopt.io.readers.byte_columns import ByteColumn, names_bytes
 from cachopt.io.readers.pool_column import with_pools
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.totals import places_without_totals
+from cachopt.io.readers.units import in_dbm, unit_of
 from cachopt.io.tables.columns import CAPACITY, COORDINATES, GROUP, SITE_ID, WEIGHT, WEIGHT_LIKE
 from cachopt.io.tables.numbers import NumberColumn, read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
@@ -82,10 +83,10 @@ def read_sites(
     rows = with_values(table, _held(table, inside), in_bytes)
     if pool_column:
         rows = with_pools(table, rows, pool_column, merge)
-    rows = _merge_or_warn(table, rows, merge)
+    rows = _merged(table, rows) if merge else rows
     if len(rows) > most_sites:
         raise table.error(_too_many(rows, area, merge, most_sites))
-    _warn_if_in_a_speck(table, rows, area)
+    _refuse_a_speck(table, rows, area)
     if around.count and interference_load is None:
         table.warn(
             f"{around.count:,} site(s) just outside the cell are taken as silent; with a link "
@@ -117,13 +118,15 @@ def _tell_of_unused_ids(table: Table, columns: dict[str, int]) -> None:
             return
 
 
-def _warn_if_in_a_speck(table: Table, rows: pl.DataFrame, area: Area) -> None:
+def _refuse_a_speck(table: Table, rows: pl.DataFrame, area: Area) -> None:
+    """Stop if the sites fill so little of the cell that x and y seem to be in another unit."""
     extent = float(np.hypot(*np.ptp(rows.select("x", "y").to_numpy(), axis=0)))
-    if area.bounded and len(rows) > 2 and 0 < extent < _SPECK * area.cell.radius:
-        advice = "; if x and y are degrees, give cell.center as { latitude = …, longitude = … }"
-        table.warn(
-            f"all {len(rows):,} sites stand within {extent:.3g}{area.unit} of each other, in a "
-            f"cell of radius {area.cell.radius:g}{area.unit}{'' if area.cell.anchor else advice}"
+    may_be_other = area.bounded and not area.cell.anchor and not unit_of(table.report.columns["x"])
+    if may_be_other and len(rows) > 2 and 0 < extent < _SPECK * area.cell.radius:
+        raise table.error(
+            f"all {len(rows):,} sites stand within {extent:.3g} of each other, in a cell of radius "
+            f'{area.cell.radius:g}; state the unit in the header, as in "x (m)" or "x (km)", or '
+            "for degrees give cell.center as { latitude = …, longitude = … }"
         )
 
 
@@ -150,19 +153,29 @@ def read_users(
     columns = coordinate_columns(table, area) | group_column(table, by_group)
     if (index := table.header.find(WEIGHT)) is not None:
         columns["weight"] = index
-    elif "weight" not in options.columns and (
-        similar := WEIGHT_LIKE.candidates(table.header.names or [])
-    ):
-        table.warn(
-            f"all users weigh the same; to weigh them by column {table.header.label(similar[0])}, "
-            "name it in columns = { weight = NAME }"
-        )
+    elif "weight" not in options.columns:
+        _refuse_unused_weights(table)
     inside = place_rows(table, columns, places_without_totals(table, columns), area, "user")
     kept: list[pl.DataFrame] = []
     for part in with_weights(table, columns, inside):
         kept.append(part.rows.select(pl.col("^(x|y|weight|group)$")))
         check_user_count(table, sum(map(len, kept)))
     return users_of(pl.concat(kept)), table.report
+
+
+def _refuse_unused_weights(table: Table) -> None:
+    """Stop at a column with a name such as "population", if it holds numbers that differ."""
+    header = table.header
+    for at in filter(header.is_numeric, WEIGHT_LIKE.candidates(header.names or [])):
+        seen: set[str] = set()
+        for part in table.reopened().slices({"weight": at}):
+            if len(seen := seen | set(part.rows["weight"].unique().head(2))) > 1:
+                raise table.error(
+                    f"column {header.label(at)} looks like the users' weights; if it is, set "
+                    f"columns = {{ weight = {header.reference(at)} }}, and if not, set "
+                    "columns = { weight = false }",
+                    key="columns.weight",
+                )
 
 
 def group_column(table: Table, by_group: bool) -> dict[str, int]:
@@ -244,27 +257,25 @@ def with_values(table: Table, rows: pl.DataFrame, in_bytes: ByteColumn | None) -
         table.refuse(rows, "capacity", amounts.is_null(), "is not a number of bytes")
         rows = rows.with_columns(capacity=amounts)
     elif "capacity" in rows.columns:
+        if names_bytes(label := table.report.columns["capacity"]):
+            raise table.error(
+                f"column {label} has a unit of bytes, but capacity counts files; set "
+                "sites.capacity_bytes in its place",
+                key="capacity",
+            )
         slots = read_numbers(table, rows, "capacity", "count")
         unusable = ((slots < 0) | (slots % 1 != 0) | (slots > MAX_COPIES)).fill_null(True)
         table.refuse(rows, "capacity", unusable, f"is not a whole number from 0 to {MAX_COPIES:,}")
         rows = rows.with_columns(capacity=slots.cast(pl.Int64))
     if "power" in rows.columns:
         power = read_numbers(table, rows, "power", "ungrouped")
-        table.refuse(rows, "power", power.is_null(), "is not a power in dBm")
-        rows = rows.with_columns(power=power)
+        table.refuse(rows, "power", power.is_null(), "is not a power")
+        rows = rows.with_columns(power=in_dbm(table, rows, "power", power))
     return rows
 
 
-def _merge_or_warn(table: Table, rows: pl.DataFrame, merge: bool) -> pl.DataFrame:
+def _merged(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     repeats = ~rows.select(pl.struct("x", "y").is_first_distinct()).to_series()
-    if not merge:
-        if repeats.any():
-            table.warn(
-                f"{len(rows)} sites stand at {len(rows) - repeats.sum()} distinct points "
-                "(sectors?) "
-                "and are kept apart; merge = true under [sites] makes one site of each point"
-            )
-        return rows
     if "capacity" in rows.columns:
         rows = rows.with_columns(pl.col("capacity").sum().over("x", "y"))
     if "power" in rows.columns:

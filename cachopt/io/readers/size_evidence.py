@@ -120,9 +120,9 @@ class Sizer:
         }
         for kind, finding in findings.items():
             if len(own := items.filter(pl.col("kind") == kind)):
-                names = [repr(item[:60]) for item in own["item"].head(_NAMED)]
+                # An item that was asked for once may be a secret link.
+                named = own.filter(pl.col("count") > 1)["item"].head(_NAMED)
+                names = [repr(item[:60]) for item in named] + ["…"] * (len(own) > len(named))
+                such_as = f" ({', '.join(names)})" if len(named) else ""
                 share = percent(int(own["count"].sum()) / self._requests)
-                log.warn(
-                    f"{len(own):,} item(s) with {share} of the requests "
-                    f"({', '.join(names + ['…'] * (len(own) > _NAMED))}) {finding}"
-                )
+                log.warn(f"{len(own):,} item(s) with {share} of the requests{such_as} {finding}")

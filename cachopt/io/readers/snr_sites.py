@@ -64,10 +64,12 @@ def column_of_one_site(table: Table, site: int, site_ids: list[str] | None) -> i
     return header.join([owners[0], site], SITE.joiner)
 
 
-def warn_of_carriers(table: Table) -> None:
-    """Tell of a column of carriers with several values, as all cells are taken to share one."""
+def refuse_several_carriers(table: Table) -> None:
+    """Stop at several carriers that `where` has not chosen, as all cells are taken to share one."""
     header, carriers = table.header, set[str]()
     if not (found := _CARRIER.candidates(header.names or [])):
+        return
+    if found[0] in map(table.where_column, table.options.where):
         return
     for part in table.reopened().slices({"carrier": found[0]}):
         values = part.rows["carrier"]
@@ -77,12 +79,12 @@ def warn_of_carriers(table: Table) -> None:
                 json.dumps(one, ensure_ascii=False) for one in sorted(carriers)
             )
             name = header.reference(found[0])
-            table.warn(
+            raise table.error(
                 f"column {header.label(found[0])} has several carriers ({first}, {second}"
-                f"{', …' if others else ''}), but all cells are taken to share one, and an id on "
-                f"two of them is one site; where = {{ {name} = {first} }} keeps one carrier"
+                f"{', …' if others else ''}), but all cells are taken to share one; keep one with "
+                f"where = {{ {name} = {first} }}, or list there all that are to count as one",
+                key="where",
             )
-            return
 
 
 def _repeats(table: Table, site: int, owner: int) -> bool:

@@ -18,7 +18,7 @@ from cachopt.io.readers.snr_sites import (
     column_of_one_site,
     is_of_a_drive_test,
     names_no_site,
-    warn_of_carriers,
+    refuse_several_carriers,
 )
 from cachopt.io.readers.snr_values import LevelReader, check_plausible
 from cachopt.io.readers.totals import places_without_totals
@@ -139,7 +139,7 @@ def _read_samples(
         LevelReader(table, {key: columns[key]}, quantity, has_samples=True),
         Grid(table, most_sites),
     )
-    warn_of_carriers(table)
+    refuse_several_carriers(table)
     is_joined = len(table.header.parts(columns["site"])) > 1
     is_drive_test = is_of_a_drive_test(table, columns)
     has_no_site = names_no_site(site, is_joined) & ~site.is_in(site_ids or [])

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cachopt.io.readers.quantities import QUANTITIES, SNR, Quantity, mistaken_for_snr
+from cachopt.io.readers.units import check_decibels, in_dbm, is_power_in_other_unit
 from cachopt.io.tables.numbers import NumberColumn
 from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
@@ -43,6 +44,10 @@ class LevelReader:
         has_no_signal = text.str.contains(f"(?i)^{sign}(inf|infinity|∞)$")
         rows = part.rows.select("line", text.set(has_no_signal, ""))
         values = self._numbers[key].read(part._replace(rows=rows))
+        if quantity.role.key == "received_power_dbm" and is_power_in_other_unit(self._table, key):
+            values = in_dbm(self._table, rows, key, values)
+        elif not quantity.is_linear:
+            check_decibels(self._table, key)
         if (is_code := self._are_codes(values)).any():
             self._first_code = self._first_code or (rows.filter(is_code).head(1), key)
             self._codes.update(dict(values.filter(is_code).value_counts().iter_rows()))

@@ -61,8 +61,8 @@ LONGITUDE = Role(
     "lon long lng longitude",
     ":",
 )
-X = Role("x", ("x xm xcoord xcoordinate xpos posx easting east",), "easting")
-Y = Role("y", ("y ym ycoord ycoordinate ypos posy northing north",), "northing")
+X = Role("x", ("x xm xkm xft xmi xcoord xcoordinate xpos posx easting east",), "easting")
+Y = Role("y", ("y ym ykm yft ymi ycoord ycoordinate ypos posy northing north",), "northing")
 COORDINATES = (LATITUDE, LONGITUDE, X, Y)
 
 _SITE = "site siteid sitecode cell cellid station stationid tower towerid bs bsid rrh rrhid enbid"

@@ -4,6 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from cachopt._support.schema import Section
+from cachopt.io.inputs import digest_of
 
 Column = str | int
 """A column's name, or its number from 1."""
@@ -79,6 +81,15 @@ class FileReport:
     keys: dict[str, Any] = field(default_factory=dict)
     parts: list["FileReport"] = field(default_factory=list)
     doubtful_sizes: int = 0  # how many items may be larger than the log shows
+    is_log: bool = False
+    shown_path: str | None = None  # how outputs name it; by default by its name alone
+    sha256: str | None = None  # by which a stored result knows the file again
+
+    def relate_to(self, folder: Path) -> None:
+        """Have outputs name this file and its parts relative to a scenario's folder."""
+        for report in (self, *self.parts):
+            report.shown_path = relative_to(report.path, folder)
+            report.sha256 = digest_of(report.path)
 
     @property
     def name(self) -> str:
@@ -111,7 +122,9 @@ class FileReport:
     def to_record(self) -> dict[str, Any]:
         """As plain data, for a result."""
         return {
-            "path": str(self.path),
+            "path": self.shown_path or self.path.name,
+            "sha256": self.sha256,
+            "is_log": self.is_log,
             "format": self.format,
             "columns": self.columns,
             "rows_kept": self.rows_kept,
@@ -127,6 +140,7 @@ class FileReport:
     def from_record(cls, record: dict[str, Any]) -> "FileReport":
         """The reverse of `to_record`."""
         values: dict[str, Any] = record | {"path": Path(record["path"])}
+        values["shown_path"] = record["path"]
         values["rows_dropped"] = Counter(record["rows_dropped"])
         values["parts"] = list(map(cls.from_record, record["parts"]))
         return cls(**values)
@@ -135,6 +149,16 @@ class FileReport:
         """Tell the user."""
         for note in self.notes():
             logging.getLogger("cachopt").warning(note)
+
+
+def relative_to(path: Path, folder: Path | None) -> str:
+    """Name a file in an output, where an absolute path would tell of the user's machine."""
+    with suppress(ValueError):  # on Windows, it may be on another drive
+        if folder is not None:
+            return Path(
+                os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
+            ).as_posix()
+    return path.name
 
 
 def beside(folder: Path, name: str) -> Path:

@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from cachopt.errors import InputError
+from cachopt.io.inputs import note_inputs
 from cachopt.io.memory import has_room
 from cachopt.io.tables.decode import UNREADABLE, TextFile
 from cachopt.io.tables.reading import FileReport, TableOptions
@@ -16,6 +17,7 @@ class Source:
     """One pass over a user's file. Rows are frames whose column `line` says where they stand."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
+        note_inputs([path])
         self.path, self.options = path, options
         self.report = FileReport(path, keys=options.to_record())
         self.place = "line"  # what messages call a row of this file

@@ -174,7 +174,7 @@ def _irrelevant_attributes(thing: Any) -> set[str]:
         if isinstance(member, functools.cached_property)
     }
     # A scenario's state holds its evaluator only where that cannot be built again.
-    return (cached - {"evaluator"}) | {"files"} if isinstance(thing, Scenario) else cached
+    return (cached - {"evaluator"}) | {"files", "origin"} if isinstance(thing, Scenario) else cached
 
 
 def _code_content(code: CodeType) -> tuple[Any, ...]:

@@ -21,7 +21,11 @@ sites = { file = "sites.csv", capacity = 2 }
 pools = { column = "pool" }
 users = { file = "users.csv" }
 catalog = { files = 60, zipf = 0.8 }
-radio = { transmit_power_dbm = 10, noise_power_dbm = -94, reference_loss_db = 40 }
+[radio]
+transmit_power_dbm = 10
+noise_power_dbm = -94
+reference_loss_db = 40
+interference_load = 0
 """
 
 

@@ -67,7 +67,8 @@ def front_in_bytes(monkeypatch, threads, interrupted_at=None):
     scenario = Scenario(Sites(in_disc(rng, 3), capacity_bytes=200), catalog)
     with monkeypatch.context() as patch:
         patch.setattr(Program, "solve_integer", counted)
-        patch.setattr("threadpoolctl.threadpool_info", lambda: [{"num_threads": threads}])
+        patch.setenv("OPENBLAS_NUM_THREADS", str(threads))
+        patch.setattr("os.cpu_count", lambda: 2)
         return front(scenario, Exact(tuning=Tuning(small_copies=0))), under_way
 
 

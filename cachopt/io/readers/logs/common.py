@@ -23,7 +23,7 @@ _FIELDS = ["method", "url", "status", "size", "time", "host", "client"]
 _NUMBERED = 3  # a larger number would be mistaken for that of a word in the line
 _WORD = r"[!#-\[\]-~]+"  # without quotes and escapes
 _PLAIN_REQUEST = rf'\[{_WORD} {_WORD}\] "[A-Z]+ {_WORD} HTTP/[0-9.]+" [0-9]{{3}} {_WORD}'
-_MOST_LATER_FIELDS = 40
+_MOST_LATER_FIELDS, _AFTER_THE_SIZE = 40, "after the size"
 _HEAD_WORDS = 3  # client, identity and user
 # A bare address in front is that of a proxy or of its client.
 _HOST = (
@@ -52,14 +52,20 @@ def parse(lines: pl.DataFrame, fields: Fields) -> list[Parsed]:
 
 
 def survey(lines: pl.Series, fields: Fields) -> None:
-    """Tell of a host among the fields after the size, which only a pattern can reach."""
+    """Look for a host among the fields after the size, which only a pattern can reach."""
     lines, later = lines.filter(lines.str.contains(SIGNATURE)), defaultdict(list)
     if lines.is_empty() or _match(lines)["host"].count():
         return
-    for words in split_words(lines.str.replace(SIGNATURE, "")).to_list():
+    for words in _later_fields(lines).to_list():
         for number, word in enumerate(words[:_MOST_LATER_FIELDS], 1):
-            later[f"field {number} after the size"].append(word.rpartition("=")[2].strip('"'))
-    fields.note_unused(fields.sampled_header(later), "host", "pattern, with a group for it")
+            later[f"field {number} {_AFTER_THE_SIZE}"].append(word.rpartition("=")[2].strip('"'))
+    header = fields.sampled_header(later)
+    for at in fields.alike(header, "host"):
+        fields.suspect(header, "host", at, "pattern, with a group for it")
+
+
+def _later_fields(lines: pl.Series) -> pl.Series:
+    return split_words(lines.str.replace(SIGNATURE, ""))
 
 
 def _split(text: pl.Series, head_words: int, needed: set[str]) -> dict[str, pl.Series]:
@@ -107,4 +113,12 @@ def _chosen(lines: pl.DataFrame, found: dict[str, pl.Series], fields: Fields) ->
     columns = fields.best(header, _NUMBERED)
     parts = {field_name(at): found[names[at]] for at in header.parts(*columns.values())}
     name = f"{_NAME} with virtual hosts" if has_host else _NAME
-    return picked(name, header, columns, lines.select("line", **parts))
+    parsed = picked(name, header, columns, lines.select("line", **parts))
+    later = {
+        suspect.column: _later_fields(lines["text"])
+        .list.get(at, null_on_oob=True)
+        .str.extract('([^="]*)"?$')
+        for suspect, at in fields.suspects.items()
+        if _AFTER_THE_SIZE in suspect.label
+    }
+    return parsed._replace(rows=parsed.rows.with_columns(**later))

@@ -8,6 +8,7 @@ import polars as pl
 
 from cachopt.io.readers.logs import content
 from cachopt.io.readers.logs.content import REQUEST_LINE
+from cachopt.io.readers.logs.suspects import Suspect
 from cachopt.io.tables.columns import Role, plain_name
 from cachopt.io.tables.header import Header
 from cachopt.io.tables.row_filter import where_key
@@ -36,6 +37,8 @@ _NAMES = {
     "responsecontentlength upstreamhttpcontentlength contentlength",
     "completion": "requestcompletion completion connectionstatus xedgeresulttype scwin32status "
     "result",
+    "client": "clientip cip remoteaddr remoteip clientaddr clientaddress remotehost clienthost "
+    "idorigh srcip sourceip client clientid ip ipaddress",
     "group": "group",
 }
 _JOINERS = {"item": "/", "group": "/", "time": " "}
@@ -70,6 +73,8 @@ class Fields:
         self._filters = {where_key(name): name for name in source.options.where}
         self.keys = [*keys, *self._filters]
         self._by_content: dict[str, str] = {}
+        self.suspects: dict[Suspect, int] = {}  # each with its place in the header that showed it
+        self._suspects_names: dict[str, str] = {}
 
     def header(self, names: list[str]) -> Header:
         """The header of fields with these names."""
@@ -78,7 +83,7 @@ class Fields:
     def survey(self, header: Header, used: dict[str, int]) -> dict[str, int]:
         """The columns whose values show them to be a key that has none, where that is sure.
 
-        One that only looks so gets a note.
+        One that only looks so is put among the `suspects`.
         """
         found: dict[str, int] = {}
         items = header.sample(used["item"]) if "item" in used else []
@@ -88,26 +93,34 @@ class Fields:
         for key in [key for key in content.IN_WORDS if key not in settled]:
             taken = header.parts(*used.values(), *found.values())
             is_http = "method" in used | found or any(re.match(REQUEST_LINE, one) for one in items)
-            alike = self._alike(header, key, taken)
+            alike = self.alike(header, key, taken)
             if sure := [at for at in alike if _is_sure(header, at, key, is_http)]:
                 found[key], self._by_content[key] = sure[0], _name(header, sure[0])
                 self.source.warn(f"column {header.label(sure[0])} is taken as the {key}")
             else:
-                self.note_unused(header, key, taken=taken)
+                for at in alike[:_MOST_NOTED]:
+                    self.suspect(header, key, at)
         return found
 
-    def note_unused(
-        self, header: Header, key: str, way: str | None = None, taken: Sequence[int] = ()
-    ) -> None:
-        """Name the columns that look like `key`, with the `way` to use one if not by `columns`."""
-        for at in self._alike(header, key, taken)[:_MOST_NOTED]:
-            self.source.warn(
-                f"column {header.label(at)} looks like {content.IN_WORDS[key]} and is not used; "
-                f"if it is the {key} of each request, set "
-                + (way or f"columns = {{ {key} = {header.reference(at)} }}")
-            )
+    def suspect(self, header: Header, key: str, at: int, way: str | None = None) -> None:
+        """Have a column read along that may be `key`, with the `way` to say so if not `columns`.
 
-    def _alike(self, header: Header, key: str, taken: Sequence[int]) -> list[int]:
+        A time changes no catalogue, so it only gets a note.
+        """
+        label, way = header.label(at), way or f"columns = {{ {key} = {header.reference(at)} }}"
+        if key == "time":
+            self.source.warn(
+                f"column {label} looks like times and is not used; if it is the time of each "
+                f"request, set {way}"
+            )
+        elif (suspect := Suspect(key, label, way)) not in self.suspects:
+            self.suspects[suspect] = at
+            if header.names:
+                self._suspects_names[suspect.column] = header.names[at]
+                self.keys.append(suspect.column)
+
+    def alike(self, header: Header, key: str, taken: Sequence[int] = ()) -> list[int]:
+        """The columns whose first values look like `key`, unless the scenario has settled it."""
         if key not in self.keys or key in self.source.options.columns:
             return []
         others = (at for at in range(min(header.width, _MOST_SURVEYED)) if at not in taken)
@@ -140,6 +153,8 @@ class Fields:
         A column that the scenario gives may be absent, as a later line may still have it.
         """
         given = self.source.options.columns.get(key)
+        if key in self._suspects_names:
+            return header.matches(self._suspects_names[key])[:1]
         if key in self._filters:
             name = self._filters[key]
             if name == "host" and self.candidates(header, "host", numbered):
@@ -212,6 +227,8 @@ def _by_usual_names(names: list[str], key: str) -> list[int]:
     usual, ranked = _NAMES[key].split(), []
     if key == "host" and host_is_the_client(names):
         usual.remove("host")
+    elif key == "client" and host_is_the_client(names):
+        usual.append("host")
     for index, name in enumerate(names):
         path = name.split(".")
         for depth in range(len(path)):  # http.request.method is also request.method and method

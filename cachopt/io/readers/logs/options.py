@@ -1,6 +1,6 @@
 """The keys that a scenario may set beside a request log."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from cachopt.io.tables.reading import TableOptions
 
@@ -9,10 +9,11 @@ class LogOptions(TableOptions):
     """Which requests count. `since` and `until` are dates, times, text or numbers."""
 
     also_recorded: ClassVar[tuple[str, ...]] = (
-        "keep_query", "methods", "statuses", "since", "until", "pattern", "time_format",
+        "keep_query", "ranges", "methods", "statuses", "since", "until", "pattern", "time_format",
     )  # fmt: skip
 
-    keep_query: bool = True
+    keep_query: bool | list[str] | None = None
+    ranges: Literal["views", "each"] | None = None
     methods: str | list[str] | None = None
     statuses: int | str | list[int | str] | None = None
     since: Any = None

@@ -37,15 +37,16 @@ class PlainTable:
         # Words like "time" and "status" could be ids, so they do not make a row the header.
         others = [replace(ROLES[key], tiers=()) for key in ROLES if key != "item"]
         self.table = Table(file.path, options, [_ITEM, TALLY, *others], end_bytes=file.end_bytes)
-        self._fields = Fields(self.table, keys)
+        self.fields = Fields(self.table, keys)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """The rows in the order of the file. Malformed ones are counted."""
         table, report = self.table, self.table.report
-        item = self._item_column()
-        found = {key: self._column(key, item) for key in self._fields.keys if key != "item"}
+        item, keys = self._item_column(), list(self.fields.keys)
+        found = {key: self._column(key, item) for key in keys if key != "item"}
         columns = {"item": item} | {key: at for key, at in found.items() if at is not None}
-        columns |= self._fields.survey(table.header, columns)
+        columns |= self.fields.survey(table.header, columns)
+        columns |= {suspect.column: at for suspect, at in self.fields.suspects.items()}
         for name in table.options.where:
             if name == "host" and ("host" in columns or not table.header.matches(name)):
                 columns.pop(where_key(name), None)  # the rule compares the host itself
@@ -57,11 +58,13 @@ class PlainTable:
 
         ids = [text for text in table.header.sample(item) if not re.match(TOTAL_LABEL, text)]
         has_no_words = bool(ids) and all(re.match(r"/|https?://|\d+$", text) for text in ids)
-        sound_rows = 0
+        has_request_lines, sound_rows = _are_request_lines(ids), 0
         for rows in table.batches(columns, skip_broken=True):
             sound_rows += len(rows)
             if has_no_words:
                 rows = table.drop(rows, pl.col("item").str.contains(TOTAL_LABEL), "a total")
+            if has_request_lines:  # such a log is often a server's, with other programs' messages
+                rows = table.drop(rows, ~pl.col("item").str.contains(REQUEST_LINE), "not a request")
             yield rows
         if report.rows_dropped["malformed"] > sound_rows > 0:
             line = report.first_dropped_line["malformed"]
@@ -81,19 +84,16 @@ class PlainTable:
         if item is not None:
             return item
         for at in filled if len(filled) > 1 else ():
-            sample = header.sample(at)
-            if 2 * sum(bool(re.match(REQUEST_LINE, text)) for text in sample) > len(sample):
+            if _are_request_lines(header.sample(at)):
                 return at
         if len(filled) != 1:
             advice = '; if each whole line is an id, set delimiter = "none", or else a pattern'
             raise header.missing(_ITEM, advice="" if header.names else advice)
         if table.options.header is None:
-            first = header.names[filled[0]] if header.names else header.sample(filled[0])[0]
+            first = header.names[filled[0]] if header.names else ""
             taken_as, other = ("the header", "false") if header.names else ("a request", "true")
-            table.warn(
-                f"the first row, {first[:60]!r}, is read as {taken_as} (if not, set header = "
-                f"{other})"
-            )
+            shown = f", {first[:60]!r}," if header.names else ""  # a request may be a secret
+            table.warn(f"the first row{shown} is read as {taken_as} (if not, set header = {other})")
         return filled[0]
 
     def _column(self, key: str, item: int) -> int | None:
@@ -109,13 +109,18 @@ class PlainTable:
         if key == "query" and not has_urls:
             return None
         doubts = []
-        for index in self._fields.candidates(header, key):
+        for index in self.fields.candidates(header, key):
             if key in ROLES and index in header.parts(item):
                 continue
             if not (doubt := self._doubt(key, index)):
                 return index
-            doubts.append(f"column {header.label(index)} {doubt}")
-        if doubts and header.sample(item) and (has_urls or key != "host"):
+            if key != "host":
+                doubts.append(f"column {header.label(index)} {doubt}")
+            elif not self._holds_addresses(index):
+                self.fields.suspect(header, key, index)
+        if key == "client" and (hosts := self.fields.candidates(header, "host")):
+            return hosts[0] if self._doubt("host", hosts[0]) else None
+        if doubts and header.sample(item):
             table.warn(f"{doubts[0]} (if it is the {key}, name it in columns = {{ {key} = NAME }})")
         return None
 
@@ -132,8 +137,16 @@ class PlainTable:
             if known < least or (len(codes) < 0.75 * len(values) and not is_given):
                 return "filters nothing, as it is no HTTP status"
         names = header.names or []
-        if key == "host" and plain_name(names[index]) in UNSURE_HOSTS and not names_a_client(names):
-            addresses = {text for text in values if re.fullmatch(_ADDRESS, text)}
-            if len(addresses) > 1 or len(set(values)) > _MOST_SERVERS:
-                return "seems to be the client, and not the server's host"
+        is_unsure = key == "host" and plain_name(names[index]) in UNSURE_HOSTS
+        has_many = is_unsure and (self._holds_addresses(index) or len(set(values)) > _MOST_SERVERS)
+        if has_many and not names_a_client(names):
+            return "seems to be the client, and not the server's host"
         return None
+
+    def _holds_addresses(self, index: int) -> bool:
+        values = self.table.header.sample(index)
+        return len({text for text in values if re.fullmatch(_ADDRESS, text)}) > 1
+
+
+def _are_request_lines(sample: list[str]) -> bool:
+    return 2 * sum(bool(re.match(REQUEST_LINE, text)) for text in sample) > len(sample)

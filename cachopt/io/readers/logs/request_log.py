@@ -1,12 +1,15 @@
 """The requests of a log in any format."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, TypeVar
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cachopt.io.readers.logs.clock import Clock
 from cachopt.io.readers.logs.fields import ROLES
@@ -14,6 +17,8 @@ from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.logs.plain_table import PlainTable
 from cachopt.io.readers.logs.rule import Rule
 from cachopt.io.readers.logs.server_log import ServerLog, share_of_log_lines
+from cachopt.io.readers.logs.suspects import Suspect
+from cachopt.io.readers.logs.views import are_ranges, further_ranges
 from cachopt.io.tables.header import check_column_keys
 from cachopt.io.tables.reading import FileReport, LogFile
 from cachopt.io.tables.source import Source
@@ -30,10 +35,15 @@ class _SecondHostError(Exception):
     """Ends a pass that gave ids without their host."""
 
 
+class _FirstRangeError(Exception):
+    """Ends a pass that does not know yet which ranges count."""
+
+
 class RequestLog:
     """The requests that count, in batches and in the order of the files.
 
-    A batch has `line`, `item` and each of `extras`, which is null where a request has none:
+    A batch has `line`, `item` and `count`. That is 1, or 0 for a further range of one view, which
+    may still show a size. It also has each of `extras`, which is null where a request has none:
 
     - `time`: seconds since 1970 or, if the log counts in small numbers of its own, those;
     - `size`, `content_length`, `object_size`: the bytes that were sent, that the reply should have
@@ -62,8 +72,8 @@ class RequestLog:
         self.source = Source(self._files[0].path, options)  # the whole log, in the latest pass
         self.file = self.source  # the one that the latest batch is from
         self.lines_before = 0  # in the files before that one
-        self._needs_time = "time" in extras or options.has_window or bool(options.time_format)
-        self._keys = self._keys_to_read()
+        self.has_queries = False
+        self._further_ranges: NDArray[np.bool_] | None = None  # until a range turns up
         self._check_keys()
 
     @property
@@ -71,30 +81,25 @@ class RequestLog:
         """What the latest pass understood."""
         return self.source.report
 
-    def batches(self) -> Iterator[pl.DataFrame]:
-        """The requests. The log is first searched for a second host, which may take a pass."""
-        if self._with_host is None:
-            self.summarize(self._search_for_hosts)
-        return self._pass()
-
     def summarize(self, summary: Callable[[Iterator[pl.DataFrame]], SummaryT]) -> SummaryT:
-        """`summary(self.batches())` without that search.
+        """Hand the batches to `summary`.
 
-        If a second host turns up, `summary` is broken off and called once more.
+        If a second host or a first range turns up, it is broken off and called once more.
         """
-        try:
-            return summary(self._pass())
-        except _SecondHostError:
-            return summary(self._pass())
-
-    def _search_for_hosts(self, batches: Iterator[pl.DataFrame]) -> None:
-        for _ in batches:
-            is_table = len(self._files) == 1 and not isinstance(self.file, ServerLog)
-            if self._with_host or (is_table and "host" not in self.file.report.columns):
-                return
+        while True:
+            try:
+                return summary(self._pass())
+            except _SecondHostError:
+                continue
+            except _FirstRangeError:
+                is_asked_for = self._options.ranges == "views"
+                batches = self._requests(for_views=True)
+                self._further_ranges = further_ranges(self._new_source(), batches, is_asked_for)
 
     def _pass(self) -> Iterator[pl.DataFrame]:
         hosts: set[str] = set()
+        ranges_before = 0
+        self._new_source()
         for number, rows in enumerate(self._requests()):
             if self._with_host is None and "host" in rows.columns:
                 unseen = rows["host"].filter(rows["host"] != next(iter(hosts), ""))
@@ -103,26 +108,40 @@ class RequestLog:
                     self._with_host = True
                     if number:
                         raise _SecondHostError
+            count = np.ones(len(rows), dtype=np.uint32)
+            if self._options.ranges != "each" and len(ranges := are_ranges(rows).arg_true()):
+                if self._further_ranges is None:
+                    raise _FirstRangeError
+                count[ranges] = ~self._further_ranges[ranges_before:][: len(ranges)]
+                ranges_before += len(ranges)
+                self.file.drop(rows, pl.Series(count == 0), "a further range of one view")
             item = _hosted(rows) if self._with_host and "host" in rows.columns else rows["item"]
             extras = {key: _extra(rows, key) for key in self._extras}
-            yield rows.select("line", item=item, **extras)
+            yield rows.select("line", item=item, count=count, **extras)
         if self._with_host and "host" in self.report.columns:
             self.source.warn("an id starts with its host")
         self._with_host = bool(self._with_host)
 
-    def _requests(self) -> Iterator[pl.DataFrame]:
-        """Those of each file in turn."""
-        options, self.lines_before = self._options, 0
-        self.source = log = Source(self._files[0].path, options)
-        clock = Clock(log, options, self._all_text) if self._needs_time else None
-        rule = Rule(log, options, clock)
+    def _new_source(self) -> Source:
+        self.source, self.lines_before = Source(self._files[0].path, self._options), 0
+        return self.source
+
+    def _requests(self, for_views: bool = False) -> Iterator[pl.DataFrame]:
+        """Those of each file in turn, with the columns that tell views apart if so asked."""
+        options, log = self._options, self.source
+        extras = ["client", "time"] if for_views else self._extras
+        keys = self._keys_to_read(extras)
+        all_text = partial(self._all_text, keys)
+        rule = Rule(
+            log, options, Clock(log, options, all_text) if self._needs_time(extras) else None
+        )
         if len(self._files) > 1:
             log.report.parts = [FileReport(file.path) for file in self._files]
-            self._tell_of_copies()
+            self._refuse_copies()
         for number, file in enumerate(self._files):
-            self.file, batches = self._open(file)
+            self.file, batches, suspects = self._open(file, keys)
             last_line = 0
-            for rows in rule.apply(self.file, batches):
+            for rows in rule.apply(self.file, batches, suspects):
                 last_line = rows["line"][-1]
                 yield rows
             self.lines_before += last_line
@@ -132,61 +151,65 @@ class RequestLog:
             else:
                 log.report.first_dropped_line = self.file.report.first_dropped_line
         rule.finish()
+        self.has_queries = rule.has_queries
 
-    def _all_text(self) -> Iterator[pl.DataFrame]:
-        return (rows for file in self._files for rows in self._open(file)[1])
+    def _all_text(self, keys: list[str]) -> Iterator[pl.DataFrame]:
+        return (rows for file in self._files for rows in self._open(file, keys)[1])
 
-    def _open(self, file: LogFile) -> tuple[Source, Iterator[pl.DataFrame]]:
+    def _open(
+        self, file: LogFile, keys: list[str]
+    ) -> tuple[Source, Iterator[pl.DataFrame], Iterable[Suspect]]:
         """Start a pass over one file in its format, and return its columns of text."""
         options = self._options
         if len(self._files) > 1 and not _first_bytes(file).strip():  # rotation has just made it
-            return Source(file.path, options), iter(())
+            return Source(file.path, options), iter(()), ()
         share = 1 if options.pattern is not None else share_of_log_lines(file, options)
         is_declared_table = options.delimiter is not None and options.pattern is None
         if is_declared_table or share < 0.5:
-            table = PlainTable(file, options, self._keys)
+            table = PlainTable(file, options, keys)
             # A few requests among other lines make a log too, unless the file has a header.
             if is_declared_table or not share or table.table.layout.known_names:
                 if share >= 0.5:
                     table.table.warn("looks like a server's log, but delimiter makes it a table")
-                return table.table, table.batches()
-        log = ServerLog(file, options, self._keys)
-        return log, log.batches()
+                return table.table, table.batches(), table.fields.suspects
+        log = ServerLog(file, options, keys)
+        return log, log.batches(), log.fields.suspects
 
-    def _tell_of_copies(self) -> None:
-        by_start: dict[bytes, Path] = {}
+    def _refuse_copies(self) -> None:
+        by_start: dict[bytes, LogFile] = {}
         for file in self._files:
             start = _first_bytes(file)
-            if len(start) == _ALIKE_BYTES and by_start.setdefault(start, file.path) != file.path:
-                self.source.warn(
-                    f"{file.path.name} starts like {by_start[start].name}; if it is a copy, its "
-                    "requests count twice"
+            if len(start) == _ALIKE_BYTES and (first := by_start.setdefault(start, file)) != file:
+                raise self.source.error(
+                    f"{file.path.name} starts like {first.path.name}, so it seems to be a copy "
+                    "whose requests would count twice; leave one of them out",
+                    key="requests",
                 )
 
-    def _keys_to_read(self) -> list[str]:
+    def _needs_time(self, extras: Sequence[str]) -> bool:
+        return "time" in extras or self._options.has_window or bool(self._options.time_format)
+
+    def _keys_to_read(self, extras: Sequence[str]) -> list[str]:
         options, given = self._options, self._options.columns
-        keys = ["item", *["query"] * options.keep_query, "method", "status", "host", *self._extras]
+        query = ["query"] if options.keep_query is not False else []
+        keys = ["item", *query, "method", "status", "host", *extras]
         if given.get("size"):  # a column that the user names is not overruled by a guess
             keys = [
                 key for key in keys if key in given or key not in ("object_size", "content_length")
             ]
-        keys += ["time", "date"] if self._needs_time else []
-        if options.section == "catalog":  # they order a backtest, and must exist for that
-            keys += [key for key in ("time", "date") if given.get(key)]
+        keys += ["time", "date"] if self._needs_time(extras) else []
+        # Views and backtests need these, so one that is named must exist.
+        keys += [key for key in ("time", "date", "client") if given.get(key)]
         return list(dict.fromkeys(keys))
 
     def _check_keys(self) -> None:
         source, options = self.source, self._options
         check_column_keys(source, ROLES.values())
         source.refuse_keys("decimal", because="a log has no numbers with a decimal mark")
-        if options.section != "catalog" and not options.has_window:
-            source.refuse_keys("time_format", because="neither since nor until is set")
+        keys = self._keys_to_read(self._extras)
         for key, given in options.columns.items():
-            if key not in self._keys and given is not False:
-                unless = " without since or until" if key in ("time", "date") else ""
-                raise source.error(
-                    f"columns.{key} would have no effect{unless}", key=f"columns.{key}"
-                )
+            if key not in keys and given is not False:
+                raise source.error(f"columns.{key} would have no effect", key=f"columns.{key}")
 
 
 def _first_bytes(file: LogFile) -> bytes:

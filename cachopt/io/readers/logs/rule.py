@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import polars as pl
@@ -14,13 +14,14 @@ from cachopt.io.readers.logs import values
 from cachopt.io.readers.logs.clock import Clock, text_of
 from cachopt.io.readers.logs.content import REQUEST_LINE
 from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.logs.queries import with_kept_query
+from cachopt.io.readers.logs.suspects import Suspect, Watch
 from cachopt.io.tables.numbers import MISSING
 from cachopt.io.tables.row_filter import RowFilter, where_key
 from cachopt.io.tables.source import Source
 
-_FIRST_ERROR = 400
 _ABSOLUTE = "^[A-Za-z]+://"
-_RANGE, _REDIRECTS = 206, [301, 302, 303, 307, 308]
+_REDIRECTS = [301, 302, 303, 307, 308]
 _SIZES = ("size", "object_size", "content_length")
 
 
@@ -43,11 +44,14 @@ class Rule:
         self._keys_seen: set[str] = set()
         self._kept_without = {"method": 0, "status": 0}
         self._kept: Counter[str] = Counter()  # of each kind that a note tells of
-        self._unused_hosts: set[str] = set()
+        self._watch = Watch()
+        self.has_queries = False
         self._fractional_sizes: set[str] = set()  # the keys of columns that have had such a size
         self._grouped_sizes: set[str] = set()
 
-    def apply(self, file: Source, batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    def apply(
+        self, file: Source, batches: Iterator[pl.DataFrame], suspects: Iterable[Suspect]
+    ) -> Iterator[pl.DataFrame]:
         """The requests of each batch. Every other row is counted under the reason for it."""
         self._source = file
         if self._clock:
@@ -61,7 +65,10 @@ class Rule:
                 rows = self._with_bytes(rows, key)
             if len(rows):
                 self._count_kinds(rows)
-                yield self._with_ids(rows)
+                rows = self._with_ids(rows)
+                for suspect in [suspect for suspect in suspects if suspect.column in rows.columns]:
+                    self._watch.check(file, suspect, rows["item"], rows[suspect.column])
+                yield rows
 
     def _with_request_lines_split(self, rows: pl.DataFrame) -> pl.DataFrame:
         """An item may come as a whole request line, "GET /a HTTP/1.1"."""
@@ -106,7 +113,7 @@ class Rule:
             is_other = (~status.is_in(self._statuses)).fill_null(True)
             return drop(rows, is_other, f"status is not {listed}")
         self._kept_without["status"] += rows["status"].null_count()
-        rows = drop(rows, status >= _FIRST_ERROR, "answered with an error")
+        rows = drop(rows, status >= values.FIRST_ERROR, "answered with an error")
         return drop(rows, status == 0, "never answered")
 
     def _in_window(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -163,24 +170,25 @@ class Rule:
     def _count_kinds(self, rows: pl.DataFrame) -> None:
         self._kept["all"] += len(rows)
         if "status" in rows.columns:
-            self._kept["ranges"] += int((rows["status"] == _RANGE).sum())
             self._kept["redirects"] += int(rows["status"].is_in(_REDIRECTS).sum())
-        if self._options.keep_query:
+        if self._options.keep_query is not False:
             self._kept["stripped"] += int(rows["item"].str.ends_with("?").sum())
 
     def _with_ids(self, rows: pl.DataFrame) -> pl.DataFrame:
         item = rows["item"]
-        if not self._options.keep_query:
-            item = item.str.splitn("?", 2).struct[0]
-        elif "query" in rows.columns:
+        if "query" in rows.columns:
             query = rows["query"].str.strip_prefix("?")
             is_apart = ~query.is_in(["", "-"]) & ~item.str.contains("?", literal=True)
             item = (item + "?" + query).zip_with(is_apart, item) if is_apart.any() else item
+        item = with_kept_query(item, self._options.keep_query)
+        self.has_queries = self.has_queries or item.str.contains("?", literal=True).any()
         if "host" in rows.columns:
             host = values.by_distinct(rows["host"], values.hosts)
             if not (is_path := self._are_paths(item)).all():
                 is_bare = ~is_path & ~item.str.contains(_ABSOLUTE)
-                self._unused_hosts |= set(host.filter(is_bare).unique().head(3)) - {""}
+                label = self._source.report.columns["host"]
+                suspect = Suspect("host", label, f"columns = {{ host = {label} }}")
+                self._watch.check(self._source, suspect, item.filter(is_bare), host.filter(is_bare))
             rows = rows.with_columns(host=host.set(~is_path, ""))
         return rows.with_columns(item=item)
 
@@ -195,7 +203,7 @@ class Rule:
     def finish(self) -> None:
         """After the last file, check that the keys took effect, and tell what was counted."""
         source, options = self._log, self._options
-        needs = {"methods": "method", "statuses": "status"}
+        needs = {"methods": "method", "statuses": "status", "ranges": "status"}
         needs |= dict.fromkeys(["since", "until", "time_format"], "time")
         seen = self._keys_seen | ({"time"} if "date" in self._keys_seen else set())
         for key, column in needs.items():
@@ -216,21 +224,15 @@ class Rule:
 
     def _tell_of_kinds(self) -> None:
         log, kept = self._log, self._kept
-        if kinds := [kind for kind in ("ranges", "redirects") if kept[kind]]:
-            shares = " and ".join(f"{percent(kept[kind] / kept['all'])} {kind}" for kind in kinds)
+        if kept["redirects"] and self._statuses is None:
             log.warn(
-                f"the requests include {shares}, which each count as a request for the whole item"
-                + "; statuses = [200, 304] leaves them out" * (self._statuses is None)
+                f"{percent(kept['redirects'] / kept['all'])} of the requests are redirects, which "
+                'count for their own URL; statuses = ["2xx", 304] leaves them out'
             )
         if kept["stripped"] and "Squid" in log.report.format:
             log.warn(
                 f"{kept['stripped']:,} URL(s) end with '?', as Squid strips the query, so "
                 "different items may count as one; its setting `strip_query_terms off` ends that"
-            )
-        if len(self._unused_hosts) > 1 and "host" not in self._options.where:
-            log.warn(
-                "its items are no paths, so the same id at several hosts is one item; to keep "
-                f"them apart, set columns = {{ host = {log.report.columns['host']} }}"
             )
 
     def _given_methods(self) -> list[str] | None:

@@ -51,10 +51,10 @@ class ServerLog(Source):
 
     def __init__(self, file: LogFile, options: LogOptions, keys: list[str]) -> None:
         super().__init__(file.path, options)
-        self._fields, self._pattern = Fields(self, keys), options.pattern
+        self.fields, self._pattern = Fields(self, keys), options.pattern
         self._text = TextFile(file.path, options.encoding, end_bytes=file.end_bytes)
         self._first_lines = _first_lines(self._text)
-        self._json = json_lines.JsonLines(self._fields, self._first_lines)
+        self._json = json_lines.JsonLines(self.fields, self._first_lines)
         self._formats: dict[str, None] = {}
         self._names: dict[str, None] = {}
         self._keys_found: set[str] = set()
@@ -63,7 +63,7 @@ class ServerLog(Source):
 
     def _survey(self) -> None:
         """Look among the fields that no name accounts for."""
-        fields, lines = self._fields, self._first_lines
+        fields, lines = self.fields, self._first_lines
         if self._pattern is not None:
             pattern.check(self, self._pattern)
             fields.survey_samples(pattern.samples(lines, self._pattern))
@@ -111,12 +111,12 @@ class ServerLog(Source):
         # any line with the right number of words passes for it.
         parsers: list[tuple[str, Callable[[pl.DataFrame], list[Parsed]]]] = [
             ("{", self._json.parse),
-            ('"', partial(common.parse, fields=self._fields)),
-            ("/", partial(squid.parse, fields=self._fields)),
-            ("", partial(w3c.parse, fields=self._fields, in_force=in_force)),
+            ('"', partial(common.parse, fields=self.fields)),
+            ("/", partial(squid.parse, fields=self.fields)),
+            ("", partial(w3c.parse, fields=self.fields, in_force=in_force)),
         ]
         if self._pattern is not None:
-            parsers = [("", partial(pattern.parse, fields=self._fields, pattern=self._pattern))]
+            parsers = [("", partial(pattern.parse, fields=self.fields, pattern=self._pattern))]
         for sign, parse in parsers:
             if lines.is_empty() or sign not in text:
                 continue
@@ -157,7 +157,7 @@ class ServerLog(Source):
             return
         listed = f"its fields are {', '.join(repr(name[:40]) for name in self._names)}"
         for key, given in self.options.columns.items():
-            if given is not False and key not in self._keys_found:
+            if given is not False and key in self.fields.keys and key not in self._keys_found:
                 raise self.error(f"has no field {given!r}; {listed}", key=f"columns.{key}")
         for name in self.options.where:
             if name != "host" and where_key(name) not in self._keys_found:

@@ -11,6 +11,7 @@ TIME_FORMS = "2026-01-05 10:00:01, with or without a zone, or seconds since 1970
 # Apache puts no brackets around such a host, so only a usual port tells it from an address.
 IPV6_WITH_PORT = "[0-9a-fA-F]*(?::[0-9a-fA-F]*){2,7}:(?:80|443|8[0-9]{3})"
 DAY_AND_MONTH = r"^\[?([0-9]{1,2})[/-]([0-9]{1,2})[/-]([0-9]{4})"  # in either order
+FIRST_ERROR = 400  # among the statuses
 YEAR_1973_S = 1e8  # smaller times are counted from the start of the log, not from 1970
 _TIME_FORMATS = (
     "%d/%b/%Y:%H:%M:%S%.f %z",
