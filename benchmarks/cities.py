@@ -1,14 +1,13 @@
 """Whole cities: central Melbourne, and a made-up one of 5,000 sites."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from fronts import gap_of
-from harness import CACHOPT, Finished, Row, percent, timed
+from harness import CACHOPT, Finished, Row, percent, read_scenario, timed, write_scenario
 
-# An independent prototype proved these optima to 0.01%.
+# An independent prototype proved these to 0.01%, for counted popularity and mean interference.
 _OPTIMA = {0.2: 0.3860204, 0.4: 0.3670482, 0.6: 0.3012324}
 _SITES_PER_KM2, _USERS_PER_SITE = 30, 40
 _SCENARIO = """
@@ -20,12 +19,16 @@ catalog = {{ files = 100_000, zipf = 0.8 }}
 [radio]
 transmit_power_dbm = 30
 noise_power_dbm = -94
-reference_loss_db = 38
-path_loss_exponent = 3.5
 min_distance_m = 10
 interference_load = 0.5
 {radio}
 """
+_POWER_LAW = "reference_loss_db = 38\npath_loss_exponent = 3.5\n"
+_LARGE_CITIES = (
+    ("shadowed `umi-nlos`", 'path_loss = { name = "umi-nlos", frequency_mhz = 3500 }', 300),
+    ("no shadowing", _POWER_LAW, 300),
+    ("`mean` interference", _POWER_LAW + 'interference = "mean"', 180),
+)
 
 
 def _solve(scenario: Path, eta: float, *flags: object) -> tuple[Finished, dict]:
@@ -37,7 +40,9 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
     """melbourne-city.toml lies beside the Melbourne scenario."""
     if scenario is None:
         return
-    city = scenario.with_name("melbourne-city.toml")
+    content = read_scenario(scenario.with_name("melbourne-city.toml"))
+    content["catalog"]["popularity"], content["radio"]["interference"] = "counted", "mean"
+    city = write_scenario(folder / "city.toml", content)
     reading = timed(CACHOPT, "inspect", city)
     for eta, optimum in _OPTIMA.items():
         run, best = _solve(city, eta)
@@ -59,15 +64,13 @@ def melbourne(folder: Path, scenario: Path | None) -> Iterator[Row]:
         met,
         run.beside(reading, "`inspect`"),
     )
-    text = city.read_text(encoding="utf-8").replace('column = "hub"', "most_sites = 13")
-    text = re.sub(r'"([^"]*\.csv)"', lambda name: f"'{city.absolute().with_name(name[1])}'", text)
-    (formed := folder / "formed.toml").write_text(text, encoding="utf-8")
+    formed = write_scenario(folder / "formed.toml", content | {"pools": {"most_sites": 13}})
     run, best = _solve(formed, 0.4)
     found = f"{best['objective']:.7f}; {run.cost}"
     yield Row("its pools formed by signal, η = 0.4", "0.3575", found, best["objective"] <= 0.3575)
 
 
-def write_city(folder: Path, sites: int, radio: str = "") -> Path:
+def write_city(folder: Path, sites: int, radio: str = _POWER_LAW) -> Path:
     """Sites and users at random, at the density of a city's centre. `radio` has more keys."""
     radius, users = 1000 * np.sqrt(sites / _SITES_PER_KM2 / np.pi), _USERS_PER_SITE * sites
     folder.mkdir()
@@ -77,33 +80,15 @@ def write_city(folder: Path, sites: int, radio: str = "") -> Path:
 
 
 def large(folder: Path) -> Iterator[Row]:
-    small, _ = _solve(write_city(folder / "small", 500), 0.4)
-    run, best = _solve(write_city(folder / "large", 5000), 0.4)
-    met = (
-        best["gap"] <= 1e-4 and run.seconds < min(180, 13 * small.seconds) and run.megabytes < 2000
-    )
-    yield Row(
-        "5,000 sites, 200,000 users, L = 100,000",
-        "gap 0.01%, 180 s, 2 GB, 13×",
-        f"gap {percent(best['gap'], 4)}; {run.cost}",
-        met,
-        run.beside(small, "a tenth of it"),
-    )
-
-
-def random_interference(folder: Path) -> Iterator[Row]:
-    """The large city again, with the interference taken by its distribution."""
-    for label, radio in (
-        ("", 'interference = "random"'),
-        (", 8 dB of shadowing", "shadowing_db = 8"),
-    ):
-        small, _ = _solve(write_city(folder / f"small{len(label)}", 500, radio), 0.4)
-        run, best = _solve(write_city(folder / f"large{len(label)}", 5000, radio), 0.4)
+    for number, (label, radio, seconds) in enumerate(_LARGE_CITIES):
+        small, _ = _solve(write_city(folder / f"small{number}", 500, radio), 0.4)
+        run, best = _solve(write_city(folder / f"large{number}", 5000, radio), 0.4)
+        is_in_time = run.seconds < min(seconds, 13 * small.seconds)
         yield Row(
-            f"5,000 sites, random interference{label}",
-            "300 s, 2 GB",
+            f"5,000 sites, 200,000 users, L = 100,000, {label}",
+            f"gap 0.01%, {seconds} s, 2 GB, 13×",
             f"gap {percent(best['gap'], 4)}; {run.cost}",
-            run.seconds < 300 and run.megabytes < 2000,
+            best["gap"] <= 1e-4 and is_in_time and run.megabytes < 2000,
             run.beside(small, "a tenth of it"),
         )
 

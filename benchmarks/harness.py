@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,4 +88,22 @@ def hexagonal_file(folder: Path, rings: int, files: int, slots: int) -> Path:
     path = folder / f"hexagonal-{rings}-{files}.toml"
     sites = f"[sites]\nhexagonal_rings = {rings}\ncapacity = {slots}\n"
     path.write_text(f"{sites}[catalog]\nfiles = {files}\nzipf = 0.8\n")
+    return path
+
+
+def read_scenario(path: Path) -> dict[str, Any]:
+    """The keys of a scenario on public data, with paths that hold wherever it is written."""
+    content = tomllib.loads(path.read_text(encoding="utf-8"))
+    for section, key in (("sites", "file"), ("users", "file"), ("catalog", "requests")):
+        content[section][key] = str(path.resolve().parent / content[section][key])
+    return content
+
+
+def write_scenario(path: Path, content: dict[str, object]) -> Path:
+    def inline(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {inline(one)}" for key, one in value.items()) + "}"
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {inline(value)}\n" for key, value in content.items()))
     return path

@@ -16,12 +16,14 @@ _STUDY = Path(__file__).parents[1] / "problems" / "weighted-study.toml"
 _ETA, _EVALUATIONS, _SEEDS, _POPULATION = 0.4, 5000, 3, 50
 _FOR_ONE_ETA = ("de", "pso", "cma-es", "brkga", "annealing", "tabu", "random-search")
 _FOR_A_FRONT = ("gde3", "mopso")
+_PAPERS_GA = {"name": "ga", "label": "ga", "repair": "capacity", "sampling": "placement"}
 _TO_BEAT_THE_GA = ("de", "brkga", "annealing")
 
 
 def on_the_suite(folder: Path) -> Iterator[Row]:
     study = tomllib.loads(_STUDY.read_text(encoding="utf-8"))
-    compare(study | {"optimizers": ["auto", "ga", *_FOR_ONE_ETA], "seeds": _SEEDS}, folder / "out")
+    optimizers = ["auto", _PAPERS_GA, *_FOR_ONE_ETA]
+    compare(study | {"optimizers": optimizers, "seeds": _SEEDS}, folder / "out")
     objectives = defaultdict(list)
     with (folder / "out" / "runs.csv").open(encoding="utf-8-sig", newline="") as table:
         for run in csv.DictReader(table):

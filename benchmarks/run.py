@@ -44,7 +44,6 @@ def main() -> int:
         "large-backtest": backtests.large_log,
         "city": functools.partial(cities.melbourne, scenario=arguments.melbourne),
         "large-city": cities.large,
-        "random-city": cities.random_interference,
         "dask-city": cities.on_dask,
         "evolution": functools.partial(searches.evolution, melbourne=arguments.melbourne),
         "many-sites": searches.many_sites,

@@ -1,8 +1,6 @@
 """Sizes, groups and rules, as whole commands."""
 
-import json
 import sys
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,7 +11,9 @@ from harness import (
     Row,
     gap_or_nan,
     percent,
+    read_scenario,
     timed,
+    write_scenario,
 )
 
 
@@ -41,7 +41,7 @@ def _million_sizes(folder: Path) -> Path:
         "sites": {"hexagonal_rings": 1, "capacity_bytes": capacity},
         "catalog": {"files": files, "zipf": 0.8, "sizes": sizes},
     }
-    return _write(folder / "sized.toml", content)
+    return write_scenario(folder / "sized.toml", content)
 
 
 def _six_groups(folder: Path) -> Path:
@@ -50,7 +50,7 @@ def _six_groups(folder: Path) -> Path:
         "users": {"random": 300, "crowds": 6},
         "catalog": {"files": 5000, "zipf": 0.8, "tastes": 1},
     }
-    return _write(folder / "groups.toml", content)
+    return write_scenario(folder / "groups.toml", content)
 
 
 def synthetic(folder: Path) -> Iterator[Row]:
@@ -93,17 +93,15 @@ def fetches(folder: Path, scenario: Path | None) -> Iterator[Row]:
     """Plan on the first half of the Melbourne log, and again on all of it."""
     if scenario is None:
         return
-    content = tomllib.loads(scenario.read_text())
-    for section, key in (("sites", "file"), ("users", "file"), ("catalog", "requests")):
-        content[section][key] = str(scenario.resolve().parent / content[section][key])
+    content = read_scenario(scenario)
     lines = Path(content["catalog"]["requests"]).read_text().splitlines(keepends=True)
     (folder / "first.csv").write_text("".join(lines[: len(lines) // 2 + 1]))
-    first = _write(folder / "first.toml", content | {"catalog": {"requests": "first.csv"}})
+    first = write_scenario(folder / "first.toml", content | {"catalog": {"requests": "first.csv"}})
     timed(CACHOPT, "solve", first, "--eta", 0.4, "--out", folder / "old")
     rules = {"current": "old/placement.csv", "max_fetch": 260}
     yield _gap_row(
         "Melbourne, 260 fetches",
-        _write(folder / "again.toml", content | {"rules": rules}),
+        write_scenario(folder / "again.toml", content | {"rules": rules}),
         1e-4,
         30,
     )
@@ -118,13 +116,3 @@ def hash_code(folder: Path, instance: Path | None) -> Iterator[Row]:
     yield Row(
         "Hash Code, with a latency cost", "516,557 proven, 60 s", f"{outcome}; {run.cost}", met
     )
-
-
-def _write(path: Path, content: dict[str, object]) -> Path:
-    def inline(value: object) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {inline(one)}" for key, one in value.items()) + "}"
-        return json.dumps(value)
-
-    path.write_text("".join(f"{key} = {inline(value)}\n" for key, value in content.items()))
-    return path
