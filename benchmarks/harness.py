@@ -1,8 +1,11 @@
 """Timing commands and functions, and the rows that a benchmark prints."""
 
+import atexit
+import functools
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,6 +19,7 @@ from typing import Any
 import numpy as np
 
 CACHOPT = str(Path(sys.executable).with_name("cachopt"))
+RELEASE, _RELEASE_COMMIT = "0.4.0", "fc351e5"
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,33 @@ def percent(gap: float, decimals: int) -> str:
     return "unknown" if math.isnan(gap) else f"{gap:.{decimals}%}"
 
 
-def timed(*command: object) -> Finished:
-    """Run a whole command. GNU time reports its peak memory apart from this process's."""
+@functools.cache
+def last_release() -> str:
+    """Unpack the package as it was last released, and give its folder."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    archive = [
+        "git",
+        "-C",
+        Path(__file__).parents[1],
+        "archive",
+        _RELEASE_COMMIT,
+        "cachopt",
+        "problems",
+    ]
+    subprocess.run(["tar", "-x", "-C", folder], input=subprocess.check_output(archive), check=True)
+    return folder
+
+
+def timed(*command: object, released: bool = False) -> Finished:
+    """Run a whole command, perhaps with the last release. GNU time reports its peak memory."""
+    environment = os.environ | ({"PYTHONPATH": last_release()} if released else {})
     with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile() as usage:
         measured = ["time", "--format=%M", f"--output={usage.name}", *map(str, command)]
         started = time.perf_counter()
-        subprocess.run(measured, stdout=output, stderr=subprocess.DEVNULL, check=True)
+        subprocess.run(
+            measured, stdout=output, stderr=subprocess.DEVNULL, env=environment, check=True
+        )
         seconds = time.perf_counter() - started
         output.seek(0, os.SEEK_SET)
         return Finished(seconds, int(usage.read()) / 1024, output.read())

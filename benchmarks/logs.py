@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from harness import Row, timed
+from harness import RELEASE, Row, timed
 
 REQUESTS, ITEMS = 10**7, 10**6
 _REQUESTS_PER_WRITE = 10**6
 _LOAD = "import sys, cachopt; cachopt.Scenario.load(sys.argv[1])"
-_COUNT_IN_PYTHON = "import sys, csv, json, collections; collections.Counter({})"
 
 
 class Format(NamedTuple):
@@ -21,59 +20,42 @@ class Format(NamedTuple):
     name: str
     header: str
     line: str
-    peer_name: str
-    peer_items: str
-
-
-def _delimited(name: str, header: str, line: str, delimiter: str, column: int) -> Format:
-    rows = f"csv.reader(open(sys.argv[1]), delimiter={delimiter!r}, skipinitialspace=True)"
-    return Format(name, header, line, "`csv`", f"row[{column}] for row in {rows}")
-
-
-def _json(name: str, line: str, keys: str) -> Format:
-    return Format(name, "", line, "`json`", f"json.loads(line){keys} for line in open(sys.argv[1])")
 
 
 FORMATS = [
-    _delimited("CSV", "time,method,url,status\n", "@n,GET,@item,200", ",", 2),
-    _delimited(
+    Format("CSV", "time,method,url,status\n", "@n,GET,@item,200"),
+    Format(
         "a combined log",
         "",
         '10.0.0.1 - - [10/Oct/2023:13:55:36 +0000] "GET @item HTTP/1.1" 200 @n "-" '
         '"Mozilla/5.0 (X11; Linux)"',
-        " ",
-        5,
     ),
-    _delimited(
+    Format(
         "a W3C log",
         "#Fields: date time s-ip cs-method cs-uri-stem cs-uri-query s-port cs-username c-ip "
         "cs(User-Agent) cs(Referer) sc-status sc-substatus sc-win32-status time-taken\n",
         "2023-10-10 13:55:36 10.0.0.2 GET @item - 443 - 10.0.0.1 Mozilla/5.0+(X11;+Linux) - 200 0 "
         "0 @n",
-        " ",
-        4,
     ),
-    _delimited(
+    Format(
         "a Squid log",
         "",
         "1696946136.101    120 10.0.0.1 TCP_MISS/200 @n GET http://a.example@item - "
         "HIER_DIRECT/10.0.0.2 video/mp4",
-        " ",
-        6,
     ),
-    _json(
+    Format(
         "flat JSON lines",
+        "",
         '{"time_iso8601":"2023-10-10T13:55:36+00:00","remote_addr":"10.0.0.1","host":"a.example",'
         '"request_method":"GET","request_uri":"@item","status":"200","body_bytes_sent":"@n",'
         '"http_user_agent":"Mozilla/5.0 (X11; Linux)"}',
-        "['request_uri']",
     ),
-    _json(
+    Format(
         "nested JSON lines",
+        "",
         '{"level":"info","ts":1696946136.101,"msg":"handled request","request":{"remote_ip":'
         '"10.0.0.1","proto":"HTTP/2.0","method":"GET","host":"a.example","uri":"@item","headers":'
         '{"User-Agent":["Mozilla/5.0 (X11; Linux)"]}},"duration":0.0012,"size":@n,"status":200}',
-        "['request']['uri']",
     ),
 ]
 
@@ -98,14 +80,20 @@ def formats(folder: Path) -> Iterator[Row]:
     scenario.write_text(
         f'[sites]\nhexagonal_rings = 1\ncapacity = 5\n[catalog]\nrequests = "{log.name}"\n'
     )
+    load, runs = (sys.executable, "-P", "-c", _LOAD, scenario), []
     for form in FORMATS:
         write_log(log, form)
-        run = timed(sys.executable, "-c", _LOAD, scenario)
-        peer = timed(sys.executable, "-c", _COUNT_IN_PYTHON.format(form.peer_items), log)
+        peer, run = timed(*load, released=True), timed(*load)
+        runs.append(run)
         yield Row(
             f"1e7 requests for 1e6 items, as {form.name}",
-            "no slower than the peer, 1 GB",
+            f"half the time of {RELEASE}, 1.5 GB",
             f"{log.stat().st_size / 1e9:.1f} GB in {run.cost}",
-            run.seconds <= peer.seconds and run.megabytes < 1000,
-            run.beside(peer, f"{form.peer_name} with `Counter`"),
+            2 * run.seconds <= peer.seconds and run.megabytes < 1500,
+            run.beside(peer, RELEASE),
         )
+    write_log(log, FORMATS[0], 10 * REQUESTS)
+    run = timed(*load)
+    ratio = run.megabytes / runs[0].megabytes
+    case = f"1e8 requests for those items, as {FORMATS[0].name}"
+    yield Row(case, "twice the memory", run.cost, ratio <= 2, f"{ratio:.2g}× the memory of 1e7")

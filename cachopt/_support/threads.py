@@ -7,12 +7,19 @@ wait for each other and take several times as long.
 import functools
 import os
 import sys
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 _VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+_READING_THREADS, _PIECES_AHEAD = 2, 4
+
+PieceT = TypeVar("PieceT")
+ResultT = TypeVar("ResultT")
 
 is_one_of_many: ContextVar[bool] = ContextVar("is_one_of_many", default=False)
 """Whether this run is a worker's, beside which the other cores have runs of their own."""
@@ -46,3 +53,15 @@ def _libraries(has_scipys: bool) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def worked_ahead(work: Callable[[PieceT], ResultT], pieces: Iterator[PieceT]) -> Iterator[ResultT]:
+    """Work like `map`, but on a few pieces ahead of time, on several cores."""
+    with ThreadPoolExecutor(_READING_THREADS) as pool:
+        ahead: deque[Future[ResultT]] = deque()
+        while True:
+            for piece in islice(pieces, _PIECES_AHEAD - len(ahead)):
+                ahead.append(pool.submit(work, piece))
+            if not ahead:
+                return
+            yield ahead.popleft().result()

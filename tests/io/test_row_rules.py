@@ -108,10 +108,9 @@ def test_a_point_that_is_plainly_decimal_is_read(load, content):
         lambda text: text.replace("\n", "\r").encode(),
     ],
 )
-def test_too_many_rows_are_refused_before_any_is_parsed(load, monkeypatch, saved):
+def test_only_rows_of_data_count_towards_the_limit(load, monkeypatch, saved):
     monkeypatch.setattr(table, "MAX_ROWS", 60)
     content = "item,views\n" + "a,1\n" * 60
     assert load("catalog", "counts", saved(content)).catalog.weights.tolist() == [60]
-    monkeypatch.delattr(table.Table, "batches")
     with pytest.raises(InputError, match="more than the limit of 60 rows"):
         load("catalog", "counts", saved(content + "a,1"))

@@ -36,9 +36,9 @@ def sizes(scenario):
     return dict(zip(catalog.ids(range(len(catalog))), catalog.sizes.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("in_memory_bytes", [tally.IN_MEMORY_BYTES, 1])
-def test_a_logs_size_is_its_largest_reply(load, monkeypatch, in_memory_bytes):
-    monkeypatch.setattr(tally, "IN_MEMORY_BYTES", in_memory_bytes)
+@pytest.mark.parametrize("rows_per_step", [tally.ROWS_PER_STEP, 1])
+def test_a_logs_size_is_its_largest_reply(load, monkeypatch, rows_per_step):
+    monkeypatch.setattr(tally, "ROWS_PER_STEP", rows_per_step)
     scenario = load({"log.csv": LOG}, catalog=EACH | {"by_group": True}, users=USERS)
     assert sizes(scenario) == {"/a": 900, "/b": 20}
     assert scenario.groups == ["w", "e"]

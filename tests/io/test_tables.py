@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from cachopt import InputError, Scenario
 from cachopt.io.formats.export import write_csv
-from cachopt.io.tables import shortcut, unpack
+from cachopt.io.tables import unpack
 
 CELL = {"radius": 500, "center": {"latitude": -37.8, "longitude": 145.0}}
 SITES = "id,lat,lon\nA,-37.801,145.0\nB,-37.8,145.002\n"
@@ -271,44 +271,12 @@ def test_web_server_logs(load, tail):
     assert "malformed (first at line 3)" in notes_of(scenario)
 
 
-@pytest.mark.parametrize(
-    ("header", "row", "odd_rows"),
-    [
-        (
-            "time,item\n",
-            "1,v{}\n",
-            ['2,"a\nb"\n', "\n", "# x\n", "time,item\n", "1,2,3\n", "3,\n", '4,"open\n'],
-        ),
-        ("time,item\r\n", '"1","v,""{}"\r\n', ["\r\n", "5,plain\r\n", "lone\r\n"]),
-        ("time item\n", "1 v{}\n", ["2  wide\n", "3\ttab\n", "short\n"]),
-        ("item\n", "v{}\n", ["\n", "#NAME?\n", "a, b\n", " padded \n"]),
-    ],
-    ids=range(4),
-)
-def test_a_large_log_reads_the_same_with_and_without_the_shortcut(
-    load, monkeypatch, header, row, odd_rows
-):
-    stretch = "".join(row.format(number % 7) for number in range(1500))
-    content = header + stretch + "".join(odd + stretch for odd in odd_rows)
-    monkeypatch.setattr(unpack, "BLOCK_BYTES", 4096)
-    read, taken = shortcut.Shortcut._read, []
-    monkeypatch.setattr(
-        shortcut.Shortcut, "_read", lambda *given: taken.append(rows := read(*given)) or rows
-    )
-    fast = load("catalog", "requests", content)
-    monkeypatch.setattr(shortcut.Shortcut, "_read", lambda *_: None)
-    slow = load("catalog", "requests", content)
-    assert any(rows is not None for rows in taken)
-    assert (counts_of(fast), notes_of(fast)) == (counts_of(slow), notes_of(slow))
-    assert sum(sorted(counts_of(fast).values())[-7:]) == 1500 * (len(odd_rows) + 1)
-
-
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, zstandard.compress])
 def test_a_file_past_the_limit_is_refused(load, monkeypatch, pack):
-    monkeypatch.setattr(unpack, "MAX_TEXT_BYTES", 1 << 20)
+    monkeypatch.setattr(unpack, "MAX_BYTES", 1 << 20)
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 1 << 14)
     with pytest.raises(InputError, match="more than the limit of 1 MiB"):
-        load("catalog", "requests", pack(b"item\n" + b"1\n" * (1 << 20)))
+        load("catalog", "counts", pack(b"views\n" + b"1\n" * (1 << 20)))
 
 
 @pytest.mark.parametrize(

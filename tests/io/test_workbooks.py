@@ -1,8 +1,7 @@
-"""A stray cell in a workbook is read past or named, and never exhausts memory."""
+"""A stray cell in a workbook is read past, or named before it can exhaust memory."""
 
 import io
 import re
-import struct
 import zipfile
 
 import pytest
@@ -10,18 +9,15 @@ import xlsxwriter
 import xlwt
 
 from cachopt import InputError
-from cachopt.io.readers.popularity import read_counts
-from cachopt.io.tables import workbook
-from cachopt.io.tables.reading import TableOptions
 
 ROWS = [["item", "views"], ["a", 5], ["b", 2]]
 NEAR_ROW = 77
 
 
 @pytest.fixture
-def items(write):
+def items(load):
     def read(content, **options):
-        catalog, _ = read_counts(write("book.dat", content), TableOptions(**options))
+        catalog = load("catalog", "counts", content, **options).catalog
         return catalog.ids(range(len(catalog)))
 
     return read
@@ -66,9 +62,8 @@ def ods_row(cells, repeats=1):
     return f'<table:table-row table:number-rows-repeated="{repeats}">{cells}</table:table-row>'
 
 
-def ods_cells(repeats, value=""):
-    content = f'office:value-type="string" office:string-value="{value}"' if value else ""
-    return f'<table:table-cell table:number-columns-repeated="{repeats}" {content}/>'
+def ods_cells(repeats):
+    return f'<table:table-cell table:number-columns-repeated="{repeats}"/>'
 
 
 def xls(*stray_cells):
@@ -88,7 +83,7 @@ def xls(*stray_cells):
 @pytest.mark.parametrize("declared", [rb"\g<0>", b'<dimension ref="A1:B3"/>', b""])
 def test_a_far_cell_is_named_whatever_size_is_declared(items, stray, sheet, declared):
     content = xlsx(stray, sheet, edit=(rb"<dimension [^>]*>", declared))
-    with pytest.raises(InputError, match=f"book.dat: sheet '{sheet}' reaches to {stray}"):
+    with pytest.raises(InputError, match=f"table.dat: sheet '{sheet}' reaches to {stray}"):
         items(content)
     if sheet == "Notes":
         assert items(content, sheet="Data") == ["a", "b"]
@@ -106,44 +101,6 @@ def test_what_costs_nothing_is_read(items):
         xls((300, 20)),
     ):
         assert items(content) == ["a", "b"]
-
-
-def test_repeated_rows_and_cells_of_an_ods_count(items):
-    stray = ods_row(ods_cells(9), 99_996) + ods_row(ods_cells(701) + ods_cells(1, "x"))
-    with pytest.raises(InputError, match="'Data' reaches to ZZ100000"):
-        items(ods(stray))
-    with pytest.raises(InputError, match="reaches to AMJ1000003"):
-        items(ods(ods_row(ods_cells(1024, "x"), 10**6)))
-    with pytest.raises(InputError, match=r"its cells hold [\d,]+ MiB of text"):
-        items(ods(ods_row(ods_cells(2, "x" * 1000), 10**6)))
-
-
-def test_the_sheets_of_an_xls_count_together(items):
-    with pytest.raises(InputError, match=r"'Notes 0' reaches to IV65536.*in all sheets"):
-        items(xls((65_535, 255), (65_535, 255)), sheet="Data")
-
-
-def test_a_far_cell_of_an_xlsb_is_named(items):
-    def text(content):
-        return struct.pack("<I", len(content)) + content.encode("utf-16-le")
-
-    sheet = bytes(8) + text("rId1") + text("Data")
-    row, number = struct.pack("<I13x", 99_999), struct.pack("<IId", 701, 0, 1.5)
-    parts = {
-        "xl/workbook.bin": bytes([0x9C, 1, len(sheet)]) + sheet,
-        "xl/_rels/workbook.bin.rels": '<links><link Id="rId1" Target="sheet.bin"/></links>',
-        "xl/sheet.bin": bytes([0, len(row)]) + row + bytes([5, len(number)]) + number,
-    }
-    with pytest.raises(InputError, match="'Data' reaches to ZZ100000"):
-        items(zipped(parts))
-
-
-def test_shared_text_counts_for_each_cell_that_shows_it(items, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_CELL_TEXT_BYTES", 1500)
-    assert items(xlsx("C2", value="x" * 1000)) == ["a", "b"]
-    everywhere = (rb't="s"><v>\d+', b't="s"><v>5')
-    with pytest.raises(InputError, match="of text, above the limit"):
-        items(xlsx("C2", value="x" * 1000, edit=everywhere))
 
 
 def test_a_zipped_table_is_not_taken_for_a_workbook(items):

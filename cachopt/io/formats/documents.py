@@ -19,7 +19,7 @@ _MAX_TOML_BYTES = 64 << 20
 def read_text(path: Path, limit_bytes: int | None = None) -> str:
     """A document's text, with plain line ends."""
     source = TextFile(path, limit_bytes=limit_bytes)
-    text = "".join(source.pieces(whole_lines=False)).replace("\r\n", "\n").replace("\r", "\n")
+    text = source.whole().replace("\r\n", "\n").replace("\r", "\n")
     if source.has_unreadable:
         for number, line in enumerate(text.split("\n"), 1):
             if UNREADABLE in line and not line.lstrip().startswith("#"):

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +14,10 @@ from cachopt.io.formats.export import csv_cell, unguard, write_csv
 from cachopt.io.inputs import note_inputs
 from cachopt.io.tables.decode import TextFile
 from cachopt.io.tables.reading import FileReport, TableOptions
-from cachopt.io.tables.signatures import binary_kind
-from cachopt.io.tables.unpack import GIB, read_blocks, size_in_words
+from cachopt.io.tables.unpack import first_block, kind_of
 
 RESULT_FILE, BACKTEST_FILE = "result.json", "backtest.json"
 MAX_TABLE_SITES = 1_000_000  # `diff` takes more sites than a scenario can have
-MAX_TABLE_BYTES = GIB
-BYTES_PER_COPY = 64  # counted towards that limit beside the id's text
 _NEEDS_SPELLING = re.compile("^(site)?\\Z|^'\"|[\0\ufeff]")
 
 ItemsBySite = Mapping[str, Sequence[str]]
@@ -147,10 +144,9 @@ def main_file(path: Path) -> Path:
 
 
 def _is_json(path: Path) -> bool:
-    with closing(read_blocks(path)) as blocks:
-        if binary_kind(next(blocks, b"")):
-            return False
-    return next(TextFile(path).pieces(whole_lines=False), "").lstrip().startswith(("{", "["))
+    if kind_of(first_block(path)) in ("workbook", "parquet"):
+        return False
+    return next(TextFile(path).blocks()).lstrip().startswith((b"{", b"["))
 
 
 def _checked(placement: Any) -> ItemsBySite:
@@ -162,7 +158,7 @@ def _checked(placement: Any) -> ItemsBySite:
 
 def _read_table(path: Path) -> tuple[list[ItemsBySite], FileReport]:
     from cachopt.io.tables.columns import ITEM, SITE
-    from cachopt.io.tables.layout import PADDING
+    from cachopt.io.tables.delimited import PADDING
     from cachopt.io.tables.table import Table
 
     table = Table(path, TableOptions(), [SITE, ITEM])
@@ -173,19 +169,13 @@ def _read_table(path: Path) -> tuple[list[ItemsBySite], FileReport]:
     if site is None or item is None:
         raise table.error("a placement needs a header with one column 'site' and one column 'item'")
     placement: dict[str, list[str]] = {}
-    size_bytes, table.keeps_padding = 0, True
-    for part in table.slices({"site": site, "item": item}):
-        rows = table.drop(part.rows, part.rows["item"].str.strip_chars(PADDING) == "", "no item id")
-        size_bytes += BYTES_PER_COPY * len(rows) + int(rows["item"].str.len_bytes().sum())
-        if size_bytes > MAX_TABLE_BYTES:
-            raise table.error(
-                f"its copies take more than the limit of {size_in_words(MAX_TABLE_BYTES)} (their "
-                f"ids and {BYTES_PER_COPY} bytes each); give the {RESULT_FILE} that it came with"
-            )
-        for line, site_id, item_id in rows.iter_rows():
-            if not site_id.strip(PADDING):
-                raise table.error(f"item {item_id!r} has no site", line)
-            placement.setdefault(_id_in(site_id), []).append(_id_in(item_id))
-        if len(placement) > MAX_TABLE_SITES:
-            raise table.error(f"names more than the limit of {MAX_TABLE_SITES:,} sites")
+    table.keeps_padding = True
+    rows = table.read({"site": site, "item": item})
+    rows = table.drop(rows, rows["item"].str.strip_chars(PADDING) == "", "no item id")
+    if rows["site"].n_unique() > MAX_TABLE_SITES:
+        raise table.error(f"names more than the limit of {MAX_TABLE_SITES:,} sites")
+    for line, site_id, item_id in rows.iter_rows():
+        if not site_id.strip(PADDING):
+            raise table.error(f"item {item_id!r} has no site", line)
+        placement.setdefault(_id_in(site_id), []).append(_id_in(item_id))
     return [placement], table.report

@@ -8,8 +8,7 @@ import re
 import polars as pl
 
 from cachopt.io.tables.columns import Role, plain_name
-from cachopt.io.tables.numbers import NumberColumn
-from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.numbers import read_numbers
 from cachopt.io.tables.table import Table
 
 _AXIS_IN_NAME = {
@@ -99,59 +98,50 @@ def _parts_by_name(names: list[str], role: Role) -> dict[str, list[int]]:
     return parts
 
 
-class AngleColumn:
-    """Reads the slices of a column of latitudes or longitudes as decimal degrees."""
+def read_degrees(table: Table, rows: pl.DataFrame, key: str) -> pl.Series:
+    """Read a column of latitudes or longitudes as decimal degrees, null where one is missing."""
+    text = rows[key]
+    is_decimal = text.str.contains(r"^[-+−]?[0-9.,]*([eE][-+]?[0-9]+)?$")
+    if is_decimal.all():
+        return read_numbers(table, rows, key, "ungrouped")
+    degrees = _degrees(table, rows, key, _tidied(text.set(is_decimal, "")))
+    has_only_blank_parts = text.str.contains("^[^0-9]*:[^0-9]*$")
+    others = text.set(degrees.is_not_null() | has_only_blank_parts, "")
+    return degrees.fill_null(read_numbers(table, rows.with_columns(others), key, "ungrouped"))
 
-    def __init__(self, table: Table, columns: dict[str, int], key: str) -> None:
-        self._table, self._key = table, key
-        self._decimals = NumberColumn(table, columns, key, "ungrouped")
 
-    def read(self, part: Slice) -> pl.Series:
-        """The degrees, null where the value is missing."""
-        text = part.rows[self._key]
-        is_decimal = text.str.contains(r"^[-+−]?[0-9.,]*([eE][-+]?[0-9]+)?$")
-        if is_decimal.all():
-            return self._decimals.read(part)
-        degrees = self._degrees(part.rows, _tidied(text.set(is_decimal, "")))
-        has_only_blank_parts = text.str.contains("^[^0-9]*:[^0-9]*$")
-        others = text.set(degrees.is_not_null() | has_only_blank_parts, "")
-        decimals = self._decimals.read(part._replace(rows=part.rows.with_columns(others)))
-        return degrees.fill_null(decimals)
+def _degrees(table: Table, rows: pl.DataFrame, key: str, text: pl.Series) -> pl.Series:
+    """Null where the text is no angle."""
+    found = text.str.extract_groups(_ANGLE).struct.unnest()
+    degrees, minutes, seconds = (
+        found[name].str.replace(",", ".").cast(pl.Float64).abs()
+        for name in ("degrees", "minutes", "seconds")
+    )
+    minutes, seconds = minutes.fill_null(0), seconds.fill_null(0)
+    letter = found["before"].fill_null("") + found["after"].fill_null("")
+    # A spreadsheet cannot hold −0 degrees, so the sign may stand before the minutes.
+    has_minus = (found["sign"] == "-").fill_null(False)
+    has_later_minus = (
+        found["minutes"].str.starts_with("-") | found["seconds"].str.starts_with("-")
+    ).fill_null(False)
 
-    def _degrees(self, rows: pl.DataFrame, text: pl.Series) -> pl.Series:
-        """Null where the text is no angle."""
-        found = text.str.extract_groups(_ANGLE).struct.unnest()
-        degrees, minutes, seconds = (
-            found[name].str.replace(",", ".").cast(pl.Float64).abs()
-            for name in ("degrees", "minutes", "seconds")
-        )
-        minutes, seconds = minutes.fill_null(0), seconds.fill_null(0)
-        letter = found["before"].fill_null("") + found["after"].fill_null("")
-        # A spreadsheet cannot hold −0 degrees, so the sign may stand before the minutes.
-        has_minus = (found["sign"] == "-").fill_null(False)
-        has_later_minus = (
-            found["minutes"].str.starts_with("-") | found["seconds"].str.starts_with("-")
-        ).fill_null(False)
-
-        positive, negative = _HEMISPHERES[self._key]
-        is_negative = has_minus | has_later_minus | (letter == negative)
-        faults = {
-            "has O, which is east in some languages and west in others; write E or W": (
-                letter == "O"
-            ),
-            f"is not {positive} or {negative}; is it a {_OTHER_AXIS[self._key]}?": (
-                ~letter.is_in(["", positive, negative])
-            ),
-            "has signs that contradict each other": (is_negative & (letter == positive))
-            | (has_later_minus & ~has_minus & (degrees > 0)),
-            "has more than 60 minutes or seconds": (minutes + seconds / 60 > 60) | (seconds > 60),
-            "has a fraction before its last part": ((degrees % 1 > 0) & (minutes + seconds > 0))
-            | ((minutes % 1 > 0) & (seconds > 0)),
-        }
-        for cause, bad in faults.items():
-            self._table.refuse(rows, self._key, bad, cause)
-        size = degrees + minutes / 60 + seconds / 3600
-        return (-size).zip_with(is_negative, size)
+    positive, negative = _HEMISPHERES[key]
+    is_negative = has_minus | has_later_minus | (letter == negative)
+    faults = {
+        "has O, which is east in some languages and west in others; write E or W": (letter == "O"),
+        f"is not {positive} or {negative}; is it a {_OTHER_AXIS[key]}?": (
+            ~letter.is_in(["", positive, negative])
+        ),
+        "has signs that contradict each other": (is_negative & (letter == positive))
+        | (has_later_minus & ~has_minus & (degrees > 0)),
+        "has more than 60 minutes or seconds": (minutes + seconds / 60 > 60) | (seconds > 60),
+        "has a fraction before its last part": ((degrees % 1 > 0) & (minutes + seconds > 0))
+        | ((minutes % 1 > 0) & (seconds > 0)),
+    }
+    for cause, bad in faults.items():
+        table.refuse(rows, key, bad, cause)
+    size = degrees + minutes / 60 + seconds / 3600
+    return (-size).zip_with(is_negative, size)
 
 
 def _tidied(text: pl.Series) -> pl.Series:

@@ -1,6 +1,6 @@
 """What the readers of one scenario's files share while it is being put together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,12 @@ class SiteRows:
 
 @dataclass
 class Surroundings:
-    """Gathers the rows that lie outside the cell by at most `reach`, or only counts them."""
+    """Takes the `rows` that lie outside the cell by at most `reach`."""
 
     reach: float
-    is_kept: bool
-    count: int = 0
-    rows: list[Any] = field(default_factory=list)
+    rows: Any = ()
+
+    @property
+    def count(self) -> int:
+        """The number of those rows."""
+        return len(self.rows)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import polars as pl
 
-from cachopt.io.readers.byte_columns import ByteColumn
 from cachopt.io.readers.site_table import with_values
 from cachopt.io.tables.columns import CAPACITY, SITE_ID, Role
 from cachopt.io.tables.reading import FileReport, TableOptions
@@ -24,18 +23,15 @@ def read_capacities(
         if (index := table.header.find(role)) is None:
             raise table.header.missing(role)
         columns[key] = index
-    as_bytes = ByteColumn(table, columns, "capacity") if in_bytes else None
     # A result guards an id that a spreadsheet would take for a formula.
     spellings = {f"'{site}": site for site in site_ids} | {site: site for site in site_ids}
-    parts: list[pl.DataFrame] = []
-    for part in table.slices(columns):
-        rows = part.rows.with_columns(site=pl.col("id").replace_strict(spellings, default=None))
-        parts.append(table.drop(rows, pl.col("site").is_null(), "not a site of the scenario"))
-        rows = pl.concat(parts)
-        table.refuse(rows, "id", ~rows["site"].is_first_distinct(), "has a row already")
+    site = pl.col("id").replace_strict(spellings, default=None)
+    rows = table.read(columns).with_columns(site=site)
+    rows = table.drop(rows, pl.col("site").is_null(), "not a site of the scenario")
+    table.refuse(rows, "id", ~rows["site"].is_first_distinct(), "has a row already")
     if not table.report.rows_kept:
         raise table.error(f"names none of the scenario's sites, which are like {site_ids[0]!r}")
-    rows = with_values(table, pl.concat(parts), as_bytes)
+    rows = with_values(table, rows, in_bytes)
     found = dict(rows.select("site", "capacity").rows())
     if missing := [site for site in site_ids if site not in found]:
         raise table.error(f"has no row for site {missing[0]!r}")

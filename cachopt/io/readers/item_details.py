@@ -1,6 +1,6 @@
-"""A catalogue with sizes or groups, from the rows that a tally has added up."""
+"""A catalogue, perhaps with sizes or groups, from the rows that a tally has added up."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from cachopt.io.tables.tally import add_up
 from cachopt.model import Catalog
 from cachopt.model.group_table import SparseWeights
 from cachopt.model.limits import MAX_GROUP_WEIGHTS, MAX_GROUPS
+
+_IDS_PER_STEP = 1 << 18  # as Python's strings, they take several times their size
 
 
 class Details(NamedTuple):
@@ -25,38 +27,30 @@ class Details(NamedTuple):
         return [key for key in self._fields if getattr(self, key)]
 
 
-def detailed_catalog(
-    source: Source, parts: Iterable[pl.DataFrame], sized: Callable[[pl.DataFrame], pl.DataFrame]
+def catalog_of(
+    source: Source, sums: pl.DataFrame, sized: Callable[[pl.DataFrame], pl.DataFrame]
 ) -> Catalog:
-    """Each of `parts` has all rows of its items. `sized` settles the items that lack a size."""
-    items: list[pl.DataFrame] = []
-    by_group, groups = [], dict[str, int]()
-    for rows in parts:
-        own = add_up(rows, by=["item"]) if "group" in rows.columns else rows
-        own = sized(own) if "size" in rows.columns else own
-        own = own.select(pl.col("^(item|count|line|size)$"))
-        own = own.with_row_index("number", sum(map(len, items)))
-        items.append(own)
-        if "group" in rows.columns and len(own):
-            rows = rows.join(own.select("item", "number"), "item")
-            for name in rows["group"].unique().sort():
-                groups.setdefault(name, len(groups))
-            _check_limits(source, sum(map(len, items)), len(groups))
-            group = pl.col("group").replace_strict(groups, return_dtype=pl.UInt16)
-            by_group.append(rows.select("number", group, "count"))
-    ranked = pl.concat(items).sort("count", "line", descending=[True, False])
+    """Rank the items, equal ones by their first line. `sized` settles those that lack a size."""
+    items = add_up(sums, by=["item"]) if "group" in sums.columns else sums
+    items = sized(items) if "size" in sums.columns else items
+    ranked = items.sort("count", "line", descending=[True, False])
+    sizes = ranked["size"].to_numpy() if "size" in sums.columns else None
     if not ranked["count"].sum():
+        sizeless = '; a table can give sizes = "sizes.csv"' * (sizes is not None)
         raise source.error(
-            'has no item with a size and a count above 0; a table can give sizes = "sizes.csv"'
+            f"has no item with {'a size and ' * bool(sizeless)}a count above 0{sizeless}"
         )
-    ids = np.array(ranked["item"].to_list(), dtype=np.dtypes.StringDType())
-    sizes = ranked["size"].to_numpy() if "size" in ranked.columns else None
-    if not groups:
+    ids = np.empty(len(ranked), dtype=np.dtypes.StringDType())
+    for start in range(0, len(ids), _IDS_PER_STEP):
+        ids[start : start + _IDS_PER_STEP] = ranked["item"].slice(start, _IDS_PER_STEP).to_list()
+    if "group" not in sums.columns:
         return Catalog(ranked["count"].to_numpy(), ids, sizes=sizes)
-    cells, names = pl.concat(by_group), sorted(groups)
-    rank = np.argsort(ranked["number"].to_numpy(), kind="stable")[cells["number"].to_numpy()]
-    column = np.array([names.index(name) for name in groups])[cells["group"].to_numpy()]
-    weights = SparseWeights.of_cells(len(ranked), names, column, rank, cells["count"].to_numpy())
+    cells = sums.join(ranked.select("item").with_row_index("rank"), "item", maintain_order="left")
+    names = sorted(cells["group"].unique())
+    _check_limits(source, len(ranked), len(names))
+    group = pl.col("group").cast(pl.Enum(names)).to_physical()
+    column, rank, count = (one.to_numpy() for one in cells.select(group, "rank", "count"))
+    weights = SparseWeights.of_cells(len(ranked), names, column, rank.astype(np.intp), count)
     return Catalog(weights, ids, sizes=sizes)
 
 

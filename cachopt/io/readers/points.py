@@ -1,13 +1,10 @@
 """Both coordinates in one column, as in "48.001, 11.001" or "POINT (11.001 48.001)"."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 import polars as pl
 
 from cachopt.io.readers.area import Area
 from cachopt.io.tables.numbers import MISSING
-from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 
 _WKT = r"(?i)^(SRID=[0-9]+;)?\s*POINT\s*Z?"
@@ -17,20 +14,18 @@ _CLEARLY_NEARER = 3
 
 
 def with_points_split(
-    table: Table, index: int, keys: list[str], parts: Iterable[Slice], area: Area
-) -> Iterator[Slice]:
+    table: Table, index: int, keys: list[str], rows: pl.DataFrame, area: Area
+) -> pl.DataFrame:
     """The rows with the text of each of the two `keys` in place of the whole point's."""
     is_geographic = keys[0] == "latitude"
     if is_geographic and _has_longitude_first(table.header.sample(index), area):
         keys = keys[::-1]
     table.warn(f"column {table.header.label(index)} is read as {keys[0]}, then {keys[1]}")
-    for part in parts:
-        text = part.rows[keys[0]]
-        first, second = _halves(text, is_geographic)
-        is_blank = text.str.to_lowercase().is_in([*MISSING, "point empty"])
-        table.refuse(part.rows, keys[0], first.is_null() & ~is_blank, "is not two coordinates")
-        halves = {keys[0]: first.fill_null(""), keys[1]: second.fill_null("")}
-        yield part._replace(rows=part.rows.with_columns(**halves))
+    text = rows[keys[0]]
+    first, second = _halves(text, is_geographic)
+    is_blank = text.str.to_lowercase().is_in([*MISSING, "point empty"])
+    table.refuse(rows, keys[0], first.is_null() & ~is_blank, "is not two coordinates")
+    return rows.with_columns(**{keys[0]: first.fill_null(""), keys[1]: second.fill_null("")})
 
 
 def _halves(text: pl.Series, is_geographic: bool) -> tuple[pl.Series, pl.Series]:

@@ -1,28 +1,27 @@
 """A catalogue from counts or from a request log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from cachopt.errors import InputError
-from cachopt.io.readers.byte_columns import ByteColumn
-from cachopt.io.readers.item_details import Details, detailed_catalog
+from cachopt.io.readers.byte_columns import read_bytes
+from cachopt.io.readers.item_details import Details, catalog_of
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.readers.logs.queries import refuse_one_off_queries
 from cachopt.io.readers.logs.request_log import Extra, RequestLog
-from cachopt.io.readers.size_evidence import EXTRAS, SIZE_COLUMNS, Sizer, with_evidence
+from cachopt.io.readers.size_evidence import EXTRAS, SIZE_COLUMNS, with_evidence, with_sizes
 from cachopt.io.readers.size_table import sizes_in
 from cachopt.io.readers.totals import counts_without_total
 from cachopt.io.tables.columns import COUNT, GROUP, ITEM, SIZE, TALLY, Role, plain_name
 from cachopt.io.tables.layout import PAGE_COUNTS
-from cachopt.io.tables.numbers import Kind, NumberColumn
+from cachopt.io.tables.numbers import Kind, read_numbers
 from cachopt.io.tables.reading import FileReport, LogFile, TableOptions
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.table import Table
-from cachopt.io.tables.tally import Tally
+from cachopt.io.tables.tally import add_up, tally, tally_table
 from cachopt.model import Catalog
 
 _NO_DETAILS = Details()
@@ -42,30 +41,18 @@ def read_counts(
     roles = [role for role in (SIZE, GROUP) if role.key in details.keys]
     table = Table(path, options, [ITEM, COUNT, *roles])
     columns = _count_columns(table, roles)
-    projects: set[str] = set()
-    with Tally(table) as tally:
-        for rows in counts_without_total(table, _counted_rows(table, columns)):
-            rows = table.drop(rows, pl.col("item") == "", "no item id")
-            if "project" in columns:
-                projects.update(rows["project"].unique().head(2))
-                rows = rows.with_columns(item=pl.col("project") + "/" + pl.col("item"))
-            if details.group:
-                table.refuse(rows, "group", rows["group"] == "", "is no group's name")
-            if details.size:
-                table.refuse(rows, "size", rows["size"] == 0, "is no size; it must be above 0")
-            tally.add(rows)
-        if not table.report.rows_kept:
-            raise table.error("has no item with a count above 0")
-        prefix = f"{projects.pop()}/" if len(projects) == 1 else ""
-        if roles or known_sizes is not None:
-            sums = (
-                rows.with_columns(pl.col("item").str.strip_prefix(prefix)) for rows in tally.sums()
-            )
-            if (known := known_sizes) is not None:
-                sums = (rows.with_columns(size=sizes_in(known, rows["item"])) for rows in sums)
-            catalog = detailed_catalog(table, sums, partial(_refusing_sizeless, table))
-        else:
-            catalog = tally.catalog(prefix)
+    rows = counts_without_total(table, _counted_rows(table, columns))
+    rows = table.drop(rows, pl.col("item") == "", "no item id")
+    if "project" in columns and rows["project"].n_unique() > 1:
+        rows = rows.with_columns(item=pl.col("project") + "/" + pl.col("item"))
+    if details.group:
+        table.refuse(rows, "group", rows["group"] == "", "is no group's name")
+    if details.size:
+        table.refuse(rows, "size", rows["size"] == 0, "is no size; it must be above 0")
+    sums = tally_table(rows, table)
+    if known_sizes is not None:
+        sums = sums.with_columns(size=sizes_in(known_sizes, sums["item"]))
+    catalog = catalog_of(table, sums, partial(_refusing_sizeless, table))
 
     if not details.group and (repeats := table.report.rows_kept - len(catalog)):
         largest = " and the largest size taken" * details.size
@@ -90,30 +77,20 @@ def read_requests(
     """
     log = RequestLog(files, options, extras_for(details), always_with_host=always_with_host)
 
-    def count(batches: Iterator[pl.DataFrame]) -> Catalog:
-        with Tally(log.source) as tally:
-            for rows in batches:
-                rows = with_details(log.file, rows)
-                line = pl.col("line") + log.lines_before
-                tally.add(rows.with_columns(line))
-            if not details.keys:
-                return tally.catalog()
-            has_sizes = bool(log.report.columns.keys() & SIZE_COLUMNS)
-            if details.size and not has_sizes and known_sizes is None:
-                raise _lacking(log.source, "size", ', or give a table as sizes = "sizes.csv"')
-            if details.group and "group" not in log.report.columns:
-                raise _lacking(log.source, "group")
-            sums, sizer = tally.sums(), Sizer(known_sizes)
-            if sizes_may_lack and known_sizes is not None and not has_sizes:
-                sums = _sizeless_unless_all_known(list(sums), known_sizes)
-            catalog = detailed_catalog(log.source, sums, sizer)
-            sizer.report(log.source)
-            return catalog
+    def numbered(rows: pl.DataFrame) -> pl.DataFrame:
+        return with_details(log.file, rows).with_columns(pl.col("line") + log.lines_before)
 
-    catalog = log.summarize(count)
-    if log.has_queries and options.keep_query is None and options.section == "catalog":
-        counts = {"item": catalog.ids(np.arange(len(catalog))), "count": catalog.weights}
-        refuse_one_off_queries(log.source, pl.DataFrame(counts))
+    sums = log.summarize(lambda batches: tally(map(numbered, batches), log.source))
+    if options.keep_query is None and options.section == "catalog":
+        refuse_one_off_queries(log.source, add_up(sums, by=["item"]) if details.group else sums)
+    if details.size and not log.report.columns.keys() & SIZE_COLUMNS:
+        if known_sizes is None:
+            raise _lacking(log.source, "size", ', or give a table as sizes = "sizes.csv"')
+        if sizes_may_lack and sizes_in(known_sizes, sums["item"]).has_nulls():
+            sums = sums.drop("size")
+    if details.group and "group" not in log.report.columns:
+        raise _lacking(log.source, "group")
+    catalog = catalog_of(log.source, sums, partial(with_sizes, log.source, known_sizes))
     if len(catalog) == log.report.rows_kept > 1:
         log.source.warn("no item is requested twice; is this the right column?")
     return catalog, log.report
@@ -143,14 +120,6 @@ def _lacking(log: Source, key: str, other_way: str = "") -> InputError:
     )
 
 
-def _sizeless_unless_all_known(
-    parts: list[pl.DataFrame], known_sizes: pl.DataFrame
-) -> Iterator[pl.DataFrame]:
-    """A log without sizes can take the known ones only if it has no new item."""
-    is_known = not any(sizes_in(known_sizes, rows["item"]).has_nulls() for rows in parts)
-    return (rows if is_known else rows.drop("size", strict=False) for rows in parts)
-
-
 def _refusing_sizeless(table: Table, items: pl.DataFrame) -> pl.DataFrame:
     sizeless = items.filter(pl.col("size").is_null()).sort("line")
     for item, line in sizeless.select("item", "line").head(1).iter_rows():
@@ -158,21 +127,18 @@ def _refusing_sizeless(table: Table, items: pl.DataFrame) -> pl.DataFrame:
     return items
 
 
-def _counted_rows(table: Table, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
+def _counted_rows(table: Table, columns: dict[str, int]) -> pl.DataFrame:
     """The rows that have a count, with it as a number."""
     is_tally = not table.header.names or TALLY.candidates([table.header.names[columns["count"]]])
     kind: Kind = "count" if is_tally else "any"
-    counts, rows_before = NumberColumn(table, columns, "count", kind), 0
-    sizes = ByteColumn(table, columns, "size") if "size" in columns else None
-    for part in table.slices(columns, mark_totals=True):
-        rows, count = part.rows, counts.read(part)
-        if sizes:
-            rows = rows.with_columns(size=sizes.read(part))
-        if "item" not in columns:
-            rows = rows.with_columns(item=(pl.int_range(pl.len()) + rows_before + 1).cast(str))
-        rows_before += len(rows)
-        table.refuse(rows, "count", count < 0, "is negative")
-        yield table.drop(rows.with_columns(count=count), count.is_null(), "no count")
+    rows = table.read(columns, mark_totals=True)
+    count = read_numbers(table, rows, "count", kind)
+    if "size" in columns:
+        rows = rows.with_columns(size=read_bytes(table, rows, "size"))
+    if "item" not in columns:
+        rows = rows.with_columns(item=(pl.int_range(pl.len()) + 1).cast(str))
+    table.refuse(rows, "count", count < 0, "is negative")
+    return table.drop(rows.with_columns(count=count), count.is_null(), "no count")
 
 
 def _detail_columns(table: Table, roles: list[Role]) -> dict[str, int]:

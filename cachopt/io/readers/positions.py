@@ -1,20 +1,16 @@
 """Coordinates in a table, and which of them lie in the cell."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
-from cachopt.io.readers.angles import AngleColumn, angle_column
+from cachopt.io.readers.angles import angle_column, read_degrees
 from cachopt.io.readers.area import Area, Surroundings
 from cachopt.io.readers.points import with_points_split
-from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.readers.units import check_degrees, metres_per_unit
 from cachopt.io.tables.columns import COORDINATES, LATITUDE, LONGITUDE, X, Y
-from cachopt.io.tables.numbers import Kind, NumberColumn
-from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.numbers import Kind, read_numbers
 from cachopt.io.tables.table import Table
 from cachopt.model import Cell
 
@@ -71,90 +67,57 @@ def _plane_as_degrees(table: Table, x: int, y: int) -> dict[str, int]:
 def place_rows(
     table: Table,
     columns: dict[str, int],
-    parts: Iterable[Slice],
+    rows: pl.DataFrame,
     area: Area,
     what: str,
     around: Surroundings | None = None,
-) -> Iterator[Slice]:
+) -> pl.DataFrame:
     """The rows inside the cell, with `x` and `y` as numbers in the cell's plane.
 
     If there is none, an error says how far off they are.
     """
-    any_inside, closest, first = False, [], None
-    for part in _with_coordinates(table, columns, parts, area):
-        rows = part.rows
-        first = rows.head(1) if first is None else first
-        if LATITUDE.key in columns:
-            if area.cell.anchor is None:
-                _anchor_or_refuse(table, area, *_median_degrees(table, columns, part, area))
-            x, y = _project(area.cell, *rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().T)
-            rows = rows.with_columns(x=x, y=y)
-        area.centred = True
-        offset = rows.select("x", "y").to_numpy() - area.cell.center
-        rows = rows.with_columns(distance=np.hypot(*offset.T))
-
-        inside = table.drop(rows, pl.col("x").is_nan(), "degrees out of range")
-        if area.bounded:
-            outside = pl.col("distance") > area.cell.radius * (1 + _EDGE_SLACK)
-            if around is not None:
-                near = inside.filter(outside, pl.col("distance") <= area.cell.radius + around.reach)
-                around.count += len(near)
-                around.rows += [near.with_columns(pl.col(pl.String) + "")] * around.is_kept
-            inside = table.drop(inside, outside, "outside the cell", cite=False)
-        if len(inside):
-            any_inside = True
-            yield part._replace(rows=inside)
-        elif not any_inside:
-            closest.append(_closest(rows, area))
-    if first is None:
+    if (rows := _with_coordinates(table, columns, rows, area)).is_empty():
         raise table.error("has no row with coordinates")
-    if not any_inside:
-        raise _none_inside(table, first, pl.concat(closest), area, what)
+    first = rows.head(1)
+    if LATITUDE.key in columns:
+        degrees = rows.select(LATITUDE.key, LONGITUDE.key).to_numpy()
+        if area.cell.anchor is None:
+            _anchor_or_refuse(table, area, *np.median(degrees, axis=0).tolist())
+        x, y = _project(area.cell, *degrees.T)
+        rows = rows.with_columns(x=x, y=y)
+    area.centred = True
+    offset = rows.select("x", "y").to_numpy() - area.cell.center
+    rows = rows.with_columns(distance=np.hypot(*offset.T))
+
+    inside = table.drop(rows, pl.col("x").is_nan(), "degrees out of range")
+    if area.bounded:
+        outside = pl.col("distance") > area.cell.radius * (1 + _EDGE_SLACK)
+        if around is not None:
+            near = pl.col("distance") <= area.cell.radius + around.reach
+            around.rows = inside.filter(outside, near)
+        inside = table.drop(inside, outside, "outside the cell", cite=False)
+    if inside.is_empty():
+        raise _none_inside(table, first, _closest(rows, area), area, what)
+    return inside
 
 
 def _with_coordinates(
-    table: Table, columns: dict[str, int], parts: Iterable[Slice], area: Area
-) -> Iterator[Slice]:
+    table: Table, columns: dict[str, int], rows: pl.DataFrame, area: Area
+) -> pl.DataFrame:
     """The rows that have coordinates, with these as numbers."""
     geographic = LATITUDE.key in columns
     keys = [LATITUDE.key, LONGITUDE.key] if geographic else ["x", "y"]
     kind: Kind = "any"
     if columns[keys[0]] == columns[keys[1]]:
-        parts, kind = with_points_split(table, columns[keys[0]], keys, parts, area), "ungrouped"
-    readers: dict[str, AngleColumn | NumberColumn] = {
-        key: AngleColumn(table, columns, key)
-        if geographic
-        else NumberColumn(table, columns, key, kind)
-        for key in keys
-    }
-    for part in parts:
-        rows = part.rows.with_columns(**{key: readers[key].read(part) for key in keys})
-        for key in keys:
-            if geographic:
-                check_degrees(table, key)
-            else:
-                rows = rows.with_columns(pl.col(key) * metres_per_unit(table, key))
-        rows = table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
-        if len(rows):
-            yield part._replace(rows=rows)
-
-
-def _median_degrees(
-    table: Table, columns: dict[str, int], part: Slice, area: Area
-) -> tuple[float, float]:
-    """Of all rows where it becomes the centre; of these where it is only a hint."""
-    parts: Iterable[Slice] = [part]
-    if not (part.is_last or area.bounded or area.centred):
-        again = table.reopened()
-        parts = _with_coordinates(again, columns, places_without_totals(again, columns), area)
-    degrees = [one.rows.select(LATITUDE.key, LONGITUDE.key).to_numpy().copy() for one in parts]
-    latitude, longitude = (
-        float(
-            np.median(np.concatenate([pairs[:, axis] for pairs in degrees]), overwrite_input=True)
-        )
-        for axis in (0, 1)
-    )
-    return latitude, longitude
+        rows, kind = with_points_split(table, columns[keys[0]], keys, rows, area), "ungrouped"
+    for key in keys:
+        if geographic:
+            check_degrees(table, key)
+            numbers = read_degrees(table, rows, key)
+        else:
+            numbers = read_numbers(table, rows, key, kind) * metres_per_unit(table, key)
+        rows = rows.with_columns(numbers.alias(key))
+    return table.drop(rows, pl.any_horizontal(pl.col(keys).is_null()), "no coordinates")
 
 
 def _closest(rows: pl.DataFrame, area: Area) -> pl.DataFrame:
@@ -199,9 +162,9 @@ def _project(
 
     assert cell.anchor is not None
     centre_latitude, centre_longitude = (np.full(len(latitude), value) for value in cell.anchor)
-    bearing, _, metres = Geod(ellps="WGS84").inv(
-        centre_longitude.tolist(), centre_latitude.tolist(), longitude.tolist(), latitude.tolist()
-    )
+    ends = centre_longitude, centre_latitude, longitude, latitude
+    # pyproj takes an array of one value for a scalar, of which numpy warns.
+    bearing, _, metres = Geod(ellps="WGS84").inv(*(e if len(e) > 1 else e.tolist() for e in ends))
     valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
     distance = np.where(valid, metres, np.nan)
     return distance * np.sin(np.radians(bearing)), distance * np.cos(np.radians(bearing))

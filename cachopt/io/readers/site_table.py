@@ -1,6 +1,5 @@
 """Sites and users from their tables."""
 
-from collections.abc import Iterable, Iterator
 from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 
@@ -9,21 +8,18 @@ import polars as pl
 
 from cachopt._support.byte_sizes import is_byte_amount
 from cachopt.io.readers.area import Area, SiteRows, Surroundings
-from cachopt.io.readers.byte_columns import ByteColumn, names_bytes
+from cachopt.io.readers.byte_columns import names_bytes, read_bytes
 from cachopt.io.readers.pool_column import with_pools
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.readers.units import in_dbm, unit_of
 from cachopt.io.tables.columns import CAPACITY, COORDINATES, GROUP, SITE_ID, WEIGHT, WEIGHT_LIKE
-from cachopt.io.tables.numbers import NumberColumn, read_numbers
+from cachopt.io.tables.numbers import read_numbers
 from cachopt.io.tables.reading import FileReport, TableOptions
-from cachopt.io.tables.slices import Slice, held_bytes
 from cachopt.io.tables.table import Table
-from cachopt.io.tables.unpack import size_in_words
 from cachopt.model import Users
 from cachopt.model.limits import MAX_CITY_SITES, MAX_COPIES, MAX_SITES, MAX_USERS
 
-MAX_SITE_ROW_BYTES = 384 << 20  # the rows in the cell are held, to be merged
 _SPECK = 0.005  # of the radius
 HORIZON_M = 20_000  # beyond the cell's edge; a site further off is taken as silent
 
@@ -73,14 +69,11 @@ def read_sites(
     if "id" not in columns and "id" not in options.columns:
         _tell_of_unused_ids(table, columns)
 
-    around = Surroundings(
-        HORIZON_M if interference_load else area.cell.radius, bool(interference_load)
-    )
+    around = Surroundings(HORIZON_M if interference_load else area.cell.radius)
     inside = place_rows(
         table, columns, _with_ids(places_without_totals(table, columns)), area, "site", around
     )
-    in_bytes = ByteColumn(table, columns, "capacity") if bytes_column else None
-    rows = with_values(table, _held(table, inside), in_bytes)
+    rows = with_values(table, inside, in_bytes=bool(bytes_column))
     if pool_column:
         rows = with_pools(table, rows, pool_column, merge)
     rows = _merged(table, rows) if merge else rows
@@ -98,7 +91,7 @@ def read_sites(
         rows["capacity"].to_list() if "capacity" in columns else None,
         tuple(rows["power"]) if "power" in columns else None,
         rows["pool"].to_list() if pool_column else None,
-        _interferers(table, around, merge) if around.is_kept and around.count else None,
+        _interferers(table, around, merge) if interference_load and around.count else None,
     )
     return sites, table.report
 
@@ -136,7 +129,7 @@ def _interferers(table: Table, around: Surroundings, merge: bool) -> SiteRows:
             f"{around.count:,} sites lie outside the cell within {HORIZON_M / 1000:g} km, above "
             f"the limit of {MAX_CITY_SITES:,}; keep those of one network with where"
         )
-    rows = with_values(table, pl.concat(around.rows).drop("capacity", strict=False), None)
+    rows = with_values(table, around.rows.drop("capacity", strict=False), in_bytes=False)
     if merge:
         rows = rows.group_by("x", "y", maintain_order=True).agg(
             pl.col("id").first(), pl.col("^power$").max()
@@ -156,26 +149,22 @@ def read_users(
     elif "weight" not in options.columns:
         _refuse_unused_weights(table)
     inside = place_rows(table, columns, places_without_totals(table, columns), area, "user")
-    kept: list[pl.DataFrame] = []
-    for part in with_weights(table, columns, inside):
-        kept.append(part.rows.select(pl.col("^(x|y|weight|group)$")))
-        check_user_count(table, sum(map(len, kept)))
-    return users_of(pl.concat(kept)), table.report
+    rows = with_weights(table, inside)
+    check_user_count(table, len(rows))
+    return users_of(rows), table.report
 
 
 def _refuse_unused_weights(table: Table) -> None:
     """Stop at a column with a name such as "population", if it holds numbers that differ."""
     header = table.header
     for at in filter(header.is_numeric, WEIGHT_LIKE.candidates(header.names or [])):
-        seen: set[str] = set()
-        for part in table.reopened().slices({"weight": at}):
-            if len(seen := seen | set(part.rows["weight"].unique().head(2))) > 1:
-                raise table.error(
-                    f"column {header.label(at)} looks like the users' weights; if it is, set "
-                    f"columns = {{ weight = {header.reference(at)} }}, and if not, set "
-                    "columns = { weight = false }",
-                    key="columns.weight",
-                )
+        if table.reopened().read({"weight": at})["weight"].n_unique() > 1:
+            raise table.error(
+                f"column {header.label(at)} looks like the users' weights; if it is, set "
+                f"columns = {{ weight = {header.reference(at)} }}, and if not, set "
+                "columns = { weight = false }",
+                key="columns.weight",
+            )
 
 
 def group_column(table: Table, by_group: bool) -> dict[str, int]:
@@ -196,64 +185,36 @@ def users_of(rows: pl.DataFrame) -> Users:
     )
 
 
-def with_weights(table: Table, columns: dict[str, int], parts: Iterable[Slice]) -> Iterator[Slice]:
+def with_weights(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows with `weight` as numbers: 1 where the table has no such column."""
-    if "group" in columns:
-        parts = _refusing_no_group(table, parts)
-    if "weight" not in columns:
-        yield from (part._replace(rows=part.rows.with_columns(weight=1.0)) for part in parts)
-        return
-    weights, any_above_zero = NumberColumn(table, columns, "weight"), False
-    for part in parts:
-        weight = weights.read(part)
-        table.refuse(part.rows, "weight", weight < 0, "is negative")
-        any_above_zero |= bool(weight.sum())
-        rows = table.drop(part.rows.with_columns(weight=weight), weight.is_null(), "no weight")
-        yield part._replace(rows=rows)
-    if not any_above_zero:
+    if "group" in rows.columns:
+        table.refuse(rows, "group", rows["group"] == "", "is no group's name")
+    if "weight" not in rows.columns:
+        return rows.with_columns(weight=1.0)
+    weight = read_numbers(table, rows, "weight")
+    table.refuse(rows, "weight", weight < 0, "is negative")
+    if not weight.sum():
         raise table.error("no user in the cell has a weight above 0")
-
-
-def _refusing_no_group(table: Table, parts: Iterable[Slice]) -> Iterator[Slice]:
-    for part in parts:
-        table.refuse(part.rows, "group", part.rows["group"] == "", "is no group's name")
-        yield part
+    return table.drop(rows.with_columns(weight=weight), weight.is_null(), "no weight")
 
 
 def check_user_count(table: Table, count: int) -> None:
-    """Stop as soon as a table has given too many positions."""
+    """Refuse a table with too many positions."""
     if count > MAX_USERS:
         raise table.error(f"has more than the limit of {MAX_USERS:,} user positions in the cell")
 
 
-def _with_ids(parts: Iterable[Slice]) -> Iterator[Slice]:
-    rows_before = 0
-    for part in parts:
-        site_id = row_number = (pl.int_range(pl.len()) + rows_before + 1).cast(pl.String)
-        if "id" in part.rows.columns:
-            site_id = pl.when(pl.col("id") == "").then("row " + row_number).otherwise("id")
-        yield part._replace(rows=part.rows.with_columns(id=site_id))
-        rows_before += len(part.rows)
+def _with_ids(rows: pl.DataFrame) -> pl.DataFrame:
+    site_id = row_number = (pl.int_range(pl.len()) + 1).cast(pl.String)
+    if "id" in rows.columns:
+        site_id = pl.when(pl.col("id") == "").then("row " + row_number).otherwise("id")
+    return rows.with_columns(id=site_id)
 
 
-def _held(table: Table, parts: Iterable[Slice]) -> pl.DataFrame:
-    kept, size_bytes = [], 0
-    for part in parts:
-        # Text that is only filtered would keep that of its whole slice in memory.
-        kept.append(part.rows.with_columns(pl.col(pl.String) + ""))
-        if (size_bytes := size_bytes + held_bytes(part.rows)) > MAX_SITE_ROW_BYTES:
-            raise table.error(
-                f"the rows in the cell, {sum(map(len, kept)):,} so far, take more than the limit "
-                f"of {size_in_words(MAX_SITE_ROW_BYTES)}, and only {MAX_SITES} sites can be used; "
-                "choose a smaller radius"
-            )
-    return pl.concat(kept)
-
-
-def with_values(table: Table, rows: pl.DataFrame, in_bytes: ByteColumn | None) -> pl.DataFrame:
+def with_values(table: Table, rows: pl.DataFrame, in_bytes: bool) -> pl.DataFrame:
     """Turn the rows' capacity and power into numbers, where they have those columns."""
     if in_bytes:
-        amounts = in_bytes.read(Slice(rows, is_first=True, is_last=True))
+        amounts = read_bytes(table, rows, "capacity")
         table.refuse(rows, "capacity", amounts.is_null(), "is not a number of bytes")
         rows = rows.with_columns(capacity=amounts)
     elif "capacity" in rows.columns:

@@ -64,65 +64,52 @@ def settled(
     return np.where(is_sure | (known == 0), known, np.maximum(known, part))
 
 
-class Sizer:
-    """Gives the items of a log their sizes. Those in `known`, with `item` and `size`, hold."""
+def with_sizes(log: Source, known: pl.DataFrame | None, items: pl.DataFrame) -> pl.DataFrame:
+    """Give the items that have a size, with it. Those in `known`, with `item` and `size`, hold."""
+    stated, whole, part = (items[kind].fill_null(0) for kind in KINDS)
+    evidence = stated, whole, part, items["equals"]
+    size = pl.Series(settled(*(column.to_numpy() for column in evidence)))
+    is_lone = (items["replies"] == 1) & ((whole > _ONE_WRITE_BYTES) | (part > 0))
+    is_doubtful = (stated == 0) & (is_lone | ~is_about(whole, size))
+    given = size.clear(len(size)) if known is None else sizes_in(known, items["item"])
+    kind = (
+        pl.when(given.is_not_null())
+        .then(pl.when(~is_about(given, size.zip_with(size > part, part))).then(pl.lit("larger")))
+        .when(size == 0)
+        .then(pl.when(part > 0).then(pl.lit("in parts")).otherwise(pl.lit("sizeless")))
+        .when(is_doubtful)
+        .then(pl.lit("doubtful"))
+    )
+    remarkable = items.select("item", "count", "line", kind=kind).drop_nulls("kind")
+    _report(log, known, remarkable, int(items["count"].sum()))
+    return items.with_columns(size=given.fill_null(size)).filter(pl.col("size") > 0)
 
-    def __init__(self, known: pl.DataFrame | None) -> None:
-        self._known = known
-        self._remarkable: list[pl.DataFrame] = []
-        self._requests = 0
 
-    def __call__(self, items: pl.DataFrame) -> pl.DataFrame:
-        """The items that have a size, with it."""
-        stated, whole, part = (items[kind].fill_null(0) for kind in KINDS)
-        evidence = stated, whole, part, items["equals"]
-        size = pl.Series(settled(*(column.to_numpy() for column in evidence)))
-        is_lone = (items["replies"] == 1) & ((whole > _ONE_WRITE_BYTES) | (part > 0))
-        is_doubtful = (stated == 0) & (is_lone | ~is_about(whole, size))
-        given = (
-            size.clear(len(size)) if self._known is None else sizes_in(self._known, items["item"])
-        )
-        kind = (
-            pl.when(given.is_not_null())
-            .then(
-                pl.when(~is_about(given, size.zip_with(size > part, part))).then(pl.lit("larger"))
-            )
-            .when(size == 0)
-            .then(pl.when(part > 0).then(pl.lit("in parts")).otherwise(pl.lit("sizeless")))
-            .when(is_doubtful)
-            .then(pl.lit("doubtful"))
-        )
-        self._remarkable.append(items.select("item", "count", "line", kind=kind).drop_nulls("kind"))
-        self._requests += int(items["count"].sum())
-        return items.with_columns(size=given.fill_null(size)).filter(pl.col("size") > 0)
-
-    def report(self, log: Source) -> None:
-        """Tell which items were left out, and whose sizes are in doubt."""
-        if not self._remarkable:
-            return
-        items = pl.concat(self._remarkable).sort("count", "line", descending=[True, False])
-        left_out = items.filter(pl.col("kind").is_in(["in parts", "sizeless"]))
-        if len(left_out):
-            report, reason = log.report, "the item has no size"
-            report.rows_kept -= int(left_out["count"].sum())
-            report.rows_dropped[reason] += int(left_out["count"].sum())
-            if not report.parts:
-                report.first_dropped_line[reason] = left_out["line"].sort()[0]
-        log.report.doubtful_sizes = int((items["kind"] == "doubtful").sum())
-        table = '; a table can give them, as in sizes = "sizes.csv"'
-        table *= log.options.section == "catalog" and self._known is None
-        findings = {
-            "sizeless": f"are left out, as no reply with status 200 gives a size{table}",
-            "in parts": f"are left out, as only ranges or aborted replies show their size{table}",
-            "doubtful": "have a size that is not known and may be larger, as it rests on a range "
-            f"or on one reply that may have been aborted{table}",
-            "larger": "have larger replies than the size that is given for them, which is kept",
-        }
-        for kind, finding in findings.items():
-            if len(own := items.filter(pl.col("kind") == kind)):
-                # An item that was asked for once may be a secret link.
-                named = own.filter(pl.col("count") > 1)["item"].head(_NAMED)
-                names = [repr(item[:60]) for item in named] + ["…"] * (len(own) > len(named))
-                such_as = f" ({', '.join(names)})" if len(named) else ""
-                share = percent(int(own["count"].sum()) / self._requests)
-                log.warn(f"{len(own):,} item(s) with {share} of the requests{such_as} {finding}")
+def _report(log: Source, known: pl.DataFrame | None, items: pl.DataFrame, requests: int) -> None:
+    """Tell which items were left out, and whose sizes are in doubt."""
+    items = items.sort("count", "line", descending=[True, False])
+    left_out = items.filter(pl.col("kind").is_in(["in parts", "sizeless"]))
+    if len(left_out):
+        report, reason = log.report, "the item has no size"
+        report.rows_kept -= int(left_out["count"].sum())
+        report.rows_dropped[reason] += int(left_out["count"].sum())
+        if not report.parts:
+            report.first_dropped_line[reason] = left_out["line"].sort()[0]
+    log.report.doubtful_sizes = int((items["kind"] == "doubtful").sum())
+    table = '; a table can give them, as in sizes = "sizes.csv"'
+    table *= log.options.section == "catalog" and known is None
+    findings = {
+        "sizeless": f"are left out, as no reply with status 200 gives a size{table}",
+        "in parts": f"are left out, as only ranges or aborted replies show their size{table}",
+        "doubtful": "have a size that is not known and may be larger, as it rests on a range "
+        f"or on one reply that may have been aborted{table}",
+        "larger": "have larger replies than the size that is given for them, which is kept",
+    }
+    for kind, finding in findings.items():
+        if len(own := items.filter(pl.col("kind") == kind)):
+            # An item that was asked for once may be a secret link.
+            named = own.filter(pl.col("count") > 1)["item"].head(_NAMED)
+            names = [repr(item[:60]) for item in named] + ["…"] * (len(own) > len(named))
+            such_as = f" ({', '.join(names)})" if len(named) else ""
+            share = percent(int(own["count"].sum()) / requests)
+            log.warn(f"{len(own):,} item(s) with {share} of the requests{such_as} {finding}")

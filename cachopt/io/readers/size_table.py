@@ -4,11 +4,11 @@ from pathlib import Path
 
 import polars as pl
 
-from cachopt.io.readers.byte_columns import ByteColumn
+from cachopt.io.readers.byte_columns import read_bytes
 from cachopt.io.tables.columns import ITEM, SIZE
 from cachopt.io.tables.reading import FileReport, TableOptions
 from cachopt.io.tables.table import Table
-from cachopt.io.tables.tally import Tally
+from cachopt.io.tables.tally import tally_table
 
 _BEFORE_THE_PATH = "^(?:[A-Za-z]+://)?[^/?]+/"
 
@@ -16,16 +16,13 @@ _BEFORE_THE_PATH = "^(?:[A-Za-z]+://)?[^/?]+/"
 def read_sizes(path: Path, options: TableOptions) -> tuple[pl.DataFrame, FileReport]:
     """`item` and `size`, with one row for each item."""
     table = Table(path, options, [ITEM, SIZE])
-    columns = _columns(table)
-    sizes = ByteColumn(table, columns, "size")
-    with Tally(table) as tally:
-        for part in table.slices(columns):
-            rows = part.rows.with_columns(size=sizes.read(part), count=1)
-            rows = table.drop(rows, pl.col("item") == "", "no item id")
-            tally.add(table.drop(rows, pl.col("size").fill_null(0) == 0, "no size above 0"))
-        if not table.report.rows_kept:
-            raise table.error("has no item with a size above 0")
-        found = pl.concat(rows.select("item", "size") for rows in tally.sums())
+    rows = table.read(_columns(table))
+    rows = rows.with_columns(size=read_bytes(table, rows, "size"), count=1)
+    rows = table.drop(rows, pl.col("item") == "", "no item id")
+    rows = table.drop(rows, pl.col("size").fill_null(0) == 0, "no size above 0")
+    if rows.is_empty():
+        raise table.error("has no item with a size above 0")
+    found = tally_table(rows, table).select("item", "size")
     if repeats := table.report.rows_kept - len(found):
         table.warn(f"{repeats:,} row(s) repeat an id; the largest size is taken")
     return found, table.report

@@ -24,7 +24,6 @@ _CARRIER = Role(
     ("earfcn arfcn uarfcn nrarfcn", "freq frequency carrier channel band"),
     "earfcn arfcn",
 )
-_MOST_PAIRS = 100_000
 
 
 def names_no_site(site: pl.Expr, is_joined: bool = False) -> pl.Expr:
@@ -66,35 +65,25 @@ def column_of_one_site(table: Table, site: int, site_ids: list[str] | None) -> i
 
 def refuse_several_carriers(table: Table) -> None:
     """Stop at several carriers that `where` has not chosen, as all cells are taken to share one."""
-    header, carriers = table.header, set[str]()
+    header = table.header
     if not (found := _CARRIER.candidates(header.names or [])):
         return
     if found[0] in map(table.where_column, table.options.where):
         return
-    for part in table.reopened().slices({"carrier": found[0]}):
-        values = part.rows["carrier"]
-        carriers |= set(values.filter(~values.str.to_lowercase().is_in(_NO_SITE)).unique())
-        if len(carriers) > 1:
-            first, second, *others = (
-                json.dumps(one, ensure_ascii=False) for one in sorted(carriers)
-            )
-            name = header.reference(found[0])
-            raise table.error(
-                f"column {header.label(found[0])} has several carriers ({first}, {second}"
-                f"{', …' if others else ''}), but all cells are taken to share one; keep one with "
-                f"where = {{ {name} = {first} }}, or list there all that are to count as one",
-                key="where",
-            )
+    values = table.reopened().read({"carrier": found[0]})["carrier"].unique()
+    if len(carriers := sorted(values.filter(~values.str.to_lowercase().is_in(_NO_SITE)))) > 1:
+        first, second = (json.dumps(one, ensure_ascii=False) for one in carriers[:2])
+        raise table.error(
+            f"column {header.label(found[0])} has several carriers ({first}, {second}"
+            f"{', …' * (len(carriers) > 2)}), but all cells are taken to share one; keep one with "
+            f"where = {{ {header.reference(found[0])} = {first} }}, or list there all that are to "
+            "count as one",
+            key="where",
+        )
 
 
 def _repeats(table: Table, site: int, owner: int) -> bool:
-    """One more pass, which stops at the first id that has two owners."""
-    pairs = pl.DataFrame(schema={"site": pl.String, "owner": pl.String})
+    """Whether an id has two owners."""
     is_whole = ~(names_no_site(pl.col("site")) | names_no_site(pl.col("owner")))
-    for part in table.reopened().slices({"site": site, "owner": owner}):
-        pairs = pl.concat([pairs, part.rows.filter(is_whole).select("site", "owner")]).unique()
-        if pairs["site"].is_duplicated().any():
-            return True
-        if len(pairs) > _MOST_PAIRS:
-            break
-    return False
+    pairs = table.reopened().read({"site": site, "owner": owner}).filter(is_whole)
+    return pairs.unique(["site", "owner"])["site"].is_duplicated().any()

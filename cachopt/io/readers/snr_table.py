@@ -1,6 +1,5 @@
 """The strength of each site at each user position, from a ray tracer or a drive test."""
 
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,12 @@ from cachopt.io.readers.area import Area
 from cachopt.io.readers.positions import coordinate_columns, place_rows
 from cachopt.io.readers.quantities import SNR, Quantity
 from cachopt.io.readers.site_table import check_user_count, group_column, users_of, with_weights
-from cachopt.io.readers.snr_grid import Grid, check_cell_count, check_site_count
+from cachopt.io.readers.snr_grid import (
+    check_cell_count,
+    check_site_count,
+    mean_levels,
+    number_positions,
+)
 from cachopt.io.readers.snr_layout import FLOOR, sample_columns, site_columns
 from cachopt.io.readers.snr_sites import (
     column_of_one_site,
@@ -24,7 +28,6 @@ from cachopt.io.readers.snr_values import LevelReader, check_plausible
 from cachopt.io.readers.totals import places_without_totals
 from cachopt.io.tables.columns import COORDINATES, GROUP, SITE, USER, WEIGHT
 from cachopt.io.tables.reading import FileReport, TableOptions
-from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 from cachopt.model import Users
 from cachopt.model.limits import MAX_SITES
@@ -94,35 +97,22 @@ def _read_wide(
     # With nothing else in a row, a position without any signal is an empty row.
     if not columns and len(by_site) == 1 and table.layout.width == 1:
         raise table.error("needs a column that names the user positions")
-    parts = places_without_totals(table, columns | by_site, keep_blank=not columns)
-    if not columns:
-        parts = _refusing_blank_end(table, parts)
-    reader = LevelReader(table, by_site, quantity, has_samples=False)
-    users: list[pl.DataFrame] = []
-    levels = []
-    for part in _users_in_cell(table, columns, parts, area):
-        found, is_code = map(
-            np.array, zip(*(reader.read(part, key) for key in by_site), strict=True)
+    rows = places_without_totals(table, columns | by_site, keep_blank=not columns)
+    if not columns and len(rows) and not any(rows.row(-1)[1:]):
+        raise table.error(
+            "is empty: a position with no signal, or just a spare row? "
+            "Remove it, or add a column 'user' that names each position",
+            rows["line"][-1],
         )
-        is_unmeasured = np.isnan(found).all(axis=0) & is_code.any(axis=0)
-        rows = table.drop(part.rows, pl.Series(is_unmeasured), "not measured")
-        users.append(rows.select(pl.col("^(x|y|weight|group)$")))
-        check_user_count(table, sum(map(len, users)))
-        check_cell_count(table, sum(map(len, users)), len(by_site))
-        levels.append(np.where(np.isnan(found), -np.inf, found)[:, ~is_unmeasured])
+    rows = _users_in_cell(table, columns, rows, area)
+    check_user_count(table, len(rows))
+    check_cell_count(table, len(rows), len(by_site))
+    reader = LevelReader(table, quantity, has_samples=False)
+    found, is_code = map(np.array, zip(*(reader.read(rows, key) for key in by_site), strict=True))
     reader.finish()
-    return _Levels(site_ids, pl.concat(users), np.concatenate(levels, axis=1).T)
-
-
-def _refusing_blank_end(table: Table, parts: Iterable[Slice]) -> Iterator[Slice]:
-    for part in parts:
-        if part.is_last and len(part.rows) and not any(part.rows.row(-1)[1:]):
-            raise table.error(
-                "is empty: a position with no signal, or just a spare row? "
-                "Remove it, or add a column 'user' that names each position",
-                part.rows["line"][-1],
-            )
-        yield part
+    is_unmeasured = np.isnan(found).all(axis=0) & is_code.any(axis=0)
+    rows = table.drop(rows, pl.Series(is_unmeasured), "not measured")
+    return _Levels(site_ids, rows, np.where(np.isnan(found), -np.inf, found)[:, ~is_unmeasured].T)
 
 
 def _read_samples(
@@ -135,33 +125,34 @@ def _read_samples(
 ) -> _Levels:
     key, site = quantity.role.key, pl.col("site")
     columns = columns | {"site": column_of_one_site(table, columns["site"], site_ids)}
-    reader, grid = (
-        LevelReader(table, {key: columns[key]}, quantity, has_samples=True),
-        Grid(table, most_sites),
-    )
     refuse_several_carriers(table)
     is_joined = len(table.header.parts(columns["site"])) > 1
     is_drive_test = is_of_a_drive_test(table, columns)
     has_no_site = names_no_site(site, is_joined) & ~site.is_in(site_ids or [])
     # pandas writes cell 101 as 101.0 once a sample has no cell.
     as_floats = {f"{one}.0": one for one in site_ids or [] if f"{one}.0" not in (site_ids or [])}
-    for part in _users_in_cell(table, columns, places_without_totals(table, columns), area):
-        rows = grid.number_positions(table.drop(part.rows, has_no_site, "no site"))
-        levels_db, is_code = reader.read(part._replace(rows=rows), key)
-        rows = rows.with_columns(level_db=levels_db)
-        grid.mark_measured(rows.filter(~(np.isnan(levels_db) if is_drive_test else is_code)))
-        if site_ids:
-            rows = rows.with_columns(site.replace(as_floats))
-            rows = table.drop(rows, ~site.is_in(site_ids), "not a site of the scenario")
-        grid.enter(rows)
+    rows = _users_in_cell(table, columns, places_without_totals(table, columns), area)
+    positions, rows = number_positions(table, table.drop(rows, has_no_site, "no site"))
+    reader = LevelReader(table, quantity, has_samples=True)
+    samples_db, is_code = reader.read(rows, key)
     reader.finish()
-    site_ids = site_ids or grid.site_ids
+    is_unmeasured = np.ones(len(positions), dtype=bool)
+    is_measured = ~(np.isnan(samples_db) if is_drive_test else is_code)
+    is_unmeasured[rows["number"].to_numpy()[is_measured]] = False
+    rows = rows.with_columns(site.replace(as_floats) if as_floats else site, level_db=samples_db)
+    if site_ids:
+        rows = table.drop(rows, ~site.is_in(site_ids), "not a site of the scenario")
+    named = rows["site"].unique(maintain_order=True).to_list()
+    site_ids = site_ids or named
     check_site_count(table, len(site_ids), most_sites)
-    if absent := [name for name in site_ids if name not in grid.site_ids]:
+    check_cell_count(table, len(positions), len(site_ids))
+    if absent := [name for name in site_ids if name not in named]:
         raise table.error(f"has no row for site {absent[0]!r}")
 
-    levels_db, positions = grid.levels_db(site_ids), grid.positions
-    if (is_unmeasured := ~grid.is_measured).any():
+    rows = rows.filter(pl.col("level_db").is_not_nan())
+    levels_db = mean_levels(rows, len(positions), site_ids)
+    repeats = len(rows) - np.count_nonzero(~np.isnan(levels_db))
+    if is_unmeasured.any():
         table.warn(
             f"{is_unmeasured.sum():,} position(s) are left out, as nothing was measured there; "
             f"for no signal, write {quantity.no_signal}"
@@ -169,8 +160,8 @@ def _read_samples(
         levels_db, positions = levels_db[~is_unmeasured], positions.filter(~is_unmeasured)
     lone = int((np.count_nonzero(~np.isnan(levels_db), axis=1) == 1).sum())
     levels_db[np.isnan(levels_db)] = -np.inf
-    if grid.repeats:
-        table.warn(f"{grid.repeats:,} row(s) repeat a position and site; averaged in linear units")
+    if repeats:
+        table.warn(f"{repeats:,} row(s) repeat a position and site; averaged in linear units")
     if len(site_ids) > 1 and 2 * lone >= len(levels_db):
         table.warn(
             f"{lone:,} of {len(levels_db):,} positions have no value for two sites, as when only "
@@ -180,18 +171,10 @@ def _read_samples(
 
 
 def _users_in_cell(
-    table: Table, columns: dict[str, int], parts: Iterator[Slice], area: Area
-) -> Iterator[Slice]:
-    parts = _refusing_none(table, parts)
-    if columns.keys() & {"x", "latitude"}:
-        parts = place_rows(table, columns, parts, area, "user")
-    return with_weights(table, columns, parts)
-
-
-def _refusing_none(table: Table, parts: Iterator[Slice]) -> Iterator[Slice]:
-    is_empty = True
-    for part in parts:
-        is_empty = is_empty and part.rows.is_empty()
-        yield part
-    if is_empty:
+    table: Table, columns: dict[str, int], rows: pl.DataFrame, area: Area
+) -> pl.DataFrame:
+    if rows.is_empty():
         raise table.error("has no user positions")
+    if columns.keys() & {"x", "latitude"}:
+        rows = place_rows(table, columns, rows, area, "user")
+    return with_weights(table, rows)

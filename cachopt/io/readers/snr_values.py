@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from cachopt.io.readers.quantities import QUANTITIES, SNR, Quantity, mistaken_for_snr
 from cachopt.io.readers.units import check_decibels, in_dbm, is_power_in_other_unit
-from cachopt.io.tables.numbers import NumberColumn
-from cachopt.io.tables.slices import Slice
+from cachopt.io.tables.numbers import read_numbers
 from cachopt.io.tables.table import Table
 
 _MOST_CODES = 8  # more distinct impossible values are those of another quantity
@@ -28,22 +27,19 @@ class LevelReader:
     quantity cannot have is a blank too, unless the table has many such or nothing else.
     """
 
-    def __init__(
-        self, table: Table, columns: dict[str, int], quantity: Quantity, has_samples: bool
-    ) -> None:
+    def __init__(self, table: Table, quantity: Quantity, has_samples: bool) -> None:
         self._table, self._quantity, self._has_samples = table, quantity, has_samples
-        self._numbers = {key: NumberColumn(table, columns, key, "ungrouped") for key in columns}
         self._codes: Counter[float] = Counter()
         self._first_code: tuple[pl.DataFrame, str] | None = None
         self._has_level = False
 
-    def read(self, part: Slice, key: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def read(self, rows: pl.DataFrame, key: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The levels of one column, and which of its blanks were codes."""
-        quantity, text = self._quantity, part.rows[key]
+        quantity, text = self._quantity, rows[key]
         sign = r"\+?" if quantity.is_loss else "[-−]"
         has_no_signal = text.str.contains(f"(?i)^{sign}(inf|infinity|∞)$")
-        rows = part.rows.select("line", text.set(has_no_signal, ""))
-        values = self._numbers[key].read(part._replace(rows=rows))
+        rows = rows.select("line", text.set(has_no_signal, ""))
+        values = read_numbers(self._table, rows, key, "ungrouped")
         if quantity.role.key == "received_power_dbm" and is_power_in_other_unit(self._table, key):
             values = in_dbm(self._table, rows, key, values)
         elif not quantity.is_linear:

@@ -95,3 +95,8 @@ TALLY = Role("count", (_TALLY,))
 COUNT = Role("count", (f"{_TALLY} popularity weight probability share", "n"), is_required=True)
 SIZE = Role("size", ("size sizebytes filesize objectsize contentlength", "bytes"), "size filesize")
 GROUP = Role("group", ("group",), joiner="/")
+
+
+def field_name(index: int) -> str:
+    """What a column of the file is called in a frame, until it gets the key of its role."""
+    return f"field {index}"

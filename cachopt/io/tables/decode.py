@@ -1,7 +1,6 @@
 """Bytes to text: the one place that deals with encodings."""
 
 import codecs
-import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -10,25 +9,15 @@ from cachopt.errors import InputError
 from cachopt.io.tables.unpack import read_blocks
 
 UNREADABLE = "\ufffd"
-_MAX_LINE_CHARACTERS = 64 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-# Western text has an accented letter or a sign here and there; other scripts have long runs.
-_WESTERN = re.compile("[À-ÿ°²³µ·«»©®€£§‘’“”–—…™\xa0]{1,2}")
-_WIDE_CHARACTER = re.compile("(?<![A-Za-z0-9])[\udc80-\udcff]{2}(?![A-Za-z0-9])")
+_MAX_LINE_BYTES = 64 << 20
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
 class TextFile:
-    """A text file in any usual encoding, read in pieces that end with a line.
+    """A text file, read as UTF-8.
 
-    Bytes that are not UTF-8 are read as Windows-1252 where they look like Western text. Any
-    others become UNREADABLE, which is an error only if they stand in something that is used.
+    Bytes that its encoding does not have become UNREADABLE. That is an error only where they
+    stand in something that is used, so that one odd user agent does not stop a log.
     """
 
     def __init__(
@@ -38,97 +27,66 @@ class TextFile:
         limit_bytes: int | None = None,
         end_bytes: int | None = None,
     ) -> None:
-        self.path = path
-        self.read_as_western = False
-        self._encoding = encoding
+        self.path, self.encoding, self.has_unreadable = path, encoding, False
         self._limit_bytes, self._end_bytes = limit_bytes, end_bytes
-        self._foreign_sample = b""
 
-    def pieces(self, whole_lines: bool = True) -> Iterator[str]:
-        """The text, each piece but the last ending with a line break.
+    def whole(self) -> str:
+        """Give all of the text."""
+        return b"".join(self.blocks()).decode()
 
-        Without `whole_lines`, a line may have any length, and a long one comes in several pieces.
-        """
+    def pieces(self) -> Iterator[bytes]:
+        """Give the text in pieces that each end with a line break."""
+        rest = b""
+        for block in self.blocks():
+            end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+            if end:
+                yield rest + block[:end]
+            rest = block[end:] if end else rest + block
+            if len(rest) > _MAX_LINE_BYTES:
+                raise InputError(f"{self.path}: has a line of more than the limit of 64 MiB")
+        if rest := rest.rstrip(b"\x1a"):  # the mark with which DOS ended a file
+            yield rest + b"\n"
+
+    def blocks(self) -> Iterator[bytes]:
+        """Give the text in blocks that may end anywhere within a line."""
         blocks = read_blocks(self.path, self._limit_bytes, self._end_bytes)
         first = next(blocks, b"")
-        encoding = _marked_encoding(first) or self._encoding
-        decoder = self._decoder(encoding)
-        if encoding and self._encoding and not _are_alike(encoding, self._encoding):
-            raise InputError(
-                f"{self.path}: its first bytes show that it is {encoding}, so encoding = "
-                f"{self._encoding!r} would have no effect; remove it"
-            )
-        rest = ""
+        self.encoding = self.encoding or _encoding_of(first)
+        decoder = self._decoder(self.encoding)
+        is_utf_8 = codecs.lookup(self.encoding).name == "utf-8"
         for block in chain([first], blocks, [b""]):
-            try:
-                text = rest + decoder.decode(block, final=not block)
-            except UnicodeError as error:
-                raise InputError(f"{self.path}: is not valid {encoding} ({error})") from None
-            end = (text.rfind("\n") + 1 or text.rfind("\r", 0, -1) + 1) if block else len(text)
-            if not whole_lines and len(text) - end > _MAX_LINE_CHARACTERS:
-                end = len(text)
-            piece, rest = text[:end], text[end:]
-            if (block is first and "\0" in text[:1000]) or len(rest) > _MAX_LINE_CHARACTERS:
-                cause = "NUL bytes" if "\0" in text else "a line of over 64 MiB"
+            text = block
+            if not (is_utf_8 and block.isascii()) or decoder.getstate()[0]:
+                text = self._decoded(decoder, block)
+            if block is first and b"\0" in text[:1000]:
                 raise InputError(
-                    f"{self.path}: holds {cause}; it is not text, a workbook or Parquet"
+                    f"{self.path}: holds NUL bytes; it is not text, a workbook or Parquet"
                 )
-            if piece:  # a crash leaves runs of NUL in a log, and joined files have several marks
-                piece = self._mend(piece).replace("\ufeff", "").rstrip("\x1a")
-                yield piece.replace("\0", "") if "\0" in piece else piece
+            yield text.replace(b"\0", b"")  # a crash leaves runs of them in a log
 
-    @property
-    def has_unreadable(self) -> bool:
-        """Whether any bytes so far became UNREADABLE."""
-        return bool(self._foreign_sample)
-
-    def encoding_guess(self) -> str:
-        """A code page to offer in a message."""
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(self._foreign_sample).best()
-        return best.encoding if best else "cp1252"
-
-    def _decoder(self, encoding: str | None) -> codecs.IncrementalDecoder:
+    def _decoder(self, encoding: str) -> codecs.IncrementalDecoder:
         try:
-            "".encode(encoding or "utf-8")
+            is_wide = len("..".encode(encoding)) > len(".".encode(encoding)) + 1
         except (LookupError, ValueError):
             raise InputError(f"{self.path}: unknown encoding {encoding!r}") from None
-        errors = "surrogateescape" if encoding in (None, "utf-8") else "strict"
-        return codecs.getincrementaldecoder(encoding or "utf-8")(errors)
+        return codecs.getincrementaldecoder(encoding)("strict" if is_wide else "replace")
 
-    def _mend(self, piece: str) -> str:
-        if piece.isascii() or not (stray := _STRAY_BYTES.search(piece)):
-            return piece
-        runs = {
-            run: run.encode(errors="surrogateescape").decode("cp1252", "replace")
-            for run in set(_STRAY_BYTES.findall(piece))
-        }
-        is_western = all(map(_WESTERN.fullmatch, runs.values())) and not _WIDE_CHARACTER.search(
-            piece
-        )
-        if is_western and not self._foreign_sample:
-            self.read_as_western = True
-            return _STRAY_BYTES.sub(lambda match: runs[match[0]], piece)
-        start = piece.rfind("\n", 0, stray.start()) + 1
-        self._foreign_sample = piece[start : start + 20_000].encode(errors="surrogateescape")
-        return _STRAY_BYTES.sub(UNREADABLE, piece)
+    def _decoded(self, decoder: codecs.IncrementalDecoder, block: bytes) -> bytes:
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            raise InputError(f"{self.path}: is not valid {self.encoding} ({error})") from None
+        if decoder.errors == "replace":
+            self.has_unreadable |= text.count(UNREADABLE) > block.count(UNREADABLE.encode())
+        return text.replace("\ufeff", "").encode()  # joined files have several marks
 
 
-def _are_alike(found: str, given: str) -> bool:
-    """Whether two encodings differ at most in their byte order and its mark."""
-    try:
-        return len({tuple(codecs.lookup(name).name.split("-")[:2]) for name in (found, given)}) == 1
-    except (LookupError, ValueError):
-        return False
+def _encoding_of(start: bytes) -> str:
+    """Take UTF-8, unless the text is wide, or has bytes beyond ASCII and none of them is UTF-8."""
+    is_wide = b"\0" in start[:1000]
+    if not is_wide and (start.isascii() or not start.decode(errors="ignore").isascii()):
+        return "utf-8"
+    from charset_normalizer import from_bytes
 
-
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[:400:2], start[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
-            return encoding
-    return None
+    found = from_bytes(start, cp_isolation=_WIDE if is_wide else ["cp1252"]).best()
+    return found.encoding if found else "utf-8"

@@ -9,11 +9,11 @@ import polars as pl
 
 from cachopt.io.tables.columns import LATITUDE, LONGITUDE, SITE_ID, plain_name
 from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.delimited import numbered
 from cachopt.io.tables.layout import SAMPLE_ROWS
 from cachopt.io.tables.source import Source
 
 MAX_GEOJSON_BYTES = 256 << 20
-_FEATURES_PER_BATCH = 1 << 16
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
@@ -33,12 +33,10 @@ class GeoJsonFile:
         self.text = TextFile(source.path, source.options.encoding, MAX_GEOJSON_BYTES)
         self._features: list[_Feature] = []
         try:
-            for document in _documents("".join(self.text.pieces(whole_lines=False))):
+            for document in _documents(self.text.whole()):
                 self._features += self._features_of(document)
         except (json.JSONDecodeError, RecursionError) as error:
             raise source.error(f"is not valid JSON: {error}") from None
-        except MemoryError:
-            raise source.error("there is too little memory for it; save it as CSV") from None
 
         self._keys = list(dict.fromkeys(key for one in self._features for key in one.properties))
         self.names = ["longitude", "latitude", *map(_column_name, self._keys)]
@@ -53,14 +51,13 @@ class GeoJsonFile:
 
     def batches(self, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
         """`line` and the chosen columns as text, for the features that have no other shape."""
-        for start in range(0, len(self._features), _FEATURES_PER_BATCH):
-            features = self._features[start : start + _FEATURES_PER_BATCH]
-            rows = pl.DataFrame(
-                {key: [self._text(one, at) for one in features] for key, at in columns.items()}
-            ).with_row_index("line", start + 1)
-            is_point = pl.Series([feature.point is not None for feature in features])
-            self._source.count_dropped(rows["line"].filter(~is_point), "not a point")
-            yield rows.filter(is_point)
+        texts = {
+            key: [self._text(one, at) for one in self._features] for key, at in columns.items()
+        }
+        rows = numbered(pl.DataFrame(texts, dict.fromkeys(texts, pl.String)), 1)
+        is_point = pl.Series([one.point is not None for one in self._features], dtype=pl.Boolean)
+        self._source.count_dropped(rows["line"].filter(~is_point), "not a point")
+        yield rows.filter(is_point)
 
     def _text(self, feature: _Feature, index: int) -> str:
         if index < 2:

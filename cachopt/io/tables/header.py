@@ -6,14 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 import polars as pl
 
 from cachopt.errors import InputError, suggestion
-from cachopt.io.tables.columns import Role, plain_name
+from cachopt.io.tables.columns import Role, field_name, plain_name
 from cachopt.io.tables.layout import is_number
 from cachopt.io.tables.source import Source
-
-
-def field_name(index: int) -> str:
-    """What a column of the file is called in a frame, until it gets the key of its role."""
-    return f"field {index}"
 
 
 def check_column_keys(source: Source, roles: Iterable[Role]) -> None:

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cachopt.io.tables.records import ONE_COLUMN, WHITESPACE, split_records
+from cachopt.io.tables.delimited import ONE_COLUMN, PADDING, WHITESPACE, Splitter
 
-SAMPLE_ROWS = 200
-PADDING = " \t\xa0"
+SAMPLE_ROWS, SAMPLE_BYTES = 200, 1 << 19
 
 Row = tuple[int, list[str]]
 """A line number with the fields of the record that starts there."""
@@ -49,14 +48,13 @@ def is_number(text: str) -> bool:
 
 def sniff(text: str, delimiter: str | None, known: CountKnown, header: bool | None) -> Layout:
     """The layout of the table that starts with `text`."""
-    lines = re.split(r"(?<=\n)|(?<=\r)(?!\n)", text[: 1 << 19], maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
+    lines = re.split(r"(?<=\n)|(?<=\r)(?!\n)", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
     if delimiter is None and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):
         delimiter, lines[0] = declared[1], "\n"
 
     def attempt(candidate: str) -> Layout:
-        batches = split_records([("".join(lines), None)], candidate)
-        rows = [row for batch in batches for row in batch.drop_nulls().iter_rows()]
-        return arrange(rows, candidate, known, header)
+        records, _ = Splitter(candidate).records("".join(lines))
+        return arrange(records.drop_nulls().rows(), candidate, known, header)
 
     if delimiter is not None:
         return attempt(delimiter)

@@ -5,7 +5,6 @@ from typing import Literal
 
 import polars as pl
 
-from cachopt.io.tables.slices import Slice
 from cachopt.io.tables.table import Table
 
 Kind = Literal["any", "count", "ungrouped"]
@@ -19,45 +18,9 @@ _GROUPED = {
 _AMBIGUOUS = 'could have a decimal mark or grouped digits; set decimal = "." or decimal = ","'
 
 
-class NumberColumn:
-    """Reads the slices of a column as numbers, all with the decimal mark of the whole column."""
-
-    def __init__(self, table: Table, columns: dict[str, int], key: str, kind: Kind = "any") -> None:
-        self._table, self._index, self._key, self._kind = table, columns[key], key, kind
-        self._decimal = table.decimal
-
-    def read(self, part: Slice) -> pl.Series:
-        """As `read_numbers`."""
-        table, key = self._table, self._key
-        if part.is_first and part.is_last:
-            return read_numbers(table, part.rows, key, self._kind)
-        if self._decimal is None and part.rows[key].str.contains("[.,]").any():
-            text = _bare(part.rows[key])[0]
-            if self._kind == "ungrouped":  # any mark is the decimal one
-                self._decimal = _decimal_mark(table, part.rows, key, text, self._kind)
-            else:
-                self._decimal = _proven_mark(text) or self._mark_of_all_rows()
-        return _read(table, part.rows, key, self._kind, self._decimal or ".")
-
-    def _mark_of_all_rows(self) -> str:
-        """One more pass, which keeps the first value of each form and stops at a proof."""
-        key, examples = self._key, []
-        for part in self._table.reopened().slices({key: self._index}):
-            text = _bare(part.rows[key])[0]
-            if mark := _proven_mark(text):
-                return mark
-            form = text.str.replace("0$", "z").str.replace_all("[0-9]", "9")
-            examples.append(part.rows.filter(form.is_first_distinct()))
-        rows = pl.concat(examples)
-        return _decimal_mark(self._table, rows, key, _bare(rows[key])[0], self._kind)
-
-
 def read_numbers(table: Table, rows: pl.DataFrame, key: str, kind: Kind = "any") -> pl.Series:
     """Column `key` as floats, null where the value is missing. Anything else is an error."""
-    return _read(table, rows, key, kind, table.decimal)
-
-
-def _read(table: Table, rows: pl.DataFrame, key: str, kind: Kind, decimal: str | None) -> pl.Series:
+    decimal = table.decimal
     numbers = rows[key].cast(pl.Float64, strict=False)
     if table.has_typed_cells and kind == "ungrouped" and not numbers.has_nulls():
         decimal = "."  # these cells hold numbers, whatever `decimal` says of those with text

@@ -51,6 +51,9 @@ class TableOptions(Section):
         return f"{self.section}.{key}" if self.section else key
 
 
+MAX_LOG_BYTES = 256 << 30  # of one file, after unpacking
+
+
 class LogFile(NamedTuple):
     """A log may grow while it is read, so every pass ends at the length that it first had."""
 

@@ -3,8 +3,8 @@
 import polars as pl
 
 from cachopt.errors import InputError
-from cachopt.io.tables.layout import PADDING, Layout
-from cachopt.io.tables.records import WHITESPACE
+from cachopt.io.tables.delimited import PADDING, WHITESPACE
+from cachopt.io.tables.layout import Layout
 from cachopt.io.tables.source import Source
 
 

@@ -6,11 +6,8 @@ import polars as pl
 
 from cachopt.errors import InputError
 from cachopt.io.inputs import note_inputs
-from cachopt.io.memory import has_room
 from cachopt.io.tables.decode import UNREADABLE, TextFile
 from cachopt.io.tables.reading import FileReport, TableOptions
-
-_ROOM_PER_BATCH_BYTES = 384 << 20
 
 
 class Source:
@@ -67,20 +64,16 @@ class Source:
                 self.report.first_dropped_line.setdefault(reason, lines[0])
         return len(lines)
 
-    def check_room(self) -> None:
-        """Stop with an error before polars would abort for lack of memory."""
-        if not has_room(_ROOM_PER_BATCH_BYTES):
-            raise self.error("there is too little memory to read on")
-
     def check_encoding(self, text: TextFile, rows: pl.DataFrame) -> None:
         """Refuse rows whose values could not be decoded."""
         if text.has_unreadable:
             garbled = rows.filter(pl.any_horizontal(pl.col(pl.String).str.contains(UNREADABLE)))
             if len(garbled):
                 raise self.error(
-                    "is not UTF-8; save it as UTF-8, or name its code page, "
-                    f'perhaps encoding = "{text.encoding_guess()}"',
+                    f"is not {str(text.encoding).upper()}; save it as UTF-8, or name its code "
+                    'page, as in encoding = "cp1251"',
                     garbled["line"][0],
+                    key="encoding",
                 )
-        if text.read_as_western:
+        if text.encoding == "cp1252" and not self.options.encoding:
             self.warn("not UTF-8; read as Windows-1252 (set encoding if ids look wrong)")

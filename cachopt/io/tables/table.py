@@ -3,32 +3,27 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import polars as pl
 
-from cachopt.io.tables.columns import TOTAL_LABEL, Role, plain_name
+from cachopt.io.tables.columns import TOTAL_LABEL, Role, field_name, plain_name
 from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.delimited import ONE_COLUMN, PADDING, WHITESPACE, Splitter
 from cachopt.io.tables.geojson import GeoJsonFile
-from cachopt.io.tables.header import Header, check_column_keys, field_name
-from cachopt.io.tables.layout import PADDING, SAMPLE_ROWS, Layout, arrange, sniff
+from cachopt.io.tables.header import Header, check_column_keys
+from cachopt.io.tables.layout import SAMPLE_BYTES, SAMPLE_ROWS, Layout, arrange, sniff
 from cachopt.io.tables.parquet import ParquetFile
-from cachopt.io.tables.reading import TableOptions
-from cachopt.io.tables.records import ONE_COLUMN, WHITESPACE, split_records
+from cachopt.io.tables.reading import MAX_LOG_BYTES, LogFile, TableOptions
 from cachopt.io.tables.row_filter import RowFilter, where_key
-from cachopt.io.tables.shortcut import Shortcut
 from cachopt.io.tables.sifting import data_rows
-from cachopt.io.tables.signatures import binary_kind, is_geojson
-from cachopt.io.tables.slices import Slice, in_slices
 from cachopt.io.tables.source import Source
-from cachopt.io.tables.unpack import has_more_lines_than, read_blocks
+from cachopt.io.tables.unpack import first_block, kind_of
 from cachopt.io.tables.workbook import Workbook
 
 MAX_ROWS = 50_000_000  # for every table but a log
-MAX_FIELDS = 8_000_000  # in one line
 _MAX_LABEL_COLUMNS = 8
 _DELIMITER_NAMES = {"tab": "\t", "whitespace": WHITESPACE, "none": ONE_COLUMN}
 _TEXT_FORMATS = {
@@ -49,6 +44,7 @@ class Table(Source):
 
     `roles` and `other_names` are the columns that the caller may look for, which is how the
     header is told from a title or from data. `usual_header` stands in for the key `header`.
+    A `log` may be larger than other tables, and may still be growing.
     """
 
     def __init__(
@@ -57,28 +53,27 @@ class Table(Source):
         options: TableOptions,
         roles: Sequence[Role],
         other_names: Sequence[str] = (),
-        end_bytes: int | None = None,
+        log: LogFile | None = None,
         usual_header: bool | None = None,
     ) -> None:
         super().__init__(path, options)
         check_column_keys(self, roles)
         self._roles, self._other_names = roles, other_names
-        self._is_first_pass, self._end_bytes = True, end_bytes
+        self._is_first_pass = True
+        self._extent = (MAX_LOG_BYTES, log.end_bytes) if log else (None, None)
         self._has_header = usual_header if options.header is None else options.header
         self._text: TextFile | None = None
         self._typed_file: ParquetFile | GeoJsonFile | None = None  # knows its own column names
         self.keeps_padding = False  # for a reader to which the spaces around a value may matter
         self.has_typed_cells = False  # each cell is a number or text, whatever its column holds
 
-        with closing(read_blocks(path, end_bytes=end_bytes)) as blocks:
-            start = next(blocks, b"")
-        if binary_kind(start) == "workbook":
+        if (kind := kind_of(first_block(path, *self._extent))) == "workbook":
             self.report.format, self.place, self.has_typed_cells = "workbook", "row", True
             self.layout = self._open_workbook()
-        elif binary_kind(start) == "parquet":
+        elif kind == "parquet":
             self.report.format, self.place = "Parquet", "row"
             self.layout = self._open_typed(ParquetFile(path))
-        elif is_geojson(start):
+        elif kind == "geojson":
             self.report.format, self.place, self.has_typed_cells = "GeoJSON", "feature", True
             self.layout = self._open_typed(GeoJsonFile(self))
         else:
@@ -102,31 +97,34 @@ class Table(Source):
     def reopened(self) -> "Table":
         """The same table for another pass, with a report of its own."""
         again = Table(
-            self.path,
-            self.options,
-            self._roles,
-            self._other_names,
-            self._end_bytes,
-            self._has_header,
+            self.path, self.options, self._roles, self._other_names, usual_header=self._has_header
         )
         again.header, again._is_first_pass = self.header, False
         return again
 
-    def slices(
+    def read(
         self, columns: dict[str, int], *, keep_blank: bool = False, mark_totals: bool = False
-    ) -> Iterator[Slice]:
+    ) -> pl.DataFrame:
         """`line` and the chosen columns, under their keys, of the rows that `where` keeps.
 
         With `mark_totals`, the column `says_total` tells the rows that have a word like "Total".
         """
         self.report.columns |= {key: self.header.label(index) for key, index in columns.items()}
         if self._is_first_pass:
-            self._check_before_reading(columns)
+            self._refuse_unused_columns(columns)
         filters = {where_key(name): self.where_column(name) for name in self.options.where}
         row_filter = RowFilter(self)
         batches = self.batches(columns | filters, keep_blank=keep_blank, mark_totals=mark_totals)
-        yield from in_slices(map(row_filter.apply, batches))
+        schema = {"line": pl.Int64} | dict.fromkeys(columns, pl.String)
+        kept = pl.DataFrame(schema=schema | ({"says_total": pl.Boolean} if mark_totals else {}))
+        for rows in map(row_filter.apply, batches):
+            kept.vstack(rows.select(kept.columns), in_place=True)
+            if len(kept) > MAX_ROWS:
+                raise self.error(
+                    f"has more than the limit of {MAX_ROWS:,} rows; narrow it with where"
+                )
         row_filter.finish()
+        return kept
 
     def batches(
         self,
@@ -136,7 +134,7 @@ class Table(Source):
         keep_blank: bool = False,
         mark_totals: bool = False,
     ) -> Iterator[pl.DataFrame]:
-        """Every row, in smaller batches. A malformed one is an error unless `skip_broken`."""
+        """Every row, a batch at a time. A malformed one is an error unless `skip_broken`."""
         header = self.header
         values = {key: header.value(index) for key, index in columns.items()}
         labels = self._label_columns() if mark_totals else []
@@ -148,8 +146,6 @@ class Table(Source):
         for fields in self._fields(
             header.parts(*columns.values(), *labels), skip_broken, keep_blank
         ):
-            if not self.keeps_padding:
-                fields = fields.with_columns(pl.col(pl.String).str.strip_chars(PADDING))
             rows = fields.select("line", **values)
             self.report.rows_kept += len(rows)
             if text:
@@ -160,18 +156,11 @@ class Table(Source):
         """The column that a key of `where` means."""
         return self.header.locate(self.header.name_or_number(name), f"where.{name}")
 
-    def _check_before_reading(self, columns: dict[str, int]) -> None:
+    def _refuse_unused_columns(self, columns: dict[str, int]) -> None:
         for key, given in self.options.columns.items():
             if given is not False and key not in columns:
                 cause = f"columns.{key} would have no effect, as the file is read by its "
                 raise self.error(cause + ", ".join(columns), key=f"columns.{key}")
-        if isinstance(self._typed_file, ParquetFile):
-            is_too_long = self._typed_file.rows > MAX_ROWS
-        else:
-            most_lines = self.layout.first_line - 1 + MAX_ROWS
-            is_too_long = bool(self._text) and has_more_lines_than(self.path, most_lines)
-        if is_too_long:
-            raise self.error(f"has more than the limit of {MAX_ROWS:,} rows")
 
     def _fields(
         self, indices: list[int], skip_broken: bool, keep_blank: bool
@@ -183,11 +172,12 @@ class Table(Source):
             for name, index in columns.items()
         }
         for batch in self._records(columns):
-            self.check_room()
-            if "fields" in batch.columns:
+            if has_records := "fields" in batch.columns:
                 batch = data_rows(
                     self, self.layout, batch, skip_broken=skip_broken, keep_blank=keep_blank
                 ).select("line", **picks)
+            if (has_records or self._typed_file) and not self.keeps_padding:
+                batch = batch.with_columns(pl.col(pl.String).str.strip_chars(PADDING))
             yield batch
 
     def _records(self, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
@@ -195,12 +185,14 @@ class Table(Source):
         if self._typed_file:
             return self._typed_file.batches(columns)
         if self._text is None:
-            return self._sheet
+            return iter([self._sheet])
         layout = self.layout
         quoting = layout.delimiter != WHITESPACE or not layout.standard  # page titles hold quotes
-        pieces = (self._not_too_wide(piece, layout) for piece in self._later_pieces)
-        ahead = Shortcut(layout, columns, quoting).read_ahead(pieces)
-        return split_records(chain([(self._first_piece, None)], ahead), layout.delimiter, quoting)
+        splitter = Splitter(
+            layout.delimiter, layout.width, columns.values(), quoting, self.keeps_padding
+        )
+        first_name = layout.names[0] if layout.names and not layout.standard else ""
+        return splitter.batches(self._pieces, layout.first_line, first_name)
 
     def _first_values(self, index: int) -> list[str]:
         if self._typed_file:
@@ -239,24 +231,14 @@ class Table(Source):
             if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
                 cause = 'delimiter must be one character, "tab", "whitespace" or "none"'
                 raise self.error(cause, key="delimiter")
-        self._text = TextFile(self.path, self.options.encoding, end_bytes=self._end_bytes)
+        self._text = TextFile(self.path, self.options.encoding, *self._extent)
         pieces = self._text.pieces()
-        first = next(pieces, "")
-        first += next(pieces, "") if len(first) < 1 << 19 else ""
+        ahead = list(islice(pieces, 1))
+        self._pieces = chain(ahead, pieces)
+        first = b"".join(ahead)[:SAMPLE_BYTES].decode(errors="ignore")
         if first.lstrip()[:2] in ('{"', "[{", "<!", "<?", "<h", "{\n", "[\n", "{\r", "[\r"):
             raise self.error("looks like JSON, XML or HTML; save it as a table, such as CSV")
-        layout = sniff(first, delimiter, self._count_known, self._has_header)
-        self._first_piece, self._later_pieces = self._not_too_wide(first, layout), pieces
-        return layout
-
-    def _not_too_wide(self, piece: str, layout: Layout) -> str:
-        """A field costs many times the one character that sets it off."""
-        if len(piece) > MAX_FIELDS:
-            marks = " \t" if layout.delimiter == WHITESPACE else [layout.delimiter]
-            for line in piece.split("\n" if "\n" in piece else "\r"):
-                if len(line) >= MAX_FIELDS and sum(map(line.count, marks)) >= MAX_FIELDS:
-                    raise self.error(f"has a line of more than the limit of {MAX_FIELDS:,} fields")
-        return piece
+        return sniff(first, delimiter, self._count_known, self._has_header)
 
     def _open_workbook(self) -> Layout:
         book = Workbook(self.path, self.options.sheet)

@@ -34,18 +34,18 @@ Choice = tuple[Path, ...]
 class JsonLines:
     """Parses the pieces of one log. `first_lines` show what its requests usually look like."""
 
-    def __init__(self, fields: Fields, first_lines: pl.Series) -> None:
+    def __init__(self, fields: Fields, first_lines: pl.DataFrame) -> None:
         self._fields = fields
         self._by_shape: dict[Shape, dict[str, list[Choice]]] = {}
-        self._first_shapes = _shapes(_objects(first_lines.to_frame("text"))["text"])
+        self._first_shapes = _shapes(_objects(first_lines)["text"])
 
-    def parse(self, lines: pl.DataFrame) -> list[Parsed]:
-        """The lines that are in this format."""
-        lines = _objects(lines)
-        if lines.is_empty():
+    def parse(self, all_lines: pl.DataFrame, fields: Fields, text: bytes) -> list[Parsed]:
+        """The lines that are in this format, of all those of `text`."""
+        if (lines := _objects(all_lines)).is_empty():
             return []
+        content = text if len(lines) == len(all_lines) else _joined(lines)
         shapes = self._first_shapes + _shapes(lines["text"].gather_every(len(lines) // 8 + 1))
-        if "object_size" in self._fields.keys:  # a few lines among many may be ranges
+        if "object_size" in fields.keys:  # a few lines among many may be ranges
             shapes += _shapes(lines["text"].filter(lines["text"].str.contains("-Range")).head(1))
         choices, is_mended = None, False
         for _ in range(_MAX_ROUNDS):
@@ -53,10 +53,10 @@ class JsonLines:
                 break
             choices = found
             try:
-                rows = self._rows(lines, choices)
+                rows = self._rows(lines, content, choices)
             except pl.exceptions.PolarsError:
                 lines, is_mended = _valid(lines), True
-                rows = self._rows(lines, choices)
+                rows = self._rows(lines, content := _joined(lines), choices)
             has_gap = rows.select(pl.any_horizontal(pl.all().is_null())).to_series()
             shapes += _shapes(lines["text"].filter(has_gap))
         if is_mended:
@@ -99,9 +99,11 @@ class JsonLines:
             found = [at for at in found if shape[at] != ("hostname",)]  # the machine that logged it
         return [tuple(shape[part] for part in header.parts(at)) for at in found]
 
-    def _rows(self, lines: pl.DataFrame, choices: dict[str, list[Choice]]) -> pl.DataFrame:
+    def _rows(
+        self, lines: pl.DataFrame, content: bytes, choices: dict[str, list[Choice]]
+    ) -> pl.DataFrame:
         paths = [path for own in choices.values() for choice in own for path in choice]
-        values = _values(lines["text"], list(dict.fromkeys(paths)))
+        values = _values(content, len(lines), list(dict.fromkeys(paths)))
         columns = {}
         for key, own in choices.items():
             joiner = ROLES[key].joiner if key in ROLES else ""
@@ -117,10 +119,10 @@ class JsonLines:
         return lines.select("line").with_columns(**{"item": pl.lit(None, pl.String)} | columns)
 
 
-def samples(lines: pl.Series) -> dict[str, list[str]]:
+def samples(lines: pl.DataFrame) -> dict[str, list[str]]:
     """The values of each field in those of the lines that are JSON."""
     found = defaultdict(list)
-    for content in _decoded(_objects(lines.to_frame("text"))["text"]):
+    for content in _decoded(_objects(lines)["text"]):
         for path in _paths(content):
             value = reduce(dict.__getitem__, path, content)
             found[".".join(path)].append(str(value).encode(errors="replace").decode())
@@ -183,22 +185,25 @@ def _paths(content: dict[str, Any], above: Path = ()) -> Iterator[Path]:
             yield (*above, key)
 
 
-def _values(text: pl.Series, paths: list[Path]) -> dict[Path, pl.Series]:
+def _joined(lines: pl.DataFrame) -> bytes:
+    return lines["text"].str.join("\n").cast(pl.Binary).item()
+
+
+def _values(content: bytes, lines: int, paths: list[Path]) -> dict[Path, pl.Series]:
     """The text at each path. Raises PolarsError if a line is not JSON."""
-    if not paths or text.is_empty():
+    if not paths or not lines:
         return dict.fromkeys(paths, pl.Series(dtype=pl.String))
     # One schema cannot have a key as text and as an object, so such keys take another pass.
     later = [path for path in paths if any(path == other[: len(path)] != other for other in paths)]
     now = [path for path in paths if path not in later]
-    content = text.str.join("\n").cast(pl.Binary).item()
     table = pl.read_ndjson(content, schema=_schema(now), ignore_errors=True)
-    if len(table) != len(text):
+    if len(table) != lines:
         raise pl.exceptions.ComputeError("a line is not one object")
     values = {
         path: reduce(lambda outer, key: outer.struct.unnest()[key], path[1:], table[path[0]])
         for path in now
     }
-    return values | _values(text, later)
+    return values | _values(content, lines, later)
 
 
 def _schema(paths: list[Path]) -> dict[str, Any]:

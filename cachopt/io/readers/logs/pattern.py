@@ -1,53 +1,80 @@
 """Any log of lines, by a regular expression whose named groups are its fields."""
 
+import re
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
 import polars as pl
 
 from cachopt.io.readers.logs.fields import Fields, Parsed, picked
 from cachopt.io.readers.logs.values import unescaped
-from cachopt.io.tables.header import field_name
+from cachopt.io.tables.columns import field_name
 from cachopt.io.tables.source import Source
 
 
-def check(source: Source, pattern: str) -> None:
-    """Refuse what is no expression with named groups."""
-    try:
-        names = _groups(pl.Series([""]), pattern).columns
-    except (pl.exceptions.PolarsError, UnicodeError) as error:
-        causes = [line for line in str(error).splitlines() if line.startswith("error: ")]
-        cause = (causes or str(error).splitlines())[0].removeprefix("error: ")
-        raise source.error(f"pattern is no regular expression: {cause}", key="pattern") from None
-    if not names:
-        raise source.error(r"pattern needs named groups, as in (?P<url>\S+)", key="pattern")
+class LineFormat(NamedTuple):
+    """`names` are the fields, each with its group in `pattern`. Only `numbered` can go by number.
+
+    `tidy` gives a URL as it was sent. `tail` follows the pattern if one of its groups is needed.
+    """
+
+    name: str
+    pattern: str
+    names: list[str]
+    groups: list[str] | None = None  # if they are not named like the fields
+    numbered: int | None = None
+    tidy: Callable[[pl.Series], pl.Series] | None = None
+    tail: str = ""
+
+    def parse(self, lines: pl.DataFrame, fields: Fields) -> list[Parsed]:
+        """Read the lines that match, anywhere within them."""
+        header, groups = fields.header(self.names), self.groups or self.names
+        columns = fields.best(header, self.numbered)
+        needed = {at: groups[at] for at in header.parts(*columns.values())}
+        found = self._matches(lines, needed)
+        if self.tidy and "item" in columns:
+            urls = map(field_name, header.parts(columns["item"]))
+            found = found.with_columns(**{name: self.tidy(found[name]) for name in urls})
+        return [picked(self.name, header, columns, found)]
+
+    def samples(self, lines: pl.DataFrame) -> dict[str, list[str]]:
+        """Give the values of each field in the lines that match."""
+        found = self._matches(lines, dict(enumerate(self.groups or self.names)))
+        return {name: found[field_name(at)].to_list() for at, name in enumerate(self.names)}
+
+    def _matches(self, lines: pl.DataFrame, needed: Mapping[int, str]) -> pl.DataFrame:
+        """Each group takes time, so those that are not needed capture nothing."""
+        groups = set(needed.values())
+        pattern = self.pattern + self.tail * any(f"<{one}>" in self.tail for one in groups)
+        pattern = re.sub(
+            r"\(\?P<(\w+)>", lambda one: one[0] if one[1] in groups else "(?:", pattern
+        )
+        # The line break ends a comment, which a pattern in the verbose mode may have.
+        found = lines["text"].str.extract_groups(f"(?P<_>)(?:{pattern}(?x)\n)").struct.unnest()
+        parts = {field_name(at): found[group].fill_null("") for at, group in needed.items()}
+        return lines.select("line", **parts).filter(found["_"].is_not_null())
 
 
-def samples(lines: pl.Series, pattern: str) -> dict[str, list[str]]:
-    """The values of each group in those of the lines that match."""
-    lines = _trimmed(lines, pattern)
-    found = _groups(lines.filter(lines.str.contains(pattern)), pattern)
-    return found.fill_null("").to_dict(as_series=False)
+class UsersFormat(LineFormat):
+    """The key `pattern`, to which spaces at the end of a line matter only if it needs them."""
 
+    @classmethod
+    def of(cls, source: Source, pattern: str) -> "UsersFormat":
+        """Refuse what is no expression with named groups."""
+        try:
+            groups = pl.Series([""]).str.extract_groups(pattern).struct.fields
+        except (pl.exceptions.PolarsError, UnicodeError) as error:
+            causes = [line for line in str(error).splitlines() if line.startswith("error: ")]
+            cause = (causes or str(error).splitlines())[0].removeprefix("error: ")
+            raise source.error(
+                f"pattern is no regular expression: {cause}", key="pattern"
+            ) from None
+        if not (names := [name for name in groups if not name.isdecimal()]):
+            raise source.error(r"pattern needs named groups, as in (?P<url>\S+)", key="pattern")
+        return cls("lines by pattern", pattern, names, tidy=unescaped)
 
-def parse(lines: pl.DataFrame, fields: Fields, pattern: str) -> list[Parsed]:
-    """The lines that match, anywhere within them."""
-    lines = lines.with_columns(text=_trimmed(lines["text"], pattern))
-    lines = lines.filter(pl.col("text").str.contains(pattern))
-    found = _groups(lines["text"], pattern).fill_null("")
-    header = fields.header(found.columns)
-    columns = fields.best(header)
-    parts = {field_name(at): found[:, at] for at in header.parts(*columns.values())}
-    for at in header.parts(columns["item"]) if "item" in columns else ():
-        parts[field_name(at)] = unescaped(found[:, at])
-    return [picked("lines by pattern", header, columns, lines.select("line", **parts))]
-
-
-def _trimmed(lines: pl.Series, pattern: str) -> pl.Series:
-    """Drop the spaces at the end of each line, unless the pattern needs them."""
-    trimmed = lines.str.strip_chars_end(" \t")
-    return (
-        lines if trimmed.equals(lines) else trimmed.zip_with(trimmed.str.contains(pattern), lines)
-    )
-
-
-def _groups(lines: pl.Series, pattern: str) -> pl.DataFrame:
-    found = lines.str.extract_groups(pattern).struct.unnest()
-    return found.select(name for name in found.columns if not name.isdecimal())
+    def _matches(self, lines: pl.DataFrame, needed: Mapping[int, str]) -> pl.DataFrame:
+        text, trimmed = lines["text"], lines["text"].str.strip_chars_end(" \t")
+        if not trimmed.equals(text):
+            lines = lines.with_columns(trimmed.zip_with(trimmed.str.contains(self.pattern), text))
+        return super()._matches(lines, needed)

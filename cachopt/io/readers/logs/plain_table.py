@@ -17,7 +17,7 @@ from cachopt.io.readers.logs.fields import (
     names_a_client,
 )
 from cachopt.io.readers.logs.options import LogOptions
-from cachopt.io.readers.logs.values import statuses
+from cachopt.io.readers.logs.values import are_urls, statuses
 from cachopt.io.tables.columns import REQUESTED_ITEM, TALLY, TOTAL_LABEL, plain_name
 from cachopt.io.tables.numbers import MISSING
 from cachopt.io.tables.reading import LogFile
@@ -36,7 +36,7 @@ class PlainTable:
     def __init__(self, file: LogFile, options: LogOptions, keys: list[str]) -> None:
         # Words like "time" and "status" could be ids, so they do not make a row the header.
         others = [replace(ROLES[key], tiers=()) for key in ROLES if key != "item"]
-        self.table = Table(file.path, options, [_ITEM, TALLY, *others], end_bytes=file.end_bytes)
+        self.table = Table(file.path, options, [_ITEM, TALLY, *others], log=file)
         self.fields = Fields(self.table, keys)
 
     def batches(self) -> Iterator[pl.DataFrame]:
@@ -61,7 +61,7 @@ class PlainTable:
         has_request_lines, sound_rows = _are_request_lines(ids), 0
         for rows in table.batches(columns, skip_broken=True):
             sound_rows += len(rows)
-            if has_no_words:
+            if has_no_words and not are_urls(rows["item"]):
                 rows = table.drop(rows, pl.col("item").str.contains(TOTAL_LABEL), "a total")
             if has_request_lines:  # such a log is often a server's, with other programs' messages
                 rows = table.drop(rows, ~pl.col("item").str.contains(REQUEST_LINE), "not a request")

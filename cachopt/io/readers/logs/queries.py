@@ -62,6 +62,8 @@ def refuse_one_off_queries(log: Source, counts: pl.DataFrame) -> None:
 
     `counts` has each `item` with its `count`.
     """
+    if not counts["item"].str.contains("?", literal=True).any():
+        return
     path, query = counts["item"].str.splitn("?", 2).struct.unnest()
     once = query.filter(counts["count"] == 1).drop_nulls()
     paths = path.n_unique()

@@ -1,7 +1,6 @@
 """The requests of a log in any format."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,9 +19,9 @@ from cachopt.io.readers.logs.server_log import ServerLog, share_of_log_lines
 from cachopt.io.readers.logs.suspects import Suspect
 from cachopt.io.readers.logs.views import are_ranges, further_ranges
 from cachopt.io.tables.header import check_column_keys
-from cachopt.io.tables.reading import FileReport, LogFile
+from cachopt.io.tables.reading import MAX_LOG_BYTES, FileReport, LogFile
 from cachopt.io.tables.source import Source
-from cachopt.io.tables.unpack import read_blocks
+from cachopt.io.tables.unpack import first_block
 
 Extra = Literal["time", "size", "object_size", "content_length", "completion", "status", "group"]
 SummaryT = TypeVar("SummaryT")
@@ -72,7 +71,6 @@ class RequestLog:
         self.source = Source(self._files[0].path, options)  # the whole log, in the latest pass
         self.file = self.source  # the one that the latest batch is from
         self.lines_before = 0  # in the files before that one
-        self.has_queries = False
         self._further_ranges: NDArray[np.bool_] | None = None  # until a range turns up
         self._check_keys()
 
@@ -151,7 +149,6 @@ class RequestLog:
             else:
                 log.report.first_dropped_line = self.file.report.first_dropped_line
         rule.finish()
-        self.has_queries = rule.has_queries
 
     def _all_text(self, keys: list[str]) -> Iterator[pl.DataFrame]:
         return (rows for file in self._files for rows in self._open(file, keys)[1])
@@ -213,8 +210,7 @@ class RequestLog:
 
 
 def _first_bytes(file: LogFile) -> bytes:
-    with closing(read_blocks(file.path, end_bytes=file.end_bytes)) as blocks:
-        return next(blocks, b"")[:_ALIKE_BYTES]
+    return first_block(file.path, MAX_LOG_BYTES, file.end_bytes)[:_ALIKE_BYTES]
 
 
 def _hosted(rows: pl.DataFrame) -> pl.Series:

@@ -45,7 +45,6 @@ class Rule:
         self._kept_without = {"method": 0, "status": 0}
         self._kept: Counter[str] = Counter()  # of each kind that a note tells of
         self._watch = Watch()
-        self.has_queries = False
         self._fractional_sizes: set[str] = set()  # the keys of columns that have had such a size
         self._grouped_sizes: set[str] = set()
 
@@ -73,7 +72,7 @@ class Rule:
     def _with_request_lines_split(self, rows: pl.DataFrame) -> pl.DataFrame:
         """An item may come as a whole request line, "GET /a HTTP/1.1"."""
         item = rows["item"]
-        if not (is_line := item.str.contains(REQUEST_LINE)).any():
+        if values.are_urls(item) or not (is_line := item.str.contains(REQUEST_LINE)).any():
             return rows
         method, target = item.str.splitn(" ", 2).struct.unnest()
         rows = rows.with_columns(item=values.without_protocol(target).zip_with(is_line, item))
@@ -171,17 +170,14 @@ class Rule:
         self._kept["all"] += len(rows)
         if "status" in rows.columns:
             self._kept["redirects"] += int(rows["status"].is_in(_REDIRECTS).sum())
-        if self._options.keep_query is not False:
+        if self._options.keep_query is not False and "Squid" in self._source.report.format:
             self._kept["stripped"] += int(rows["item"].str.ends_with("?").sum())
 
     def _with_ids(self, rows: pl.DataFrame) -> pl.DataFrame:
         item = rows["item"]
         if "query" in rows.columns:
-            query = rows["query"].str.strip_prefix("?")
-            is_apart = ~query.is_in(["", "-"]) & ~item.str.contains("?", literal=True)
-            item = (item + "?" + query).zip_with(is_apart, item) if is_apart.any() else item
+            item = _with_query(item, rows["query"])
         item = with_kept_query(item, self._options.keep_query)
-        self.has_queries = self.has_queries or item.str.contains("?", literal=True).any()
         if "host" in rows.columns:
             host = values.by_distinct(rows["host"], values.hosts)
             if not (is_path := self._are_paths(item)).all():
@@ -229,7 +225,7 @@ class Rule:
                 f"{percent(kept['redirects'] / kept['all'])} of the requests are redirects, which "
                 'count for their own URL; statuses = ["2xx", 304] leaves them out'
             )
-        if kept["stripped"] and "Squid" in log.report.format:
+        if kept["stripped"]:
             log.warn(
                 f"{kept['stripped']:,} URL(s) end with '?', as Squid strips the query, so "
                 "different items may count as one; its setting `strip_query_terms off` ends that"
@@ -267,6 +263,13 @@ class Rule:
 
     def _is_date(self, key: str) -> bool:
         return not isinstance(getattr(self._options, key), int | float)
+
+
+def _with_query(item: pl.Series, query: pl.Series) -> pl.Series:
+    if not (has_query := (query != "") & (query != "-") & (query != "?")).any():
+        return item
+    is_apart = has_query & ~item.str.contains("?", literal=True)
+    return (item + "?" + query.str.strip_prefix("?")).zip_with(is_apart, item)
 
 
 def _plain_methods(method: pl.Series) -> pl.Series:

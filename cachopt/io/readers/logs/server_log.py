@@ -1,28 +1,28 @@
 """A log that a server wrote. Each line is read in the format that it is in, so that may change."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
+from operator import or_
 from typing import NamedTuple
 
 import polars as pl
 
-from cachopt.io.readers.logs import common, json_lines, pattern, squid, w3c
+from cachopt._support.threads import worked_ahead
+from cachopt.io.readers.logs import formats, json_lines, w3c
 from cachopt.io.readers.logs.fields import ROLES, Fields, Parsed
 from cachopt.io.readers.logs.options import LogOptions
+from cachopt.io.readers.logs.pattern import UsersFormat
 from cachopt.io.tables.decode import TextFile
+from cachopt.io.tables.delimited import numbered
 from cachopt.io.tables.layout import SAMPLE_ROWS
-from cachopt.io.tables.reading import LogFile
-from cachopt.io.tables.records import split_lines
+from cachopt.io.tables.reading import MAX_LOG_BYTES, LogFile
 from cachopt.io.tables.row_filter import where_key
-from cachopt.io.tables.signatures import binary_kind
-from cachopt.io.tables.slices import worked_ahead
 from cachopt.io.tables.source import Source
-from cachopt.io.tables.unpack import read_blocks
+from cachopt.io.tables.unpack import first_block, kind_of
 
-MAX_LINE_BYTES = 1 << 20  # a longer line is malformed
-_SIGNATURES = [common.SIGNATURE, squid.SIGNATURE, json_lines.SIGNATURE]
+_SAMPLE_BYTES = 1 << 20
+_SIGNATURES = [formats.ANY_COMMON.pattern, formats.SQUID.pattern, json_lines.SIGNATURE]
 _TABLE_KEYS = ("delimiter", "header", "sheet")
 
 
@@ -36,14 +36,14 @@ class _Piece(NamedTuple):
 
 def share_of_log_lines(file: LogFile, options: LogOptions) -> float:
     """How many of a file's first lines are in a server's format; all, below a list of fields."""
-    with closing(read_blocks(file.path, end_bytes=file.end_bytes)) as blocks:
-        if binary_kind(next(blocks, b"")):
-            return 0
-    lines = _first_lines(TextFile(file.path, options.encoding, end_bytes=file.end_bytes))
-    if lines.str.contains(w3c.SIGNATURE).any():
+    if kind_of(first_block(file.path, MAX_LOG_BYTES, file.end_bytes)) in ("workbook", "parquet"):
+        return 0
+    lines = _first_lines(_text_of(file, options))["text"]
+    if lines.str.starts_with(w3c.MARK).any():
         return 1
     lines = lines.filter(~lines.str.contains(r"^\s*(#|$)"))
-    return int(lines.str.contains("|".join(_SIGNATURES)).sum()) / max(len(lines), 1)
+    is_known = reduce(or_, map(lines.str.contains, _SIGNATURES))
+    return int(is_known.sum()) / max(len(lines), 1)
 
 
 class ServerLog(Source):
@@ -51,8 +51,8 @@ class ServerLog(Source):
 
     def __init__(self, file: LogFile, options: LogOptions, keys: list[str]) -> None:
         super().__init__(file.path, options)
-        self.fields, self._pattern = Fields(self, keys), options.pattern
-        self._text = TextFile(file.path, options.encoding, end_bytes=file.end_bytes)
+        self.fields, self._text = Fields(self, keys), _text_of(file, options)
+        self._pattern = None if options.pattern is None else UsersFormat.of(self, options.pattern)
         self._first_lines = _first_lines(self._text)
         self._json = json_lines.JsonLines(self.fields, self._first_lines)
         self._formats: dict[str, None] = {}
@@ -65,21 +65,20 @@ class ServerLog(Source):
         """Look among the fields that no name accounts for."""
         fields, lines = self.fields, self._first_lines
         if self._pattern is not None:
-            pattern.check(self, self._pattern)
-            fields.survey_samples(pattern.samples(lines, self._pattern))
+            fields.survey_samples(self._pattern.samples(lines))
             return
         fields.survey_samples(json_lines.samples(lines))
         fields.survey_samples(w3c.samples(lines))
-        common.survey(lines, fields)
+        formats.survey_later_fields(lines["text"], fields)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """The requests in the order of the file. Other lines are counted."""
         first_line = 1
         for piece in worked_ahead(self._parse, self._pieces()):
-            self.check_room()
             line = pl.col("line") + first_line
             first_line += piece.line_count
-            self._count_others(piece.other_lines.with_columns(line))
+            if len(piece.other_lines):
+                self._count_others(piece.other_lines.with_columns(line))
             if piece.parsed:
                 for parsed in piece.parsed:
                     self._note(parsed)
@@ -95,38 +94,42 @@ class ServerLog(Source):
                 yield self.drop(rows, is_no_request, "not a request")
         self._check_found()
 
-    def _pieces(self) -> Iterator[tuple[str, str | None]]:
+    def _pieces(self) -> Iterator[tuple[bytes, str | None]]:
         """Each piece of text, with the W3C list of fields that is in force at its start."""
         in_force = None
         for text in self._text.pieces():
             yield text, in_force
             in_force = w3c.last_field_list(text) or in_force
 
-    def _parse(self, piece: tuple[str, str | None]) -> _Piece:
+    def _parse(self, piece: tuple[bytes, str | None]) -> _Piece:
         text, in_force = piece
-        every_line = _lines(text).to_frame("text").with_row_index("line").cast({"line": pl.Int64})
-        is_too_long = every_line["text"].str.len_bytes() > MAX_LINE_BYTES
-        lines, found = every_line.filter(~is_too_long), []
+        if self._pattern is None and (whole := self._parse_whole(text, in_force)):
+            return _Piece(len(whole.rows), [whole], pl.DataFrame())
+        lines = every_line = _lines(text)
         # Each format with what the text must hold for it, which saves time. W3C comes last, since
         # any line with the right number of words passes for it.
-        parsers: list[tuple[str, Callable[[pl.DataFrame], list[Parsed]]]] = [
-            ("{", self._json.parse),
-            ('"', partial(common.parse, fields=self.fields)),
-            ("/", partial(squid.parse, fields=self.fields)),
-            ("", partial(w3c.parse, fields=self.fields, in_force=in_force)),
+        parsers: list[tuple[bytes, Callable[..., list[Parsed]]]] = [
+            (b"{", partial(self._json.parse, text=text)),
+            *((b'"', form.parse) for form in formats.COMMON),
+            (b"/", formats.SQUID.parse),
+            (b"", partial(w3c.parse, in_force=in_force)),
         ]
-        if self._pattern is not None:
-            parsers = [("", partial(pattern.parse, fields=self.fields, pattern=self._pattern))]
-        for sign, parse in parsers:
+        found: list[Parsed] = []
+        for sign, parse in [(b"", self._pattern.parse)] if self._pattern else parsers:
             if lines.is_empty() or sign not in text:
                 continue
-            if parsed := [one for one in parse(lines) if len(one.rows)]:
+            if parsed := [one for one in parse(lines, self.fields) if len(one.rows)]:
                 found += parsed
                 taken = pl.concat([one.rows["line"] for one in parsed])
                 is_left = ~pl.col("line").is_in(taken.implode())
                 lines = lines.filter(is_left) if len(taken) < len(lines) else lines.clear()
-        others = pl.concat([lines, every_line.filter(is_too_long)]).sort("line")
-        return _Piece(len(every_line), found, others)
+        return _Piece(len(every_line), found, lines)
+
+    def _parse_whole(self, text: bytes, in_force: str | None) -> Parsed | None:
+        """Read text whose lines are all alike, without splitting it into lines."""
+        return (
+            w3c.parse_whole(text, self.fields, in_force) if in_force and b'"' not in text else None
+        )
 
     def _count_others(self, lines: pl.DataFrame) -> None:
         lines = lines.filter(~pl.col("text").str.contains(rf"^\s*$|{w3c.DIRECTIVE}"))
@@ -152,7 +155,7 @@ class ServerLog(Source):
             if self._pattern is not None and (
                 line := self.report.first_dropped_line.get("malformed")
             ):
-                shown = "".join(self._first_lines.slice(line - 1, 1))[:200]
+                shown = "".join(self._first_lines["text"].slice(line - 1, 1))[:200]
                 raise self.error(f"pattern matches no line, such as {shown!r}", line, key="pattern")
             return
         listed = f"its fields are {', '.join(repr(name[:40]) for name in self._names)}"
@@ -169,9 +172,17 @@ class ServerLog(Source):
             self.warn("more lines are malformed than are kept; does its format change?")
 
 
-def _lines(text: str) -> pl.Series:
-    return split_lines(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text)
+def _text_of(file: LogFile, options: LogOptions) -> TextFile:
+    return TextFile(file.path, options.encoding, MAX_LOG_BYTES, file.end_bytes)
 
 
-def _first_lines(text: TextFile) -> pl.Series:
-    return _lines(next(text.pieces(whole_lines=False), "")[:MAX_LINE_BYTES]).head(SAMPLE_ROWS)
+def _lines(text: bytes) -> pl.DataFrame:
+    """Give each `line`, counted from 0, with its `text`."""
+    if b"\r" in text and text.count(b"\r") > text.count(b"\r\n"):
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return numbered(pl.read_lines(text, name="text"), 0)
+
+
+def _first_lines(text: TextFile) -> pl.DataFrame:
+    start = next(text.blocks())[:_SAMPLE_BYTES].decode(errors="ignore")
+    return _lines(start.encode()).head(SAMPLE_ROWS)

@@ -50,6 +50,11 @@ def by_distinct(text: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> p
     return text.replace_strict(distinct, converted, return_dtype=converted.dtype)
 
 
+def are_urls(items: pl.Series) -> bool:
+    """Tell whether all items start like a path, or all like a URL. It is quicker than a pattern."""
+    return any(items.str.starts_with(start).all() for start in ("/", "http"))
+
+
 def without_protocol(target: pl.Series) -> pl.Series:
     """The URL of a request line after its method. Careless clients leave spaces in it."""
     url = target.str.strip_suffix(" HTTP/1.1").str.strip_suffix(" HTTP/2.0")
