@@ -72,22 +72,22 @@ def compare(
     A stored run is done again after a change to any of these:
 
     - The state or the class of an object, also one inside a pymoo object or a scenario.
-    - A module of yours, a plugin file or package, or any file of yours that these import.
+    - A module of yours, a plugin file or package, or any file of yours that the run imported.
     - The classes, functions and globals that it uses of a script or a notebook. Comments and the
       rest of the script do not count.
     - The content or the path of a file that it opened while running.
-    - The version of a library that your code imports, or of one that this requires. One that was
-      installed from a folder or a repository also counts by its content.
+    - The version of any installed library, if the run has code of yours. One that was installed
+      from a folder or a repository also counts by its content.
     - The version of cachopt, numpy, scipy, pymoo, highspy or moocore, or Python's first two
       numbers. A cluster needs the same ones as your machine.
 
-    A run is never reused if your code starts another program, or if one of its modules cannot be
-    read; a warning names the cause. Environment variables, the network and files that compiled code
-    opens by itself are not followed, so pass such values as options.
+    A run is never reused if your code starts another program; a warning names the cause.
+    Environment variables, the network and files that compiled code opens by itself are not
+    followed, so pass such values as options.
 
     Workers import your modules anew, from the files as they were when the study began. So they do
     not see a value that you set from outside, as in ``mine.RATE = 0.5``. A warning names the
-    functions and simple constants in your process that differ from their file.
+    numbers and texts in your process that differ from their file.
     """
     workers = Workers(jobs, scheduler)
     plan, folder = make_plan(study), StudyFolder(Path(out))

@@ -17,8 +17,9 @@ from cachopt.objectives.goal import PAPER_GOAL, Goal
 from cachopt.plugins import registry
 from cachopt.runs.configuring import Configuration
 from cachopt.scenario import Pools
-from cachopt.workers.code.dependencies import Survey
-from cachopt.workers.code.objects import pack
+from cachopt.workers.code.fingerprint import fingerprint_of
+from cachopt.workers.code.packing import pack
+from cachopt.workers.code.sources import loaded_sources
 from cachopt.workers.parcels import Failure, Parcel, parcel_of, user_code
 from cachopt.workers.sending import Workers
 
@@ -107,8 +108,10 @@ class Dispatcher:
         plugin_files = dict(registry.file_sources)
         parts = [(part.target, part.options) for part in self.configure().parts]
         fading = law_of(self.pools.whole.radio, "fading")
-        needs = Survey().dependencies((parts, self.goal, fading), frozenset(plugin_files))
-        code = user_code([needs], plugin_files) if needs.modules or plugin_files else None
+        needs = fingerprint_of((parts, self.goal, fading), frozenset(plugin_files))
+        sources = loaded_sources()
+        has_users_code = plugin_files or needs.modules & sources.keys()
+        code = user_code([needs], sources, plugin_files) if has_users_code else None
 
         def parcel(at: int) -> Parcel:
             job = self._timed(job_of(numbers[at]), PAPER_GOAL, self.workers.count)

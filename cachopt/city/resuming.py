@@ -1,7 +1,6 @@
 """What a city's result keeps, so that the same run need not solve a finished pool again."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -18,7 +17,9 @@ from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.joining import PoolPoint
 from cachopt.scenario import Pools
-from cachopt.workers.code.dependencies import Survey
+from cachopt.workers.code.fingerprint import fingerprint_of
+from cachopt.workers.code.reads import content_digest
+from cachopt.workers.code.sources import loaded_sources
 
 _BOUNDS = ("bounds", "claimed_bounds")
 
@@ -26,19 +27,25 @@ _BOUNDS = ("bounds", "claimed_bounds")
 def run_digest(pools: Pools, asked: Assignment, configuration: Configuration) -> str:
     """Digest all that decides a finished pool. The time limit does not, as the pool ended first."""
     goal, radio = asked.goal, pools.whole.radio
-    scoring = [
+    users_code: list[Any] = [
         measure for measure in goal.measures.values() if not is_built_in("objective", measure)
     ]
-    scoring += [getattr(radio, law) for law in subclasses.custom_laws(radio)]
+    users_code += [getattr(radio, law) for law in subclasses.custom_laws(radio)]
+    users_code += [
+        (one.target, one.options) for one in configuration.parts if one.origin != BUILT_IN
+    ]
     identity = [
         __version__,
         fingerprint(pools.whole),
         [asked.eta, int(asked.seed), asked.bound, replace(asked.allowance, time_limit=None)],
         [goal.objectives, goal.limits, describe_goal(goal)],
-        Survey().dependencies(scoring).digest if scoring else "",
         configuration.describe(),
-        [_source_of(part.target) for part in configuration.parts if part.origin != BUILT_IN],
     ]
+    if users_code:
+        sources = sorted(
+            (name, content_digest(one.content)) for name, one in loaded_sources().items()
+        )
+        identity += [fingerprint_of(users_code).digest, sources]
     return hashlib.sha256(json.dumps(identity, default=repr).encode()).hexdigest()[:32]
 
 
@@ -79,13 +86,3 @@ def _from_record(record: Mapping[str, Any], sites: int) -> Outcome:
     ]
     restored: dict[str, Any] = {name: dict(record[name]) for name in _BOUNDS}
     return Outcome(**{**record, **restored, "points": points})
-
-
-def _source_of(target: Any) -> str:
-    """Find the code of a part from a script or a notebook, whose name does not change with it."""
-    try:
-        return inspect.getsource(
-            target if inspect.isroutine(target) or inspect.isclass(target) else type(target)
-        )
-    except (OSError, TypeError):
-        return ""

@@ -9,9 +9,10 @@ import math
 import random
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from enum import Enum
 from pathlib import PurePath
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -121,20 +122,11 @@ class _Describer:
         return key if isinstance(key, str) else json.dumps(self.describe(key))
 
     def _function(self, function: FunctionType) -> Any:
-        if (function.__module__ or "").partition(".")[0] in ("pymoo", "numpy", "cachopt"):
-            return function.__qualname__
-        # A name says too little: every lambda has the same, and closures differ in their cells.
-        cells = [_contents(cell) for cell in function.__closure__ or ()]
-        bound = self.describe([cells, function.__defaults__, function.__kwdefaults__])
-        digest = _digest_of([self._code(function.__code__), bound])
-        return {"function": function.__qualname__, "sha256": digest}
-
-    def _code(self, code: CodeType) -> Any:
-        constants = [
-            self._code(constant) if isinstance(constant, CodeType) else self.describe(constant)
-            for constant in code.co_consts
-        ]
-        return [code.co_code.hex(), code.co_names, constants]
+        """Name a function, with the values that tell the closures of one definition apart."""
+        with suppress(ValueError):  # a variable of the closure has not been assigned
+            if cells := [cell.cell_contents for cell in function.__closure__ or ()]:
+                return {"function": function.__qualname__, "values": self.describe(cells)}
+        return function.__qualname__
 
 
 def _attributes(target: Any) -> dict[str, Any]:
@@ -147,13 +139,6 @@ def _attributes(target: Any) -> dict[str, Any]:
         and hasattr(target, name)
     }
     return slots | dict(getattr(target, "__dict__", {}))
-
-
-def _contents(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # its variable has not been assigned
-        return None
 
 
 def _shortened(items: list[Any] | dict[str, Any]) -> Any:

@@ -31,7 +31,6 @@ from cachopt.optimizers.exact.solvers import Exact, bound_obstacle, is_quick_to_
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS
-from cachopt.plugins.parts import resolve
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration, merged_choice
@@ -63,8 +62,9 @@ from cachopt.study.study_file import (
     variants_of_scenarios,
 )
 from cachopt.study.worker import scale_of
-from cachopt.workers.code.dependencies import Dependencies, Survey
-from cachopt.workers.code.objects import pack
+from cachopt.workers.code.fingerprint import Fingerprint, fingerprint_of
+from cachopt.workers.code.packing import pack
+from cachopt.workers.code.sources import Source, loaded_sources
 
 DEFAULT_EVALUATIONS, DEFAULT_SEEDS = 10_000, 15
 _LEAST_FRONT_TARGET = 0.5  # a smaller one was surely meant as a share short of the best
@@ -76,7 +76,7 @@ class PlannedGoal:
 
     goal: Goal
     fingerprint: str
-    code: Dependencies
+    code: Fingerprint
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class PlannedScenario:
     swept: Swept
     scenario: Scenario | City
     fingerprint: str
-    code: Dependencies
+    code: Fingerprint
     goal: PlannedGoal
     instance: int | None = None
 
@@ -111,7 +111,7 @@ class PlannedOptimizer:
     choice: dict[str, Any]
     settings: dict[str, Any]
     fingerprint: str
-    code: Dependencies
+    code: Fingerprint
     budget: dict[str, Any]
 
     @property
@@ -147,6 +147,7 @@ class Plan:
     optimizers: list[PlannedOptimizer]
     scale: Scale | None
     plugins: dict[str, bytes]
+    sources: dict[str, Source]
     tasks: list[Task]
     allowance: Allowance
     control: str | None
@@ -182,12 +183,11 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
     checks.whole("the number of runs", math.prod(map(len, factors)) * len(instances), 1, MAX_RUNS)
 
     registry.load_plugins([beside(folder, name) for name in spec.plugins])
-    survey = Survey()
     goals = [
-        (swept, _goal(objectives, most, spec.eta is not None, survey))
+        (swept, _goal(objectives, most, spec.eta is not None))
         for swept, objectives, most in goal_variants
     ]
-    optimizers = [_optimizer(*variant, spec.operators, survey) for variant in optimizer_variants]
+    optimizers = [_optimizer(*variant, spec.operators) for variant in optimizer_variants]
     for kind in spec.operators:
         if not any(kind in optimizer.settings for optimizer in optimizers):
             raise InputError(f"{kind} would have no effect, as no optimizer takes one", key=kind)
@@ -198,7 +198,7 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
         raise InputError(f"control {spec.control!r} is no optimizer's label; {hint}", key="control")
     scenarios = []
     for (entry, of_entry), instance in itertools.product(scenario_variants, instances):
-        loaded = _scenario(entry, of_entry, instance, folder, etas, goals[0][1], survey)
+        loaded = _scenario(entry, of_entry, instance, folder, etas, goals[0][1])
         scenarios += [
             replace(loaded, swept=Swept(loaded.swept.values | swept.values), goal=goal)
             for swept, goal in goals
@@ -219,7 +219,16 @@ def _plan(content: dict[str, Any], folder: Path) -> Plan:
                 tasks += [Task(planned, optimizer, eta, seed, allowance) for seed in seeds]
     scale, plugins = _given_scale(spec, goals[0][1].goal.objectives), dict(registry.file_sources)
     settings = _allowance(spec, {}), spec.control, spec.target, folder.resolve()
-    return Plan(spec.name or "study", scenarios, optimizers, scale, plugins, tasks, *settings)
+    return Plan(
+        spec.name or "study",
+        scenarios,
+        optimizers,
+        scale,
+        plugins,
+        loaded_sources(),
+        tasks,
+        *settings,
+    )
 
 
 def _allowance(spec: StudyFile, own_budget: dict[str, Any]) -> Allowance:
@@ -263,7 +272,7 @@ def _given_scale(spec: StudyFile, objectives: tuple[str, ...]) -> Scale | None:
     return scale
 
 
-def _goal(objectives: Any, limits: Any, is_weighed: bool, survey: Survey) -> PlannedGoal:
+def _goal(objectives: Any, limits: Any, is_weighed: bool) -> PlannedGoal:
     try:
         goal = goal_of(objectives, limits)
     except CachoptError as error:
@@ -271,13 +280,13 @@ def _goal(objectives: Any, limits: Any, is_weighed: bool, survey: Survey) -> Pla
     if is_weighed:
         check_weighable(goal.objectives)
     if not goal.features:
-        return PlannedGoal(goal, "", Dependencies())
+        return PlannedGoal(goal, "", Fingerprint())
     _check_it_can_travel("objectives", goal)
     kinds = {name: type(objective).__name__ for name, objective in goal.measures.items()}
     plugins = [
         measure for measure in goal.measures.values() if not is_built_in("objective", measure)
     ]
-    code = survey.dependencies(plugins) if plugins else Dependencies()
+    code = fingerprint_of(plugins) if plugins else Fingerprint()
     return PlannedGoal(goal, _digest([goal.objectives, goal.limits, kinds, code.digest]), code)
 
 
@@ -333,7 +342,6 @@ def _scenario(
     folder: Path,
     etas: list[float | None],
     goal: PlannedGoal,
-    survey: Survey,
 ) -> PlannedScenario:
     changes = dotted(entry.set)
     changes |= {key: value for key, value in swept.values.items() if key not in BUDGET_KEYS}
@@ -353,11 +361,11 @@ def _scenario(
         raise InputError(f"scenarios{variant}: {error}", key="scenarios") from None
     base = entry.label or scenario.name
     if has_only_our_classes(scenario):
-        known_by = fingerprint(scenario), Dependencies()
+        known_by = fingerprint(scenario), Fingerprint()
         return PlannedScenario(base, swept, scenario, *known_by, goal, instance)
     scale_of(scenario)  # what the user's classes cache on first use must not look like a change
     _check_it_can_travel(f"scenarios: {base + swept.suffix!r}", scenario)
-    code = survey.dependencies(scenario)
+    code = fingerprint_of(scenario)
     return PlannedScenario(base, swept, scenario, code.digest, code, goal, instance)
 
 
@@ -370,14 +378,12 @@ def _with_instance(entry: ScenarioEntry, changes: dict[str, Any], instance: int)
 
 
 def _optimizer(
-    choice: dict[str, Any], label: Any, swept: Swept, operators: dict[str, Any], survey: Survey
+    choice: dict[str, Any], label: Any, swept: Swept, operators: dict[str, Any]
 ) -> PlannedOptimizer:
     try:
         if not isinstance(label, str | None):
             raise InputError(f"a label must be text, not {label!r}")
-        # An optimizer may have an option of its own that is called "evaluations".
-        options = resolve("optimizer", choice).known_options
-        budget = budget_in({key: value for key, value in choice.items() if key not in options})
+        budget = budget_in(choice)
         choice = {key: value for key, value in choice.items() if key not in budget}
         configuration = Configuration(choice)
     except CachoptError as error:
@@ -399,7 +405,7 @@ def _optimizer(
                 portable[key] = part.target
     base = label or configuration.part.name
     _check_it_can_travel(f"optimizers: {base + swept.suffix!r}", portable)
-    code = _dependencies(configuration, survey)
+    code = _fingerprint(configuration)
     identity = [
         [part.name, configuration.describe()[part.kind]["options"], part.version, ""]
         if part.origin == registry.BUILT_IN
@@ -413,14 +419,14 @@ def _optimizer(
     return PlannedOptimizer(base, swept, portable, settings, _digest(identity), code, budget)
 
 
-def _dependencies(configuration: Configuration, survey: Survey) -> Dependencies:
+def _fingerprint(configuration: Configuration) -> Fingerprint:
     """What the parts that are not built in depend on, whatever their versions say."""
     parts = [part for part in configuration.parts if part.origin != registry.BUILT_IN]
     if not parts:
-        return Dependencies()
+        return Fingerprint()
     things = [(part.target, sorted(part.options.items())) for part in parts]
     origins = frozenset(part.origin for part in parts)
-    return survey.dependencies(things, origins.intersection(registry.file_sources))
+    return fingerprint_of(things, origins.intersection(registry.file_sources))
 
 
 def _check_it_can_travel(name: str, thing: Any) -> None:

@@ -8,11 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cachopt.study.plan import Plan
 from cachopt.study.records import Record
-from cachopt.workers.code.dependencies import content_digest
 from cachopt.workers.code.libraries import NUMERICAL, Libraries
-from cachopt.workers.code.modules import locate
-from cachopt.workers.code.reads import file_digest
+from cachopt.workers.code.reads import content_digest, file_digest
 
 _STUDYS_FOLDER = "<study>/"
 
@@ -20,78 +19,72 @@ _STUDYS_FOLDER = "<study>/"
 class ReuseCheck:
     """Compares stored runs with the files and libraries as they are now."""
 
-    def __init__(self, plugin_files: set[str], folder: Path) -> None:
-        self._plugin_files, self._folder = plugin_files, folder
-        self._libraries = Libraries()
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._libraries = plan, Libraries()
         self._file_digest = functools.cache(file_digest)
-        self._locate = functools.cache(locate)
-        self._versions = self._libraries.versions(NUMERICAL)
+        self._installed = functools.cache(self._libraries.installed)
+
+    def to_store(self, record: Record) -> Record:
+        """Add the libraries to a run of the user's code, and name its files from the study's."""
+        if "used" not in record:
+            return record
+        used = _with_paths(record["used"], self._relative)
+        here = {"folder": _digest_of_name(self._plan.folder), "libraries": self._installed()}
+        return record | {"used": used | here}
 
     def objection(self, record: Record) -> str | None:
         """Why a finished run must be done again, or None."""
-        used = record.get("used", {})
-        return used.get("unknown") or self._other_version(record) or self._other_file(used)
+        if (used := record.get("used")) is None:
+            return self._other_version(record, {})
+        other_version = self._other_version(record, used["libraries"])
+        return used["unknown"] or other_version or self._other_code(used)
 
-    def _other_version(self, record: Record) -> str | None:
-        versions = record.get("versions", {})
-        # An older record lacks some of these, and the digest that follows some versions.
-        pairs = [
-            (name, versions[name], now if "+" in versions[name] else now.partition("+")[0])
-            for name, now in self._versions.items()
-            if name in versions
-        ]
-        python = platform.python_version()
-        pairs.append(("Python", _series(versions.get("python", python)), _series(python)))
-        pairs += [
-            (name, then, self._libraries.version(name))
-            for name, then in record.get("used", {}).get("libraries", {}).items()
-        ]
-        for name, then, now in pairs:
-            if then != now:
-                return f"it used {name} {then}, and here is {now or 'none'}"
+    def _other_version(self, record: Record, libraries: dict[str, str]) -> str | None:
+        versions = record["versions"]
+        then = {name: versions[name] for name in NUMERICAL} | libraries
+        pairs = [(name, version, self._libraries.version(name)) for name, version in then.items()]
+        pairs.append(("Python", _series(versions["python"]), _series(platform.python_version())))
+        for name, version, now in pairs:
+            if version != now:
+                return f"it used {name} {version}, and here is {now or 'none'}"
         return None
 
-    def _other_file(self, used: dict[str, Any]) -> str | None:
-        if used.get("files") and used.get("folder") != _digest_of_name(self._folder):
+    def _other_code(self, used: dict[str, Any]) -> str | None:
+        sources = self._plan.sources
+        for name, digest in used["sources"].items():
+            if name not in sources or content_digest(sources[name].content) != digest:
+                return f"its module {name} {'has changed' if name in sources else 'is not loaded'}"
+        if used["files"] and used["folder"] != _digest_of_name(self._plan.folder):
             return "it read files while the study was in another folder"
         used = _with_paths(used, self._absolute)
         for path, digest in used["files"].items():
             if (now := self._file_digest(path)) != digest:
                 return f"it read {path}, which {'has changed' if now else 'is not here to check'}"
         for name, path in used["modules"].items():
-            if (place := self._locate(name)) and place.path != path:
-                return f"its module {name} was {path}, and is now {place.path}"
+            if sources[name].path != path:
+                return f"its module {name} was {path}, and is now {sources[name].path}"
         for path in used["plugins"]:
-            if path not in self._plugin_files:
+            if path not in self._plan.plugins:
                 return f"it read files for the plugin {path}, which has moved"
         return None
+
+    def _relative(self, path: str) -> str:
+        with suppress(ValueError):  # on Windows, it may be on another drive
+            if Path(path).is_absolute():
+                return _STUDYS_FOLDER + os.path.relpath(path, self._plan.folder)
+        return path
 
     def _absolute(self, path: str) -> str:
         if not path.startswith(_STUDYS_FOLDER):
             return path
-        return os.path.normpath(self._folder / path.removeprefix(_STUDYS_FOLDER))
-
-
-def without_absolute_paths(record: Record, folder: Path) -> Record:
-    """Name the files that a run used from the study's folder, which only a digest stands for."""
-
-    def relative(path: str) -> str:
-        with suppress(ValueError):  # on Windows, it may be on another drive
-            if Path(path).is_absolute():
-                return _STUDYS_FOLDER + os.path.relpath(path, folder)
-        return path
-
-    if "used" not in record:
-        return record
-    used = _with_paths(record["used"], relative) | {"folder": _digest_of_name(folder)}
-    return record | {"used": used}
+        return os.path.normpath(self._plan.folder / path.removeprefix(_STUDYS_FOLDER))
 
 
 def _with_paths(used: dict[str, Any], changed: Callable[[str], str]) -> dict[str, Any]:
     return used | {
-        "files": {changed(path): digest for path, digest in used.get("files", {}).items()},
-        "modules": {name: changed(path) for name, path in used.get("modules", {}).items()},
-        "plugins": list(map(changed, used.get("plugins", ()))),
+        "files": {changed(path): digest for path, digest in used["files"].items()},
+        "modules": {name: changed(path) for name, path in used["modules"].items()},
+        "plugins": list(map(changed, used["plugins"])),
     }
 
 

@@ -26,11 +26,11 @@ from cachopt.study.plan import (
     Task,
 )
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
-from cachopt.study.reuse import ReuseCheck, without_absolute_paths
+from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job, execute, record_of, scale_of
-from cachopt.workers.code.dependencies import Dependencies
-from cachopt.workers.code.drift import drifted_names
-from cachopt.workers.code.objects import pack
+from cachopt.workers.code.fingerprint import Fingerprint
+from cachopt.workers.code.packing import pack
+from cachopt.workers.code.sources import changed_constants
 from cachopt.workers.code.workspace import UserCode
 from cachopt.workers.parcels import Parcel, parcel_of, user_code
 from cachopt.workers.sending import Workers
@@ -59,7 +59,8 @@ def execute_plan(
     for warning in _code_warnings(plan):
         log.warning(warning)
     tasks = {task.key: task for task in plan.tasks}
-    due = _due(plan, tasks, folder)
+    check = ReuseCheck(plan)
+    due = _due(check, tasks, folder)
     folder.write_manifest(manifest)
 
     log.info(f"{counted(len(due), 'run')} to do, {len(tasks) - len(due):,} already stored")
@@ -71,8 +72,7 @@ def execute_plan(
         with closing(outcomes):
             for outcome in outcomes:
                 if outcome is not None:
-                    record = without_absolute_paths(record_of(outcome[1]), plan.folder)
-                    folder.write_record(due[outcome[0]].key, record)
+                    folder.write_record(due[outcome[0]].key, check.to_store(record_of(outcome[1])))
                     done += 1
                 progress(f"{done:,} of {counted(len(due), 'run')}", done / len(due))
     except KeyboardInterrupt:
@@ -96,13 +96,9 @@ def store_scales(comparison: Comparison, folder: StudyFolder) -> None:
         folder.write_manifest(comparison.manifest)
 
 
-def _due(plan: Plan, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
+def _due(check: ReuseCheck, tasks: dict[str, Task], folder: StudyFolder) -> list[Task]:
     """List the tasks that have no valid stored run. A run that is no longer valid is set aside."""
-    check, due, objections = (
-        ReuseCheck(set(plan.plugins), plan.folder),
-        [],
-        Counter[tuple[str, str]](),
-    )
+    due, objections = [], Counter[tuple[str, str]]()
     for key, task in tasks.items():
         record = folder.record(key) or {}
         if not record.keys() & {"points", "infeasible"}:
@@ -128,12 +124,12 @@ def _code_warnings(plan: Plan) -> list[str]:
         for owner, code in owners.items()
         if code.unknown
     ]
-    modules = {name: module for code in owners.values() for name, module in code.modules.items()}
+    sources = plan.sources if any(code.digest for code in owners.values()) else {}
     return warnings + [
         f"the module {name} in this process differs from its file in {', '.join(names)}; "
         "the runs use the file"
-        for name, module in sorted(modules.items())
-        if (names := drifted_names(name, module))
+        for name, source in sorted(sources.items())
+        if (names := changed_constants(name, source))
     ]
 
 
@@ -151,9 +147,9 @@ def parcel_maker(plan: Plan) -> Callable[[Task], Parcel]:
 
     def parcel(task: Task) -> Parcel:
         scenario, optimizer = task.scenario, task.optimizer
-        needs = scenario.code, optimizer.code if optimizer else Dependencies(), scenario.goal.code
+        needs = scenario.code, optimizer.code if optimizer else Fingerprint(), scenario.goal.code
         if (digests := tuple(need.digest for need in needs)) not in codes:
-            codes[digests] = user_code(needs, plan.plugins)
+            codes[digests] = user_code(needs, plan.sources, plan.plugins)
         job = Job(
             scenario.fingerprint,
             scenarios[scenario.fingerprint],

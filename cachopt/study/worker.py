@@ -24,7 +24,7 @@ from cachopt.runs.setting_up import set_up
 from cachopt.scenario import City, Scenario, pools_of
 from cachopt.study.records import Record
 from cachopt.workers.code.libraries import NUMERICAL, Libraries
-from cachopt.workers.code.objects import pack
+from cachopt.workers.code.packing import pack
 from cachopt.workers.parcels import Done, Failure, kept_with_the_code
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again

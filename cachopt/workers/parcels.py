@@ -13,8 +13,9 @@ from cachopt._support.metering import set_to
 from cachopt._support.threads import is_one_of_many, one_blas_thread
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, describe_failure
-from cachopt.workers.code.dependencies import Dependencies
-from cachopt.workers.code.objects import pack
+from cachopt.workers.code.fingerprint import Fingerprint
+from cachopt.workers.code.packing import pack
+from cachopt.workers.code.sources import Source
 from cachopt.workers.code.workspace import UserCode, Workspace
 
 # The registry, the BLAS limit and the global generators belong to the whole process.
@@ -54,14 +55,16 @@ def parcel_of(function: Callable[..., Any], *arguments: Any, code: UserCode | No
     return Parcel(__version__, code, pack((function, arguments)))
 
 
-def user_code(needs: Iterable[Dependencies], plugin_files: Mapping[str, bytes]) -> UserCode | None:
+def user_code(
+    needs: Iterable[Fingerprint], sources: Mapping[str, Source], plugin_files: Mapping[str, bytes]
+) -> UserCode | None:
     """Gather the modules and the plugin files behind `needs`, or None if all is built in."""
     if not (users_code := [need for need in needs if need.digest]):
         return None
     needed = {origin for need in users_code for origin in need.plugin_files}
     return UserCode(
         uuid4().hex,  # a worker that outlives this work must start afresh for the next
-        {name: module for need in users_code for name, module in need.modules.items()},
+        dict(sources),
         {origin: source for origin, source in plugin_files.items() if origin in needed},
         {origin: source for origin, source in plugin_files.items() if origin not in needed},
     )

@@ -236,15 +236,15 @@ def test_a_control_needs_no_instances(tmp_path, no_page):
 
 
 def test_budgets_stand_in_an_optimizers_table_and_are_swept(tmp_path, no_page):
-    def with_its_own_option(search, evaluations: int = 1):
-        for _ in range(evaluations):
+    def endless(search):
+        while True:
             search.evaluate(mpc(search.scenario))
 
     optimizers = [
         "ga",
         {"name": "ga", "label": "short", "evaluations": 70},
         {"name": "tabu", "sweep": {"evaluations": [30, 40]}},
-        {"name": with_its_own_option, "evaluations": 3},
+        {"name": endless, "evaluations": 3},
     ]
     study = {"scenarios": ["paper-7"], "optimizers": optimizers, "eta": 0.4, "seeds": 1}
     comparison = compare(study | {"sweep": {"evaluations": [100, 200]}, "bound": False}, tmp_path)

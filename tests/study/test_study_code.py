@@ -17,8 +17,8 @@ from cachopt.model import NormalizedRadio, mpc
 from cachopt.plugins import registry
 from cachopt.study import Comparison
 from cachopt.study.plan import make_plan
-from cachopt.workers.code.dependencies import Survey
-from support import ROOT, preset
+from cachopt.workers.code.fingerprint import fingerprint_of
+from support import preset
 
 # Each optimizer here shifts MPC by SHIFT ranks, so its fronthaul tells which code ran.
 SHIFTED = """
@@ -204,15 +204,6 @@ def test_a_run_that_starts_a_program_is_never_reused(project, study, caplog):
     assert "cannot be reused: it starts another program" in caplog.text
 
 
-def test_code_that_cannot_be_read_is_never_reused(project, study, caplog):
-    helper = project("helper.py", HELPER)
-    project("mine.py", "def never():\n    import helper\n" + HELPER + SHIFTED)
-    importlib.import_module("helper")
-    helper.unlink()
-    assert [study(importlib.import_module("mine").shifted)[0] for _ in range(2)] == [1, 1]
-    assert "never reused, as its code cannot be known" in caplog.text
-
-
 def test_a_module_that_differs_from_its_file_is_pointed_out(project, study, caplog):
     project("mine.py", "BY = 1\ndef shift():\n    return BY" + SHIFTED)
     mine = importlib.import_module("mine")
@@ -221,7 +212,7 @@ def test_a_module_that_differs_from_its_file_is_pointed_out(project, study, capl
     mine.BY = 2
     project("mine.py", "BY = 1\ndef shift():\n    return +BY" + SHIFTED)
     assert study(mine.shifted) == (1, fronthaul_at(1))
-    assert "mine in this process differs from its file in shift, BY" in caplog.text
+    assert "mine in this process differs from its file in BY" in caplog.text
     assert sys.modules["mine"] is mine
 
 
@@ -255,16 +246,15 @@ def watch(level, algorithm): pass
         lambda mine: {"callback": lambda algorithm: mine.watch(1, algorithm)},
     ],
 )
-def test_code_inside_a_pymoo_object_counts(project, inside):
-    def key():
-        algorithm = SMSEMOA(10, **inside(importlib.import_module("mine")))
-        return make_plan({"scenarios": ["paper-3"], "optimizers": [algorithm]}).tasks[-1].key
+def test_code_inside_a_pymoo_object_counts(project, study, inside):
+    def new_runs():
+        return study(SMSEMOA(10, **inside(importlib.import_module("mine"))), eta=None)[0]
 
     project("mine.py", NESTED)
     project("helper.py", HELPER)
-    assert (before := key()) == key()
+    assert [new_runs(), new_runs()] == [1, 0]
     project("helper.py", HELPER.replace("1", "2"))
-    assert key() != before
+    assert new_runs() == 1
 
 
 SCRIPT = """
@@ -336,7 +326,7 @@ def run_as_script(text):
 )
 def test_a_script_counts_by_what_its_objects_use(old, new, counts):
     before, after = (
-        Survey().dependencies(run_as_script(text)) for text in (SCRIPT, SCRIPT.replace(old, new))
+        fingerprint_of(run_as_script(text)) for text in (SCRIPT, SCRIPT.replace(old, new))
     )
     assert (before.unknown, after.unknown) == (None, None)
     assert (before.digest != after.digest) == counts
@@ -345,9 +335,9 @@ def test_a_script_counts_by_what_its_objects_use(old, new, counts):
 def test_using_an_object_does_not_change_its_digest():
     scenario, algorithm = run_as_script(SCRIPT)
     things = scenario, algorithm.mating.mutation
-    before = Survey().dependencies(things).digest
+    before = fingerprint_of(things).digest
     front(scenario, "nsga2", mutation=things[1], evaluations=150)
-    assert Survey().dependencies(things).digest == before
+    assert fingerprint_of(things).digest == before
 
 
 @pytest.mark.slow
@@ -426,10 +416,3 @@ def test_what_cannot_travel_is_refused_before_any_run():
     lock = threading.Lock()
     with pytest.raises(InputError, match="'<lambda>' cannot be sent to a worker"):
         make_plan({"scenarios": ["paper-3"], "optimizers": [lambda search: lock]})
-
-
-def test_built_in_runs_keep_the_keys_of_format_1():
-    stored = json.loads((ROOT / "tests/format-1/study/study.json").read_text())
-    for label, entry in stored["optimizers"].items():
-        plan = make_plan({"scenarios": ["paper-3"], "optimizers": [label]})
-        assert plan.optimizers[0].fingerprint == entry["fingerprint"]

@@ -1,5 +1,5 @@
 """Which code a run depends on, so that a stored run is reused only while that code is unchanged.
 
-`dependencies` reads what it can before a run, from objects (`objects`) and their modules
-(`modules`). `workspace` makes a worker run exactly that code, and `reads` notes what else it used.
+Before a run, `fingerprint` digests its objects, with the classes that have no file. `sources` takes
+the user's modules along, and `workspace` notes which of them the run loaded, and what it read.
 """

@@ -8,10 +8,8 @@ import re
 import sys
 import sysconfig
 from collections.abc import Iterable
-from email.parser import HeaderParser
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
 
 from cachopt.errors import SITE_FOLDERS
 
@@ -32,10 +30,9 @@ class Libraries:
     """What is installed. It remembers what it has read, so make a new one for each study."""
 
     def __init__(self) -> None:
-        self._owners: dict[Path, dict[str, list[metadata.Distribution]]] = {}
+        self._owned: dict[Path, set[str]] = {}
         self._verdicts: dict[str, bool] = {}
         self._versions: dict[str, str] = {}
-        self._with_required = functools.cache(self._find_required)
         self._shared_folders = [_OUR_FOLDER, *filter(None, map(_package_folder, NUMERICAL))]
 
     def is_users(self, path: str) -> bool:
@@ -43,22 +40,13 @@ class Libraries:
         if path not in self._verdicts:
             real = Path(path).resolve()
             is_shared = any(map(real.is_relative_to, self._shared_folders))
-            self._verdicts[path] = not (is_shared or is_standard(path) or self._owning(path))
+            self._verdicts[path] = not (is_shared or is_standard(path) or self._is_installed(path))
         return self._verdicts[path]
 
-    def behind(self, path: str) -> set[str]:
-        """The library that a file belongs to, with those that it requires."""
-        return {name for one in self._owning(path) for name in self._with_required(one)}
-
-    def _find_required(self, library: metadata.Distribution) -> set[str]:
-        waiting, found = [_facts(library).name], set()
-        while waiting:
-            name = re.sub(r"[-_.]+", "-", waiting.pop()).lower()
-            if name in found or name == "cachopt" or not self.version(name):
-                continue
-            found.add(name)
-            waiting += _facts(metadata.distribution(name)).required
-        return found
+    def installed(self) -> dict[str, str]:
+        """Give the `version` of every library. One that is being edited counts by its files."""
+        fixed = (one for one in metadata.distributions() if not _is_editable(one))
+        return self.versions({one.name for one in fixed} - {None, "cachopt"})
 
     def versions(self, names: Iterable[str]) -> dict[str, str]:
         """The `version` of each."""
@@ -73,15 +61,15 @@ class Libraries:
                 self._versions[name] = ""
         return self._versions[name]
 
-    def _owning(self, path: str) -> list[metadata.Distribution]:
+    def _is_installed(self, path: str) -> bool:
         file = Path(path).absolute()
         for root in {Path(entry).absolute() for entry in sys.path}:
             if file.is_relative_to(root) and file != root:
-                if root not in self._owners:
-                    self._owners[root] = _owners(root)
-                if owners := self._owners[root].get(file.relative_to(root).parts[0]):
-                    return owners
-        return []
+                if root not in self._owned:
+                    self._owned[root] = _owned(root)
+                if file.relative_to(root).parts[0] in self._owned[root]:
+                    return True
+        return False
 
 
 def is_standard(path: str) -> bool:
@@ -90,21 +78,21 @@ def is_standard(path: str) -> bool:
     return any(map(real.is_relative_to, _STANDARD_FOLDERS)) and not SITE_FOLDERS & {*real.parts}
 
 
-def _owners(root: Path) -> dict[str, list[metadata.Distribution]]:
+def _owned(root: Path) -> set[str]:
     if root.name in SITE_FOLDERS and root.is_dir():
-        return _owners_in_site(root, root.stat().st_mtime_ns)
-    return _owners_in(root)
+        return _owned_in_site(root, root.stat().st_mtime_ns)
+    return _owned_in(root)
 
 
 @functools.lru_cache(8)
-def _owners_in_site(root: Path, modified_ns: int) -> dict[str, list[metadata.Distribution]]:
+def _owned_in_site(root: Path, modified_ns: int) -> set[str]:
     """These folders are slow to read, and every installation changes their time."""
-    return _owners_in(root)
+    return _owned_in(root)
 
 
-def _owners_in(root: Path) -> dict[str, list[metadata.Distribution]]:
-    """The libraries behind each name in a folder. A plugin package counts as the user's code."""
-    owners: dict[str, list[metadata.Distribution]] = {}
+def _owned_in(root: Path) -> set[str]:
+    """Find the names in a folder that belong to libraries. A plugin package is the user's code."""
+    owned: set[str] = set()
     for one in metadata.distributions(path=[os.fspath(root)]):
         if any(point.group.startswith("cachopt.") for point in one.entry_points):
             continue
@@ -113,38 +101,21 @@ def _owners_in(root: Path) -> dict[str, list[metadata.Distribution]]:
         if not record and root.name in SITE_FOLDERS:  # as a system's package manager installs
             modules = (one.read_text("top_level.txt") or one.name.replace("-", "_")).split()
             names = {*modules, *(f"{module}.py" for module in modules)}
-        for name in names - {"__pycache__"}:
-            owners.setdefault(name, []).append(one)
-    return owners
+        owned |= names - {"__pycache__"}
+    return owned
 
 
-class _Facts(NamedTuple):
-    name: str
-    version: str
-    required: list[str]
-
-
-def _facts(distribution: metadata.Distribution) -> _Facts:
-    text = distribution.read_text("METADATA") or distribution.read_text("PKG-INFO") or ""
-    return _parsed_facts(text)
-
-
-@functools.lru_cache(512)
-def _parsed_facts(text: str) -> _Facts:
-    """importlib would parse the text again, with its licences, for every single field."""
-    headers = HeaderParser().parsestr(text)
-    needs = [line for line in headers.get_all("Requires-Dist", ()) if "extra ==" not in line]
-    names = [re.split(r"[^\w.-]", line)[0] for line in needs]
-    return _Facts(headers.get("Name", "?"), headers.get("Version", ""), names)
+def _is_editable(distribution: metadata.Distribution) -> bool:
+    return '"editable"' in (distribution.read_text("direct_url.json") or "")
 
 
 def _version(distribution: metadata.Distribution) -> str:
     """Code that is installed from a folder or a repository can change under one version."""
-    name, version, _ = _facts(distribution)
+    version = distribution.version
     source = distribution.read_text("direct_url.json")
     if source is None:
         return version
-    if '"editable"' in source and (folder := _package_folder(name)):
+    if _is_editable(distribution) and (folder := _package_folder(distribution.name)):
         content = b"".join(file.read_bytes() for file in sorted(folder.rglob("*.py")))
     else:
         record = (distribution.read_text("RECORD") or "").splitlines()

@@ -1,6 +1,6 @@
-"""What a run really used, beyond what could be read from its code beforehand.
+"""The files that a run read.
 
-An import by a computed name, `exec` of a file and a table of settings all open a file, which
+An import within a function, `exec` of a file and a table of settings all open a file, which
 Python reports to an audit hook. The run is stored with those files' digests.
 """
 
@@ -92,6 +92,11 @@ def _source_of(path: str) -> str | None:
     with suppress(ValueError):
         return importlib.util.source_from_cache(path) if path.endswith(".pyc") else None
     return None
+
+
+def content_digest(content: bytes) -> str:
+    """The digest of a file's content."""
+    return hashlib.sha256(content).hexdigest()
 
 
 def file_digest(path: str) -> str | None:

@@ -9,21 +9,17 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from cachopt.errors import PluginError
 from cachopt.plugins import registry
-from cachopt.workers.code.dependencies import Module, content_digest
 from cachopt.workers.code.libraries import Libraries
-from cachopt.workers.code.modules import SCRIPT_NAMES, locate, place_in, place_of
-from cachopt.workers.code.reads import Reads, file_digest
+from cachopt.workers.code.reads import Reads, content_digest, file_digest
+from cachopt.workers.code.sources import Source, users_modules
 
-# A process imports a library or an extension once, so these outlast every workspace.
-_imported_on_demand: set[str] = set()
-_extension_digests: dict[str, str | None] = {}
+_extension_digests: dict[str, str | None] = {}  # a process imports one only once
 
 
 @dataclass(frozen=True)
@@ -31,7 +27,7 @@ class UserCode:
     """The user's code for one run. Runs with the same `identity` share a `Workspace`."""
 
     identity: str
-    modules: dict[str, Module]
+    sources: dict[str, Source]
     plugins: dict[str, bytes]
     other_plugins: dict[str, bytes]
 
@@ -43,17 +39,15 @@ class Workspace:
         importlib.invalidate_caches()
         self.code = code
         self._libraries = Libraries()
-        self._library_packages: set[str] = set()
         self._reads = Reads(self._libraries)
-        self._modules: dict[str, ModuleType] = {}
+        self._finder = _Finder(code.sources)
         self._used_plugins: dict[str, bytes] = {}
 
     @contextmanager
     def entered(self) -> Iterator[None]:
         """Within the block, imports give this workspace's modules, and reads are noted."""
-        self._check_extensions()
-        finder, hidden = _Finder(self.code.modules), self._take_out_users_modules()
-        sys.meta_path.insert(0, finder)
+        hidden = self._take_out_users_modules()
+        sys.meta_path.insert(0, self._finder)
         try:
             with registry.restored(), self._reads.watching():
                 self._load_plugins()
@@ -62,8 +56,8 @@ class Workspace:
                 finally:
                     self._used_plugins |= registry.file_sources
         finally:
-            sys.meta_path.remove(finder)
-            self._modules |= self._take_out_users_modules()
+            sys.meta_path.remove(self._finder)
+            self._take_out_users_modules()
             sys.modules.update(hidden)
 
     def used(self) -> dict[str, Any]:
@@ -72,15 +66,13 @@ class Workspace:
         for origin, source in self.code.other_plugins.items():
             if origin in self._used_plugins:
                 files[origin] = content_digest(source)
-        places = {name: place_of(module) for name, module in self._modules.items()}
-        imported = filter(None, map(locate, _imported_on_demand & sys.modules.keys()))
-        libraries = {name for place in imported for name in self._libraries.behind(place.path)}
+        loaded = self._finder.loaded
         return {
             "files": files,
+            "sources": {name: content_digest(one.content) for name, one in loaded.items()},
             # In a copy of the project, the same code would read other files.
-            "modules": {name: place.path for name, place in places.items() if place and files},
+            "modules": {name: one.path for name, one in loaded.items() if files},
             "plugins": sorted(self.code.plugins) if files else [],
-            "libraries": self._libraries.versions(libraries),
             "unknown": self._reads.unknown,
         }
 
@@ -93,56 +85,30 @@ class Workspace:
 
     def _take_out_users_modules(self) -> dict[str, ModuleType]:
         taken = {}
-        for name, module in list(sys.modules.items()):
-            place = place_of(module) if self._may_be_users(name.partition(".")[0]) else None
-            if place and self._libraries.is_users(place.path):
-                if not place.is_compiled:
-                    taken[name] = sys.modules.pop(name)
-                elif place.path not in _extension_digests:
-                    _extension_digests[place.path] = file_digest(place.path)
+        for name, path in users_modules(self._libraries).items():
+            if not path.endswith(tuple(EXTENSION_SUFFIXES)):
+                taken[name] = sys.modules.pop(name)
+            elif path not in _extension_digests:
+                _extension_digests[path] = file_digest(path)
         return taken
-
-    def _may_be_users(self, package: str) -> bool:
-        """One look at a library spares one at each of its hundreds of modules."""
-        if package in SCRIPT_NAMES or package.startswith(registry.MODULE_PREFIX):
-            return False
-        if package not in self._library_packages:
-            place = place_of(sys.modules.get(package))
-            if not (place and place.file) or self._libraries.is_users(place.file):
-                return True
-            self._library_packages.add(package)
-        return False
-
-    def _check_extensions(self) -> None:
-        """These cannot travel, nor be imported a second time."""
-        for name, module in self.code.modules.items():
-            if module.place.is_compiled and (place := locate(name)):
-                held = _extension_digests.get(place.path) or content_digest(place.read())
-                if held != content_digest(module.content):
-                    raise PluginError(
-                        f"the worker has another build of the module {name}; install the same "
-                        "one there, and restart the worker"
-                    )
 
 
 class _Finder:
-    """Imports the modules that came with the run, and notes the names of all others."""
+    """Imports the modules that came with the run, and notes which were `loaded`."""
 
-    def __init__(self, modules: dict[str, Module]) -> None:
-        self._modules = modules
+    def __init__(self, sources: dict[str, Source]) -> None:
+        self._sources, self.loaded = sources, dict[str, Source]()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        module = self._modules.get(name)
-        if module is None or module.place.is_compiled:
-            _imported_on_demand.add(name.partition(".")[0])
+        if (source := self._sources.get(name)) is None:
             return None
-        place = module.place
-        if not Path(place.path).exists():  # another machine, where its data may lie elsewhere
-            others = (one for one in sys.meta_path if one is not self)
-            place = place_in([one.find_spec(name, path) for one in others]) or place
-        spec = ModuleSpec(name, _Loader(name, place.path, module.content), origin=place.file)
-        spec.has_location = place.file is not None
-        spec.submodule_search_locations = None if place.folders is None else list(place.folders)
+        self.loaded[name], file, folders = source, source.path, source.folders
+        # On another machine, a module's data may lie elsewhere.
+        if not Path(file).exists() and (here := PathFinder.find_spec(name, path)) and here.origin:
+            file, folders = here.origin, folders and tuple(here.submodule_search_locations or ())
+        spec = ModuleSpec(name, _Loader(name, file, source.content), origin=file)
+        spec.has_location = file.endswith(".py")
+        spec.submodule_search_locations = None if folders is None else list(folders)
         return spec
 
 

@@ -1,29 +1,29 @@
-"""Objects on their way to a worker: their pickles, and digests of what those hold.
+"""The fingerprint of an object, which is a digest of all that its pickle would hold.
 
 A pickle is no use as a digest. It differs between processes in the order of sets and in the random
 ids of classes, and holds the file names and line numbers of a script or a notebook.
 """
 
-import dis
 import functools
 import hashlib
-import io
 import sys
-from collections.abc import Callable, Mapping
-from pickle import PickleBuffer
+from collections.abc import Mapping
+from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import cloudpickle
 import numpy as np
+from cloudpickle.cloudpickle import _extract_code_globals
 
 from cachopt.model.outage.table import SetOutage
+from cachopt.plugins import registry
 from cachopt.scenario import Scenario
-from cachopt.workers.code.modules import SCRIPT_NAMES, imported_names, nested_code
+from cachopt.workers.code.packing import is_importable, is_sent_whole, reduce_cache
 
 _PROTOCOL = 4
 _ATOMS = (type(None), bool, int, float, complex, str, type(Ellipsis), type(NotImplemented))
-_CACHED_FUNCTION = type(functools.cache(len))
 # What Python adds to a class by itself, partly on first use and partly with addresses in it.
 _BOOKKEEPING = {
     "__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__firstlineno__",
@@ -31,32 +31,35 @@ _BOOKKEEPING = {
 }  # fmt: skip
 
 
-def pack(thing: Any, buffer_callback: Callable[[PickleBuffer], None] | None = None) -> bytes:
-    """A pickle that holds the code of scripts and notebooks, and the names of all other code."""
-    stream = io.BytesIO()
-    _Pickler(stream, buffer_callback=buffer_callback).dump(thing)
-    return stream.getvalue()
+@dataclass(frozen=True)
+class Fingerprint:
+    """`digest` changes with an object's state, and with its classes that no module holds.
+
+    It only names those of its `modules`. Where the digest cannot be told, `unknown` says why, and
+    it is one that never recurs.
+    """
+
+    digest: str = ""
+    modules: frozenset[str] = frozenset()
+    plugin_files: frozenset[str] = frozenset()
+    unknown: str | None = None
 
 
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, thing: Any) -> Any:
-        return _reduce_cache(thing) or super().reducer_override(thing)
+def fingerprint_of(thing: Any, plugin_files: frozenset[str] = frozenset()) -> Fingerprint:
+    """Take that of any object, class or function, and of the plugin files that it came from."""
+    state, unknown = _Digest(), None
+    try:
+        state.add(thing)
+    except Exception as error:
+        unknown = f"its objects cannot be examined ({type(error).__name__}: {error})"
+        state.add(uuid4().hex)
+    sources = registry.file_sources
+    plugin_files |= {one for one in sources if registry.module_name(sources[one]) in state.modules}
+    state.add(tuple(sorted(sources[origin] for origin in plugin_files)))
+    return Fingerprint(state.hexdigest(), frozenset(state.modules), plugin_files, unknown)
 
 
-def _reduce_cache(thing: Any) -> tuple[Any, ...] | None:
-    """cloudpickle cannot send the caching decorators of a script."""
-    if type(thing) is functools.cached_property:
-        return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
-    if type(thing) is _CACHED_FUNCTION and not _is_importable(thing):
-        return _cached_function, (thing.__wrapped__, thing.cache_parameters())
-    return None
-
-
-def _cached_function(function: FunctionType, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
-
-
-class ObjectDigest:
+class _Digest:
     """A digest of all that `pack` would send, with the `modules` that it would only name."""
 
     def __init__(self) -> None:
@@ -95,7 +98,7 @@ class ObjectDigest:
         self._hash.update(data)
 
     def _digest_apart(self, thing: Any) -> str:
-        apart = ObjectDigest()
+        apart = _Digest()
         apart._seen = {} if type(thing) in _ATOMS else dict(self._seen)
         apart.add(thing)
         return apart.hexdigest()
@@ -119,7 +122,7 @@ class ObjectDigest:
         if isinstance(thing, ModuleType):
             return self._module_content(thing)
         if isinstance(thing, type | FunctionType):
-            if _is_importable(thing) or (thing.__module__ == "builtins" and kind is type):
+            if is_importable(thing) or (thing.__module__ == "builtins" and kind is type):
                 return self._reference(thing.__module__, thing.__qualname__)
             if isinstance(thing, type):
                 members = _sorted(vars(thing), _BOOKKEEPING)
@@ -132,20 +135,14 @@ class ObjectDigest:
         return "reference", module, name
 
     def _module_content(self, module: ModuleType) -> tuple[Any, ...]:
-        if module.__name__ in sys.modules and not _is_sent_whole(module.__name__):
+        if module.__name__ in sys.modules and not is_sent_whole(module.__name__):
             return self._reference(module.__name__, "")
         members = {name: value for name, value in vars(module).items() if name[:2] != "__"}
         return "module", _sorted(members)
 
     def _function_content(self, function: Any) -> tuple[Any, ...]:
         code, known = function.__code__, function.__globals__
-        self.modules |= imported_names(code, known.get("__package__") or "")
-        used = {
-            step.argval: known[step.argval]
-            for block in nested_code(code)
-            for step in dis.get_instructions(block)
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in known
-        }
+        used = {name: known[name] for name in _extract_code_globals(code) if name in known}
         defaults = function.__defaults__, function.__kwdefaults__
         attributes = _sorted(vars(function))
         return "function", code, defaults, function.__closure__, attributes, _sorted(used)
@@ -153,7 +150,7 @@ class ObjectDigest:
     def _reduced_content(self, thing: Any) -> tuple[Any, ...]:
         """Any other object, by the recipe that it gives to pickle."""
         reducer = cloudpickle.Pickler.dispatch_table.get(type(thing))
-        recipe = _reduce_cache(thing) or (
+        recipe = reduce_cache(thing) or (
             reducer(thing) if reducer else thing.__reduce_ex__(_PROTOCOL)
         )
         if isinstance(recipe, str):
@@ -192,19 +189,3 @@ def _cell_content(cell: CellType) -> tuple[Any, ...]:
 
 def _sorted(members: Mapping[str, Any], left_out: Any = ()) -> tuple[tuple[str, Any], ...]:
     return tuple((name, members[name]) for name in sorted(members) if name not in left_out)
-
-
-def _is_importable(definition: Any) -> bool:
-    """Whether a class or function is pickled by its name, as cloudpickle decides it."""
-    module = definition.__module__
-    if module not in sys.modules or module in SCRIPT_NAMES or _is_sent_whole(module):
-        return False
-    found: Any = sys.modules[module]
-    for name in definition.__qualname__.split("."):
-        found = getattr(found, name, None)
-    return found is definition
-
-
-def _is_sent_whole(module: str) -> bool:
-    packages = cloudpickle.list_registry_pickle_by_value()
-    return any(f"{module}.".startswith(f"{package}.") for package in packages)
