@@ -148,3 +148,10 @@ def records_of(plan, tasks):
     from cachopt.workers.parcels import open_parcel
 
     return [record_of(open_parcel(parcel)) for parcel in map(parcel_maker(plan), tasks)]
+
+
+def holds_all_of(new, old):
+    """Whether a record has all that an older one had. It may have further keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds_all_of(new[key], old[key]) for key in old)
+    return new == old

@@ -1,6 +1,5 @@
 """Calling a fading law or a path-loss formula that may be a user's, and naming a faulty one."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -40,19 +39,7 @@ def law_of(radio: object, kind: str) -> Any:
 
 def fading_of(radio: Any) -> tuple[Fading, float]:
     """A radio's fading law, and its shadowing in dB."""
-    shadowing_db = radio.shadowing_db if has_our_field(radio, "shadowing_db") else 0.0
-    return law_of(radio, "fading") or Rayleigh(), shadowing_db
-
-
-def has_our_field(radio: object, name: str) -> bool:
-    """Tell whether a radio's field is one that cachopt defined.
-
-    If the user's class defines that name itself, it may mean something else by it.
-    """
-    for owner in type(radio).__mro__:
-        if name in vars(owner) or name in inspect.get_annotations(owner):
-            return owner.__module__.startswith("cachopt.model.")
-    return False
+    return law_of(radio, "fading") or Rayleigh(), getattr(radio, "shadowing_db", 0.0)
 
 
 def transform(law: Fading, s: NDArray[np.complex128]) -> NDArray[np.complex128]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cachopt._support import checks
 from cachopt.errors import InputError
 from cachopt.model.fading import Fading
-from cachopt.model.laws import LAW_BASES, LAW_FIELDS, fading_of, has_our_field, law_of, losses_db
+from cachopt.model.laws import LAW_BASES, LAW_FIELDS, fading_of, law_of, losses_db
 from cachopt.model.limits import MAX_DECIBELS, MAX_SHADOWING_DB
 from cachopt.model.path_loss import PathLoss
 
@@ -33,7 +33,7 @@ class _Faded:
     def _check_laws(self) -> None:
         checks.number("radio.shadowing_db", fading_of(self)[1], 0, MAX_SHADOWING_DB)
         for kind, name in LAW_FIELDS.items():
-            given = getattr(self, name) if has_our_field(self, name) else None
+            given = getattr(self, name, None)
             if given is not None and law_of(self, kind) is None:
                 raise InputError(
                     f"radio.{name} must be an object of a {LAW_BASES[kind].__name__} class, "

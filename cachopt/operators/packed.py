@@ -56,7 +56,7 @@ class PackedMutation(ArrayMutation):
         """Mutate holder sets (count, files). It may do so in place."""
 
     def mutate(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
+        return unpack(self._on_holders(_packed(placements), problem, rng), problem.shape[1])
 
 
 class PackedRepair(ArrayRepair):
@@ -73,7 +73,7 @@ class PackedRepair(ArrayRepair):
         """Repair holder sets (count, files). It may do so in place."""
 
     def fix(self, placements: Placements, problem: CachingProblem, rng: Generator) -> Placements:
-        return _written_back(placements, self._on_holders(_packed(placements), problem, rng))
+        return unpack(self._on_holders(_packed(placements), problem, rng), problem.shape[1])
 
 
 _BOOLEAN_METHODS = {
@@ -97,17 +97,6 @@ def on_holders(operator: Any) -> Callable[[Any, CachingProblem, Generator], Narr
 
 def _packed(placements: Placements) -> NarrowSets:
     return pack_narrow(np.asarray(placements, dtype=bool))
-
-
-def _written_back(placements: Placements, holders: NarrowSets) -> Placements:
-    """Unpack `holders`, and also write them into `placements`.
-
-    A subclass may call its parent's method only for that change, and ignore what it returns.
-    """
-    changed = unpack(holders, placements.shape[-1])
-    if placements.flags.writeable:
-        placements[...] = changed
-    return changed
 
 
 Window = Annotated[

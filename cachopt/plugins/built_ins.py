@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from cachopt.model.laws import BUILT_IN_LAWS
-from cachopt.plugins.kinds import CHOOSING_KINDS, reference_to
+from cachopt.plugins.kinds import reference_to
 
 # Listed as an installed package lists its entry points, and loaded the same way, when first used.
 BUILT_INS = {
@@ -92,16 +92,6 @@ BUILT_INS = {
         for kind, laws in BUILT_IN_LAWS.items()
     },
 }
-
-
-_NEWER_OPTIMIZERS = (
-    "de", "pso", "cma-es", "brkga", "gde3", "mopso", "random-search", "annealing", "tabu",
-)  # fmt: skip
-
-
-def gives_way(kind: str, name: str) -> bool:
-    """Whether a plugin may have this built-in's name, as it was free in an earlier release."""
-    return kind in CHOOSING_KINDS or (kind == "optimizer" and name in _NEWER_OPTIMIZERS)
 
 
 def built_in(kind: str, name: str) -> Any:

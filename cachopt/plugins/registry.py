@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachopt.errors import InputError, PluginError, describe_failure, suggestion
-from cachopt.plugins.built_ins import BUILT_INS, gives_way
-from cachopt.plugins.kinds import CHOOSING_KINDS, KINDS, hyphenated, kind_of, plural, public_classes
+from cachopt.plugins.built_ins import BUILT_INS
+from cachopt.plugins.kinds import KINDS, hyphenated, kind_of, plural, public_classes
 from cachopt.plugins.neighbours import offer_neighbours
 
 BUILT_IN = "cachopt"
@@ -113,7 +113,6 @@ def _add(new: Entry) -> None:
     namesakes = [
         entry for entry in _installed() if (entry.kind, entry.name) == (new.kind, new.name)
     ]
-    namesakes = [entry for entry in namesakes if not _gives_way(entry)]
     rivals = [entry for entry in namesakes if not _may_offer(entry, new.load())]
     same_name = [entry for entry in _registered if (entry.kind, entry.name) == (new.kind, new.name)]
     for earlier in same_name:
@@ -123,16 +122,11 @@ def _add(new: Entry) -> None:
             rivals.clear()
         elif not (namesakes and _is_same(earlier.load(), new.load())):
             rivals.append(earlier)
-    # Older plugin files may have helpers of these kinds with one name. `find` tells the clash.
-    if rivals and new.kind not in CHOOSING_KINDS:
+    if rivals:
         raise PluginError(
-            f"the {new.kind} name {new.name!r} is already taken by {rivals[0].origin}"
+            f"the {new.kind} name {new.name!r} is already taken by {rivals[0].origin}; rename it"
         )
     _registered.append(new)
-
-
-def _gives_way(entry: Entry) -> bool:
-    return entry.origin == BUILT_IN and gives_way(entry.kind, entry.name)
 
 
 def _may_offer(installed: Entry, target: Any) -> bool:
@@ -271,9 +265,7 @@ def entries(kind: str) -> list[Entry]:
         return any(_is_same(namesake, entry.load()) for namesake in namesakes)
 
     registered = [entry for entry in _registered if entry.kind == kind]
-    known = installed + [entry for entry in registered if not is_installed_too(entry)]
-    taken = {entry.name for entry in known if entry.origin != BUILT_IN}
-    return [entry for entry in known if not (_gives_way(entry) and entry.name in taken)]
+    return installed + [entry for entry in registered if not is_installed_too(entry)]
 
 
 def find(kind: str, name: str) -> Entry:
@@ -285,13 +277,9 @@ def find(kind: str, name: str) -> Entry:
     if not found and _deferred_files:
         load_source(*_deferred_files.popitem())
         return find(kind, name)
-    if found and _gives_way(found[0]) and _deferred_files:
-        with suppress(BrokenPluginError):  # the built-in does not need it
-            load_source(*_deferred_files.popitem())
-        return find(kind, name)
     if len(found) > 1:
         claimants = " and ".join(entry.origin for entry in found)
-        raise PluginError(f"the {kind} name {name!r} is taken twice, by {claimants}")
+        raise PluginError(f"the {kind} name {name!r} is taken twice, by {claimants}; rename one")
     if not found:
         hint = suggestion(name, [entry.name for entry in known])
         broken = [f" ({file} cannot be imported: {cause})" for file, cause in _failed_files.items()]

@@ -10,8 +10,6 @@ from cachopt.io.formats.placement_file import BACKTEST_FILE
 from cachopt.io.formats.versions import BACKTEST
 from cachopt.scenario import PathLike
 
-_LATER_FIELDS = {"notes", "inputs"}  # older files lack them
-
 
 @dataclass(frozen=True, kw_only=True)
 class PolicyScore:
@@ -133,11 +131,7 @@ class Backtest:
         dict
             The content of backtest.json.
         """
-        content = {
-            field.name: value
-            for field in fields(self)
-            if (value := getattr(self, field.name)) or field.name not in _LATER_FIELDS
-        }
+        content = {field.name: getattr(self, field.name) for field in fields(self)}
         content["policies"] = {
             name: {key: value for key, value in asdict(score).items() if value not in (None, [])}
             for name, score in self.policies.items()
@@ -167,10 +161,7 @@ class Backtest:
         stored = read_json(file)
         try:
             content = BACKTEST.upgrade(stored)
-            absent = _LATER_FIELDS - content.keys()
-            values = {
-                field.name: content[field.name] for field in fields(cls) if field.name not in absent
-            }
+            values = {field.name: content[field.name] for field in fields(cls)}
             values["policies"] = {
                 key: PolicyScore(**score) for key, score in values["policies"].items()
             }

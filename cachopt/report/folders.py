@@ -37,7 +37,7 @@ def files_of_results(folder: Path) -> set[Path]:
                 names |= {main_file, *FILES[main_file]}
     with suppress(OSError):  # a user's own table of sites may well have such a name
         page = (folder / REPORT_FILE).read_bytes()
-        names |= {name for name in (SITES_FILE, SIZES_FILE) if _is_linked(name, page)}
+        names |= {name for name in (SITES_FILE, SIZES_FILE) if f'<a href="{name}"'.encode() in page}
     if "paper.json" in names:
         with suppress(InputError, KeyError, TypeError):
             exhibits = [exhibit["name"] for exhibit in read_json(folder / "paper.json")["exhibits"]]
@@ -48,11 +48,6 @@ def files_of_results(folder: Path) -> set[Path]:
                 if re.fullmatch(r"[\w-]+", name)
             }
     return {folder / name for name in names}
-
-
-def _is_linked(name: str, page: bytes) -> bool:
-    """Whether a page names this file as its own. Those of version 0.3.0 do so only in words."""
-    return f'<a href="{name}"'.encode() in page or f"are in {name}".encode() in page
 
 
 def remove(paths: set[Path]) -> None:

@@ -32,14 +32,14 @@ class Configuration:
     ) -> None:
         self.part = part = resolve("optimizer", optimizer)
         settings = part.options | named_options({} if options is None else options)
-        # An optimizer may have an option of its own that is called "encoding".
-        kinds = [
-            chosen_kind for chosen_kind in CHOSEN_KINDS if chosen_kind not in part.known_options
-        ]
+        if taken := part.known_options.keys() & {*CHOSEN_KINDS, "evaluations"}:
+            raise PluginError(
+                f"optimizer {part.name!r} has an option {min(taken)!r}, a name that cachopt uses "
+                "for every optimizer; rename it"
+            )
         for kind in CHOSEN_KINDS:
-            given = settings.pop(kind, None) if kind in kinds else None
-            operators[kind] = merged_choice(given, operators.get(kind))
-        part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in kinds}
+            operators[kind] = merged_choice(settings.pop(kind, None), operators.get(kind))
+        part.options = {k: v for k, v in settings.items() if k.split(".")[0] not in CHOSEN_KINDS}
         built, ready = _built_optimizer(part), None
         if not isinstance(built, Optimizer):
             with _naming(part):

@@ -22,7 +22,7 @@ _PLAIN_FIELDS = (
     "points_found", "notes", "baselines", "eta0", "bounds", "settings", "versions", "trace",
     "generations",
 )  # fmt: skip
-# These are written only where they differ from their defaults, which is how older files read.
+# These are written only where they differ from their defaults.
 _OPTIONAL_FIELDS = (
     "loose_bound", "claimed_bounds", "claimed_complete", "limits", "baseline_measures",
     "pool_runs", "lookups", "picked_point",

@@ -178,8 +178,7 @@ class Scenario(Network):
         for report in built.reports:
             report.log()
         values: dict[str, Any] = parts_of(network) | {"name": name, "files": tuple(built.reports)}
-        if built.instance is not None:  # a subclass with its own __init__ need not take it
-            values["instance"] = built.instance
+        values["instance"] = built.instance
         try:
             inspect.signature(cls).bind(**values)
         except TypeError as error:
@@ -362,7 +361,4 @@ def _lone_pool(city: City) -> Network:
 
 def parts_of(network: Network) -> dict[str, Any]:
     """Give the arguments that would make this network again."""
-    parts = {part.name: getattr(network, part.name) for part in fields(Network)}
-    if not network.rules:  # a subclass with its own __init__ need not take them
-        del parts["rules"]
-    return parts
+    return {part.name: getattr(network, part.name) for part in fields(Network)}

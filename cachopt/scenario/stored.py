@@ -77,9 +77,7 @@ def _requested_once(scenario: Scenario | City) -> NDArray[np.intp]:
 
 
 def _whole_record(scenario: Scenario | City) -> dict[str, Any]:
-    named: dict[str, Any] = {"name": scenario.name}
-    if scenario.instance is not None:
-        named["instance"] = scenario.instance
+    named: dict[str, Any] = {"name": scenario.name, "instance": scenario.instance}
     if isinstance(scenario, City):
         return {**named, "notes": list(scenario.notes), **city_to_record(scenario)}
     custom = scenario.custom if isinstance(scenario, StoredScenario) else None
@@ -91,7 +89,7 @@ def scenario_from_record(
 ) -> Scenario | City:
     """Make a scenario again from its record. `files` are the records of its data files."""
     reports = tuple(map(FileReport.from_record, files))
-    named = {"name": record["name"], "files": reports, "instance": record.get("instance")}
+    named = {"name": record["name"], "files": reports, "instance": record["instance"]}
     if "pools" in record:
         named["notes"] = tuple(record["notes"])
         return City(**city_parts_from_record(record) | named)

@@ -8,7 +8,7 @@ from cachopt import Backtest, InputError, Result, Scenario, evaluate
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.formats.versions import Format
 from cachopt.study import Comparison
-from support import ROOT, preset
+from support import ROOT
 
 STORED = ROOT / "tests/format-1"
 
@@ -20,11 +20,6 @@ def test_migrations_run_in_order_from_the_stored_version():
     assert steps.upgrade({"format": 3, "c": 1}) == {"format": 3, "c": 1}
     with pytest.raises(InputError, match="reads formats 1 to 3"):
         steps.upgrade({"format": 4})
-
-
-def test_a_scenario_that_uses_nothing_new_keeps_its_fingerprint():
-    manifest = json.loads((STORED / "study/study.json").read_text())
-    assert fingerprint(preset("paper-3")) == manifest["scenarios"]["paper-3"]["fingerprint"]
 
 
 def test_keys_that_an_old_result_lacks_take_their_defaults():

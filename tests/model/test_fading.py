@@ -1,6 +1,6 @@
 """Fading laws, shadowing and path-loss formulas, against closed forms and the simulator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +13,6 @@ from cachopt.model import (
     Fading,
     MeasuredRadio,
     Nakagami,
-    NormalizedRadio,
     PathLoss,
     Rayleigh,
     Rician,
@@ -126,17 +125,6 @@ def test_the_exact_solver_follows_and_the_result_opens(tmp_path):
     opened = Result.load(tmp_path)
     assert opened.scenario.radio == scenario.radio
     assert evaluate(opened.scenario, opened).outage == pytest.approx(result.solutions[0].outage)
-
-
-def test_a_radios_own_field_of_the_same_name_keeps_its_meaning():
-    @dataclass(frozen=True)
-    class Own(NormalizedRadio):
-        shadowing_db: float = 80
-        fading: str = "slow"
-
-    plain = Scenario.from_dict(small())
-    own = replace(plain, radio=Own())
-    assert evaluate(own, lcd(own)).outage == evaluate(plain, lcd(plain)).outage
 
 
 def test_naming_rayleigh_changes_nothing():

@@ -180,8 +180,7 @@ def test_an_overridden_method_is_called_and_a_changed_individual_counts():
 
         def mutate(self, placements, problem, rng):
             self.calls.append(placements.dtype)
-            super().mutate(placements, problem, rng)
-            return placements
+            return super().mutate(placements, problem, rng)
 
     by_rows, packed = (
         front(PROBLEM.scenario, "nsga2", mutation=one, evaluations=400)

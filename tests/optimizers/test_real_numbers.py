@@ -130,12 +130,10 @@ def test_naming_an_encoding_puts_a_genetic_algorithm_on_real_numbers():
         solve("paper-3", 0.4, "greedy", encoding="keys")
 
 
-def test_an_optimizers_own_option_may_still_be_called_encoding():
-    def mine(search, encoding="a"):
-        search.note(encoding)
-        return solve("paper-3", 0.4, "mpc").solutions[0].ranked
-
-    assert solve("paper-3", 0.4, mine, options={"encoding": "gray"}).notes == ["gray"]
+@pytest.mark.parametrize("mine", [lambda search, encoding="a": 0, lambda search, evaluations=1: 0])
+def test_an_option_cannot_have_a_name_that_every_optimizer_has(mine):
+    with pytest.raises(PluginError, match=r"has an option '(encoding|evaluations)'.*rename it"):
+        solve("paper-3", 0.4, mine)
 
 
 def test_scipy_is_charged_and_its_best_is_the_result():

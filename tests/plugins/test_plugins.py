@@ -151,18 +151,17 @@ def test_auto_runs_operators_with_the_papers_algorithms():
     assert (whole.method, whole.evaluations) == ("nsga2", 300)
 
 
-def test_a_plugin_keeps_a_name_that_a_built_in_took_later(write):
-    source = (
-        "from cachopt import Optimizer\nfrom cachopt.model import mpc\n"
-        "class Annealing(Optimizer):\n"
-        "    def solve(self, search):\n"
-        "        search.evaluate(mpc(search.scenario))\n"
-    )
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from cachopt import Optimizer\nclass Annealing(Optimizer):\n    def solve(self, s): ...",
+        "from pymoo.core.selection import Selection\nclass Tournament(Selection): ...",
+    ],
+)
+def test_a_plugin_cannot_take_a_built_ins_name(write, source):
+    with pytest.raises(PluginError, match="already taken by cachopt; rename it"):
+        load_plugin(write("mine.py", source))
     assert solve("paper-3", 0.4, "annealing", evaluations=50).evaluations == 50
-    load_plugin(write("mine.py", source))
-    result = solve("paper-3", 0.4, "annealing", evaluations=50)
-    assert result.evaluations == 1
-    assert result.settings["optimizer"]["origin"].endswith("mine.py")
 
 
 def test_a_name_cannot_be_taken_twice(write):

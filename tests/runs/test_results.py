@@ -5,7 +5,7 @@ import pytest
 
 from cachopt import InputError, Result, evaluate, front, solve
 from cachopt.io.formats.scenario_record import fingerprint
-from support import ROOT, preset
+from support import ROOT, holds_all_of, preset
 
 FRONT = front(preset("paper-3"), "exhaustive")
 SCENARIOS = [
@@ -29,7 +29,7 @@ def test_a_saved_result_is_whole_without_its_files(source, tmp_path):
 def test_a_result_of_format_1_still_opens():
     stored = ROOT / "tests/format-1/result.json"
     result = Result.load(stored)
-    assert result.to_dict() == json.loads(stored.read_text())
+    assert holds_all_of(result.to_dict(), json.loads(stored.read_text()))
     assert evaluate(result.scenario, result.knee()).outage == pytest.approx(
         result.knee().outage, abs=1e-6
     )

@@ -37,7 +37,7 @@ from cachopt.model import (
 from cachopt.report import plot_convergence, plot_outage_map, write_result
 from cachopt.study.plan import make_plan
 from cachopt.testing import check_operator, check_optimizer
-from support import preset, records_of, scattered
+from support import records_of, scattered
 
 PLAIN = scattered(1, 3, 6, 2)
 WEAKER = replace(PLAIN, radio=NormalizedRadio(total_snr_db=13))
@@ -353,14 +353,6 @@ def test_any_other_scenario_gets_one_error(wrong):
             call(wrong)
 
 
-def test_a_plain_scenario_keeps_its_fingerprint():
-    plan = make_plan({"scenarios": [preset("paper-3")], "optimizers": ["mpc"]})
-    assert (
-        plan.scenarios[0].fingerprint
-        == "e4461461311d636aa73c7cd5075953d1cc1a5c502951cad61fbeba5747272a88"
-    )
-
-
 def test_no_proof_is_claimed_for_an_evaluator_with_its_own_scoring():
     class Charging(Evaluator):
         def score(self, placement):
@@ -376,11 +368,3 @@ def test_no_proof_is_claimed_for_an_evaluator_with_its_own_scoring():
     for result in (solve(scenario, 0.4), front(scenario), front(scenario, "exhaustive")):
         assert (result.status, result.bounds) == ("feasible", {})
         assert "Charging scores in its own way" in result.notes[-1]
-
-
-def test_a_subclass_that_knows_nothing_of_rules_still_loads():
-    class Older(Scenario):
-        def __init__(self, sites, catalog, cell, users, radio, integration, name, files):
-            super().__init__(sites, catalog, cell, users, radio, integration, name, files)
-
-    assert Older.load("paper-3").features == set()

@@ -34,7 +34,6 @@ from cachopt.model.laws import (
     LAW_FIELDS,
     built_in_name,
     fading_of,
-    has_our_field,
     law_of,
 )
 from cachopt.model.radio import Levels, Radio, levels_of
@@ -90,39 +89,35 @@ def network_to_record(
     if popularity["zipf"] is None:
         weights = catalog.popularity if "catalog" in custom else catalog.weights
         popularity = {"ids": catalog.ids(np.arange(len(catalog))), "weights": _listed(weights)}
-    # A key that is new since format 1 stands only where it is used, so old fingerprints hold.
     if catalog.group_weights is not None:
         popularity.pop("weights", None)
         popularity |= _group_weights_to_record(catalog.groups, catalog.group_weights)
-    if catalog.sizes is not None:
-        popularity |= {"sizes": _listed(catalog.sizes), "fronthaul": catalog.fronthaul}
-    if catalog.estimate is not None and "catalog" not in custom:
-        popularity["estimate"] = _estimate_to_record(catalog.estimate)
-    return (
-        {
-            "sites": {
-                "ids": list(sites.ids),
-                "positions": _listed(sites.positions),
-                "capacity_bytes" if sites.in_bytes else "capacity": _listed(sites.capacity),
-                "fill": sites.fill,
-            }
-            | ({} if sites.total_capacity is None else {"total_capacity": sites.total_capacity}),
-            "catalog": {"files": len(catalog), **popularity},
-            "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
-            "users": None if users is None else _users_to_record(users),
-            "radio": _radio_to_record(network),
-            "integration": {"rule": network.integration.rule, "steps": network.integration.steps},
-        }
-        | _rules_to_record(network.rules)
-        | ({_CUSTOM: custom} if custom else {})
-    )
+    estimate = None if "catalog" in custom else catalog.estimate
+    popularity |= {"sizes": _listed(catalog.sizes), "fronthaul": catalog.fronthaul}
+    popularity["estimate"] = estimate and _estimate_to_record(estimate)
+    return {
+        "sites": {
+            "ids": list(sites.ids),
+            "positions": _listed(sites.positions),
+            "capacity_bytes" if sites.in_bytes else "capacity": _listed(sites.capacity),
+            "fill": sites.fill,
+            "total_capacity": sites.total_capacity,
+        },
+        "catalog": {"files": len(catalog), **popularity},
+        "cell": {"radius": cell.radius, "center": _listed(cell.center), "anchor": cell.anchor},
+        "users": None if users is None else _users_to_record(users),
+        "radio": _radio_to_record(network),
+        "integration": {"rule": network.integration.rule, "steps": network.integration.steps},
+        "rules": _rules_to_record(network.rules),
+        _CUSTOM: custom,
+    }
 
 
 def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """Read a network's arguments and its custom parts from what `network_to_record` gave."""
     catalog, users, integration = record["catalog"], record["users"], record["integration"]
-    custom = dict(record.get(_CUSTOM, {}))
-    sized = {key: catalog[key] for key in ("sizes", "fronthaul") if key in catalog}
+    custom = dict(record[_CUSTOM])
+    sized = {key: catalog[key] for key in ("sizes", "fronthaul")}
     parts = {
         "sites": (CitySites if "pools" in record else Sites)(**record["sites"]),
         "catalog": Catalog.zipf(catalog["files"], catalog["zipf"], **sized)
@@ -136,7 +131,7 @@ def parts_from_record(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         if custom.keys() & RADIO_PARTS
         else _radio_from_record(**record["radio"]),
         "integration": Integration(integration["rule"], tuple(integration["steps"])),
-        "rules": Rules(**record.get("rules", {})),
+        "rules": Rules(**record["rules"]),
     }
     return parts, custom
 
@@ -151,8 +146,7 @@ def city_to_record(city: CityNetwork) -> dict[str, Any]:
     custom = radio.custom if isinstance(radio, AbsentRadio) else None
     arrays = {name: getattr(city, name).tolist() for name in _CITY_ARRAYS}
     pools = {"load": city.load, "pool_names": list(city.pool_names), **arrays}
-    if city.interference != "mean":
-        pools["interference"] = city.interference
+    pools["interference"] = city.interference
     return network_to_record(city, custom) | {"pools": pools}
 
 
@@ -161,7 +155,7 @@ def city_parts_from_record(record: dict[str, Any]) -> dict[str, Any]:
     pools = record["pools"]
     parts = parts_from_record(record)[0] | {name: np.array(pools[name]) for name in _CITY_ARRAYS}
     parts["outside"] = parts["outside"].reshape(-1, 2)
-    parts["interference"] = pools.get("interference", "mean")
+    parts["interference"] = pools["interference"]
     return parts | {"load": pools["load"], "pool_names": tuple(pools["pool_names"])}
 
 
@@ -218,7 +212,7 @@ def _estimate_to_record(estimate: Estimate) -> dict[str, Any]:
 
 def _listed_catalog(record: dict[str, Any], sized: dict[str, Any]) -> Catalog:
     estimate = None
-    if stored := record.get("estimate"):
+    if stored := record["estimate"]:
         requests = np.repeat(stored["requests"], stored["files"])
         estimate = Estimate(requests, np.array(stored["unseen"]), stored["unseen_bytes"])
     ids = [
@@ -238,17 +232,16 @@ def _weights_from_record(catalog: dict[str, Any]) -> Any:
 
 def _users_to_record(users: Users) -> dict[str, Any]:
     record = {"positions": _listed(users.positions), "weights": _listed(users.weights)}
-    return record | ({} if users.groups is None else {"groups": list(users.groups)})
+    return record | {"groups": None if users.groups is None else list(users.groups)}
 
 
 def _rules_to_record(rules: Rules) -> dict[str, Any]:
-    record = {
+    return {
         "current": rules.current,
         "max_fetch": rules.max_fetch,
         "pinned": [copies._asdict() for copies in rules.pinned],
         "forbidden": [copies._asdict() for copies in rules.forbidden],
     }
-    return {"rules": record} if rules else {}
 
 
 def radio_settings(network: Network | CityNetwork) -> dict[str, Any]:
@@ -306,12 +299,12 @@ def _mean_snr_to_record(network: Network | CityNetwork, with_table: bool = True)
 
 
 def _finite_numbers(thing: Any) -> dict[str, float]:
-    """The settings of a radio or a law. Our own shadowing has a key of its own."""
+    """The settings of a radio or a law. Shadowing has a key of its own."""
     return {
         name: float(value)
         for name, value in getattr(thing, "__dict__", {}).items()
         if not name.startswith("_") and isinstance(value, Real) and math.isfinite(value)
-        if not (name == "shadowing_db" and has_our_field(thing, name))
+        if name != "shadowing_db"
     }
 
 

@@ -1,7 +1,7 @@
 """The version of each stored format, and the way from an older one to today's.
 
-A new key with a default needs no new version: old files simply lack it. Only a change that gives
-old content a new meaning or place does, and then it needs a migration here.
+A new key needs no new version, but a default here for the files that lack it. Only a change
+that gives old content a new meaning or place does, and then it needs a migration here.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,6 +19,7 @@ class Format:
     """A kind of stored file. `migrations[0]` turns format 1 into format 2, and so on."""
 
     migrations: tuple[Migration, ...] = ()
+    with_defaults: Migration = dict
 
     @property
     def version(self) -> int:
@@ -39,7 +40,7 @@ class Format:
         upgraded = dict(content)
         for migrate in self.migrations[given - 1 :]:
             upgraded = migrate(upgraded)
-        return upgraded | {"format": self.version}
+        return self.with_defaults(upgraded) | {"format": self.version}
 
 
 def _part_infeasible_from_failed(old: Content) -> Content:
@@ -53,10 +54,23 @@ def _part_infeasible_from_failed(old: Content) -> Content:
     return old
 
 
+def _with_later_keys_of_a_result(result: Content) -> Content:
+    if not isinstance(result.get("scenario"), dict):
+        return result
+    scenario = {"instance": None, "rules": {}, "custom": {}} | result["scenario"]
+    defaults = {
+        "catalog": {"sizes": None, "fronthaul": "requests", "estimate": None},
+        "pools": {"interference": "mean"},
+    }
+    for table in defaults.keys() & scenario.keys():
+        scenario[table] = defaults[table] | scenario[table]
+    return result | {"scenario": scenario}
+
+
 SCENARIO = Format()
-RESULT = Format()
+RESULT = Format(with_defaults=_with_later_keys_of_a_result)
 STUDY_FILE = Format()
 STUDY_MANIFEST = Format()
 STUDY_RUN = Format((_part_infeasible_from_failed,))
 PAPER = Format()
-BACKTEST = Format()
+BACKTEST = Format(with_defaults=lambda backtest: {"notes": [], "inputs": {}} | backtest)

@@ -1,5 +1,7 @@
 """Coordinates in a table, and which of them lie in the cell."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -162,9 +164,10 @@ def _project(
 
     assert cell.anchor is not None
     centre_latitude, centre_longitude = (np.full(len(latitude), value) for value in cell.anchor)
-    ends = centre_longitude, centre_latitude, longitude, latitude
+    ends: list[Any] = [centre_longitude, centre_latitude, longitude, latitude]
     # pyproj takes an array of one value for a scalar, of which numpy warns.
-    bearing, _, metres = Geod(ellps="WGS84").inv(*(e if len(e) > 1 else e.tolist() for e in ends))
+    ends = ends if len(latitude) > 1 else [one.tolist() for one in ends]
+    bearing, _, metres = Geod(ellps="WGS84").inv(*ends)
     valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
     distance = np.where(valid, metres, np.nan)
     return distance * np.sin(np.radians(bearing)), distance * np.cos(np.radians(bearing))
