@@ -22,8 +22,9 @@ def dot(one: ArrayLike, other: ArrayLike) -> Any:
 
 def to_bits(values: ArrayLike, bits: int) -> NDArray[np.float64]:
     """Round `values` to so many significant bits, which drops the noise in the others."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
+    step = 1 << 53 - bits
+    rounded = np.asarray(values, dtype=np.float64).view(np.int64) + (step >> 1) & -step
+    return rounded.view(np.float64)
 
 
 def to_bits_with_ties(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
@@ -47,6 +48,17 @@ def geometric_between(ends: tuple[float, float], share: float) -> float:
     """The value that lies a `share` of the way from one end to the other, on a log scale."""
     mantissa, exponent = math.frexp(ends[0] * (ends[1] / ends[0]) ** share)
     return math.ldexp(round(mantissa * 2**ROUGH_BITS), exponent - ROUGH_BITS)
+
+
+def falling_order(values: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Sort stably from the largest value down, several times as fast as `argsort` does.
+
+    Each value's last bits give way to its index, so values that differ only there count as equal.
+    """
+    index_mask = (1 << len(values).bit_length()) - 1
+    bits = (0.0 - values).view(np.int64)
+    keys = np.where(bits < 0, ~bits ^ np.int64(-1 << 63), bits) & ~index_mask
+    return np.sort(keys | np.arange(len(values))) & index_mask
 
 
 def are_least(values: NDArray[Any], count: int) -> NDArray[np.bool_]:

@@ -17,6 +17,8 @@ def improvements(
     """The rows that were the best so far when they came."""
     pooled = np.concatenate([best, scores])
     objective = weighted_sum(pooled, eta)
+    if len(best) and is_below(objective[0], objective[1:].min(initial=np.inf)):  # the usual case
+        return np.empty(0, dtype=np.intp)
     least_before = np.minimum.accumulate(np.concatenate([[np.inf], objective[:-1]]))
     # Of rows that tie, the one that no other dominates counts too.
     improves = is_below(objective, least_before)

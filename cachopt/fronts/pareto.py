@@ -42,7 +42,7 @@ def best_for_eta(scores: NDArray[np.float64], eta: float) -> int:
     """The index of the least weighted sum. Ties go to a point that no other one dominates."""
     objective = weighted_sum(scores, eta)
     tied = np.flatnonzero(~is_below(objective.min(), objective))
-    return int(tied[non_dominated(scores[tied])[-1]])
+    return int(tied[non_dominated(scores[tied])[-1] if len(tied) > 1 else 0])
 
 
 def knee(front: NDArray[np.float64]) -> int:

@@ -47,7 +47,6 @@ class MoveCosts:
         self._tick()
         members = [site for site in range(self.sites) if word >> site & 1]
         changes, work = self.costs.nearby(rank, members)
-        changes -= changes[0, 0]
         may_add, pinned = int(self.rules.allowed[rank]) & ~word, int(self.rules.pinned[rank])
         changes[:, [1 + site for site in range(self.sites) if not may_add >> site & 1]] = np.inf
         if pinned:

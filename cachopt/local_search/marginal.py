@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
 from cachopt.model.fitting import Wishes, first_fit, granted
-from cachopt.model.holders import HolderSets, pack, site_bits
+from cachopt.model.holders import HolderSets, pack, site_bits, unpack
 from cachopt.objectives.file_costs import FileCosts
 
 _ROUNDS_PER_SITE = 3
@@ -16,11 +16,21 @@ _ROUNDS_PER_SITE = 3
 
 def trimmed(costs: FileCosts, holders: HolderSets, fill: bool = True) -> HolderSets:
     """Make placements (count, files) feasible by dropping the copies that are worth least."""
-    network, copies = costs.network, Wishes.of(holders, len(costs.network.sites))
-    sets = holders[copies.owner, copies.rank]
-    with_copy, without = costs.with_and_without(copies.rank, sets, copies.site)
-    worth = (without - with_copy) / network.feasibility.weights[copies.rank]
-    return granted(network, copies.by_falling(worth), len(holders), fill)
+    rules, sites = costs.network.feasibility, len(costs.network.sites)
+    owner, rank = np.nonzero(holders)
+    sets = holders[owner, rank]
+    file, site = np.nonzero(unpack(sets, sites))
+    copies = Wishes(owner[file], rank[file], site)
+    weights = rules.weights[copies.rank]
+    # The order matters only among the copies that vie for room, at a site or among the fetches.
+    loads = np.bincount(copies.owner * sites + site, weights, len(holders) * sites)
+    is_short = loads.reshape(-1, sites) >= rules.room_beside_pins + (not rules.in_bytes)
+    vying = sets & pack(is_short | (rules.max_fetch is not None))[owner]
+    losses, at = np.zeros((len(sets), sites)), np.flatnonzero(vying)
+    losses[at] = costs.changes(rank[at], sets[at], vying[at], rough=True)
+    return granted(
+        costs.network, copies.by_falling(losses[file, site] / weights), len(holders), fill
+    )
 
 
 def completed(costs: FileCosts, holders: HolderSets, candidates: int = 4000) -> HolderSets:
@@ -44,7 +54,7 @@ def _add_copies(costs: FileCosts, holders: HolderSets, candidates: int) -> bool:
 
     open_sites = rules.allowed[ranks] & ~sets & pack(weights[:, None] <= room)
     open_sites &= np.where(weights <= spare, open_sites, rules.current[ranks])
-    gain = costs(ranks, sets)[:, None] - costs.joined(ranks, sets)
+    gain = -costs.changes(ranks, sets, open_sites, rough=True)
     gain = np.where(open_sites[:, None] & bits != 0, gain / weights[:, None], -np.inf)
     site, best_gain = gain.argmax(axis=1), gain.max(axis=1)
     is_worth_it = best_gain > (-np.inf if rules.must_fill else 0)

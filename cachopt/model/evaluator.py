@@ -181,14 +181,11 @@ class Evaluator:
         if self._has_one_share_per_file:
             return self.score_many(holders, *catalog.shares_of(ranks))
         scores = np.zeros((*holders.shape[:-1], 2))
-        groups = self.by_group.parts, catalog.request_shares.T, catalog.group_traffic
-        for part, shares, traffic in zip(*groups, strict=True):
-            least = part(0)
-            excess = np.einsum("...l,l->...", part(holders) - least, shares[ranks])
-            scores[..., 0] += least * traffic + excess
-        missed = np.einsum("...l,l->...", holders == 0, catalog.fronthaul_shares[ranks])
-        scores[..., 1] = np.delete(catalog.fronthaul_shares, ranks).sum() + missed
-        scores[..., 1] += catalog.unseen_fronthaul
+        shares, fronthaul = catalog.request_shares[ranks], catalog.fronthaul_shares
+        scores[..., 0] = self.by_group.mean(holders, shares, catalog.group_traffic)
+        unlisted = np.delete(fronthaul, ranks).sum() if len(ranks) < len(fronthaul) else 0.0
+        missed = np.einsum("...l,l->...", holders == 0, fronthaul[ranks])
+        scores[..., 1] = unlisted + missed + catalog.unseen_fronthaul
         return np.clip(scores, 0, 1, out=scores)
 
     def group_outage(self, placement: Placement) -> NDArray[np.float64]:

@@ -13,13 +13,14 @@ from cachopt.model.catalog import Catalog
 from cachopt.model.geometry import Sites
 from cachopt.model.holder_rows import SiteCopies
 from cachopt.model.holders import HolderSets, NarrowSets, pack, site_bits, unpack, weighted_counts
-from cachopt.model.limits import MAX_BYTES, MAX_SITES
+from cachopt.model.limits import MAX_BYTES, MAX_COPIES, MAX_SITES
 from cachopt.model.placement import Placement
 from cachopt.model.rules import Copies, Rules
 
 Ranks = NDArray[np.int64] | None
 """The files that the rows of an array stand for; None for the whole catalogue."""
 
+_FEW_SETS = 1000  # unpacking them is quicker than counting in their words
 _FOLDS = 128  # so many ones still fit in a byte
 
 
@@ -179,7 +180,7 @@ class Feasibility:
 
     def check_sets(self, holders: NarrowSets, ranks: Ranks = None) -> None:
         """Do as `check_many`, for placements that are given as holder sets (count, files)."""
-        if self.has_only_slots:
+        if self.has_only_slots and holders.size > _FEW_SETS:
             self.check_loads(SiteCopies(holders, len(self.capacity)).loads)
         else:
             self.check_many(unpack(holders, len(self.capacity)), ranks)
@@ -231,6 +232,14 @@ class Feasibility:
                 f"over max_fetch = {self.max_fetch:,}",
                 feature="max-fetch",
             )
+
+    def check_copy_count(self) -> None:
+        """Refuse capacities in bytes that have room for more copies than a result can list."""
+        if self.in_bytes and len(self._catalog) * len(self.capacity) > MAX_COPIES:
+            most = min(int(self.most_files.sum()), self.total_capacity // int(self.weights.min()))
+            if most > MAX_COPIES:
+                cause = f"has room for {most:,} copies, above the limit of {MAX_COPIES:,}"
+                raise _bad("sites.capacity_bytes", cause)
 
     def check_satisfiable(self) -> None:
         """Raise InputError unless some placement keeps every rule."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.repeatable import falling_order
 from cachopt.model.feasibility import Feasibility
 from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.network import Network
@@ -35,7 +36,7 @@ class Wishes(NamedTuple):
 
     def by_falling(self, value: NDArray[np.float64]) -> "Wishes":
         """Sort the copies so that the one of most `value` comes first."""
-        return self.only(np.argsort(-value, kind="stable"))
+        return self.only(falling_order(value))
 
 
 def first_fit(
@@ -43,7 +44,7 @@ def first_fit(
 ) -> NDArray[np.bool_]:
     """Which things are taken if each, in turn, goes into its bin whenever `room` is left there."""
     taken, room = np.zeros(len(bins), dtype=bool), room.astype(np.int64)
-    waiting = np.argsort(bins, kind="stable")
+    waiting = np.argsort(bins.astype(np.min_scalar_type(len(room))), kind="stable")  # a radix sort
     while len(waiting := waiting[weights[waiting] <= room[bins[waiting]]]):
         # Each round takes, in every bin, all up to the first thing that does not fit.
         own_bin, weight = bins[waiting], weights[waiting]

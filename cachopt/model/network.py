@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, compress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachopt.errors import InputError
 from cachopt.model.catalog import Catalog
@@ -16,6 +17,7 @@ from cachopt.model.feasibility import Feasibility
 from cachopt.model.geometry import Cell, Sites, Users
 from cachopt.model.groups import group_of_each_user, matched_catalog, traffic_by_user
 from cachopt.model.holders import unpack
+from cachopt.model.outage.contour import SURE_MARGIN
 from cachopt.model.outage.coverage import inversion_for, sample_coverage
 from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
@@ -25,6 +27,15 @@ from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, R
 from cachopt.model.rules import Rules
 
 _NO_RULES = Rules()
+
+
+class UserSnr(NamedTuple):
+    """What `Network.user_snr` gives."""
+
+    snr: NDArray[np.float64]
+    shares: NDArray[np.float64]
+
+
 FEATURES = (
     "capacity-bytes",
     "fronthaul-bytes",
@@ -132,16 +143,37 @@ class Network:
         else:
             coverage = lent.outage.coverage if lent else sample_coverage(self)
             contour = lent.outage.contour if lent else inversion_for(self)
-            shares = traffic_by_user(self.catalog, self.users)
-            group_of_user = group_of_each_user(self.catalog, self.users)
-            if levels := levels_of(self.radio):
-                shares = shares[levels.user] * levels.chance
-                group_of_user = group_of_user[levels.user]
+            shares, group_of_user = self._positions_of_groups(self.users)
             whole = SetOutage(coverage._replace(shares=shares), contour=contour)
             groups = lent.by_group if lent else GroupOutage.split(whole, group_of_user)
             built = Evaluator(self.catalog, whole, groups)
         vars(self)["_built_evaluator"] = built
         return built
+
+    def _positions_of_groups(self, users: Users) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+        """Give each position's share of all requests, and its group."""
+        shares = traffic_by_user(self.catalog, users)
+        group = group_of_each_user(self.catalog, users)
+        if levels := levels_of(self.radio):
+            return shares[levels.user] * levels.chance, group[levels.user]
+        return shares, group
+
+    @property
+    def user_snr(self) -> UserSnr:
+        """The positions that the outage is averaged over, as a pair (`snr`, `shares`).
+
+        `snr` (positions, sites) is the mean SNR as a ratio, not in dB, and 0 for no signal.
+        `shares` (groups, positions) has a row for each of `groups`, or else one, and each row sums
+        to 1. Evenly spread users are the points of an integration rule. In a city's pool, the SNR
+        has the interference in it, and a user is one position for each level of that.
+        """
+        margin, shares = self.evaluator.outage.coverage
+        by_group = shares[None]
+        if self.users is not None and self.groups:
+            group = self._positions_of_groups(self.users)[1]
+            by_group = shares * (group == np.arange(len(self.groups))[:, None])
+        snr = np.minimum(margin, SURE_MARGIN) * 10 ** (self.radio.threshold_db / 10)
+        return UserSnr(snr, by_group / by_group.sum(axis=1, keepdims=True))
 
     @cached_property
     def feasibility(self) -> Feasibility:

@@ -13,14 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt._support.metering import count_lookups
+from cachopt._support.repeatable import dot
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, site_bits
+from cachopt.model.holders import HolderSets, all_sites, site_bits, unpack
 from cachopt.model.outage.groups import GroupOutage
 
-_FEW_ROWS, _COSTS_PER_BLOCK, _MANY_COPIES = 32, 1 << 16, 100
-# About microseconds: for any call, for a row of a term, for one of its costs, and for one product
-# within a product of matrices.
-_WORK_PER_CALL, _WORK_PER_ROW, _WORK_PER_COST, _WORK_PER_PRODUCT = 60, 8, 0.01, 2e-4
+_FEW_ROWS, _COSTS_PER_BLOCK = 32, 1 << 16
+# Units of work: for any call, for a row of a term, for one of its costs, and for one product of
+# the kernel.
+_WORK_PER_CALL, _WORK_PER_ROW, _WORK_PER_COST, _WORK_PER_PRODUCT = 60, 8, 0.01, 7e-4
+
+_Flips = tuple[NDArray[np.intp], HolderSets, HolderSets]
+"""Files by rank, their sets, and the sites that may join or leave each."""
 
 
 class Term(NamedTuple):
@@ -47,34 +52,31 @@ class Term(NamedTuple):
             total += self.shares[ranks, row] * costs
         return total
 
-    def joined(self, ranks: NDArray[np.intp], sets: HolderSets, sites: int) -> NDArray[np.float64]:
-        """What each file adds if one more site joins its set, (files, sites).
-
-        The entry of a site that is in the set already has no meaning.
-        """
-        if self.slow_outage is None or not len(ranks):
-            return self(ranks[:, None], sets[:, None] | site_bits(sites))
-        distinct, position = np.unique(sets, return_inverse=True)
-        total = np.zeros((len(ranks), sites))
-        for row, part in enumerate(self.slow_outage.parts):
-            total += self.shares[ranks, row, None] * part.joined(distinct)[position]
-        return total
-
-    def with_and_without(
-        self, ranks: NDArray[np.intp], sets: HolderSets, sites: NDArray[np.intp]
-    ) -> NDArray[np.float64]:
-        """What each file adds with its set, and without the site beside it, (2, files)."""
-        smaller = sets ^ np.uint64(1) << sites.astype(np.uint64)
-        if self.slow_outage is None or len(ranks) < _MANY_COPIES:
-            return np.array([self(ranks, sets), self(ranks, smaller)])
-        distinct, position = np.unique(sets, return_inverse=True)
-        total, is_last = np.zeros((2, len(ranks))), smaller == 0
-        for row, part in enumerate(self.slow_outage.parts):
-            outage, shares = part.without_each(distinct), self.shares[ranks, row]
-            total[0] += shares * outage[position, 0]
-            total[1] += shares * outage[position, 1 + sites]
-        total[1, is_last] = self(ranks[is_last], smaller[is_last])
-        return total
+    def add_changes(
+        self, changes: NDArray[np.float64], weight: float, moves: _Flips, rough: bool
+    ) -> None:
+        """Add to `changes` (files, sites) what one site's joining or leaving does, by `weight`."""
+        ranks, sets, flips = moves
+        bits, shares = site_bits(changes.shape[1]), weight * self.shares[ranks]
+        if self.slow_outage is None and not self.ignores_who_holds:
+            file, site = np.nonzero(unpack(flips, len(bits)))
+            flipped = self(ranks[file], sets[file] ^ bits[site])
+            changes[file, site] += weight * (flipped - self(ranks, sets)[file])
+            return
+        few = np.flatnonzero(np.bitwise_count(sets) <= 1)
+        file, column = np.nonzero(sets[few, None] == np.append(np.uint64(0), bits))
+        file = few[file]  # these have no holder in column 0, or lose their last in a later one
+        if self.slow_outage is None:
+            saved, is_held = dot(shares[file], self.savings), column > 0
+            changes[file[is_held], column[is_held] - 1] += saved[is_held]
+            changes[file[~is_held]] -= saved[~is_held, None]
+            return
+        kernel = self.slow_outage.kernel.rough if rough else self.slow_outage.kernel
+        count_lookups((len(sets) + int(np.bitwise_count(flips).sum())) * shares.shape[1])
+        outage = kernel.flips(sets, flips, shares)
+        outage[file, column] = dot(shares[file], kernel.least_outage)  # all sites send such a file
+        changes += outage[:, 1:]
+        changes -= outage[:, :1]
 
     def _in_blocks(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
         """Compute the files' costs in blocks, so as not to hold every row for every file."""
@@ -134,44 +136,39 @@ class FileCosts:
         """Give each file's cost in the first objective alone, with its weight."""
         return self.eta * self.first(ranks, sets)
 
-    def joined(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
-        """Give each file's cost if one more site joins its set, as in `Term.joined`."""
-        first, second = (
-            weight * term.joined(ranks, sets, len(self.network.sites))
-            for weight, term in self._weighted
-        )
-        return first + second
-
-    def with_and_without(
-        self, ranks: NDArray[np.intp], sets: HolderSets, sites: NDArray[np.intp]
+    def changes(
+        self, ranks: NDArray[np.intp], sets: HolderSets, flips: HolderSets, rough: bool = False
     ) -> NDArray[np.float64]:
-        """Give each file's cost with its set, and without the site beside it, (2, files)."""
-        first, second = (
-            weight * term.with_and_without(ranks, sets, sites) for weight, term in self._weighted
-        )
-        return first + second
+        """Give how each file's cost changes if one site joins or leaves its set, (files, sites).
+
+        Only the entries of its `flips` have a meaning. `rough` ones can only guide a search.
+        """
+        changes = np.zeros((len(ranks), len(self.network.sites)))
+        moves = ranks, sets, flips & all_sites(changes.shape[1])
+        for weight, term in self._weighted:
+            term.add_changes(changes, weight, moves, rough)
+        return changes
 
     def nearby(self, rank: int, members: list[int]) -> tuple[NDArray[np.float64], float]:
-        """Give one file's cost with each set that is a move from `members`, and the work it took.
+        """Give a rough change of one file's cost by each move from `members`, and the work it took.
 
-        The costs have the layout of `NearbyOutage`, and may be rough. They can only guide a search.
+        Row i + 1 drops the i-th member, and column n + 1 adds site n. Row 0 and column 0 change
+        nothing. An entry that adds a member has no meaning.
         """
-        bits = np.append(np.uint64(0), site_bits(len(self.network.sites)))
-        left = bits[[0, *(1 + site for site in members)]]
-        sets = (left ^ left.sum())[:, None] | bits
-        costs, work = np.zeros(sets.shape), float(_WORK_PER_CALL)
-        for weight, term in self._weighted:
+        bits = site_bits(len(self.network.sites))
+        word = bits[members].sum()
+        sets = word ^ np.append(np.uint64(0), bits[members])
+        flips = np.append(~np.uint64(0), np.full(len(members), ~word))
+        added = self.changes(np.full(len(sets), rank), sets, flips, rough=True)
+        dropped = np.append(0.0, added[0, members])[:, None]
+        work = float(_WORK_PER_CALL)
+        for _, term in self._weighted:
             if term.slow_outage is None:
-                costs += weight * term(np.array(rank), sets)
                 work += _WORK_PER_ROW * term.shares.shape[1]
-                continue
-            nearby = term.slow_outage.nearby
-            own = nearby(members, term.shares[rank])
-            if len(members) <= 1:  # all sites send a file that nobody holds
-                own[-1, 0] = term(np.array([rank]), bits[:1])[0]
-            costs += weight * own
-            work += _WORK_PER_PRODUCT * nearby.terms * (len(left) + 4) * (len(bits) + 20)
-        return costs, work
+            else:
+                terms = term.slow_outage.kernel.rough.terms
+                work += _WORK_PER_PRODUCT * terms * (len(sets) + 4) * (len(bits) + 20)
+        return np.hstack([dropped, dropped + added]), work
 
     def work_for(self, new_sets: int, costs: int) -> float:
         """Estimate the microseconds for so many `costs` among sets that were not looked up yet."""

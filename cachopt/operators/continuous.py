@@ -18,7 +18,7 @@ from cachopt.problem import CachingProblem
 from cachopt.scenario import PathLike
 
 _OVER_A_LIMIT = 1e9  # what a placement over a limit scores at least, where there are no constraints
-_ENTRIES_PER_STEP = 1 << 24
+_ENTRIES_PER_STEP = 1 << 18  # these stay in the processor's cache, and keep a time limit
 
 
 class ContinuousProblem(Problem):
@@ -133,16 +133,17 @@ class ContinuousProblem(Problem):
 
     def _holders(self, vectors: NDArray[np.float64]) -> NarrowSets:
         """Decode and repair. A repair that draws lots gets the same ones for every call."""
-        problem, parts = self.placements, []
-        step = max(_ENTRIES_PER_STEP // problem.n_var, 1)
-        for start in range(0, len(vectors), step):
-            decoded = self._encoding.decode(vectors[start : start + step], problem)
-            rng = np.random.default_rng(0)
-            parts.append(self._repair.apply_packed(problem, pack_narrow(decoded), random_state=rng))
-        return np.concatenate(parts)
+        problem, rng = self.placements, np.random.default_rng(0)
+        decoded = pack_narrow(self._encoding.decode(vectors, problem))
+        return self._repair.apply_packed(problem, decoded, random_state=rng)
 
     def _scores(self, vectors: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        return self.placements.evaluate_holders(self._holders(vectors))
+        step = _ENTRIES_PER_STEP // self.placements.n_var + 1
+        parts = [
+            self.placements.evaluate_holders(self._holders(vectors[start : start + step]))
+            for start in range(0, len(vectors), step)
+        ]
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def _evaluate(self, X: NDArray[Any], out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         out.update(self._scores(np.asarray(X, dtype=float)))

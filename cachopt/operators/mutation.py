@@ -12,7 +12,7 @@ from cachopt.local_search.descent import descend
 from cachopt.local_search.exchange import exchange
 from cachopt.local_search.limited import descend_within_limits
 from cachopt.local_search.reranking import Reranker
-from cachopt.model.holder_rows import Runs, SiteCopies
+from cachopt.model.holder_rows import Runs
 from cachopt.model.holders import HolderSets, NarrowSets, site_bits
 from cachopt.objectives.limit_sums import LimitSums
 from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
@@ -104,9 +104,11 @@ def _one_of_each(candidates: NDArray[np.bool_], position: NDArray[np.float64]) -
 
     A row without any gives column 0.
     """
-    found = SiteCopies(candidates.view(np.uint8), 1)
-    number = np.minimum((position[:, None] * found.loads).astype(np.intp) + 1, found.loads)
-    return np.maximum(found.rank_after(number)[:, 0] - 1, 0)
+    places, (count, files) = np.flatnonzero(candidates), candidates.shape
+    starts = np.searchsorted(places, np.arange(count + 1) * files)
+    counts = starts[1:] - starts[:-1]
+    number = np.minimum((position * counts).astype(np.intp), counts - 1)
+    return np.append(places, 0)[np.where(counts, starts[:-1] + number, -1)] % files
 
 
 class LocalSearch(PackedMutation):

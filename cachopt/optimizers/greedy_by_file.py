@@ -90,7 +90,7 @@ class GreedyByFile:
 
     def _changes(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
         """The change in objective per unit of capacity (files, sites); infinite if not wanted."""
-        changes = self._costs.joined(ranks, sets) - self._costs(ranks, sets)[:, None]
+        changes = self._costs.changes(ranks, sets, ~sets)
         changes /= self._rules.weights[ranks, None]
         is_wanted = self._may_add(ranks, sets) & (self._rules.must_fill | (changes < 0))
         return np.where(is_wanted, changes, np.inf)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cachopt.operators.continuous import ContinuousProblem
     from cachopt.problem import CachingProblem
 
-_SLOW_LOOKUPS_PER_STEP = 2048
+_TERMS_PER_STEP = 1 << 25  # without a table, a whole batch could overrun a time limit
 _MOST_KEPT_BYTES = 16_384  # of a row of holder sets; a longer one becomes a Placement at once
 
 
@@ -434,8 +434,8 @@ class Search:
 
     def _score_in_steps(self, holders: NarrowSets, ranks: NDArray[np.int64]) -> NDArray[np.float64]:
         step = max(len(holders), 1)
-        if not self.scenario.evaluator.by_group.tabulated:  # a batch could overrun a time limit
-            step = max(1, _SLOW_LOOKUPS_PER_STEP // max(len(ranks), 1))
+        if not (outage := self.scenario.evaluator.by_group).tabulated:
+            step = _TERMS_PER_STEP // (outage.kernel.terms * len(ranks) + 1) + 1
         parts = [self._score(holders[at : at + step], ranks) for at in range(0, len(holders), step)]
         return np.concatenate([np.empty((0, len(self.goal.names))), *parts])
 

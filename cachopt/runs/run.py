@@ -69,6 +69,7 @@ class Run:
         """Raise InputError if the optimizer or an operator cannot take this scenario and goal."""
         if self._eta is not None:
             check_weighable(self._goal.objectives)
+        self._scenario.feasibility.check_copy_count()
         refuse_unsuitable(self._goal, self._scenario)
         self._configuration.refuse_unsupported(self._scenario.features, "this scenario has")
         self._configuration.refuse_unsupported(

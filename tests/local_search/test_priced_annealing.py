@@ -52,8 +52,9 @@ def test_the_costs_of_neighbouring_sets_are_those_of_each_set_alone(sites, goal)
         left = np.array([word, *(word ^ 1 << site for site in members)], dtype=np.uint64)
         added = np.array([0, *(1 << site for site in outside)], dtype=np.uint64)
         alone = costs(np.array([[7]]), left[:, None] | added)
-        assert nearby[:, [0, *(1 + site for site in outside)]] == pytest.approx(alone, abs=1e-10)
-        assert costs.joined(np.array([7]), left[:1])[0, outside] == pytest.approx(alone[0, 1:])
+        assert nearby[:, [0, *(1 + site for site in outside)]] == pytest.approx(
+            alone - alone[0, 0], abs=1e-10
+        )
 
 
 @pytest.mark.parametrize("fading", ["rayleigh", {"name": "nakagami", "m": 3}])
@@ -68,7 +69,5 @@ def test_dropping_many_copies_at_once_costs_what_each_does_alone(fading):
     ranks, sites = rng.integers(200, size=300), rng.integers(23, size=300)
     bits = np.uint64(1) << sites.astype(np.uint64)
     sets = pack(rng.random((300, 23)) < rng.random((300, 1)) ** 3) | bits
-    expected = [costs(ranks, sets), costs(ranks, sets ^ bits)]
-    assert costs.with_and_without(ranks, sets, sites) == pytest.approx(
-        np.array(expected), abs=1e-11
-    )
+    found = costs.changes(ranks, sets, bits)[np.arange(300), sites]
+    assert found == pytest.approx(costs(ranks, sets ^ bits) - costs(ranks, sets), abs=1e-11)

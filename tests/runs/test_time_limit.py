@@ -16,7 +16,8 @@ def blocks(monkeypatch):
     done, factors = [], Contour.factors
     monkeypatch.setattr(Contour, "factors", lambda *given: done.append(1) or factors(*given))
     monkeypatch.setattr(time, "monotonic", lambda: float(len(done)))
-    monkeypatch.setattr("cachopt.model.outage.table._KEPT_FACTOR_BYTES", 0)
+    monkeypatch.setattr("cachopt.model.outage.kernel._KEPT_FACTOR_BYTES", 0)
+    monkeypatch.setattr("cachopt.model.outage.kernel._TERMS_PER_BLOCK", 8000)
     monkeypatch.setattr(run, "expected_seconds", lambda _: 10.0)
     return done
 

@@ -12,6 +12,7 @@ import pytest
 from cachopt import Scenario, compare, solve
 from cachopt.model import mpc
 from cachopt.model.outage import table
+from cachopt.model.outage.kernel import Kernel
 from cachopt.optimizers.ledger import Ledger
 from cachopt.study import worker
 from cachopt.study.plan import make_plan
@@ -75,7 +76,7 @@ def test_a_run_inherits_no_stored_outage(monkeypatch):
     study = {"scenarios": [{"name": "campus", "set": NO_TABLE}], "optimizers": ["ga"], "eta": 0.5}
     plan = make_plan(study | {"evaluations": 100, "seeds": 1, "bound": False})
     records_of(plan, plan.tasks)
-    calls, tables = counting(monkeypatch, table, "_summed_products"), worker._tables
+    calls, tables = counting(monkeypatch, Kernel, "_summed"), worker._tables
     sets = []
     for _ in range(3):
         records_of(plan, plan.tasks)

@@ -1,14 +1,17 @@
 """out_g(S): the outage of a holder set, averaged over the users of each group."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachopt._support.metering import count_lookups
 from cachopt._support.progress import Progress
+from cachopt._support.repeatable import dot
+from cachopt.model.holders import HolderSets
 from cachopt.model.outage.coverage import Coverage
-from cachopt.model.outage.nearby import NearbyOutage
+from cachopt.model.outage.kernel import Kernel
 from cachopt.model.outage.table import SetOutage
 
 MAX_TABLE_ENTRIES = 1 << 25  # over all groups
@@ -19,6 +22,9 @@ class GroupOutage:
 
     def __init__(self, parts: Sequence[SetOutage]) -> None:
         self.parts = parts
+        self.tabulated = all(part.tabulated for part in parts)
+        coverages = [part.coverage for part in parts]
+        self.kernel = Kernel(coverages, parts[0].contour) if len(parts) > 1 else parts[0].kernel
 
     @classmethod
     def split(cls, whole: SetOutage, group_of_user: NDArray[np.intp]) -> "GroupOutage":
@@ -33,23 +39,41 @@ class GroupOutage:
 
     def __call__(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The outage (groups, ...) of sets (...), for a search that will ask for many."""
-        return np.array([part(sets) for part in self.parts])
+        if self.tabulated:
+            return np.array([part(sets) for part in self.parts])
+        words = np.asarray(sets, dtype=np.uint64)
+        count_lookups(words.size * len(self.parts))
+        return self.kernel.outage(words.ravel()).T.reshape(len(self.parts), *words.shape)
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
         """Look up a few sets for each group, without waiting for large tables."""
-        return np.array([part.of_few(sets) for part in self.parts])
+        return (
+            np.array([part.of_few(sets) for part in self.parts]) if self.tabulated else self(sets)
+        )
 
-    @cached_property
-    def nearby(self) -> NearbyOutage:
-        """A quick way to the sets that are one move from another."""
-        return NearbyOutage(self.parts)
+    def mean(
+        self, sets: HolderSets, shares: NDArray[np.float64], traffic: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Give the outage of placements (..., files), whose files have `shares` (files, groups).
 
-    @property
-    def tabulated(self) -> bool:
-        """Whether look-ups use tables."""
-        return all(part.tabulated for part in self.parts)
+        Nobody holds the rest of the groups' `traffic`. Summing the excess over the outage of all
+        sites gives exactly equal outage to placements that tie.
+        """
+        if self.tabulated:
+            total = np.zeros(sets.shape[:-1])
+            for part, own, whole in zip(self.parts, shares.T, traffic, strict=True):
+                least = part(0)
+                total += least * whole + np.einsum("...l,l->...", part(sets) - least, own)
+            return total
+        held, lowest = np.flatnonzero(sets), self.kernel.least_outage
+        count_lookups(len(held) * len(self.parts))
+        owner, file = np.divmod(held, max(len(shares), 1))
+        excess = self.kernel.outage(sets.ravel()[held]) - lowest
+        by_file = np.einsum("lg,lg->l", excess, shares[file])
+        totals = np.bincount(owner, by_file, math.prod(sets.shape[:-1]))
+        return dot(traffic, lowest) + totals.reshape(sets.shape[:-1])
 
     def prepare(self, progress: Progress) -> None:
-        """Build the tables now, if look-ups will use them, so that the wait shows progress."""
+        """Build the tables or load the kernel now, so that the wait shows progress."""
         for part in self.parts:
             part.prepare(progress)

@@ -28,11 +28,10 @@ class DifferentialEvolution(ForOneWeight):
     crossover_rate: CrossoverRate = 0.2
 
     def algorithm(self, problem: ContinuousProblem) -> Algorithm:
-        from pymoo.algorithms.soo.nonconvex.de import DE
+        from cachopt.optimizers.continuous.differential import PlainDE
 
         rates = {"F": self.weight, "CR": self.crossover_rate}
-        # By default pymoo adds a polynomial mutation, which is no part of the method.
-        return DE(self.population, variant=self.describe_variant(), prob_mut=0.0, **rates)
+        return PlainDE(self.population, variant=self.describe_variant(), **rates)
 
     def describe_variant(self) -> str:
         return f"DE/{self.base}/1/bin"

@@ -74,7 +74,8 @@ class Reads:
 
     def _is_users_file(self, path: str) -> bool:
         is_metadata = Path(path).parent.suffix in (".dist-info", ".egg-info")
-        return not is_metadata and self._libraries.is_users(_source_of(path) or path)
+        is_numbas = path.endswith((".nbi", ".nbc"))  # its cache may lie in the user's home
+        return not (is_metadata or is_numbas) and self._libraries.is_users(_source_of(path) or path)
 
     def _is_called_by_user(self) -> bool:
         """Libraries start programs to ask about the machine, which decides no result."""

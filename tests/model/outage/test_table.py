@@ -44,16 +44,6 @@ def test_a_set_s_outage_does_not_depend_on_the_sets_beside_it():
     assert together.tolist() == [one_by_one(one) for one in sets]
 
 
-def test_the_cache_is_bounded_and_changes_no_value(monkeypatch):
-    sets = np.arange(1, 200, dtype=np.uint64)
-    expected = scattered(0, 24, 5, 1).evaluator.outage(sets)
-    monkeypatch.setattr(table, "_KEPT_SETS", 30)
-    monkeypatch.setattr(table, "_KEPT_FACTOR_BYTES", 0)
-    small = scattered(0, 24, 5, 1).evaluator.outage
-    assert (np.concatenate([small(part) for part in np.array_split(sets, 20)]) == expected).all()
-    assert len(small._known) <= 30
-
-
 @pytest.mark.parametrize(
     "radio",
     [
