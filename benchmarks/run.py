@@ -12,6 +12,7 @@ import cities
 import commands
 import families
 import fronts
+import kernel
 import logs
 import nsga2_peers
 import quality
@@ -56,6 +57,9 @@ def main() -> int:
         "heuristics": quality.heuristics,
         "rivals": rivals.on_the_suite,
         "rival-speed": rivals.speed,
+        "kernel": kernel.rates,
+        "suite-speed": kernel.suite,
+        "time-limits": kernel.time_limits,
         "families": families.for_one_eta,
         "family-fronts": families.fronts,
         "random": quality.random_cases,

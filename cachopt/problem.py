@@ -15,16 +15,20 @@ from cachopt.errors import InfeasibleError, InputError
 from cachopt.known_front import KnownFront, known_front, known_objective
 from cachopt.model import Network, Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
-from cachopt.model.holders import HolderSets, NarrowSets, pack, unpack
+from cachopt.model.holders import HolderSets, NarrowSets, all_sites, pack, unpack
+from cachopt.objectives.file_costs import FileCosts, Term
 from cachopt.objectives.goal import (
     PAPER_GOAL,
     PAPER_OBJECTIVES,
     Goal,
     check_weighable,
+    has_factors_per_file,
     is_rankable,
     refuse_unsuitable,
 )
+from cachopt.objectives.limit_sums import term_for
 from cachopt.objectives.naming import goal_of
+from cachopt.objectives.request_cost import unseen_value
 from cachopt.objectives.scoring import Scorer
 from cachopt.scenario import PathLike, as_scenario
 
@@ -50,7 +54,7 @@ class CachingProblem(Problem):
     An individual is a Boolean matrix (files, sites), flattened, with the most popular file first.
     Which files have a row depends on the scenario:
 
-    - In a small catalogue, and with sizes, groups or rules, every file has one.
+    - In a small catalogue, and with sizes, groups, rules or `per_file`, every file has one.
     - In a large catalogue, only the `head_files` most popular and the `head_files` least popular
       files have one. It is proven that every weighted sum of outage and fronthaul has an optimum
       among those. The points of a front between such optima may need other files.
@@ -171,7 +175,8 @@ class CachingProblem(Problem):
         scenario, head = self.scenario, self.head_files
         files, top = len(scenario.catalog), popular_rows(self)
         is_small = files * len(scenario.sites) <= _ALWAYS_WHOLE_VARIABLES
-        if not is_rankable(scenario) or is_small or top + head >= files:
+        has_factors = any(map(has_factors_per_file, self.goal.measures.values()))
+        if not is_rankable(scenario) or has_factors or is_small or top + head >= files:
             return np.arange(files)
         ranks = np.r_[:top, files - head : files]
         if self.goal.measures:
@@ -361,6 +366,94 @@ class CachingProblem(Problem):
         """
         return self.scenario.evaluator.outage(holders)
 
+    def file_costs(
+        self, rows: ArrayLike, sets: ArrayLike, eta: float | None = None
+    ) -> NDArray[np.float64]:
+        """Look up what files add to the weighted sum with given holders. It costs no evaluation.
+
+        Over all files of the catalogue, these add up to the objective. For that, the cost of the
+        unseen items, which no placement changes, is shared out by popularity.
+
+        Parameters
+        ----------
+        rows : array of int
+            Rows of this problem. One may come many times.
+        sets : array of uint64
+            The holder set of each, with bit n for site n. The two arrays broadcast.
+        eta : float, optional
+            The weight of the first objective; by default the problem's.
+
+        Returns
+        -------
+        ndarray
+            The cost of each row with its set.
+
+        Raises
+        ------
+        InputError
+            If there is no η, if an objective is no `RequestCost`, or if a row or a site does not
+            exist.
+
+        Examples
+        --------
+        >>> from cachopt import CachingProblem
+        >>> CachingProblem("paper-3", 0.4).file_costs(0, [0b000, 0b001, 0b111]).round(3).tolist()
+        [0.333, 0.12, 0.027]
+        """
+        costs, ranks, words = self._look_up("file_costs", rows, sets, eta)
+        popularity, (_, unseen) = self.scenario.catalog.popularity, self._terms
+        constant = weighted_sum(unseen, costs.eta) / (1 - self.scenario.catalog.unseen_share)
+        return costs(ranks, words) + constant * popularity[ranks]
+
+    def flip_changes(
+        self, rows: ArrayLike, sets: ArrayLike, eta: float | None = None
+    ) -> NDArray[np.float64]:
+        """Look up how `file_costs` changes if one site is added or dropped. It costs no evaluation.
+
+        Parameters
+        ----------
+        rows, sets, eta
+            As in `file_costs`.
+
+        Returns
+        -------
+        ndarray, (rows, sites)
+            The change if a site in the set drops the file, or if a site outside it adds the file.
+            Below 0 is a gain. The capacities and rules play no part.
+
+        Raises
+        ------
+        InputError
+            As in `file_costs`.
+        """
+        costs, ranks, words = self._look_up("flip_changes", rows, sets, eta)
+        every_site = np.full(words.size, all_sites(self.shape[1]))
+        changes = costs.changes(ranks.ravel(), words.ravel(), every_site)
+        return changes.reshape(*words.shape, self.shape[1])
+
+    def _look_up(
+        self, method: str, rows: ArrayLike, sets: ArrayLike, eta: float | None
+    ) -> tuple[FileCosts, NDArray[np.intp], HolderSets]:
+        if (eta := self.eta if eta is None else eta) is None:
+            raise InputError(f"{method} needs an eta, as this problem has none")
+        check_weighable(self.goal.objectives)
+        terms, _ = self._terms
+        if general := [name for name in self.goal.objectives if name not in terms]:
+            raise InputError(f"{method} needs costs per request, which {general[0]!r} is not")
+        try:
+            given = self.ranks[np.asarray(rows)], _checked_sets(sets, self.shape[1])
+            ranks, words = np.broadcast_arrays(*given)
+        except (IndexError, ValueError, OverflowError) as error:
+            raise InputError(f"{method}: {error}") from None
+        return FileCosts(self.scenario, check_eta(eta), *terms.values()), ranks, words
+
+    @cached_property
+    def _terms(self) -> tuple[dict[str, Term], NDArray[np.float64]]:
+        """The objectives that are costs per request, and what the unseen items add to each."""
+        terms = {name: term_for(self.scenario, self.goal, name) for name in self.goal.objectives}
+        found = {name: term for name, term in terms.items() if term}
+        return found, np.array([unseen_value(self.scenario, self.goal, name) for name in found])
+
     def score_placements(self, placements: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Score placements in outage and fronthaul, whatever `eta` and the objectives are.
 
@@ -434,6 +527,15 @@ class CachingProblem(Problem):
         out["F"] = values[:, : self.n_obj] if self.eta is None else weighted_sum(values, self.eta)
         if self.goal.limits:
             out["G"] = self.goal.excess(values)
+
+
+def _checked_sets(sets: ArrayLike, sites: int) -> HolderSets:
+    if np.asarray(sets).dtype.kind == "b":
+        raise ValueError("a holder set is a whole number with a bit for each site, not Booleans")
+    words = np.asarray(sets, dtype=np.uint64)
+    if (words > all_sites(sites)).any():
+        raise ValueError(f"a holder set has a bit beyond the {sites} sites")
+    return words
 
 
 def popular_rows(problem: CachingProblem) -> int:

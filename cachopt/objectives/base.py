@@ -103,7 +103,9 @@ class RequestCost(Objective):
 
     With P_lg the share of requests for file l from group g, and S_l the sites that hold the file:
 
-        value = Σ_l Σ_g P_lg · cost_g(S_l)
+        value = Σ_l Σ_g P_lg · f_l · cost_g(S_l)
+
+    f_l is 1, unless `per_file` gives another factor.
 
     The exact solver takes any two objectives that are request costs, outage or fronthaul.
 
@@ -139,12 +141,41 @@ class RequestCost(Objective):
             A row for each of `scenario.groups`, or one for all of them.
         """
 
+    def per_file(self, scenario: Network) -> ArrayLike | None:
+        """Give a factor on the cost for each file, such as its size. It is optional.
+
+        Items that a log never showed get the mean factor of the files with the fewest requests.
+
+        Parameters
+        ----------
+        scenario : Scenario
+            The scenario of the run.
+
+        Returns
+        -------
+        array of float, (files,), or None
+            By popularity rank, and none below 0. None stands for 1.
+        """
+        return None
+
     def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
         """Average the cost over the requests. The arguments are those of `Objective.measure`."""
-        catalog = problem.scenario.catalog
+        listed, unseen = weighted_shares(problem.scenario, self.per_file(problem.scenario))
         holders = np.pad(pack(placements), [(0, 0), (0, 1)])  # last, the unseen items
-        shares = np.vstack([catalog.request_shares[problem.ranks], catalog.unseen_by_group])
+        shares = np.vstack([listed[problem.ranks], unseen])
         sets, position = np.unique(holders, return_inverse=True)
         costs = self.cost(unpack(sets, placements.shape[2]), problem.scenario)
         by_group = np.broadcast_to(costs, (shares.shape[1], len(sets)))
         return np.einsum("gpl,lg->p", by_group[:, position.reshape(holders.shape)], shares)
+
+
+def weighted_shares(
+    network: Network, factors: ArrayLike | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Weigh the files' shares (files, groups) and the unseen items' (groups,) by `per_file`."""
+    catalog = network.catalog
+    if factors is None:
+        return catalog.request_shares, catalog.unseen_by_group
+    by_file, weights = np.asarray(factors, dtype=float), catalog.weights
+    of_unseen = by_file[weights == weights[weights > 0].min()].mean()
+    return catalog.request_shares * by_file[:, None], catalog.unseen_by_group * of_unseen

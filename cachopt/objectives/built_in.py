@@ -23,13 +23,20 @@ class Outage(RequestCost):
         return scenario.evaluator.by_group(pack(holders))
 
 
-class Fronthaul(Objective):
+class Fronthaul(RequestCost):
     """The share of requests, or of their bytes, for files that no site holds."""
 
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
-        """Add up the files that nobody holds. The arguments are those of `Objective.measure`."""
-        catalog = problem.scenario.catalog
-        return dot(~placements.any(axis=2), catalog.fronthaul_shares) + catalog.unseen_fronthaul
+    def cost(self, holders: NDArray[np.bool_], scenario: Network) -> ArrayLike:
+        """Tell whether nobody holds the file. The arguments are those of `RequestCost.cost`."""
+        return ~holders.any(axis=1)
+
+    def per_file(self, scenario: Network) -> ArrayLike | None:
+        """Weigh by size if bytes count. The arguments are those of `RequestCost.per_file`."""
+        catalog = scenario.catalog
+        if catalog.fronthaul == "requests" or catalog.sizes is None:
+            return None
+        bytes_per_request = dot(catalog.popularity, catalog.sizes) / catalog.fronthaul_shares.sum()
+        return catalog.sizes / bytes_per_request
 
 
 class Fetch(Objective):

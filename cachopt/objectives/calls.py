@@ -10,7 +10,7 @@ from cachopt._support.progress import checkpoint
 from cachopt.errors import PluginError, plugin_failure
 from cachopt.model import Network
 from cachopt.model.holders import HolderSets, unpack
-from cachopt.objectives.base import Objective, RequestCost
+from cachopt.objectives.base import Objective, RequestCost, weighted_shares
 
 _LARGEST = 1e100  # so that no sum or product of two overflows
 _COSTS_PER_CALL = 1 << 16  # sets times groups
@@ -45,11 +45,15 @@ def summands_of(
 
 
 class SetCosts:
-    """The costs of one RequestCost in one network. `rows` is 1 or the number of groups."""
+    """The costs of one RequestCost in one network. `rows` is 1 or the number of groups.
+
+    They count by the `shares` (files, rows) of the files, and those of the `unseen` items (rows,).
+    """
 
     def __init__(self, name: str, objective: RequestCost, network: Network) -> None:
         self._name, self._objective, self._network = name, objective, network
         self._sites, self.rows = len(network.sites), max(len(network.groups), 1)
+        self.shares, self.unseen = weighted_shares(network, self._factors())
         self._table: NDArray[np.float64] | None = None
         if self.rows << self._sites <= _QUICK_TABLE_COSTS:
             self.table()
@@ -76,6 +80,18 @@ class SetCosts:
             costs[:, start : start + step] = self._checked(sets[start : start + step])
         return costs
 
+    def _factors(self) -> NDArray[np.float64] | None:
+        name, files = self._name, len(self._network.catalog)
+        if (given := _answer(name, lambda: self._objective.per_file(self._network))) is None:
+            return None
+        factors = _called(name, "per_file", lambda: given)
+        if factors.shape != (files,):
+            cause = f"gives the shape {factors.shape}, not (files,) = ({files},)"
+            raise _faulty(name, "per_file", cause, "shape")
+        if len(faults := factors[~((factors >= 0) & (factors < _LARGEST))]):
+            raise _faulty(name, "per_file", f"gives {faults[0]}; {_MUST_BE}, and not negative")
+        return factors
+
     def _checked(self, sets: HolderSets) -> NDArray[np.float64]:
         name, network, holders = self._name, self._network, unpack(sets, self._sites)
         costs = _called(name, "cost", lambda: self._objective.cost(holders, network))
@@ -94,13 +110,18 @@ class SetCosts:
 _MUST_BE = f"a value must be a finite number, below {_LARGEST:g} in size"
 
 
-def _called(name: str, method: str, call: Callable[[], ArrayLike]) -> NDArray[np.float64]:
+def _answer(name: str, call: Callable[[], Any]) -> Any:
     try:
         with np.errstate(all="ignore"):
-            given = call()
-            values = np.ma.filled(given, np.nan) if np.ma.is_masked(given) else np.asarray(given)
+            return call()
     except (Exception, SystemExit) as error:
         raise plugin_failure(f"objective {name!r}", error) from error
+
+
+def _called(name: str, method: str, call: Callable[[], ArrayLike]) -> NDArray[np.float64]:
+    given = _answer(name, call)
+    filled = np.ma.filled(given, np.nan) if np.ma.is_masked(given) else given
+    values = _answer(name, lambda: np.asarray(filled))
     if values.dtype.kind not in "biuf":
         what = "None" if given is None else f"the type {values.dtype}"
         raise _faulty(name, method, f"gives {what}, not real numbers", "shape")

@@ -93,14 +93,18 @@ class CostPair:
     def _term_of(self, name: str, most_span: float) -> Term:
         objective, sites = self._goal.measures[name], len(self.network.sites)
         assert isinstance(objective, RequestCost)
-        costs, shares = SetCosts(name, objective, self.network), self.network.catalog.request_shares
+        costs = SetCosts(name, objective, self.network)
+        # The solvers take shares that add up to about 1, whatever the factors of the files are.
+        total = float(costs.shares.sum())
+        size = 2.0 ** round(np.log2(total / (1 - self.network.catalog.unseen_share) or 1))
+        shares = costs.shares / size
         typical_sets = np.r_[np.uint64(0), site_bits(sites), all_sites(sites)]
         seen = costs(typical_sets) if self._rough else costs.table()
         floor = min(seen.min(), 0.0)
         # Dividing by a power of two changes no digit.
-        span = min(2.0 ** np.frexp(seen.max() - floor)[1], most_span)
+        span = min(2.0 ** np.frexp(seen.max() - floor)[1], most_span / size)
         at, least = self.names.index(name), seen.min(axis=1)
-        self.floor[at], self.span[at] = floor * (1 - self.network.catalog.unseen_share), span
+        self.floor[at], self.span[at] = floor * total, span * size
         if not at:
             self.largest_first = max(float(seen.max() - floor) / span, 1.0)
         self._least_costs[name] = float(dot(shares.sum(axis=0), least - floor) / span)

@@ -93,6 +93,13 @@ def is_request_cost(objective: Objective) -> bool:
     return isinstance(objective, RequestCost) and type(objective).measure is RequestCost.measure
 
 
+def has_factors_per_file(objective: Objective) -> bool:
+    """Whether it may weigh files otherwise than by their requests."""
+    return (
+        isinstance(objective, RequestCost) and type(objective).per_file is not RequestCost.per_file
+    )
+
+
 def paper_columns(goal: Goal) -> list[int]:
     """Where outage and fronthaul stand among the `names`."""
     return [goal.names.index(name) for name in PAPER_OBJECTIVES]

@@ -51,12 +51,17 @@ class LimitSums:
 
 def summands_for(network: Network, goal: Goal, name: str) -> Summands:
     """Make the function that says what files add to a name that `is_summed`."""
-    if (objective := goal.measures.get(name)) is None:
-        term = outage_term(network) if name == "outage" else fronthaul_term(network)
-    elif isinstance(objective, RequestCost) and is_request_cost(objective):
-        shares = network.catalog.request_shares
-        term = Term(shares, SetCosts(name, objective, network), np.zeros(shares.shape[1]))
-    else:
-        return partial(summands_of, name, objective, network)
+    if (term := term_for(network, goal, name)) is None:
+        return partial(summands_of, name, goal.measures[name], network)
     unseen = unseen_value(network, goal, name)  # some one file must add it
     return lambda ranks, sets: (term(ranks, sets) + np.where(ranks == 0, unseen, 0))[:, None]
+
+
+def term_for(network: Network, goal: Goal, name: str) -> Term | None:
+    """Make the term for one of the goal's names, in its own unit, if it is a cost per request."""
+    if (objective := goal.measures.get(name)) is None:
+        return outage_term(network) if name == "outage" else fronthaul_term(network)
+    if not (isinstance(objective, RequestCost) and is_request_cost(objective)):
+        return None
+    costs = SetCosts(name, objective, network)
+    return Term(costs.shares, costs, np.zeros(costs.rows))

@@ -63,9 +63,8 @@ def unseen_value(network: Network, goal: Goal, name: str) -> float:
     if not catalog.unseen_share:
         return 0.0
     if isinstance(objective := goal.measures.get(name), RequestCost):
-        costs = SetCosts(name, objective, network)(nobody)
-    elif name == "outage":
-        costs = network.evaluator.by_group.of_few(nobody)
-    else:
-        return catalog.unseen_fronthaul
-    return float(dot(catalog.unseen_by_group, costs[:, 0]))
+        costs = SetCosts(name, objective, network)
+        return float(dot(costs.unseen, costs(nobody)[:, 0]))
+    if name == "outage":
+        return float(dot(catalog.unseen_by_group, network.evaluator.by_group.of_few(0)))
+    return catalog.unseen_fronthaul

@@ -88,9 +88,9 @@ class Scorer:
     def _mean_cost(
         self, name: str, holders: HolderSets, ranks: NDArray[np.int64]
     ) -> NDArray[np.float64]:
-        costs, catalog = self._set_costs[name], self._network.catalog
-        shares = catalog.request_shares
-        others = np.delete(shares, ranks, axis=0).sum(axis=0) + catalog.unseen_by_group
+        costs = self._set_costs[name]
+        shares = costs.shares
+        others = np.delete(shares, ranks, axis=0).sum(axis=0) + costs.unseen
         unlisted = dot(others, costs(np.zeros(1, np.uint64)).T)
         step = max(_VARIABLES_PER_CALL // (costs.rows * max(len(ranks), 1)), 1)
         listed = [
