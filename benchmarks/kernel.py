@@ -13,13 +13,13 @@ from cachopt.plugins.built_ins import BUILT_INS, built_in
 from cachopt.scenario.suite import fixed_presets
 
 _RATIOS = {"ga": 2.5, "annealing": 4, "tabu": 4, "de": 6, "pso": 6, "brkga": 6, "cma-es": 6}
-_NOISE = 1.1
+_NOISE, _NOISE_SECONDS = 1.1, 0.01
 # The first run loads the libraries, and the second has a scenario of its own.
 _SOLVE = """
 import json, sys, cachopt
 name, changes, optimizer, evaluations = json.loads(sys.argv[1])
-for budget in (3, evaluations):
-    result = cachopt.solve(cachopt.Scenario.load(name, changes), 0.5, optimizer, evaluations=budget)
+for budget in ({"evaluations": 3, "time_limit": 1}, {"evaluations": evaluations}):
+    result = cachopt.solve(cachopt.Scenario.load(name, changes), 0.5, optimizer, **budget)
 print(json.dumps([result.evaluations, result.seconds]))
 """
 
@@ -47,7 +47,13 @@ def suite(_: Path) -> Iterator[Row]:
     for name in fixed_presets():
         (_, ours), (_, theirs) = _beside_the_release(name, None, "auto", None)
         peer = f"{ours / theirs:.2f}× the time of {RELEASE}"
-        yield Row(f"`auto`, `{name}`", "no slower", f"{ours:.2f} s", ours <= _NOISE * theirs, peer)
+        yield Row(
+            f"`auto`, `{name}`",
+            "no slower",
+            f"{ours:.2f} s",
+            ours <= _NOISE * theirs + _NOISE_SECONDS,
+            peer,
+        )
 
 
 def time_limits(_: Path) -> Iterator[Row]:

@@ -38,9 +38,9 @@ def nsga2(folder: Path) -> Iterator[Row]:
     ratios = dict(zip(list(runs)[1:], ours / np.array(peers), strict=True))
     yield Row(
         "`nsga2`, `paper-7`, per generation",
-        "0.7 of pymoors, half of stock pymoo",
+        "half of pymoors and of stock pymoo",
         f"{spread(1000 * ours / _GENERATIONS, '.1f')} ms",
-        np.median(ratios["pymoors"]) <= 0.7 and np.median(ratios["stock pymoo"]) <= 0.5,
+        np.median(ratios["pymoors"]) <= 0.5 and np.median(ratios["stock pymoo"]) <= 0.5,
         ", ".join(f"{spread(values, '.2f')} of {name}" for name, values in ratios.items()),
     )
 

@@ -17,6 +17,7 @@ from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedR
 from cachopt.operators.individuals import holders_of, key_of, keys_of, population_of
 from cachopt.problem import CachingProblem
 
+_SPARE = 1.5  # for each duplicate that is expected
 _ATTEMPTS = 40
 
 Duplicates: TypeAlias = bool | DuplicateElimination
@@ -117,6 +118,7 @@ class ArrayMating(Mating):
         if fractions is not None:  # an algorithm that breeds by itself has none to be tuned
             self.crossover_fraction, self.mutation_fraction = fractions
         self._history: set[bytes] | None = set() if remember else None
+        self._bred_per_child = 1.0
 
     def breed(self, problem: CachingProblem, parents: NarrowSets, **context: Any) -> NarrowSets:
         """Breed and repair the children of parents (n_parents, matings, files).
@@ -173,16 +175,16 @@ class ArrayMating(Mating):
         holders = holders_of(members := pop.tolist(), sites)
         seen.update(keys_of(members, sites))
         children: dict[bytes, NarrowSets] = {}
-        wanted = n_offsprings
         for _ in range(_ATTEMPTS):
+            # Breeding enough to cover the expected duplicates saves further rounds.
+            missing = n_offsprings - len(children)
+            wanted = min(2 * n_offsprings, math.ceil(missing * self._bred_per_child))
             parents = holders[self._parents(problem, pop, wanted, **context)]
             bred = self.breed(problem, parents, **context)
-            fresh = unseen(bred, seen, n_offsprings - len(children))
+            fresh = unseen(bred, seen, missing)
             children |= {key: bred[index] for index, key in fresh.items()}
-            if not (missing := n_offsprings - len(children)):
+            tried = len(bred) if len(fresh) < missing else max(fresh) + 1
+            self._bred_per_child = (tried / max(len(fresh), 1) - 1) * _SPARE + 1
+            if len(fresh) == missing:
                 break
-            # Breeding enough to cover the expected duplicates saves further rounds.
-            wanted = min(
-                n_offsprings, math.ceil(1.5 * missing * len(bred) / max(len(fresh), 1)) + 3
-            )
         return population_of(children.values(), sites, children)

@@ -94,7 +94,7 @@ class Auto(Optimizer):
 def _is_quick_to_enumerate(search: Search) -> bool:
     files = len(search.scenario.catalog)
     most = min(_QUICK_PLACEMENTS, _QUICK_LOOKUPS / files, search.evaluations_left)
-    return log10_placements(search.scenario) <= math.log10(most)
+    return most >= 1 and log10_placements(search.scenario, math.log10(most)) <= math.log10(most)
 
 
 def _unproven(eta: float | None) -> "Unproven":

@@ -14,11 +14,11 @@ _LOOKUPS_PER_CHUNK = 1 << 20
 _LISTED_ENTRIES = 50_000_000  # one site's choices times its files
 
 
-def log10_placements(network: Network) -> float:
+def log10_placements(network: Network, enough: float = math.inf) -> float:
     """The logarithm of the number of placements to go through, which may have millions of digits.
 
     It counts those that break the limit on fetches too. Where the files that fit into one site's
-    bytes are too many to list, it is only an upper limit.
+    bytes are too many to list, it is only an upper limit. It stops counting above `enough`.
     """
     rules, total = network.feasibility, 0.0
     log_choices = functools.cache(_log_choices)  # most sites are alike
@@ -28,6 +28,8 @@ def log10_placements(network: Network) -> float:
         if rules.in_bytes and log_count <= math.log(_LISTED_ENTRIES / max(len(ranks), 1)):
             log_count = math.log(_SiteChoices(network, site).count)
         total += log_count
+        if total > enough * math.log(10):
+            break
     return max(total / math.log(10), 0.0)
 
 

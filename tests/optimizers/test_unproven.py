@@ -5,7 +5,9 @@ import pytest
 
 from cachopt import Scenario, front, solve
 from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.model import mpc
 from cachopt.objectives import PeakLoad
+from cachopt.optimizers import enumeration
 from cachopt.optimizers.goal_annealing import GoalAnnealing
 from own_objectives import Copies, all_values
 from support import assert_sound, interrupt
@@ -123,3 +125,17 @@ def test_ctrl_c_during_the_annealing_keeps_the_constructions(monkeypatch):
     result = solve(scenario, 0.5)
     assert result.stopped == "interrupted"
     assert result.solutions[0].objective < objective(scenario, 0.5, "mode-selection")
+
+
+def test_a_start_that_takes_the_whole_budget_is_the_answer():
+    scenario = Scenario.load("metro")
+    result = solve(scenario, 0.5, start=mpc(scenario), evaluations=1, limits={"outage": 0.5})
+    assert result.solutions[0].ranked == mpc(scenario)
+
+
+def test_placements_are_counted_only_until_they_are_too_many(monkeypatch):
+    listed, choices = [], enumeration._SiteChoices
+    monkeypatch.setattr(enumeration, "_SiteChoices", lambda *own: listed.append(1) or choices(*own))
+    scenario = Scenario.load("metro", {"catalog.files": 12})
+    solve(scenario, 0.5, objectives="senders,outage", evaluations=20)
+    assert 0 < len(listed) < 10

@@ -19,6 +19,7 @@ _LOOKUP_TABLE_SITES = 20
 _LOOKUP_TABLE_FLOPS = 3e12  # about half a minute on two cores
 _QUICK_TABLE_FLOPS = 5e9
 _TERMS_PER_TABLE_BLOCK, _TERMS_PER_BLOCK = 1024, 8192
+_KEPT_FACTOR_BYTES = 64 << 20
 
 _Block = tuple[NDArray[np.complex128], NDArray[np.complex128]]
 
@@ -48,6 +49,7 @@ class SetOutage:
         self.kernel = Kernel([coverage], self.contour)
         self._table: NDArray[np.float64] | None = None
         self._few: dict[int, float] = {}
+        self._kept_blocks: list[_Block] = []
 
     def __call__(self, sets: ArrayLike) -> NDArray[np.float64]:
         """The outage of each set, for a search that will ask for many."""
@@ -107,7 +109,10 @@ class SetOutage:
     def _entries(self, words: list[int]) -> NDArray[np.float64]:
         """Work out single entries of a table that is not built yet. That needs no kernel."""
         outage, members = np.zeros(len(words)), unpack(np.array(words, np.uint64), self.sites)
-        for number, (factors, weights) in enumerate(self._blocks(_TERMS_PER_BLOCK)):
+        if not self._kept_blocks and 16 * self.terms * self.sites <= _KEPT_FACTOR_BYTES:
+            self._kept_blocks = list(self._blocks(_TERMS_PER_BLOCK))
+        blocks = self._kept_blocks or self._blocks(_TERMS_PER_BLOCK)
+        for number, (factors, weights) in enumerate(blocks):
             if number:
                 checkpoint(
                     "averaging outage over the users", number * _TERMS_PER_BLOCK / self.terms
