@@ -242,6 +242,18 @@ def test_odd_lines_of_a_w3c_log(log):
     assert "1 row(s) have no HTTP status" in source.report.warnings[0]
 
 
+def test_any_value_of_a_w3c_log_may_be_quoted(items):
+    content = (
+        '#Fields: cs-method cs-host cs-uri sc-status\n"GET" "a" "/x y" "200"\nGET b /x "404"\n'
+    )
+    assert items(content + 'GET "b" /x 200 \n') == ["a/x y", "b/x"]
+
+
+def test_a_stray_byte_in_an_unused_field_changes_nothing(items):
+    line = '192.0.2.1 - - [05/Jan/2026:10:00:01 +0000] "GET /café HTTP/1.1" 200 5 "-" "agent"\n'
+    assert items(line.encode() + line.encode().replace(b"agent", b"\xe9\x81")) == ["/café"] * 2
+
+
 def test_odd_json_lines(log):
     usual = '{"method":"GET","path":"/a","status":200}\n'
     source = log(

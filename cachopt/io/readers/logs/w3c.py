@@ -5,6 +5,7 @@
 """
 
 import re
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -19,11 +20,9 @@ _MOST_FIELDS = 500  # beyond it the expression grows too large
 
 def last_field_list(text: bytes) -> str | None:
     """Find the #Fields line that is in force after `text`, if it has one."""
-    lists = (
-        re.findall(rb"(?:^|[\r\n])(#Fields:[^\r\n]*)", text)
-        if b"#" in text and MARK.encode() in text
-        else []
-    )
+    if b"#" not in text or MARK.encode() not in text:  # this is far quicker to tell
+        return None
+    lists = re.findall(rb"(?<![^\r\n])#Fields:[^\r\n]*", text)
     return lists[-1].decode() if lists else None
 
 
@@ -65,14 +64,20 @@ def _stretches(lines: pl.DataFrame, in_force: str | None) -> list[tuple[str, pl.
 def _format(field_list: str, by_tabs: bool) -> LineFormat:
     names = _names(field_list)
     groups = [f"field{at}" for at in range(len(names))]
-    value, gap = ("[^\t]*?", "\t") if by_tabs else ('"[^"]*"|[^ \t]+', "[ \t]+")
+    value, gap = ("[^\t]*", "\t") if by_tabs else ('"[^"]*"|[^ \t"][^ \t]*', "[ \t]+")
     pattern = gap.join(f"(?P<{group}>{value})" for group in groups)
-    return LineFormat("W3C log", f"^ *{pattern} *$", names, groups, tidy=_unquoted)
+    return _Quoting("W3C log", f"^{pattern}$", names, groups)
+
+
+class _Quoting(LineFormat):
+    """A format in which any value may stand in double quotes."""
+
+    def _matches(self, lines: pl.DataFrame, needed: Mapping[int, str]) -> pl.DataFrame:
+        found = super()._matches(lines.with_columns(pl.col("text").str.strip_chars(" ")), needed)
+        if not lines["text"].str.contains('"', literal=True).any():
+            return found
+        return found.with_columns(pl.col(pl.String).str.replace('^"([^"]*)"$', "$1"))
 
 
 def _names(field_list: str) -> list[str]:
     return field_list.removeprefix(MARK).split()
-
-
-def _unquoted(url: pl.Series) -> pl.Series:
-    return url.str.replace('^"([^"]*)"$', "$1")
