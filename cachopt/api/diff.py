@@ -83,7 +83,7 @@ def stored_catalogs(paths: Sequence[Path]) -> list[Catalog]:
     return [
         scenario_from_record(record).catalog
         for record in records
-        if "sizes" in record.get("catalog", ())
+        if record.get("catalog", {}).get("sizes")
     ]
 
 

@@ -26,7 +26,7 @@ def table(path):
 
 
 @pytest.mark.slow
-def test_one_lucky_seed_does_not_beat_twelve(tmp_path, no_page):
+def test_one_lucky_seed_does_not_beat_fourteen(tmp_path, no_page):
     small = {"name": "nsga2", "label": "small", "population": 20}
     study = {"scenarios": ["paper-7"], "optimizers": ["nsga2", small], "evaluations": 700}
     study |= {"limits": {"outage": 0.135, "fronthaul": 0.125}, "bound": False}
@@ -35,11 +35,11 @@ def test_one_lucky_seed_does_not_beat_twelve(tmp_path, no_page):
         (row["optimizer"], row["successes"], row["outcome"])
         for row in table(tmp_path / "summary.csv")
     ]
-    assert summary == [("small", "12", "best"), ("nsga2", "1", "worse")]
+    assert summary == [("small", "14", "best"), ("nsga2", "1", "worse")]
     assert {row["status"] for row in comparison.runs} == {"ok", "infeasible"}
     assert not comparison.failures
     for name in ("summary.tex", "overview.tex"):
-        assert all(part in (tmp_path / name).read_text() for part in ("12/15", "1/15"))
+        assert all(part in (tmp_path / name).read_text() for part in ("14/15", "1/15"))
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*")}
     compare(study, tmp_path)
     assert stored == {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*")}
