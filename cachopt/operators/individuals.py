@@ -113,6 +113,15 @@ def best_first(problem: Any, population: Collection[Individual]) -> NDArray[np.i
     return np.lexsort((objective, violations(problem, population)))
 
 
+def are_better(problem: Any, new: Population, old: Population) -> NDArray[np.bool_]:
+    """Tell which individuals beat those in their places, where there is one objective.
+
+    Unlike pymoo's replacement it looks for no repeats, which takes long among real vectors.
+    """
+    over, over_before = violations(problem, new), violations(problem, old)
+    return (over < over_before) | ((over == 0) & (scores_of(new)[:, 0] < scores_of(old)[:, 0]))
+
+
 def is_better(problem: Any, one: Individual, other: Individual) -> bool:
     """Tell whether `one` beats `other` by more than rounding, where there is one objective."""
     ours, theirs = violations(problem, [one, other])

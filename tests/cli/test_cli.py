@@ -36,7 +36,8 @@ def test_from_init_to_diff(tmp_path, cli, monkeypatch):
         50_000,
     )
     assert "fetch: 4" in cli("diff", "safe.csv", "all/placement.csv").out
-    assert "fetch: 4" in cli("diff", "safe.csv", "all").out  # a result without sizes
+    cli("solve", "mine.toml", "--eta", "0.5", "--out", "one")
+    assert "Total: fetch 0" in cli("diff", "one", "one").out  # a result without sizes
     assert "cachopt pick" in cli("simulate", "mine.toml", "all", code=2).err
 
     page = (tmp_path / "all/report.html").read_bytes()

@@ -6,11 +6,11 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import FitnessSurvival
 from pymoo.core.population import Population
 
-from cachopt.operators.individuals import scores_of, violations
+from cachopt.operators.individuals import are_better
 
 
 class PlainDE(DE):
-    """Real vectors do not repeat, and comparing all pairs would take longer than scoring them."""
+    """Differential evolution with no further mutation, and no search for repeated vectors."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -19,9 +19,6 @@ class PlainDE(DE):
 
     def _advance(self, infills: Population, **_: Any) -> None:
         places = infills.get("index")
-        parents = self.pop[places]
-        over, over_before = (violations(self.problem, one) for one in (infills, parents))
-        is_lower = scores_of(infills)[:, 0] < scores_of(parents)[:, 0]
-        is_better = (over < over_before) | ((over == 0) & is_lower)
+        is_better = are_better(self.problem, infills, self.pop[places])
         self.pop[places[is_better]] = infills[is_better]
         FitnessSurvival().do(self.problem, self.pop, return_indices=True)

@@ -10,6 +10,7 @@ from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.util.archive import MultiObjectiveArchive
 from pymoo.util.optimum import filter_optimum
 
+from cachopt.operators.individuals import are_better
 from cachopt.operators.survival import CrowdingSurvival
 
 # The constriction of Clerc and Kennedy (2002). Adapting these instead, as pymoo does by default,
@@ -38,6 +39,10 @@ class AbsorbingPSO(PSO):
         )
         is_inside = (there > 0) & (there < 1)
         return Population.new(X=np.clip(there, 0, 1), V=speed * is_inside)
+
+    def _advance(self, infills: Population, **_: Any) -> None:
+        self.particles, is_better = infills, are_better(self.problem, infills, self.pop)
+        self.pop[is_better] = infills[is_better]
 
 
 class CrowdingMOPSO(MOPSO_CD):
