@@ -147,3 +147,21 @@ def test_room_for_too_many_copies_is_refused(monkeypatch):
     monkeypatch.setattr("cachopt.model.feasibility.MAX_COPIES", 5)
     with pytest.raises(InputError, match=r"capacity_bytes: has room for \d+ copies, above the"):
         solve(family(4), 0.5, "mpc")
+
+
+@pytest.mark.parametrize(("name", "files"), [("exact", 30_000), ("greedy", 30_000), ("auto", 900)])
+def test_a_factor_can_make_any_file_of_a_large_catalogue_worth_holding(name, files):
+    factors = np.random.default_rng(0).lognormal(0, 3, files)
+
+    class Missed(Fronthaul):
+        def per_file(self, scenario):
+            return factors
+
+    sites = {"count": 22 if name == "auto" else 3, "capacity": 5}
+    scenario = Scenario.from_dict({"sites": sites, "catalog": {"files": files, "zipf": 0.3}})
+    least = np.sort(scenario.catalog.popularity * factors)[: -5 * sites["count"]].sum()
+    result = solve(
+        scenario, optimizer=name, objectives=[Missed], evaluations=300 if name == "auto" else None
+    )
+    assert result.solutions[0].objective == pytest.approx(least, rel=1e-4)
+    assert (result.solutions[0].lower_bound or 0) <= least * (1 + 1e-9)
