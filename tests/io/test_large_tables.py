@@ -11,7 +11,7 @@ import pytest
 
 from cachopt import InputError, evaluate
 from cachopt.io.readers import site_table
-from cachopt.io.tables import decode, delimited, parquet, table, tally, unpack
+from cachopt.io.tables import delimited, parquet, table, tally, unpack
 
 
 def lines(header, row, *last, count=100):
@@ -135,7 +135,7 @@ def test_limits_are_named(load, monkeypatch, module, limit, key, content, messag
 
 def test_a_line_is_limited_in_a_table_but_not_in_a_result(load, write, monkeypatch):
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 1000)
-    monkeypatch.setattr(decode, "_MAX_LINE_BYTES", 2000)
+    monkeypatch.setattr(table, "MAX_LINE_BYTES", 2000)
     with pytest.raises(InputError, match="a line of more than the limit"):
         load("catalog", "counts", COUNTS + "\n" + "," * 9000 + "\n")
     ids = [f"vidéo {number}" for number in range(999)]

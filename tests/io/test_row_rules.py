@@ -104,11 +104,11 @@ def test_a_point_that_is_plainly_decimal_is_read(load, content):
     [
         str.encode,
         lambda text: gzip.compress(text.encode()),
-        lambda text: text.replace("\n", "\r\n\r\n").encode("utf-16"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.replace("\n", "\r").encode(),
     ],
 )
-def test_only_rows_of_data_count_towards_the_limit(load, monkeypatch, saved):
+def test_the_header_does_not_count_towards_the_limit(load, monkeypatch, saved):
     monkeypatch.setattr(table, "MAX_ROWS", 60)
     content = "item,views\n" + "a,1\n" * 60
     assert load("catalog", "counts", saved(content)).catalog.weights.tolist() == [60]

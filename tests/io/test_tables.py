@@ -275,8 +275,8 @@ def test_web_server_logs(load, tail):
 def test_a_file_past_the_limit_is_refused(load, monkeypatch, pack):
     monkeypatch.setattr(unpack, "MAX_BYTES", 1 << 20)
     monkeypatch.setattr(unpack, "BLOCK_BYTES", 1 << 14)
-    with pytest.raises(InputError, match="more than the limit of 1 MiB"):
-        load("catalog", "counts", pack(b"views\n" + b"1\n" * (1 << 20)))
+    with pytest.raises(InputError, match="more than the limit of 1 MiB"):  # before line 302
+        load("catalog", "counts", pack(b"views\n" + b"1\n" * 300 + b"1,2,3\n" + b"1\n" * (1 << 20)))
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,12 @@ def test_what_costs_nothing_is_read(items):
         assert items(content) == ["a", "b"]
 
 
+def test_a_far_cell_of_an_ods_is_refused(items):
+    value = '<table:table-cell office:value-type="string" office:string-value="x"/>'
+    with pytest.raises(InputError, match="stray cell far from the table"):
+        items(ods(ods_row(ods_cells(9), 999_996) + ods_row(ods_cells(1000) + value)))
+
+
 def test_a_zipped_table_is_not_taken_for_a_workbook(items):
     with pytest.raises(InputError, match="is a zip archive, not a workbook; unpack it"):
         items(zipped({"counts.csv": "item,views\na,1\n"}))

@@ -9,7 +9,6 @@ from cachopt.errors import InputError
 from cachopt.io.tables.unpack import read_blocks
 
 UNREADABLE = "\ufffd"
-_MAX_LINE_BYTES = 64 << 20
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
@@ -34,16 +33,17 @@ class TextFile:
         """Give all of the text."""
         return b"".join(self.blocks()).decode()
 
-    def pieces(self) -> Iterator[bytes]:
+    def pieces(self, most_line_bytes: int) -> Iterator[bytes]:
         """Give the text in pieces that each end with a line break."""
         rest = b""
         for block in self.blocks():
             end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
-            if end:
-                yield rest + block[:end]
-            rest = block[end:] if end else rest + block
-            if len(rest) > _MAX_LINE_BYTES:
-                raise InputError(f"{self.path}: has a line of more than the limit of 64 MiB")
+            piece, rest = (rest + block[:end], block[end:]) if end else (b"", rest + block)
+            if len(rest) > most_line_bytes or _has_unbroken_stretch(piece, most_line_bytes):
+                limit = f"{most_line_bytes >> 20} MiB"
+                raise InputError(f"{self.path}: has a line of more than the limit of {limit}")
+            if piece:
+                yield piece
         if rest := rest.rstrip(b"\x1a"):  # the mark with which DOS ended a file
             yield rest + b"\n"
 
@@ -79,6 +79,13 @@ class TextFile:
         if decoder.errors == "replace":
             self.has_unreadable |= text.count(UNREADABLE) > block.count(UNREADABLE.encode())
         return text.replace("\ufeff", "").encode()  # joined files have several marks
+
+
+def _has_unbroken_stretch(text: bytes, size_bytes: int) -> bool:
+    return any(
+        all(text.find(mark, start, start + size_bytes) < 0 for mark in (b"\n", b"\r"))
+        for start in range(0, len(text) - size_bytes, size_bytes)
+    )
 
 
 def _encoding_of(start: bytes) -> str:

@@ -23,8 +23,8 @@ class ParquetFile:
         with path.open("rb") as raw:
             source = path if raw.read(4) == b"PAR1" else read_whole(path, GIB)
         self._scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-        self._rows = self._collect(self._scan.select(pl.len())).item()
-        if self._rows > MAX_PARQUET_ROWS:
+        self.rows = self._collect(self._scan.select(pl.len())).item()
+        if self.rows > MAX_PARQUET_ROWS:
             raise InputError(f"{path}: has more than the limit of {MAX_PARQUET_ROWS:,} rows")
         self._schema = self._collect(self._scan.head(0)).schema
         self.names = self._schema.names()
@@ -33,8 +33,8 @@ class ParquetFile:
         """`line` and the chosen columns as text."""
         chosen = [self._as_text(index).alias(key) for key, index in columns.items()]
         step = _CELLS_PER_BATCH // len(chosen) + 1
-        for start in range(0, self._rows, step):
-            checkpoint(f"reading {self._path.name}", start / self._rows)
+        for start in range(0, self.rows, step):
+            checkpoint(f"reading {self._path.name}", start / self.rows)
             yield numbered(self._collect(self._scan.slice(start, step).select(chosen)), start + 1)
 
     def first_values(self, index: int) -> list[str]:

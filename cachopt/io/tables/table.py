@@ -20,10 +20,11 @@ from cachopt.io.tables.reading import MAX_LOG_BYTES, LogFile, TableOptions
 from cachopt.io.tables.row_filter import RowFilter, where_key
 from cachopt.io.tables.sifting import data_rows
 from cachopt.io.tables.source import Source
-from cachopt.io.tables.unpack import first_block, kind_of
+from cachopt.io.tables.unpack import count_lines, first_block, kind_of
 from cachopt.io.tables.workbook import Workbook
 
 MAX_ROWS = 50_000_000  # for every table but a log
+MAX_LINE_BYTES = 4 << 20  # a field takes many times the one byte that sets it off
 _MAX_LABEL_COLUMNS = 8
 _DELIMITER_NAMES = {"tab": "\t", "whitespace": WHITESPACE, "none": ONE_COLUMN}
 _TEXT_FORMATS = {
@@ -112,6 +113,7 @@ class Table(Source):
         self.report.columns |= {key: self.header.label(index) for key, index in columns.items()}
         if self._is_first_pass:
             self._refuse_unused_columns(columns)
+            self._check_length()
         filters = {where_key(name): self.where_column(name) for name in self.options.where}
         row_filter = RowFilter(self)
         batches = self.batches(columns | filters, keep_blank=keep_blank, mark_totals=mark_totals)
@@ -119,10 +121,7 @@ class Table(Source):
         kept = pl.DataFrame(schema=schema | ({"says_total": pl.Boolean} if mark_totals else {}))
         for rows in map(row_filter.apply, batches):
             kept.vstack(rows.select(kept.columns), in_place=True)
-            if len(kept) > MAX_ROWS:
-                raise self.error(
-                    f"has more than the limit of {MAX_ROWS:,} rows; narrow it with where"
-                )
+            self._check_rows(len(kept))
         row_filter.finish()
         return kept
 
@@ -161,6 +160,16 @@ class Table(Source):
             if given is not False and key not in columns:
                 cause = f"columns.{key} would have no effect, as the file is read by its "
                 raise self.error(cause + ", ".join(columns), key=f"columns.{key}")
+
+    def _check_length(self) -> None:
+        """Refuse too many rows before they are held, unless `where` may leave out enough."""
+        rows = count_lines(self.path) - self.layout.first_line if self._text else 0
+        rows = self._typed_file.rows if isinstance(self._typed_file, ParquetFile) else rows
+        self._check_rows(0 if self.options.where else rows)
+
+    def _check_rows(self, count: int) -> None:
+        if count > MAX_ROWS:
+            raise self.error(f"has more than the limit of {MAX_ROWS:,} rows; narrow it with where")
 
     def _fields(
         self, indices: list[int], skip_broken: bool, keep_blank: bool
@@ -232,7 +241,7 @@ class Table(Source):
                 cause = 'delimiter must be one character, "tab", "whitespace" or "none"'
                 raise self.error(cause, key="delimiter")
         self._text = TextFile(self.path, self.options.encoding, *self._extent)
-        pieces = self._text.pieces()
+        pieces = self._text.pieces(MAX_LINE_BYTES)
         ahead = list(islice(pieces, 1))
         self._pieces = chain(ahead, pieces)
         first = b"".join(ahead)[:SAMPLE_BYTES].decode(errors="ignore")

@@ -84,6 +84,11 @@ def first_block(path: Path, limit_bytes: int | None = None, end_bytes: int | Non
         return next(blocks, b"")
 
 
+def count_lines(path: Path) -> int:
+    """Count the line feeds, which finds a packed file past the limit far sooner than parsing."""
+    return sum(block.count(b"\n") for block in read_blocks(path))
+
+
 def kind_of(start: bytes) -> str:
     """Tell from its first block whether a file is a workbook, parquet, geojson or text."""
     return _first_match(_KINDS, start[: 1 << 20].replace(b"\0", b"")) or "text"

@@ -64,7 +64,10 @@ class Workbook:
             yield
         except (*_DAMAGE, fastexcel.FastExcelError) as error:
             cause = str(error).partition("\n")[0]
-            raise InputError(f"{self._path}: is not a readable workbook ({cause})") from None
+            raise InputError(
+                f"{self._path}: is not a readable workbook ({cause}); it is damaged, or has a "
+                "stray cell far from the table"
+            ) from None
 
     def _check_archive(self, archive: zipfile.ZipFile, only: str | None) -> None:
         """The reader fills a sheet up to its last value, so one stray cell can cost gigabytes."""

@@ -21,7 +21,7 @@ from cachopt.io.tables.row_filter import where_key
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.unpack import first_block, kind_of
 
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_BYTES, _MAX_LINE_BYTES = 1 << 20, 64 << 20
 _SIGNATURES = [formats.ANY_COMMON.pattern, formats.SQUID.pattern, json_lines.SIGNATURE]
 _TABLE_KEYS = ("delimiter", "header", "sheet")
 
@@ -97,7 +97,7 @@ class ServerLog(Source):
     def _pieces(self) -> Iterator[tuple[bytes, str | None]]:
         """Each piece of text, with the W3C list of fields that is in force at its start."""
         in_force = None
-        for text in self._text.pieces():
+        for text in self._text.pieces(_MAX_LINE_BYTES):
             yield text, in_force
             in_force = w3c.last_field_list(text) or in_force
 
