@@ -1,8 +1,8 @@
 """Builds the values in problems/best/: `python benchmarks/best_instances.py [FAMILY...]`.
 
-`auto` runs first. Unless it proves its answer, its annealing goes on from there, under another seed
-and with several times the work. A stored placement stays until it is beaten. Only counts limit the
-runs, so the outcome does not depend on the machine's speed.
+`auto` runs first, under two seeds. Unless it proves its answer, its annealing goes on from the
+better one, under a third seed and with several times the work. A stored placement stays until it is
+beaten. Only counts limit the runs, so the outcome does not depend on the machine's speed.
 """
 
 import json
@@ -63,7 +63,8 @@ def keep_if_better(family: str, result: Result, bound: float | None = None) -> N
 
 def build(family: str, objectives: list[str], instance: int) -> None:
     scenario = Scenario.load(family, {"instance": instance})
-    best = first = solve(scenario, ETA, objectives=objectives, seed=1)
+    runs = [solve(scenario, ETA, objectives=objectives, seed=seed) for seed in (0, 1)]
+    best = first = min(runs, key=lambda run: run.solutions[0].objective)
     if first.status != "optimal":
         best = solve(scenario, ETA, LongAnnealing, objectives=objectives, start=first, seed=2)
     keep_if_better(family, best, first.bounds[ETA] if first.method == "exact" else None)
