@@ -21,8 +21,7 @@ _FOR_A_FRONT = [
     name for name, own in _CLASSES.items() if own.solve is Optimizer.solve and own.budget
 ]
 _FOR_ONE_ETA = [name for name in _CLASSES if name not in ("auto", *_FOR_A_FRONT)]
-# Without a table of outages, these take a minute for one η, and several for a front. There they
-# run on one instance, and for no front.
+# Without a table of outages, these are slow. There they run on one instance, and for no front.
 _ON_REAL_NUMBERS = [name for name, own in _CLASSES.items() if "encoding" in own.operators]
 # A sweep of eleven weights takes minutes, so only the best of them are tried on fronts.
 _SWEPT = ["greedy", "memetic-ga"]
