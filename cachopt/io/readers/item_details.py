@@ -36,9 +36,10 @@ def catalog_of(
     ranked = items.sort("count", "line", descending=[True, False])
     sizes = ranked["size"].to_numpy() if "size" in sums.columns else None
     if not ranked["count"].sum():
-        sizeless = '; a table can give sizes = "sizes.csv"' * (sizes is not None)
+        if sizes is None:
+            raise source.error("has no item with a count above 0")
         raise source.error(
-            f"has no item with {'a size and ' * bool(sizeless)}a count above 0{sizeless}"
+            'has no item with a size and a count above 0; a table can give sizes = "sizes.csv"'
         )
     ids = np.empty(len(ranked), dtype=np.dtypes.StringDType())
     for start in range(0, len(ids), _IDS_PER_STEP):

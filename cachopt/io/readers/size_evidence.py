@@ -96,8 +96,8 @@ def _report(log: Source, known: pl.DataFrame | None, items: pl.DataFrame, reques
         if not report.parts:
             report.first_dropped_line[reason] = left_out["line"].sort()[0]
     log.report.doubtful_sizes = int((items["kind"] == "doubtful").sum())
-    table = '; a table can give them, as in sizes = "sizes.csv"'
-    table *= log.options.section == "catalog" and known is None
+    may_add_table = log.options.section == "catalog" and known is None
+    table = '; a table can give them, as in sizes = "sizes.csv"' if may_add_table else ""
     findings = {
         "sizeless": f"are left out, as no reply with status 200 gives a size{table}",
         "in parts": f"are left out, as only ranges or aborted replies show their size{table}",
@@ -109,7 +109,9 @@ def _report(log: Source, known: pl.DataFrame | None, items: pl.DataFrame, reques
         if len(own := items.filter(pl.col("kind") == kind)):
             # An item that was asked for once may be a secret link.
             named = own.filter(pl.col("count") > 1)["item"].head(_NAMED)
-            names = [repr(item[:60]) for item in named] + ["…"] * (len(own) > len(named))
+            names = [repr(item[:60]) for item in named]
+            if len(own) > len(named):
+                names.append("…")
             such_as = f" ({', '.join(names)})" if len(named) else ""
             share = percent(int(own["count"].sum()) / requests)
             log.warn(f"{len(own):,} item(s) with {share} of the requests{such_as} {finding}")

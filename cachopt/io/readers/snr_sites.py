@@ -73,9 +73,10 @@ def refuse_several_carriers(table: Table) -> None:
     values = table.reopened().read({"carrier": found[0]})["carrier"].unique()
     if len(carriers := sorted(values.filter(~values.str.to_lowercase().is_in(_NO_SITE)))) > 1:
         first, second = (json.dumps(one, ensure_ascii=False) for one in carriers[:2])
+        more = ", …" if len(carriers) > 2 else ""
         raise table.error(
             f"column {header.label(found[0])} has several carriers ({first}, {second}"
-            f"{', …' * (len(carriers) > 2)}), but all cells are taken to share one; keep one with "
+            f"{more}), but all cells are taken to share one; keep one with "
             f"where = {{ {header.reference(found[0])} = {first} }}, or list there all that are to "
             "count as one",
             key="where",

@@ -102,8 +102,8 @@ class Splitter:
         return self._parts(piece[:middle]) + self._parts(piece[middle:])
 
     def _has_equal_rows(self, piece: bytes) -> bool:
-        mark, by_space = self._delimiter.encode(), self._delimiter == WHITESPACE
-        kept = mark + b"\r\n" + b"\t" * by_space
+        mark = self._delimiter.encode()
+        kept = mark + (b"\r\n\t" if self._delimiter == WHITESPACE else b"\r\n")
         marks = piece.translate(None, bytes(set(range(256)) - set(kept)))
         row = mark * (self._width - 1) + (b"\r\n" if piece.endswith(b"\r\n") else b"\n")
         return marks == row * (len(marks) // len(row))

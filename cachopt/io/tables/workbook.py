@@ -70,7 +70,10 @@ class Workbook:
             ) from None
 
     def _check_archive(self, archive: zipfile.ZipFile, only: str | None) -> None:
-        """The reader fills a sheet up to its last value, so one stray cell can cost gigabytes."""
+        """Refuse an archive that is no workbook, or is too large to read.
+
+        The reader fills a sheet up to its last value, so one stray cell can cost gigabytes.
+        """
         check_size(self._path, sum(part.file_size for part in archive.infolist()), GIB)
         parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
         if not any(re.search(r"^content\.xml$|workbook\.(xml|bin)$", part) for part in parts):

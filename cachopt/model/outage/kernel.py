@@ -84,7 +84,7 @@ class Kernel:
 
     @functools.cached_property
     def rough(self) -> "Kernel":
-        """One on a sample of the users and on few nodes, which is enough to steer a search."""
+        """A kernel on a sample of the users and few nodes, which is enough to steer a search."""
         most = max(_ROUGH_POSITIONS // len(self._groups), _LEAST_ROUGH_POSITIONS_OF_A_GROUP)
         samples = [group.sample(most) for group in self._groups]
         all_nodes, probes = Kernel(samples, self._contour), site_bits(self.sites).cumsum()
@@ -136,7 +136,8 @@ class Kernel:
             in_tiles = _in_tiles(weights[None], lanes)[:, 0]
             block = factors, in_tiles, group[taken].reshape(-1, lanes), by_site
             yield block
-            kept += [block] * (16 * self.terms * self.sites <= _KEPT_FACTOR_BYTES)
+            if 16 * self.terms * self.sites <= _KEPT_FACTOR_BYTES:
+                kept.append(block)
         self._kept_blocks = kept
 
 

@@ -46,7 +46,7 @@ class Fingerprint:
 
 
 def fingerprint_of(thing: Any, plugin_files: frozenset[str] = frozenset()) -> Fingerprint:
-    """Take that of any object, class or function, and of the plugin files that it came from."""
+    """Fingerprint an object, class or function, with the plugin files that it came from."""
     state, unknown = _Digest(), None
     try:
         state.add(thing)

@@ -68,7 +68,8 @@ def changed_constants(name: str, source: Source) -> list[str]:
             case ast.Assign([ast.Name(constant)], ast.Constant(value)) | ast.AnnAssign(
                 ast.Name(constant), _, ast.Constant(value)
             ) if times_set[constant] == 1:
-                changed += [constant] * (repr(vars(sys.modules[name]).get(constant)) != repr(value))
+                if repr(vars(sys.modules[name]).get(constant)) != repr(value):
+                    changed.append(constant)
     return changed
 
 

@@ -34,11 +34,13 @@ class _Common(LineFormat):
 
     @classmethod
     def starting(cls, head: str, target: str = _ANY_TARGET) -> "_Common":
-        has_host = "<host>" in head
+        name, names = "common or combined log", ["method", "url", "status", "size", "time"]
+        if "<host>" in head:
+            name, names = f"{name} with virtual hosts", [*names, "host"]
         return cls(
-            "common or combined log" + " with virtual hosts" * has_host,
+            name,
             f"^{head}{_REQUEST.replace('TARGET', target)}",
-            ["method", "url", "status", "size", "time", *["host"] * has_host, "client"],
+            [*names, "client"],
             numbered=3,  # a larger number would be mistaken for that of a word in the line
             tidy=None if target == _PLAIN_TARGET else lambda url: unescaped(without_protocol(url)),
         )

@@ -43,9 +43,10 @@ class LineFormat(NamedTuple):
         return {name: found[field_name(at)].to_list() for at, name in enumerate(self.names)}
 
     def _matches(self, lines: pl.DataFrame, needed: Mapping[int, str]) -> pl.DataFrame:
-        """Each group takes time, so those that are not needed capture nothing."""
+        """Give the `needed` fields of the lines that match. Capturing the others would be slow."""
         groups = set(needed.values())
-        pattern = self.pattern + self.tail * any(f"<{one}>" in self.tail for one in groups)
+        needs_tail = any(f"<{one}>" in self.tail for one in groups)
+        pattern = self.pattern + self.tail if needs_tail else self.pattern
         pattern = re.sub(
             r"\(\?P<(\w+)>", lambda one: one[0] if one[1] in groups else "(?:", pattern
         )

@@ -125,7 +125,7 @@ class RequestLog:
         return self.source
 
     def _requests(self, for_views: bool = False) -> Iterator[pl.DataFrame]:
-        """Those of each file in turn, with the columns that tell views apart if so asked."""
+        """Yield the requests of each file in turn. `for_views` adds their client and time."""
         options, log = self._options, self.source
         extras = ["client", "time"] if for_views else self._extras
         keys = self._keys_to_read(extras)
