@@ -26,7 +26,7 @@ from cachopt.study.analysis import Comparison
 from cachopt.study.case import Case, Row, has_repeats, short_titles
 from cachopt.study.caveats import caveats
 from cachopt.study.ranking import how_ranks_are_made, trial_unit
-from cachopt.study.summary import UNDECIDED, best_of, case_summary
+from cachopt.study.summary import UNDECIDED, best_of, case_summary, first_placed
 
 _HEAD = r"""% Needs \usepackage{booktabs} and, for names in other scripts, an engine and a font
 % that have them. In a paper of two columns, put a table in table*.
@@ -94,10 +94,9 @@ def _medians(case: Case, names: list[str]) -> list[Cell]:
 def _overall_rows(comparison: Comparison, names: list[str]) -> list[list[Cell]]:
     """Give the mean ranks and, with a control, its record and its test against each rival."""
     ranks = comparison.mean_ranks
+    leaders = first_placed(ranks)
     rows = {
-        "Mean rank": {
-            name: Cell(f"{rank:.2f}", rank == min(ranks.values())) for name, rank in ranks.items()
-        }
+        "Mean rank": {name: Cell(f"{rank:.2f}", name in leaders) for name, rank in ranks.items()}
     }
     if comparison.cases[0].control is not None and (pairs := comparison.pairs):
         rows["W/T/L"] = {pair.second: Cell(record(asdict(pair))) for pair in pairs}

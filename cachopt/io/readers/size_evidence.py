@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cachopt._support.text import percent
 from cachopt.io.readers.byte_columns import bytes_per_unit
 from cachopt.io.readers.logs.request_log import Extra
+from cachopt.io.readers.logs.views import RANGE
 from cachopt.io.readers.size_table import sizes_in
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.tally import is_about
@@ -31,7 +32,7 @@ def with_evidence(file: Source, rows: pl.DataFrame) -> pl.DataFrame:
         for key in SIZE_COLUMNS
     )
     status = pl.col("status").fill_null(200)
-    is_whole, is_range = status == 200, status == 206
+    is_whole, is_range = status == 200, status == RANGE
     is_aborted = pl.col("completion").str.contains(_ABORTED).fill_null(False)
     if "request_completion" in file.report.columns.get("completion", "").lower():
         is_aborted = pl.col("completion").is_in(["", "-"])  # nginx writes OK or nothing

@@ -103,7 +103,8 @@ class ServerLog(Source):
 
     def _parse(self, piece: tuple[bytes, str | None]) -> _Piece:
         text, in_force = piece
-        if self._pattern is None and (whole := self._parse_whole(text, in_force)):
+        may_be_table = self._pattern is None and b'"' not in text
+        if in_force and may_be_table and (whole := w3c.parse_whole(text, self.fields, in_force)):
             return _Piece(len(whole.rows), [whole], pl.DataFrame())
         lines = every_line = _lines(text)
         # Each format with what the text must hold for it, which saves time. W3C comes last, since
@@ -124,12 +125,6 @@ class ServerLog(Source):
                 is_left = ~pl.col("line").is_in(taken.implode())
                 lines = lines.filter(is_left) if len(taken) < len(lines) else lines.clear()
         return _Piece(len(every_line), found, lines)
-
-    def _parse_whole(self, text: bytes, in_force: str | None) -> Parsed | None:
-        """Read text whose lines are all alike, without splitting it into lines."""
-        return (
-            w3c.parse_whole(text, self.fields, in_force) if in_force and b'"' not in text else None
-        )
 
     def _count_others(self, lines: pl.DataFrame) -> None:
         lines = lines.filter(~pl.col("text").str.contains(rf"^\s*$|{w3c.DIRECTIVE}"))

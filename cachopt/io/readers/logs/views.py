@@ -55,7 +55,7 @@ def _compact(rows: pl.DataFrame, is_asked_for: bool) -> pl.DataFrame:
     time = rows["time"] if "time" in rows.columns else pl.lit(None, pl.Float64)
     return rows.select(
         key=pl.struct("item", text_of(rows, "host").alias("host"), client.alias("client")).hash(),
-        time=pl.lit(0.0) if "time" not in rows.columns else pl.col("time").fill_null(0),
+        time=time.fill_null(0),
         is_range=are_ranges(rows),
         is_sure=(pl.lit(client) != "") & (time.is_not_null() | is_asked_for),
     )
