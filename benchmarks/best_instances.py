@@ -1,8 +1,9 @@
 """Builds the values in problems/best/: `python benchmarks/best_instances.py [FAMILY...]`.
 
-`auto` runs first, under two seeds. Unless it proves its answer, its annealing goes on from the
-better one, under a third seed and with several times the work. A stored placement stays until it is
-beaten. Only counts limit the runs, so the outcome does not depend on the machine's speed.
+`auto` runs first, with a bound. Unless that proves its answer, longer searches go on from it: more
+dives or, with `peak-load`, more annealing under another seed. A stored placement
+stays until it is beaten, and a bound until it is raised. Only counts limit the runs, so the outcome
+does not depend on the machine's speed.
 """
 
 import json
@@ -12,29 +13,31 @@ from typing import Any
 from cachopt import Optimizer, Result, Scenario, solve
 from cachopt.io.atomic import write_text
 from cachopt.known_front import known_values_file
-from cachopt.local_search.priced_annealing import annealed
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.optimizers.exact.solvers import ColumnSearch
+from cachopt.optimizers.exact.tuning import Effort, Tuning
 from cachopt.optimizers.goal_annealing import GoalAnnealing, default_evaluations
 from cachopt.scenario.suite import families
 
 ETA, TUNING, REPORTING = 0.5, range(1, 6), range(6, 16)
 PAPER, PEAK_LOAD = ["outage", "fronthaul"], ["peak-load", "outage"]
 GOALS = [*((family, PAPER) for family in families()), ("festival", PEAK_LOAD)]
-_WORK, _PLACEMENTS, _LONGER = 4e7, 50, 3
+_LONGER = 3
+_LONG_SEARCH = ColumnSearch(
+    tuning=Tuning(
+        descent_effort=Effort(gap=1e-4, dives=100, checks=10),
+        dive_work=_LONGER * Tuning.dive_work,
+        wide_gap=0.003,
+    )
+)
 
 
 class LongAnnealing(Optimizer):
     supported_features, takes_start = None, True
 
     def solve(self, search) -> None:
-        if "general-objectives" in search.goal.features:
-            evaluations = default_evaluations(search)
-            with search.sub_search(ETA, _LONGER * evaluations) as part:
-                GoalAnnealing(evaluations).solve(part)
-            return
-        costs, start = CostPair(search.scenario, search.goal).costs(ETA), search.start[0].by_file()
-        for holders in annealed(costs, start, search.rng, _WORK, _PLACEMENTS, search.progress):
-            search.measure_holders(holders[None])
+        evaluations = default_evaluations(search)
+        with search.sub_search(ETA, _LONGER * evaluations) as part:
+            GoalAnnealing(evaluations).solve(part)
 
 
 def stored(family: str) -> list[dict[str, Any]]:
@@ -42,19 +45,19 @@ def stored(family: str) -> list[dict[str, Any]]:
     return json.loads(file.read_text(encoding="utf-8"))["best"] if file.exists() else []
 
 
-def keep_if_better(family: str, result: Result, bound: float | None = None) -> None:
+def keep_if_better(family: str, result: Result, bound: float | None) -> None:
     best, entries = result.solutions[0], stored(family)
     asked = {
         "objectives": list(result.objectives),
         "eta": ETA,
         "instance": result.scenario.instance,
     }
-    for entry in [entry for entry in entries if entry | asked == entry]:
-        if entry["objective"] <= best.objective:
-            return
-        entries.remove(entry)
-    found = {"objective": best.objective, "bound": bound, "placement": best.placement}
-    entries.append(asked | found)
+    new = asked | {"objective": best.objective, "bound": bound, "placement": best.placement}
+    both = [new, *(entry for entry in entries if entry | asked == entry)]
+    bounds = [entry["bound"] for entry in both if entry["bound"] is not None]
+    kept = min(both[::-1], key=lambda entry: entry["objective"])
+    entries = [entry for entry in entries if entry not in both]
+    entries.append(kept | {"bound": max(bounds, default=None)})
     entries.sort(key=lambda entry: (entry["objectives"], entry["instance"]))
     lines = ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
     command = f"python benchmarks/best_instances.py {family}"
@@ -63,11 +66,12 @@ def keep_if_better(family: str, result: Result, bound: float | None = None) -> N
 
 def build(family: str, objectives: list[str], instance: int) -> None:
     scenario = Scenario.load(family, {"instance": instance})
-    runs = [solve(scenario, ETA, objectives=objectives, seed=seed) for seed in (0, 1)]
-    best = first = min(runs, key=lambda run: run.solutions[0].objective)
-    if first.status != "optimal":
+    best = first = solve(scenario, ETA, objectives=objectives, bound=objectives == PAPER)
+    if objectives != PAPER:
         best = solve(scenario, ETA, LongAnnealing, objectives=objectives, start=first, seed=2)
-    keep_if_better(family, best, first.bounds[ETA] if first.method == "exact" else None)
+    elif first.status != "optimal":
+        best = solve(scenario, ETA, _LONG_SEARCH, start=first)
+    keep_if_better(family, best, None if first.loose_bound else first.bounds.get(ETA))
     gain = first.solutions[0].objective / best.solutions[0].objective - 1
     print(
         f"{family}, {objectives[0]}, instance {instance}: `auto` was {gain:.2%} above", flush=True

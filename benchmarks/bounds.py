@@ -24,7 +24,7 @@ _FRONT_GAP, _FRONT_SECONDS, _NEARLY_ONE = 0.015, 300, 0.98
 _STAGE_CASES = {
     "polish": ("three-rings", {}, None),
     "branching": ("two-rings", {"sites.capacity": 1}, 0.9),
-    "large-files": ("stadium", {}, 0.7),
+    "dives": ("library", {}, 0.4),
     "programs": ("updates", {}, 0.4),
     "cheap-proof": ("town", {}, 0.4),
     "compressed-bound": ("dense", {}, 0.4),

@@ -11,6 +11,7 @@ from pymoo.core.problem import Problem
 
 from cachopt._support.checks import read_only
 from cachopt._support.metering import payer
+from cachopt._support.repeatable import dot
 from cachopt.errors import InfeasibleError, InputError
 from cachopt.known_front import KnownFront, known_front, known_objective
 from cachopt.model import Network, Placement
@@ -23,6 +24,7 @@ from cachopt.objectives.goal import (
     Goal,
     check_weighable,
     has_factors_per_file,
+    is_per_request,
     is_rankable,
     refuse_unsuitable,
 )
@@ -154,10 +156,12 @@ class CachingProblem(Problem):
         self.ranks = np.arange(len(catalog)) if whole_catalog else self._useful_ranks()
         self.shape = (len(self.ranks), sites)
         if (variables := self.shape[0] * sites) > MAX_VARIABLES:
+            advice = "the optimizer 'auto' needs no population"
+            if not all(is_per_request(self.goal, name) for name in self.goal.names):
+                advice = "only request costs can be solved without a population"
             raise InputError(
                 f"an individual would have {variables:,} variables, above the limit of "
-                f"{MAX_VARIABLES:,}; the optimizer {'exact' if self.goal.features else 'auto'!r} "
-                "needs no population"
+                f"{MAX_VARIABLES:,}; {advice}"
             )
         self.extra_evaluations = 0
         self.popularity = catalog.popularity[self.ranks]
@@ -402,7 +406,7 @@ class CachingProblem(Problem):
         """
         costs, ranks, words = self._look_up("file_costs", rows, sets, eta)
         popularity, (_, unseen) = self.scenario.catalog.popularity, self._terms
-        constant = weighted_sum(unseen, costs.eta) / (1 - self.scenario.catalog.unseen_share)
+        constant = dot(unseen, costs.weights) / (1 - self.scenario.catalog.unseen_share)
         return costs(ranks, words) + constant * popularity[ranks]
 
     def flip_changes(
@@ -445,7 +449,11 @@ class CachingProblem(Problem):
             ranks, words = np.broadcast_arrays(*given)
         except (IndexError, ValueError, OverflowError) as error:
             raise InputError(f"{method}: {error}") from None
-        return FileCosts(self.scenario, check_eta(eta), *terms.values()), ranks, words
+        return (
+            FileCosts(self.scenario, list(terms.values()), [check_eta(eta), 1 - eta]),
+            ranks,
+            words,
+        )
 
     @cached_property
     def _terms(self) -> tuple[dict[str, Term], NDArray[np.float64]]:

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from cachopt import Scenario, solve
+from cachopt._support.progress import silent
 from cachopt.model import (
     Catalog,
     Cell,
@@ -16,9 +17,12 @@ from cachopt.model import (
     hexagonal_positions,
     mpc,
 )
-from cachopt.optimizers.exact.ranked.by_compression import CompressedBound
+from cachopt.model.outage.compressed import halves_of, in_compressible_order, outage_train
+from cachopt.optimizers.exact.compressed.floors import CompressedTables
+from cachopt.optimizers.exact.ranked.by_compression import proof_by_rank
 from cachopt.optimizers.exact.ranked.master import even_duals, master_for
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, HeldLimit, PricingProblem
+from cachopt.optimizers.exact.solvers import BoundOnly
 from cachopt.optimizers.exact.tuning import Tuning
 from support import in_disc
 
@@ -87,13 +91,13 @@ def check_against_the_table(seed, sites):
     rough = Tuning(table_coordinates=int(rng.choice([2, 8])), listed_sets=1, multiplied_pairs=2000)
 
     search = a_search(scenario, eta)
-    provers = [CompressedBound(search, one, 60) for one in (Tuning(multiplied_pairs=5000), rough)]
+    provers = [CompressedTables(search, one, 60) for one in (Tuning(multiplied_pairs=5000), rough)]
     for held, duals in tried_duals(rng, whole, eta, objective):
         true, guessed = (
             PricingProblem(pool, eta).limited(held).solve(duals) for pool in (whole, few)
         )
         for prover, dual in itertools.product(provers, (true, guessed)):
-            if (proof := prover.prove(dual, 1e-3 * objective)) is None:
+            if (proof := proof_by_rank(prover, dual, 1e-3 * objective)) is None:
                 assert "more digits" in prover.obstacle
                 continue
             proven.append(proof.bound)
@@ -101,3 +105,23 @@ def check_against_the_table(seed, sites):
             if prover is provers[0] and dual is true:
                 assert true.bound - proof.bound <= 0.003 * objective
     return len(proven)
+
+
+def compressed_outage(outage, sites, error, most_rank, coordinates=64):
+    """The two halves of one table."""
+    sites = in_compressible_order(outage, sites)
+    train = outage_train(outage, sites, error, silent, most_rank)
+    return halves_of([train], [1.0], sites, error, silent, coordinates)
+
+
+def by_compression(**settings):
+    """Runs the work of `--bound` as a plugin, whose bounds arrive as claims."""
+
+    class Proving(BoundOnly):
+        def solve(self, search):
+            search.evaluate(mpc(search.scenario))
+            super().solve(search)
+
+        front = solve
+
+    return Proving(tuning=Tuning(most_table_sites=1, **settings))

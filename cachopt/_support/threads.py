@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -20,9 +19,6 @@ _READING_THREADS, _PIECES_AHEAD = 2, 4
 
 PieceT = TypeVar("PieceT")
 ResultT = TypeVar("ResultT")
-
-is_one_of_many: ContextVar[bool] = ContextVar("is_one_of_many", default=False)
-"""Whether this run is a worker's, beside which the other cores have runs of their own."""
 
 
 def blas_environment() -> dict[str, str]:
@@ -36,11 +32,6 @@ def one_blas_thread() -> Iterator[None]:
     has_scipys = "scipy.linalg" in sys.modules
     with nullcontext() if _users_setting() else _libraries(has_scipys).limit(limits=1):
         yield
-
-
-def may_use_threads() -> bool:
-    """Whether a run may do several things at once. A user who asks for one thread gets one."""
-    return not is_one_of_many.get() and _users_setting() != "1" and (os.cpu_count() or 1) > 1
 
 
 def _users_setting() -> str | None:

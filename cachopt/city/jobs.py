@@ -16,7 +16,7 @@ from cachopt.fronts import pareto
 from cachopt.model import Placement
 from cachopt.model.schemes import BASELINES
 from cachopt.objectives.goal import Goal
-from cachopt.optimizers.exact.solvers import is_quick_to_prove
+from cachopt.optimizers.exact.obstacles import is_quick_to_prove
 from cachopt.plugins import registry
 from cachopt.runs.building import Assignment
 from cachopt.runs.configuring import Configuration

@@ -15,7 +15,7 @@ from cachopt.local_search.exchange import contenders, random_moves
 from cachopt.local_search.reranking import least_gain
 from cachopt.model.holders import HolderSets
 from cachopt.objectives.file_costs import FileCosts
-from cachopt.objectives.limit_sums import LimitSums
+from cachopt.objectives.limit_sums import Limits
 
 _PROPOSALS, _EVALUATIONS_PER_ROUND = 1024, 2
 # The stiffness is a price's rise, in objectives, for an excess as large as the limit.
@@ -26,20 +26,22 @@ _FAILURES_PER_PRICE = 2  # against the patience
 
 def descend_within_limits(
     costs: FileCosts,
-    sums: LimitSums,
+    limits: Limits,
     holders: HolderSets,
     rng: Generator,
     spend: Spend,
     patience: int,
+    first_prices: NDArray[np.float64] | float = 0.0,
 ) -> HolderSets:
     """Search for the best placement within the limits, or else the nearest to them.
 
-    The search ends once new prices on the limits bring no better one.
+    The search ends once new prices on the limits bring no better one. They start at 0, or at
+    some `first_prices`.
     """
     holders, ranks = holders.copy(), contenders(costs.network, holders, keep_held=False)
-    objective = costs.objective(holders)
-    excess = sums(np.arange(len(holders)), holders).sum(axis=0) - sums.upper
-    unit, prices = objective or 1.0, np.zeros(len(excess))
+    objective, sums = costs.objective(holders), limits.sums
+    excess = limits.excess(holders)
+    unit, prices = objective or 1.0, np.zeros(len(excess)) + first_prices
     stiffness = rng.choice(_FIRST_STIFFNESSES) * unit
 
     def penalty(over: NDArray[np.float64]) -> NDArray[np.float64]:

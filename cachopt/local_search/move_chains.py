@@ -22,7 +22,7 @@ _ANY_FILE_CHANCE, _CURRENT_FILE_CHANCE = 0.3, 0.4
 
 
 class Points(NamedTuple):
-    """Placements as holder sets (points, files), each with its two scores."""
+    """Placements as holder sets (points, files), each with a score for every term."""
 
     holders: HolderSets
     scores: NDArray[np.float64]
@@ -167,7 +167,7 @@ class MoveChains:
         old, weights = self._sets_of(files), self._weights[files]
         new, sites, changed = old ^ flips, len(self._bits), np.flatnonzero(flips != 0)
         ranks, both = self._ranks[files[changed]], np.stack([new[changed], old[changed]])
-        for at, term in enumerate((self._costs.first, self._costs.second)):
+        for at, term in enumerate(self._costs.terms):
             after, before = term(ranks, both)
             self.scores[changed, at] += after - before
         gained = unpack(new, sites).view(np.int8) - unpack(old, sites).view(np.int8)

@@ -93,6 +93,11 @@ def is_request_cost(objective: Objective) -> bool:
     return isinstance(objective, RequestCost) and type(objective).measure is RequestCost.measure
 
 
+def is_per_request(goal: Goal, name: str) -> bool:
+    """Whether one of the goal's names is outage, fronthaul or another request cost."""
+    return name not in goal.measures or is_request_cost(goal.measures[name])
+
+
 def has_factors_per_file(objective: Objective) -> bool:
     """Whether it may weigh files otherwise than by their requests."""
     return (

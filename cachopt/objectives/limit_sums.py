@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from cachopt.model import Network
 from cachopt.model.holders import HolderSets
 from cachopt.objectives.base import Objective, RequestCost
 from cachopt.objectives.calls import SetCosts, summands_of
-from cachopt.objectives.file_costs import Term, fronthaul_term, outage_term
+from cachopt.objectives.file_costs import TabledTerm, Term, fronthaul_term, outage_term
 from cachopt.objectives.goal import Goal, is_request_cost
 from cachopt.objectives.request_cost import unseen_value
 
@@ -29,24 +30,30 @@ def is_summed(goal: Goal, name: str) -> bool:
     return is_request_cost(objective) or type(objective).summands is not Objective.summands
 
 
-class LimitSums:
-    """The limits of a goal that `has_limit_sums`, as sums over the files.
+class Limits(NamedTuple):
+    """Some `sums` (count, rows) of files with their sets, and the `upper` end of each row.
 
     A row counts in shares of its limit, unless that is 0.
     """
 
-    def __init__(self, network: Network, goal: Goal) -> None:
-        self._parts = [summands_for(network, goal, name) for name in goal.limits]
-        no_holders = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.uint64)
-        limits = np.repeat(
-            list(goal.limits.values()), [part(*no_holders).size for part in self._parts]
-        )
-        self._units = np.where(limits == 0, 1, np.abs(limits))
-        self.upper = limits / self._units
+    sums: Summands
+    upper: NDArray[np.float64]
 
-    def __call__(self, ranks: NDArray[np.intp], sets: HolderSets) -> NDArray[np.float64]:
-        """What the files at `ranks` add with these `sets`, (count, rows)."""
-        return np.hstack([part(ranks, sets) for part in self._parts]) / self._units
+    @classmethod
+    def of(cls, network: Network, goal: Goal) -> "Limits":
+        """Take the limits of a goal that `has_limit_sums`."""
+        parts = [summands_for(network, goal, name) for name in goal.limits]
+        no_holders = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.uint64)
+        limits = np.repeat(list(goal.limits.values()), [part(*no_holders).size for part in parts])
+        units = np.where(limits == 0, 1, np.abs(limits))
+        return cls(
+            lambda ranks, sets: np.hstack([part(ranks, sets) for part in parts]) / units,
+            limits / units,
+        )
+
+    def excess(self, holders: HolderSets) -> NDArray[np.float64]:
+        """Give how far a placement is over each row's end."""
+        return self.sums(np.arange(len(holders)), holders).sum(axis=0) - self.upper
 
 
 def summands_for(network: Network, goal: Goal, name: str) -> Summands:
@@ -64,4 +71,13 @@ def term_for(network: Network, goal: Goal, name: str) -> Term | None:
     if not (isinstance(objective, RequestCost) and is_request_cost(objective)):
         return None
     costs = SetCosts(name, objective, network)
-    return Term(costs.shares, costs, np.zeros(costs.rows))
+    unheld = costs(np.zeros(1, dtype=np.uint64))[:, 0]
+    return Term(costs.shares, costs, unheld, np.full(costs.rows, -np.inf))
+
+
+def tabled_terms(network: Network, goal: Goal, name: str) -> list[Term]:
+    """Make a term for each sum of a name that `is_summed`, by listing every file with every set."""
+    shape = len(network.catalog), 1 << len(network.sites)
+    ranks, sets = np.indices(shape).reshape(2, -1)
+    sums = summands_for(network, goal, name)(ranks, sets.astype(np.uint64))
+    return [TabledTerm.of(one.reshape(shape)) for one in sums.T]

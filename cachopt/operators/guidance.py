@@ -9,13 +9,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cachopt.model.holders import HolderSets
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.goal import PAPER_GOAL, PAPER_OBJECTIVES, is_request_cost
 from cachopt.objectives.limit_sums import has_limit_sums
 from cachopt.problem import CachingProblem
 
-_pairs: WeakKeyDictionary[CachingProblem, CostPair] = WeakKeyDictionary()
+_pairs: WeakKeyDictionary[CachingProblem, CostScale] = WeakKeyDictionary()
 
 
 def guide_costs(problem: CachingProblem, eta: float) -> FileCosts:
@@ -24,10 +24,10 @@ def guide_costs(problem: CachingProblem, eta: float) -> FileCosts:
     They are those of the first two objectives if both are sums over files, and else the paper's.
     """
     if not problem.goal.measures and problem.goal.objectives == PAPER_OBJECTIVES:
-        return CostPair(problem.scenario, PAPER_GOAL).costs(eta)
+        return CostScale(problem.scenario, PAPER_GOAL).costs(eta)
     if problem not in _pairs:
         goal = problem.goal if _leads_with_sums(problem) else PAPER_GOAL
-        _pairs[problem] = CostPair(
+        _pairs[problem] = CostScale(
             problem.scenario, goal, rough=True, balanced=own_eta(problem) is None
         )
     pair = _pairs[problem]

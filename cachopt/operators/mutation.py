@@ -14,7 +14,7 @@ from cachopt.local_search.limited import descend_within_limits
 from cachopt.local_search.reranking import Reranker
 from cachopt.model.holder_rows import Runs
 from cachopt.model.holders import HolderSets, NarrowSets, site_bits
-from cachopt.objectives.limit_sums import LimitSums
+from cachopt.objectives.limit_sums import Limits
 from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
 from cachopt.operators.packed import PackedMutation, Window, window_files
 from cachopt.operators.repair import repair_in_order
@@ -180,10 +180,11 @@ class LocalSearch(PackedMutation):
             costs = guide_costs(problem, 1.0 if eta is None else eta)
             whole = of_whole_catalog(problem, holders)
             if eta is not None and follows_limits(problem):
-                sums = LimitSums(problem.scenario, problem.goal)
-                return descend_within_limits(costs, sums, whole, rng, problem.spend, self.patience)[
-                    problem.ranks
-                ]
+                limits = Limits.of(problem.scenario, problem.goal)
+                best = descend_within_limits(
+                    costs, limits, whole, rng, problem.spend, self.patience
+                )
+                return best[problem.ranks]
             return exchange(
                 costs, whole, rng, problem.spend, patience=self.patience, keep_held=eta is None
             )[problem.ranks]

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from cachopt.errors import InputError
+from cachopt.objectives.goal import is_rankable
 from cachopt.optimizers.base import Optimizer, solve_or_front, unsupported_features
 from cachopt.optimizers.enumeration import log10_placements
+from cachopt.optimizers.exact.obstacles import is_quick_to_prove, limit_obstacle
 from cachopt.optimizers.exact.solvers import (
     ColumnSearch,
     Exact,
-    is_quick_to_prove,
     prove_simple_bounds,
 )
 from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Tuning
@@ -20,7 +21,7 @@ from cachopt.plugins.built_ins import PAPER_OPERATORS
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
 if TYPE_CHECKING:
-    from cachopt.optimizers.unproven import Unproven
+    from cachopt.optimizers.heuristics import Heuristics
 
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 
@@ -48,12 +49,19 @@ class Auto(Optimizer):
 
     def _candidates(self, search: Search) -> Iterator[tuple[str, Optimizer]]:
         """Yield the optimizers that may suit, each with its name, and the preferred one first."""
-        if is_quick_to_prove(search.scenario, search.goal):
+        network, goal = search.scenario, search.goal
+        may_prove = is_quick_to_prove(network, goal)
+        # Only an enumeration is sure to prove a whole front of many objectives, or under any limit.
+        if may_prove and goal.features <= {"request-costs", "limits"}:
             yield "exact", Exact(tuning=self.tuning)
-        yield "column-search", ColumnSearch(tuning=self.tuning)
-        if search.goal.features and _is_quick_to_enumerate(search):
+        if goal.features - {"limits"} and _is_quick_to_enumerate(search):
             yield "exhaustive", Exhaustive()
-        yield "memetic-nsga2" if search.eta is None else "memetic-ga", _unproven(search.eta)
+        if may_prove:
+            yield "exact", Exact(tuning=self.tuning)
+        if not limit_obstacle(goal):
+            yield "column-search", ColumnSearch(tuning=self.tuning)
+        heuristics = _heuristics(search.eta)
+        yield "+".join(heuristics.steps(search)), heuristics
 
     def _reason(self, search: Search) -> str:
         size = f" for {len(search.scenario.sites)} sites and {len(search.scenario.catalog):,} files"
@@ -86,9 +94,13 @@ class Auto(Optimizer):
             "exact": self.tuning.evolved_exact_sites,
             "column-search": self.tuning.evolved_column_search_sites,
         }.get(method, math.inf)
-        if len(search.scenario.sites) >= least_sites and "evolution" not in self.tuning.skip:
+        is_slow = len(search.scenario.sites) >= least_sites
+        is_wanted = (
+            is_rankable(search.scenario, search.goal) and "evolution" not in self.tuning.skip
+        )
+        if is_slow and is_wanted:
             prove_simple_bounds(search)
-            _unproven(None).evolve(search, self.tuning.evolution_evaluations)
+            _heuristics(None).evolve(search, self.tuning.evolution_evaluations)
 
 
 def _is_quick_to_enumerate(search: Search) -> bool:
@@ -97,11 +109,11 @@ def _is_quick_to_enumerate(search: Search) -> bool:
     return most >= 1 and log10_placements(search.scenario, math.log10(most)) <= math.log10(most)
 
 
-def _unproven(eta: float | None) -> "Unproven":
+def _heuristics(eta: float | None) -> "Heuristics":
     """Import it only here, as pymoo is slow to load and a proof has no use for it."""
-    from cachopt.optimizers.unproven import Unproven
+    from cachopt.optimizers.heuristics import Heuristics
 
-    return Unproven(eta)
+    return Heuristics(eta)
 
 
 class _AutoWithOperators(Auto):

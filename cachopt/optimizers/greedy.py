@@ -1,21 +1,22 @@
 """The marginal-gain placement of the femtocaching literature."""
 
-import functools
-import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-from cachopt.model import Placement
-from cachopt.model.holders import site_bits
-from cachopt.model.precision import without_noise
-from cachopt.objectives.cost_pair import CostPair
-from cachopt.objectives.goal import is_rankable
-from cachopt.objectives.request_cost import set_costs
+from cachopt._support.progress import Progress
+from cachopt._support.repeatable import are_least
+from cachopt.model import Network, Placement
+from cachopt.model.fitting import fitted
+from cachopt.model.holders import HolderSets, site_bits
+from cachopt.objectives.cost_scale import CostScale
+from cachopt.objectives.file_costs import FileCosts
 from cachopt.optimizers.base import Optimizer
-from cachopt.optimizers.greedy_by_file import GreedyByFile
 from cachopt.optimizers.search import Search
 
-_COPIES_PER_TICK = 64
+_FEWEST_FILES, _MOST_COSTS = 32, 1 << 18  # in one round
+_NEAR_FILES = 1 << 15
+_QUICK_FILES, _QUICK_COPIES = 10_000, 50_000
 
 
 class Greedy(Optimizer):
@@ -28,55 +29,116 @@ class Greedy(Optimizer):
     )  # fmt: skip
 
     def solve(self, search: Search) -> None:
-        scenario, eta = search.scenario, search.eta
-        assert eta is not None
-        scenario.evaluator.by_group.prepare(search.progress)
-        if not is_rankable(scenario, search.goal):
-            pair = CostPair(scenario, search.goal, rough=True)
-            search.evaluate(
-                GreedyByFile(pair.costs(pair.inner_eta(eta))).placement(search.progress)
-            )
-            return
-        popularity, sites = scenario.catalog.popularity, len(scenario.sites)
-        room: list[int] = scenario.feasibility.capacity.tolist()
-        holders: dict[int, int] = {}
-        # Of the files nobody holds, only the most and the least popular can be the best choice.
-        first, last = 0, len(popularity) - 1
-        queue: list[tuple[float, int, int, int]] = []
+        assert search.eta is not None
+        search.scenario.evaluator.by_group.prepare(search.progress)
+        scale = CostScale(search.scenario, search.goal, rough=True)
+        search.evaluate(greedy_placement(scale.costs(scale.inner_eta(search.eta)), search.progress))
 
-        @functools.lru_cache(maxsize=1 << 16)
-        def additions(held: int) -> list[tuple[float, int]]:
-            """List the sites that could join as (change in cost, site), the best first."""
-            sets = np.append(site_bits(sites) | np.uint64(held), np.uint64(held))
-            costs = set_costs(sets, scenario.evaluator.outage(sets), eta)
-            changes = without_noise(costs[:-1] - costs[-1], 14).tolist()
-            return sorted((changes[site], site) for site in range(sites) if not held >> site & 1)
 
-        def offer(rank: int) -> None:
-            held = holders.get(rank, 0)
-            for change, site in additions(held):
-                if room[site]:
-                    heapq.heappush(queue, (change * popularity[rank], rank, site, held))
-                    return
+def is_quick(network: Network) -> bool:
+    """Whether `greedy_placement` takes about a second at most."""
+    has_few_files = len(network.catalog) <= _QUICK_FILES
+    return has_few_files and int(network.feasibility.most_files.sum()) <= _QUICK_COPIES
 
-        for rank in {first, last}:
-            offer(rank)
-        copies = sum(room)
-        while queue:
-            change, rank, site, held = heapq.heappop(queue)
-            if held != holders.get(rank, 0):
-                continue
-            if room[site]:
-                if change >= 0 and not scenario.feasibility.must_fill:
-                    break
-                holders[rank] = held | 1 << site
-                room[site] -= 1
-                if not held and first < last:
-                    first, last = (first + 1, last) if rank == first else (first, last - 1)
-                    offer(first if rank < first else last)
-                if sum(room) % _COPIES_PER_TICK == 0:
-                    search.progress("adding copies", 1 - sum(room) / copies)
-            offer(rank)
-        ranks = sorted(holders)
-        sets = np.array([holders[rank] for rank in ranks], dtype=np.uint64)
-        search.evaluate(Placement.from_files(ranks, sets, len(popularity), sites))
+
+def greedy_placement(costs: FileCosts, progress: Progress) -> Placement:
+    """Add copies to the pins until none fits or, where sites need not be full, none helps."""
+    return _Filling(costs, progress).placement()
+
+
+class _Copies(NamedTuple):
+    ranks: np.ndarray
+    sites: np.ndarray
+
+
+class _Filling:
+    """Adds the copy with the greatest gain per unit of capacity that still fits.
+
+    Files affect each other only through the room that they take. So a round works out the next
+    copies of many files at once, and adds them in their order until one no longer fits.
+    """
+
+    def __init__(self, costs: FileCosts, progress: Progress) -> None:
+        network, self._progress = costs.network, progress
+        self._network, self._rules = network, network.feasibility
+        self._costs, self._bits = costs, site_bits(len(network.sites))
+        self._holders = self._rules.pinned.copy()
+        self._room = self._rules.room_beside_pins.copy()
+        self._reserved_fetches = self._rules.unavoidable_fetches.copy()
+        spare = self._rules.spare_fetches
+        self._spare_fetches = np.iinfo(np.int64).max if spare is None else spare
+
+    def placement(self) -> Placement:
+        # No copy is better than its file's offer, which is worked out only when its turn nears.
+        rules, files = self._rules, np.arange(len(self._holders))
+        offers = np.where(rules.pinned == 0, -self._costs.most_saving() / rules.weights, -np.inf)
+        while len(files := self._in_play(files, offers, np.inf)):
+            self._serve(files[are_least(offers[files], _NEAR_FILES)], offers, len(files))
+        holders = fitted(self._network, self._holders[None])[0]
+        return Placement.from_holders(holders, len(self._bits))
+
+    def _serve(self, near: np.ndarray, offers: np.ndarray, files_in_play: int) -> None:
+        """Give copies to the `near` files, for as long as no other file can have a better offer."""
+        horizon = offers[near].max() if len(near) < files_in_play else np.inf
+        count, most_files = _FEWEST_FILES, _MOST_COSTS // len(self._bits)
+        while len(near := self._in_play(near, offers, horizon)):
+            self._progress("adding copies", 1 - self._room.sum() / self._rules.capacity.sum())
+            ranks = near[are_least(offers[near], count)]
+            worst = offers[ranks].max() if len(ranks) < len(near) else horizon
+            all_fitted = self._add(self._next_copies(ranks, worst))
+            offers[ranks] = self._changes(ranks, self._holders[ranks]).min(axis=1)
+            count = min(2 * count, most_files) if all_fitted else max(count // 2, _FEWEST_FILES)
+
+    def _in_play(self, files: np.ndarray, offers: np.ndarray, horizon: float) -> np.ndarray:
+        may_fit = self._rules.weights[files] <= self._room.max()
+        return files[may_fit & (offers[files] <= horizon) & (offers[files] < np.inf)]
+
+    def _next_copies(self, ranks: np.ndarray, worst_change: float) -> _Copies:
+        """List, in order, the copies that these files would get, down to `worst_change`.
+
+        This assumes that the room stays as it is.
+        """
+        sets, turns, steps = self._holders[ranks], np.full(len(ranks), -np.inf), []
+        while len(ranks):
+            changes = self._changes(ranks, sets)
+            # A copy that gains more than the one before it still has to wait for that one.
+            turns, sites = np.maximum(turns, changes.min(axis=1)), changes.argmin(axis=1)
+            is_due = (turns <= worst_change) & (turns < np.inf)
+            ranks, sets, turns, sites = (part[is_due] for part in (ranks, sets, turns, sites))
+            steps.append((turns, ranks, sites))
+            sets = sets | self._bits[sites]
+        turns, ranks, sites = map(np.concatenate, zip(*steps, strict=True))
+        order = np.lexsort((ranks, turns))
+        return _Copies(ranks[order], sites[order])
+
+    def _add(self, copies: _Copies) -> bool:
+        """Add them up to the first that does not fit. True if there is none such."""
+        (ranks, sites), each = copies, np.arange(len(copies.ranks))
+        weights, at_site = self._rules.weights[ranks], sites[:, None] == np.arange(len(self._bits))
+        is_new = self._rules.current[ranks] & self._bits[sites] == 0
+        loads = (at_site * weights[:, None]).cumsum(axis=0)
+        new_copies = (at_site & is_new[:, None]).cumsum(axis=0)
+        is_charged = is_new & (new_copies[each, sites] > self._reserved_fetches[sites])
+        fetched = (weights * is_charged).cumsum()
+        fits = (loads[each, sites] <= self._room[sites]) & (fetched <= self._spare_fetches)
+        if added := int(np.append(fits, False).argmin()):
+            np.bitwise_or.at(self._holders, ranks[:added], self._bits[sites[:added]])
+            self._room -= loads[added - 1]
+            self._reserved_fetches = np.maximum(self._reserved_fetches - new_copies[added - 1], 0)
+            self._spare_fetches -= int(fetched[added - 1])
+        return added == len(ranks)
+
+    def _changes(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
+        """The change in objective per unit of capacity (files, sites); infinite if not wanted."""
+        changes = self._costs.changes(ranks, sets, ~sets)
+        changes /= self._rules.weights[ranks, None]
+        is_wanted = self._may_add(ranks, sets) & (self._rules.must_fill | (changes < 0))
+        return np.where(is_wanted, changes, np.inf)
+
+    def _may_add(self, ranks: np.ndarray, sets: HolderSets) -> np.ndarray:
+        rules = self._rules
+        weights = rules.weights[ranks, None]
+        is_open = (rules.allowed[ranks] & ~sets)[:, None] & self._bits != 0
+        is_there = rules.current[ranks, None] & self._bits != 0
+        may_fetch = (weights <= self._spare_fetches) | (self._reserved_fetches > 0)
+        return is_open & (weights <= self._room) & (is_there | may_fetch)

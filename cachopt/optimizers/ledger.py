@@ -40,6 +40,7 @@ class Ledger:
     timeline: list[tuple[int, float]] = field(default_factory=list)
     generations: list[tuple[int, float, float]] = field(default_factory=list)
     bounds: dict[float, float] = field(default_factory=dict)
+    weighted_bounds: list[tuple[float, ...]] = field(default_factory=list)
     has_loose_bound: bool = False
     complete: bool = False
     method: str | None = None

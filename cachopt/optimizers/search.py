@@ -376,7 +376,7 @@ class Search:
             self._ledger.generations.append(row)
 
     def report_bound(
-        self, lower_bound: float, eta: float | None = None, *, loose: bool = False
+        self, lower_bound: float, eta: ArrayLike | None = None, *, loose: bool = False
     ) -> None:
         """State that no placement has a weighted sum below `lower_bound`.
 
@@ -387,8 +387,9 @@ class Search:
         ----------
         lower_bound : float
             The bound.
-        eta : float, optional
-            The weight that it holds for; by default this search's.
+        eta : float or array of float, optional
+            The weight that it holds for; by default this search's. With three or more objectives,
+            give a weight for each. Results keep no such bound of a plugin.
         loose : bool, optional
             Whether it rests on a rough argument, so that a wide gap says little of the placements.
 
@@ -399,12 +400,15 @@ class Search:
         """
         if (eta := self.eta if eta is None else eta) is None:
             raise InputError("in a search for a front, a bound needs its eta")
-        bounds, eta = self._ledger.bounds, check_eta(eta)
+        self._ledger.has_loose_bound |= loose
+        if np.ndim(eta):
+            self._ledger.weighted_bounds.append((*np.ravel(eta).tolist(), float(lower_bound)))
+            return
+        bounds, eta = self._ledger.bounds, check_eta(eta)  # type: ignore[arg-type]
         bounds[eta] = max(
             bounds.get(eta, -math.inf if self.goal.measures else 0.0),
             checks.number("a lower bound", lower_bound),
         )
-        self._ledger.has_loose_bound |= loose
 
     def report_complete(self) -> None:
         """State that every non-dominated point has been evaluated.

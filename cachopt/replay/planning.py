@@ -19,7 +19,8 @@ from cachopt.model.group_table import SparseWeights
 from cachopt.model.holders import HolderSets, pack, unpack, weighted_counts
 from cachopt.model.network import lend_outage
 from cachopt.objectives.goal import PAPER_GOAL
-from cachopt.optimizers.exact.solvers import Exact, is_quick_to_prove
+from cachopt.optimizers.exact.obstacles import is_quick_to_prove
+from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Effort, Tuning
 from cachopt.plugins.parts import NameOrPlugin
 from cachopt.replay.history import History

@@ -91,6 +91,7 @@ def result_of(
         limits=dict(goal.limits),
         eta0=eta_of_tie(scores["mpc"], scores["lb-lcd"]),
         bounds=proven.bounds,
+        weighted_bounds=proven.weighted_bounds,
         loose_bound=proven.loose,
         claimed_bounds=found.claimed.bounds,
         claimed_complete=found.claimed.complete,

@@ -17,15 +17,17 @@ from cachopt.objectives import Goal
 class Assertions:
     """Lower bounds by η, and whether no non-dominated point is missing.
 
-    `loose` marks bounds that are not the exact solver's finished ones.
+    `loose` marks bounds that are not the exact solver's finished ones. With three or more
+    objectives, the bounds are `weighted_bounds`.
     """
 
     bounds: dict[float, float] = field(default_factory=dict)
     complete: bool = False
     loose: bool = False
+    weighted_bounds: list[tuple[float, ...]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.bounds) or self.complete
+        return bool(self.bounds or self.weighted_bounds) or self.complete
 
 
 def bounds_of_whole_front(scores: NDArray[np.float64], eta: float | None) -> dict[float, float]:
@@ -46,7 +48,10 @@ def upheld(
         name = subclasses.own_evaluator_name(network)
         warn(f"{name} scores in its own way, so no bound or proof holds for it")
         return Assertions(loose=True)
-    if refuted_etas(proven, values):  # then whatever else the programs gave is in doubt too
+    if refuted_etas(proven, values) or any(
+        is_refuted(bound, (values[:, : len(weights)] @ weights).min())
+        for *weights, bound in proven.weighted_bounds
+    ):  # then whatever else the programs gave is in doubt too
         warn(f"{REFUTED_BOUND}, with every other proof of this run")
         return Assertions(loose=True)
     least = network.evaluator.outage.least_accurate

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cachopt.errors import InputError
 from cachopt.fronts import pareto
 from cachopt.fronts.gaps import PROVEN_GAP, bound_at, worst_gap
+from cachopt.fronts.weights import gaps_by_weights
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.placement_file import RESULT_FILE
@@ -74,6 +75,8 @@ class Result:
         The size of the front before it was thinned.
     bounds : dict of float to float
         Proven lower bounds on the objective, by η.
+    weighted_bounds : list of tuple
+        With three or more objectives, they are here instead: the weights, and then their bound.
     loose_bound : bool
         True if those are not the exact solver's finished bounds, so that a wide gap says little.
     claimed_bounds : dict of float to float
@@ -143,6 +146,7 @@ class Result:
     pool_runs: dict[str, Any] = field(default_factory=dict)
     lookups: int | None = None
     picked_point: int | None = None
+    weighted_bounds: list[tuple[float, ...]] = field(default_factory=list)
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -264,6 +268,7 @@ class Result:
             bounds={} if eta is None or bound is None else {eta: bound},
             picked_point=plain.index(wanted) + 1,
             complete=False,
+            weighted_bounds=[],
             claimed_bounds={},
             claimed_complete=False,
             trace=[],
@@ -290,12 +295,17 @@ class Result:
     def worst_gap(self) -> float | None:
         """Give the largest gap of the best point to the bound, over every η with a bound.
 
+        With three or more objectives, it is over all their weights.
+
         Returns
         -------
         float or None
             A share of the bound. None if there is no bound, or one is 0 under a larger objective.
         """
-        return worst_gap(self.scores, self.bounds)
+        if len(self.weighted_bounds) < len(self.objectives):
+            return worst_gap(self.scores, self.bounds)
+        gap = float(gaps_by_weights(self.scores, self.weighted_bounds)[1].max())
+        return gap if gap < np.inf else None
 
     def to_polars(self) -> "polars.DataFrame":
         """Convert to a data frame with a row for each solution.

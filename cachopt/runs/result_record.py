@@ -25,7 +25,7 @@ _PLAIN_FIELDS = (
 # These are written only where they differ from their defaults.
 _OPTIONAL_FIELDS = (
     "loose_bound", "claimed_bounds", "claimed_complete", "limits", "baseline_measures",
-    "pool_runs", "lookups", "picked_point",
+    "pool_runs", "lookups", "picked_point", "weighted_bounds",
 )  # fmt: skip
 _BULKY_FIELDS = ("generations", "trace", "scenario", "pool_runs")  # these come last
 _BOUND_FIELDS = {"bounds", "claimed_bounds"}
@@ -84,6 +84,7 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
         "scenario": scenario,
         "solutions": solutions,
         "baselines": {name: Score(**score) for name, score in record["baselines"].items()},
+        "weighted_bounds": list(map(tuple, record.get("weighted_bounds", ()))),
         "trace": list(map(tuple, record["trace"])),
         "generations": list(map(tuple, record["generations"])),
     }

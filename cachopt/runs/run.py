@@ -240,6 +240,7 @@ class Run:
                     "as one of its own placements is below it"
                 )
             return Assertions(), reported
+        reported.weighted_bounds = ledger.weighted_bounds
         if reported.complete and not reported.bounds and scores.shape[1] == 2:
             reported.bounds = bounds_of_whole_front(scores, self._eta)
         reported.bounds = tightened(reported.bounds)
@@ -260,7 +261,7 @@ class Run:
 
     @property
     def _suits_exact(self) -> bool:
-        from cachopt.optimizers.exact.solvers import exact_obstacle
+        from cachopt.optimizers.exact.obstacles import exact_obstacle
 
         return not exact_obstacle(self._scenario, self._goal)
 
@@ -293,8 +294,10 @@ class Run:
                 self._ledger.stop("interrupted")
             search.note("the work on the bound was cut short, so it may be loose")
             is_cut_short = True
-        loose = is_cut_short or ledger.has_loose_bound or not ledger.bounds
-        return Assertions(tightened(ledger.bounds), loose=loose)
+        loose = (
+            is_cut_short or ledger.has_loose_bound or not (ledger.bounds or ledger.weighted_bounds)
+        )
+        return Assertions(tightened(ledger.bounds), False, loose, ledger.weighted_bounds)
 
     def _solutions(self, shown: list[int], deadline: float) -> list[Solution]:
         """Check the chosen placements and score them afresh, whatever the optimizer did."""

@@ -115,17 +115,19 @@ def _front_verdict(result: Result) -> str:
     if result.complete:
         return f"{found} and is complete: no non-dominated point is missing."
     found += "; there may be others between them."
-    gap = result.worst_gap() if {0.0, 1.0} <= result.bounds.keys() else None
+    has_all_weights = result.weighted_bounds or {0.0, 1.0} <= result.bounds.keys()
+    gap = result.worst_gap() if has_all_weights else None
+    which = "weighting" if result.weighted_bounds else "η"
     if _says_nothing(result, gap):
         return f"{found} {_NO_USEFUL_BOUND}"
-    if not result.bounds:
+    if not (result.bounds or result.weighted_bounds):
         return f"{found} {_unbounded(result)}"
     if gap is None:
-        return f"{found} Its gap is undefined, as the bound is 0 at some η."
+        return f"{found} Its gap is undefined, as the bound is 0 at some {which}."
     if gap <= PROVEN_GAP:
-        return f"{found} At every η, it holds a proven optimum."
+        return f"{found} At every {which}, it holds a proven optimum."
     within = percent(max(gap, _LEAST_SHOWN_GAP))
-    return f"{found} At every η, its best point is within {within} of the bound."
+    return f"{found} At every {which}, its best point is within {within} of the bound."
 
 
 def _rough_percent(gap: float | None) -> str:

@@ -27,7 +27,8 @@ from cachopt.model.evaluator import check_eta
 from cachopt.objectives.goal import Goal, check_weighable, is_rankable, refuse_unsuitable
 from cachopt.objectives.naming import goal_of
 from cachopt.optimizers.base import unsupported_features
-from cachopt.optimizers.exact.solvers import Exact, bound_obstacle, is_quick_to_prove
+from cachopt.optimizers.exact.obstacles import bound_obstacle, is_quick_to_prove
+from cachopt.optimizers.exact.solvers import Exact
 from cachopt.plugins import registry
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from cachopt._support.metering import set_to
-from cachopt._support.threads import is_one_of_many, one_blas_thread
+from cachopt._support.threads import one_blas_thread
 from cachopt._version import __version__
 from cachopt.errors import CachoptError, describe_failure
 from cachopt.workers.code.fingerprint import Fingerprint
@@ -77,7 +76,6 @@ def open_parcel(parcel: Parcel) -> Done | Failure:
     with (
         _one_at_a_time,
         one_blas_thread(),
-        set_to(is_one_of_many, True),
         redirect_stdout(sys.stderr),
     ):
         try:

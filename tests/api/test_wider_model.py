@@ -10,7 +10,7 @@ from wider_model import solved_by_brute_force
 from cachopt import InputError, Result, Scenario, compare, inspect_scenario, simulate, solve
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Catalog, Sites, Users
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.goal import PAPER_GOAL
 from support import ROOT
 
@@ -137,7 +137,7 @@ def test_mostly_empty_groups_are_stored_sparsely_and_open_whole(many_groups, tmp
 
 def test_the_costs_of_many_groups_are_those_of_the_evaluator(many_groups):
     best = solve(many_groups, 0.4).solutions[0]
-    costs = CostPair(many_groups, PAPER_GOAL).costs(0.4)
+    costs = CostScale(many_groups, PAPER_GOAL).costs(0.4)
     assert costs.objective(best.ranked.by_file()) == pytest.approx(best.objective, rel=1e-12)
     assert best.gap == pytest.approx(0, abs=1e-9)
 

@@ -8,14 +8,14 @@ from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.local_search.front_walk import FrontWalk
 from cachopt.local_search.move_chains import MoveChains
 from cachopt.model import Placement, lcd, mpc
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.goal import PAPER_GOAL
 
 
 def walk_from_baselines(scenario):
     ends = [mpc(scenario), lcd(scenario)]
     scores = np.array([scenario.evaluator.score(one) for one in ends])
-    costs = CostPair(scenario, PAPER_GOAL).costs(0.5)
+    costs = CostScale(scenario, PAPER_GOAL).costs(0.5)
     return costs, FrontWalk(costs, ends, scores, np.random.default_rng(0))
 
 

@@ -172,7 +172,7 @@ def test_no_baseline_stands_in_for_an_optimizer_that_finished():
     ("limit", "shown"), [(0.1, "objective is 0.244748"), (0.01, "the nearest has")]
 )
 def test_ctrl_c_under_a_limit_exits_130(cli, monkeypatch, limit, shown):
-    monkeypatch.setattr("cachopt.optimizers.exact.frontier.Frontier.find_supported", interrupt)
+    monkeypatch.setattr("cachopt.optimizers.exact.by_file.master.Master.solve", interrupt)
     printed = cli("solve", "paper-7", "--eta", 0, "--limit", f"outage={limit}", code=130)
     assert shown in printed.out + printed.err
 

@@ -93,7 +93,7 @@ def test_greedy_adds_the_copy_that_gains_most_per_byte():
 def test_greedy_s_batches_give_what_one_file_at_a_time_does(name, monkeypatch):
     batched = solve(name, 0.6, "greedy").solutions[0].placement
     monkeypatch.setattr(
-        "cachopt.optimizers.greedy_by_file.are_least",
+        "cachopt.optimizers.greedy.are_least",
         lambda offers, _: np.arange(len(offers)) == offers.argmin(),
     )
     assert solve(name, 0.6, "greedy").solutions[0].placement == batched
@@ -111,7 +111,7 @@ def test_the_memetic_ga_comes_near_the_bound():
 def test_beyond_20_sites_auto_is_feasible_and_calls_its_bound_loose():
     scenario = with_everything(2, 24, 40)
     result = solve(scenario, 0.4, evaluations=100)
-    assert (result.method, result.loose_bound) == ("memetic-ga", True)
+    assert (result.method, result.loose_bound) == ("column-search", True)
     assert PlainModel.of(scenario).is_feasible(result.solutions[0].placement)
     assert result.solutions[0].lower_bound <= result.solutions[0].objective
 
@@ -121,7 +121,6 @@ class Unaware(Optimizer):
         raise AssertionError("it must not run")
 
 
-@pytest.mark.parametrize("optimizer", ["column-search", Unaware()])
-def test_what_cannot_support_a_feature_refuses_it_by_name(optimizer):
+def test_what_cannot_support_a_feature_refuses_it_by_name():
     with pytest.raises(InputError, match="capacity-bytes"):
-        solve(with_everything(0, 3, 30), 0.4, optimizer)
+        solve(with_everything(0, 3, 30), 0.4, Unaware())

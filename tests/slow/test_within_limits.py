@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from cachopt import PluginError, Scenario, solve
 from cachopt.objectives import Objective
 from cachopt.optimizers.exact.highs import Program
+from cachopt.optimizers.exact.solvers import Exact
+from cachopt.optimizers.exact.tuning import Tuning
 from support import interrupt
 
 pytestmark = pytest.mark.slow
@@ -85,16 +87,18 @@ def test_the_memetic_ga_leaves_its_first_pattern_under_a_tight_limit(seed):
     assert found.objective <= 1.005 * optimum(scenario, 0.8, limits, may_split_files=True)
 
 
-def test_ctrl_c_in_the_program_keeps_what_the_evolution_found(monkeypatch):
-    monkeypatch.setattr(Program, "solve_relaxed", interrupt)
+def test_ctrl_c_in_the_program_keeps_what_the_dives_found(monkeypatch):
+    monkeypatch.setattr(Program, "solve_integer", interrupt)
     scenario, limits = small(4, 4, 20, 1.0), {"peak-load": 0.62}
     result = solve(scenario, 0.8, limits=limits, seed=0)
     assert result.stopped == "interrupted"
-    assert result.solutions[0].objective <= 1.005 * optimum(scenario, 0.8, limits)
+    dived = solve(scenario, 0.8, Exact(tuning=Tuning(skip={"programs"})), limits=limits)
+    assert result.solutions[0].objective == dived.solutions[0].objective
+    assert result.solutions[0].objective < solve(scenario, 0.8, "lb-lcd").solutions[0].objective
 
 
 def test_no_program_follows_a_run_that_its_callback_ended(monkeypatch):
-    monkeypatch.setattr(Program, "solve_relaxed", lambda *_: pytest.fail("a program ran"))
+    monkeypatch.setattr(Program, "solve_linear", lambda *_: pytest.fail("a program ran"))
     result = solve(
         "paper-7", 0.4, limits={"senders": 6.9}, callback=lambda one: one.termination.terminate()
     )
@@ -123,5 +127,14 @@ def test_summands_of_the_wrong_shape_name_their_objective():
         def summands(self, ranks, holders, scenario):
             return holders.sum(axis=1)
 
-    with pytest.raises(PluginError, match=r"'flat': summands gives the shape \(1,\)"):
+    with pytest.raises(PluginError, match=r"'flat': summands gives the shape \(\d+,\)"):
         solve("paper-7", 0.9, limits={Flat: 5})
+
+
+@pytest.mark.parametrize(
+    ("family", "outage", "known"), [("campus", 0.1, 0.3528), ("suburb", 0.15, 0.4283)]
+)
+def test_a_limit_on_many_sites_is_used_up(family, outage, known):
+    found = solve(Scenario.load(family, {"instance": 6}), 0, limits={"outage": outage}).solutions[0]
+    assert found.outage <= outage
+    assert found.fronthaul <= 1.005 * known

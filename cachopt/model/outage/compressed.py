@@ -5,6 +5,7 @@ the sites and a subset B of the other, and out(A ∪ B) ≥ a(A) · b(B). docs/e
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from cachopt.model.outage.tensor_train import (
 )
 
 MAX_COMPRESSED_SITES = 40  # the halves then take half a gigabyte
-_CUT_SHARE = 0.3  # of the error; the sum over the positions gets the rest
+_TRAIN_SHARE, _MIXING_SHARE, _CUT_SHARE = 0.65, 0.1, 0.25  # of the error
 _INNER_SITES = 12  # the rows of their subsets are made together, in one matrix product
 _LEAST_RELATIVE_ERROR = 1e-9  # below this the ranks soar
 _STORAGE_ROUNDING = 1.5 * float(np.finfo(np.float32).eps)
@@ -50,28 +51,41 @@ class Half(NamedTuple):
         return members @ site_bits(int(self.sites.max()) + 1)[self.sites]
 
 
-def compressed_outage(
-    outage: SetOutage,
+def in_compressible_order(outage: SetOutage, sites: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Put two or more `sites` in the order in which their table has a low rank."""
+    return sites[_order_along_longest_axis(_strength(outage, sites).T)]
+
+
+def outage_train(
+    outage: SetOutage, sites: NDArray[np.intp], error: float, progress: Progress, most_rank: int
+) -> Train:
+    """Compress the table of these `sites`, with most of the `error` that its halves may have.
+
+    Raises RankError if that would need more than `most_rank`.
+    """
+    summer = _PositionSummer(outage, sites, _TRAIN_SHARE * error, progress, most_rank)
+    return summer.train(np.arange(len(outage.coverage.shares)), _strength(outage, sites))
+
+
+def halves_of(
+    trains: Sequence[Train],
+    shares: Sequence[float],
     sites: NDArray[np.intp],
     error: float,
     progress: Progress,
-    *,
     coordinates: int,
-    most_rank: int,
 ) -> tuple[Half, Half]:
-    """Give two halves of two or more `sites`, whose rows' dot products no outage is below.
+    """Mix the trains of some groups, and give two halves whose dot products no outage is below.
 
     They allow for the compression's `error`, for the `coordinates` that are not kept, and for
-    rounding. The product of the two empty subsets means nothing. Raises RankError if the table
-    would need more than `most_rank`.
+    rounding. The product of the two empty subsets means nothing.
     """
-    strength = np.log(np.clip(outage.coverage.margin[:, sites], 1e-3, 1e3))
-    sites = sites[_order_along_longest_axis(strength.T)]
-    summer = _PositionSummer(outage, sites, (1 - _CUT_SHARE) * error, progress, most_rank)
-    train, cut = summer.train(np.arange(len(strength)), strength), len(sites) // 2
+    parts = [train.times(share) for train, share in zip(trains, shares, strict=True) if share]
+    mixed = rounded_sum(parts, _MIXING_SHARE * error, lambda: progress("mixing tables", None))
+    cut = len(sites) // 2
     first, second = (
         _rows(half, coordinates, progress)
-        for half in balanced_halves(train, cut, _CUT_SHARE * error)
+        for half in balanced_halves(mixed, cut, _CUT_SHARE * error)
     )
     second[:, -2:] *= -1  # so that what is in doubt is taken off
     return Half(sites[:cut], first), Half(sites[cut:][::-1], second)
@@ -86,9 +100,14 @@ def least_error(outage: SetOutage, sites: NDArray[np.intp]) -> float:
 
 
 def compression_seconds(outage: SetOutage, sites: int) -> float:
-    """Estimate the time of `compressed_outage` on a typical processor."""
+    """Estimate the time of `outage_train` on a typical processor."""
     per_core = _SECONDS_PER_CORE * max(len(outage.contour.nodes) / _TYPICAL_NODES, 0.5) ** 2
-    return len(outage.coverage.shares) * sites * per_core + _SECONDS_PER_ROW * 2 ** (sites / 2 + 1)
+    return len(outage.coverage.shares) * sites * per_core
+
+
+def cutting_seconds(sites: int) -> float:
+    """Estimate the time of `halves_of` on a typical processor."""
+    return _SECONDS_PER_ROW * 2 ** (sites / 2 + 1)
 
 
 class _PositionSummer:
@@ -132,6 +151,10 @@ class _PositionSummer:
     def _tick(self) -> None:
         done = self._positions_done / (len(self._shares) + 1)
         self._progress("compressing the outage table", done)
+
+
+def _strength(outage: SetOutage, sites: NDArray[np.intp]) -> Matrix:
+    return np.log(np.clip(outage.coverage.margin[:, sites], 1e-3, 1e3))
 
 
 def _order_along_longest_axis(points: Matrix) -> NDArray[np.intp]:

@@ -1,12 +1,13 @@
 """out_g(S): the outage of a holder set, averaged over the users of each group."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachopt._support.metering import count_lookups
+from cachopt._support.metering import count_lookups, lookup_counter, set_to
 from cachopt._support.progress import Progress
 from cachopt._support.repeatable import dot
 from cachopt.model.holders import HolderSets
@@ -44,6 +45,12 @@ class GroupOutage:
         words = np.asarray(sets, dtype=np.uint64)
         count_lookups(words.size * len(self.parts))
         return self.kernel.outage(words.ravel()).T.reshape(len(self.parts), *words.shape)
+
+    @functools.cached_property
+    def least(self) -> NDArray[np.float64]:
+        """Each group's outage if all sites send."""
+        with set_to(lookup_counter, None):  # or only the first run in a process would pay
+            return self.of_few(0)
 
     def of_few(self, sets: ArrayLike) -> NDArray[np.float64]:
         """Look up a few sets for each group, without waiting for large tables."""

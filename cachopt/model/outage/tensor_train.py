@@ -29,6 +29,10 @@ class Train(NamedTuple):
         """The largest side of any matrix."""
         return max(len(core) for core in self.cores)
 
+    def times(self, factor: float) -> "Train":
+        """Multiply every entry by a positive number."""
+        return Train([factor * self.cores[0], *self.cores[1:]], factor * self.error)
+
 
 def train_of_products(factors: NDArray[np.complex128], weights: NDArray[np.complex128]) -> Train:
     """Build the table of Re Σ weights · Π factors, from factors (sites, terms).

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,7 @@ from cachopt.optimizers.exact.weighted import LimitedOutage
 _FRONTHAUL_DOMINANCE = 100  # past this ratio of the two terms, too few digits are left for outage
 _FILL_NODES, _FILL_NODE_COLUMNS = 100, 200_000
 _SMALLEST_FILL_WORK = 20
-_BLENDS_AT_A_LIMIT, _STEPS_PER_BATCH = 12, 24
-_LEAST_ETA_SPACING = 0.05  # a solved weighted sum also narrows the gap of those that are closer
+_STEPS_PER_BATCH = 24
 _HOPELESS = 3  # times the work allowed; the widest holes come first, and are the hardest
 
 
@@ -61,8 +60,8 @@ class Frontier:
             self._bounds.clear()
         solved = np.setdiff1d([0.0, 1.0], list(self._bounds))
         for end in solved.tolist():
-            self._solve([end], effort)
-        while len(solved) < most_solved:
+            self._solve(end, effort)
+        while len(solved) < most_solved and len(self._scores):
             etas = [
                 eta
                 for eta in (0.0, 1.0, *turning_etas(self._scores))
@@ -76,17 +75,20 @@ class Frontier:
             self._state = self._progress_at(max(gaps), tolerance)
             if current.is_sketch:
                 gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
-            by_doubt = [etas[at] for at in np.argsort(np.negative(gaps), kind="stable")]
-            chosen = self._batch(
-                by_doubt, min(current.at_once, most_solved - len(solved)), tolerance
-            )
-            self._solve(chosen, effort)
+            self._solve(chosen := etas[int(np.argmax(gaps))], effort)
             solved = np.union1d(solved, chosen)
 
     def fill_nearby(self, most_steps: int) -> None:
         """Fill the front by local search, which finds most points far sooner than programs do."""
-        costs = self._formulation.pair.costs(0.5)
-        walk = FrontWalk(costs, self._findings.placements, self._scores, self._rng)
+        every = range(self._scores.shape[1])
+        # The edges of a front of many objectives are those of its pairs, which are walked too.
+        for objectives in dict.fromkeys([tuple(every), *combinations(every, 2)]):
+            self._walk(objectives, most_steps)
+
+    def _walk(self, objectives: tuple[int, ...], most_steps: int) -> None:
+        scale, starts = self._formulation.scale, self._findings.placements
+        costs, ceilings = scale.costs(0.5), scale.ceilings
+        walk = FrontWalk(costs, starts, self._scores, self._rng, ceilings, objectives)
         # Without a table, the search takes no large batch once its time is up.
         is_slow = not self._search.scenario.evaluator.by_group.tabulated
         try:
@@ -159,26 +161,8 @@ class Frontier:
             for blend in self._formulation.blends(one, other, eta, shares):
                 self._findings.submit(blend)
 
-    def approach_limits(self) -> None:
-        """Blend the two optima on either side of each limit, ever closer to it."""
-        for column, limit in enumerate(self._findings.limits):
-            scores, placements = self._scores, self._findings.placements
-            corners = lower_hull(*scores.T.tolist())
-            for pair, eta in zip(pairwise(corners), turning_etas(scores), strict=True):
-                inside, outside = sorted(pair, key=lambda corner: scores[corner, column])
-                if not scores[inside, column] <= limit < scores[outside, column]:
-                    continue
-                ends, too_little, enough = (placements[inside], placements[outside]), 0.0, 1.0
-                for _ in range(_BLENDS_AT_A_LIMIT):
-                    share = (too_little + enough) / 2
-                    (blend,) = self._formulation.blends(*ends, eta, np.array([share]))
-                    if self._findings.submit(blend)[column] <= limit:
-                        enough = share
-                    else:
-                        too_little = share
-
     def _take_new_points(self, walk: FrontWalk) -> None:
-        holders, scores = walk.front
+        holders, scores = walk.front.holders, walk.front.scores[:, : self._scores.shape[1]]
         kept = non_dominated(np.concatenate([self._scores, scores])) - len(self._scores)
         new = kept[kept >= 0]
         # Half of a budget is left for the optima that are still to come.
@@ -193,22 +177,14 @@ class Frontier:
         # The gap falls with the square of the number of points. A proof has no such end in sight.
         return found, math.sqrt(target_gap / max(gap, target_gap)) if target_gap else None
 
-    def _batch(self, by_doubt: list[float], most: float, tolerance: float) -> list[float]:
-        """Choose the first η, and others that would still be worth solving after it."""
-        chosen = by_doubt[:1]
-        for eta in by_doubt[1:]:
-            is_apart = all(abs(eta - other) >= _LEAST_ETA_SPACING for other in chosen)
-            if len(chosen) < most and is_apart and not self._is_within(eta, tolerance):
-                chosen.append(eta)
-        return chosen
-
-    def _solve(self, etas: list[float], effort: Effort) -> None:
-        placements, solvers = self._findings.placements, []
-        for eta in etas:
-            starts = [placements[best_for_eta(self._scores, eta)]] if placements else []
-            solvers.append(self._formulation.weighted_sum(eta, starts, lambda: self._state))
-        self._findings.solve_together(solvers, effort, [self._duals_near(eta) for eta in etas])
-        self._duals |= {solver.eta: solver.duals for solver in solvers if solver.duals is not None}
+    def _solve(self, eta: float, effort: Effort) -> None:
+        placements, starts = self._findings.placements, []
+        if placements:
+            starts = [placements[best_for_eta(self._scores, eta)]]
+        solver = self._formulation.weighted_sum([eta, 1 - eta], starts, lambda: self._state)
+        self._findings.solve(solver, effort, self._duals_near(eta))
+        if solver.duals is not None:
+            self._duals[eta] = solver.duals
 
     def _duals_near(self, eta: float) -> NDArray[np.float64] | None:
         known = sorted(self._duals)

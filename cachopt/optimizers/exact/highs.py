@@ -75,6 +75,16 @@ class Program:
         """Change some costs, keeping the basis."""
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs), "costs")
 
+    def change_upper(self, columns: NDArray[np.intp], upper: NDArray[np.float64]) -> None:
+        """Change the upper ends of some columns, keeping the basis."""
+        ends = np.zeros(len(columns)), upper
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *ends), "ends")
+
+    def remove(self, columns: NDArray[np.intp]) -> None:
+        """Delete some columns. The later ones move up."""
+        _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "a deletion")
+        self.columns -= len(columns)
+
     def solve_linear(self) -> None:
         """Solve from the last basis, or afresh if that fails. No optimum is a SolverError."""
         self._run()
@@ -83,19 +93,9 @@ class Program:
             self._run()
         self._expect((_STATUS.kOptimal,), "a linear program")
 
-    def solve_relaxed(self, seconds: float) -> NDArray[np.float64] | None:
-        """The reduced costs of a linear optimum; None if there is none, or no time for one."""
-        self.set(time_limit=max(seconds, 0.0))
-        self._run()
-        self._expect((*_FINISHED, *_CUT_SHORT), "a linear program")
-        is_solved = self._highs.getModelStatus() == _STATUS.kOptimal
-        return np.array(self._highs.getSolution().col_dual) if is_solved else None
-
-    def solve_integer(
-        self, tick: Callable[[], None], seconds: float, is_whole: NDArray[np.bool_] | None = None
-    ) -> None:
+    def solve_integer(self, tick: Callable[[], None], seconds: float) -> None:
         """Solve with whole columns. If `tick` or Ctrl-C raises, what was found can be read."""
-        chosen = np.arange(self.columns, dtype=np.int32)[... if is_whole is None else is_whole]
+        chosen = np.arange(self.columns, dtype=np.int32)
         whole = np.full(len(chosen), _WHOLE, dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(len(chosen), chosen, whole), "whole columns")
         self.set(time_limit=max(seconds, 0.0))  # its heuristics do not listen for interrupts

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.search import Search
 
-SCALED_FRONTHAUL = 1e3
+SCALED_LIMIT = 1e3
 _SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute
 _TOLERANCE = 1e-10  # of that objective
 _LEAST_OBJECTIVE = 1e-290  # keeps the scale finite
@@ -50,13 +50,11 @@ class CutoffProgram:
         """Switch off the solver's machinery that slows a front's many small programs."""
         self.program.set(mip_feasibility_tolerance=1e-8, presolve="off", mip_pscost_minreliable=0)
 
-    def solve(
-        self, search: Search, tick: Callable[[], None], is_whole: NDArray[np.bool_] | None = None
-    ) -> None:
+    def solve(self, search: Search, tick: Callable[[], None]) -> None:
         """Run the solver. The outcome so far can be read even if `tick` raises, or HiGHS fails."""
         with reporting_failure(search):
             self.program.cut_off_at((self._cutoff - self._offset) * self.scale)
-            self.program.solve_integer(tick, search.seconds_left, is_whole)
+            self.program.solve_integer(tick, search.seconds_left)
 
     @property
     def finished(self) -> bool:
@@ -67,11 +65,6 @@ class CutoffProgram:
     def work(self) -> int:
         """A repeatable measure of the time that it took, from its columns and nodes."""
         return self.program.columns + _WORK_PER_NODE * self.program.nodes
-
-    @property
-    def relaxed_value(self) -> float:
-        """The value of a linear optimum."""
-        return self._offset + self.program.objective / self.scale
 
     @property
     def least_value(self) -> float:

@@ -9,6 +9,7 @@ from cachopt.objectives.goal import Goal, is_rankable
 from cachopt.optimizers.enumeration import log10_placements
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
+from cachopt.optimizers.exact.many_objectives import ManyWeights
 from cachopt.optimizers.exact.tuning import Effort, Round, Tuning
 
 _TINY_LOG10_PLACEMENTS = 10  # a proof is then as quick as a sketch
@@ -16,7 +17,7 @@ _POINTS_OF_A_FRONT, _FIRST_WALK_STEPS = 10, 20
 
 
 def default_rounds(network: Network, goal: Goal, tuning: Tuning) -> list[Round]:
-    """The rounds for a front that is too large for a proof."""
+    """Choose the rounds for a front that is too large for a proof."""
     if is_rankable(network, goal):
         return [tuning.sketch, *tuning.ranked_rounds]
     later = tuning.in_bytes_rounds if network.sites.in_bytes else tuning.by_file_rounds
@@ -39,17 +40,19 @@ def build_front(
     is_walked = fills_between and copies <= tuning.most_walked_copies
     if is_walked and frontier.known_points >= _POINTS_OF_A_FRONT:
         run_stage("walk", partial(frontier.fill_nearby, _FIRST_WALK_STEPS))
+    has_many = findings.scores.shape[1] > 2
+    sums = ManyWeights(findings) if has_many else frontier
     for current in rounds:
-        frontier.find_supported(current)
-        if findings.search.goal.limits:
-            run_stage("limits", frontier.approach_limits)
+        sums.find_supported(current)
+        if not frontier.known_points:  # none keeps the limits
+            break
+        points = blends if current is rounds[-1] else blends // 2
         if is_walked:
             points = min(blends // 4, copies // 2)  # further places for the walk to start from
+        if fills_between and not has_many:
             run_stage("blending", partial(frontier.fill_by_blending, points))
+        if is_walked:
             run_stage("walk", partial(frontier.fill_nearby, current.walk_steps))
-        elif fills_between:
-            points = blends if current is rounds[-1] else blends // 2
-            run_stage("blending", partial(frontier.fill_by_blending, points))
     return frontier
 
 

@@ -13,12 +13,12 @@ from cachopt.errors import InputError, suggestion
 from cachopt.model.outage.table import MAX_TABLE_SITES
 
 STAGES = {
-    "duals": "solves the linear relaxation, and rounds it",
+    "duals": "solves the linear relaxation",
     "bundles": "first does that for bundles of similar files",
-    "polish": "improves the rounded placement by local search",
+    "dives": "fixes one file after another, where files differ",
+    "polish": "improves a rounded placement by local search",
     "branching": "bounds the cases of fewer and of more held files apart, if few are held",
     "weak-duals": "solves one patient program, where the bound is far off but few columns matter",
-    "large-files": "settles the files that take much of a cache before the others",
     "programs": "solves integer programs on ever larger cores",
     "cheap-proof": "goes on from a small gap to a proof, if few columns are in doubt",
     "compressed-bound": "proves a bound for duals that were found on a part of the holder sets",
@@ -27,7 +27,7 @@ STAGES = {
     "blending": "fills a front with mixtures of neighbouring optima",
     "walk": "fills a front by local search",
     "fills": "fills a front by ε-constraint programs, which can prove it complete",
-    "limits": "looks for placements close to the goal's limits",
+    "nearest": "minimises the limited values alone, if no start keeps the limits",
 }
 
 
@@ -36,13 +36,16 @@ class Effort:
     """The work on one weighted sum, which ends when it is within `gap` of its bound.
 
     There is an integer program for each number of columns in `cores`, with so many `nodes` of
-    branching, or None for no limit. `column-search` proves a bound only with a `compressed_gap`,
-    which is the share of the objective that this bound may lose.
+    branching, or None for no limit. Where files differ, up to so many `dives` come before those,
+    and a descent has so many thorough `checks`. `column-search` proves a bound only with a
+    `compressed_gap`, which is the share of the objective that this bound may lose.
     """
 
     gap: float
     cores: tuple[int, ...] = ()
     nodes: int | None = 50
+    dives: int = 1
+    checks: int = 0
     tries_cheap_proof: bool = False
     compressed_gap: float | None = None
 
@@ -51,7 +54,7 @@ class Effort:
 class Round:
     """One pass over a front. Up to `most_sums` weighted sums bring it within `gap` at every η.
 
-    So many of them are solved `at_once`, whatever the number of cores. Up to `walk_steps` of local
+    Up to `walk_steps` of local
     search then fill the front. A sketch is after the front's area, so it goes by the gaps
     themselves, and other rounds by the gaps as shares of the objective.
     """
@@ -59,7 +62,6 @@ class Round:
     gap: float
     effort: Effort
     most_sums: float = math.inf
-    at_once: int = 1
     walk_steps: int = 60
     is_sketch: bool = False
 
@@ -74,16 +76,27 @@ class Tuning:
     small_sites: int = 10
     small_copies: int = 100
     small_effort: Effort = Effort(gap=0.0, cores=(2000, 6000, 18_000), nodes=5000)
-    effort: Effort = Effort(gap=1e-4, cores=(2000, 6000, 18_000), nodes=300, tries_cheap_proof=True)
+    effort: Effort = Effort(
+        gap=1e-4, cores=(2000, 6000, 18_000), nodes=300, dives=4, tries_cheap_proof=True
+    )
     column_search_effort: Effort = Effort(gap=1e-4, cores=(2000,), compressed_gap=1e-3)
+    descent_effort: Effort = Effort(
+        gap=3e-4, cores=(600,), nodes=20, dives=30, checks=5, compressed_gap=1e-3
+    )
+    # A row for a limit makes programs far harder, so only smaller cases get a proof.
+    small_limited_copies: int = 20
+    limited_effort: Effort = Effort(
+        gap=1e-3, cores=(600, 2000, 6000), nodes=200, dives=10, tries_cheap_proof=True
+    )
+    # Dives go on until so much work is done if the gap is wide, and less if it is narrower.
+    dive_work: float = 36_000
+    wide_gap: float = 0.005
+    descended_files: int = 4000  # a descent or a polish moves up to so many
     cores_for_a_given_gap: tuple[int, ...] = tuple(2000 * 3**step for step in range(7))
     cheap_proof: Effort = Effort(gap=0.0, cores=(4000,), nodes=100)
     weak_duals: Effort = Effort(gap=0.0, cores=(3000,), nodes=5000)
     weak_duals_gap: float = 0.01
     branched_files: int = 100  # with more held, a part of one more matters little
-    large_file_share: float = 0.03  # of the mean capacity
-    large_file_gap: float = 5e-4  # they are settled only above this gap,
-    large_file_columns: int = 4000  # by a program of this size
 
     # A front: a sketch, and then the rounds for its kind of scenario.
     sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10, is_sketch=True)
@@ -94,9 +107,7 @@ class Tuning:
     # Packing bytes takes about a second for each program, so only the widest gaps get one.
     in_bytes_rounds: tuple[Round, ...] = (
         Round(gap=1.5e-3, effort=Effort(gap=7.5e-4)),
-        Round(
-            gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=10, at_once=4
-        ),
+        Round(gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=10),
     )
     # These have no sketch before them.
     column_search_rounds: tuple[Round, ...] = (
@@ -108,6 +119,15 @@ class Tuning:
             walk_steps=200,
             is_sketch=True,
         ),
+    )
+    descent_rounds: tuple[Round, ...] = (
+        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=5, is_sketch=True),
+        Round(gap=2e-3, effort=Effort(gap=1e-3, checks=1), most_sums=18),
+    )
+    many_objective_rounds: tuple[Round, ...] = (
+        Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=20, walk_steps=5),
+        Round(gap=1e-3, effort=Effort(gap=5e-4), most_sums=50),
+        Round(gap=1e-3, effort=Effort(gap=5e-4, cores=(600,)), most_sums=60),
     )
     # An η is left alone unless its gap is so many times what its solved neighbours have kept.
     stuck_gap_ratio: float = 1.5
@@ -128,24 +148,24 @@ class Tuning:
     # The compressed bound. Its work is counted in the seconds of a typical processor.
     unasked_bound_seconds: float = 4
     asked_bound_seconds: float = 1800
-    asked_bound_effort: Effort = Effort(gap=1e-4, compressed_gap=1e-3)
+    asked_bound_effort: Effort = Effort(gap=1e-4, checks=5, compressed_gap=1e-3)
     asked_bound_round: Round = Round(
-        gap=5e-3, effort=Effort(gap=2e-4, cores=(300,), compressed_gap=3e-3), most_sums=30
+        gap=5e-3, effort=Effort(gap=2e-4, cores=(300,), checks=2, compressed_gap=3e-3), most_sums=30
     )
     bound_attempts: int = 2  # each with new duals, after the last one found far better sets
     table_coordinates: int = 64
     most_table_rank: int = 1200
     multiplied_pairs: int = 250_000
+    cheap_sets: int = 200_000  # these settle the files that cannot pay for others
     listed_sets: int = 200  # for each popularity that is searched
 
     # Sizes at which the work is done in parts or on a short list, to save time and memory.
     most_table_sites: int = MAX_TABLE_SITES
     offered_sets: int = 150  # in one round of the ranked master
     working_sets: int = 4000  # it works on so many, if there are twenty times more
-    working_columns: int = 1_500_000  # the by-file master drops its list at this length
-    working_columns_per_file: int = 8
-    kept_patterns: int = 150  # it drops its older unused patterns at twice as many
-    priced_entries: int = 1 << 19  # files times sets in one block
+    master_rows: int = 400  # the by-file master puts files in blocks if they are more
+    untiered_entries: int = 1 << 15  # so few files times sets are all priced
+    priced_entries: int = 1 << 17  # files times sets in one block
     priced_sets: int = 1 << 13
     class_files: int = 16  # so many files under equal rules share a short list of sets,
     class_entries: int = 1 << 22  # if these files times all sets are so many

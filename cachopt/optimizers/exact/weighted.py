@@ -1,7 +1,7 @@
 """What every way of solving one weighted sum has in common.
 
-Weights, values and bounds are on a CostPair's inner scale. The names speak of outage and fronthaul,
-which stand for its first and second objective.
+Weights, values and bounds are on a CostScale's inner scale. The names speak of outage and
+fronthaul, which stand for its first and second objective.
 """
 
 from abc import ABC, abstractmethod
@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.text import percent
 from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.model import Placement
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import Effort
 from cachopt.optimizers.search import Search
@@ -29,17 +29,22 @@ _NUDGE = 1e-6
 class WeightedSum(ABC):
     """Holds the best placement and `bound` so far, which stay usable if the search is stopped.
 
-    It may call `meanwhile` while it waits for an integer program, which has a thread of its own.
+    `eta` is the first of the objectives' `weights`.
     """
 
     def __init__(
-        self, search: Search, stages: Stages, eta: float, least: float, describe: Describe | None
+        self,
+        search: Search,
+        stages: Stages,
+        weights: ArrayLike,
+        least: float,
+        describe: Describe | None,
     ) -> None:
-        self.search, self.eta, self.describe, self.bound = search, eta, describe, least
-        self.stages, self.tuning = stages, stages.tuning
+        self.search, self.describe, self.bound = search, describe, least
+        self.weights = np.asarray(weights, dtype=float)
+        self.eta, self.stages, self.tuning = float(self.weights[0]), stages, stages.tuning
         self.duals: Duals | None = None
         self.has_priced = False
-        self.meanwhile: Callable[[], None] = lambda: None
 
     @property
     @abstractmethod
@@ -50,6 +55,11 @@ class WeightedSum(ABC):
     @abstractmethod
     def objective(self) -> float:
         """The weighted sum of the best placement so far."""
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether that placement keeps the limits that this solver has rows for."""
+        return True
 
     @property
     def proven_bound(self) -> float | None:
@@ -77,6 +87,11 @@ class WeightedSum(ABC):
     def tick(self) -> None:
         """Show progress, and stop if the time is up."""
         self.search.progress(*(self.describe() if self.describe else (self.state(), None)))
+
+    def granting_moves(self, moves: int) -> int:
+        """Let a local search score so many moves, as the solvers spend no evaluations on them."""
+        self.tick()
+        return moves
 
     def state(self) -> str:
         """What is going on, in words."""
@@ -114,20 +129,22 @@ class LimitedOutcome(NamedTuple):
 class Formulation(Protocol):
     """One way of stating the problem for column generation.
 
-    Unless it `proves`, a solver's `bound` only guides the search.
+    Unless it `proves`, a solver's `bound` only guides the search. One weighted sum
+    `starts_from_greedy` where that is quick, or where the solver could not do without it.
     """
 
     proves: bool
-    pair: CostPair
+    starts_from_greedy: bool
+    scale: CostScale
     stages: Stages
 
     def weighted_sum(
-        self, eta: float, starts: list[Placement], describe: Describe | None = None
+        self, weights: ArrayLike, starts: list[Placement], describe: Describe | None = None
     ) -> WeightedSum:
         """A solver that begins from the best of `starts` and its own."""
 
     def solve_limited(
-        self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
+        self, limited: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
     ) -> LimitedOutcome:
         """Solve an ε-constraint problem, with `nodes_for` its number of columns."""
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from cachopt._support.progress import silent
-from cachopt.model.outage.compressed import RankError, compressed_outage
+from cachopt.model.outage.compressed import RankError
 from cachopt.model.outage.tensor_train import products_of_subsets, rounded_sum, train_of_products
-from compressible import layout
+from compressible import compressed_outage, layout
 from support import scattered
 
 
@@ -33,9 +32,7 @@ def test_no_product_is_above_the_outage_and_with_all_coordinates_none_is_far_bel
 ):
     scenario = layout(seed, 13)
     outage, sites = scenario.evaluator.outage, np.flatnonzero(scenario.sites.capacity)
-    one, other = compressed_outage(
-        outage, sites, 1e-4, silent, coordinates=coordinates, most_rank=99
-    )
+    one, other = compressed_outage(outage, sites, 1e-4, 99, coordinates)
     sets = [half.sets(np.arange(len(half.coordinates))) for half in (one, other)]
     sets = sets[0][:, None] | sets[1]
     assert len(np.unique(sets)) == 2 ** len(sites)
@@ -46,7 +43,7 @@ def test_no_product_is_above_the_outage_and_with_all_coordinates_none_is_far_bel
 
 def test_halves_of_more_than_twelve_sites_keep_their_rows_in_order():
     outage, rng = scattered(0, 29, 5, 1, users=3).evaluator.outage, np.random.default_rng(0)
-    halves = compressed_outage(outage, np.arange(29), 1e-4, silent, coordinates=64, most_rank=200)
+    halves = compressed_outage(outage, np.arange(29), 1e-4, 200)
     rows = [rng.integers(1, len(half.coordinates), 300) for half in halves]
     one, other = (half.coordinates[at].astype(float) for half, at in zip(halves, rows, strict=True))
     below = outage(halves[0].sets(rows[0]) | halves[1].sets(rows[1])) - (one * other).sum(axis=1)
@@ -56,4 +53,4 @@ def test_halves_of_more_than_twelve_sites_keep_their_rows_in_order():
 def test_too_high_a_rank_is_refused():
     outage = scattered(0, 12, 5, 1).evaluator.outage
     with pytest.raises(RankError):
-        compressed_outage(outage, np.arange(12), 1e-6, silent, coordinates=64, most_rank=5)
+        compressed_outage(outage, np.arange(12), 1e-6, 5)

@@ -11,7 +11,6 @@ from wider_model import solved_by_brute_force
 from cachopt import Scenario, front, solve
 from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Catalog, Sites
-from cachopt.optimizers.exact.by_file import bundles
 from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Tuning
 
@@ -69,8 +68,9 @@ def linear_relaxation(scenario, eta):
 
 def test_bundled_files_give_the_bound_of_the_whole_relaxation():
     scenario, tuning = log_normal_sizes(1500, 0.5), Tuning(bundled_files=100, files_per_bundle=1.5)
-    assert bundles.bundles_of(scenario, tuning) is not None
-    found = solve(scenario, 0.4, Exact(gap=0.003, tuning=tuning)).solutions[0]
+    result = solve(scenario, 0.4, Exact(gap=0.003, tuning=tuning, show_stages=True))
+    assert "the stage bundles" in " ".join(result.notes)
+    found = result.solutions[0]
     relaxed = linear_relaxation(scenario, 0.4)
     assert found.lower_bound == pytest.approx(relaxed, rel=1e-4)
     assert found.lower_bound <= relaxed * (1 + 1e-9) <= found.objective
@@ -101,5 +101,4 @@ def test_a_front_does_not_chase_a_gap_that_the_programs_cannot_close():
 
 @pytest.mark.slow
 def test_a_core_that_was_searched_to_its_end_is_followed_by_a_larger_one():
-    """Settling the large files leaves the first program little to gain, which is no stall."""
     assert solve("updates", 0.4).solutions[0].gap <= 1e-4

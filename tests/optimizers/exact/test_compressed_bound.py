@@ -4,15 +4,12 @@ import numpy as np
 import pytest
 
 from cachopt import Scenario, compare, front, solve
-from cachopt._support.progress import silent
 from cachopt.fronts.gaps import bound_at, tightened, worst_gap
-from cachopt.model import Catalog, mpc
+from cachopt.model import Catalog
 from cachopt.model.holders import unpack
-from cachopt.model.outage.compressed import compressed_outage
-from cachopt.optimizers.exact.ranked.pair_search import PairSearch
-from cachopt.optimizers.exact.solvers import BoundOnly
+from cachopt.optimizers.exact.compressed.pair_search import PairSearch, SitePrices
 from cachopt.optimizers.exact.tuning import Tuning
-from compressible import check_against_the_table, layout
+from compressible import by_compression, check_against_the_table, compressed_outage, layout
 from support import interrupt, scattered
 
 CITY = """
@@ -29,17 +26,6 @@ interference_load = 0
 """
 
 
-def by_compression(**settings):
-    """Runs the work of `--bound` as a plugin, whose bounds arrive as claims."""
-
-    class Proving(BoundOnly):
-        def _run(self, search, exact):
-            search.evaluate(mpc(search.scenario))
-            super()._run(search, exact)
-
-    return Proving(tuning=Tuning(most_table_sites=3, **settings))
-
-
 def many_sites(sites=24, users=4):
     given = scattered(1, sites, 5, 2, users=users)
     return Scenario(given.sites, Catalog.zipf(60, 0.8), users=given.users)
@@ -50,16 +36,14 @@ def many_sites(sites=24, users=4):
 @pytest.mark.parametrize("seed", [0, 3, 6, 12])
 def test_the_search_lists_just_the_sets_below_its_ceilings(seed, negligible_outage, most_listed):
     outage, rng = layout(seed, 14).evaluator.outage, np.random.default_rng(seed)
-    one, other = compressed_outage(
-        outage, np.arange(14), 1e-4, silent, coordinates=64, most_rank=99
-    )
+    one, other = compressed_outage(outage, np.arange(14), 1e-4, 99)
     sets = (one.sets(np.arange(128))[:, None] | other.sets(np.arange(128))).ravel()[1:]
     least = np.maximum(one.coordinates.astype(float) @ other.coordinates.T, 0).ravel()[1:]
     duals, weights = rng.normal(0.03, 0.02, 14), np.array([5, 1, 0.2])
     costs = weights[:, None] * least + unpack(sets, 14) @ duals
     tuning = Tuning(multiplied_pairs=60, listed_sets=most_listed)
     search = PairSearch((one, other), weights, np.quantile(costs, 0.01, axis=1), tuning, float)
-    search.run(duals, negligible_outage)
+    search.run(SitePrices(duals), negligible_outage)
     surely, perhaps = (
         (costs < search.ceilings[:, None] + by).any(axis=0) for by in (-1e-12, 1e-12)
     )

@@ -8,9 +8,14 @@ from wider_model import mixed
 
 from cachopt import Scenario
 from cachopt.model import Catalog, MeasuredRadio, Rules, Sites, Users, mpc
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives import Senders
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.goal import PAPER_GOAL
-from cachopt.optimizers.exact.by_file import core, pricing
+from cachopt.objectives.naming import goal_of
+from cachopt.optimizers.exact.by_file import core
+from cachopt.optimizers.exact.by_file.descent import Descent
+from cachopt.optimizers.exact.by_file.pricing import Pricing
+from cachopt.optimizers.exact.by_file.problem import FileProblem, FileRules
 from cachopt.optimizers.exact.ranked import pricing as ranked
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.tuning import Tuning
@@ -32,6 +37,12 @@ def plain_priced(scenario, eta, duals):
     return priced
 
 
+def pricing_of(scenario, eta, kind=Pricing, **settings):
+    rules = FileRules.of(scenario.feasibility)
+    problem = FileProblem(CostScale(scenario, PAPER_GOAL).costs(eta), rules)
+    return kind(problem, rules.pinned, lambda: None, Tuning(**settings))
+
+
 def random_case(scenario, seed):
     rng, rules = np.random.default_rng(seed), scenario.feasibility
     duals = rng.uniform(-0.5 * rules.must_fill, 1, len(scenario.sites) + 1) * rng.random() / 5
@@ -46,15 +57,13 @@ def random_case(scenario, seed):
 @pytest.mark.parametrize("in_classes", [False, True])
 @pytest.mark.parametrize("seed", range(0, 120, 10))
 def test_pricing_by_file(seed, in_classes):
-    tuning = Tuning()
+    settings = {"untiered_entries": seed % 20}
     if in_classes:
-        tuning = Tuning(class_entries=1, class_files=1 + seed // 10 % 2, priced_sets=3)
+        settings |= {"class_entries": 1, "class_files": 1 + seed // 10 % 2, "priced_sets": 3}
     for trial in range(seed, seed + 10):
         scenario = mixed(trial)
         eta, duals, priced, bound = random_case(scenario, trial)
-        problem = pricing.PricingProblem(
-            CostPair(scenario, PAPER_GOAL).costs(eta), lambda: None, tuning=tuning
-        )
+        problem = pricing_of(scenario, eta, **settings)
         dual = problem.solve(duals)
         assert dual.least == pytest.approx(priced.min(axis=1), abs=1e-12)
         assert dual.bound == pytest.approx(bound, abs=1e-12)
@@ -68,18 +77,41 @@ def test_pricing_by_file(seed, in_classes):
             offered = {*zip(*map(np.ndarray.tolist, found.columns), strict=True)}
             offered |= {one for one in enumerate(found.base) if one[0] not in found.columns.ranks}
             for rank, word in np.argwhere(reduced < found.margin).tolist():
-                assert (rank, word) in offered or has_equal_part(problem, rank, word)
+                assert (rank, word) in offered or has_equal_part(problem.problem, rank, word)
+
+
+@pytest.mark.parametrize("seed", range(0, 60, 10))
+def test_a_descent_prices_its_sets_truly_and_leaves_no_better_move(seed):
+    for trial in range(seed, seed + 10):
+        eta, duals, priced, _ = random_case(scenario := mixed(trial), trial)
+        descent = pricing_of(scenario, eta, Descent)
+        *_, dual = (descent.solve(duals, thorough=True) for _ in range(3))
+        assert dual.least == pytest.approx(priced[np.arange(len(priced)), dual.best], abs=1e-12)
+        for rank, word in itertools.product(np.flatnonzero(dual.best), range(priced.shape[1])):
+            own = int(dual.best[rank])
+            if (word & ~own).bit_count() <= 1 and (own & ~word).bit_count() <= 1:
+                assert dual.least[rank] <= priced[rank, word] + 1e-6
+
+
+def test_files_with_factors_of_their_own_share_no_order_of_the_sets():
+    class ByRank(Senders):
+        def per_file(self, scenario):
+            return np.arange(1.0, 10)
+
+    scenario, sets = scattered(0, 3, 9, 2), np.arange(1, 8, dtype=np.uint64)
+    alike, apart = (CostScale(scenario, goal_of(["outage", own])) for own in (Senders, ByRank))
+    assert alike.costs(0.5).shared_costs(sets) is not None
+    assert apart.costs(0.5).shared_costs(sets) is None
 
 
 def test_a_site_that_pays_for_copies_is_priced_for_every_file():
     scenario, duals = scattered(0, 3, 9, 2), np.array([-0.2, -0.2, 5, 0])
-    problem = pricing.PricingProblem(CostPair(scenario, PAPER_GOAL).costs(0.9), lambda: None)
+    problem = pricing_of(scenario, 0.9)
     assert problem.solve(duals).least == pytest.approx(plain_priced(scenario, 0.9, duals).min(1))
 
 
 def test_a_core_that_was_not_enumerated_promises_no_margin():
-    costs = CostPair(scattered(0, 3, 9, 2), PAPER_GOAL).costs(0.5)
-    problem = pricing.PricingProblem(costs, int, tuning=Tuning(core_entries=20))
+    problem = pricing_of(scattered(0, 3, 9, 2), 0.5, core_entries=20)
     assert core.core_within(problem, problem.solve(np.zeros(4)), 0.1, 1000).margin == 0
 
 
@@ -91,7 +123,7 @@ def test_only_a_copy_that_adds_nothing_and_is_not_pinned_is_needless():
         radio=MeasuredRadio([[10, -np.inf]]),
         rules=Rules(pinned=[{"item": "1", "sites": ["b"]}]),
     )
-    problem = pricing.PricingProblem(CostPair(deaf_second_site, PAPER_GOAL).costs(0.5), int)
+    problem = pricing_of(deaf_second_site, 0.5)
     found = core.core_within(problem, problem.solve(np.array([1.0, 1, 0])), 9, 1000).columns
     assert [*zip(*found, strict=True)] == [(0, 2), (0, 3), (1, 0), (1, 1), (1, 2)]
 

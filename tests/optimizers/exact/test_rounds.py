@@ -7,13 +7,10 @@ from cachopt import CachingProblem, Scenario, front
 from cachopt.fronts.gaps import bound_at, tightened
 from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.local_search.front_walk import FrontWalk
-from cachopt.model import Catalog, Sites
 from cachopt.optimizers.auto import Auto
-from cachopt.optimizers.exact.by_file.weighted import FileWeightedSum
 from cachopt.optimizers.exact.highs import Program
-from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Tuning
-from support import assert_sound, in_disc, interrupt
+from support import interrupt
 
 
 def share_of_stored(result):
@@ -48,54 +45,6 @@ def test_ctrl_c_in_a_walk_keeps_its_points(monkeypatch):
 
     monkeypatch.setattr(FrontWalk, "step", interrupted)
     assert len(front("paper-7").solutions) > 100
-
-
-def front_in_bytes(monkeypatch, threads, interrupted_at=None):
-    """Also how many programs were under way when each one began."""
-    solve_integer, running, under_way = Program.solve_integer, [], []
-
-    def counted(program, *arguments):
-        under_way.append(len(running))
-        if len(running) == interrupted_at:
-            raise KeyboardInterrupt
-        running.append(program)
-        solve_integer(program, *arguments)
-        running.pop()
-
-    rng = np.random.default_rng(1)
-    catalog = Catalog(1 / np.arange(1, 25), sizes=rng.integers(10, 100, 24))
-    scenario = Scenario(Sites(in_disc(rng, 3), capacity_bytes=200), catalog)
-    with monkeypatch.context() as patch:
-        patch.setattr(Program, "solve_integer", counted)
-        patch.setenv("OPENBLAS_NUM_THREADS", str(threads))
-        patch.setattr("os.cpu_count", lambda: 2)
-        return front(scenario, Exact(tuning=Tuning(small_copies=0))), under_way
-
-
-@pytest.mark.slow
-def test_programs_side_by_side_give_the_front_of_one_thread(monkeypatch):
-    alone, under_way = front_in_bytes(monkeypatch, threads=1)
-    assert max(under_way) == 0
-    together, under_way = front_in_bytes(monkeypatch, threads=2)
-    assert max(under_way) > 1
-    assert (together.solutions, together.bounds) == (alone.solutions, alone.bounds)
-
-
-def test_ctrl_c_among_several_programs_keeps_the_outcome_of_each(monkeypatch):
-    solve, solvers = FileWeightedSum.solve, []
-
-    def listed(solver, *arguments):
-        solvers.append(solver)
-        solve(solver, *arguments)
-
-    monkeypatch.setattr(FileWeightedSum, "solve", listed)
-    result, _ = front_in_bytes(monkeypatch, threads=2, interrupted_at=2)
-    assert result.stopped == "interrupted"
-    assert_sound(result)
-    for solver in solvers:
-        eta = solver.eta
-        assert bound_at(result.bounds, eta) >= solver.bound - 1e-9
-        assert (result.scores @ [eta, 1 - eta]).min() <= solver.objective + 1e-9
 
 
 @pytest.mark.slow

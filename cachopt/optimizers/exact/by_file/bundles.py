@@ -4,59 +4,55 @@ Files under the same rules, with about the same costs per unit of capacity, want
 Bundles only lead to duals and placements. The bound always comes from pricing the real files.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model import Catalog, Network
-from cachopt.objectives.file_costs import FileCosts
-from cachopt.optimizers.exact.by_file.pricing import FileRules, PricingProblem
+from cachopt.objectives.file_costs import Floats
+from cachopt.optimizers.exact.by_file.problem import FileProblem
 from cachopt.optimizers.exact.tuning import Tuning
 
 
 class Bundles(NamedTuple):
-    """The bundle of each file, and the rules with one entry for each bundle."""
+    """The bundle of each file, each bundle's first file, and the problem of the bundles."""
 
     of_file: NDArray[np.intp]
-    rules: FileRules
-
-    def pricing(self, costs: FileCosts, tick: Callable[[], None], tuning: Tuning) -> PricingProblem:
-        """The problem in which each bundle is one file."""
-        return PricingProblem(costs.summed_by(self.of_file), tick, self.rules, tuning=tuning)
+    firsts: NDArray[np.intp]
+    problem: FileProblem
 
 
-def bundles_of(network: Network, tuning: Tuning) -> Bundles | None:
+def bundles_of(problem: FileProblem, tuning: Tuning) -> Bundles | None:
     """Bundle the files that are alike, or return None where that would save little."""
-    catalog, rules = network.catalog, FileRules.of(network.feasibility)
-    if len(catalog) < tuning.bundled_files:
+    if (files := problem.files) < tuning.bundled_files:
         return None
-    of_file = np.zeros(len(catalog), dtype=np.intp)
+    of_file = np.zeros(files, dtype=np.intp)
     # The keys come one at a time, as there may be a thousand.
-    for key in _keys(catalog, rules, tuning.bundle_log_width):
+    for key in _keys(problem, tuning.bundle_log_width):
         level = np.unique(key, return_inverse=True)[1]
-        _, first, of_file = np.unique(
-            level * len(catalog) + of_file, return_index=True, return_inverse=True
+        _, firsts, of_file = np.unique(
+            level * files + of_file, return_index=True, return_inverse=True
         )
-        if len(first) * tuning.files_per_bundle > len(catalog):
+        if len(firsts) * tuning.files_per_bundle > files:
             return None
-    weights = np.zeros(len(first), dtype=np.int64)
-    np.add.at(weights, of_file, rules.weights)
-    bundled = replace(
-        rules,
-        weights=weights,
-        current=rules.current[first],
-        pinned=rules.pinned[first],
-        allowed=rules.allowed[first],
-    )
-    return Bundles(of_file, bundled)
+    weights = np.zeros(len(firsts), dtype=np.int64)
+    np.add.at(weights, of_file, problem.rules.weights)
+
+    def summed(shares: Floats) -> Floats:
+        return np.column_stack([np.bincount(of_file, row) for row in shares.T])
+
+    rules = replace(problem.rules.only(firsts), weights=weights)
+    bundled = replace(problem, costs=problem.costs.regrouped(summed), rules=rules)
+    return Bundles(of_file, firsts, bundled)
 
 
-def _keys(catalog: Catalog, rules: FileRules, log_width: float) -> Iterator[np.ndarray]:
-    """What the files of a bundle agree in."""
+def _keys(problem: FileProblem, log_width: float) -> Iterator[np.ndarray]:
+    """Yield what the files of a bundle agree in."""
+    rules = problem.rules
     yield from (sets for sets in (rules.current, rules.pinned, rules.allowed) if np.ptp(sets))
-    for shares in (*catalog.request_shares.T, catalog.fronthaul_shares):
-        per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
-        yield np.floor(np.log(per_unit) / log_width).astype(np.int32)
+    for term in problem.costs.terms:
+        for shares in term.shares.T:
+            per_unit = np.maximum(shares / rules.weights, np.finfo(float).tiny)
+            yield np.floor(np.log(per_unit) / log_width).astype(np.int32)

@@ -1,75 +1,58 @@
 """The integer program over a core of columns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from cachopt.model.holders import HolderSets
 from cachopt.optimizers.exact.by_file.core import Core
 from cachopt.optimizers.exact.by_file.limit_rows import in_digits, loosened
-from cachopt.optimizers.exact.by_file.pricing import Columns, PricingProblem
-from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
-
-FurtherRows = Callable[[Columns], tuple[np.ndarray, np.ndarray]]
-"""For a core in which every file has a column: entries (columns, rows), and each row's limit."""
+from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem
+from cachopt.optimizers.exact.integer import SCALED_LIMIT, CutoffProgram
 
 
 class CoreProgram(CutoffProgram):
-    """Gives each file of the core one of its columns, for a value below `cutoff`.
+    """Gives each file of the core one of its columns, for an objective below `cutoff`.
 
-    The value is the weighted sum or, with a `second_limit`, only its first term. There are rows
-    for each limit, and one for each file. Unless it counts `to_the_byte`, its bound holds but its
-    answer may overrun a limit.
+    It has the problem's rows, and one for each file. Unless it counts `to_the_byte`, its bound
+    holds but its answer may overrun a site.
     """
 
     def __init__(
         self,
-        pricing: PricingProblem,
+        problem: FileProblem,
         core: Core,
         cutoff: float,
-        *,
-        tolerance: float = 0.0,
-        nodes: int | None = None,
-        second_limit: float | None = None,
-        further_rows: FurtherRows | None = None,
-        to_the_byte: bool = False,
+        tolerance: float,
+        nodes: int | None,
+        to_the_byte: bool,
     ) -> None:
-        self._pricing, self._core, columns = pricing, core, core.columns
-        free, file = np.unique(columns.ranks, return_inverse=True)
-        is_fixed = np.ones(len(core.base), dtype=bool)
-        is_fixed[free] = False
-        fixed = Columns(np.flatnonzero(is_fixed), core.base[is_fixed])
+        self._problem, self._core, columns = problem, core, core.columns
+        free, firsts, file = np.unique(columns.ranks, return_index=True, return_inverse=True)
+        part = problem.part(free, core.base)
+        rows = (in_digits if to_the_byte else loosened)(problem.usage(columns), part.room)
+        lower = np.full(len(rows.upper) + len(problem.ceilings), -np.inf)
+        if problem.rules.must_fill:  # these are slots, so each site has one row
+            lower[: problem.sites] = rows.upper[: problem.sites]
 
-        room = pricing.limits - pricing.total_usage(fixed)
-        rows = (in_digits if to_the_byte else loosened)(pricing.usage(columns), room)
-        entries, upper, lower = rows.entries, rows.upper, np.full(len(rows.upper), -np.inf)
-        if pricing.rules.must_fill:  # these are slots, so each site has one row
-            lower[: pricing.sites] = upper[: pricing.sites]
-        cost_of = pricing.costs if second_limit is None else pricing.costs.of_first
-        if second_limit is not None:  # the second objective leaves the costs, and becomes a row
-            left = second_limit - pricing.costs.second(*fixed).sum()
-            entries = np.column_stack([entries, pricing.costs.second(*columns) * SCALED_FRONTHAUL])
-            lower, upper = np.append(lower, -np.inf), np.append(upper, left * SCALED_FRONTHAUL)
-        if further_rows is not None:
-            further, most = further_rows(columns)
-            entries = np.column_stack([entries, further])
-            lower, upper = np.append(lower, np.full(len(most), -np.inf)), np.append(upper, most)
-
-        costs = cost_of(*columns)
-        cheapest = np.minimum.reduceat(costs, np.flatnonzero(np.diff(file, prepend=-1)))
+        # Only what a column adds beyond its file's least counts, so that it can be capped.
+        values = np.column_stack([problem.costs(*columns), problem.sums(columns)])
+        least = np.minimum.reduceat(values, firsts)
+        left = part.ends[problem.of_ceilings] - least[:, 1:].sum(axis=0)
+        units = problem.units[problem.of_ceilings]
+        # A column that alone is far over the cutoff or a ceiling is of no use, whatever its cost.
+        extra = np.minimum(values - least[file], 2 * np.append(abs(cutoff), np.abs(left) + units))
+        entries = np.column_stack([rows.entries, extra[:, 1:] / units * SCALED_LIMIT])
+        upper = np.append(rows.upper, np.maximum(left, -units) / units * SCALED_LIMIT)
         super().__init__(
             (np.r_[lower, np.ones(len(free))], np.r_[upper, np.ones(len(free))]),
-            offset=float(cost_of(*fixed).sum() + cheapest.sum()),
+            offset=part.settled_cost + float(least[:, 0].sum()),
             cutoff=cutoff,
             magnitude=cutoff,
             tolerance=tolerance,
             nodes=nodes,
         )
-        if second_limit is not None:
-            self.tune_for_fronts()
-        # A column that alone costs more than the cutoff is of no use, whatever its true cost.
-        extra = np.minimum(costs - cheapest[file], 2 * abs(cutoff))
-        self.program.add(extra * self.scale, entries, len(lower) + file, upper=1)
+        self.program.add(extra[:, 0] * self.scale, entries, len(lower) + file, upper=1)
         if len(rows.carries):
             self.program.add(np.zeros(len(rows.carries)), rows.carries, upper=rows.most_carried)
 
@@ -87,32 +70,15 @@ class CoreProgram(CutoffProgram):
         """Whether that placement, counted in whole numbers, is over a limit."""
         if (holders := self.holders()) is None:
             return False
-        usage = self._pricing.total_usage(Columns(np.arange(len(holders)), holders))
-        return bool((usage > self._pricing.limits).any())
+        return bool((self._problem.total_usage(Columns.of(holders)) > self._problem.room).any())
 
 
 def core_programs(
-    pricing: PricingProblem,
-    core: Core,
-    cutoff: float,
-    *,
-    tolerance: float = 0.0,
-    nodes: int | None = None,
-    second_limit: float | None = None,
-    further_rows: FurtherRows | None = None,
+    problem: FileProblem, core: Core, cutoff: float, tolerance: float, nodes: int | None
 ) -> Iterator[CoreProgram]:
-    """Yield the quicker program and then, if its optimum overruns a limit, the exact one."""
+    """Yield the quicker program and then, if its optimum overruns a site, the exact one."""
     for to_the_byte in (False, True):
-        program = CoreProgram(
-            pricing,
-            core,
-            cutoff,
-            tolerance=tolerance,
-            nodes=nodes,
-            second_limit=second_limit,
-            further_rows=further_rows,
-            to_the_byte=to_the_byte,
-        )
+        program = CoreProgram(problem, core, cutoff, tolerance, nodes, to_the_byte)
         yield program
         if not program.overruns:
             return

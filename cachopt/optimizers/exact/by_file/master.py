@@ -1,249 +1,260 @@
-"""The restricted master: the duals with the best bound, and a blend of placements that attains it.
+"""The restricted master: the linear relaxation over the columns found so far.
 
-Its columns are whole placements that ignore the limits (Dantzig and Wolfe's decomposition), so it
-has only a row per limit, however many files there are. Pricing all sets is slow, so most rounds
-price just a working list of columns, which a full pricing then checks and extends.
+A column gives a holder set to one file. Where the files are many, most are put in blocks, and a
+column gives a set to each file of its block. So the program stays small for any catalogue.
 """
 
-from collections.abc import Callable
+import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt._support.repeatable import dot
-from cachopt.model.holders import HolderSets, subset_table, unpack
-from cachopt.optimizers.exact.by_file.pricing import Columns, DualSolution, PricingProblem
+from cachopt._support.repeatable import are_least
+from cachopt.model.holders import HolderSets
+from cachopt.objectives.file_costs import Floats
+from cachopt.optimizers.exact.by_file.blocks import Blocks, Pool
+from cachopt.optimizers.exact.by_file.pricing import Pricing
+from cachopt.optimizers.exact.by_file.problem import FileProblem, FileRules
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.weighted import Duals
 
-_FULL_PRICINGS, _ROUNDS = 60, 400
-_SCALED_OBJECTIVE, _COST_CEILING = 1e5, 1e4
-_SMOOTHING = 0.6  # how far each trial stays at the best duals, which damps their swings
-_SPREAD = 0.03  # of a typical dual; a column that so small a change could favour is listed
-_LEAST_AMOUNT = 1e-9
-
-Blend = list[tuple[HolderSets, float]]
-"""Placements, as the holder set of every file, each with its share."""
-
-
-class Pattern(NamedTuple):
-    """A placement that need not keep the limits, by the files that it holds."""
-
-    held: Columns
-    cost: float
-    usage: NDArray[np.int64]
-
-    def value(self, duals: Duals, limits: NDArray[np.int64]) -> float:
-        """Give the pattern's cost, with the duals paid on what it takes beyond the limits."""
-        return self.cost + float(dot(duals, self.usage - limits))
+LEAST_AMOUNT = 1e-6  # of a column; less is within the program's tolerances
+_LEAST_GAIN = 1e-10  # of the objective
+_SCALED_OBJECTIVE, _SCALED_ROW, _LARGEST_SHARE = 1e4, 100, 1e4
+_SMOOTHING = 0.5  # how far each trial stays at the best duals, which damps their swings
+_FIRST_BOX, _WIDE_BOX = 0.2, 30  # as shares of a typical dual
+_BOX_GROWTH, _MOST_ROUNDS = 1.5, 300
+_PRUNED_SHARE = 0.75  # columns are dropped once no more than this is worth keeping
+_KEPT_COLUMNS = 3  # for each block
 
 
-def even_duals(pricing: PricingProblem) -> Duals:
-    """Find equal duals at which the best set of each size roughly fills the sites."""
-    rules, sets = pricing.rules, pricing.all_sets
-    sets = sets[pricing.costs.holding_order(sets)]
-    sets = sets[sets & ~np.bitwise_or.reduce(rules.allowed) == 0]
-    best_by_size = sets[np.unique(np.bitwise_count(sets), return_index=True)[1]]
-    high = float((pricing.costs.most_saving() / rules.weights).max())
-    low, level = high * 1e-12, np.append(np.ones(pricing.sites), 0)
-    for _ in range(12):
-        middle = np.sqrt(low) * np.sqrt(high)
-        usage = pricing.solve(middle * level, best_by_size).usage
-        low, high = (middle, high) if usage[:-1].sum() > rules.capacity.sum() else (low, middle)
-    return high * level
+class _Centre(NamedTuple):
+    """The best duals so far, with each block's `least` priced cost among the known columns."""
+
+    duals: Duals
+    least: Floats
 
 
-class _WorkingColumns:
-    """Prices a list of columns. A file that is not listed is held by nobody."""
+class Master:
+    """Finds good duals and a fractional placement, from some `starts` and a guess at the `duals`.
 
-    def __init__(self, pricing: PricingProblem, columns: Columns, unheld_cost: float) -> None:
-        self._pricing, self._columns = pricing, columns
-        self._starts = np.flatnonzero(np.diff(columns.ranks, prepend=-1))
-        self._counts = np.diff(self._starts, append=len(columns.ranks))
-        self._costs = pricing.costs(*columns)
-        self._weights = pricing.rules.weights[columns.ranks].astype(float)
-        self._fetched = pricing.new_copies(columns) * self._weights
-        self._index, self._unheld_cost = columns.sets.astype(np.intp), unheld_cost
-        self._members = unpack(columns.sets, pricing.sites)
+    The duals stay in a box around the best so far. The price of that is that a row may be overrun
+    or left unused, and then the master `is_boxed_in`. `size` is about that of the objective.
 
-    def priced(self, duals: Duals) -> NDArray[np.float64]:
-        """The priced cost of each column."""
-        if len(self._index) < 1 << self._pricing.sites:
-            set_duals = dot(self._members, duals[:-1])
-        else:
-            set_duals = subset_table(duals[:-1], np.add)[self._index]
-        priced = self._costs + set_duals * self._weights
-        return priced + duals[-1] * self._fetched if duals[-1] else priced
-
-    def reduced_costs(self, duals: Duals) -> NDArray[np.float64]:
-        """How far each column is above its file's best."""
-        priced = self.priced(duals)
-        return priced - np.repeat(np.minimum.reduceat(priced, self._starts), self._counts)
-
-    def best(self, duals: Duals) -> Pattern:
-        """Choose every file's best column."""
-        tied = np.flatnonzero(self.reduced_costs(duals) == 0)
-        chosen = tied[np.diff(self._columns.ranks[tied], prepend=-1) != 0]
-        cost = self._unheld_cost + float(self._costs[chosen].sum())
-        held = self._columns.only(chosen[self._index[chosen] != 0])
-        return Pattern(held, cost, self._pricing.total_usage(held))
-
-
-class RestrictedMaster:
-    """Searches for the duals with the best bound.
-
-    `best` is the best true dual solution so far, and `blend` the fractional placement.
-    `known_objective` is that of some placement, so no bound above it is of use.
+    Attributes
+    ----------
+    best : DualSolution
+        The pricing with the best bound.
+    value, amounts, duals
+        The program's objective, how much it takes of each column of the `pool`, and its duals.
     """
 
-    def __init__(self, pricing: PricingProblem, duals: Duals, known_objective: float) -> None:
-        self._pricing, self._limits = pricing, pricing.limits
-        self._objective = max(known_objective, 1e-290)
-        self._row_scale = np.maximum(self._limits, 1).astype(float)
+    value: float
+    duals: Duals
+    amounts: Floats
+    pool: Pool
+    _is_open: NDArray[np.bool_]
+    _is_slack: NDArray[np.bool_]
+    _box: Floats
+    _trial: Duals
+    _solves: int
+
+    def __init__(
+        self, pricing: Pricing, starts: list[HolderSets], duals: Duals, size: float
+    ) -> None:
+        self.pricing, self.size = pricing, max(abs(size), 1e-290)
         self.best = pricing.solve(duals)
-        self._patterns = [self._pattern_of(self.best)]
-        self._amounts = np.ones(1)
-        self._columns = self._patterns[0].held
-        self._box = 0.3 * self._dual_scale()
-        self._build()
+        starts = [pricing.problem.rules.pinned, self.best.best, *starts]
+        self.blocks = Blocks(pricing.problem, starts, pricing.tuning.master_rows)
+        pool = Pool.joined([self.blocks.columns(holders) for holders in starts]).distinct()
+        self._centre = _Centre(duals, self.blocks.least(pool, duals))
+        self._build(pool, _FIRST_BOX)
+        self._solve_program()
+
+    def solve(self, tolerance: float, enough: float = np.inf, checks: int = 0) -> None:
+        """Add columns until the value is within `tolerance` of the bound, or that is `enough`.
+
+        A descent may end too early, so up to so many thorough `checks` follow it.
+        """
+        smoothing, is_thorough, proves = _SMOOTHING, False, self.pricing.proves
+        for _ in range(_MOST_ROUNDS):
+            trial = smoothing * self._centre.duals + (1 - smoothing) * self.duals
+            dual = self.pricing.solve(trial, is_thorough)
+            columns = self.blocks.columns(dual.best)
+            bound, has_moved = self._move_centre(trial, columns)
+            if dual.bound > self.best.bound or (has_moved and not proves):
+                self.best = dual
+            self.prune()
+            has_new = self._add(columns)
+            is_close = self.value - bound <= tolerance or not (has_new or smoothing)
+            may_end = (is_close and not self.is_boxed_in) or bound >= enough
+            checks -= is_thorough
+            if may_end and (proves or is_thorough or checks <= 0):
+                break
+            if is_close or has_moved:
+                growth = np.where(self._is_slack, _BOX_GROWTH, 1 / _BOX_GROWTH)
+                self._box = np.maximum(growth * self._box, _FIRST_BOX)
+            smoothing, is_thorough = _SMOOTHING if has_new else 0.0, may_end
+            self._solve_program()
+
+    def improve(self) -> bool:
+        """Price once, as a dive does, and say whether that has found a column."""
+        self._trial = _SMOOTHING * self._trial + (1 - _SMOOTHING) * self.duals
+        if has_new := self._add(self.blocks.columns(self.pricing.solve(self._trial).best)):
+            self._solve_program()
+        return has_new
+
+    def fork(self) -> "Master":
+        """Make a copy to dive in, which has the better columns and hardly any box."""
+        other = copy.copy(self)
+        other.pricing = copy.copy(self.pricing)
+        other._build(self.pool.only(self._worth_keeping()), _WIDE_BOX)
+        return other
+
+    def prune(self) -> None:
+        """Drop the barred columns and the worst others, once those are many."""
+        is_kept = self._worth_keeping()
+        if np.count_nonzero(is_kept) < _PRUNED_SHARE * len(is_kept):
+            self._program.remove(2 * len(self.duals) + np.flatnonzero(~is_kept))
+            self.pool = self.pool.only(is_kept)
+            self._is_open, self.amounts = self._is_open[is_kept], self.amounts[is_kept]
+
+    def restrict(self, rules: FileRules) -> None:
+        """Solve under other pins and bans. The columns of single files that break them rest."""
+        self.pricing.problem = replace(self.problem, rules=rules)
+        files = self.blocks.only_file[self.pool.block]
+        is_open = (files < 0) | rules.permit(files, self.pool.first_set)
+        changed = np.flatnonzero(is_open != self._is_open)
+        most = np.where(is_open[changed], np.inf, 0)
+        self._program.change_upper(2 * len(self.duals) + changed, most)
+        self._is_open = is_open
+        if not np.bincount(self.pool.block, is_open).all():
+            self._add(self.blocks.columns(rules.pinned))
+        self._solve_program()
+
+    def blend(self) -> list[tuple[HolderSets, float]]:
+        """Give the fractional placement as some placements, each with its share.
+
+        As the shares add up, each block goes through its columns, from the most used one on.
+        """
+        used = np.flatnonzero(self.amounts > LEAST_AMOUNT)
+        used = used[np.lexsort((-self.amounts[used], self.pool.block[used]))]
+        block, ends = self.pool.block[used], self.amounts[used].cumsum()
+        before = (ends - self.amounts[used])[np.searchsorted(block, block)]
+        ends = (ends - before) / np.bincount(block, self.amounts[used])[block]
+        cuts = np.unique(np.append(ends.round(6), 0))
+        middles = (cuts[1:] + cuts[:-1]) / 2
+        chosen = np.searchsorted(block + ends, np.arange(self.blocks.count) + middles[:, None])
+        return [
+            (self.blocks.placement(self.pool.only(used[own])), float(share))
+            for own, share in zip(chosen, np.diff(cuts), strict=True)
+        ]
+
+    def doubts(self, holders: HolderSets) -> Floats:
+        """Give, for each file, the least reduced cost of a column in which it has another set."""
+        reduced, doubts = self._reduced_costs(), np.full(len(holders), np.inf)
+        reduced[self.amounts > LEAST_AMOUNT] = -np.inf
+        for source, own in self.pool.by_source():
+            by_block = np.full(self.blocks.count, np.inf)
+            by_block[self.pool.block[own]] = reduced[own]
+            files = np.flatnonzero(source != holders)
+            doubts[files] = np.minimum(doubts[files], by_block[self.blocks.of_file[files]])
+        return doubts
 
     @property
-    def blend(self) -> Blend:
-        """The fractional placement."""
-        blend = []
-        for at in np.flatnonzero(self._amounts > _LEAST_AMOUNT):
-            holders, held = np.zeros_like(self.best.best), self._patterns[at].held
-            holders[held.ranks] = held.sets
-            blend.append((holders, float(self._amounts[at])))
-        return blend
+    def problem(self) -> FileProblem:
+        """The problem, with the pins and bans of a dive so far."""
+        return self.pricing.problem
 
-    def solve(self, tolerance: float, tick: Callable[[], None]) -> None:
-        """Go on until the bound is within `tolerance` of the relaxation's optimum."""
-        latest, doubt = self.best, 0.02 * self._objective
-        for _ in range(_FULL_PRICINGS):
-            working = self._working_columns(latest)
-            duals, value, is_boxed_in = self._cut(working, max(tolerance / 2, doubt / 10), tick)
-            latest = self._pricing.solve(duals)
-            if latest.bound > self.best.bound:
-                self.best = latest
-            doubt, doubt_before = value - self.best.bound, doubt
-            is_solved = doubt <= tolerance and not is_boxed_in
-            if is_solved or self.best.bound >= self._objective - tolerance:
-                return
-            if (
-                not self._add(self._pattern_of(latest))
-                and doubt == doubt_before
-                and not is_boxed_in
-            ):
-                return  # what is left lies within the linear program's tolerances
+    @property
+    def work(self) -> float:
+        """A repeatable measure of the time so far. A unit is some tens of microseconds."""
+        return self._solves * self.problem.sites + self.pricing.work / 4
 
-    def _dual_scale(self) -> float:
-        """Give a typical dual, or a small one if they are all about zero."""
-        capacity = self._row_scale[:-1]
-        typical = dot(np.abs(self.best.duals[:-1]), capacity) / capacity.sum()
-        return max(typical, self.best.duals[-1] / 4, 1e-3 * self._objective / capacity.sum())
+    @property
+    def is_boxed_in(self) -> bool:
+        """Whether the program breaks a row rather than pay more than the box allows."""
+        return bool(self._is_slack.any())
 
-    def _working_columns(self, latest: DualSolution) -> _WorkingColumns:
-        """The columns so far, and those near the best at the `latest` duals."""
-        pricing, held = self._pricing, self._pattern_of(latest).held
-        near = pricing.near_best(
-            latest, _SPREAD * self._dual_scale(), pricing.tuning.working_columns_per_file
-        )
-        if len(self._columns.ranks) > pricing.tuning.working_columns:
-            self._columns = self._pattern_of(self.best).held
-        self._columns = Columns.joined(self._columns, near.only(near.sets != 0), held)
-        ranks = np.append(0, self._columns.ranks)  # so that the list is never empty
-        ranks = ranks[np.diff(ranks, prepend=-1) != 0]
-        columns = Columns.joined(self._columns, Columns(ranks, pricing.rules.pinned[ranks]))
-        return _WorkingColumns(pricing, columns, pricing.unheld_cost_without(ranks))
+    def _move_centre(self, trial: Duals, columns: Pool) -> tuple[float, bool]:
+        """Take the trial as the centre if its bound is better. Give that, and whether it was.
 
-    def _cut(
-        self, working: _WorkingColumns, tolerance: float, tick: Callable[[], None]
-    ) -> tuple[Duals, float, bool]:
-        """Find the best duals for the working columns.
-
-        It also gives the master's value, and whether the box around the duals held them back.
+        A descent misses columns, so both bounds count every column that is known by now.
         """
-        centre = self.best.duals
-        at_centre = working.best(centre).value(centre, self._limits)
-        for _ in range(_ROUNDS):
-            tick()
-            duals, value, is_boxed_in = self._solve_in_box(centre)
-            if value - at_centre <= tolerance:
-                if not is_boxed_in:
-                    break
-                self._box *= 3
-            before, has_new_pattern = at_centre, False
-            for weight in (_SMOOTHING, 0.0):
-                trial = weight * centre + (1 - weight) * duals
-                pattern = working.best(trial)
-                if (at_trial := pattern.value(trial, self._limits)) > at_centre:
-                    centre, at_centre = trial, at_trial
-                if pattern.value(duals, self._limits) < value - tolerance / 4:
-                    has_new_pattern = self._add(pattern)
-                    break
-            if not has_new_pattern and value - before > tolerance:
-                if is_boxed_in:
-                    self._box *= 3  # only the box holds the duals back
-                elif at_centre == before:
-                    break  # the next round would be the same
-            if at_centre > self._objective + tolerance:
-                break  # no true bound is that high, so the list lacks columns
-        return centre, value, is_boxed_in
+        problem, (duals, least) = self.problem, self._centre
+        old = _Centre(duals, np.minimum(least, columns.priced(duals)))
+        new = _Centre(trial, np.minimum(self.blocks.least(self.pool, trial), columns.priced(trial)))
+        before, after = (problem.lagrangian(*centre) for centre in (old, new))
+        self._centre = new if after > before else old
+        return max(before, after), after > before
 
-    def _solve_in_box(self, centre: Duals) -> tuple[Duals, float, bool]:
-        ceiling, floor = centre + self._box, centre - self._box
-        may_leave_room = np.append(
-            np.full(len(centre) - 1, not self._pricing.rules.must_fill), True
-        )
-        floor[may_leave_room] = np.maximum(floor[may_leave_room], 0)
-        scale = _SCALED_OBJECTIVE / self._objective
-        slack_costs = np.r_[ceiling, -floor] * np.tile(self._row_scale, 2) * scale
-        self._program.change_costs(np.arange(len(slack_costs)), slack_costs)
+    def _add(self, columns: Pool) -> bool:
+        """Give the program those columns that can lower its value, and say whether any can."""
+        least = self.blocks.least(self.pool.only(self._is_open), self.duals)
+        columns = columns.only(columns.priced(self.duals) < least - _LEAST_GAIN * self.size)
+        self.pool = Pool.joined([self.pool, columns])
+        self._is_open = np.append(self._is_open, np.ones(len(columns.cost), dtype=bool))
+        self.amounts = np.append(self.amounts, np.zeros(len(columns.cost)))
+        self._add_to_program(columns)
+        return len(columns.cost) > 0
+
+    def _reduced_costs(self) -> Floats:
+        least = self.blocks.least(self.pool.only(self._is_open), self.duals)
+        reduced = self.pool.priced(self.duals) - least[self.pool.block]
+        return np.where(self._is_open, reduced, np.inf)
+
+    def _worth_keeping(self) -> NDArray[np.bool_]:
+        most = _KEPT_COLUMNS * self.blocks.count + 5 * len(self.duals)
+        return are_least(self._reduced_costs(), most) & self._is_open | (self.amounts > 0)
+
+    def _solve_program(self) -> None:
+        problem, rows = self.problem, len(self._box)
+        floor, ceiling = self._ends_of_box()
+        scale = _SCALED_OBJECTIVE / self.size
+        of_rows = scale * problem.units / _SCALED_ROW
+        self._program.change_costs(np.arange(2 * rows), np.r_[ceiling * of_rows, -floor * of_rows])
         self._program.solve_linear()
         if (values := self._program.values) is None:
             raise SolverError("HiGHS gave no feasible solution of a linear program")
-        overfilled, unfilled, self._amounts = np.split(values, [len(centre), 2 * len(centre)])
-        unfilled = np.where(may_leave_room & (floor == 0), 0, unfilled)  # that is allowed anyway
-        duals = np.clip(-self._program.duals[:-1] / self._row_scale / scale, floor, ceiling)
-        duals[-1] *= self._pricing.rules.max_fetch is not None
-        is_boxed_in = max(overfilled.max(), unfilled.max()) > 100 * _LEAST_AMOUNT
-        return duals, self._program.objective / scale, is_boxed_in
+        over, under, self.amounts = np.split(values, [rows, 2 * rows])
+        under[problem.may_leave_room & (floor == 0)] = 0  # that is allowed anyway
+        self._is_slack = np.maximum(over, under) > LEAST_AMOUNT
+        self.duals = np.clip(-self._program.duals[:rows] / of_rows, floor, ceiling)
+        self.duals[problem.sites] *= problem.rules.max_fetch is not None
+        self.value = problem.settled_cost + self._program.objective / scale
+        self._solves += 1
 
-    def _build(self) -> None:
-        rows = np.append(np.zeros(len(self._limits)), 1)  # each limit, and shares that sum to one
-        self._program = Program(rows, rows, presolve="off", simplex_strategy=4)
-        # The first columns let a limit be overrun or left unused, at the box's two prices.
-        slack = np.eye(len(self._limits))
+    def _ends_of_box(self) -> tuple[Duals, Duals]:
+        problem, centre = self.problem, self._centre.duals
+        of_room = slice(len(problem.room))
+        paid = max((np.abs(centre) * problem.units)[of_room].sum(), self.size / 100)
+        typical = self.size / problem.units / 3
+        typical[of_room] = paid / problem.units[: problem.sites].sum()
+        reach = self._box * np.maximum(np.abs(centre), typical)
+        reach = np.minimum(reach, _LARGEST_SHARE * self.size / problem.units)
+        floor = np.where(problem.may_leave_room, np.maximum(centre - reach, 0), centre - reach)
+        return floor, centre + reach
+
+    def _build(self, pool: Pool, box: float) -> None:
+        problem = self.problem
+        rows = np.append(problem.ends / problem.units * _SCALED_ROW, np.ones(self.blocks.count))
+        self._program = Program(rows, rows, presolve="off", simplex_strategy=0)
+        # The first columns let a row be overrun or left unused, at the box's two prices.
+        slack = np.eye(len(problem.ends))
         self._program.add(np.zeros(2 * len(slack)), np.concatenate([-slack, slack]))
-        self._add_columns(self._patterns)
+        self.pool, self._is_open = pool, np.ones(len(pool.cost), dtype=bool)
+        self.amounts, self._box = np.zeros(len(pool.cost)), np.full(len(slack), float(box))
+        self._solves = 0
+        self._trial = self._centre.duals
+        self._add_to_program(pool)
 
-    def _add(self, pattern: Pattern) -> bool:
-        """Give the linear program this pattern. False if it has one that is as good."""
-        for known in self._patterns:
-            if known.cost == pattern.cost and (known.usage == pattern.usage).all():
-                return False
-        self._patterns.append(pattern)
-        self._amounts = np.append(self._amounts, 0)
-        kept = self._pricing.tuning.kept_patterns
-        if len(self._patterns) < 2 * kept:
-            self._add_columns([pattern])
-            return True
-        is_kept = (self._amounts > 0) | (np.arange(len(self._patterns)) >= kept)
-        self._patterns = [self._patterns[at] for at in np.flatnonzero(is_kept)]
-        self._amounts = self._amounts[is_kept]
-        self._build()
-        return True
-
-    def _add_columns(self, patterns: list[Pattern]) -> None:
-        # Costs are capped, or the largest would hide those that matter from the solver.
-        costs = np.minimum([pattern.cost / self._objective for pattern in patterns], _COST_CEILING)
-        usage = np.array([pattern.usage for pattern in patterns])
-        excess = (usage - self._limits) / self._row_scale
-        self._program.add(costs * _SCALED_OBJECTIVE, np.column_stack([excess, np.ones(len(costs))]))
-
-    @staticmethod
-    def _pattern_of(dual: DualSolution) -> Pattern:
-        held = np.flatnonzero(dual.best)
-        return Pattern(Columns(held, dual.best[held]), dual.cost, dual.usage)
+    def _add_to_program(self, columns: Pool) -> None:
+        # Huge numbers are capped, or they would hide those that matter from the solver.
+        costs = np.minimum(columns.cost, _LARGEST_SHARE * self.size) / self.size
+        units = self.problem.units
+        entries = np.minimum(columns.entries, _LARGEST_SHARE * units) / units
+        self._program.add(
+            costs * _SCALED_OBJECTIVE, entries * _SCALED_ROW, len(units) + columns.block
+        )

@@ -1,242 +1,256 @@
-"""One weighted sum: relax, round, and close the gap with integer programs."""
+"""One weighted sum: relax, dive, and close the gap with integer programs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from weakref import proxy
 
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from cachopt._support.repeatable import are_least
+from cachopt.fronts.gaps import relative_gap
+from cachopt.local_search.exchange import exchange
+from cachopt.local_search.limited import descend_within_limits
 from cachopt.local_search.marginal import completed
-from cachopt.model import Placement, lcd, mpc
+from cachopt.model import Placement
 from cachopt.model.fitting import fitted
 from cachopt.model.holders import HolderSets
 from cachopt.model.precision import is_below
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import Ceiling
 from cachopt.optimizers.exact.by_file.bundles import Bundles
-from cachopt.optimizers.exact.by_file.core import Core, core_within
-from cachopt.optimizers.exact.by_file.integer import CoreProgram, core_programs
-from cachopt.optimizers.exact.by_file.large_files import large_files, with_large_files_settled
-from cachopt.optimizers.exact.by_file.master import RestrictedMaster, even_duals
-from cachopt.optimizers.exact.by_file.pricing import DualSolution, PricingProblem
+from cachopt.optimizers.exact.by_file.by_compression import bound_by_file
+from cachopt.optimizers.exact.by_file.dive import Dive
+from cachopt.optimizers.exact.by_file.master import Master
+from cachopt.optimizers.exact.by_file.pricing import DualSolution, Pricing, even_duals
+from cachopt.optimizers.exact.by_file.problem import FileProblem
+from cachopt.optimizers.exact.by_file.programs import Programs
 from cachopt.optimizers.exact.by_file.rounding import rounded
+from cachopt.optimizers.exact.by_file.setting import Setting
 from cachopt.optimizers.exact.integer import reporting_failure
-from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import Effort
 from cachopt.optimizers.exact.weighted import Describe, Duals, WeightedSum
-from cachopt.optimizers.search import Search
 
 _FIRST_NUDGE = 1e-3
-_STALLED_SHARE = 0.5  # of the gap, left after a program
 _LEAST_MASTER_GAP = 1e-7
 _RESCALING_SHARE = 0.1
+# The most work, in that for a wide gap; and how far above the best a dive is still worth a polish.
+# Under ceilings, dives vary more and a polish gains more.
+_DIVES, _LIMITED_DIVES = (1.5, 5e-4), (2.0, 1e-2)
+_TRADING_PATIENCE, _LIMITED_PATIENCE = 600, 100
 
 
 class FileWeightedSum(WeightedSum):
-    """The weighted sum of a scenario with sizes, groups or rules, or of other request costs."""
+    """Solves a `problem` of the `setting`, from the best of some `starts`.
+
+    Until a placement keeps the ceilings, the `objective` is above that of every placement.
+    """
 
     def __init__(
         self,
-        search: Search,
-        stages: Stages,
-        pair: CostPair,
-        eta: float,
-        starts: list[Placement],
+        setting: Setting,
+        problem: FileProblem,
+        starts: list[HolderSets],
         describe: Describe | None,
-        bundles: Bundles | None,
     ) -> None:
-        super().__init__(search, stages, eta, pair.least(eta), describe)
-        network, self._bundles = search.scenario, bundles
-        self._pair, self._costs = pair, pair.costs(eta)
+        weights = problem.costs.weights[: len(setting.scale.names)]
+        least = setting.scale.least(problem.costs.weights)
+        super().__init__(setting.search, setting.stages, weights, least, describe)
+        self._setting, self._problem, self._starts = setting, problem, starts
         # A circle of references would keep this solver's arrays long after its end.
-        self._pricing = PricingProblem(
-            self._costs, partial(WeightedSum.tick, proxy(self)), tuning=self.tuning
-        )
-        self._dual: DualSolution | None = None
-        self._has_had_whole_core = False
-        # The pins alone, with what else a full site needs, often give the least outage.
-        self._holders = fitted(network, network.feasibility.pinned[None])[0]
-        self._objective = self._costs.objective(self._holders)
-        for start in starts or [mpc(network), lcd(network)]:
-            self._offer(start.by_file())
+        self._tick = partial(WeightedSum.tick, proxy(self))
+        self._compressed_bound: float | None = None
+        self._master: Master | None = None
+        self._blend: list[HolderSets] = []
+        # The master has the `free` files, and the others keep their sets in `base`.
+        self._free: NDArray[np.intp] | slice = slice(None)
+        self._holders = self._base = starts[0]
+        self._standing = problem.standing(starts[0])
+        for start in starts[1:]:
+            self._offer(start)
 
     @property
     def placement(self) -> Placement:
-        return Placement.from_holders(self._holders, self._pricing.sites)
+        return Placement.from_holders(self._holders, self._problem.sites)
+
+    @property
+    def keeps_limits(self) -> bool:
+        return not self._standing[0]
 
     @property
     def objective(self) -> float:
-        return self._objective
+        return self._standing[1] if self.keeps_limits else 2 * self._setting.scale.largest_first
+
+    @property
+    def proven_bound(self) -> float | None:
+        return self.bound if self._setting.proves else self._compressed_bound
 
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
+        if not self.keeps_limits:
+            self.run_stage("nearest", partial(self._approach_limits, effort))
         while not self.is_within():
-            start = self.objective
-            self._relax_and_round(effort, duals)
-            if self._dual is not None:
-                self._close_gap(self._dual, effort)
+            start, self.duals = self.objective, duals
+            with reporting_failure(self.search):
+                self._solve_once(effort)
             # Tolerances are shares of the best objective so far, which may have been a huge one.
             if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
                 break
-        if self.eta in (0, 1):
+        # Under limits, a descent seldom finds the same value twice.
+        may_tie = self._setting.proves or not self._problem.ceilings
+        if self._is_at_an_end and self.keeps_limits and may_tie:
             self.run_stage("ties", partial(self._break_ties, effort))
 
-    def _relax_and_round(self, effort: Effort, duals: Duals | None) -> None:
-        self._dual = None
-        if self._bundles is not None:
-            self.run_stage("bundles", partial(self._relax, effort, duals, self._bundles))
-        if self._dual is None:
-            self.run_stage("duals", partial(self._relax, effort, duals))
-        elif not self.is_within(effort.gap):
-            self.run_stage("duals", partial(self._relax, effort, self._dual.duals))
+    @property
+    def _is_at_an_end(self) -> bool:
+        return self.weights.tolist() in ([0, 1], [1, 0])
 
-    def _relax(self, effort: Effort, duals: Duals | None, bundles: Bundles | None = None) -> None:
-        pricing = (
-            self._pricing
-            if bundles is None
-            else bundles.pricing(self._costs, self.tick, self.tuning)
-        )
-        start = even_duals(pricing) if duals is None else duals
-        master = RestrictedMaster(pricing, start, self.objective)
+    def _solve_once(self, effort: Effort) -> None:
+        if (bundles := self._setting.bundles) is not None:
+            self.run_stage("bundles", partial(self._relax_bundles, bundles, effort))
+            if self.is_within(effort.gap):
+                return
+        self.run_stage("duals", partial(self._relax, effort))
+        if (master := self._master) is None:
+            return
+        self.run_stage("dives", partial(self._dive, master, effort))
+        offer = partial(self._offer_part, duals=master.best.duals)
+        programs = Programs(self, master, lambda: self._holders[self._free], offer)
+        programs.close_gap(effort, may_be_cheap=bundles is None)
+        if self._setting.prover and effort.compressed_gap:
+            prove = partial(self._prove, master.best, effort.compressed_gap)
+            self.stages.run("compressed-bound", lambda: {"bound": self.proven_bound or 0}, prove)
+
+    def _relax_bundles(self, bundles: Bundles, effort: Effort) -> None:
+        costs = bundles.problem.costs.weighted(self._problem.costs.weights)
+        problem = replace(bundles.problem, costs=costs, ceilings=self._problem.ceilings)
+        master = self._solved(problem, [self._holders[bundles.firsts]], effort)
+        blend = [(sets[bundles.of_file], share) for sets, share in master.blend()]
+        priced = replace(self._problem, costs=self._problem.priced_costs(master.duals))
+        self._blend = [rounded(priced, blend, self.tuning), *(holders for holders, _ in blend)]
+        self._offer(self._blend[0])
+        if self._setting.proves:
+            pricing = self._setting.pricing(self._problem, blend[0][0], self._tick)
+            self._raise_bound(pricing.solve(master.best.duals))
+
+    def _relax(self, effort: Effort) -> None:
+        problem, starts = self._problem, [*self._blend, self._holders, *self._starts]
+        self._base = starts[0]
+        if not self._setting.proves and problem.files > self.tuning.descended_files:
+            self._base = min(starts[:1] if self._blend else starts, key=problem.costs.objective)
+            self._free = _contenders(problem, self._base, self.tuning.descended_files)
+            problem = problem.part(self._free, self._base)
+        self._master = self._solved(problem, [start[self._free] for start in starts], effort)
+        if not self._setting.proves:  # this only guides the search
+            self.bound = min(self._master.value, self.objective)
+
+    def _solved(self, problem: FileProblem, starts: list[HolderSets], effort: Effort) -> Master:
+        pricing, duals = self._setting.pricing(problem, starts[0], self._tick), self.duals
+        if duals is None:
+            duals = even_duals(pricing, self._setting.typical_sets)
+        master = Master(pricing, starts, duals, self.objective)
+        gap = max(effort.gap / (20 if pricing.proves else 3), _LEAST_MASTER_GAP)
         try:
-            with reporting_failure(self.search):
-                master.solve(max(effort.gap / 50, _LEAST_MASTER_GAP) * self.objective, self.tick)
+            master.solve(gap * master.size, self.objective - gap * master.size, effort.checks)
         finally:
-            if bundles is None:
+            self.duals = master.best.duals
+            if problem is self._problem and pricing.proves:
                 self._raise_bound(master.best)
-            files = slice(None) if bundles is None else bundles.of_file
-            self._offer(
-                rounded(self._pricing, [(sets[files], share) for sets, share in master.blend])
-            )
-        if bundles is not None:
-            self._raise_bound(self._pricing.solve(master.best.duals))
+        return master
 
     def _raise_bound(self, dual: DualSolution) -> None:
-        self.bound, self.duals, self.has_priced = max(self.bound, dual.bound), dual.duals, True
-        self._dual = dual
+        self.bound, self.has_priced = max(self.bound, min(dual.bound, self.objective)), True
 
-    def _settle_large_files(self, dual: DualSolution, effort: Effort) -> None:
-        pricing, is_large = self._pricing, large_files(self._pricing)
-        if not is_large.any():
-            return
-        margin = self.objective - dual.bound
-        columns = min(self.tuning.large_file_columns, effort.cores[-1])
-        core = core_within(pricing, dual, margin, columns, self._holders, per_unit=True)
-        is_whole = is_large[core.columns.ranks]
-        if is_whole.all() or not is_whole.any():
-            return
-        mixed = CoreProgram(
-            pricing, core, self.objective, tolerance=margin / 20, nodes=effort.nodes
-        )
-        mixed.solve(self.search, self.tick, is_whole)
-        found = mixed.holders()
-        if found is None or not (rest := with_large_files_settled(pricing, found, self.tick)):
-            return
-        master = RestrictedMaster(rest, dual.duals, self.objective)
-        with reporting_failure(self.search):
-            master.solve(margin / 1000, self.tick)
-        self._offer(holders := rounded(rest, master.blend))
-        if (left := self.objective - master.best.bound) > 0:
-            core = core_within(rest, master.best, left, effort.cores[0], holders)
-            self._search_core(
-                CoreProgram(
-                    pricing, core, self.objective, tolerance=margin / 50, nodes=effort.nodes
-                )
+    def _dive(self, master: Master, effort: Effort) -> None:
+        """Dive once, and again with noise for as long as the gap is worth the work."""
+        rng, work = np.random.default_rng(0), 0.0  # a proof should not depend on the seed
+        most_work, margin = _LIMITED_DIVES if self._problem.ceilings else _DIVES
+        for turn in range(effort.dives):
+            width = (relative_gap(self.objective, self.bound) or 0.0) / self.tuning.wide_gap
+            if self.is_within(effort.gap) or work > self.tuning.dive_work * min(width, most_work):
+                return
+            cutoff = self.objective + margin * master.size
+            dive = Dive(master, cutoff, rng) if turn else Dive(master, np.inf, None)
+            if (found := dive.placement()) is not None:
+                holders = self._offer_part(found, master.duals)
+                if not self.is_within(effort.gap) and len(holders) <= self.tuning.descended_files:
+                    self.run_stage("polish", partial(self._polish, holders, master.duals, rng))
+            work += dive.work
+
+    def _polish(self, holders: HolderSets, duals: Duals, rng: Generator) -> None:
+        """Let pairs of files trade sites, which also mends a small overrun of a ceiling."""
+        problem, spend = self._problem, self.granting_moves
+        if problem.ceilings:
+            prices = (duals * problem.units)[problem.of_ceilings]
+            holders = descend_within_limits(
+                problem.costs, problem.limits, holders, rng, spend, _LIMITED_PATIENCE, prices
             )
+        else:
+            holders = exchange(problem.costs, holders, rng, spend, patience=_TRADING_PATIENCE)
+        self._offer(holders)
 
-    def _close_gap(self, dual: DualSolution, effort: Effort) -> None:
-        tuning, self._has_had_whole_core = self.tuning, False
-        is_thorough = len(effort.cores) > 1 and effort.gap
-        if is_thorough and not self.is_within(max(effort.gap, tuning.weak_duals_gap)):
-            # Where files are large beside the caches, duals say little and only branching proves.
-            patient = tuning.weak_duals
-            if not effort.tries_cheap_proof:
-                patient = replace(effort, cores=patient.cores)
-            self.run_stage("weak-duals", partial(self._solve_whole_core, dual, patient))
-            if self._has_had_whole_core:
-                return
-        if is_thorough and not self.is_within(max(effort.gap, tuning.large_file_gap)):
-            self.run_stage("large-files", partial(self._settle_large_files, dual, effort))
-        if effort.cores and not self.is_within(effort.gap):
-            self.run_stage("programs", partial(self._solve_growing_cores, dual, effort))
-        # A program that has not even reached the gap would only run out of nodes again.
-        may_be_cheap = self._bundles is None and self.is_within(effort.gap)
-        if effort.tries_cheap_proof and may_be_cheap and not self.is_within():
-            self.run_stage("cheap-proof", partial(self._solve_whole_core, dual, tuning.cheap_proof))
+    def _prove(self, dual: DualSolution, gap: float) -> None:
+        assert self._setting.prover is not None
+        known = self._base.copy()
+        known[self._free] = dual.best
+        pricing, loss = Pricing(self._problem, known, self._tick, self.tuning), gap * self.objective
+        self._compressed_bound = bound_by_file(
+            self._setting.prover, pricing, dual.duals, known, loss
+        )
 
-    def _solve_growing_cores(self, dual: DualSolution, effort: Effort) -> None:
-        is_packing = bool(effort.gap and effort.nodes) and self.search.scenario.sites.in_bytes
-        for max_columns in effort.cores:
-            needed_margin = self.objective - dual.bound
-            core = core_within(self._pricing, dual, needed_margin, max_columns, self._holders)
-            is_finished = self._solve_core(dual, core, effort)
-            if self.is_within(effort.gap) or core.margin >= needed_margin:
-                return
-            has_stalled = self.objective - self.bound > _STALLED_SHARE * needed_margin
-            if is_packing and has_stalled and not is_finished:
-                return  # packing bytes gets far slower with more columns, and seldom better
-
-    def _solve_whole_core(self, dual: DualSolution, effort: Effort) -> None:
-        """Solve one program, if it can take every column that a better placement could use."""
-        needed_margin = self.objective - dual.bound
-        core = core_within(self._pricing, dual, needed_margin, effort.cores[0], self._holders)
-        self._has_had_whole_core = core.margin >= needed_margin
-        if self._has_had_whole_core:
-            self._solve_core(dual, core, effort)
-
-    def _solve_core(self, dual: DualSolution, core: Core, effort: Effort) -> bool:
-        """Solve the integer program on a core, and say whether it ran to its end."""
-        tolerance = effort.gap * max(dual.bound, 0) / 2
-        # No placement with a column from outside the core is below this.
-        outside = dual.bound + core.margin
-        if core.margin >= self.objective - dual.bound:  # the sum may have cancelled to nothing
-            outside = self.objective
-        for program in core_programs(
-            self._pricing, core, self.objective, tolerance=tolerance, nodes=effort.nodes
-        ):
-            try:
-                self._search_core(program)
-            finally:
-                self.bound = max(self.bound, min(program.least_value, outside))
-            if self.is_within(effort.gap):
-                break
-        return program.finished
-
-    def _search_core(self, program: CoreProgram) -> None:
-        def while_waiting() -> None:
-            self.tick()
-            self.meanwhile()
-
-        try:
-            program.solve(self.search, while_waiting)
-        finally:
-            if (found := program.holders()) is not None:
-                self._offer(fitted(self.search.scenario, found[None])[0])
-                self._offer(completed(self._costs, found, self.tuning.completion_candidates))
+    def _approach_limits(self, effort: Effort) -> None:
+        """Minimise the limited sums alone. That keeps the limits, or comes near them."""
+        problem, weights = self._problem, np.zeros(len(self._problem.costs.terms))
+        units = problem.units[problem.of_ceilings]
+        weights[[ceiling.term for ceiling in problem.ceilings]] = units.min() / units
+        self._offer(self._side_solution(weights / weights.sum(), (), effort))
 
     def _break_ties(self, effort: Effort) -> None:
         """At an end of the front, let the other objective decide between the optima."""
-        shares = self.search.scenario.catalog.fronthaul_shares
-        etas = [abs(self.eta - _FIRST_NUDGE * self.objective**self.eta)]
+        shares, scale = self.search.scenario.catalog.fronthaul_shares, self._setting.scale
+        etas = [abs(self.eta - _FIRST_NUDGE * abs(self.objective) ** self.eta)]
         if not effort.gap:
-            etas.append(self.nudged_eta(shares[shares > 0].min() / self._pair.largest_first))
+            etas.append(self.nudged_eta(shares[shares > 0].min() / scale.largest_first))
         for eta in etas:
             if 0 < eta < 1:
-                nudged = FileWeightedSum(
-                    self.search,
-                    self.stages,
-                    self._pair,
-                    eta,
-                    [self.placement],
-                    self.describe,
-                    self._bundles,
-                )
-                nudged.solve(replace(effort, tries_cheap_proof=False))
-                holders = nudged.placement.by_file()
+                holders = self._side_solution([eta, 1 - eta], self._problem.ceilings, effort)
                 self._offer(holders)
-                if not is_below(self.objective, self._costs.objective(holders)):
+                if not is_below(self.objective, self._problem.costs.objective(holders)):
                     return
 
+    def _side_solution(
+        self, weights: ArrayLike, ceilings: Sequence[Ceiling], effort: Effort
+    ) -> HolderSets:
+        costs = self._problem.costs.weighted(weights)
+        problem = replace(self._problem, costs=costs, ceilings=ceilings)
+        other = FileWeightedSum(self._setting, problem, [self._holders], self.describe)
+        other.solve(
+            replace(effort, dives=1, checks=0, tries_cheap_proof=False, compressed_gap=None)
+        )
+        return other.placement.by_file()
+
+    def _offer_part(self, found: HolderSets, duals: Duals) -> HolderSets:
+        """Offer the sets of the master's files, as they are and with the room left filled."""
+        holders, costs = self._base.copy(), self._problem.priced_costs(duals)
+        holders[self._free] = found
+        self._offer(fitted(self.search.scenario, holders[None])[0])
+        self._offer(holders := completed(costs, holders, self.tuning.completion_candidates))
+        return holders
+
     def _offer(self, holders: HolderSets) -> None:
-        old, new = self.objective, (objective := self._costs.objective(holders))
-        if self.eta in (0, 1) and not is_below(old, new) and not is_below(new, old):
-            other = self._costs.at(1 - self.eta)
+        standing = self._problem.standing(holders)
+        (old_excess, old), (excess, new) = self._standing, standing
+        if self._is_at_an_end and not is_below(old, new) and not is_below(new, old):
+            other = self._problem.costs.weighted(self.weights[::-1])
             old, new = other.objective(self._holders), other.objective(holders)
-        if is_below(new, old):
-            self._holders, self._objective = holders, objective
+        if excess < old_excess or (excess == old_excess and is_below(new, old)):
+            self._holders, self._standing = holders, standing
+
+
+def _contenders(problem: FileProblem, holders: HolderSets, count: int) -> NDArray[np.intp]:
+    """Choose the held files that matter most, and the unheld ones that gain most for their size."""
+    costs, held, unheld = problem.costs, np.flatnonzero(holders), np.flatnonzero(holders == 0)
+    saving = costs.weighted(np.ones(len(costs.terms))).most_saving()
+    held = held[are_least(-saving[held], 3 * count // 4)]
+    per_unit = np.where(problem.rules.allowed == 0, 0, saving / problem.rules.weights)[unheld]
+    return np.union1d(held, unheld[are_least(-per_unit, count - len(held))])

@@ -7,7 +7,7 @@ import numpy as np
 from cachopt.local_search.grouping import overlap, spread_groups
 from cachopt.model.holders import HolderSets, pack
 from cachopt.model.rough_outage import rough_outage
-from cachopt.optimizers.exact.ranked.by_compression import CompressedBound
+from cachopt.optimizers.exact.compressed.floors import CompressedTables
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
 from cachopt.optimizers.search import Search
 
@@ -40,7 +40,7 @@ class GeneratedColumns:
 
     proves = False
 
-    def __init__(self, search: Search, prover: CompressedBound | None) -> None:
+    def __init__(self, search: Search, prover: CompressedTables | None) -> None:
         network, rng, self.prover = search.scenario, search.rng, prover
         self._usable = network.sites.capacity > 0
         self._expanded: set[int] = set()

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cachopt.local_search.reranking import Reranker
 from cachopt.model import Placement
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
@@ -17,6 +17,7 @@ from cachopt.optimizers.exact.ranked.weighted import RankedWeightedSum
 from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
+from cachopt.optimizers.greedy import is_quick
 from cachopt.optimizers.search import Search
 
 
@@ -26,32 +27,34 @@ class RankedFormulation:
     def __init__(self, search: Search, source: ColumnSource, stages: Stages) -> None:
         self.stages = stages
         self._search, self._source, self.proves = search, source, source.proves
-        self.pair = CostPair(search.scenario, search.goal)
+        self.scale = CostScale(search.scenario, search.goal)
+        self.starts_from_greedy = is_quick(search.scenario)
 
     def weighted_sum(
-        self, eta: float, starts: list[Placement], describe: Describe | None = None
+        self, weights: ArrayLike, starts: list[Placement], describe: Describe | None = None
     ) -> WeightedSum:
         for start in starts:
             self._source.include(start.holders)
+        eta = float(np.asarray(weights)[0])
         return RankedWeightedSum(self._search, self.stages, self._source, eta, starts, describe)
 
     def solve_limited(
-        self, problem: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
+        self, limited: LimitedOutage, max_columns: int, nodes_for: Callable[[int], int | None]
     ) -> LimitedOutcome:
-        search, pool, duals = self._search, self._source.pool, problem.duals
+        search, pool, duals = self._search, self._source.pool, limited.duals
         if duals is None:
-            duals = even_duals(pool, problem.eta, problem.objective)
-        dual = PricingProblem(pool, problem.eta).solve(duals)
-        if (margin := problem.objective - dual.bound) < 0:
+            duals = even_duals(pool, limited.eta, limited.objective)
+        dual = PricingProblem(pool, limited.eta).solve(duals)
+        if (margin := limited.objective - dual.bound) < 0:
             return LimitedOutcome(None, True, 0)
         if (core := columns_within(dual, margin, max_columns)) is None:
             return LimitedOutcome(None, False, max_columns)
         program = CoreProgram(
             dual,
             core,
-            problem.cutoff,
+            limited.cutoff,
             nodes=nodes_for(len(core.options)),
-            fronthaul_limit=problem.limit,
+            fronthaul_limit=limited.limit,
         )
         program.solve(search, lambda: search.progress("filling the front"))
         is_proven = program.finished and core.margin >= margin

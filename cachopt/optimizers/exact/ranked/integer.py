@@ -4,7 +4,7 @@ import numpy as np
 
 from cachopt._support.repeatable import dot
 from cachopt.model import Placement
-from cachopt.optimizers.exact.integer import SCALED_FRONTHAUL, CutoffProgram
+from cachopt.optimizers.exact.integer import SCALED_LIMIT, CutoffProgram
 from cachopt.optimizers.exact.ranked.core import CoreColumns
 from cachopt.optimizers.exact.ranked.pricing import DualSolution
 
@@ -38,9 +38,9 @@ class CoreProgram(CutoffProgram):
             never_held = 1 - float(dot(popularity[core.first_ranks], core.sizes))
             costs = costs - (1 - pricing.eta) * missed
             offset -= (1 - pricing.eta) * never_held
-            entries = np.column_stack([entries, missed * SCALED_FRONTHAUL])
+            entries = np.column_stack([entries, missed * SCALED_LIMIT])
             lower = np.append(lower, -np.inf)
-            upper = np.append(upper, (fronthaul_limit - never_held) * SCALED_FRONTHAUL)
+            upper = np.append(upper, (fronthaul_limit - never_held) * SCALED_LIMIT)
 
         super().__init__(
             (np.r_[lower, core.sizes], np.r_[upper, core.sizes]),

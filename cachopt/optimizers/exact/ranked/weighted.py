@@ -12,10 +12,11 @@ from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
 from cachopt.model.holders import all_sites
 from cachopt.model.precision import rounding
-from cachopt.objectives.cost_pair import CostPair
+from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.objectives.request_cost import set_costs
 from cachopt.optimizers.exact.integer import reporting_failure
+from cachopt.optimizers.exact.ranked.by_compression import proof_by_rank
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import CoreColumns, columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
@@ -53,8 +54,8 @@ class RankedWeightedSum(WeightedSum):
         starts: list[Placement],
         describe: Describe | None = None,
     ) -> None:
-        least = CostPair(search.scenario, PAPER_GOAL).least(eta)
-        super().__init__(search, stages, eta, least, describe)
+        least = CostScale(search.scenario, PAPER_GOAL).least([eta, 1 - eta])
+        super().__init__(search, stages, [eta, 1 - eta], least, describe)
         self._source = source
         self._branches: list[_Branch] = []
         self._solved: Master | None = None
@@ -223,7 +224,7 @@ class RankedWeightedSum(WeightedSum):
         """Give the bound at these duals, and at new ones each time that far better sets turn up."""
         assert self._source.prover is not None
         for attempts_left in reversed(range(self.tuning.bound_attempts)):
-            if (proof := self._source.prover.prove(dual, allowed_loss)) is None:
+            if (proof := proof_by_rank(self._source.prover, dual, allowed_loss)) is None:
                 return
             yield proof.bound
             self._source.include(proof.better_sets)
@@ -253,10 +254,6 @@ class RankedWeightedSum(WeightedSum):
         return self._reranker.filled(rounded) if fits else self._best
 
     def _polish(self, start: SetCounts | None = None) -> None:
-        def spend(moves: int) -> int:
-            self.tick()
-            return moves
-
         proposals = 2048 if self._source.outage_of.tabulated else 256
         rng = np.random.default_rng(0)  # a proof should not depend on the seed
         self._offer(
@@ -264,7 +261,7 @@ class RankedWeightedSum(WeightedSum):
                 self._reranker,
                 start or self._best,
                 rng,
-                spend,
+                self.granting_moves,
                 patience=20,
                 proposals=proposals,
                 slight=0,

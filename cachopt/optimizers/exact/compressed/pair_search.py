@@ -11,13 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.holders import HolderSets, subset_table
+from cachopt.model.holders import HolderSets, pack, subset_table, unpack
 from cachopt.model.outage.compressed import Half
-from cachopt.optimizers.exact.ranked.pair_blocks import Side, Values, centred
+from cachopt.optimizers.exact.compressed.pair_blocks import Side, Values, centred
 from cachopt.optimizers.exact.tuning import Tuning
 
 _SCALES = (1, 0.3, 3)  # the values of t in pair_blocks.py; a row must pass with each
 _SECONDS_PER_BLOCK, _SECONDS_PER_ROW = 2e-3, 4e-7
+
+
+class SitePrices(NamedTuple):
+    """What a set pays for each of its sites, and the sites that it must have and may have."""
+
+    by_site: Values
+    pinned: np.uint64 = np.uint64(0)
+    allowed: np.uint64 = ~np.uint64(0)
 
 
 class _Block(NamedTuple):
@@ -57,9 +65,9 @@ class PairSearch:
         """The sets that are listed for any question."""
         return np.unique(np.concatenate([sets for sets, _ in self._listed]))
 
-    def run(self, duals: Values, negligible_outage: float) -> None:
+    def run(self, prices: SitePrices, negligible_outage: float) -> None:
         """Search all sets. Each step may lose a `negligible_outage`, which only costs time."""
-        first, second = (_whole_side(half, duals) for half in self._halves)
+        first, second = (_whole_side(half, prices) for half in self._halves)
         waiting = [_Block(first, second, list(range(len(self._weights))))]
         while waiting:
             block = self._narrowed(waiting.pop(), [(0.0, 0.0)])  # by the prices alone
@@ -137,9 +145,11 @@ class PairSearch:
         self._listed[question] = sets[is_below], costs[is_below]
 
 
-def _whole_side(half: Half, duals: Values) -> Side:
-    prices = subset_table(duals[half.sites], np.add)
-    return Side(np.arange(len(prices)), prices, np.zeros(len(prices)), half.coordinates)
+def _whole_side(half: Half, prices: SitePrices) -> Side:
+    paid, rows = subset_table(prices.by_site[half.sites], np.add), np.arange(len(half.coordinates))
+    pinned, allowed = (int(pack(unpack(sets, 64)[half.sites])) for sets in prices[1:])
+    is_permitted = (pinned & ~rows) | (rows & ~allowed) == 0
+    return Side(rows, paid, np.zeros(len(rows)), half.coordinates).only(is_permitted)
 
 
 def _split(side: Side) -> tuple[Side, Side]:

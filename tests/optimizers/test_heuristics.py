@@ -43,7 +43,7 @@ def objective(*arguments, **keywords):
 def test_it_beats_the_constructions_and_the_evolution_with_sizes_and_groups():
     scenario = Scenario.load("metro", SMALL)
     result = solve(scenario, 0.5, evaluations=300)
-    assert "annealing under prices came before the evolution" in result.notes
+    assert result.method == "column-search"
     assert result.evaluations <= 300
     for rival in ("greedy", "memetic-ga"):
         assert result.solutions[0].objective < objective(scenario, 0.5, rival, evaluations=300)
@@ -119,12 +119,25 @@ def test_every_move_that_the_goals_annealing_scores_is_charged():
     assert 2900 < moves <= result.evaluations <= 3000
 
 
-def test_ctrl_c_during_the_annealing_keeps_the_constructions(monkeypatch):
-    monkeypatch.setattr("cachopt.local_search.loose_placement.LoosePlacement.jump", interrupt)
-    scenario = Scenario.load("metro", SMALL)
-    result = solve(scenario, 0.5)
+@pytest.mark.parametrize("name", ["metro", "festival", "paper-7", "three-rings"])
+def test_a_run_that_is_stopped_at_once_is_not_behind_greedy(name, monkeypatch):
+    monkeypatch.setattr("cachopt.optimizers.exact.highs.Program.solve_linear", interrupt)
+    result = solve(name, 0.5)
     assert result.stopped == "interrupted"
-    assert result.solutions[0].objective < objective(scenario, 0.5, "mode-selection")
+    assert result.solutions[0].objective <= objective(name, 0.5, "greedy") + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("goal", "method"),
+    [
+        ({"objectives": PEAK_LOAD}, "memetic-ga+goal-annealing"),
+        ({"limits": {"peak-load": 1}}, "column-search+memetic-ga+goal-annealing"),
+        ({"limits": {"senders": 21}}, "column-search"),
+        ({"callback": lambda _: None}, "memetic-ga"),
+    ],
+)
+def test_the_method_names_what_ran(goal, method):
+    assert solve(Scenario.load("metro", SMALL), 0.5, evaluations=60, **goal).method == method
 
 
 def test_a_start_that_takes_the_whole_budget_is_the_answer():
