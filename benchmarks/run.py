@@ -14,6 +14,7 @@ import families
 import fronts
 import kernel
 import logs
+import master
 import nsga2_peers
 import quality
 import rivals
@@ -62,6 +63,11 @@ def main() -> int:
         "time-limits": kernel.time_limits,
         "families": families.for_one_eta,
         "family-fronts": families.fronts,
+        "master": master.for_one_eta,
+        "master-limits": master.limits,
+        "master-fronts": master.fronts,
+        "sixty-sites": master.sixty_sites,
+        "master-bounds": master.bounds,
         "random": quality.random_cases,
         "nsga2": nsga2_peers.nsga2,
     }
