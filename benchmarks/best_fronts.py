@@ -12,10 +12,10 @@ import sys
 import numpy as np
 
 from cachopt import Result, front, solve
-from cachopt.fronts.gaps import is_refuted, tightened
-from cachopt.fronts.pareto import lower_hull, non_dominated, thin
 from cachopt.io.atomic import write_text
-from cachopt.known_front import known_front_file
+from cachopt.objectives.fronts.gaps import is_refuted, tightened
+from cachopt.objectives.fronts.pareto import lower_hull, non_dominated, thin
+from cachopt.scenario.known_front import known_front_file
 from cachopt.scenario.suite import fixed_presets
 
 EVALUATIONS, SPREAD_POINTS, DIGITS = 30_000, 1000, 12

@@ -12,10 +12,10 @@ from typing import Any
 
 from cachopt import Optimizer, Result, Scenario, solve
 from cachopt.io.atomic import write_text
-from cachopt.known_front import known_values_file
 from cachopt.optimizers.exact.solvers import ColumnSearch
 from cachopt.optimizers.exact.tuning import Effort, Tuning
-from cachopt.optimizers.goal_annealing import GoalAnnealing, default_evaluations
+from cachopt.optimizers.heuristics.goal_annealing import GoalAnnealing, default_evaluations
+from cachopt.scenario.known_front import known_values_file
 from cachopt.scenario.suite import families
 
 ETA, TUNING, REPORTING = 0.5, range(1, 6), range(6, 16)

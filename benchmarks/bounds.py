@@ -9,8 +9,8 @@ from fronts import scores_of
 from harness import CACHOPT, Row, gap_or_nan, hexagonal_file, percent, timed
 
 from cachopt import Scenario, front, solve
-from cachopt.fronts.gaps import bound_at, worst_gap
-from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.gaps import bound_at, worst_gap
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
 from cachopt.optimizers.auto import Auto
 from cachopt.optimizers.exact.tuning import Tuning
 

@@ -13,7 +13,7 @@ from harness import CACHOPT, Row, percent, timed
 from threadpoolctl import threadpool_limits
 
 from cachopt import CachingProblem, InputError, Optimizer, Scenario, front, solve
-from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
 from cachopt.plugins import registry
 
 _CLASSES = {entry.name: entry.load() for entry in registry.entries("optimizer")}

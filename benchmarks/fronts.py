@@ -7,8 +7,8 @@ import numpy as np
 from harness import CACHOPT, Finished, Row, gap_or_nan, percent, timed
 
 from cachopt import CachingProblem
-from cachopt.fronts.gaps import PROVEN_GAP, worst_gap
-from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.gaps import PROVEN_GAP, worst_gap
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
 from cachopt.scenario.suite import fixed_presets
 
 _LEAST_SHARE, _MOST_SECONDS, _MOST_TIMES_THE_PEER = 0.997, 15, 6

@@ -7,7 +7,7 @@ import numpy as np
 from harness import Row, gap_or_nan, percent
 
 from cachopt import Result, Scenario, front, solve
-from cachopt.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
 
 _SEEDS = range(15)
 

@@ -9,7 +9,7 @@ from fronts import scores_of
 from harness import CACHOPT, Finished, Row, gap_or_nan, hexagonal_file, spread, timed
 
 from cachopt import Result, front, solve
-from cachopt.fronts.gaps import worst_gap
+from cachopt.objectives.fronts.gaps import worst_gap
 
 _SEEDS = range(3)
 

@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from cachopt.api.diff import SiteChange, diff
     from cachopt.api.evaluate import evaluate
     from cachopt.api.inspect import inspect_scenario
+    from cachopt.api.paper.reproduction import reproduce
     from cachopt.api.simulate import Simulation, simulate
     from cachopt.api.solve import front, solve
     from cachopt.errors import CachoptError, InputError, LimitsError, PluginError
-    from cachopt.known_front import KnownFront
     from cachopt.model import Placement, snr_cdf, snr_pdf
     from cachopt.operators.continuous import ContinuousProblem
     from cachopt.optimizers import Optimizer, Search
-    from cachopt.paper.reproduction import reproduce
     from cachopt.plugins.registry import load_plugin, register
     from cachopt.problem import CachingProblem
     from cachopt.replay.outcome import Backtest, PolicyScore
     from cachopt.runs.result import Result
     from cachopt.runs.solution import Solution
     from cachopt.scenario import City, Scenario
+    from cachopt.scenario.known_front import KnownFront
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
@@ -44,11 +44,11 @@ else:
             "api.solve": "front solve",
             "errors": "CachoptError InputError LimitsError PluginError",
             "api.inspect": "inspect_scenario",
-            "known_front": "KnownFront",
+            "scenario.known_front": "KnownFront",
             "model": "Placement snr_cdf snr_pdf",
             "operators.continuous": "ContinuousProblem",
             "optimizers": "Optimizer Search",
-            "paper.reproduction": "reproduce",
+            "api.paper.reproduction": "reproduce",
             "problem": "CachingProblem",
             "plugins.registry": "load_plugin register",
             "runs.result": "Result",

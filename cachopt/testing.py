@@ -15,9 +15,9 @@ from cachopt.errors import InputError, PluginError, suggestion
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Network
-from cachopt.model.holders import pack
-from cachopt.model.laws import gains, losses_db, transform
+from cachopt.model.links.laws import gains, losses_db, transform
 from cachopt.model.outage.bromwich import checked_line
+from cachopt.model.placing.holders import pack
 from cachopt.objectives import Goal, Objective, RequestCost
 from cachopt.objectives.calls import SetCosts, measured
 from cachopt.objectives.goal import is_request_cost, refuse_unsuitable
@@ -27,7 +27,7 @@ from cachopt.operators.guards import Rows
 from cachopt.operators.trials import INDIVIDUALS, tried
 from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS, kind_of
 from cachopt.plugins.parts import NameOrPlugin, Part
-from cachopt.problem import CachingProblem, problem_for_objectives
+from cachopt.problem.caching import CachingProblem, problem_for_objectives
 from cachopt.replay.history import History
 from cachopt.replay.homes import Homes
 from cachopt.replay.lineup import policy_part

@@ -143,9 +143,9 @@ def interrupt(*_):
 
 def records_of(plan, tasks):
     """Does a study's runs in this process, as a worker would."""
+    from cachopt.runs.workers.parcels import open_parcel
     from cachopt.study.updating import parcel_maker
     from cachopt.study.worker import record_of
-    from cachopt.workers.parcels import open_parcel
 
     return [record_of(open_parcel(parcel)) for parcel in map(parcel_maker(plan), tasks)]
 

@@ -11,7 +11,7 @@ import pytest
 import cachopt
 from cachopt import Optimizer, Search
 from cachopt.io.formats.scenario_schema import ScenarioFile
-from cachopt.model.laws import BUILT_IN_LAWS
+from cachopt.model.links.laws import BUILT_IN_LAWS
 from cachopt.objectives.goal import GOAL_FEATURES
 from cachopt.plugins.built_ins import BUILT_INS
 from cachopt.plugins.kinds import OPERATOR_KINDS

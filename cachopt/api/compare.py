@@ -16,13 +16,13 @@ from cachopt.report.study_tables import (
     TABLE_FILES,
     write_tables,
 )
+from cachopt.runs.workers.sending import Workers
 from cachopt.scenario import PathLike
 from cachopt.scenario.stored import note_inputs_of
 from cachopt.study.analysis import Comparison
 from cachopt.study.plan import make_plan
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.updating import execute_plan, store_scales
-from cachopt.workers.sending import Workers
 
 
 @guarding()

@@ -8,7 +8,7 @@ import numpy as np
 from cachopt._support.threads import one_blas_thread
 from cachopt.io.formats.scenario_record import laws_to_record, radio_kind
 from cachopt.model import Catalog, Network, Score, lb_lcd, lcd, mpc, subclasses
-from cachopt.model.holders import site_bits
+from cachopt.model.placing.holders import site_bits
 from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.request_cost import worst_outage
 from cachopt.scenario import City, PathLike, Scenario, pools_to_score

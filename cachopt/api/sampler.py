@@ -11,8 +11,8 @@ from cachopt._support.progress import Progress
 from cachopt._support.repeatable import dot
 from cachopt.api.traffic import Drawn, Replayed
 from cachopt.model import Catalog, Placement
+from cachopt.model.links.radio import levels_of
 from cachopt.model.montecarlo import Channel, trials_per_chunk
-from cachopt.model.radio import levels_of
 from cachopt.scenario import Pools
 
 _TRIALS_PER_ROUND = 1_000_000

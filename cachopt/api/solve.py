@@ -8,8 +8,6 @@ from typing import Any
 
 from cachopt._support.progress import Progress, silent, watching
 from cachopt.api.placement_input import Start, placements_in, result_of_a_city
-from cachopt.city.running import PooledRun
-from cachopt.city.whole import StartingPoints
 from cachopt.errors import InputError
 from cachopt.model import Network
 from cachopt.model.evaluator import check_eta
@@ -18,11 +16,13 @@ from cachopt.objectives.naming import Objectives, goal_for
 from cachopt.plugins.parts import NameOrPlugin
 from cachopt.runs.allowance import Allowance, pass_watcher
 from cachopt.runs.building import Assignment
+from cachopt.runs.city.running import PooledRun
+from cachopt.runs.city.whole import StartingPoints
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.result import Result
 from cachopt.runs.steering import Callback
+from cachopt.runs.workers.sending import Workers
 from cachopt.scenario import City, PathLike, pools_to_search
-from cachopt.workers.sending import Workers
 
 
 def solve(

@@ -14,7 +14,7 @@ from cachopt.errors import InputError
 from cachopt.io.readers.logs.options import LogOptions
 from cachopt.io.tables.reading import FileReport
 from cachopt.model import Catalog, Placement
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.scenario import Scenario
 from cachopt.scenario.origin import origin_of
 

@@ -56,8 +56,8 @@ def reproduce(
     overwrite: Overwrite = False,
 ) -> None:
     """Compute the paper's figures and tables."""
+    from cachopt.api.paper import reproduction
     from cachopt.cli import terminal
-    from cachopt.paper import reproduction
 
     with terminal.working(notes=False) as progress:
         exhibits = reproduction.reproduce(
@@ -96,7 +96,7 @@ def report(
 
             draw_backtest(Backtest.load(folder), folder)
         elif (folder / "paper.json").is_file():
-            from cachopt.paper.reproduction import redraw_paper
+            from cachopt.api.paper.reproduction import redraw_paper
 
             redraw_paper(folder)
         else:

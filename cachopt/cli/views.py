@@ -8,8 +8,8 @@ import numpy as np
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted, percent, printable, share, weight
 from cachopt.cli.terminal import print_table, say
-from cachopt.fronts import pareto
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report.city_tables import pool_cells
 from cachopt.runs.points import value_names

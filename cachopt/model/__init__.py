@@ -1,17 +1,17 @@
 """The system model: plain data and numerics, with no optimizer and no files."""
 
-from cachopt.model.catalog import Catalog
+from cachopt.model.demand.catalog import Catalog
 from cachopt.model.evaluator import Evaluator, Score
-from cachopt.model.fading import Fading, Nakagami, Rayleigh, Rician
-from cachopt.model.geometry import Cell, Sites, Users, hexagonal_positions
+from cachopt.model.links.fading import Fading, Nakagami, Rayleigh, Rician
+from cachopt.model.links.path_loss import FreeSpace, PathLoss
+from cachopt.model.links.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 from cachopt.model.network import Network
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.snr import snr_cdf, snr_pdf
-from cachopt.model.path_loss import FreeSpace, PathLoss
-from cachopt.model.placement import Placement
+from cachopt.model.places.geometry import Cell, Sites, Users, hexagonal_positions
+from cachopt.model.placing.placement import Placement
+from cachopt.model.placing.rules import Rules
 from cachopt.model.positions import PositionOutage
-from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
-from cachopt.model.rules import Rules
 from cachopt.model.schemes import crossover_eta, lb_lcd, lcd, mpc
 
 __all__ = [

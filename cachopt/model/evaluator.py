@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from cachopt._support import checks
 from cachopt.errors import InputError
-from cachopt.model.catalog import Catalog
-from cachopt.model.holders import HolderSets
+from cachopt.model.demand.catalog import Catalog
 from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.table import SetOutage
-from cachopt.model.placement import Placement
+from cachopt.model.placing.holders import HolderSets
+from cachopt.model.placing.placement import Placement
 
 
 class Score(NamedTuple):

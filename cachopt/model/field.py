@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.holders import unpack
+from cachopt.model.links.radio import levels_of
 from cachopt.model.network import Network
-from cachopt.model.placement import Placement
-from cachopt.model.radio import levels_of
+from cachopt.model.placing.holders import unpack
+from cachopt.model.placing.placement import Placement
 
 _POSITIONS_PER_BLOCK = 256
 

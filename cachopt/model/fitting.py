@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import falling_order
-from cachopt.model.feasibility import Feasibility
-from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.network import Network
+from cachopt.model.placing.feasibility import Feasibility
+from cachopt.model.placing.holders import HolderSets, site_bits, unpack
 
 
 class Wishes(NamedTuple):

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from cachopt.errors import InputError
 from cachopt.model import subclasses
-from cachopt.model.catalog import Catalog
-from cachopt.model.geometry import Users
-from cachopt.model.laws import fading_of, gains, law_of, losses_db
+from cachopt.model.demand.catalog import Catalog
+from cachopt.model.links.laws import fading_of, gains, law_of, losses_db
+from cachopt.model.links.radio import Interference, MeasuredRadio, NormalizedRadio, levels_of
 from cachopt.model.network import Network
-from cachopt.model.radio import Interference, MeasuredRadio, NormalizedRadio, levels_of
+from cachopt.model.places.geometry import Users
 
 _LINKS_PER_CHUNK = 1 << 17
 

@@ -11,20 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
-from cachopt.model.catalog import Catalog
+from cachopt.model.demand.catalog import Catalog
+from cachopt.model.demand.groups import group_of_each_user, matched_catalog, traffic_by_user
 from cachopt.model.evaluator import Evaluator
-from cachopt.model.feasibility import Feasibility
-from cachopt.model.geometry import Cell, Sites, Users
-from cachopt.model.groups import group_of_each_user, matched_catalog, traffic_by_user
-from cachopt.model.holders import unpack
+from cachopt.model.links.radio import (
+    MeasuredRadio,
+    NormalizedRadio,
+    PhysicalRadio,
+    Radio,
+    levels_of,
+)
 from cachopt.model.outage.contour import SURE_MARGIN
 from cachopt.model.outage.coverage import inversion_for, sample_coverage
 from cachopt.model.outage.groups import GroupOutage
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.table import SetOutage
-from cachopt.model.placement import Placement
-from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio, Radio, levels_of
-from cachopt.model.rules import Rules
+from cachopt.model.places.geometry import Cell, Sites, Users
+from cachopt.model.placing.feasibility import Feasibility
+from cachopt.model.placing.holders import unpack
+from cachopt.model.placing.placement import Placement
+from cachopt.model.placing.rules import Rules
 
 _NO_RULES = Rules()
 

@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from cachopt._support.progress import checkpoint
 from cachopt._support.repeatable import to_bits
-from cachopt.model.groups import group_of_each_user
-from cachopt.model.holders import HolderSets, held_ranks, pack, unpack
+from cachopt.model.demand.groups import group_of_each_user
+from cachopt.model.links.radio import levels_of
 from cachopt.model.network import Network
 from cachopt.model.outage.coverage import margin_at
-from cachopt.model.radio import levels_of
+from cachopt.model.placing.holders import HolderSets, held_ranks, pack, unpack
 
 _EDGE_POSITIONS = 360
 _TERMS_PER_BLOCK = 8192  # of positions times nodes

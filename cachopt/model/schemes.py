@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model.evaluator import Score
-from cachopt.model.feasibility import Feasibility
 from cachopt.model.fitting import Wishes, granted, priority, takes_in_turn
-from cachopt.model.holders import pack, site_bits
+from cachopt.model.links.radio import MeasuredRadio
 from cachopt.model.network import Network
-from cachopt.model.placement import Placement
+from cachopt.model.placing.feasibility import Feasibility
+from cachopt.model.placing.holders import pack, site_bits
+from cachopt.model.placing.placement import Placement
 from cachopt.model.precision import is_below, without_noise
-from cachopt.model.radio import MeasuredRadio
 
 # A run asks for each baseline several times, and with a million sizes one takes a second.
 _chosen: WeakKeyDictionary[Feasibility, dict[object, Placement]] = WeakKeyDictionary()

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cachopt.model.catalog import Catalog
+from cachopt.model.demand.catalog import Catalog
 from cachopt.model.evaluator import Evaluator
-from cachopt.model.geometry import Cell, Sites, Users
-from cachopt.model.laws import LAW_FIELDS, built_in_name, law_of
+from cachopt.model.links.laws import LAW_FIELDS, built_in_name, law_of
+from cachopt.model.links.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
 from cachopt.model.network import Network
 from cachopt.model.outage.coverage import sample_coverage
 from cachopt.model.outage.integration import Integration
 from cachopt.model.outage.table import SetOutage
-from cachopt.model.radio import MeasuredRadio, NormalizedRadio, PhysicalRadio
+from cachopt.model.places.geometry import Cell, Sites, Users
 
 PART_CLASSES: dict[str, tuple[type, ...]] = {
     "sites": (Sites,),

@@ -1,16 +1,13 @@
 """The two bases of objectives."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt.model import Network
-from cachopt.model.holders import pack, unpack
-
-if TYPE_CHECKING:
-    from cachopt.problem import CachingProblem
+from cachopt.model.placing.holders import pack, unpack
 
 
 class Objective(ABC):
@@ -34,7 +31,7 @@ class Objective(ABC):
     """
 
     @abstractmethod
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+    def measure(self, placements: NDArray[np.bool_], problem: Any) -> ArrayLike:
         """Give each placement its value. Less is better.
 
         A value must be finite, and depend on nothing but its own placement and the scenario.
@@ -158,7 +155,7 @@ class RequestCost(Objective):
         """
         return None
 
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+    def measure(self, placements: NDArray[np.bool_], problem: Any) -> ArrayLike:
         """Average the cost over the requests. The arguments are those of `Objective.measure`."""
         listed, unseen = weighted_shares(problem.scenario, self.per_file(problem.scenario))
         holders = np.pad(pack(placements), [(0, 0), (0, 1)])  # last, the unseen items

@@ -1,6 +1,6 @@
 """The objectives that come with cachopt."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,11 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt._support.repeatable import dot
 from cachopt.errors import InputError
 from cachopt.model import Network, PositionOutage, subclasses
-from cachopt.model.holders import held_ranks, pack
+from cachopt.model.placing.holders import held_ranks, pack
 from cachopt.objectives.base import Objective, RequestCost
-
-if TYPE_CHECKING:
-    from cachopt.problem import CachingProblem
 
 
 class Outage(RequestCost):
@@ -45,7 +42,7 @@ class Fetch(Objective):
     To limit it and keep the exact solver, set the scenario's ``rules.max_fetch`` instead.
     """
 
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+    def measure(self, placements: NDArray[np.bool_], problem: Any) -> ArrayLike:
         """Count what is new. The arguments are those of `Objective.measure`."""
         ranks = held_ranks(placements)
         return problem.scenario.feasibility.fetched(pack(placements[:, ranks]), ranks)
@@ -81,7 +78,7 @@ class PeakLoad(Objective):
     A site transmits the files that it holds, and those that nobody holds.
     """
 
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+    def measure(self, placements: NDArray[np.bool_], problem: Any) -> ArrayLike:
         """Take the largest share of any site. The arguments are those of `Objective.measure`."""
         ranks = held_ranks(placements)
         loads = np.einsum(
@@ -108,7 +105,7 @@ class WorstOutage(Objective):
 
     _outage: PositionOutage | None = None
 
-    def measure(self, placements: NDArray[np.bool_], problem: "CachingProblem") -> ArrayLike:
+    def measure(self, placements: NDArray[np.bool_], problem: Any) -> ArrayLike:
         """Take the largest outage of any position. See `Objective.measure` for the arguments."""
         if self._outage is None or self._outage.network is not problem.scenario:
             self._outage = PositionOutage(problem.scenario)

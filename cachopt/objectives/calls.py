@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt._support.progress import checkpoint
 from cachopt.errors import PluginError, plugin_failure
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, unpack
+from cachopt.model.placing.holders import HolderSets, unpack
 from cachopt.objectives.base import Objective, RequestCost, weighted_shares
 
 _LARGEST = 1e100  # so that no sum or product of two overflows

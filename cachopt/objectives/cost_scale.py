@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.repeatable import dot
 from cachopt.model import Network
-from cachopt.model.holders import all_sites, site_bits
+from cachopt.model.placing.holders import all_sites, site_bits
 from cachopt.model.precision import rounding
 from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts

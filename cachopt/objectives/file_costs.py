@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt._support.metering import count_lookups
 from cachopt._support.repeatable import dot
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, all_sites, site_bits, unpack
 from cachopt.model.outage.groups import GroupOutage
+from cachopt.model.placing.holders import HolderSets, all_sites, site_bits, unpack
 
 _FEW_ROWS, _COSTS_PER_BLOCK = 32, 1 << 16
 

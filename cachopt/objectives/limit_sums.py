@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.objectives.base import Objective, RequestCost
 from cachopt.objectives.calls import SetCosts, summands_of
 from cachopt.objectives.file_costs import TabledTerm, Term, fronthaul_term, outage_term

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot
 from cachopt.model import Network, Score
-from cachopt.model.holders import HolderSets, NarrowSets
+from cachopt.model.placing.holders import HolderSets, NarrowSets
 from cachopt.model.precision import rounding
 from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cachopt._support.repeatable import dot
 from cachopt.model import Network, Placement, Score
 from cachopt.model.evaluator import check_eta, weighted_sum
-from cachopt.model.holders import HolderSets, NarrowSets, unpack
+from cachopt.model.placing.holders import HolderSets, NarrowSets, unpack
 from cachopt.objectives.base import RequestCost
 from cachopt.objectives.calls import SetCosts, measured
 from cachopt.objectives.goal import (

@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem
 
 from cachopt.errors import InputError
 from cachopt.model import Network, Placement
-from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.model.placing.holders import NarrowSets, pack_narrow, unpack
 from cachopt.objectives.goal import Goal
 from cachopt.operators.guards import GuardedEncoding, GuardedRepair
 from cachopt.plugins.built_ins import REAL_OPERATORS

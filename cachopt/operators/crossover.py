@@ -5,8 +5,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt._support.options import Chance, checked
-from cachopt.model.holder_rows import SiteCopies, between
-from cachopt.model.holders import NarrowSets, pack_narrow
+from cachopt.model.placing.holder_rows import SiteCopies, between
+from cachopt.model.placing.holders import NarrowSets, pack_narrow
 from cachopt.operators.packed import PackedCrossover, Window, window_files
 from cachopt.problem import CachingProblem
 

@@ -20,7 +20,7 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.variable import get
 
 from cachopt.errors import InfeasibleError, PluginError, plugin_failure
-from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.model.placing.holders import NarrowSets, pack_narrow, unpack
 from cachopt.operators.base import ChangesIndividuals, counted_by
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.packed import on_holders

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.objectives.cost_scale import CostScale
 from cachopt.objectives.file_costs import FileCosts
 from cachopt.objectives.goal import PAPER_GOAL, PAPER_OBJECTIVES, is_request_cost

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.model.placing.holders import NarrowSets, pack_narrow, unpack
 from cachopt.model.precision import is_below
 
 _LONGEST_KEY_BYTES = 256

@@ -12,7 +12,7 @@ from pymoo.core.population import Population
 
 from cachopt._support.tunable import Tunable
 from cachopt.errors import InputError
-from cachopt.model.holders import NarrowSets
+from cachopt.model.placing.holders import NarrowSets
 from cachopt.operators.guards import GuardedCrossover, GuardedMutation, GuardedRepair
 from cachopt.operators.individuals import holders_of, key_of, keys_of, population_of
 from cachopt.problem import CachingProblem

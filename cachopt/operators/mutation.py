@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from cachopt._support.options import Chance, checked
-from cachopt.local_search.descent import descend
-from cachopt.local_search.exchange import exchange
-from cachopt.local_search.limited import descend_within_limits
-from cachopt.local_search.reranking import Reranker
-from cachopt.model.holder_rows import Runs
-from cachopt.model.holders import HolderSets, NarrowSets, site_bits
+from cachopt.model.placing.holder_rows import Runs
+from cachopt.model.placing.holders import HolderSets, NarrowSets, site_bits
 from cachopt.objectives.limit_sums import Limits
 from cachopt.operators.guidance import follows_limits, guide_costs, of_whole_catalog, own_eta
+from cachopt.operators.local_search.descent import descend
+from cachopt.operators.local_search.exchange import exchange
+from cachopt.operators.local_search.limited import descend_within_limits
+from cachopt.operators.local_search.reranking import Reranker
 from cachopt.operators.packed import PackedMutation, Window, window_files
 from cachopt.operators.repair import repair_in_order
 from cachopt.problem import CachingProblem

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.random import Generator
 
-from cachopt.model.holders import NarrowSets, pack_narrow, unpack
+from cachopt.model.placing.holders import NarrowSets, pack_narrow, unpack
 from cachopt.operators.base import (
     ArrayCrossover,
     ArrayMutation,
@@ -20,7 +20,7 @@ from cachopt.operators.base import (
     ArraySampling,
     Placements,
 )
-from cachopt.problem import CachingProblem, popular_rows
+from cachopt.problem.caching import CachingProblem, popular_rows
 
 
 class PackedSampling(ArraySampling):

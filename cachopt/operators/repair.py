@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachopt.local_search.marginal import trimmed
 from cachopt.model.fitting import fitted
-from cachopt.model.holder_rows import Runs, first_copies
-from cachopt.model.holders import NarrowSets, all_sites
+from cachopt.model.placing.holder_rows import Runs, first_copies
+from cachopt.model.placing.holders import NarrowSets, all_sites
 from cachopt.objectives.request_cost import ranking_keys
 from cachopt.operators.guidance import guide_costs, of_whole_catalog, own_eta
+from cachopt.operators.local_search.marginal import trimmed
 from cachopt.operators.packed import PackedRepair
 from cachopt.problem import CachingProblem
 

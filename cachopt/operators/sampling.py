@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from cachopt._support.options import checked
 from cachopt._support.progress import checkpoint
-from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.local_search.pricing import priced_placement
 from cachopt.model.fitting import fitted
-from cachopt.model.holders import HolderSets, NarrowSets, narrow_word, pack, pack_narrow
+from cachopt.model.placing.holders import HolderSets, NarrowSets, narrow_word, pack, pack_narrow
 from cachopt.model.schemes import BASELINES
 from cachopt.operators.guidance import guide_costs, own_eta
+from cachopt.operators.local_search.grouping import overlap, spread_groups
 from cachopt.operators.packed import PackedSampling, Window, window_files
+from cachopt.operators.priced_start import priced_placement
 from cachopt.operators.repair import repair_in_order
 from cachopt.problem import CachingProblem
 

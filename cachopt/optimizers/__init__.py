@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 from cachopt._support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from cachopt.optimizers.base import Optimizer
+    from cachopt.optimizers.contract.base import Optimizer
+    from cachopt.optimizers.contract.search import Search
     from cachopt.optimizers.evolutionary.ga import PaperGA
     from cachopt.optimizers.evolutionary.memetic import MemeticGA, MemeticNSGA2
     from cachopt.optimizers.evolutionary.nsga2 import FastNSGA2
-    from cachopt.optimizers.search import Search
 else:
     __getattr__, __dir__ = lazy_attributes(
         __name__,
         {
-            "base": "Optimizer",
+            "contract.base": "Optimizer",
             "evolutionary.ga": "PaperGA",
             "evolutionary.nsga2": "FastNSGA2",
             "evolutionary.memetic": "MemeticGA MemeticNSGA2",
-            "search": "Search",
+            "contract.search": "Search",
         },
     )
 

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 from cachopt.errors import InputError
 from cachopt.objectives.goal import is_rankable
-from cachopt.optimizers.base import Optimizer, solve_or_front, unsupported_features
-from cachopt.optimizers.enumeration import log10_placements
+from cachopt.optimizers.contract.base import Optimizer, solve_or_front, unsupported_features
+from cachopt.optimizers.contract.search import Search
+from cachopt.optimizers.exact.enumeration import log10_placements
+from cachopt.optimizers.exact.exhaustive import Exhaustive
 from cachopt.optimizers.exact.obstacles import is_quick_to_prove, limit_obstacle
 from cachopt.optimizers.exact.solvers import (
     ColumnSearch,
@@ -15,13 +17,11 @@ from cachopt.optimizers.exact.solvers import (
     prove_simple_bounds,
 )
 from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Tuning
-from cachopt.optimizers.exhaustive import Exhaustive
-from cachopt.optimizers.search import Search
 from cachopt.plugins.built_ins import PAPER_OPERATORS
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
 if TYPE_CHECKING:
-    from cachopt.optimizers.heuristics import Heuristics
+    from cachopt.optimizers.general_goals import Heuristics
 
 _QUICK_PLACEMENTS, _QUICK_LOOKUPS = 200_000, 4_000_000
 
@@ -111,7 +111,7 @@ def _is_quick_to_enumerate(search: Search) -> bool:
 
 def _heuristics(eta: float | None) -> "Heuristics":
     """Import it only here, as pymoo is slow to load and a proof has no use for it."""
-    from cachopt.optimizers.heuristics import Heuristics
+    from cachopt.optimizers.general_goals import Heuristics
 
     return Heuristics(eta)
 

@@ -3,7 +3,7 @@
 from pkgutil import resolve_name
 from typing import Any
 
-from cachopt.model.laws import BUILT_IN_LAWS
+from cachopt.model.links.laws import BUILT_IN_LAWS
 from cachopt.plugins.kinds import reference_to
 
 # Listed as an installed package lists its entry points, and loaded the same way, when first used.
@@ -20,23 +20,23 @@ BUILT_INS = {
         "moead": "cachopt.optimizers.evolutionary.built_in:MoeadOptimizer",
         "memetic-ga": "cachopt.optimizers.evolutionary.built_in:MemeticGaOptimizer",
         "memetic-nsga2": "cachopt.optimizers.evolutionary.built_in:MemeticNsga2Optimizer",
-        "de": "cachopt.optimizers.continuous.built_in:DifferentialEvolution",
-        "pso": "cachopt.optimizers.continuous.built_in:ParticleSwarm",
-        "cma-es": "cachopt.optimizers.continuous.built_in:CmaEs",
-        "brkga": "cachopt.optimizers.continuous.built_in:Brkga",
-        "gde3": "cachopt.optimizers.continuous.built_in:Gde3",
-        "mopso": "cachopt.optimizers.continuous.built_in:Mopso",
-        "random-search": "cachopt.optimizers.continuous.built_in:RandomSearch",
-        "annealing": "cachopt.optimizers.neighbourhood:Annealing",
-        "tabu": "cachopt.optimizers.neighbourhood:TabuSearch",
-        "mpc": "cachopt.optimizers.baselines:Mpc",
-        "lcd": "cachopt.optimizers.baselines:Lcd",
-        "lb-lcd": "cachopt.optimizers.baselines:LbLcd",
-        "mode-selection": "cachopt.optimizers.baselines:ModeSelection",
-        "random": "cachopt.optimizers.baselines:Random",
-        "probabilistic": "cachopt.optimizers.baselines:Probabilistic",
-        "greedy": "cachopt.optimizers.greedy:Greedy",
-        "exhaustive": "cachopt.optimizers.exhaustive:Exhaustive",
+        "de": "cachopt.optimizers.evolutionary.continuous.built_in:DifferentialEvolution",
+        "pso": "cachopt.optimizers.evolutionary.continuous.built_in:ParticleSwarm",
+        "cma-es": "cachopt.optimizers.evolutionary.continuous.built_in:CmaEs",
+        "brkga": "cachopt.optimizers.evolutionary.continuous.built_in:Brkga",
+        "gde3": "cachopt.optimizers.evolutionary.continuous.built_in:Gde3",
+        "mopso": "cachopt.optimizers.evolutionary.continuous.built_in:Mopso",
+        "random-search": "cachopt.optimizers.evolutionary.continuous.built_in:RandomSearch",
+        "annealing": "cachopt.optimizers.heuristics.neighbourhood:Annealing",
+        "tabu": "cachopt.optimizers.heuristics.neighbourhood:TabuSearch",
+        "mpc": "cachopt.optimizers.heuristics.baselines:Mpc",
+        "lcd": "cachopt.optimizers.heuristics.baselines:Lcd",
+        "lb-lcd": "cachopt.optimizers.heuristics.baselines:LbLcd",
+        "mode-selection": "cachopt.optimizers.heuristics.baselines:ModeSelection",
+        "random": "cachopt.optimizers.heuristics.baselines:Random",
+        "probabilistic": "cachopt.optimizers.heuristics.baselines:Probabilistic",
+        "greedy": "cachopt.optimizers.heuristics.greedy:Greedy",
+        "exhaustive": "cachopt.optimizers.exact.exhaustive:Exhaustive",
     },
     "sampling": {
         "placement": "cachopt.operators:PlacementSampling",

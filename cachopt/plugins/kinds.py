@@ -12,14 +12,14 @@ CHOSEN_KINDS = (*OPERATOR_KINDS, "encoding", *CHOOSING_KINDS)
 """The parts that a user may choose for an optimizer."""
 # The bases are known by name, so that none is imported before it is needed.
 _KIND_OF_BASE = {
-    "cachopt.optimizers.base:Optimizer": "optimizer",
+    "cachopt.optimizers.contract.base:Optimizer": "optimizer",
     "pymoo.core.algorithm:Algorithm": "optimizer",
     **{f"pymoo.core.{kind}:{kind.title()}": kind for kind in OPERATOR_KINDS},
     "cachopt.operators.encodings:Encoding": "encoding",
     **{f"pymoo.core.{kind}:{kind.title()}": kind for kind in CHOOSING_KINDS},
     "cachopt.objectives.base:Objective": "objective",
-    "cachopt.model.fading:Fading": "fading",
-    "cachopt.model.path_loss:PathLoss": "path-loss",
+    "cachopt.model.links.fading:Fading": "fading",
+    "cachopt.model.links.path_loss:PathLoss": "path-loss",
     "cachopt.policies.base:Policy": "policy",
 }
 KINDS = tuple(dict.fromkeys(_KIND_OF_BASE.values()))

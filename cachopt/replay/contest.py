@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cachopt._support.progress import Progress, silent
 from cachopt._support.text import listed
 from cachopt.errors import CachoptError, InputError
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.plugins.parts import Part
 from cachopt.plugins.registry import BUILT_IN
 from cachopt.replay.history import History
@@ -19,9 +19,9 @@ from cachopt.replay.lineup import FIXED_RULES, PLAN, POLICY_FEATURES, WITH_RESER
 from cachopt.replay.planning import Planner, reserve_of
 from cachopt.replay.replaying import Adapting, Served, Sums, replay
 from cachopt.replay.trials import Trials, in_reserve, labelled
+from cachopt.runs.workers.parcels import Failure, parcel_of
+from cachopt.runs.workers.sending import Workers
 from cachopt.scenario import has_only_our_classes
-from cachopt.workers.parcels import Failure, parcel_of
-from cachopt.workers.sending import Workers
 
 _CHECKED_REQUESTS = 10_000  # the past that a policy gets for a first try of its start
 LONG_LOG_REQUESTS = 1_000_000  # from here on, more processes are worth starting

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cachopt._support.progress import Progress
 from cachopt._support.repeatable import to_bits
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, site_bits
+from cachopt.model.placing.holders import HolderSets, site_bits
 
 _IDS_PER_STEP = 1 << 18
 

@@ -15,9 +15,9 @@ from cachopt._support.checks import read_only
 from cachopt._support.progress import Progress
 from cachopt.errors import InputError
 from cachopt.model import Catalog, Rules, Sites
-from cachopt.model.group_table import SparseWeights
-from cachopt.model.holders import HolderSets, pack, unpack, weighted_counts
+from cachopt.model.demand.group_table import SparseWeights
 from cachopt.model.network import lend_outage
+from cachopt.model.placing.holders import HolderSets, pack, unpack, weighted_counts
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.optimizers.exact.obstacles import is_quick_to_prove
 from cachopt.optimizers.exact.solvers import Exact

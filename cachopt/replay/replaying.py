@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from cachopt._support.progress import Progress
 from cachopt.errors import InputError
-from cachopt.model.holders import HolderSets, all_sites, site_bits
 from cachopt.model.outage.groups import GroupOutage
+from cachopt.model.placing.holders import HolderSets, all_sites, site_bits
 from cachopt.objectives.request_cost import set_costs
 from cachopt.plugins.parts import Part
 from cachopt.policies.base import Caches, serve

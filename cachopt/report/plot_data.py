@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from cachopt.model import MeasuredRadio, Network, PhysicalRadio, Placement, subclasses
 from cachopt.model.field import hit_shares, local_outage, outage_of_users
-from cachopt.model.holders import unpack
 from cachopt.model.outage.coverage import margin_at
+from cachopt.model.placing.holders import unpack
 from cachopt.runs.solution import Solution, one_pool_of
 from cachopt.scenario import City, StoredScenario
 

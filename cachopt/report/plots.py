@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from cachopt._support.text import printable, weight
 from cachopt.errors import InputError
-from cachopt.fronts import pareto
-from cachopt.fronts.indicators import Scale, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.fronts import pareto
+from cachopt.objectives.fronts.indicators import Scale, hypervolume_history
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import plot_data, style
 from cachopt.runs.result import Result, baseline_values

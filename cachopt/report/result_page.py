@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import share, weight
-from cachopt.fronts import pareto
+from cachopt.objectives.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import page_placements, plot_data, plots, style
 from cachopt.report.city_tables import pool_cells

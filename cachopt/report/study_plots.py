@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.text import printable
 from cachopt.errors import InputError, suggestion
-from cachopt.fronts.pareto import thin
+from cachopt.objectives.fronts.pareto import thin
 from cachopt.report import style
 from cachopt.study.case import Case, measures
 

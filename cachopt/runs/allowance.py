@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from cachopt._support import checks, clock
 from cachopt._support.progress import Progress
-from cachopt.optimizers.search import Stop
+from cachopt.optimizers.contract.search import Stop
 
 GRACE_SECONDS = 0.5
 _PASSES_PER_PLACEMENT = 3  # a placement has more holder sets than the baselines

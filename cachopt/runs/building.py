@@ -10,7 +10,7 @@ from cachopt._version import __version__
 from cachopt.model import Score
 from cachopt.model.schemes import eta_of_tie
 from cachopt.objectives.goal import Goal
-from cachopt.optimizers.settings import describe_goal
+from cachopt.optimizers.contract.settings import describe_goal
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.proofs import Assertions

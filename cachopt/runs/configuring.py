@@ -9,8 +9,8 @@ from typing import Any
 from cachopt._support.options import REQUIRED
 from cachopt.errors import InputError, PluginError
 from cachopt.io.tables.reading import relative_to
-from cachopt.optimizers.base import FunctionOptimizer, Optimizer, unsupported_features
-from cachopt.optimizers.settings import comes_from, plain, settings_of
+from cachopt.optimizers.contract.base import FunctionOptimizer, Optimizer, unsupported_features
+from cachopt.optimizers.contract.settings import comes_from, plain, settings_of
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import CHOOSING_KINDS, CHOSEN_KINDS
 from cachopt.plugins.parts import NameOrPlugin, Part, named_options, resolve
@@ -188,8 +188,8 @@ def _built_optimizer(part: Part) -> Any:
 
 def _adapted(algorithm: Any, has_encoding: bool) -> tuple[Optimizer, Any]:
     """Make an optimizer of a pymoo algorithm. It is given twice if it runs on placements."""
-    from cachopt.optimizers.continuous.ready import needs_real_numbers, on_real_numbers
     from cachopt.optimizers.evolutionary.adapters import adapt
+    from cachopt.optimizers.evolutionary.continuous.ready import needs_real_numbers, on_real_numbers
     from cachopt.optimizers.evolutionary.suitability import check_algorithm
 
     check_algorithm(algorithm)

@@ -9,7 +9,7 @@ import numpy as np
 from cachopt._support.progress import checkpoint
 from cachopt.model import Placement
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, is_request_cost, refuse_unsuitable
-from cachopt.optimizers.lazy_problems import scorer_for
+from cachopt.optimizers.contract.lazy_problems import scorer_for
 from cachopt.runs.solution import DETAILS, Solution, named_values, one_pool_of, solution_with
 from cachopt.scenario import Pools, Scenario
 

@@ -7,8 +7,8 @@ import numpy as np
 from cachopt._support import checks
 from cachopt._support.text import listed, rounded_up
 from cachopt.errors import InputError
-from cachopt.fronts import pareto
 from cachopt.model.precision import is_below
+from cachopt.objectives.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.solution import Solution
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.fronts import pareto
-from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted
 from cachopt.model import Network, subclasses
 from cachopt.model.evaluator import weighted_sum
 from cachopt.objectives import Goal
+from cachopt.objectives.fronts import pareto
+from cachopt.objectives.fronts.gaps import REFUTED_BOUND, is_refuted
 
 
 @dataclass

@@ -10,9 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError
-from cachopt.fronts import pareto
-from cachopt.fronts.gaps import PROVEN_GAP, bound_at, worst_gap
-from cachopt.fronts.weights import gaps_by_weights
 from cachopt.io.atomic import check_writable, replacing
 from cachopt.io.formats.documents import read_json
 from cachopt.io.formats.placement_file import RESULT_FILE
@@ -20,6 +17,9 @@ from cachopt.io.formats.versions import RESULT
 from cachopt.io.inputs import note_inputs
 from cachopt.model import Score
 from cachopt.model.evaluator import check_eta
+from cachopt.objectives.fronts import pareto
+from cachopt.objectives.fronts.gaps import PROVEN_GAP, bound_at, worst_gap
+from cachopt.objectives.fronts.weights import gaps_by_weights
 from cachopt.objectives.goal import PAPER_OBJECTIVES, check_weighable
 from cachopt.runs.points import best_within, table_of, value_names
 from cachopt.runs.result_record import MALFORMED, fields_from_record, record_pieces

@@ -15,16 +15,16 @@ from cachopt._support.randomness import seeded_globals
 from cachopt._support.text import weight
 from cachopt._support.threads import one_blas_thread
 from cachopt.errors import InputError, PluginError, plugin_failure
-from cachopt.fronts import pareto
-from cachopt.fronts.gaps import tightened
 from cachopt.model import Network, Placement
 from cachopt.model.schemes import BASELINES
+from cachopt.objectives.fronts import pareto
+from cachopt.objectives.fronts.gaps import tightened
 from cachopt.objectives.goal import PAPER_GOAL, Goal, check_weighable, refuse_unsuitable
-from cachopt.optimizers.base import Optimizer, solve_or_front, unsupported_features
-from cachopt.optimizers.deadline import NO_DEADLINE, Deadline
-from cachopt.optimizers.lazy_problems import problem_of, scorer_for
-from cachopt.optimizers.ledger import Ledger
-from cachopt.optimizers.search import Search, Stop
+from cachopt.optimizers.contract.base import Optimizer, solve_or_front, unsupported_features
+from cachopt.optimizers.contract.deadline import NO_DEADLINE, Deadline
+from cachopt.optimizers.contract.lazy_problems import problem_of, scorer_for
+from cachopt.optimizers.contract.ledger import Ledger
+from cachopt.optimizers.contract.search import Search, Stop
 from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.registry import BUILT_IN
 from cachopt.runs.allowance import GRACE_SECONDS, Allowance, pass_watcher, search_deadline

@@ -8,9 +8,9 @@ import numpy as np
 
 from cachopt._support import clock
 from cachopt.model import Network, Score, mpc
-from cachopt.model.holders import site_bits
+from cachopt.model.links.radio import levels_of
 from cachopt.model.outage.coverage import inversion_for
-from cachopt.model.radio import levels_of
+from cachopt.model.placing.holders import site_bits
 from cachopt.model.schemes import BASELINES
 
 _PROBED_POSITIONS_PER_SITE = 1000  # about what the search for a converged rule tries

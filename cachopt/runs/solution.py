@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError, suggestion
-from cachopt.fronts.gaps import is_refuted, relative_gap
 from cachopt.io.atomic import check_writable
 from cachopt.io.formats.placement_file import write_placement
 from cachopt.model import Placement
 from cachopt.model.evaluator import check_eta, weighted_sum
-from cachopt.model.holders import weighted_counts
+from cachopt.model.placing.holders import weighted_counts
+from cachopt.objectives.fronts.gaps import is_refuted, relative_gap
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal, check_weighable
 from cachopt.scenario import City, PathLike, Scenario, has_only_our_classes, pools_of
 from cachopt.scenario.stored import guarding_inputs_of

@@ -7,8 +7,8 @@ from typing import Any
 from cachopt._support.text import counted
 from cachopt.errors import InputError, plugin_failure
 from cachopt.model import Placement
-from cachopt.optimizers.base import Optimizer
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.contract.base import Optimizer
+from cachopt.optimizers.contract.search import Search
 
 Callback = Callable[[Any], object]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from cachopt._support.text import counted, listed, percent, rounded_up, share, weight
 from cachopt.errors import LimitsError
-from cachopt.fronts.gaps import PROVEN_GAP, USEFUL_GAP, bound_at
+from cachopt.objectives.fronts.gaps import PROVEN_GAP, USEFUL_GAP, bound_at
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
 from cachopt.runs.result import Result
 from cachopt.runs.solution import Solution

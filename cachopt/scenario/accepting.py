@@ -7,13 +7,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from cachopt.errors import InputError
 from cachopt.io.formats.scenario_record import (
     refuse_scoring,
 )
-from cachopt.model import Network, subclasses
+from cachopt.model import Network
 from cachopt.objectives.goal import PAPER_GOAL, Goal
 from cachopt.scenario.loading import City, PathLike, Scenario, parts_of
 from cachopt.scenario.pools import Pools, pools_of
@@ -57,15 +55,32 @@ def _ordinary(given: Any) -> Scenario:
         scenario: Any = copy.copy(given)
         object.__setattr__(scenario, "__class__", _scenario_class(scenario.__class__))
         return scenario
-    if problem_class := _problem_class(given):
-        _refuse_changed_problem(given, problem_class)
-        return given.scenario
+    return scenario_in(given)
+
+
+@functools.singledispatch
+def scenario_in(given: Any) -> Scenario:
+    """Give the scenario that another object stands for.
+
+    This and the next two are filled in by each class that may do so, as the Problem does.
+    """
     hint = "; Scenario.from_dict takes a mapping" if isinstance(given, Mapping) else ""
     what = f"the class {given.__name__}" if inspect.isclass(given) else type(given).__name__
     raise InputError(
         "the scenario must be a preset's name, a path, a Scenario or a CachingProblem, "
         f"not {what}{hint}"
     )
+
+
+@functools.singledispatch
+def agreed_eta(given: Any, eta: float | None) -> float | None:
+    """Give `eta`, or that of an object which stands for a scenario. Two that differ are refused."""
+    return eta
+
+
+@functools.singledispatch
+def refuse_other_search(given: Any, eta: float | None, goal: Goal) -> None:
+    """Raise InputError if an object that stands for a scenario was made for another search."""
 
 
 def as_scenario(given: Any, eta: float | None = None, goal: Goal = PAPER_GOAL) -> Scenario:
@@ -76,69 +91,8 @@ def as_scenario(given: Any, eta: float | None = None, goal: Goal = PAPER_GOAL) -
 def pools_to_search(given: Any, eta: float | None, goal: Goal) -> Pools:
     """Take the pools of a search. A CachingProblem must agree with `eta` and the `goal`."""
     pools = pools_to_score(given)
-    if problem_class := _problem_class(given):
-        if agreed_eta(given, eta) != eta:
-            raise InputError(
-                f"the CachingProblem has eta = {given.eta}, but a front is asked for; "
-                "pass problem.scenario, or ask for that eta"
-            )
-        of_problem = given.goal
-        is_alike = of_problem.objectives == goal.objectives and of_problem.limits == goal.limits
-        if of_problem.features and not is_alike:
-            raise InputError(
-                "the CachingProblem has other objectives or limits than are asked for; "
-                "make them equal, or pass problem.scenario"
-            )
-        if given.shape != problem_class(pools.whole, objectives=of_problem).shape:
-            raise InputError(
-                "the CachingProblem has whole_catalog=True, but cachopt's searches choose their "
-                "own variables; pass problem.scenario, or run it with pymoo's minimize"
-            )
+    refuse_other_search(given, eta, goal)
     return pools
-
-
-def agreed_eta(given: Any, eta: float | None) -> float | None:
-    """Give `eta`, or that of a CachingProblem given as the scenario.
-
-    Two that differ are refused.
-    """
-    if not _problem_class(given) or given.eta is None:
-        return eta
-    if eta is not None and eta != given.eta:
-        raise InputError(
-            f"the CachingProblem has eta = {given.eta}, but eta = {eta} is asked for; "
-            "make them equal, or pass problem.scenario"
-        )
-    return given.eta
-
-
-def _problem_class(given: Any) -> type | None:
-    """Give the class CachingProblem, if `given` is one.
-
-    It is recognised by name, since its module imports this one.
-    """
-    wanted = ("cachopt.problem", "CachingProblem")
-    parents = type(given).__mro__
-    return next(
-        (parent for parent in parents if (parent.__module__, parent.__name__) == wanted), None
-    )
-
-
-def _refuse_changed_problem(problem: Any, problem_class: type) -> None:
-    is_whole = problem.shape[0] == len(problem.scenario.catalog)
-    plain = problem_class(
-        problem.scenario, problem.eta, whole_catalog=is_whole, objectives=problem.goal
-    )
-    changed = subclasses.overrides(problem, problem_class) + [
-        name
-        for name in ("n_obj", "n_ieq_constr", "n_eq_constr", "capacity", "fill", "popularity")
-        if not np.array_equal(getattr(problem, name), getattr(plain, name))
-    ]
-    if changed:
-        raise InputError(
-            f"this {type(problem).__name__} has its own {', '.join(changed)}, which cachopt would "
-            "not use; pass problem.scenario, or run it with pymoo's minimize"
-        )
 
 
 @functools.cache

@@ -12,10 +12,10 @@ from cachopt.io.formats.scenario_keys import LAYOUT_KEYS
 from cachopt.io.formats.scenario_laws import named_law
 from cachopt.model import Catalog, Cell, Network, Rules, Sites, hexagonal_positions
 from cachopt.model.city.network import CityNetwork
-from cachopt.model.geometry import CitySites
-from cachopt.model.laws import LAW_FIELDS, built_in_name, law_of
-from cachopt.model.layouts import even_positions
-from cachopt.model.radio import levels_of
+from cachopt.model.links.laws import LAW_FIELDS, built_in_name, law_of
+from cachopt.model.links.radio import levels_of
+from cachopt.model.places.geometry import CitySites
+from cachopt.model.places.layouts import even_positions
 
 NetworkT = TypeVar("NetworkT", bound=Network | CityNetwork)
 Changes = dict[str, Any]

@@ -3,7 +3,7 @@
 from cachopt._support.byte_sizes import in_words
 from cachopt._support.text import counted
 from cachopt.model import Rayleigh
-from cachopt.model.laws import fading_of
+from cachopt.model.links.laws import fading_of
 from cachopt.scenario.loading import City, Scenario
 from cachopt.scenario.pools import pools_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import weight
-from cachopt.fronts.indicators import Scale
+from cachopt.objectives.fronts.indicators import Scale
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.study.statistics import Pair
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from cachopt._support.text import counted, listed
-from cachopt.fronts.indicators import EXACT_OBJECTIVES
+from cachopt.objectives.fronts.indicators import EXACT_OBJECTIVES
 from cachopt.study.analysis import Comparison
 from cachopt.study.case import has_repeats, samples
 from cachopt.study.reading import has_varying_budgets, is_timed

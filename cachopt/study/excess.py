@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.fronts.indicators import Scale, hypervolume, hypervolume_history
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below
+from cachopt.objectives.fronts.indicators import Scale, hypervolume, hypervolume_history
 
 Floats = NDArray[np.float64]
 

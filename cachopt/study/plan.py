@@ -16,17 +16,16 @@ from typing import Any
 from cachopt._support import checks
 from cachopt._support.text import listed
 from cachopt._version import __version__
-from cachopt.city.running import PooledRun
 from cachopt.errors import CachoptError, InputError, suggestion
-from cachopt.fronts.indicators import Scale
 from cachopt.io.formats.documents import blaming, read_toml
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.io.tables.reading import beside
 from cachopt.model import subclasses
 from cachopt.model.evaluator import check_eta
+from cachopt.objectives.fronts.indicators import Scale
 from cachopt.objectives.goal import Goal, check_weighable, is_rankable, refuse_unsuitable
 from cachopt.objectives.naming import goal_of
-from cachopt.optimizers.base import unsupported_features
+from cachopt.optimizers.contract.base import unsupported_features
 from cachopt.optimizers.exact.obstacles import bound_obstacle, is_quick_to_prove
 from cachopt.optimizers.exact.solvers import Exact
 from cachopt.plugins import registry
@@ -34,8 +33,12 @@ from cachopt.plugins.built_ins import is_built_in
 from cachopt.plugins.kinds import CHOSEN_KINDS
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment
+from cachopt.runs.city.running import PooledRun
 from cachopt.runs.configuring import Configuration, merged_choice
 from cachopt.runs.joining import refuse_unshared
+from cachopt.runs.workers.code.fingerprint import Fingerprint, fingerprint_of
+from cachopt.runs.workers.code.packing import pack
+from cachopt.runs.workers.code.sources import Source, loaded_sources
 from cachopt.scenario import (
     City,
     PathLike,
@@ -63,9 +66,6 @@ from cachopt.study.study_file import (
     variants_of_scenarios,
 )
 from cachopt.study.worker import scale_of
-from cachopt.workers.code.fingerprint import Fingerprint, fingerprint_of
-from cachopt.workers.code.packing import pack
-from cachopt.workers.code.sources import Source, loaded_sources
 
 DEFAULT_EVALUATIONS, DEFAULT_SEEDS = 10_000, 15
 _LEAST_FRONT_TARGET = 0.5  # a smaller one was surely meant as a share short of the best

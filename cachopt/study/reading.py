@@ -9,10 +9,10 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.fronts.gaps import is_refuted, relative_gap, worst_gap
-from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.fronts.pareto import knee, non_dominated
 from cachopt.model.evaluator import weighted_sum
+from cachopt.objectives.fronts.gaps import is_refuted, relative_gap, worst_gap
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.pareto import knee, non_dominated
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.points import measure_column
 from cachopt.study.case import Case, Row

@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cachopt.runs.workers.code.libraries import NUMERICAL, Libraries
+from cachopt.runs.workers.code.reads import content_digest, file_digest
 from cachopt.study.plan import Plan
 from cachopt.study.records import Record
-from cachopt.workers.code.libraries import NUMERICAL, Libraries
-from cachopt.workers.code.reads import content_digest, file_digest
 
 _STUDYS_FOLDER = "<study>/"
 

@@ -11,8 +11,8 @@ from pydantic import Field
 from cachopt._support import checks
 from cachopt._support.schema import Section, as_plain, validate
 from cachopt.errors import InputError, suggestion
-from cachopt.fronts.indicators import REFERENCE
 from cachopt.io.formats import versions
+from cachopt.objectives.fronts.indicators import REFERENCE
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import CHOSEN_KINDS
 

@@ -11,10 +11,16 @@ from cachopt._support.progress import Progress
 from cachopt._support.text import counted
 from cachopt._version import __version__
 from cachopt.errors import InputError
-from cachopt.known_front import known_front, known_objective
 from cachopt.objectives.goal import PAPER_OBJECTIVES
-from cachopt.optimizers.settings import describe_goal
+from cachopt.optimizers.contract.settings import describe_goal
+from cachopt.runs.workers.code.fingerprint import Fingerprint
+from cachopt.runs.workers.code.packing import pack
+from cachopt.runs.workers.code.sources import changed_constants
+from cachopt.runs.workers.code.workspace import UserCode
+from cachopt.runs.workers.parcels import Parcel, parcel_of, user_code
+from cachopt.runs.workers.sending import Workers
 from cachopt.scenario import pools_of
+from cachopt.scenario.known_front import known_front, known_objective
 from cachopt.scenario.stored import inputs_of
 from cachopt.scenario.wording import features_in_words
 from cachopt.study.analysis import Comparison
@@ -28,12 +34,6 @@ from cachopt.study.plan import (
 from cachopt.study.records import MANIFEST_FILE, StudyFolder
 from cachopt.study.reuse import ReuseCheck
 from cachopt.study.worker import Job, execute, record_of, scale_of
-from cachopt.workers.code.fingerprint import Fingerprint
-from cachopt.workers.code.packing import pack
-from cachopt.workers.code.sources import changed_constants
-from cachopt.workers.code.workspace import UserCode
-from cachopt.workers.parcels import Parcel, parcel_of, user_code
-from cachopt.workers.sending import Workers
 
 _KEYS_OF_AN_INSTANCE = ("fingerprint", "scale", "best_known")
 

@@ -10,22 +10,22 @@ import numpy as np
 
 from cachopt._support import clock
 from cachopt._support.progress import silent
-from cachopt.city.running import PooledRun
 from cachopt.errors import InputError, LimitsError
-from cachopt.fronts.indicators import Scale
 from cachopt.model.network import built_evaluator, lend_outage
+from cachopt.objectives.fronts.indicators import Scale
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.runs.allowance import Allowance
 from cachopt.runs.building import Assignment, versions
+from cachopt.runs.city.running import PooledRun
 from cachopt.runs.configuring import Configuration
 from cachopt.runs.points import value_names
 from cachopt.runs.result import Result
 from cachopt.runs.setting_up import set_up
+from cachopt.runs.workers.code.libraries import NUMERICAL, Libraries
+from cachopt.runs.workers.code.packing import pack
+from cachopt.runs.workers.parcels import Done, Failure, kept_with_the_code
 from cachopt.scenario import City, Scenario, pools_of
 from cachopt.study.records import Record
-from cachopt.workers.code.libraries import NUMERICAL, Libraries
-from cachopt.workers.code.packing import pack
-from cachopt.workers.parcels import Done, Failure, kept_with_the_code
 
 _KEPT_SCENARIOS = 8  # jobs come scenario by scenario, so an older one is not needed again
 _SHORT_RUN_SECONDS = 0.2

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from cachopt import Scenario, front, solve
 from cachopt._support.repeatable import are_least, to_bits, to_bits_with_ties
-from cachopt.model.holders import pack, unpack
 from cachopt.model.outage.contour import Contour
+from cachopt.model.placing.holders import pack, unpack
 from support import ROOT, preset
 
 

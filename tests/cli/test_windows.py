@@ -46,7 +46,7 @@ def test_errors_are_printed_in_a_legacy_code_page(run):
 
 _WORKER = """
 import os, sys, time
-from cachopt.workers.processes import _follow_parent
+from cachopt.runs.workers.processes import _follow_parent
 parent = int(sys.argv[1])
 os.getppid = lambda: parent
 _follow_parent(parent)

@@ -328,7 +328,7 @@ def test_no_command_replaces_its_input(city_in, cli, monkeypatch):
     before = {path: path.read_bytes() for path in city_in.rglob("*.*")}
     with pytest.raises(InputError, match=r"sites\.geojson: is an input"):
         write_result(front("city.toml", jobs=1), ".", overwrite=True)
-    monkeypatch.setattr("cachopt.city.running.PooledRun.execute", None)  # no run may start
+    monkeypatch.setattr("cachopt.runs.city.running.PooledRun.execute", None)  # no run may start
     for *command, name in (
         ("solve", "city.toml", "--eta", 0.4, "--out", ".", "sites.geojson"),
         ("front", "city.toml", "--start", "old", "--out", "old", "result.json"),

@@ -7,7 +7,7 @@ import pytest
 
 from cachopt import InputError, Result, Scenario, backtest, evaluate, front, simulate, solve
 from cachopt.model import Catalog, Sites, Users, mpc
-from cachopt.model.good_turing import Estimate
+from cachopt.model.demand.good_turing import Estimate
 from cachopt.replay.planning import Planner
 from support import in_disc, plain_set_outage
 

@@ -5,7 +5,7 @@ import pytest
 
 from cachopt import CachingProblem, InputError, PluginError, Scenario, evaluate, solve
 from cachopt.model import mpc
-from cachopt.model.holders import site_bits
+from cachopt.model.placing.holders import site_bits
 from cachopt.objectives import Fronthaul, RequestCost
 from cachopt.operators import ArrayMutation
 
@@ -144,7 +144,7 @@ def test_the_users_snr_gives_each_groups_outage(name):
 
 
 def test_room_for_too_many_copies_is_refused(monkeypatch):
-    monkeypatch.setattr("cachopt.model.feasibility.MAX_COPIES", 5)
+    monkeypatch.setattr("cachopt.model.placing.feasibility.MAX_COPIES", 5)
     with pytest.raises(InputError, match=r"capacity_bytes: has room for \d+ copies, above the"):
         solve(family(4), 0.5, "mpc")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cachopt import InputError, Result, compare, front
-from cachopt.fronts.arrivals import front_arrivals
-from cachopt.fronts.pareto import knee, non_dominated, thin
+from cachopt.objectives.fronts.arrivals import front_arrivals
+from cachopt.objectives.fronts.pareto import knee, non_dominated, thin
 from cachopt.plugins import registry
 from own_objectives import Copies, assert_same_points, plain_front
 from support import preset

@@ -9,8 +9,8 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from cachopt import CachingProblem, InputError, front
 from cachopt import operators as ops
 from cachopt.model import lb_lcd, mpc
-from cachopt.model.holder_rows import first_copies
-from cachopt.model.holders import pack_narrow, unpack
+from cachopt.model.placing.holder_rows import first_copies
+from cachopt.model.placing.holders import pack_narrow, unpack
 from cachopt.operators.individuals import holders_of, population_of
 from cachopt.operators.survival import rank_and_crowding
 from cachopt.plugins.built_ins import BUILT_INS

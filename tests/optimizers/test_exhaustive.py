@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 
 from cachopt import InputError, front, solve
-from cachopt.fronts import pareto
+from cachopt.objectives.fronts import pareto
 from reference import REFERENCE
 from support import (
     ETAS,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from cachopt import Scenario, front, solve
-from cachopt.fronts.indicators import Scale, hypervolume
 from cachopt.model import mpc
 from cachopt.objectives import PeakLoad
-from cachopt.optimizers import enumeration
-from cachopt.optimizers.goal_annealing import GoalAnnealing
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
+from cachopt.optimizers.exact import enumeration
+from cachopt.optimizers.heuristics.goal_annealing import GoalAnnealing
 from own_objectives import Copies, all_values
 from support import assert_sound, interrupt
 

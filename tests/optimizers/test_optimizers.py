@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cachopt import Scenario, front, solve
-from cachopt.fronts import pareto
 from cachopt.model import Catalog, MeasuredRadio, PhysicalRadio, Sites, Users
+from cachopt.objectives.fronts import pareto
 from cachopt.optimizers.auto import Auto
 from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.plugins.built_ins import BUILT_INS

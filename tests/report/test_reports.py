@@ -10,8 +10,8 @@ from selenium.webdriver.common.by import By
 
 from cachopt import Placement, Scenario, compare, front, report, reproduce, solve
 from cachopt._support.text import latex, share
+from cachopt.api.paper import large_case
 from cachopt.model import Catalog, Sites
-from cachopt.paper import large_case
 from cachopt.report import plot_data, style
 from pages import opened
 from support import AWKWARD_IDS, ROOT, hexagonal, in_disc

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 from cachopt import InputError, Scenario
 from cachopt.io.formats.scenario_record import fingerprint
 from cachopt.model import Cell, Nakagami, Rician
-from cachopt.model.layouts import even_positions
+from cachopt.model.places.layouts import even_positions
 from cachopt.scenario.changing import changed_network
 from support import in_disc
 

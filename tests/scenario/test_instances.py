@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 from cachopt import City, InputError, Result, Scenario
-from cachopt.model import Cell, instances
+from cachopt.model import Cell
+from cachopt.model.places import instances
 
 FAMILY = """
 sites = { random = 5, capacity_bytes = "200 MB" }

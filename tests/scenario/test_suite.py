@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 from cachopt import CachingProblem, InputError, Scenario, evaluate, front, solve
-from cachopt.fronts.indicators import Scale
-from cachopt.fronts.pareto import non_dominated
+from cachopt.objectives.fronts.indicators import Scale
+from cachopt.objectives.fronts.pareto import non_dominated
 from cachopt.scenario import presets
 from cachopt.study.plan import make_plan
 from support import ROOT

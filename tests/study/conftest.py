@@ -1,7 +1,7 @@
 import pytest
 
-from cachopt.workers.parcels import open_parcel
-from cachopt.workers.sending import Workers
+from cachopt.runs.workers.parcels import open_parcel
+from cachopt.runs.workers.sending import Workers
 
 
 @pytest.fixture

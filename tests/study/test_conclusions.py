@@ -10,7 +10,7 @@ import pytest
 
 from cachopt import CachingProblem, InputError, Optimizer, compare
 from cachopt.model import lb_lcd, mpc
-from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.contract.ledger import Ledger
 from cachopt.report.study_tables import as_plain_data
 from cachopt.study import Comparison
 from cachopt.study.caveats import caveats

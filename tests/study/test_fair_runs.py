@@ -13,7 +13,7 @@ from cachopt import Scenario, compare, solve
 from cachopt.model import mpc
 from cachopt.model.outage import table
 from cachopt.model.outage.kernel import Kernel
-from cachopt.optimizers.ledger import Ledger
+from cachopt.optimizers.contract.ledger import Ledger
 from cachopt.study import worker
 from cachopt.study.plan import make_plan
 from support import ROOT, records_of

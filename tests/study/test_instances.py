@@ -13,13 +13,13 @@ from scipy import stats
 from cachopt import CachingProblem, InputError, Optimizer, Scenario, compare, solve
 from cachopt.model import mpc
 from cachopt.report import plot_boxes, plot_convergence_bands, study_plots, study_sweeps, style
+from cachopt.runs.workers.parcels import open_parcel
+from cachopt.runs.workers.sending import Workers
 from cachopt.study import Comparison
 from cachopt.study.caveats import caveats
 from cachopt.study.plan import make_plan
 from cachopt.study.summary import case_summary
 from cachopt.study.verdicts import case_verdict, headline
-from cachopt.workers.parcels import open_parcel
-from cachopt.workers.sending import Workers
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

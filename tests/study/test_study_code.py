@@ -15,9 +15,9 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 from cachopt import InputError, Scenario, compare, evaluate, front
 from cachopt.model import NormalizedRadio, mpc
 from cachopt.plugins import registry
+from cachopt.runs.workers.code.fingerprint import fingerprint_of
 from cachopt.study import Comparison
 from cachopt.study.plan import make_plan
-from cachopt.workers.code.fingerprint import fingerprint_of
 from support import preset
 
 # Each optimizer here shifts MPC by SHIFT ranks, so its fronthaul tells which code ran.

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pymoo.algorithms.soo.nonconvex.ga import GA
 
 from cachopt import InputError, compare
-from cachopt.fronts.indicators import Scale
+from cachopt.objectives.fronts.indicators import Scale
 from cachopt.operators import CapacityRepair
 from cachopt.report import plot_convergence_bands, study_plots, style
 from cachopt.report.study_latex import latex_overview

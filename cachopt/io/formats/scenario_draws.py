@@ -7,7 +7,7 @@ from cachopt._support import checks
 from cachopt._support.byte_sizes import parse_bytes
 from cachopt.errors import InputError
 from cachopt.io.formats import scenario_schema as schema
-from cachopt.model import Catalog, Cell, Users, instances
+from cachopt.model import Catalog, Cell, Users
 from cachopt.model.limits import (
     MAX_CITY_SITES,
     MAX_FILES,
@@ -16,6 +16,7 @@ from cachopt.model.limits import (
     MAX_SITES,
     MAX_USERS,
 )
+from cachopt.model.places import instances
 
 _MOST_SIGMA = 5
 

@@ -39,12 +39,12 @@ from cachopt.model import (
     Users,
     hexagonal_positions,
 )
-from cachopt.model.geometry import CitySites
-from cachopt.model.laws import LAW_FIELDS
-from cachopt.model.layouts import even_positions
 from cachopt.model.limits import MAX_CITY_SITES, MAX_DECIBELS, MAX_SITES
-from cachopt.model.radio import Radio
-from cachopt.model.urban_loss import UmiLos
+from cachopt.model.links.laws import LAW_FIELDS
+from cachopt.model.links.radio import Radio
+from cachopt.model.links.urban_loss import UmiLos
+from cachopt.model.places.geometry import CitySites
+from cachopt.model.places.layouts import even_positions
 from cachopt.plugins.kinds import kind_of
 
 

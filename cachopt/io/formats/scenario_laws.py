@@ -6,7 +6,7 @@ from typing import Any
 
 from cachopt._support.options import check_options, options_of
 from cachopt.errors import CachoptError, InputError, PluginError, describe_failure
-from cachopt.model.laws import LAW_FIELDS
+from cachopt.model.links.laws import LAW_FIELDS
 from cachopt.plugins import registry
 from cachopt.plugins.kinds import kind_of
 

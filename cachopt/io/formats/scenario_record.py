@@ -25,18 +25,18 @@ from cachopt.model import (
     subclasses,
 )
 from cachopt.model.city.network import CityNetwork
-from cachopt.model.fading import Rayleigh
-from cachopt.model.geometry import CitySites
-from cachopt.model.good_turing import Estimate
-from cachopt.model.group_table import SparseWeights
-from cachopt.model.laws import (
+from cachopt.model.demand.good_turing import Estimate
+from cachopt.model.demand.group_table import SparseWeights
+from cachopt.model.links.fading import Rayleigh
+from cachopt.model.links.laws import (
     BUILT_IN_LAWS,
     LAW_FIELDS,
     built_in_name,
     fading_of,
     law_of,
 )
-from cachopt.model.radio import Levels, Radio, levels_of
+from cachopt.model.links.radio import Levels, Radio, levels_of
+from cachopt.model.places.geometry import CitySites
 
 _CUSTOM = "custom"
 _LEAST_SPARSE_WEIGHTS = 100_000

@@ -9,7 +9,7 @@ import polars as pl
 from cachopt.io.tables.source import Source
 from cachopt.io.tables.tally import add_up
 from cachopt.model import Catalog
-from cachopt.model.group_table import SparseWeights
+from cachopt.model.demand.group_table import SparseWeights
 from cachopt.model.limits import MAX_GROUP_WEIGHTS, MAX_GROUPS
 
 _IDS_PER_STEP = 1 << 18  # as Python's strings, they take several times their size

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from cachopt.errors import InputError
 from cachopt.model.city.forming import formed_pools
 from cachopt.model.city.network import links_of, members_of, traffic_of
-from cachopt.model.geometry import Users
-from cachopt.model.groups import matched_catalog
-from cachopt.model.layouts import sunflower_positions
+from cachopt.model.demand.groups import matched_catalog
 from cachopt.model.limits import MAX_SITES, MAX_USERS
+from cachopt.model.places.geometry import Users
+from cachopt.model.places.layouts import sunflower_positions
 
 _POINTS_PER_SITE, _LEAST_POINTS = 200, 20_000
 

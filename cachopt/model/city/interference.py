@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.fading import Fading
-from cachopt.model.laws import gains
-from cachopt.model.radio import Levels
+from cachopt.model.links.fading import Fading
+from cachopt.model.links.laws import gains
+from cachopt.model.links.radio import Levels
 
 Floats = NDArray[np.float64]
 

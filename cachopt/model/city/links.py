@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cachopt._support.progress import checkpoint
 from cachopt._support.repeatable import to_bits
 from cachopt.model.limits import MAX_DECIBELS
-from cachopt.model.radio import MeasuredRadio, PhysicalRadio
+from cachopt.model.links.radio import MeasuredRadio, PhysicalRadio
 from cachopt.model.subclasses import custom_laws
 
 Indices = NDArray[np.intp]

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from cachopt._support import checks
 from cachopt._support.repeatable import dot
-from cachopt.model.catalog import Catalog, share_of_groups
 from cachopt.model.city.interference import SINGLE_INTERFERERS, Interferers, band_sizes
 from cachopt.model.city.links import Indices, Links
-from cachopt.model.geometry import Cell, CitySites, Sites, Users
-from cachopt.model.groups import group_of_each_user, traffic_by_user
-from cachopt.model.laws import built_in_name, fading_of
+from cachopt.model.demand.catalog import Catalog, share_of_groups
+from cachopt.model.demand.groups import group_of_each_user, traffic_by_user
+from cachopt.model.links.laws import built_in_name, fading_of
+from cachopt.model.links.radio import Interference, Levels, MeasuredRadio, PhysicalRadio
 from cachopt.model.outage.integration import Integration
-from cachopt.model.radio import Interference, Levels, MeasuredRadio, PhysicalRadio
-from cachopt.model.rules import Copies, Rules
+from cachopt.model.places.geometry import Cell, CitySites, Sites, Users
+from cachopt.model.placing.rules import Copies, Rules
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.errors import InputError, PluginError
-from cachopt.model.fading import Fading
-from cachopt.model.laws import transform
+from cachopt.model.links.fading import Fading
+from cachopt.model.links.laws import transform
 from cachopt.model.outage.contour import SURE_MARGIN
 
 ACCURACY = 1e-8

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.progress import Progress
-from cachopt.model.holders import HolderSets, site_bits, unpack
 from cachopt.model.outage.table import SetOutage
 from cachopt.model.outage.tensor_train import (
     Matrix,
@@ -22,6 +21,7 @@ from cachopt.model.outage.tensor_train import (
     rounded_sum,
     train_of_products,
 )
+from cachopt.model.placing.holders import HolderSets, site_bits, unpack
 
 MAX_COMPRESSED_SITES = 40  # the halves then take half a gigabyte
 _TRAIN_SHARE, _MIXING_SHARE, _CUT_SHARE = 0.65, 0.1, 0.25  # of the error

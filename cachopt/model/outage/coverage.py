@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.fading import Rayleigh
-from cachopt.model.geometry import Cell, Sites, Users
-from cachopt.model.laws import fading_of
+from cachopt.model.links.fading import Rayleigh
+from cachopt.model.links.laws import fading_of
+from cachopt.model.links.radio import MeasuredRadio, Radio, levels_of
 from cachopt.model.outage.bromwich import BromwichLine, checked_line
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.integration import Integration, converged_rule, simpson_rule
-from cachopt.model.radio import MeasuredRadio, Radio, levels_of
+from cachopt.model.places.geometry import Cell, Sites, Users
 
 CONVERGED_TO = 1e-6
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from cachopt._support.metering import count_lookups, lookup_counter, set_to
 from cachopt._support.progress import Progress
 from cachopt._support.repeatable import dot
-from cachopt.model.holders import HolderSets
 from cachopt.model.outage.coverage import Coverage
 from cachopt.model.outage.kernel import Kernel
 from cachopt.model.outage.table import SetOutage
+from cachopt.model.placing.holders import HolderSets
 
 MAX_TABLE_ENTRIES = 1 << 25  # over all groups
 

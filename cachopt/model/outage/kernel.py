@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from cachopt._support import clock
 from cachopt._support.progress import checkpoint
 from cachopt._support.repeatable import to_bits
-from cachopt.model.holders import HolderSets, all_sites, site_bits
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.coverage import Coverage, Inversion
+from cachopt.model.placing.holders import HolderSets, all_sites, site_bits
 
 _TERMS_PER_BLOCK, _TERMS_PER_CALL = 1 << 14, 1 << 22
 _KEPT_FACTOR_BYTES, _KEPT_VALUES = 512 << 20, 1 << 18

@@ -9,10 +9,10 @@ from cachopt._support import checks
 from cachopt._support.metering import count_lookups
 from cachopt._support.progress import Progress, checkpoint
 from cachopt._support.repeatable import to_bits, to_bits_with_ties
-from cachopt.model.holders import HolderSets, all_sites, site_bits, subset_table, unpack
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.coverage import Coverage, Inversion
 from cachopt.model.outage.kernel import Kernel, compiled_loops
+from cachopt.model.placing.holders import HolderSets, all_sites, site_bits, subset_table, unpack
 
 MAX_TABLE_SITES = 22
 _LOOKUP_TABLE_SITES = 20

@@ -18,13 +18,13 @@ from cachopt.objectives import Goal
 from cachopt.operators.given import FunctionSampling, GivenPopulation, is_population
 from cachopt.operators.guards import GUARDS, RepairedSampling
 from cachopt.operators.mating import BitwiseDuplicates, PaddedWithRepeats
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.contract.base import Optimizer
+from cachopt.optimizers.contract.search import Search
+from cachopt.optimizers.contract.settings import comes_from, plain, settings_of
 from cachopt.optimizers.evolutionary.base import Evolutionary, MultiObjective, SingleObjective
 from cachopt.optimizers.evolutionary.defaults import alike, has_own_termination, is_unchosen
 from cachopt.optimizers.evolutionary.placement_algorithm import PlacementAlgorithm
 from cachopt.optimizers.evolutionary.suitability import check_goal, is_stock
-from cachopt.optimizers.search import Search
-from cachopt.optimizers.settings import comes_from, plain, settings_of
 from cachopt.plugins.kinds import CHOOSING_KINDS
 
 # What pymoo fills in during a run, what only shows it, and what cachopt sets itself.

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 from pymoo.core.algorithm import Algorithm
 
 from cachopt.objectives import Goal
-from cachopt.optimizers.base import Optimizer
+from cachopt.optimizers.contract.base import Optimizer
+from cachopt.optimizers.contract.metered import MeteredProblem, StartTally
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.evolutionary.driver import (
     check_suited,
     run_algorithm,
 )
-from cachopt.optimizers.metered import MeteredProblem, StartTally
-from cachopt.optimizers.search import Search
 from cachopt.plugins.built_ins import PAPER_OPERATORS
 from cachopt.plugins.kinds import CHOOSING_KINDS
 

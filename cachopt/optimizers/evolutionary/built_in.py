@@ -11,9 +11,9 @@ from pymoo.core.algorithm import Algorithm
 
 from cachopt._support.options import Probability
 from cachopt.errors import InputError
-from cachopt.fronts.indicators import EXACT_OBJECTIVES
-from cachopt.fronts.pareto import thin
 from cachopt.objectives import Goal
+from cachopt.objectives.fronts.indicators import EXACT_OBJECTIVES
+from cachopt.objectives.fronts.pareto import thin
 from cachopt.operators.mating import ArrayMating, BitwiseDuplicates, Fractions
 from cachopt.operators.mutation import PATIENCE
 from cachopt.operators.packed import Window

@@ -14,8 +14,8 @@ from pymoo.termination.default import (
     DefaultSingleObjectiveTermination,
 )
 
+from cachopt.optimizers.contract.settings import comes_from, plain
 from cachopt.optimizers.evolutionary.suitability import is_stock
-from cachopt.optimizers.settings import comes_from, plain
 
 _DE_MODULE = "pymoo.algorithms.soo.nonconvex.de"
 _REAL_VALUED_MODULES = {

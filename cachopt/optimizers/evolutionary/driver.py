@@ -14,11 +14,11 @@ from cachopt._support.metering import set_to
 from cachopt.errors import InputError
 from cachopt.operators.given import GivenPopulation
 from cachopt.operators.individuals import violations
+from cachopt.optimizers.contract.metered import MeteredProblem, is_swept, wants_whole_catalog
+from cachopt.optimizers.contract.search import Search, Stop
 from cachopt.optimizers.evolutionary.seeding import fallback_generator
 from cachopt.optimizers.evolutionary.starting import first_generation
 from cachopt.optimizers.evolutionary.suitability import check_stock_operator
-from cachopt.optimizers.metered import MeteredProblem, is_swept, wants_whole_catalog
-from cachopt.optimizers.search import Search, Stop
 from cachopt.plugins.kinds import CHOOSING_KINDS
 from cachopt.problem import CachingProblem
 

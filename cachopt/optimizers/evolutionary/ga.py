@@ -22,7 +22,7 @@ from pymoo.core.population import Population
 
 from cachopt._support.tunable import Tunable
 from cachopt.errors import InputError
-from cachopt.model.holders import NarrowSets
+from cachopt.model.placing.holders import NarrowSets
 from cachopt.operators.crossover import NoCrossover
 from cachopt.operators.individuals import best_first, holders_of, is_better, keys_of, population_of
 from cachopt.operators.mating import (

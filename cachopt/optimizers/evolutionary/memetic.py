@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from cachopt.fronts.pareto import lower_hull, non_dominated, turning_etas
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.holders import NarrowSets
+from cachopt.model.placing.holders import NarrowSets
+from cachopt.objectives.fronts.pareto import lower_hull, non_dominated, turning_etas
 from cachopt.operators import (
     LocalSearch,
     StochasticUniversalSampling,

@@ -15,7 +15,7 @@ from pymoo.util.optimum import filter_optimum
 
 from cachopt._support.checks import whole
 from cachopt.errors import InputError
-from cachopt.model.holders import NarrowSets
+from cachopt.model.placing.holders import NarrowSets
 from cachopt.operators.choosing import GuardedSelection, GuardedSurvival
 from cachopt.operators.given import GivenPopulation, is_population
 from cachopt.operators.guards import GuardedSampling
@@ -35,7 +35,7 @@ from cachopt.operators.mating import (
     unseen,
 )
 from cachopt.operators.packed import on_holders
-from cachopt.optimizers.metered import MeteredProblem
+from cachopt.optimizers.contract.metered import MeteredProblem
 from cachopt.plugins.built_ins import PAPER_OPERATORS, built_in_operator, is_built_in
 from cachopt.plugins.kinds import CHOOSING_KINDS
 from cachopt.problem import CachingProblem

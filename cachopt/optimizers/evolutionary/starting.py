@@ -4,14 +4,14 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from cachopt.errors import InputError
-from cachopt.fronts.pareto import thin
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.holders import narrow_word
+from cachopt.model.placing.holders import narrow_word
+from cachopt.objectives.fronts.pareto import thin
 from cachopt.operators.guards import GuardedRepair
 from cachopt.operators.individuals import population_of
 from cachopt.operators.repair import CapacityRepair
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.contract.search import Search
 from cachopt.problem import CachingProblem
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Placement
-from cachopt.model.holders import pack
-from cachopt.optimizers.enumeration import every_placement, log10_placements
+from cachopt.model.placing.holders import pack
+from cachopt.objectives.fronts.pareto import non_dominated
+from cachopt.optimizers.contract.lazy_problems import scorer_for
+from cachopt.optimizers.exact.enumeration import every_placement, log10_placements
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
-from cachopt.optimizers.lazy_problems import scorer_for
 
 
 def fill_to_the_end(findings: Findings, frontier: Frontier, programs: int | None) -> None:

@@ -6,18 +6,18 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.fronts.gaps import REFUTED_BOUND, is_refuted, tightened
-from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.fronts.pareto import turning_etas
 from cachopt.model import Placement
 from cachopt.model.evaluator import weighted_sum
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
+from cachopt.objectives.fronts.gaps import REFUTED_BOUND, is_refuted, tightened
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
+from cachopt.objectives.fronts.pareto import turning_etas
 from cachopt.objectives.goal import PAPER_OBJECTIVES, Goal
+from cachopt.optimizers.contract.ledger import Ledger, Maker
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION
 from cachopt.optimizers.exact.tuning import Effort
 from cachopt.optimizers.exact.weighted import Duals, Formulation, WeightedSum
-from cachopt.optimizers.ledger import Ledger, Maker
-from cachopt.optimizers.search import Search
 
 
 class Findings:

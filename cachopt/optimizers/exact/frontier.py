@@ -8,11 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.text import counted, percent
-from cachopt.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
-from cachopt.fronts.pareto import best_for_eta, lower_hull, non_dominated, thin, turning_etas
-from cachopt.local_search.front_walk import FrontWalk
 from cachopt.model.evaluator import weighted_sum
 from cachopt.model.precision import is_below, rounding
+from cachopt.objectives.fronts.gaps import USEFUL_GAP, bound_at, is_within, relative_gap
+from cachopt.objectives.fronts.pareto import (
+    best_for_eta,
+    lower_hull,
+    non_dominated,
+    thin,
+    turning_etas,
+)
+from cachopt.operators.local_search.front_walk import FrontWalk
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.resolution import FRONTHAUL_RESOLUTION as RESOLUTION
 from cachopt.optimizers.exact.resolution import outage_resolution

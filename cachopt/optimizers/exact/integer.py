@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.highs import Program, SolverError
-from cachopt.optimizers.search import Search
 
 SCALED_LIMIT = 1e3
 _SCALED_OBJECTIVE = 1e5  # solver tolerances are absolute

@@ -4,7 +4,7 @@ import numpy as np
 
 from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
 from cachopt._support.text import counted
-from cachopt.fronts.weights import gaps_by_weights
+from cachopt.objectives.fronts.weights import gaps_by_weights
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.tuning import Round
 from cachopt.optimizers.exact.weighted import Duals

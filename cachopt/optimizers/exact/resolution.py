@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.holders import pack, site_bits
+from cachopt.model.placing.holders import pack, site_bits
 from cachopt.model.precision import is_below
 
 # It must be well above the solver's tolerance for a whole number, or a point just over a limit

@@ -6,7 +6,7 @@ from functools import partial
 
 from cachopt.model import Network
 from cachopt.objectives.goal import Goal, is_rankable
-from cachopt.optimizers.enumeration import log10_placements
+from cachopt.optimizers.exact.enumeration import log10_placements
 from cachopt.optimizers.exact.findings import Findings
 from cachopt.optimizers.exact.frontier import Frontier
 from cachopt.optimizers.exact.many_objectives import ManyWeights

@@ -9,11 +9,12 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from cachopt.errors import InputError
-from cachopt.fronts.pareto import best_for_eta
 from cachopt.model import Network
+from cachopt.objectives.fronts.pareto import best_for_eta
 from cachopt.objectives.goal import PAPER_OBJECTIVES, is_per_request, is_rankable
 from cachopt.objectives.request_cost import ideal_score
-from cachopt.optimizers.base import Optimizer, solve_or_front
+from cachopt.optimizers.contract.base import Optimizer, solve_or_front
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact import obstacles
 from cachopt.optimizers.exact.by_file.formulation import FileFormulation
 from cachopt.optimizers.exact.completing import fill_to_the_end
@@ -31,8 +32,7 @@ from cachopt.optimizers.exact.rounds import (
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import DEFAULT_TUNING, Effort, Round, Tuning
 from cachopt.optimizers.exact.weighted import Formulation
-from cachopt.optimizers.greedy import greedy_placement
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.heuristics.greedy import greedy_placement
 
 # The bound by sizes counts its seconds as work, so that it is the same on every machine.
 _QUICK_BOUND_SECONDS, _FIRST_BOUND_SECONDS = 2, 0.2

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.text import percent
-from cachopt.fronts.gaps import USEFUL_GAP, is_within, relative_gap
 from cachopt.model import Placement
 from cachopt.objectives.cost_scale import CostScale
+from cachopt.objectives.fronts.gaps import USEFUL_GAP, is_within, relative_gap
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import Effort
-from cachopt.optimizers.search import Search
 
 Duals = NDArray[np.float64]
 Describe = Callable[[], tuple[str, float | None]]

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from cachopt import Scenario
-from cachopt.model.holders import site_bits, unpack
 from cachopt.model.outage import kernel
 from cachopt.model.outage.contour import Contour
 from cachopt.model.outage.coverage import Coverage
+from cachopt.model.placing.holders import site_bits, unpack
 from support import ROOT
 
 LAWS = [{}, {"fading": {"name": "rician", "k_db": 6}}, {"shadowing_db": 6}]

@@ -10,9 +10,9 @@ from cachopt.model import (
     Sites,
     Users,
 )
-from cachopt.model.holders import pack, unpack
 from cachopt.model.outage import table
 from cachopt.model.outage.coverage import Coverage, margin_at
+from cachopt.model.placing.holders import pack, unpack
 from support import (
     in_disc,
     plain_set_outage,

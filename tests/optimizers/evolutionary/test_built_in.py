@@ -64,7 +64,7 @@ def test_quality_of_the_fronts_on_paper_7(name, score):
 
 
 def test_the_count_is_what_was_really_scored(monkeypatch):
-    from cachopt.local_search import descent
+    from cachopt.operators.local_search import descent
 
     scenario, scored = Scenario.load("paper-7"), []
     score_many, score_moves = scenario.evaluator.score_many, descent._score

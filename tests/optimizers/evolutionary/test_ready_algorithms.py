@@ -34,7 +34,7 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from cachopt import InputError, Scenario, front, solve
 from cachopt.operators import CapacityRepair, FlipMutation, RerankRepair
 from cachopt.optimizers import FastNSGA2, PaperGA
-from cachopt.optimizers.settings import plain
+from cachopt.optimizers.contract.settings import plain
 from cachopt.runs.configuring import Configuration
 from cachopt.study.plan import make_plan
 from cachopt.testing import awkward_scenarios

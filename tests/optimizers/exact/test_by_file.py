@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from wider_model import solved_by_brute_force
 
 from cachopt import Scenario, front, solve
-from cachopt.fronts.pareto import non_dominated
 from cachopt.model import Catalog, Sites
+from cachopt.objectives.fronts.pareto import non_dominated
 from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Tuning
 

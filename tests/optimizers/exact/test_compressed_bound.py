@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cachopt import Scenario, compare, front, solve
-from cachopt.fronts.gaps import bound_at, tightened, worst_gap
 from cachopt.model import Catalog
-from cachopt.model.holders import unpack
+from cachopt.model.placing.holders import unpack
+from cachopt.objectives.fronts.gaps import bound_at, tightened, worst_gap
 from cachopt.optimizers.exact.compressed.pair_search import PairSearch, SitePrices
 from cachopt.optimizers.exact.tuning import Tuning
 from compressible import by_compression, check_against_the_table, compressed_outage, layout

@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import eye, kron
 
 from cachopt import InputError, Scenario, front, simulate, solve
-from cachopt.model.holders import unpack
+from cachopt.model.placing.holders import unpack
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem
 from cachopt.optimizers.exact.solvers import Exact

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from cachopt import Optimizer, Scenario, front, solve
-from cachopt.fronts.gaps import bound_at
 from cachopt.model import Catalog, Nakagami, NormalizedRadio, mpc
-from cachopt.model.holders import pack
 from cachopt.model.outage import by_size
 from cachopt.model.outage.table import SetOutage
+from cachopt.model.placing.holders import pack
+from cachopt.objectives.fronts.gaps import bound_at
 from cachopt.optimizers.exact.ranked.by_size import prove_bounds_by_size
 from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Tuning

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cachopt import LimitsError, Result, Scenario, front, solve
-from cachopt.fronts.weights import gaps_by_weights
+from cachopt.objectives.fronts.weights import gaps_by_weights
 from cachopt.optimizers.exact.solvers import ColumnSearch, Exact
 from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.runs.verdict import verdict

@@ -14,8 +14,8 @@ from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.objectives.naming import goal_of
 from cachopt.optimizers.exact.by_file import core
 from cachopt.optimizers.exact.by_file.descent import Descent
-from cachopt.optimizers.exact.by_file.pricing import Pricing
 from cachopt.optimizers.exact.by_file.problem import FileProblem, FileRules
+from cachopt.optimizers.exact.by_file.scan import Pricing
 from cachopt.optimizers.exact.ranked import pricing as ranked
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.tuning import Tuning

@@ -12,8 +12,8 @@ from scipy import stats
 
 from cachopt import Scenario, front, snr_cdf, solve
 from cachopt.model import Catalog, NormalizedRadio, crossover_eta
-from cachopt.model.holders import unpack
 from cachopt.model.outage.contour import Contour
+from cachopt.model.placing.holders import unpack
 from cachopt.optimizers.exact.solvers import Exact
 from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.study import statistics

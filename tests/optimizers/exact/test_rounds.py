@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cachopt import CachingProblem, Scenario, front
-from cachopt.fronts.gaps import bound_at, tightened
-from cachopt.fronts.indicators import Scale, hypervolume
-from cachopt.local_search.front_walk import FrontWalk
+from cachopt.objectives.fronts.gaps import bound_at, tightened
+from cachopt.objectives.fronts.indicators import Scale, hypervolume
+from cachopt.operators.local_search.front_walk import FrontWalk
 from cachopt.optimizers.auto import Auto
 from cachopt.optimizers.exact.highs import Program
 from cachopt.optimizers.exact.tuning import Tuning

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least, falling_order
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.objectives.file_costs import Floats
 from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem
 from cachopt.optimizers.exact.weighted import Duals

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
-from cachopt.model.holders import HolderSets, pack, site_bits, unpack
+from cachopt.model.placing.holders import HolderSets, pack, site_bits, unpack
 from cachopt.objectives.file_costs import Floats
-from cachopt.optimizers.exact.by_file.pricing import Pricing
 from cachopt.optimizers.exact.by_file.problem import FileProblem
+from cachopt.optimizers.exact.by_file.scan import Pricing
 from cachopt.optimizers.exact.compressed.floors import CompressedTables, Files
 from cachopt.optimizers.exact.compressed.pair_search import SitePrices
 from cachopt.optimizers.exact.weighted import Duals

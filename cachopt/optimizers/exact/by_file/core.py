@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
-from cachopt.model.holders import HolderSets, site_bits
-from cachopt.optimizers.exact.by_file.pricing import Block, DualSolution, Pricing
+from cachopt.model.placing.holders import HolderSets, site_bits
 from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem
+from cachopt.optimizers.exact.by_file.scan import Block, DualSolution, Pricing
 
 
 class Core(NamedTuple):

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
-from cachopt.local_search.grouping import overlap
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, all_sites, pack, site_bits, unpack
+from cachopt.model.placing.holders import HolderSets, all_sites, pack, site_bits, unpack
 from cachopt.objectives.file_costs import Floats, Term
-from cachopt.optimizers.exact.by_file.pricing import DualSolution, Pricing
+from cachopt.operators.local_search.grouping import overlap
 from cachopt.optimizers.exact.by_file.problem import FileProblem
+from cachopt.optimizers.exact.by_file.scan import DualSolution, Pricing
 from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.optimizers.exact.weighted import Duals
 

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least, dot
-from cachopt.model.holders import HolderSets, pack, site_bits, unpack
+from cachopt.model.placing.holders import HolderSets, pack, site_bits, unpack
 from cachopt.objectives.file_costs import Floats
 from cachopt.optimizers.exact.by_file.master import LEAST_AMOUNT, Master
 from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem, FileRules

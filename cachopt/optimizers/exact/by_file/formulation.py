@@ -12,8 +12,8 @@ from cachopt.objectives.cost_scale import Ceiling
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.optimizers.exact.by_file.core import core_within
 from cachopt.optimizers.exact.by_file.integer import core_programs
-from cachopt.optimizers.exact.by_file.pricing import even_duals
 from cachopt.optimizers.exact.by_file.rounding import rounded
+from cachopt.optimizers.exact.by_file.scan import even_duals
 from cachopt.optimizers.exact.by_file.setting import Setting
 from cachopt.optimizers.exact.by_file.weighted import FileWeightedSum
 from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference

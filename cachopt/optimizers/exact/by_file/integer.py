@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.optimizers.exact.by_file.core import Core
 from cachopt.optimizers.exact.by_file.limit_rows import in_digits, loosened
 from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem

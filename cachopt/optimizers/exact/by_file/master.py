@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.objectives.file_costs import Floats
 from cachopt.optimizers.exact.by_file.blocks import Blocks, Pool
-from cachopt.optimizers.exact.by_file.pricing import Pricing
 from cachopt.optimizers.exact.by_file.problem import FileProblem, FileRules
+from cachopt.optimizers.exact.by_file.scan import Pricing
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.weighted import Duals
 

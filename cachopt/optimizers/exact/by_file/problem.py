@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import dot
-from cachopt.model.feasibility import Feasibility
-from cachopt.model.holders import HolderSets, unpack, weighted_counts
+from cachopt.model.placing.feasibility import Feasibility
+from cachopt.model.placing.holders import HolderSets, unpack, weighted_counts
 from cachopt.objectives.cost_scale import Ceiling
 from cachopt.objectives.file_costs import FileCosts, Floats
 from cachopt.objectives.limit_sums import Limits

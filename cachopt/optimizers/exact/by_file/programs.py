@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.optimizers.exact.by_file.core import Core, core_within
 from cachopt.optimizers.exact.by_file.integer import core_programs
 from cachopt.optimizers.exact.by_file.master import Master

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
-from cachopt.local_search.marginal import completed
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
+from cachopt.operators.local_search.marginal import completed
 from cachopt.optimizers.exact.by_file.problem import Columns, FileProblem
 from cachopt.optimizers.exact.tuning import Tuning
 

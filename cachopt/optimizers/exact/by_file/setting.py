@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.holders import HolderSets, pack
+from cachopt.model.placing.holders import HolderSets, pack
 from cachopt.objectives.cost_scale import CostScale
+from cachopt.operators.local_search.grouping import overlap, spread_groups
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.by_file.bundles import Bundles, bundles_of
 from cachopt.optimizers.exact.by_file.descent import Descent
-from cachopt.optimizers.exact.by_file.pricing import Pricing
 from cachopt.optimizers.exact.by_file.problem import FileProblem, FileRules
+from cachopt.optimizers.exact.by_file.scan import Pricing
 from cachopt.optimizers.exact.compressed.floors import CompressedTables
 from cachopt.optimizers.exact.stages import Stages
-from cachopt.optimizers.greedy import is_quick
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.heuristics.greedy import is_quick
 
 _SETS_OF_A_SIZE = 8
 

@@ -10,23 +10,23 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from cachopt._support.repeatable import are_least
-from cachopt.fronts.gaps import relative_gap
-from cachopt.local_search.exchange import exchange
-from cachopt.local_search.limited import descend_within_limits
-from cachopt.local_search.marginal import completed
 from cachopt.model import Placement
 from cachopt.model.fitting import fitted
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.model.precision import is_below
 from cachopt.objectives.cost_scale import Ceiling
+from cachopt.objectives.fronts.gaps import relative_gap
+from cachopt.operators.local_search.exchange import exchange
+from cachopt.operators.local_search.limited import descend_within_limits
+from cachopt.operators.local_search.marginal import completed
 from cachopt.optimizers.exact.by_file.bundles import Bundles
 from cachopt.optimizers.exact.by_file.by_compression import bound_by_file
 from cachopt.optimizers.exact.by_file.dive import Dive
 from cachopt.optimizers.exact.by_file.master import Master
-from cachopt.optimizers.exact.by_file.pricing import DualSolution, Pricing, even_duals
 from cachopt.optimizers.exact.by_file.problem import FileProblem
 from cachopt.optimizers.exact.by_file.programs import Programs
 from cachopt.optimizers.exact.by_file.rounding import rounded
+from cachopt.optimizers.exact.by_file.scan import DualSolution, Pricing, even_duals
 from cachopt.optimizers.exact.by_file.setting import Setting
 from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.tuning import Effort
@@ -138,7 +138,7 @@ class FileWeightedSum(WeightedSum):
         self._base = starts[0]
         if not self._setting.proves and problem.files > self.tuning.descended_files:
             self._base = min(starts[:1] if self._blend else starts, key=problem.costs.objective)
-            self._free = _contenders(problem, self._base, self.tuning.descended_files)
+            self._free = _descended_files(problem, self._base, self.tuning.descended_files)
             problem = problem.part(self._free, self._base)
         self._master = self._solved(problem, [start[self._free] for start in starts], effort)
         if not self._setting.proves:  # this only guides the search
@@ -247,7 +247,7 @@ class FileWeightedSum(WeightedSum):
             self._holders, self._standing = holders, standing
 
 
-def _contenders(problem: FileProblem, holders: HolderSets, count: int) -> NDArray[np.intp]:
+def _descended_files(problem: FileProblem, holders: HolderSets, count: int) -> NDArray[np.intp]:
     """Choose the held files that matter most, and the unheld ones that gain most for their size."""
     costs, held, unheld = problem.costs, np.flatnonzero(holders), np.flatnonzero(holders == 0)
     saving = costs.weighted(np.ones(len(costs.terms))).most_saving()

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network, subclasses
-from cachopt.model.holders import HolderSets
 from cachopt.model.outage import compressed
 from cachopt.model.outage.tensor_train import Train
+from cachopt.model.placing.holders import HolderSets
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.compressed.pair_blocks import Values
 from cachopt.optimizers.exact.compressed.pair_search import PairSearch, SitePrices
 from cachopt.optimizers.exact.tuning import Tuning
-from cachopt.optimizers.search import Search
 
 _LARGEST_ERROR, _ERROR_STEP = 5e-4, 3  # a table serves until a third of its error is wanted
 _NEGLIGIBLE_SHARE = 0.01  # of the outage that the bound may lose

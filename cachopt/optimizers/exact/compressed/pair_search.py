@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachopt.model.holders import HolderSets, pack, subset_table, unpack
 from cachopt.model.outage.compressed import Half
+from cachopt.model.placing.holders import HolderSets, pack, subset_table, unpack
 from cachopt.optimizers.exact.compressed.pair_blocks import Side, Values, centred
 from cachopt.optimizers.exact.tuning import Tuning
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachopt._support.repeatable import dot
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.optimizers.exact.compressed.floors import CompressedTables, Files
 from cachopt.optimizers.exact.compressed.pair_search import SitePrices
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, PricingProblem

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt.model import Network, subclasses
-from cachopt.model.holders import site_bits
 from cachopt.model.outage import by_size
 from cachopt.model.outage.bromwich import ACCURACY
 from cachopt.model.outage.contour import Contour
+from cachopt.model.placing.holders import site_bits
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, PricingProblem, RankedDemand
-from cachopt.optimizers.search import Search
 
 _FRONT_ETAS = [*np.linspace(0, 1, 41).tolist(), *(1 - 10.0**-digits for digits in range(2, 9))]
 _BISECTIONS, _SLIGHT_GAIN = 50, 1e-7

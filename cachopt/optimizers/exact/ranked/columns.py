@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cachopt.local_search.grouping import overlap, spread_groups
-from cachopt.model.holders import HolderSets, pack
-from cachopt.model.rough_outage import rough_outage
+from cachopt.model.placing.holders import HolderSets, pack
+from cachopt.operators.local_search.grouping import overlap, spread_groups
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.compressed.floors import CompressedTables
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, RankedDemand
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.exact.ranked.rough_outage import rough_outage
 
 _SETS_EXPANDED = 48
 _POOL_SETS = 150_000

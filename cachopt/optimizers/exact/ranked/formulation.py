@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachopt.local_search.reranking import Reranker
 from cachopt.model import Placement
 from cachopt.objectives.cost_scale import CostScale
+from cachopt.operators.local_search.reranking import Reranker
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
 from cachopt.optimizers.exact.ranked.core import columns_within
 from cachopt.optimizers.exact.ranked.integer import CoreProgram
@@ -17,8 +18,7 @@ from cachopt.optimizers.exact.ranked.weighted import RankedWeightedSum
 from cachopt.optimizers.exact.resolution import least_copy_gain, least_difference
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.weighted import Describe, LimitedOutage, LimitedOutcome, WeightedSum
-from cachopt.optimizers.greedy import is_quick
-from cachopt.optimizers.search import Search
+from cachopt.optimizers.heuristics.greedy import is_quick
 
 
 class RankedFormulation:

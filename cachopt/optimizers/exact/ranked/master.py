@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import ROUGH_BITS, dot, to_bits
-from cachopt.model.holders import HolderSets
+from cachopt.model.placing.holders import HolderSets
 from cachopt.optimizers.exact.highs import Program, SolverError
 from cachopt.optimizers.exact.ranked.pricing import ColumnPool, DualSolution, PricingProblem
 from cachopt.optimizers.exact.tuning import Tuning

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachopt._support.repeatable import are_least, dot
-from cachopt.fronts.pareto import lower_hull
 from cachopt.model import Network
-from cachopt.model.holders import HolderSets, pack, subset_table, unpack
+from cachopt.model.placing.holders import HolderSets, pack, subset_table, unpack
+from cachopt.objectives.fronts.pareto import lower_hull
 from cachopt.objectives.request_cost import set_costs
 
 _SITES_PER_LOOKUP = 11

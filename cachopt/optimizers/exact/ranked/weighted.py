@@ -6,15 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from cachopt.fronts.gaps import is_within
-from cachopt.local_search.descent import descend
-from cachopt.local_search.reranking import Reranker, SetCounts, least_gain
 from cachopt.model import Network, Placement, lcd, mpc
-from cachopt.model.holders import all_sites
+from cachopt.model.placing.holders import all_sites
 from cachopt.model.precision import rounding
 from cachopt.objectives.cost_scale import CostScale
+from cachopt.objectives.fronts.gaps import is_within
 from cachopt.objectives.goal import PAPER_GOAL
 from cachopt.objectives.request_cost import set_costs
+from cachopt.operators.local_search.descent import descend
+from cachopt.operators.local_search.reranking import Reranker, SetCounts, least_gain
+from cachopt.optimizers.contract.search import Search
 from cachopt.optimizers.exact.integer import reporting_failure
 from cachopt.optimizers.exact.ranked.by_compression import proof_by_rank
 from cachopt.optimizers.exact.ranked.columns import ColumnSource
@@ -25,7 +26,6 @@ from cachopt.optimizers.exact.ranked.pricing import DualSolution, HeldLimit, Pri
 from cachopt.optimizers.exact.stages import Stages
 from cachopt.optimizers.exact.tuning import Effort
 from cachopt.optimizers.exact.weighted import Describe, Duals, WeightedSum
-from cachopt.optimizers.search import Search
 
 _WIDENING_ROUNDS = 40
 

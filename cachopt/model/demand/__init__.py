@@ -1,0 +1,1 @@
+"""What is requested, how often, and by which groups of users."""

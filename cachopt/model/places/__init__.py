@@ -1,0 +1,1 @@
+"""Where the cell, its sites and its users are."""

@@ -1,0 +1,1 @@
+"""Which sites hold which files, and whether that keeps the rules."""

@@ -1,0 +1,1 @@
+"""Optimizers that build one placement, or walk from one to the next."""
