@@ -140,6 +140,7 @@ def pick(
     from cachopt._support import checks
     from cachopt.cli import terminal, views
     from cachopt.report.result_files import check_result_folder, write_point, write_result
+    from cachopt.runs.points import deciding_objective
     from cachopt.runs.result import Result
 
     limited = max_outage is not None or max_fronthaul is not None or bool(limits)
@@ -150,9 +151,8 @@ def pick(
         if report:
             check_result_folder(report, overwrite, found.scenario, is_picked=True)
         if limited:
-            chosen = found.within(
-                outage=max_outage, fronthaul=max_fronthaul, limits=parse_limits(limits)
-            )
+            named_limits = parse_limits(limits)
+            chosen = found.within(outage=max_outage, fronthaul=max_fronthaul, limits=named_limits)
         elif point is not None:
             chosen = found.solutions[checks.whole("--point", point, 1, len(found.solutions)) - 1]
         else:
@@ -168,6 +168,12 @@ def pick(
             terminal.print_json(chosen.to_dict())
         else:
             views.show_solution(chosen, found)
+            if limited:
+                given = {"outage": max_outage, "fronthaul": max_fronthaul}
+                names = [name for name, most in given.items() if most is not None]
+                deciding = deciding_objective(found.objectives, [*names, *(named_limits or {})])
+                terminal.say()
+                terminal.say(f"Of the points within the limits, this has the least {deciding}.")
 
 
 def _optimize(

@@ -72,28 +72,30 @@ def remarks(found: Backtest) -> list[str]:
     return sentences
 
 
-def set_up(found: Backtest) -> str:
-    """Say how to run the winner at the sites."""
+def set_up(found: Backtest) -> list[str]:
+    """List the steps that run the winner at the sites."""
     winner, score = found.winner, found.policies[found.winner]
-    if winner == WITH_RESERVE:
-        return (
-            f"To run {winner}, load the placement and keep it. Let the other "
-            f"{percent(score.reserve)} of each cache keep what was missed, and drop what it has "
-            "used least recently."
-        )
     if winner in PLACED:
-        return f"To run {winner}, load the placement and keep it. The caches take nothing else."
+        rest = "The caches take nothing else."
+        if winner == WITH_RESERVE:
+            rest = (
+                f"Let the other {percent(score.reserve)} of each cache keep what was missed, and "
+                "drop what it has used least recently."
+            )
+        return [f"To run {winner}, load the placement and keep it.", rest]
     described = found.settings.get("policies", {}).get(winner, {})
-    sentences = [f"Run {winner} at every site.", described.get("summary", "")]
+    steps = [
+        f"Run {winner} at every site, on the whole of its cache. {described.get('summary', '')}"
+    ]
     if score.copies is not None:
-        sentences.append(
+        steps.append(
             f"Give each file {counted(score.copies, 'home site')}, and let no other site keep it. "
             "Choose them by a hash of its id: in proportion to the capacities, and far apart."
         )
     options = {key: value for key, value in described.get("options", {}).items() if key != "copies"}
     if options:
-        sentences.append(f"Set {listed([f'{key} = {value}' for key, value in options.items()])}.")
-    return " ".join(filter(None, sentences))
+        steps.append(f"Set {listed([f'{key} = {value}' for key, value in options.items()])}.")
+    return [*steps, "Load nothing but any pinned files. The caches fill from the requests."]
 
 
 def recommendation(found: Backtest) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from cachopt._support.byte_sizes import in_words
-from cachopt._support.text import share, weight
+from cachopt._support.text import printable, share, weight
 from cachopt.objectives.fronts import pareto
 from cachopt.objectives.goal import PAPER_OBJECTIVES
 from cachopt.report import page_placements, plot_data, plots, style
@@ -27,6 +27,13 @@ from cachopt.runs.verdict import (
 from cachopt.scenario.stored import inputs_of
 from cachopt.scenario.wording import amount_in_words, fetched_in_words, size_in_words
 
+_SHARES = (*PAPER_OBJECTIVES, "peak-load", "worst-outage")
+_PLAINLY_LISTED = 100  # files of each site that a page shows without scripts
+_NEVER_BEST = {
+    "eta": "none, but it can be the best within a limit",
+    "gap": "known only for a point that is best for some η",
+}
+
 
 def write_result_page(result: Result, maps: dict[str, str], folder: Path, files: list[str]) -> None:
     """Draw report.html. It shows a scenario by site, and a city, with its `maps`, by pool."""
@@ -42,19 +49,19 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path, files:
     detail = _by_pool(result) if result.pools else _by_site(result)
     best_for = _best_for(result)
     points = [
-        _point(solution, names) | details | best_for.get(index, {})
+        _point(solution, names) | details | best_for.get(index, _NEVER_BEST)
         for index, (solution, details) in enumerate(
             zip(result.solutions, detail.points, strict=True)
         )
     ]
-    # As in `Result.within`, a limit on outage leaves the first other objective to be minimised.
-    minimised = next(name for name in result.objectives if name != "outage")
     data = {
         "start": start,
         "spots": np.round(spots, 5).tolist(),
         "points": points,
-        "outage": [solution.outage for solution in result.solutions],
-        "minimised": [solution.value(minimised) for solution in result.solutions],
+        "objectives": [
+            {"name": printable(name), "values": values, "is_share": name in _SHARES}
+            for name, values in zip(result.objectives, result.scores.T.tolist(), strict=True)
+        ],
         "placements": page_placements.carried_placements(result),
         "first_items": page_placements.FIRST_ITEMS,
     }
@@ -77,6 +84,7 @@ def write_result_page(result: Result, maps: dict[str, str], folder: Path, files:
         figures=figures | detail.figures,
         inputs=inputs_of(scenario),
         meanings=objectives_in_words(names),
+        plainly_listed=_PLAINLY_LISTED,
         most_copies=page_placements.MOST_COPIES,
         data=data | detail.data,
         **detail.values,

@@ -60,6 +60,13 @@ def best_within(
                 f"the nearest reachable {name} is {rounded_up(least)}"
             )
         kept.append(f"{name} at most {limit:g}")
-    unlimited = [name for name in objectives if name not in dict(limits)]
-    deciding = unlimited[0] if unlimited else objectives[-1]
+    deciding = deciding_objective(objectives, dict(limits))
     return min(points, key=lambda point: point.value(deciding))
+
+
+def deciding_objective(objectives: Sequence[str], limited: Container[str]) -> str:
+    """Name the objective that a choice within limits minimises, as `Result.within` describes."""
+    unlimited = [name for name in objectives if name not in limited]
+    if "outage" in limited and "outage" not in objectives and "fronthaul" in unlimited:
+        return "fronthaul"
+    return unlimited[0] if unlimited else objectives[-1]

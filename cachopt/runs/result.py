@@ -223,7 +223,8 @@ class Result:
         -------
         Solution
             Of the points within the limits, the best in the first objective that has no limit here.
-            If all have one, it is the best in the last.
+            If all have one, it is the best in the last. Under a limit on an outage that is no
+            objective, fronthaul decides if it is one.
 
         Raises
         ------

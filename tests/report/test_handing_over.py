@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
 from cachopt import InputError, Result, Scenario, backtest, front, report, solve
@@ -16,7 +16,7 @@ from cachopt.io.formats.placement_file import read_placements
 from cachopt.model import Catalog, Sites
 from cachopt.report import page_placements
 from cachopt.runs.verdict import gap_in_words, verdict
-from pages import opened
+from pages import at_width, opened, text_without_scripts
 from support import AWKWARD_IDS, ROOT, in_disc
 
 IDS = [*AWKWARD_IDS, 'a,"b"', "two\nlines", " padded ", "'\"", "# no comment", "x" * 400, "item"]
@@ -55,10 +55,11 @@ def assert_shows(browser, result, number):
 
 
 def saved(browser, to):
+    """Press the button and let go a moment later, as a hand does."""
     browser.execute_cdp_cmd(
         "Page.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(to)}
     )
-    field(browser, "save").click()
+    ActionChains(browser, 0).click_and_hold(field(browser, "save")).pause(0.1).release().perform()
     for _ in range(400):
         if files := [file for file in to.glob("*.csv") if file.stat().st_size]:
             return files[0]
@@ -122,15 +123,71 @@ def test_a_point_is_chosen_by_steps_or_by_a_limit(browser, result, folder):
     for limit in ("0.3", "30 %", "0,3"):
         field(browser, "knee").click()
         assert field(browser, "choice").rect == place
-        typed(browser, "limit", limit)
+        typed(browser, "limit-1", limit)
         assert_shows(browser, result, best)
     for name, text, remark in (
-        ("limit", "0", "No point keeps"),
+        ("limit-1", "0", "No point keeps"),
         ("point", "9999", "no point 9999"),
     ):
         typed(browser, name, text)
         assert remark in field(browser, "remark").text
         assert_shows(browser, result, best)
+
+
+@pytest.mark.parametrize("width", [360, 900, 1200])
+@pytest.mark.parametrize(("name", "text"), [("limit-1", "0.3"), ("point", "2")])
+def test_a_choice_that_is_typed_and_not_entered_is_saved(
+    browser, result, folder, tmp_path, width, name, text
+):
+    opened(browser, folder, "#point=1")
+    wanted = result.within(outage=0.3) if name == "limit-1" else result.solutions[1]
+    with at_width(browser, width):
+        field(browser, name).send_keys(Keys.CONTROL, "a")
+        field(browser, name).send_keys(text)
+        place = field(browser, "save").rect
+        assert read_placements(saved(browser, tmp_path)).placements == [wanted.placement]
+        assert field(browser, "save").rect == place
+
+
+def test_each_objective_has_a_limit_and_the_page_says_what_is_least(browser, tmp_path, cli):
+    names = ["worst-outage", "fronthaul", "senders"]
+    three = front("paper-3", "exhaustive", objectives=names)
+    report.write_result(three, tmp_path)
+    opened(browser, tmp_path)
+    limits = {}
+    for at, least in [(0, "fronthaul"), (2, "fronthaul"), (1, "senders")]:
+        limits[names[at]] = round(float(np.quantile(three.scores[:, at], 0.7)), 2)
+        typed(browser, f"limit-{at + 1}", str(limits[names[at]]))
+        assert_shows(browser, three, three.solutions.index(three.within(limits=limits)) + 1)
+        assert f"the least {least} within" in field(browser, "remark").text
+    typed(browser, "limit-3", "1,000")
+    assert "as a plain number" in field(browser, "remark").text
+
+
+def test_a_limit_on_an_outage_that_is_no_objective_gives_the_least_fronthaul(tmp_path, cli):
+    found = front("paper-3", "exhaustive", objectives=["worst-outage", "fronthaul"])
+    found.save(tmp_path / "result.json")
+    for most in (0.2, 0.4):
+        least = min(point.fronthaul for point in found.solutions if point.outage <= most)
+        printed = cli("pick", tmp_path, "--max-outage", most).out
+        assert share(least) in printed
+        assert "has the least fronthaul" in printed
+
+
+def test_without_scripts_a_plan_is_shown_and_a_front_says_what_it_needs(
+    browser, result, folder, tmp_path
+):
+    text = text_without_scripts(browser, folder)
+    assert ("needs scripts" in text, "Choose a point" in text) == (True, False)
+    report.write_result(one := solve("districts", 0.4), tmp_path)
+    with_scripts, text = opened(browser, tmp_path), text_without_scripts(browser, tmp_path)
+    assert all(", ".join(items) in text for items in one.solutions[0].placement.values())
+    assert text.partition("The placement")[0] == with_scripts.partition("The placement")[0]
+
+
+def test_a_run_that_was_cut_short_does_not_claim_to_build_its_answer(browser, tmp_path):
+    report.write_result(solve("paper-7", 0.4, "ga", time_limit=1e-9), tmp_path)
+    assert "ended too early for a curve" in opened(browser, tmp_path)
 
 
 def test_the_choice_survives_back_and_a_reload(browser, result, folder):
@@ -157,7 +214,9 @@ def test_a_page_that_is_too_large_gives_the_command(browser, result, tmp_path, m
 def test_a_point_of_a_city_is_handed_over_too(browser, tmp_path, cli, monkeypatch):
     city = front(CITY, jobs=1)
     report.write_result(city, tmp_path / "city")
-    opened(browser, tmp_path / "city", "#point=2")
+    text = opened(browser, tmp_path / "city", "#point=2")
+    assert "The map of outage stays at the knee" in text
+    assert "cachopt front SCENARIO --pool NAME" in text
     assert_shows(browser, city, 2)
     written = by_the_command(browser, tmp_path / "city", tmp_path / "run", cli, monkeypatch)
     assert saved(browser, tmp_path).read_bytes() == written.read_bytes()
@@ -211,7 +270,9 @@ def test_a_backtest_says_how_to_set_up_its_winner(browser, tmp_path):
     found = backtest("drift", eta=0.4, reserve=0.25)
     report.write_backtest(found, tmp_path)
     copies = found.policies[found.winner].copies
-    assert f"Give each file {copies} home sites" in opened(browser, tmp_path)
+    text = opened(browser, tmp_path)
+    assert f"Give each file {copies} home sites" in text
+    assert "Left to LRU" not in text  # that table is of a policy which lost
     assert not browser.find_elements(By.CLASS_NAME, "warning")
 
 

@@ -4,6 +4,7 @@ const data = JSON.parse(byId("data").textContent);
 
 const { placements } = data;
 const unfolded = new Set();  // the sites whose rows show all their files
+const limitFields = [...document.querySelectorAll(".limit")];
 let chosen = data.start, addressTimer;
 
 function element(tag, properties) {
@@ -13,8 +14,8 @@ function element(tag, properties) {
 function showFigures(index) {
   const point = data.points[index];
   point.values.forEach((value, column) => { byId("values").cells[column + 1].textContent = value; });
-  byId("eta").textContent = point.eta ?? "none, but it can be the best within a limit";
-  byId("gap").textContent = point.gap ?? "known only for a point that is best for some η";
+  byId("eta").textContent = point.eta;
+  byId("gap").textContent = point.gap;
   if (point.fetched) byId("fetched").textContent = point.fetched;
   point.groups?.forEach((outage, group) => {
     byId("groups").tBodies[0].rows[group].cells[1].textContent = outage;
@@ -115,8 +116,12 @@ function rememberChosen() {
   history.replaceState(null, "", `#point=${chosen + 1}`);
 }
 
+function clearLimits() {
+  limitFields.forEach((field) => { field.value = ""; });
+}
+
 function choose(index, remark) {
-  byId("limit").value = remark ? byId("limit").value : "";
+  if (!remark) clearLimits();
   show(Math.min(Math.max(index, 0), data.points.length - 1), remark);
   rememberChosen();
 }
@@ -132,19 +137,35 @@ function showAddressed() {
   given ? showNumber(given[1], show) : show(data.start);
 }
 
-// As `cachopt pick --max-outage` does. The limit may be a share or a percentage.
-function chooseByLimit(text) {
+// Reads a number or a percentage. A comma before three digits could mean two things.
+function limitIn(text) {
+  if (/^\s*[1-9]\d*,\d{3}\b/.test(text)) return NaN;
   const number = text.trim().replace(",", ".").replace(/\s*%$/, "");
-  if (!number) return show(chosen);
-  const limit = Number(number) / (text.includes("%") ? 100 : 1);
-  if (!(limit >= 0 && limit <= 1)) return show(chosen, "Give a limit from 0 to 1, or one such as 20%.");
-  const within = data.outage.flatMap((outage, index) => outage <= limit * (1 + 1e-11) ? [index] : []);
-  if (!within.length) {
-    const least = data.outage.reduce((one, other) => Math.min(one, other));
-    return show(chosen, `No point keeps that limit; the least outage is ${least.toPrecision(6)}.`);
+  return number ? Number(number) / (text.includes("%") ? 100 : 1) : Infinity;
+}
+
+// As `cachopt pick --limit` does.
+function chooseByLimits() {
+  let within = [...data.points.keys()];
+  const limits = limitFields.map((field) => limitIn(field.value));
+  if (limits.every((limit) => limit === Infinity)) return show(chosen);
+  for (const [at, { name, values, is_share }] of data.objectives.entries()) {
+    const limit = limits[at];
+    if (limit === Infinity) continue;
+    if (Number.isNaN(limit) || (is_share && (limit < 0 || limit > 1))) {
+      const wanted = is_share ? "from 0 to 1, or one such as 20%" : "as a plain number, such as 2.5";
+      return show(chosen, `Give a limit on ${name} ${wanted}.`);
+    }
+    const least = within.reduce((lowest, index) => Math.min(lowest, values[index]), Infinity);
+    within = within.filter((index) => values[index] <= limit + Math.abs(limit) * 1e-11);
+    if (!within.length) {
+      return show(chosen, `No point keeps that limit; the least ${name} is ${least.toPrecision(6)}.`);
+    }
   }
-  const best = within.reduce((one, other) => data.minimised[other] < data.minimised[one] ? other : one);
-  choose(best, "It is the best within that limit.");
+  const { name, values } = data.objectives.at(limits.indexOf(Infinity));
+  const best = within.reduce((one, other) => values[other] < values[one] ? other : one);
+  const given = limits.filter(Number.isFinite).length > 1 ? "those limits" : "that limit";
+  choose(best, `It has the least ${name} within ${given}.`);
 }
 
 function chooseNearest(event) {
@@ -157,7 +178,7 @@ function chooseNearest(event) {
 if (data.points.length > 1) {
   const on = (id, type, act) => byId(id)?.addEventListener(type, act);
   on("choice", "input", (event) => {
-    byId("limit").value = "";
+    clearLimits();
     show(event.target.value - 1);
     // Browsers refuse to change the address many times a second.
     clearTimeout(addressTimer);
@@ -168,7 +189,7 @@ if (data.points.length > 1) {
   on("before", "click", () => choose(chosen - 1));
   on("after", "click", () => choose(chosen + 1));
   on("knee", "click", () => choose(data.start));
-  on("limit", "change", (event) => chooseByLimit(event.target.value));
+  limitFields.forEach((field) => field.addEventListener("change", chooseByLimits));
   on("front", "click", chooseNearest);
   on("save", "click", saveChosen);
   addEventListener("hashchange", showAddressed);
