@@ -4,6 +4,7 @@ Times are processor seconds of one call, with one BLAS thread and after a first 
 """
 
 import functools
+import itertools
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -109,6 +110,21 @@ def for_one_eta(_: Path) -> Iterator[Row]:
             and share <= most_time
             and (family != "festival" or proven == len(REPORTING)),
             times,
+        )
+
+
+def high_eta(_: Path) -> Iterator[Row]:
+    for family, eta in itertools.product(("campus", "suburb", "metro"), (0.9, 0.97)):
+        ours, theirs = (
+            _column(family, "objective", released, eta=eta) for released in (False, True)
+        )
+        excess = np.divide(ours, theirs) - 1
+        yield Row(
+            f"`{family}`, η = {eta}, above {RELEASE}",
+            "0.1%",
+            f"median {np.median(excess):+.2%}, worst {excess.max():+.2%}",
+            excess.max() <= 1e-3,
+            _times(family, eta=eta)[1],
         )
 
 

@@ -64,6 +64,7 @@ def main() -> int:
         "families": families.for_one_eta,
         "family-fronts": families.fronts,
         "master": master.for_one_eta,
+        "high-eta": master.high_eta,
         "master-limits": master.limits,
         "master-fronts": master.fronts,
         "sixty-sites": master.sixty_sites,

@@ -40,18 +40,17 @@ def _check_links(browser, folder):
 
 
 @contextmanager
-def emulating(browser, command, on, off):
+def emulating(browser, command, on, off, undoing=None):
     browser.execute_cdp_cmd(f"Emulation.{command}", on)
     try:
         yield
     finally:
-        browser.execute_cdp_cmd(f"Emulation.{command}", off)
+        browser.execute_cdp_cmd(f"Emulation.{undoing or command}", off)
 
 
 def at_width(browser, width):
-    metrics = {"height": 740, "deviceScaleFactor": 1, "mobile": False}
-    off = {"width": 0, "height": 0, "deviceScaleFactor": 0, "mobile": False}
-    return emulating(browser, "setDeviceMetricsOverride", metrics | {"width": width}, off)
+    metrics = {"width": width, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+    return emulating(browser, "setDeviceMetricsOverride", metrics, {}, "clearDeviceMetricsOverride")
 
 
 def text_without_scripts(browser, folder):

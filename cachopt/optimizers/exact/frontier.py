@@ -62,7 +62,7 @@ class Frontier:
         It solves at the η where two neighbouring points tie, the one with the widest gap first.
         """
         tolerance, effort, most_solved = current.gap, current.effort, current.most_sums
-        if not self._formulation.proves:  # those of a smaller pool are too high
+        if current.starts_afresh:
             self._bounds.clear()
         solved = np.setdiff1d([0.0, 1.0], list(self._bounds))
         for end in solved.tolist():

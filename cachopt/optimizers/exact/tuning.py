@@ -56,7 +56,8 @@ class Round:
 
     Up to `walk_steps` of local
     search then fill the front. A sketch is after the front's area, so it goes by the gaps
-    themselves, and other rounds by the gaps as shares of the objective.
+    themselves, and other rounds by the gaps as shares of the objective. A round that
+    `starts_afresh` drops the values that guided the last one, as a smaller pool left them too high.
     """
 
     gap: float
@@ -64,6 +65,7 @@ class Round:
     most_sums: float = math.inf
     walk_steps: int = 60
     is_sketch: bool = False
+    starts_afresh: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +91,7 @@ class Tuning:
         gap=1e-3, cores=(600, 2000, 6000), nodes=200, dives=10, tries_cheap_proof=True
     )
     # Dives go on until so much work is done if the gap is wide, and less if it is narrower.
-    dive_work: float = 36_000
+    dive_work: float = 45_000
     wide_gap: float = 0.005
     descended_files: int = 4000  # a descent or a polish moves up to so many
     cores_for_a_given_gap: tuple[int, ...] = tuple(2000 * 3**step for step in range(7))
@@ -117,12 +119,13 @@ class Tuning:
             effort=Effort(gap=2.5e-3, compressed_gap=3e-3),
             most_sums=10,
             walk_steps=200,
+            starts_afresh=True,
             is_sketch=True,
         ),
     )
     descent_rounds: tuple[Round, ...] = (
-        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=5, is_sketch=True),
-        Round(gap=2e-3, effort=Effort(gap=1e-3, checks=1), most_sums=18),
+        Round(gap=5e-3, effort=Effort(gap=2e-3), most_sums=5, walk_steps=5, is_sketch=True),
+        Round(gap=2e-3, effort=Effort(gap=1e-3, checks=1), most_sums=18, is_sketch=True),
     )
     many_objective_rounds: tuple[Round, ...] = (
         Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=20, walk_steps=5),

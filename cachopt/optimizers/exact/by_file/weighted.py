@@ -35,10 +35,12 @@ from cachopt.optimizers.exact.weighted import Describe, Duals, WeightedSum
 _FIRST_NUDGE = 1e-3
 _LEAST_MASTER_GAP = 1e-7
 _RESCALING_SHARE = 0.1
-# The most work, in that for a wide gap; and how far above the best a dive is still worth a polish.
-# Under ceilings, dives vary more and a polish gains more.
-_DIVES, _LIMITED_DIVES = (1.5, 5e-4), (2.0, 1e-2)
-_TRADING_PATIENCE, _LIMITED_PATIENCE = 600, 100
+_MOST_WORK = 2  # in that for a wide gap
+# How far above the best a dive is still worth a polish, as a share of the gap. Under ceilings, a
+# polish gains more.
+_MARGIN, _LIMITED_MARGIN = 0.3, 1.0
+_REPEATS = 2  # so many dives that only find the best again show that no more are needed
+_PATIENCE, _WIDE_GAP_PATIENCE, _LIMITED_PATIENCE = 600, 3000, 100
 
 
 class FileWeightedSum(WeightedSum):
@@ -62,6 +64,7 @@ class FileWeightedSum(WeightedSum):
         self._tick = partial(WeightedSum.tick, proxy(self))
         self._compressed_bound: float | None = None
         self._master: Master | None = None
+        self._size = 1.0  # what tolerances are shares of
         self._blend: list[HolderSets] = []
         # The master has the `free` files, and the others keep their sets in `base`.
         self._free: NDArray[np.intp] | slice = slice(None)
@@ -90,11 +93,11 @@ class FileWeightedSum(WeightedSum):
         if not self.keeps_limits:
             self.run_stage("nearest", partial(self._approach_limits, effort))
         while not self.is_within():
-            start, self.duals = self.objective, duals
+            self._size, self.duals = self.objective, duals
             with reporting_failure(self.search):
                 self._solve_once(effort)
-            # Tolerances are shares of the best objective so far, which may have been a huge one.
-            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
+            # The start may have been huge beside the optimum, and the tolerances with it.
+            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * self._size:
                 break
         # Under limits, a descent seldom finds the same value twice.
         may_tie = self._setting.proves or not self._problem.ceilings
@@ -140,15 +143,19 @@ class FileWeightedSum(WeightedSum):
             self._base = min(starts[:1] if self._blend else starts, key=problem.costs.objective)
             self._free = _descended_files(problem, self._base, self.tuning.descended_files)
             problem = problem.part(self._free, self._base)
-        self._master = self._solved(problem, [start[self._free] for start in starts], effort)
+        starts = [start[self._free] for start in starts]
+        master = self._master = self._solved(problem, starts, effort)
+        if 0 < master.value < _RESCALING_SHARE * self._size and not master.is_boxed_in:
+            self._size, starts = master.value, [holders for holders, _ in master.blend()] + starts
+            master = self._master = self._solved(problem, starts, effort)
         if not self._setting.proves:  # this only guides the search
-            self.bound = min(self._master.value, self.objective)
+            self.bound = min(master.value, self.objective)
 
     def _solved(self, problem: FileProblem, starts: list[HolderSets], effort: Effort) -> Master:
         pricing, duals = self._setting.pricing(problem, starts[0], self._tick), self.duals
         if duals is None:
             duals = even_duals(pricing, self._setting.typical_sets)
-        master = Master(pricing, starts, duals, self.objective)
+        master = Master(pricing, starts, duals, self._size)
         gap = max(effort.gap / (20 if pricing.proves else 3), _LEAST_MASTER_GAP)
         try:
             master.solve(gap * master.size, self.objective - gap * master.size, effort.checks)
@@ -162,20 +169,23 @@ class FileWeightedSum(WeightedSum):
         self.bound, self.has_priced = max(self.bound, min(dual.bound, self.objective)), True
 
     def _dive(self, master: Master, effort: Effort) -> None:
-        """Dive once, and again with noise for as long as the gap is worth the work."""
-        rng, work = np.random.default_rng(0), 0.0  # a proof should not depend on the seed
-        most_work, margin = _LIMITED_DIVES if self._problem.ceilings else _DIVES
-        for turn in range(effort.dives):
-            width = (relative_gap(self.objective, self.bound) or 0.0) / self.tuning.wide_gap
-            if self.is_within(effort.gap) or work > self.tuning.dive_work * min(width, most_work):
+        """Dive once, and again with noise while the gap is worth the work and the dives differ."""
+        rng = np.random.default_rng(0)  # a proof should not depend on the seed
+        margin = _LIMITED_MARGIN if self._problem.ceilings else _MARGIN
+        dive, work, repeats = Dive(master, np.inf, None), 0.0, 0
+        for _ in range(effort.dives):
+            if self.is_within(effort.gap):
                 return
-            cutoff = self.objective + margin * master.size
-            dive = Dive(master, cutoff, rng) if turn else Dive(master, np.inf, None)
             if (found := dive.placement()) is not None:
-                holders = self._offer_part(found, master.duals)
+                before, holders = self._standing, self._offer_part(found, master.duals)
                 if not self.is_within(effort.gap) and len(holders) <= self.tuning.descended_files:
                     self.run_stage("polish", partial(self._polish, holders, master.duals, rng))
+                repeats += np.allclose(self._problem.standing(holders), before, 1e-6, 0)
             work += dive.work
+            width = (relative_gap(self.objective, self.bound) or 0.0) / self.tuning.wide_gap
+            if repeats == _REPEATS or work > self.tuning.dive_work * min(width, _MOST_WORK):
+                return
+            dive = Dive(master, self.objective + margin * (self.objective - self.bound), rng)
 
     def _polish(self, holders: HolderSets, duals: Duals, rng: Generator) -> None:
         """Let pairs of files trade sites, which also mends a small overrun of a ceiling."""
@@ -186,7 +196,8 @@ class FileWeightedSum(WeightedSum):
                 problem.costs, problem.limits, holders, rng, spend, _LIMITED_PATIENCE, prices
             )
         else:
-            holders = exchange(problem.costs, holders, rng, spend, patience=_TRADING_PATIENCE)
+            patience = _PATIENCE if self.is_within(self.tuning.wide_gap) else _WIDE_GAP_PATIENCE
+            holders = exchange(problem.costs, holders, rng, spend, patience=patience)
         self._offer(holders)
 
     def _prove(self, dual: DualSolution, gap: float) -> None:
