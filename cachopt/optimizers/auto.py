@@ -80,27 +80,30 @@ class Auto(Optimizer):
 
     def _run(self, search: Search) -> None:
         name, chosen = self._choice(search)
-        search.report_method(name)
         search.note(f"auto chose {name}{self._reason(search)}")
-        if search.eta is None and search.evaluations_left == math.inf:
-            self._evolve_if_slow_to_start(search, name)
+        if self._is_slow_to_start(search, name):
+            search.report_method("memetic-nsga2")
+            prove_simple_bounds(search)
+            _heuristics(None).evolve(search, self.tuning.evolution_evaluations)
+            name = f"memetic-nsga2+{name}"
+        search.report_method(name)
         budget = chosen.budget if search.evaluations_left == math.inf else None
         with search.sub_search(search.eta, budget or math.inf) as part:
             solve_or_front(chosen, part)
 
-    def _evolve_if_slow_to_start(self, search: Search, method: str) -> None:
-        """Evolve a first front, where even the method's sketch of one takes seconds."""
+    def _is_slow_to_start(self, search: Search, method: str) -> bool:
+        """Whether even the method's sketch of this front takes seconds, so one is evolved first."""
         least_sites = {
             "exact": self.tuning.evolved_exact_sites,
             "column-search": self.tuning.evolved_column_search_sites,
         }.get(method, math.inf)
-        is_slow = len(search.scenario.sites) >= least_sites
-        is_wanted = (
-            is_rankable(search.scenario, search.goal) and "evolution" not in self.tuning.skip
+        return (
+            search.eta is None
+            and search.evaluations_left == math.inf
+            and len(search.scenario.sites) >= least_sites
+            and is_rankable(search.scenario, search.goal)
+            and "evolution" not in self.tuning.skip
         )
-        if is_slow and is_wanted:
-            prove_simple_bounds(search)
-            _heuristics(None).evolve(search, self.tuning.evolution_evaluations)
 
 
 def _is_quick_to_enumerate(search: Search) -> bool:

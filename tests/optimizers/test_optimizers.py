@@ -143,4 +143,5 @@ def test_auto_has_a_whole_front_before_it_prices_many_sites(name, solver, monkey
     monkeypatch.setattr(f"cachopt.optimizers.exact.solvers.{solver}.front", press_ctrl_c)
     result = front(preset(name), Auto(tuning=Tuning(evolution_evaluations=600)))
     assert (result.stopped, result.evaluations) == ("interrupted", 600)
+    assert result.method.startswith("memetic-nsga2+")
     assert len(result.solutions) > 20

@@ -202,7 +202,7 @@ def test_a_sweeps_page_leads_with_every_objective(tmp_path):
         rows = [row for row in csv.DictReader(stream) if row["optimizer"] == "exact"]
     runs = [run for run in comparison.runs if run["optimizer"] == "exact"]
     page = (tmp_path / "report.html").read_text("utf-8")
-    first_table = page[page.index("<table>") : page.index("</table>")]
+    first_table = page[page.index("<table") : page.index("</table>")]
     for objective in ("outage", "fronthaul"):
         values = [run[objective] for run in runs]
         assert [float(row[objective]) for row in rows] == pytest.approx(values)

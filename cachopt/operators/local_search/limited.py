@@ -3,7 +3,7 @@
 It may pass through placements that are over a limit. Each limit has a price, which rises while it
 is overrun and falls while it has room. A round takes the best of many moves at those prices.
 The limits start soft, so that the search can leave its start's pattern, and stiffen whenever it
-is stuck.
+is stuck. With no limits, it is a plain descent.
 """
 
 import numpy as np

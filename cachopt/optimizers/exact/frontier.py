@@ -79,8 +79,9 @@ class Frontier:
             if all(self._is_within(eta, tolerance) for eta in etas):
                 return
             self._state = self._progress_at(max(gaps), tolerance)
-            if current.is_sketch:
-                gaps = [np.subtract(*self._best_and_bound(eta)) for eta in etas]
+            if flatness := current.flatness:
+                best, bound = np.transpose([self._best_and_bound(eta) for eta in etas])
+                gaps = list((best - bound) / (flatness * best.max() + (1 - flatness) * best))
             self._solve(chosen := etas[int(np.argmax(gaps))], effort)
             solved = np.union1d(solved, chosen)
 

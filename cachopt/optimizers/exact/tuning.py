@@ -54,17 +54,17 @@ class Effort:
 class Round:
     """One pass over a front. Up to `most_sums` weighted sums bring it within `gap` at every η.
 
-    Up to `walk_steps` of local
-    search then fill the front. A sketch is after the front's area, so it goes by the gaps
-    themselves, and other rounds by the gaps as shares of the objective. A round that
-    `starts_afresh` drops the values that guided the last one, as a smaller pool left them too high.
+    Up to `walk_steps` of local search then fill the front. The widest gap is solved first. It is
+    taken as a share of the objective at its own η or, as `flatness` goes from 0 to 1, of the
+    largest at any η, which favours the front's area. A round that `starts_afresh` drops the values
+    that guided the last one, as a smaller pool left them too high.
     """
 
     gap: float
     effort: Effort
     most_sums: float = math.inf
     walk_steps: int = 60
-    is_sketch: bool = False
+    flatness: float = 0.0
     starts_afresh: bool = False
 
 
@@ -101,7 +101,7 @@ class Tuning:
     branched_files: int = 100  # with more held, a part of one more matters little
 
     # A front: a sketch, and then the rounds for its kind of scenario.
-    sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10, is_sketch=True)
+    sketch: Round = Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=10, flatness=1)
     ranked_rounds: tuple[Round, ...] = (
         Round(gap=5e-4, effort=Effort(gap=4e-4, cores=(600, 1500))),
     )
@@ -111,21 +111,21 @@ class Tuning:
         Round(gap=1.5e-3, effort=Effort(gap=7.5e-4)),
         Round(gap=1.5e-3, effort=Effort(gap=7.5e-4, cores=(400,), nodes=20), most_sums=10),
     )
-    # These have no sketch before them.
+    # The next three lists begin with a sketch of their own.
     column_search_rounds: tuple[Round, ...] = (
-        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=7, is_sketch=True),
+        Round(gap=5e-3, effort=Effort(gap=0.02), most_sums=7, flatness=1),
         Round(
             gap=5e-3,
             effort=Effort(gap=2.5e-3, compressed_gap=3e-3),
             most_sums=10,
             walk_steps=200,
             starts_afresh=True,
-            is_sketch=True,
+            flatness=1,
         ),
     )
     descent_rounds: tuple[Round, ...] = (
-        Round(gap=5e-3, effort=Effort(gap=2e-3), most_sums=5, walk_steps=5, is_sketch=True),
-        Round(gap=2e-3, effort=Effort(gap=1e-3, checks=1), most_sums=18, is_sketch=True),
+        Round(gap=5e-3, effort=Effort(gap=2e-3), most_sums=5, walk_steps=5, flatness=1),
+        Round(gap=2e-3, effort=Effort(gap=1e-3, checks=1), most_sums=17, flatness=0.2),
     )
     many_objective_rounds: tuple[Round, ...] = (
         Round(gap=1e-2, effort=Effort(gap=5e-3), most_sums=20, walk_steps=5),

@@ -81,7 +81,7 @@ def test_a_front_and_a_limit_get_valid_bounds():
     [
         ({"most_table_rank": 2}, "too much memory"),
         ({"asked_bound_seconds": 0.01}, "too long for so many sites"),
-        ({"asked_bound_seconds": 0.2, "multiplied_pairs": 1}, "would take too long"),
+        ({"asked_bound_seconds": 0.1, "multiplied_pairs": 1}, "would take too long"),
     ],
 )
 def test_out_of_reach_it_falls_back_with_a_note(settings, cause):

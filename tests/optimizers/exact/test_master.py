@@ -21,7 +21,8 @@ THREE = ["outage", "fronthaul", "senders"]
 
 
 def seeds(quick, every):
-    return [pytest.param(one, marks=[pytest.mark.slow] * (one >= quick)) for one in range(every)]
+    slow = [pytest.param(one, marks=pytest.mark.slow) for one in range(quick, every)]
+    return [*range(quick), *slow]
 
 
 def limited_case(seed, names=LIMITED):
@@ -67,12 +68,14 @@ def test_a_front_under_any_limits_is_complete(seed):
     assert_same_points(result.scores, plain_front(points))
 
 
-@pytest.mark.parametrize("name", ["outage", "senders", "peak-load"])
-def test_a_limit_that_nothing_keeps_is_proven_so(name):
+@pytest.mark.parametrize(
+    ("name", "nearness"), [("outage", 1e-9), ("senders", 1e-9), ("peak-load", 0.2)]
+)
+def test_a_limit_that_nothing_keeps_is_proven_so(name, nearness):
     scenario, values = all_values(3)
     with pytest.raises(LimitsError, match="no placement keeps") as caught:
         solve(scenario, 0.5, "exact", limits={name: 0.9 * values[name].min()})
-    assert caught.value.nearest[name] <= values[name].min() * (1 + 1e-9 + (name == "peak-load") / 5)
+    assert caught.value.nearest[name] <= values[name].min() * (1 + nearness)
 
 
 @pytest.mark.parametrize("seed", seeds(10, 100))

@@ -16,7 +16,6 @@ from cachopt.model.placing.holders import HolderSets
 from cachopt.model.precision import is_below
 from cachopt.objectives.cost_scale import Ceiling
 from cachopt.objectives.fronts.gaps import relative_gap
-from cachopt.operators.local_search.exchange import exchange
 from cachopt.operators.local_search.limited import descend_within_limits
 from cachopt.operators.local_search.marginal import completed
 from cachopt.optimizers.exact.by_file.bundles import Bundles
@@ -40,7 +39,7 @@ _MOST_WORK = 2  # in that for a wide gap
 # polish gains more.
 _MARGIN, _LIMITED_MARGIN = 0.3, 1.0
 _REPEATS = 2  # so many dives that only find the best again show that no more are needed
-_PATIENCE, _WIDE_GAP_PATIENCE, _LIMITED_PATIENCE = 600, 3000, 100
+_PATIENCE, _WIDE_GAP_PATIENCE, _LIMITED_PATIENCE = 12, 40, 100
 
 
 class FileWeightedSum(WeightedSum):
@@ -92,13 +91,7 @@ class FileWeightedSum(WeightedSum):
     def solve(self, effort: Effort, duals: Duals | None = None) -> None:
         if not self.keeps_limits:
             self.run_stage("nearest", partial(self._approach_limits, effort))
-        while not self.is_within():
-            self._size, self.duals = self.objective, duals
-            with reporting_failure(self.search):
-                self._solve_once(effort)
-            # The start may have been huge beside the optimum, and the tolerances with it.
-            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * self._size:
-                break
+        self._minimise(effort, duals)
         # Under limits, a descent seldom finds the same value twice.
         may_tie = self._setting.proves or not self._problem.ceilings
         if self._is_at_an_end and self.keeps_limits and may_tie:
@@ -107,6 +100,15 @@ class FileWeightedSum(WeightedSum):
     @property
     def _is_at_an_end(self) -> bool:
         return self.weights.tolist() in ([0, 1], [1, 0])
+
+    def _minimise(self, effort: Effort, duals: Duals | None = None) -> None:
+        while not self.is_within():
+            self._size, self.duals = self.objective, duals
+            with reporting_failure(self.search):
+                self._solve_once(effort)
+            # The start may have been huge beside the optimum, and the tolerances with it.
+            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * self._size:
+                return
 
     def _solve_once(self, effort: Effort) -> None:
         if (bundles := self._setting.bundles) is not None:
@@ -178,7 +180,8 @@ class FileWeightedSum(WeightedSum):
                 return
             if (found := dive.placement()) is not None:
                 before, holders = self._standing, self._offer_part(found, master.duals)
-                if not self.is_within(effort.gap) and len(holders) <= self.tuning.descended_files:
+                has_few = np.count_nonzero(holders) <= self.tuning.descended_files
+                if has_few and not self.is_within(effort.gap):
                     self.run_stage("polish", partial(self._polish, holders, master.duals, rng))
                 repeats += np.allclose(self._problem.standing(holders), before, 1e-6, 0)
             work += dive.work
@@ -189,16 +192,12 @@ class FileWeightedSum(WeightedSum):
 
     def _polish(self, holders: HolderSets, duals: Duals, rng: Generator) -> None:
         """Let pairs of files trade sites, which also mends a small overrun of a ceiling."""
-        problem, spend = self._problem, self.granting_moves
-        if problem.ceilings:
-            prices = (duals * problem.units)[problem.of_ceilings]
-            holders = descend_within_limits(
-                problem.costs, problem.limits, holders, rng, spend, _LIMITED_PATIENCE, prices
-            )
-        else:
+        problem, patience = self._problem, _LIMITED_PATIENCE
+        if not problem.ceilings:
             patience = _PATIENCE if self.is_within(self.tuning.wide_gap) else _WIDE_GAP_PATIENCE
-            holders = exchange(problem.costs, holders, rng, spend, patience=patience)
-        self._offer(holders)
+        prices, spend = (duals * problem.units)[problem.of_ceilings], self.granting_moves
+        costs, limits = problem.costs, problem.limits
+        self._offer(descend_within_limits(costs, limits, holders, rng, spend, patience, prices))
 
     def _prove(self, dual: DualSolution, gap: float) -> None:
         assert self._setting.prover is not None
@@ -235,7 +234,7 @@ class FileWeightedSum(WeightedSum):
         costs = self._problem.costs.weighted(weights)
         problem = replace(self._problem, costs=costs, ceilings=ceilings)
         other = FileWeightedSum(self._setting, problem, [self._holders], self.describe)
-        other.solve(
+        other._minimise(
             replace(effort, dives=1, checks=0, tries_cheap_proof=False, compressed_gap=None)
         )
         return other.placement.by_file()
