@@ -1,6 +1,7 @@
 """The one master with every feature and limit, against brute force and SciPy's programs."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.optimize import linprog
 
 from cachopt import LimitsError, Result, Scenario, front, solve
 from cachopt.objectives.fronts.weights import gaps_by_weights
+from cachopt.optimizers.exact.by_file.by_compression import bound_by_file
 from cachopt.optimizers.exact.solvers import ColumnSearch, Exact
 from cachopt.optimizers.exact.tuning import Tuning
 from cachopt.runs.verdict import verdict
@@ -79,12 +81,21 @@ def test_a_limit_that_nothing_keeps_is_proven_so(name, nearness):
 
 
 @pytest.mark.parametrize("seed", seeds(10, 100))
-def test_the_compressed_bound_holds_with_every_feature(seed):
+def test_the_compressed_bound_holds_with_every_feature(seed, monkeypatch):
     cases = (limited_case(own, LIMITED[:2]) for own in itertools.count(seed, 100))
     scenario, eta, limits, points = next(one for one in cases if sum(one[0].sites.capacity > 0) > 1)
     prover = by_compression(cheap_sets=1 + seed % 3, listed_sets=1 + seed % 2)
-    bound = solve(scenario, eta, prover, limits=limits).claimed_bounds[eta]
-    assert bound <= (points @ [eta, 1 - eta]).min() + 1e-9
+    # A result's bound is cut off at its objective, which would hide one that is too high.
+    bounds = []
+
+    def recorded(*arguments):
+        bounds.append(bound_by_file(*arguments))
+        return bounds[-1]
+
+    monkeypatch.setattr("cachopt.optimizers.exact.by_file.weighted.bound_by_file", recorded)
+    with suppress(LimitsError):  # one dive may miss the few placements within two limits
+        bounds.append(solve(scenario, eta, prover, limits=limits).claimed_bounds[eta])
+    assert max(bounds) <= (points @ [eta, 1 - eta]).min() + 1e-9
 
 
 @pytest.mark.parametrize("family", ["campus", "suburb", "metro"])

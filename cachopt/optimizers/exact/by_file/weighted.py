@@ -103,11 +103,12 @@ class FileWeightedSum(WeightedSum):
 
     def _minimise(self, effort: Effort, duals: Duals | None = None) -> None:
         while not self.is_within():
-            self._size, self.duals = self.objective, duals
+            start = self._size = self.objective
+            self.duals = duals
             with reporting_failure(self.search):
                 self._solve_once(effort)
             # The start may have been huge beside the optimum, and the tolerances with it.
-            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * self._size:
+            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
                 return
 
     def _solve_once(self, effort: Effort) -> None:
