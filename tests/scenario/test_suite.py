@@ -92,8 +92,10 @@ def test_each_best_known_value_of_a_family_is_that_of_its_placement(family):
         scenario, goal = Scenario.load(family, {"instance": entry["instance"]}), entry["objectives"]
         scored = evaluate(scenario, entry["placement"], eta=entry["eta"], objectives=goal)
         assert scored.objective == pytest.approx(entry["objective"], rel=1e-9)
-        assert (entry["bound"] is not None) == (family == "festival" and goal[0] == "outage")
-        assert entry["bound"] in (None, pytest.approx(entry["objective"], rel=1e-9))
+        assert (entry["bound"] is None) == (family == "metro" or goal[0] == "peak-load")
+        if entry["bound"] is not None:
+            gap = entry["objective"] / entry["bound"] - 1
+            assert -1e-9 <= gap <= (1e-9 if family == "festival" else 0.01)
     problem = CachingProblem(scenario, entry["eta"], objectives=goal)
     assert problem.pareto_front().tolist() == [[entry["objective"]]]
     assert f"| `{family}` | {len(scenario.sites)} |" in (PROBLEMS / "README.md").read_text("utf-8")
