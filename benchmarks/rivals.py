@@ -4,7 +4,7 @@ import csv
 import time
 import tomllib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,40 +12,66 @@ from harness import Row, percent
 
 from cachopt import ContinuousProblem, Scenario, compare, front, solve
 
-_STUDY = Path(__file__).parents[1] / "problems" / "weighted-study.toml"
+_PROBLEMS = Path(__file__).parents[1] / "problems"
 _ETA, _EVALUATIONS, _SEEDS, _POPULATION = 0.4, 5000, 3, 50
 _FOR_ONE_ETA = ("de", "pso", "cma-es", "brkga", "annealing", "tabu", "random-search")
 _FOR_A_FRONT = ("gde3", "mopso")
-_PAPERS_GA = {"name": "ga", "label": "ga", "repair": "capacity", "sampling": "placement"}
+_PAPERS_GA = {"name": "ga", "label": "papers-ga", "repair": "capacity", "sampling": "placement"}
 _TO_BEAT_THE_GA = ("de", "brkga", "annealing")
 
 
-def on_the_suite(folder: Path) -> Iterator[Row]:
-    study = tomllib.loads(_STUDY.read_text(encoding="utf-8"))
-    optimizers = ["auto", _PAPERS_GA, *_FOR_ONE_ETA]
-    compare(study | {"optimizers": optimizers, "seeds": _SEEDS}, folder / "out")
-    objectives = defaultdict(list)
+def _medians(study: dict, folder: Path) -> Callable[[str, str], np.ndarray]:
+    """Run a study, and give a look-up of an optimizer's median of a column on each scenario."""
+    compare(study | {"seeds": _SEEDS}, folder / "out")
     with (folder / "out" / "runs.csv").open(encoding="utf-8-sig", newline="") as table:
-        for run in csv.DictReader(table):
-            objectives[run["optimizer"], run["scenario"]].append(float(run["objective"] or "nan"))
+        runs = list(csv.DictReader(table))
 
-    def gaps(optimizer: str) -> np.ndarray:
-        own, best = (
-            np.array([np.median(objectives[name, scenario]) for scenario in study["scenarios"]])
-            for name in (optimizer, "auto")
-        )
-        return own / best - 1
+    def by_scenario(optimizer: str, column: str) -> np.ndarray:
+        values = defaultdict(list)
+        for run in runs:
+            if run["optimizer"] == optimizer:
+                values[run["scenario"]].append(float(run[column] or "nan"))
+        return np.array([np.median(values[scenario]) for scenario in study["scenarios"]])
 
-    for name in ("ga", *_FOR_ONE_ETA):
-        peers = [] if name in ("ga", "random-search") else ["random-search"]
+    return by_scenario
+
+
+def _study(name: str) -> dict:
+    return tomllib.loads((_PROBLEMS / f"{name}-study.toml").read_text(encoding="utf-8"))
+
+
+def on_the_suite(folder: Path) -> Iterator[Row]:
+    study = _study("weighted") | {"bound": False}
+    names = [name for name in study["optimizers"] if name != "auto"]
+    medians = _medians(study | {"optimizers": ["auto", _PAPERS_GA, *names]}, folder)
+
+    def excess(optimizer: str) -> np.ndarray:
+        return medians(optimizer, "objective") / medians("auto", "objective") - 1
+
+    for name in (*names, _PAPERS_GA["label"]):
+        peers = ["random-search"] if name in _FOR_ONE_ETA and name != "random-search" else []
         if name in _TO_BEAT_THE_GA:
-            peers.append("ga")
-        median = np.median(gaps(name))
+            peers.append(_PAPERS_GA["label"])
+        median = np.median(excess(name))
         yield Row(
             f"`{name}`, the suite, 5,000 evaluations",
             " and ".join(f"below `{peer}`" for peer in peers) or "none",
-            f"median {percent(median, 2)} above `auto`, worst {percent(gaps(name).max(), 1)}",
-            not np.isnan(median) and all(median < np.median(gaps(peer)) for peer in peers),
+            f"median {percent(median, 2)} above `auto`, worst {percent(excess(name).max(), 1)}; "
+            f"{np.median(medians(name, 'cpu_seconds')):.1g} s",
+            not np.isnan(median) and all(median < np.median(excess(peer)) for peer in peers),
+        )
+
+
+def fronts_on_the_suite(folder: Path) -> Iterator[Row]:
+    medians = _medians(study := _study("fronts"), folder)
+    for name in study["optimizers"]:
+        shares, seconds = (medians(name, key) for key in ("hypervolume_ratio", "cpu_seconds"))
+        yield Row(
+            f"`{name}`, the suite, 10,000 evaluations",
+            "none",
+            f"median {np.median(shares):.3f} of the best known hypervolume, "
+            f"worst {shares.min():.3f}; {np.median(seconds):.1f} s",
+            not np.isnan(shares).any(),
         )
 
 

@@ -57,6 +57,7 @@ def main() -> int:
         "workers": commands.workers,
         "heuristics": quality.heuristics,
         "rivals": rivals.on_the_suite,
+        "front-rivals": rivals.fronts_on_the_suite,
         "rival-speed": rivals.speed,
         "kernel": kernel.rates,
         "suite-speed": kernel.suite,
