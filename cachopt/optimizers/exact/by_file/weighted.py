@@ -107,8 +107,10 @@ class FileWeightedSum(WeightedSum):
             self.duals = duals
             with reporting_failure(self.search):
                 self._solve_once(effort)
-            # The start may have been huge beside the optimum, and the tolerances with it.
-            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * start:
+            # The start may have been huge beside the optimum, and the tolerances with it. The
+            # master has rescaled its own, and only a proof notices those of the integer programs.
+            size = self._size if effort.gap else start
+            if self.is_within(effort.gap) or self.objective > _RESCALING_SHARE * size:
                 return
 
     def _solve_once(self, effort: Effort) -> None:
