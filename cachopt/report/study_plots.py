@@ -59,6 +59,7 @@ def plot_fronts(ax: Axes, case: Case, pair: Sequence[str] | None = None) -> Axes
             points = points[np.argsort(points[:, columns[0]], kind="stable")]
             look |= _line(index, case, len(points)) | {"drawstyle": "steps-post", "linewidth": 1}
         ax.plot(*points[:, columns].T, label=name, **look)
+    ax.locator_params(axis="x", nbins=5)  # close points have long labels
     style.name_axes(ax, [case.objectives[column] for column in columns])
     style.legend_above(ax, 4)
     return ax
