@@ -127,6 +127,13 @@ def test_a_run_that_is_stopped_at_once_is_not_behind_greedy(name, monkeypatch):
     assert result.solutions[0].objective <= objective(name, 0.5, "greedy") + 1e-12
 
 
+def test_the_solver_does_not_wait_for_greedy_where_outages_are_slow(monkeypatch):
+    monkeypatch.setattr("cachopt.optimizers.exact.solvers.greedy_placement", interrupt)
+    even_users = Scenario.load("two-rings", {"sites.hexagonal_rings": 3, "sites.capacity": 1})
+    assert solve(even_users, 0.1).stopped == "finished"
+    assert solve("three-rings", 0.1).stopped == "interrupted"
+
+
 @pytest.mark.parametrize(
     ("goal", "method"),
     [

@@ -17,6 +17,7 @@ from cachopt.optimizers.contract.search import Search
 _FEWEST_FILES, _MOST_COSTS = 32, 1 << 18  # in one round
 _NEAR_FILES = 1 << 15
 _QUICK_FILES, _QUICK_COPIES = 10_000, 50_000
+_QUICK_TERMS = 10_000  # of one outage without a table, as with about 400 user positions
 
 
 class Greedy(Optimizer):
@@ -36,9 +37,13 @@ class Greedy(Optimizer):
 
 
 def is_quick(network: Network) -> bool:
-    """Whether `greedy_placement` takes about a second at most."""
-    has_few_files = len(network.catalog) <= _QUICK_FILES
-    return has_few_files and int(network.feasibility.most_files.sum()) <= _QUICK_COPIES
+    """Whether `greedy_placement` takes a few seconds at most."""
+    outage = network.evaluator.outage
+    return (
+        len(network.catalog) <= _QUICK_FILES
+        and int(network.feasibility.most_files.sum()) <= _QUICK_COPIES
+        and (outage.tabulated or outage.terms <= _QUICK_TERMS)
+    )
 
 
 def greedy_placement(costs: FileCosts, progress: Progress) -> Placement:
