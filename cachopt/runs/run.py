@@ -257,7 +257,8 @@ class Run:
 
     @property
     def _is_column_search(self) -> bool:
-        return self._is_built_in and (self._ledger.method or self._name) == "column-search"
+        last_step = (self._ledger.method or self._name).split("+")[-1]
+        return self._is_built_in and last_step == "column-search"
 
     @property
     def _suits_exact(self) -> bool:

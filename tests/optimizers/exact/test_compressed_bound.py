@@ -7,8 +7,9 @@ from cachopt import Scenario, compare, front, solve
 from cachopt.model import Catalog
 from cachopt.model.placing.holders import unpack
 from cachopt.objectives.fronts.gaps import bound_at, tightened, worst_gap
+from cachopt.optimizers.auto import Auto
 from cachopt.optimizers.exact.compressed.pair_search import PairSearch, SitePrices
-from cachopt.optimizers.exact.tuning import Tuning
+from cachopt.optimizers.exact.tuning import Effort, Round, Tuning
 from compressible import by_compression, check_against_the_table, compressed_outage, layout
 from support import interrupt, scattered
 
@@ -109,6 +110,22 @@ def test_another_optimizer_gets_the_bound_and_keeps_its_own_placement():
     best = solve(many_sites(), 0.4).solutions[0].objective
     assert 0.995 * best < bounded.lower_bound(0.4) <= best
     assert not bounded.loose_bound
+
+
+@pytest.mark.slow
+def test_a_front_that_began_with_an_evolution_keeps_what_the_bound_finds():
+    tuning = Tuning(
+        evolved_column_search_sites=24,
+        evolution_evaluations=100,
+        unasked_bound_seconds=0,
+        column_search_rounds=(Round(gap=1, effort=Effort(gap=0.02), walk_steps=0),),
+    )
+    plain, bounded = (
+        front(many_sites(users=2), Auto(tuning=tuning), bound=asked) for asked in (False, True)
+    )
+    assert bounded.method == "memetic-nsga2+column-search"
+    assert bounded.evaluations > plain.evaluations
+    assert bounded.best(eta=0.4).objective < plain.best(eta=0.4).objective
 
 
 def test_ctrl_c_in_the_search_keeps_a_valid_bound(monkeypatch):
